@@ -1,0 +1,1 @@
+"""Sound files in, stretches of speech out."""

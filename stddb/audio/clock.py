@@ -1,0 +1,17 @@
+"""The one place that converts between seconds, samples and ticks.
+
+All sound is handled at 16 kHz. A tick is 10 ms: speech detection and recognisers count in
+ticks, and a stored frame lasts a whole number of them.
+"""
+
+SAMPLE_RATE = 16_000
+TICKS_PER_SECOND = 100
+SAMPLES_PER_TICK = SAMPLE_RATE // TICKS_PER_SECOND
+
+
+def to_ticks(seconds: float) -> int:
+    return round(seconds * TICKS_PER_SECOND)
+
+
+def to_seconds(ticks: int) -> float:
+    return ticks / TICKS_PER_SECOND

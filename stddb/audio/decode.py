@@ -1,0 +1,161 @@
+"""Stream any sound or video file as blocks of 16 kHz samples.
+
+libsndfile reads the formats that it is exact and quick at; FFmpeg reads the rest. The kind is
+told by content, never by extension.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import soundfile
+import soxr
+
+from stddb.arrays import Floats
+from stddb.audio.clock import SAMPLE_RATE
+from stddb.errors import StddbError, first_line
+
+if TYPE_CHECKING:
+    from av.container import InputContainer
+
+LOWEST_RATE = 8_000
+_BLOCK_SAMPLES = 1 << 18
+_SMALLEST_GAP_S = 0.04  # timestamps jitter by less than this; more is a hole in the recording
+_LONGEST_GAP_S = 600.0  # and more than this is a clock that was reset
+_LOUDEST_SAMPLE = 2.0**31  # some programs write float files on the integer scale
+
+
+@dataclass(frozen=True)
+class AudioFile:
+    """A file whose header has been read. ``expected_s`` is its claim, good for progress only."""
+
+    path: Path
+    sample_rate: int
+    channels: int
+    expected_s: float
+    needs_ffmpeg: bool
+
+    def blocks(self) -> Generator[Floats, None, None]:
+        """The whole sound as float32 blocks of shape (samples, channels), at 16 kHz."""
+        source = _ffmpeg_blocks(self) if self.needs_ffmpeg else _libsndfile_blocks(self.path)
+        resampler = soxr.ResampleStream(self.sample_rate, SAMPLE_RATE, self.channels)
+        for block in source:
+            block[~(np.abs(block) <= _LOUDEST_SAMPLE)] = 0  # NaN too, or it would spread
+            yield block if self.sample_rate == SAMPLE_RATE else resampler.resample_chunk(block)
+        if self.sample_rate != SAMPLE_RATE:
+            yield resampler.resample_chunk(np.zeros((0, self.channels), np.float32), last=True)
+
+
+def open_audio(path: Path) -> AudioFile:
+    """Read a file's header, or say why it is no usable sound."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(12)
+    except OSError as error:
+        raise StddbError(f"{path}: {first_line(error)}") from error
+    if not head:
+        raise StddbError(f"{path}: the file is empty")
+    audio = _libsndfile_header(path, head) or _ffmpeg_header(path)
+    if audio.sample_rate < LOWEST_RATE:
+        raise StddbError(
+            f"{path}: its sample rate of {audio.sample_rate} Hz is too low for speech; "
+            f"{LOWEST_RATE} Hz is the least"
+        )
+    return audio
+
+
+def _libsndfile_header(path: Path, head: bytes) -> AudioFile | None:
+    # Not MP3: libsndfile stops at a length that it has only guessed.
+    if not head.startswith((b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"NIST")):
+        return None
+    try:
+        with path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+            if not 0 < sound.frames < 2**48 or sound.subtype.startswith("MPEG"):
+                return None  # written to a pipe or never closed: FFmpeg reads to the end
+            seconds = sound.frames / sound.samplerate
+            return AudioFile(path, sound.samplerate, sound.channels, seconds, needs_ffmpeg=False)
+    except soundfile.SoundFileError:
+        return None
+
+
+def _libsndfile_blocks(path: Path) -> Iterator[Floats]:
+    try:
+        with path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+            while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
+                yield block
+    except (soundfile.SoundFileError, OSError) as error:
+        raise StddbError(f"{path}: the sound is damaged ({first_line(error)})") from error
+
+
+def _open_container(path: Path) -> "InputContainer":
+    import av
+
+    try:
+        # The prefix and whitelist keep a name with a colon, or a playlist, off the network.
+        return av.open(
+            f"file:{path.absolute()}",
+            options={"protocol_whitelist": "file"},
+            metadata_errors="ignore",
+        )
+    except (av.FFmpegError, OSError) as error:
+        raise StddbError(f"{path}: not a readable sound file ({first_line(error)})") from error
+
+
+def _ffmpeg_header(path: Path) -> AudioFile:
+    with _open_container(path) as container:
+        if not container.streams.audio:
+            raise StddbError(f"{path}: the file has no sound track")
+        codec = container.streams.audio[0].codec_context
+        if codec is None or not codec.sample_rate or not codec.channels:
+            raise StddbError(f"{path}: not a readable sound file (no sound could be decoded)")
+        seconds = max(container.duration or 0, 0) / 1e6
+        return AudioFile(path, codec.sample_rate, codec.channels, seconds, needs_ffmpeg=True)
+
+
+def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
+    pending: list[Floats] = []
+    size = 0
+    for piece in _ffmpeg_pieces(audio):
+        pending.append(piece)
+        size += len(piece)
+        if size >= _BLOCK_SAMPLES:
+            yield np.concatenate(pending)
+            pending, size = [], 0
+    if pending:
+        yield np.concatenate(pending)
+
+
+def _ffmpeg_pieces(audio: AudioFile) -> Iterator[Floats]:
+    """Decoded packets, with silence where the timestamps skip, so times match a player's."""
+    import av
+
+    with _open_container(audio.path) as container:
+        stream = container.streams.audio[0]
+        layout = stream.codec_context.layout
+        origin_s = (container.start_time or 0) / 1e6
+        converter, source_shape, position = None, None, 0
+        try:
+            for packet in container.demux(stream):
+                try:
+                    frames = packet.decode()
+                except av.InvalidDataError:
+                    continue  # a damaged packet or a stray tag; the next timestamp mends the time
+                for frame in frames:
+                    shape = (frame.format.name, frame.layout.name, frame.sample_rate)
+                    if converter is None or shape != source_shape:
+                        converter = av.AudioResampler("flt", layout, audio.sample_rate)
+                        source_shape = shape
+                    gap_s = (frame.time or 0) - origin_s - position / audio.sample_rate
+                    if gap_s > _LONGEST_GAP_S:
+                        origin_s += gap_s
+                    elif gap_s > _SMALLEST_GAP_S:
+                        missing = round(gap_s * audio.sample_rate)
+                        yield np.zeros((missing, audio.channels), np.float32)
+                        position += missing
+                    for converted in converter.resample(frame):
+                        yield converted.to_ndarray().reshape(-1, audio.channels)
+                        position += converted.samples
+        except (av.FFmpegError, OSError) as error:
+            raise StddbError(f"{audio.path}: the sound is damaged ({first_line(error)})") from error

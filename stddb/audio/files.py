@@ -1,0 +1,71 @@
+"""Find the sound files under a folder, and match the names that people give them."""
+
+import os
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+
+EXTENSIONS = frozenset(
+    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .au .avi .bwf .caf .flac .flv .m2ts .m4a .m4b .m4v "
+    ".mka .mkv .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .mxf .nist .oga .ogg .ogv .opus .rf64 .sph .ts "
+    ".vob .w64 .wav .wave .webm .wma .wmv .wv".split()
+)
+
+
+def find_audio(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
+    """In name order, a folder's own files first. Links are followed; hidden names are not."""
+    visited = set()
+    for directory, subfolders, names in os.walk(folder, onerror=on_error, followlinks=True):
+        if (real := os.path.realpath(directory)) in visited:
+            subfolders.clear()
+            continue
+        visited.add(real)
+        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        for name in sorted(names):
+            if not name.startswith(".") and Path(name).suffix.lower() in EXTENSIONS:
+                yield Path(directory, name)
+
+
+def plain_id(relative_path: Path) -> str:
+    """A file's path below the added folder, without its extension."""
+    return as_text(relative_path.with_suffix("").as_posix())
+
+
+def as_text(name: str) -> str:
+    """A file name as it is stored: composed, as people type it, and valid Unicode."""
+    valid = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
+    return unicodedata.normalize("NFC", valid)
+
+
+class NameMatcher:
+    """Finds a recording by its id, its file name, or the end of its path."""
+
+    def __init__(self, paths: Mapping[str, str | None]) -> None:
+        self._ids = set(paths)
+        self._by_ending: dict[str, set[str]] = {}
+        for recording_id, path in paths.items():
+            for ending in (*_endings(recording_id), *_endings(path or "")):
+                for form in (ending, _without_extension(ending)):
+                    self._by_ending.setdefault(form, set()).add(recording_id)
+
+    def candidates(self, name: str) -> list[str]:
+        """No id if nothing matches, and several if the name is ambiguous."""
+        if (exact := as_text(name)) in self._ids:
+            return [exact]
+        whole, *shorter = _endings(name)
+        # A longer path than ours is somebody else's folder, but only if it names a file.
+        endings = [whole, *shorter] if _without_extension(whole) != whole else [whole]
+        for form in (*endings, *map(_without_extension, endings)):
+            if form and form in self._by_ending:
+                return sorted(self._by_ending[form])
+        return []
+
+
+def _endings(path: str) -> Iterable[str]:
+    parts = as_text(path).casefold().replace("\\", "/").split("/")
+    return ["/".join(parts[start:]) for start in range(len(parts))]
+
+
+def _without_extension(name: str) -> str:
+    stem, extension = os.path.splitext(name)
+    return stem if extension in EXTENSIONS else name

@@ -1,0 +1,99 @@
+"""The user's own facts about recordings: CSV, TSV, JSON, JSON Lines or Parquet."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from stddb.errors import StddbError, first_line
+from stddb.formats.cells import typed_column
+from stddb.formats.table import guess_table, header_key, parse_table
+from stddb.formats.text import read_bytes, read_text
+
+KEY_HEADERS = ("recording_id", "recording", "file", "filename", "file_name", "path", "audio", "id")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    path: Path
+    keys: list[str]  # how each row names its recording
+    columns: pa.Table
+
+
+def read_metadata(path: Path) -> Metadata:
+    """The recording is named by the first of ``KEY_HEADERS`` present, else the first column."""
+    table = _read_any(path)
+    if table.num_rows == 0 or table.num_columns == 0:
+        raise StddbError(f"{path}: the table has no rows")
+    key = _key_column(table.column_names)
+    keys = ["" if value is None else str(value).strip() for value in table[key].to_pylist()]
+    return Metadata(path, keys, table.remove_column(key))
+
+
+def _key_column(names: list[str]) -> int:
+    keys = list(map(header_key, names))
+    return next((keys.index(name) for name in KEY_HEADERS if name in keys), 0)
+
+
+def _read_any(path: Path) -> pa.Table:
+    data = read_bytes(path)
+    if data.startswith(b"PAR1"):
+        import pyarrow.parquet
+
+        try:
+            return pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
+        except (pa.ArrowException, OSError) as error:
+            raise StddbError(f"{path}: damaged Parquet ({first_line(error)})") from error
+    text = read_text(path)
+    if text.lstrip().startswith(("[", "{")):
+        return _from_json(path, text)
+    table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
+    key, columns = _key_column(table.header), []
+    for n, name in enumerate(table.header):
+        cells = [row[n] for _, row in table.rows]
+        if n == key:
+            columns.append((name, pa.array(cells, pa.string())))
+        elif name or any(cells):
+            columns.append((name, typed_column(cells, decimal_commas=table.delimiter != ",")))
+    return pa.Table.from_arrays([values for _, values in columns], [name for name, _ in columns])
+
+
+def _from_json(path: Path, text: str) -> pa.Table:
+    values, decoder, position = [], json.JSONDecoder(), 0
+    try:
+        while rest := text[position : position + 4096].lstrip():
+            value, position = decoder.raw_decode(text, text.index(rest[0], position))
+            values.append(value)
+    except json.JSONDecodeError as error:
+        raise StddbError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from error
+    except (RecursionError, ValueError) as error:
+        raise StddbError(f"{path}: not usable JSON ({first_line(error)})") from error
+    rows = _json_rows(values[0]) if len(values) == 1 else values
+    if not all(isinstance(row, dict) for row in rows):
+        raise StddbError(f"{path}: expected a list of objects, one for each recording")
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pa.table({name: _json_column([row.get(name) for row in rows]) for name in names})
+
+
+def _json_rows(value: Any) -> list[Any]:
+    if isinstance(value, list):
+        return value
+    members = list(value.values())
+    if len(members) == 1 and isinstance(members[0], list):
+        return members[0]
+    if all(isinstance(member, dict) for member in members):
+        return [{"recording_id": key, **member} for key, member in value.items()]
+    return [value]
+
+
+def _json_column(values: list[Any]) -> pa.Array:
+    try:
+        column = pa.array(values)
+    except (pa.ArrowException, OverflowError):  # mixed kinds
+        return pa.array([v if v is None or isinstance(v, str) else json.dumps(v) for v in values])
+    if pa.types.is_string(column.type):  # JSON has no dates of its own
+        typed = typed_column([value or "" for value in values], decimal_commas=False)
+        return typed if pa.types.is_temporal(typed.type) else column
+    return column

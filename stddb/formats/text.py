@@ -1,0 +1,51 @@
+"""The one place that turns a file's bytes into text, however an editor saved it."""
+
+import codecs
+import re
+from pathlib import Path
+
+from stddb.errors import StddbError, first_line
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_RUN_OF_ACCENTS = re.compile("[\u00c0-\u00ff]{4}")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise StddbError(f"{path}: {first_line(error)}") from error
+
+
+def read_text(path: Path) -> str:
+    """The file's text with plain line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    data = read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        raise StddbError(f"{path}: this is a workbook or an archive; save it as CSV")
+    try:
+        text = _decode(data)
+    except UnicodeError as error:
+        raise StddbError(f"{path}: not text in a known encoding; save it as UTF-8") from error
+    if "\0" in text:
+        raise StddbError(f"{path}: not a text file")
+    return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if 4 * data.count(0) > len(data):
+        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        text = data.decode("cp1252")
+        if _RUN_OF_ACCENTS.search(text):  # no Western language: some other code page
+            raise
+        return text

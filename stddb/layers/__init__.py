@@ -1,0 +1,1 @@
+"""What each layer of evidence holds, and how it is made. Shared by indexing and search."""

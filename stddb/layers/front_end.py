@@ -1,0 +1,78 @@
+"""Samples in, stored frames out. A database keeps its front end and runs queries through it."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints
+from stddb.audio.clock import SAMPLES_PER_TICK, TICKS_PER_SECOND
+from stddb.features.mfcc import MfccSettings, mfcc
+from stddb.features.quantise import quantise_logits, quantise_values
+from stddb.layers.model import Model
+from stddb.recognizers import model_files
+from stddb.recognizers.network import EMBEDDING, HEADS
+from stddb.recognizers.phone_states import Posteriors
+
+MFCC = "mfcc"
+PHONE_POSTERIORS, SPIKE_POSTERIORS, EDGE_POSTERIORS = POSTERIORS = (
+    "phone_posteriors",
+    "spike_posteriors",
+    "edge_posteriors",
+)
+_TICKS_PER_FRAME_WITHOUT_A_MODEL = 3
+
+Frames = dict[str, Ints]  # by kind; each uint8, (frames, width)
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    model: Model | None
+    mfcc_settings: MfccSettings = field(default_factory=MfccSettings)
+    projection: Floats | None = None  # of an embedding that is not centred: its last row is added
+
+    @property
+    def ticks_per_frame(self) -> int:
+        if self.model is None:
+            return _TICKS_PER_FRAME_WITHOUT_A_MODEL
+        return self.model.description.ticks_per_frame
+
+    @property
+    def frame_ms(self) -> int:
+        return self.ticks_per_frame * 1000 // TICKS_PER_SECOND
+
+    @property
+    def context_frames(self) -> int:
+        """How far the sound on either side of a frame can change it."""
+        return round(self.model.description.context_s * 1000 / self.frame_ms) if self.model else 0
+
+    @property
+    def hears_phones(self) -> bool:
+        return self.model is not None and bool(self.model.description.phones)
+
+    def frames(self, samples: Floats, before: int = 0, after: int = 0) -> Frames:
+        """Frames of the samples, less ``before`` and ``after`` frames that are only context."""
+        size = self.ticks_per_frame * SAMPLES_PER_TICK
+        count = max(1, round(len(samples) / size))
+        samples = np.pad(samples, (0, max(0, count * size - len(samples))))[: count * size]
+        own = samples[before * size : (count - after) * size]
+        frames = {MFCC: quantise_values(mfcc(own, self.ticks_per_frame, self.mfcc_settings))}
+        outputs = {role: rows[before : count - after] for role, rows in self.outputs(samples).items()}
+        if (embedding := outputs.get(EMBEDDING)) is not None:
+            if self.projection is not None:
+                embedding = embedding @ self.projection[:-1] + self.projection[-1]
+            frames[EMBEDDING] = quantise_values(embedding)
+        for kind, head in zip(POSTERIORS, HEADS, strict=True):
+            if head in outputs:
+                frames[kind] = quantise_logits(outputs[head])
+        return frames
+
+    def outputs(self, samples: Floats) -> dict[str, Floats]:
+        if self.model is None:
+            return {}
+        with self.model.blaming(model_files.NETWORK):
+            return self.model.network.run(samples)
+
+
+def posteriors(frames: Frames) -> Posteriors:
+    absent = np.zeros((0, 1), np.uint8)
+    return Posteriors(*(frames.get(kind, absent) for kind in POSTERIORS))

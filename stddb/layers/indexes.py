@@ -1,0 +1,52 @@
+"""Build the arrays of a shard: its pieces end to end, and the index over them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stddb.arrays import Array, Floats, Ints
+from stddb.layers.front_end import MFCC, Frames
+from stddb.layers.phone_text import TEXT
+from stddb.layers.pieces import Layer, Piece
+from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, draw_permutations, sign
+from stddb.methods.suffix.index import SuffixIndex
+from stddb.recognizers.network import EMBEDDING
+
+SIGNATURES, SUFFIXES, BUCKETS = "signatures", "suffixes", "buckets"
+ORDERS = "signature_orders"  # one row per permutation
+INDEX_ARRAYS = (SIGNATURES, ORDERS, SUFFIXES, BUCKETS)
+DEFAULT_PERMUTATIONS = 8
+MOST_PERMUTATIONS = 64
+
+
+@dataclass(frozen=True)
+class Hashing:
+    """The random choices behind a database's signatures."""
+
+    kind: str  # which frames are hashed
+    hyperplanes: Floats
+    permutations: Ints
+
+    @classmethod
+    def draw(cls, kind: str, width: int, permutations: int) -> "Hashing":
+        random = np.random.default_rng(0)
+        return cls(kind, draw_hyperplanes(width, random), draw_permutations(permutations, random))
+
+    @classmethod
+    def suiting(cls, frames: Frames) -> "Hashing":
+        kind = EMBEDDING if EMBEDDING in frames else MFCC
+        return cls.draw(kind, frames[kind].shape[1], DEFAULT_PERMUTATIONS)
+
+    def signatures(self, frames: Frames) -> Ints:
+        return sign(frames[self.kind].view(np.int8), self.hyperplanes)
+
+
+def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) -> dict[str, Array]:
+    rows = {name: np.concatenate([piece.rows[name] for piece in pieces]) for name in pieces[0].rows}
+    if pieces[0].layer != Layer.SOUND:
+        text_index = SuffixIndex.build(rows[TEXT], alphabet)
+        return rows | {SUFFIXES: text_index.suffixes, BUCKETS: text_index.buckets}
+    if hashing is None:
+        raise ValueError("sound cannot be indexed before its hashing is chosen")
+    index = SignatureIndex.build(hashing.signatures(rows), hashing.permutations)
+    return rows | {SIGNATURES: index.signatures, ORDERS: index.orders}

@@ -1,0 +1,88 @@
+"""A model, whether it is read from a folder or from the copy that a database keeps."""
+
+import hashlib
+import io
+import threading
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+
+from stddb.errors import StddbError
+from stddb.formats.lexicon import parse_lexicon
+from stddb.formats.text import read_bytes, read_text
+from stddb.phonetics.letter_to_sound import LetterToSound
+from stddb.phonetics.speller import Speller
+from stddb.recognizers import model_files
+from stddb.recognizers.model_files import Description, PhoneStatistics
+from stddb.recognizers.network import Network
+
+
+class Model:
+    """Each part is read when first needed: a typed search never loads the network."""
+
+    def __init__(self, origin: Path, read: Callable[[str], bytes | None]) -> None:
+        self._origin, self.read = origin, read
+        self._network: Network | None = None
+        self._loading = threading.Lock()
+
+    @classmethod
+    def from_folder(cls, folder: Path) -> "Model":
+        """Read and check all of a folder, so that no long work starts on a broken one."""
+        if not folder.is_dir():
+            raise StddbError(f"{folder}: no such model folder; 'stddb train' makes one")
+        files = {}
+        for name in model_files.FILES:
+            path, is_text = folder / name, name.endswith((".json", ".txt"))
+            if path.exists():
+                files[name] = read_text(path).encode() if is_text else read_bytes(path)
+            elif name in (model_files.DESCRIPTION, model_files.NETWORK):
+                raise StddbError(f"{folder}: the model folder has no {name}")
+        model = cls(folder, files.get)
+        _ = model.speller, model.description.phones and model.statistics
+        with model.blaming(model_files.NETWORK):
+            model.network.check()
+        return model
+
+    @cached_property
+    def description(self) -> Description:
+        with self.blaming(model_files.DESCRIPTION):
+            return Description.parse((self.read(model_files.DESCRIPTION) or b"").decode())
+
+    @property
+    def network(self) -> Network:
+        with self._loading, self.blaming(model_files.NETWORK):
+            if self._network is None:
+                self._network = Network(self.description, self.read(model_files.NETWORK) or b"")
+            return self._network
+
+    @cached_property
+    def statistics(self) -> PhoneStatistics:
+        with self.blaming(model_files.STATISTICS):
+            return PhoneStatistics.parse(self.read(model_files.STATISTICS), self.description.phones)
+
+    @cached_property
+    def speller(self) -> Speller:
+        """English, for the sake of word transcripts, if the model has no phones of its own."""
+        if not self.description.phones:
+            return Speller()
+        guesser = None
+        if data := self.read(model_files.GUESSER):
+            with self.blaming(model_files.GUESSER):
+                guesser = LetterToSound.load(io.BytesIO(data))
+        bare = Speller(self.description.phones, self.description.spelling, guesser=guesser)
+        text = (self.read(model_files.LEXICON) or b"").decode()
+        return bare.with_lexicon(parse_lexicon(self._origin / model_files.LEXICON, text, bare.parse))
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return hashlib.sha256(self.read(model_files.NETWORK) or b"").hexdigest()
+
+    @contextmanager
+    def blaming(self, name: str) -> Iterator[None]:
+        """Turn a fault in one of the model's files into a line that names it."""
+        try:
+            yield
+        except (ValueError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise StddbError(f"{self._origin / name}: {error}") from error

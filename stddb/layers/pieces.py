@@ -1,0 +1,27 @@
+"""What a shard is made of."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from stddb.arrays import Array
+
+
+class Layer(StrEnum):
+    SOUND = "sound"  # frames
+    PHONES = "phones"  # the network's phone transcript
+    WORDS = "words"  # word transcripts, spelt out as phones
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Part of one channel of one recording: arrays that all have a row per frame or phone."""
+
+    layer: Layer
+    recording_id: str
+    channel: int
+    source: str
+    start_ms: int
+    rows: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.rows.values())))

@@ -1,0 +1,1 @@
+"""One package per paper: arrays in, arrays out, with no knowledge of files or DuckDB."""

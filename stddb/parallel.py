@@ -1,0 +1,79 @@
+"""Spread GIL-free work over the cores."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_this_thread = threading.local()
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """``function`` of each item, in order. A call from within another runs on its own thread."""
+    items = list(items)
+    if len(items) < 2 or getattr(_this_thread, "is_worker", False):
+        return [function(item) for item in items]
+    with single_threaded_blas():
+        return list(_pool(os.getpid()).map(function, items))
+
+
+def even_slices(length: int, parts: int) -> list[slice]:
+    """At most ``parts`` slices of nearly one size that cover ``range(length)``."""
+    size = max(1, -(-length // parts))
+    return [slice(start, start + size) for start in range(0, length, size)]
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    # Keyed by process because a forked child inherits the pool without its threads.
+    return ThreadPoolExecutor(
+        core_count(), f"stddb-{process_id}", lambda: setattr(_this_thread, "is_worker", True)
+    )
+
+
+class _BlasLimit:
+    """BLAS's own threads would fight ours. Its limit is global, so holders are counted."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._restore = ExitStack()
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if self._holders == 0:
+                self._restore.enter_context(_blas_libraries().limit(limits=1, user_api="blas"))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if self._holders == 0:
+                    self._restore.close()
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    import scipy.linalg.cython_blas  # noqa: F401  numba's BLAS must be loaded to be found
+
+    return ThreadpoolController()
+
+
+single_threaded_blas = _BlasLimit()

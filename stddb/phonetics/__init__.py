@@ -1,0 +1,1 @@
+"""From spelling to phones, and what it costs to confuse them."""

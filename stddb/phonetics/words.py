@@ -1,0 +1,37 @@
+"""Split text into words, so that case, punctuation and Unicode composition do not matter."""
+
+import re
+import unicodedata
+
+_APOSTROPHES = dict.fromkeys(map(ord, "\u2018\u2019\u00b4`"), "'")
+_KEPT_SIGNS = "'.,:$£€%&"
+# A number keeps the signs that change how it is read. ``\w`` would drop combining marks.
+_WORD = re.compile(r"[$£€]?\d+(?:[.,:]\d+)*%?(?:'?[^\s'.,:$£€%&]+)?|&|[^\s'.,:$£€%&]+(?:'[^\s'.,:$£€%&]+)*")
+
+
+def split_words(text: str) -> list[str]:
+    folded = unicodedata.normalize("NFKC", text.translate(_APOSTROPHES)).casefold()
+    return _WORD.findall("".join(map(_keep, unicodedata.normalize("NFC", folded))))
+
+
+def split_letters(word: str) -> list[str]:
+    """A word's letters, each base letter with its marks as one."""
+    letters: list[str] = []
+    for character in word:
+        kind = unicodedata.category(character)[0]
+        if kind == "M" and letters:
+            letters[-1] += character
+        elif kind in "LN":
+            letters.append(character)
+    return letters
+
+
+def base_letter(letter: str) -> str:
+    return unicodedata.normalize("NFD", letter)[:1]
+
+
+def _keep(character: str) -> str:
+    category = unicodedata.category(character)
+    if category[0] in "LMN" or character in _KEPT_SIGNS:
+        return character
+    return "" if category == "Cf" else " "  # soft hyphens and joiners sit inside words

@@ -1,0 +1,1 @@
+"""Speech in, timed words or phones out."""

@@ -1,0 +1,74 @@
+"""The best phone transcript of a stretch of posteriors, with times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints, kernel
+from stddb.recognizers.phone_states import FRAME_WEIGHT, Posteriors, state_costs
+
+_BIGRAM_WEIGHT = 0.3
+_PHONE_BONUS = 1.0
+_PHONE_PENALTY_WITHOUT_SPIKES = 1.0
+_BEFORE, _SPIKE, _AFTER = range(3)
+
+
+class TimedPhones(NamedTuple):
+    phones: Ints  # silences are left out
+    starts: Ints  # frames
+    ends: Ints
+
+
+def decode(posteriors: Posteriors, bigram: Floats) -> TimedPhones:
+    """Viterbi search. ``bigram[a, b]`` is -log P(b | a), with silence as phone 0."""
+    entry = _PHONE_PENALTY_WITHOUT_SPIKES if len(posteriors.spikes) == 0 else -_PHONE_BONUS
+    transitions = (_BIGRAM_WEIGHT * bigram + entry).astype(np.float32)
+    transitions[0, 0] = np.inf
+    phones, begins = _viterbi(posteriors, transitions, FRAME_WEIGHT)
+    starts = np.flatnonzero(begins)
+    ends = np.append(starts, len(phones))[1:]
+    spoken = phones[starts] > 0
+    return TimedPhones(phones[starts][spoken], starts[spoken], ends[spoken])
+
+
+@kernel
+def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -> tuple[Ints, Ints]:
+    """The phone at each frame, and whether it begins there."""
+    frames, count = posteriors.phones.shape
+    blank, spike = np.empty(count, np.float32), np.empty(count, np.float32)
+    costs = np.full((3, count), np.inf)
+    costs[_SPIKE, 0] = 0
+    # Per frame and state: the state that it came from in the same phone, or 3 for a new phone.
+    moves = np.empty((frames, 3, count), np.uint8)
+    entered_from = np.empty((frames, count), np.uint8)
+    left_by = np.empty((frames, count), np.uint8)
+    exits = np.empty(count)
+    for t in range(frames):
+        state_costs(posteriors, t, frame_weight, blank, spike)
+        for p in range(count):
+            left_by[t, p] = _SPIKE if costs[_SPIKE, p] <= costs[_AFTER, p] else _AFTER
+            exits[p] = costs[left_by[t, p], p]
+        for p in range(count):
+            entry, source = np.inf, 0
+            for other in range(count):
+                if exits[other] + transitions[other, p] < entry:
+                    entry, source = exits[other] + transitions[other, p], other
+            entered_from[t, p] = source
+            before, inside = costs[_BEFORE, p], costs[_SPIKE, p]
+            # A spike that runs on is one phone, so a doubled phone needs a blank between.
+            direct = entry if source != p or left_by[t, p] == _AFTER else np.inf
+            costs[_AFTER, p], moves[t, _AFTER, p] = exits[p] + blank[p], left_by[t, p]
+            costs[_BEFORE, p] = min(before, entry) + blank[p]
+            moves[t, _BEFORE, p] = _BEFORE if before <= entry else 3
+            least = min(inside, before, direct)
+            costs[_SPIKE, p] = least + spike[p]
+            moves[t, _SPIKE, p] = _SPIKE if least == inside else _BEFORE if least == before else 3
+    phones, begins = np.zeros(frames, np.uint8), np.zeros(frames, np.uint8)
+    state, phone = divmod(count + int(np.argmin(costs[_SPIKE:])), count)
+    for t in range(frames - 1, -1, -1):
+        phones[t] = phone
+        state = int(moves[t, state, phone])
+        if state == 3:
+            begins[t], phone = 1, int(entered_from[t, phone])
+            state = int(left_by[t, phone])
+    return phones, begins
