@@ -1,6 +1,6 @@
 """Word error of the letter-to-sound model on a tenth of CMUdict that it was not trained on.
 
-    python -m benchmarks.letter_to_sound
+python -m benchmarks.letter_to_sound
 """
 
 import random

@@ -13,5 +13,9 @@ def to_ticks(seconds: float) -> int:
     return round(seconds * TICKS_PER_SECOND)
 
 
+def to_milliseconds(ticks: int) -> int:
+    return ticks * 1000 // TICKS_PER_SECOND
+
+
 def to_seconds(ticks: int) -> float:
     return ticks / TICKS_PER_SECOND

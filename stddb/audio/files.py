@@ -22,8 +22,12 @@ def find_audio(folder: Path, on_error: Callable[[OSError], None] | None = None) 
         visited.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
         for name in sorted(names):
-            if not name.startswith(".") and Path(name).suffix.lower() in EXTENSIONS:
+            if is_audio(Path(name)):
                 yield Path(directory, name)
+
+
+def is_audio(path: Path) -> bool:
+    return not path.name.startswith(".") and path.suffix.lower() in EXTENSIONS
 
 
 def plain_id(relative_path: Path) -> str:

@@ -72,7 +72,9 @@ class Survey:
         return [Segment(first, ends[first, channel], channel) for first, channel in firsts]
 
 
-def survey(audio: AudioFile, grid: int, on_block: Callable[[float], None] = lambda seconds: None) -> Survey:
+def survey(
+    audio: AudioFile, grid: int, on_block: Callable[[float], None] = lambda seconds: None
+) -> Survey:
     """Find a file's speech, in whole frames of ``grid`` ticks.
 
     ``on_block`` is told the length of each block as it is read.

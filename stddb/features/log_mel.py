@@ -10,6 +10,7 @@ from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 BANDS = 64
 _WINDOW = 400
 _FFT_SIZE = 512
+_TICKS_AT_ONCE = 512
 _EDGES_HZ = (50.0, 7800.0)
 
 
@@ -22,8 +23,12 @@ def log_mel(samples: Floats) -> Floats:
     emphasised = np.append(scaled[:1], scaled[1:] - 0.97 * scaled[:-1]).astype(np.float32)
     padded = np.pad(emphasised, (_WINDOW - SAMPLES_PER_TICK) // 2, mode="reflect")
     windows = np.lib.stride_tricks.sliding_window_view(padded, _WINDOW)[::SAMPLES_PER_TICK]
-    spectrum = rfft(windows[:ticks] * np.hanning(_WINDOW).astype(np.float32), _FFT_SIZE)
-    return np.log((spectrum.real**2 + spectrum.imag**2) @ _filters() + np.float32(1e-6))
+    energies, taper = np.empty((ticks, BANDS), np.float32), np.hanning(_WINDOW).astype(np.float32)
+    for start in range(0, ticks, _TICKS_AT_ONCE):
+        block = slice(start, min(ticks, start + _TICKS_AT_ONCE))
+        spectrum = rfft(windows[block] * taper, _FFT_SIZE)
+        energies[block] = (spectrum.real**2 + spectrum.imag**2) @ _filters()
+    return np.log(energies + np.float32(1e-6))
 
 
 def band_centres_hz() -> Floats:

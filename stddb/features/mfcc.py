@@ -17,8 +17,8 @@ class MfccSettings:
     high_hz: float = 7600.0
     floor: float = 1e-3  # of the mean energy: hides how deep a silence is
     # Typical standard deviations of the 13 coefficients, and of their deltas relative to them.
-    spreads: tuple[float, ...] = (10.300000190734863, 5.599999904632568, 3.0999999046325684, 2.5, 2.0, 1.600000023841858, 1.399999976158142, 1.2000000476837158, 1.100000023841858, 0.8999999761581421, 0.800000011920929, 0.800000011920929, 0.699999988079071)
-    delta_spreads: tuple[float, ...] = (0.22100000083446503, 0.0860000029206276)
+    spreads: tuple[float, ...] = (10.3, 5.6, 3.1, 2.5, 2, 1.6, 1.4, 1.2, 1.1, 0.9, 0.8, 0.8, 0.7)
+    delta_spreads: tuple[float, ...] = (0.22, 0.086)
 
 
 def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Floats:

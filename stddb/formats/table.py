@@ -70,7 +70,9 @@ def _table(path: Path, rows: list[Row], delimiter: str) -> Table:
                 f"put quotes around text that holds {delimiter!r}"
             )
     padding = [""] * len(header)
-    return Table(header, [(n, (cells + padding)[: len(header)]) for n, cells in rows[1:]], delimiter)
+    return Table(
+        header, [(n, (cells + padding)[: len(header)]) for n, cells in rows[1:]], delimiter
+    )
 
 
 def _split(path: Path, text: str, delimiter: str, most: int | None = None) -> list[Row]:

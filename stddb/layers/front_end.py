@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from stddb.arrays import Floats, Ints
-from stddb.audio.clock import SAMPLES_PER_TICK, TICKS_PER_SECOND
+from stddb.audio.clock import SAMPLES_PER_TICK, to_milliseconds
 from stddb.features.mfcc import MfccSettings, mfcc
 from stddb.features.quantise import quantise_logits, quantise_values
 from stddb.layers.model import Model
 from stddb.recognizers import model_files
 from stddb.recognizers.network import EMBEDDING, HEADS
+from stddb.recognizers.phone_decoder import TimedPhones, decode
 from stddb.recognizers.phone_states import Posteriors
 
 MFCC = "mfcc"
@@ -38,7 +39,7 @@ class FrontEnd:
 
     @property
     def frame_ms(self) -> int:
-        return self.ticks_per_frame * 1000 // TICKS_PER_SECOND
+        return to_milliseconds(self.ticks_per_frame)
 
     @property
     def context_frames(self) -> int:
@@ -49,6 +50,16 @@ class FrontEnd:
     def hears_phones(self) -> bool:
         return self.model is not None and bool(self.model.description.phones)
 
+    def load(self) -> None:
+        """Read now all that ``frames`` and ``phones`` would read when first called."""
+        if self.model is not None:
+            _ = self.model.network, self.hears_phones and self.model.statistics
+
+    def phones(self, frames: Frames) -> TimedPhones:
+        if self.model is None or not self.hears_phones:
+            raise ValueError("this front end hears no phones")
+        return decode(posteriors(frames), self.model.statistics.bigram)
+
     def frames(self, samples: Floats, before: int = 0, after: int = 0) -> Frames:
         """Frames of the samples, less ``before`` and ``after`` frames that are only context."""
         size = self.ticks_per_frame * SAMPLES_PER_TICK
@@ -56,7 +67,9 @@ class FrontEnd:
         samples = np.pad(samples, (0, max(0, count * size - len(samples))))[: count * size]
         own = samples[before * size : (count - after) * size]
         frames = {MFCC: quantise_values(mfcc(own, self.ticks_per_frame, self.mfcc_settings))}
-        outputs = {role: rows[before : count - after] for role, rows in self.outputs(samples).items()}
+        outputs = {
+            role: rows[before : count - after] for role, rows in self.outputs(samples).items()
+        }
         if (embedding := outputs.get(EMBEDDING)) is not None:
             if self.projection is not None:
                 embedding = embedding @ self.projection[:-1] + self.projection[-1]

@@ -37,6 +37,9 @@ class Hashing:
         kind = EMBEDDING if EMBEDDING in frames else MFCC
         return cls.draw(kind, frames[kind].shape[1], DEFAULT_PERMUTATIONS)
 
+    def with_permutations(self, count: int) -> "Hashing":
+        return self.draw(self.kind, len(self.hyperplanes), count)
+
     def signatures(self, frames: Frames) -> Ints:
         return sign(frames[self.kind].view(np.int8), self.hyperplanes)
 

@@ -73,7 +73,9 @@ class Model:
                 guesser = LetterToSound.load(io.BytesIO(data))
         bare = Speller(self.description.phones, self.description.spelling, guesser=guesser)
         text = (self.read(model_files.LEXICON) or b"").decode()
-        return bare.with_lexicon(parse_lexicon(self._origin / model_files.LEXICON, text, bare.parse))
+        return bare.with_lexicon(
+            parse_lexicon(self._origin / model_files.LEXICON, text, bare.parse)
+        )
 
     @cached_property
     def fingerprint(self) -> str:

@@ -1,12 +1,15 @@
 """Timed phones laid out as text for a suffix array, with a separator at each long pause."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from stddb.arrays import Array, Ints, concatenated_ranges
+from stddb.layers.front_end import FrontEnd
+from stddb.layers.pieces import Piece
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
+from stddb.recognizers.words import Word
 
 TEXT, STARTS, ENDS = "text", "starts_ms", "ends_ms"
 EDGES, SPELLINGS, DOUBTS = "edges", "spellings", "doubts"  # for words only
@@ -25,6 +28,15 @@ def lay_out(phones: Ints, starts_ms: Ints, ends_ms: Ints, **others: Array) -> di
     return {name: np.insert(row, np.append(pauses, len(phones)), 0) for name, row in rows.items()}
 
 
+def heard_phones(front_end: FrontEnd, stretches: Iterable[Piece]) -> dict[str, Array]:
+    """What the network heard in the sound of one channel."""
+    parts = []
+    for piece in stretches:
+        phones, *frames = front_end.phones(piece.rows)
+        parts.append([phones, *(piece.start_ms + edge * front_end.frame_ms for edge in frames)])
+    return lay_out(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 def spelling_code(word: str) -> int:
     """Tells a word from its homophones without storing it."""
     return zlib.crc32(word.replace("'", "").encode())
@@ -37,19 +49,22 @@ class WordSpeller:
         self._speller = speller
         self._known: dict[str, Ints] = {}
 
-    def lay_out(
-        self, words: Sequence[str], starts_s: Array, ends_s: Array, confidences: Array
-    ) -> dict[str, Array]:
-        """A word's time is shared equally among its phones. An unknown confidence is NaN."""
-        spelt = list(map(self._spell, words))
+    def lay_out(self, words: Sequence[Word]) -> dict[str, Array]:
+        """A word's time is shared equally among its phones."""
+        _, starts_s, ends_s, texts, confidences = zip(*words, strict=True)
+        spelt = list(map(self._spell, texts))
         phones, edges, codes = np.concatenate(spelt, axis=1)
         counts = np.array([columns.shape[1] for columns in spelt])
         word = np.repeat(np.arange(len(words)), counts)
         place = concatenated_ranges(np.zeros_like(counts), counts)
-        step = (ends_s - starts_s)[word] / counts[word]
-        starts, ends = (np.rint(1000 * (starts_s[word] + step * (place + n))) for n in (0, 1))
-        doubts = np.rint((1 - np.nan_to_num(confidences, nan=1.0)) * MOST_DOUBT)
-        others = {EDGES: edges.astype(np.uint8), SPELLINGS: codes, DOUBTS: doubts[word].astype(np.uint8)}
+        onsets, steps = np.take(starts_s, word), np.subtract(ends_s, starts_s)[word] / counts[word]
+        starts, ends = (np.rint(1000 * (onsets + steps * (place + n))) for n in (0, 1))
+        doubts = np.rint((1 - np.nan_to_num(np.array(confidences, float), nan=1)) * MOST_DOUBT)
+        others = {
+            EDGES: edges.astype(np.uint8),
+            SPELLINGS: codes,
+            DOUBTS: doubts[word].astype(np.uint8),
+        }
         return lay_out(phones, starts, ends, **others)
 
     def _spell(self, text: str) -> Ints:

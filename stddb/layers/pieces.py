@@ -5,6 +5,8 @@ from enum import StrEnum
 
 from stddb.arrays import Array
 
+NETWORK = "network"  # the source of phones that were heard, and not spelt out from words
+
 
 class Layer(StrEnum):
     SOUND = "sound"  # frames

@@ -1,6 +1,7 @@
 """What it costs to take one phone for another: by their features, or by a network's errors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -16,7 +17,8 @@ _GAP = 6
 _PRIOR_ERRORS = 6.0  # errors' worth of weight that the features keep for each phone
 
 
-def feature_costs(phones: Sequence[str]) -> Costs:
+@cache
+def feature_costs(phones: tuple[str, ...]) -> Costs:
     """A constant plus the Hamming distance between distinctive features.
 
     Phones outside ARPAbet have no known features: only a shared base letter makes them alike.
@@ -34,7 +36,7 @@ def feature_costs(phones: Sequence[str]) -> Costs:
     return Costs(np.array([[cost(a, b) for b in phones] for a in phones]), gaps, gaps)
 
 
-def learn_costs(phones: Sequence[str], pairs: Iterable[tuple[list[int], list[int]]]) -> Costs:
+def learn_costs(phones: tuple[str, ...], pairs: Iterable[tuple[list[int], list[int]]]) -> Costs:
     """Costs from (said, heard) phone sequences: the log odds of each error against none."""
     counts = _confusions(len(phones), pairs)
     by_features = feature_costs(phones)

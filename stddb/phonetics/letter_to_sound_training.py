@@ -50,7 +50,9 @@ def train(entries: list[Entry]) -> LetterToSound:
     return LetterToSound(alphabet[used], np.array(["", *sounds]), starts, *_kneser_ney(stream))
 
 
-def _align(letters: Ints, lengths: Ints, said: list[cmudict.Pronunciation], inventory: list[str]) -> Ints:
+def _align(
+    letters: Ints, lengths: Ints, said: list[cmudict.Pronunciation], inventory: list[str]
+) -> Ints:
     """For each letter of each entry, the flat index of (letter, first phone, second phone)."""
     number = {phone: n for n, phone in enumerate(inventory)}
     phones = np.array([number[p] for pronunciation in said for p in pronunciation])
@@ -119,7 +121,9 @@ def _kneser_ney(stream: Ints) -> tuple[Ints, Ints, Ints, Ints]:
         keys, first, inverse, seen = np.unique(keys, True, True, True)
         graphones, parents = np.r_[graphones, keys % kinds], np.r_[parents, keys // kinds]
         shorter, counts = np.r_[shorter, node_ending_at[ends[first]]], np.r_[counts, seen]
-        opens_word = np.r_[opens_word, (stream[ends[first] - length + 1] == BOUNDARY) & (length > 1)]
+        opens_word = np.r_[
+            opens_word, (stream[ends[first] - length + 1] == BOUNDARY) & (length > 1)
+        ]
         node_ending_at[ends] = level_starts[-1] + inverse
         level_starts.append(len(graphones))
         ends = ends[(ends < len(stream) - 1) & ((stream[ends] != BOUNDARY) | (length == 1))] + 1
@@ -135,7 +139,11 @@ def _kneser_ney(stream: Ints) -> tuple[Ints, Ints, Ints, Ints]:
         own = (counts[level] - discount) / total
         probability[level] = own + backoff[parent] * probability[shorter[level]]
     child_counts = np.bincount(parents[1:], minlength=len(counts))
-    return graphones.astype(np.uint16), child_counts.astype(np.uint16), *_costs(probability, backoff)
+    return (
+        graphones.astype(np.uint16),
+        child_counts.astype(np.uint16),
+        *_costs(probability, backoff),
+    )
 
 
 def _discounts(counts: Ints) -> Floats:

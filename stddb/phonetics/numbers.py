@@ -39,7 +39,9 @@ def _decimal(digits: str, *, may_be_year: bool) -> list[str]:
     whole, _, fraction = digits.partition(".")
     if not fraction:
         return _whole(whole, may_be_year)
-    return [f"{_whole(whole, False)[0]} point {_one_by_one(fraction, zero)}" for zero in ("zero", "oh")]
+    return [
+        f"{_whole(whole, False)[0]} point {_one_by_one(fraction, zero)}" for zero in ("zero", "oh")
+    ]
 
 
 def _whole(digits: str, may_be_year: bool) -> list[str]:

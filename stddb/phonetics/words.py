@@ -6,7 +6,9 @@ import unicodedata
 _APOSTROPHES = dict.fromkeys(map(ord, "\u2018\u2019\u00b4`"), "'")
 _KEPT_SIGNS = "'.,:$£€%&"
 # A number keeps the signs that change how it is read. ``\w`` would drop combining marks.
-_WORD = re.compile(r"[$£€]?\d+(?:[.,:]\d+)*%?(?:'?[^\s'.,:$£€%&]+)?|&|[^\s'.,:$£€%&]+(?:'[^\s'.,:$£€%&]+)*")
+_WORD = re.compile(
+    r"[$£€]?\d+(?:[.,:]\d+)*%?(?:'?[^\s'.,:$£€%&]+)?|&|[^\s'.,:$£€%&]+(?:'[^\s'.,:$£€%&]+)*"
+)
 
 
 def split_words(text: str) -> list[str]:

@@ -67,7 +67,9 @@ class Description:
         )
         _expect(_is_number(self.context_s, 0, 15), "'context_s' must be from 0 to 15")
         _expect(self.input in ("waveform", "log_mel"), "'input' must be waveform or log_mel")
-        _expect(self.spelling in get_args(Spelling), "'spelling' must be english, letters or lexicon")
+        _expect(
+            self.spelling in get_args(Spelling), "'spelling' must be english, letters or lexicon"
+        )
         _expect(
             self.spelling != "english" or set(english.PHONES[1:]) <= set(self.phones[1:]),
             "English spelling needs all 39 ARPAbet phones in 'phones'",

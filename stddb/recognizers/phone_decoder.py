@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints, kernel
-from stddb.recognizers.phone_states import FRAME_WEIGHT, Posteriors, state_costs
+from stddb.features.quantise import STEPS_PER_NAT
+from stddb.recognizers.phone_states import Posteriors
 
+# Chosen on held-out training speakers.
+_FRAME_WEIGHT = 0.5
 _BIGRAM_WEIGHT = 0.3
 _PHONE_BONUS = 1.0
 _PHONE_PENALTY_WITHOUT_SPIKES = 1.0
@@ -24,7 +27,7 @@ def decode(posteriors: Posteriors, bigram: Floats) -> TimedPhones:
     entry = _PHONE_PENALTY_WITHOUT_SPIKES if len(posteriors.spikes) == 0 else -_PHONE_BONUS
     transitions = (_BIGRAM_WEIGHT * bigram + entry).astype(np.float32)
     transitions[0, 0] = np.inf
-    phones, begins = _viterbi(posteriors, transitions, FRAME_WEIGHT)
+    phones, begins = _viterbi(posteriors, transitions, _FRAME_WEIGHT)
     starts = np.flatnonzero(begins)
     ends = np.append(starts, len(phones))[1:]
     spoken = phones[starts] > 0
@@ -44,7 +47,7 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
     left_by = np.empty((frames, count), np.uint8)
     exits = np.empty(count)
     for t in range(frames):
-        state_costs(posteriors, t, frame_weight, blank, spike)
+        _state_costs(posteriors, t, frame_weight, blank, spike)
         for p in range(count):
             left_by[t, p] = _SPIKE if costs[_SPIKE, p] <= costs[_AFTER, p] else _AFTER
             exits[p] = costs[left_by[t, p], p]
@@ -72,3 +75,19 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
             begins[t], phone = 1, int(entered_from[t, phone])
             state = int(left_by[t, phone])
     return phones, begins
+
+
+@kernel
+def _state_costs(
+    posteriors: Posteriors, t: int, frame_weight: float, blank: Floats, spike: Floats
+) -> None:
+    """Fill in each phone's cost at frame ``t``, in nats, outside its spike and in it."""
+    has_spikes = len(posteriors.spikes) > 0
+    scale = np.float32((frame_weight if has_spikes else 1.0) / STEPS_PER_NAT)
+    for phone in range(len(blank)):
+        blank[phone] = spike[phone] = posteriors.phones[t, phone] * scale
+    if has_spikes:
+        for phone in range(len(blank)):
+            blank[phone] += posteriors.spikes[t, 0] / np.float32(STEPS_PER_NAT)
+            spike[phone] += posteriors.spikes[t, phone] / np.float32(STEPS_PER_NAT)
+    spike[0] = blank[0]  # silence has no spike

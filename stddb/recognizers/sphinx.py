@@ -1,5 +1,6 @@
 """English words from pocketsphinx. It holds the GIL, so callers run it in worker processes."""
 
+import signal
 from functools import cache
 from typing import Any
 
@@ -12,6 +13,11 @@ from stddb.recognizers.words import Word
 
 # Twice as fast as pocketsphinx's defaults, for under two points of word error.
 SETTINGS = {"maxhmmpf": 3000, "fwdflat": False}
+
+
+def prepare_worker() -> None:
+    """Ctrl-C is for the parent to handle; it then ends its workers."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def transcribe(segment: Segment, samples: Floats) -> list[Word]:

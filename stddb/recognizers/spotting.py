@@ -1,4 +1,8 @@
-"""Score a known phone sequence against the posteriors themselves, in short windows."""
+"""Score a known phone sequence against the posteriors themselves, in short windows.
+
+The states are those of ``phone_states``. A path's cost and its first frame share one integer,
+so that a single ``min`` chooses both.
+"""
 
 from typing import NamedTuple
 
@@ -8,11 +12,24 @@ from stddb.arrays import Floats, Ints, kernel
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.phonetics.speller import CLOSES
-from stddb.recognizers.phone_states import Posteriors, state_costs
+from stddb.recognizers.phone_states import Posteriors
 
-FRAME_WEIGHT = 0.3
-EDGE_WEIGHT = 0.3
-_FEWEST_PER_THREAD = 100
+_FRAME_BITS = 20
+_NEVER = 1 << 60
+_FEWEST_PER_THREAD = 200
+
+
+class Weights(NamedTuple):
+    """How much each head counts, in sixteenths. Chosen on held-out training speakers."""
+
+    frame: int = 5
+    spike: int = 16
+    edge: int = 5
+    most_nats: int = 12  # that one frame can cost, so that one odd phone is not fatal
+
+
+WEIGHTS = Weights()
+_WITHOUT_SPIKES = Weights(frame=8, spike=0)
 
 
 class Spots(NamedTuple):
@@ -22,75 +39,69 @@ class Spots(NamedTuple):
 
 
 def spot(posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints) -> Spots:
-    """The cheapest path of ``phones`` within each window.
+    """The cheapest path of ``phones`` within each window; of equals, the longest.
 
     Args:
         edges: per phone, OPENS and CLOSES as it begins or ends a word; empty if unknown. Silence
             may follow any phone that closes a word.
         windows: (n, 2), ranges of frames.
     """
-    found = Spots(np.empty(len(windows)), windows[:, 0].copy(), windows[:, 0].copy())
-    threads = min(core_count(), len(windows) // _FEWEST_PER_THREAD + 1)
+    found = Spots(np.full(len(windows), np.inf), windows[:, 0].copy(), windows[:, 0].copy())
+    weights = WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES
+    keyword = phones.astype(np.int64), edges.astype(np.int64)
     parallel_map(
         lambda share: _spot(
-            posteriors,
-            phones.astype(np.int64),
-            edges.astype(np.int64),
-            windows[share],
-            FRAME_WEIGHT,
-            EDGE_WEIGHT,
-            Spots(*(column[share] for column in found)),
+            posteriors, *keyword, windows[share], weights, Spots(*(row[share] for row in found))
         ),
-        even_slices(len(windows), threads),
+        even_slices(len(windows), min(core_count(), len(windows) // _FEWEST_PER_THREAD + 1)),
     )
     return found
 
 
 @kernel
 def _spot(
-    posteriors: Posteriors,
-    phones: Ints,
-    edges: Ints,
-    windows: Ints,
-    frame_weight: float,
-    edge_weight: float,
-    found: Spots,
+    posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints, weights: Weights, found: Spots
 ) -> None:
-    count, length = posteriors.phones.shape[1], len(phones)
-    blank, spike = np.empty(count, np.float32), np.empty(count, np.float32)
-    use_edges = len(edges) > 0 and len(posteriors.edges) > 0
+    length, unit = len(phones), 16 * STEPS_PER_NAT
+    by_frame, by_edge = posteriors.phones, posteriors.edges
+    spikes = posteriors.spikes if weights.spike else by_frame
+    use_edges, most = len(edges) > 0 and len(by_edge) > 0, weights.most_nats * unit
     # Per phone: before its spike, in it, after it, and in a pause that follows it.
-    costs, firsts = np.empty((length, 4)), np.zeros((length, 4), np.int64)
+    before, inside, after, pause = np.empty((4, length), np.int64)
     for n in range(len(windows)):
-        costs[:] = found.costs[n] = np.inf
+        before[:] = inside[:] = after[:] = pause[:] = best = _NEVER
         for t in range(windows[n, 0], windows[n, 1]):
-            state_costs(posteriors, t, frame_weight, blank, spike)
-            floor = min(blank.min(), spike.min())
+            floor, edge_floor = np.int32(1 << 30), 255
+            for phone in range(by_frame.shape[1]):
+                either = np.int32(weights.spike) * min(spikes[t, 0], spikes[t, phone])
+                floor = min(floor, np.int32(np.int32(weights.frame) * by_frame[t, phone] + either))
+            for edge in range(4 if use_edges else 0):
+                edge_floor = min(edge_floor, by_edge[t, edge])
+            blank = weights.spike * spikes[t, 0] - floor
+            silence = min(most, weights.frame * by_frame[t, 0] + blank) << _FRAME_BITS
             for i in range(length - 1, -1, -1):
-                phone, place = phones[i], -floor
+                phone = phones[i]
+                shared = weights.frame * by_frame[t, phone]
                 if use_edges:
-                    doubt = posteriors.edges[t, edges[i]] - posteriors.edges[t].min()
-                    place += edge_weight * doubt / STEPS_PER_NAT
-                entry, direct = (0.0, t), (0.0, t)
+                    shared += weights.edge * (by_edge[t, edges[i]] - edge_floor)
+                resting = min(most, shared + blank) << _FRAME_BITS
+                spiking = (
+                    min(most, shared + weights.spike * spikes[t, phone] - floor) << _FRAME_BITS
+                )
+                entry = direct = t - windows[n, 0]
                 if i > 0:
-                    rested = min(_cell(costs, firsts, i - 1, 2), _cell(costs, firsts, i - 1, 3))
-                    entry = min(_cell(costs, firsts, i - 1, 1), rested)
+                    rested = min(after[i - 1], pause[i - 1])
+                    entry = min(inside[i - 1], rested)
                     direct = rested if phones[i - 1] == phone else entry
-                before, inside = _cell(costs, firsts, i, 0), _cell(costs, firsts, i, 1)
-                said = min(inside, _cell(costs, firsts, i, 2))
+                said = min(inside[i], after[i])
                 if len(edges) == 0 or edges[i] & CLOSES:
-                    costs[i, 3], firsts[i, 3] = min(said, _cell(costs, firsts, i, 3))
-                    costs[i, 3] += blank[0] - floor
-                costs[i, 2], firsts[i, 2] = said[0] + blank[phone] + place, said[1]
-                costs[i, 1], firsts[i, 1] = min(inside, before, direct)
-                costs[i, 1] += spike[phone] + place
-                costs[i, 0], firsts[i, 0] = min(before, entry)
-                costs[i, 0] += blank[phone] + place
-            cost, first = min(_cell(costs, firsts, -1, 1), _cell(costs, firsts, -1, 2))
-            if cost < np.inf and cost <= found.costs[n] + 1e-6:
-                found.costs[n], found.firsts[n], found.lasts[n] = cost, first, t
-
-
-@kernel
-def _cell(costs: Floats, firsts: Ints, phone: int, state: int) -> tuple[float, int]:
-    return costs[phone, state], firsts[phone, state]
+                    pause[i] = min(said, pause[i]) + silence
+                after[i] = said + resting
+                inside[i] = min(inside[i], before[i], direct) + spiking
+                before[i] = min(before[i], entry) + resting
+            whole = min(inside[-1], after[-1])
+            if whole < _NEVER and whole >> _FRAME_BITS <= best >> _FRAME_BITS:
+                best, found.lasts[n] = whole, t
+        if best < _NEVER:
+            found.costs[n] = (best >> _FRAME_BITS) / unit
+            found.firsts[n] = windows[n, 0] + (best & ((1 << _FRAME_BITS) - 1))

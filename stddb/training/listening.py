@@ -48,7 +48,7 @@ def phone_error_rate(network: PhoneNetwork, utterances: list[Utterance]) -> floa
 def relabel(
     network: PhoneNetwork, utterances: list[Utterance], log_priors: Floats, *, self_label: bool
 ) -> list[Labels | None]:
-    """Align each transcript anew. With ``self_label``, what is heard stands in for a missing one."""
+    """Align each transcript anew. With ``self_label``, what is heard serves for a missing one."""
     labels: list[Labels | None] = []
     for utterance, (by_frame, spikes) in zip(utterances, hear(network, utterances), strict=True):
         words = utterance.words

@@ -9,6 +9,7 @@ from stddb.features.log_mel import BANDS
 TICKS_PER_FRAME = 3
 WIDTH = 256
 _BLOCKS = 10
+_EMBEDDING_BLOCK = 6
 _KERNEL = 9
 _FILTERS = 32
 _LEVEL_REACH = 50  # frames on each side over which the level and the mean spectrum are taken
@@ -46,6 +47,10 @@ class PhoneNetwork(nn.Module):
     def heads(self, last_layer: Tensor) -> list[Tensor]:
         hidden = self.exit_norm(last_layer)
         return [head(hidden).float() for head in (self.frame_head, self.spike_head, self.edge_head)]
+
+    def inner(self, layers: list[Tensor]) -> Tensor:
+        """What spoken queries are matched by. It carries over to other languages."""
+        return functional.layer_norm(layers[_EMBEDDING_BLOCK], (WIDTH,))
 
     def layers(self, spectra: Tensor) -> list[Tensor]:
         """The output of each block, (batch, frames, WIDTH). Ticks must fill whole frames."""

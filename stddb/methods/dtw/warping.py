@@ -120,11 +120,19 @@ def _advance(
         local = distances[i, offset : offset + _LANES]
         for lane in range(_LANES):
             count, origin = _LANES + lane, 2 * _LANES + lane
-            total, length, first = diagonal[lane] + local[lane], diagonal[count] + one, diagonal[origin]
+            total, length, first = (
+                diagonal[lane] + local[lane],
+                diagonal[count] + one,
+                diagonal[origin],
+            )
             other, steps, start = up[lane] + local[lane] + penalty, up[count] + one, up[origin]
             if other * length < total * steps:
                 total, length, first = other, steps, start
-            other, steps, start = left[lane] + local[lane] + penalty, left[count] + one, left[origin]
+            other, steps, start = (
+                left[lane] + local[lane] + penalty,
+                left[count] + one,
+                left[origin],
+            )
             if other * length < total * steps:
                 total, length, first = other, steps, start
             cell[lane], cell[count], cell[origin] = total, length, first

@@ -48,6 +48,11 @@ def sign(frames: Array, hyperplanes: Floats) -> Ints:
     return signatures
 
 
+def similarities(first: Ints, second: Ints) -> Floats:
+    """The cosines that pairs of signatures imply."""
+    return COSINES[np.bitwise_count(first ^ second)]
+
+
 def most_differing_bits(min_similarity: float) -> int:
     return int(np.count_nonzero(min_similarity <= COSINES)) - 1
 

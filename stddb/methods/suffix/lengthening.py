@@ -76,7 +76,10 @@ class KeywordSearch:
         if len(found) == 1:
             return division.regions_around(found[0], 0, 0)
         return division.filter_candidates(
-            [positions - int(offset) for positions, offset in zip(found, self._offsets[:-1], strict=True)],
+            [
+                positions - int(offset)
+                for positions, offset in zip(found, self._offsets[:-1], strict=True)
+            ],
             threshold // int(self._keyword.insertion.min()),
             threshold // int(self._keyword.deletion.min()),
             self._required,

@@ -1,0 +1,60 @@
+"""Arguments and wording that several commands share."""
+
+import logging
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from stddb.errors import StddbError, first_line
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from stddb.database import Database
+
+log = logging.getLogger("stddb")
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+
+
+DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database file.")]
+FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+LexiconOption = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Your own pronunciations: a word and its phones a line."),
+]
+
+
+def open_existing(path: Path, *, writable: bool = False) -> "Database":
+    """A mistyped path must not leave an empty database behind."""
+    from stddb.database import connect
+
+    return connect(path, read_only=not (writable and path.exists()))
+
+
+def print_rows(rows: "pa.Table", kind: Format) -> None:
+    from stddb.formats.results import write_results
+
+    write_results(rows, kind.value, sys.stdout)
+
+
+def explain(error: Exception) -> str | None:
+    """One line for a fault in the input or the surroundings; None for a bug of ours."""
+    import duckdb
+
+    if isinstance(error, StddbError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {first_line(error)}" if error.filename else first_line(error)
+    if isinstance(error, duckdb.Error):
+        gist = str(error).split("\n\nLINE ")[0].removeprefix("Invalid Input Error: ")
+        return " ".join(gist.split())
+    return "out of memory" if isinstance(error, MemoryError) else None

@@ -1,0 +1,53 @@
+"""The ``stddb`` command, and the one place where errors become a line and an exit status."""
+
+import io
+import logging
+import os
+import sys
+
+import typer
+
+from stddb.commands import demo, indexing, info, search, sql, train
+from stddb.commands.common import explain
+
+app = typer.Typer(
+    help="Find where something was said in your recordings. Try 'stddb demo' first.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(demo.demo)
+app.command()(indexing.add)
+app.command()(search.search)
+app.command()(sql.sql)
+app.command("import")(indexing.import_files)
+app.command()(info.info)
+app.command()(indexing.remove)
+app.command()(indexing.reindex)
+app.command()(train.train)
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time, because a progress bar stands in for stderr while it shows.
+        print(f"stddb: {' '.join(record.getMessage().splitlines())}", file=sys.stderr, flush=True)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    log = logging.getLogger("stddb")
+    log.handlers, log.propagate = [_Messages()], False
+    log.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    try:
+        app(arguments, prog_name="stddb")
+    except BrokenPipeError:  # as after "| head"
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except Exception as error:
+        if (line := explain(error)) is None:
+            raise
+        log.error("%s", line)
+        sys.exit(1)

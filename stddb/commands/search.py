@@ -1,0 +1,109 @@
+"""``stddb search``."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Option
+
+from stddb.commands.common import DatabasePath, Format, FormatOption, log, open_existing, print_rows
+from stddb.errors import StddbError
+
+if TYPE_CHECKING:
+    from stddb.search.queries import Query
+
+_SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
+
+
+def search(
+    db: DatabasePath,
+    term: Annotated[str | None, typer.Argument(metavar="[TERM]", help="A word or phrase.")] = None,
+    terms: Annotated[Path | None, Option(metavar="FILE", help="A list of terms.")] = None,
+    phones: Annotated[str | None, Option(help="Phones, with spaces between.")] = None,
+    audio: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help="A spoken example; repeat it for more takes."),
+    ] = None,
+    examples: Annotated[
+        Path | None, Option(metavar="FOLDER", help="One query per file, or per subfolder of takes.")
+    ] = None,
+    like: Annotated[
+        str | None, Option(metavar="ID:START-END", help="A span of the corpus, in seconds.")
+    ] = None,
+    channel: Annotated[int | None, Option(help="The channel of --like.")] = None,
+    method: Annotated[str | None, Option(help="auto (default), suffix, rails or dtw.")] = None,
+    top_k: Annotated[int | None, Option(help="Hits per query (default 20).")] = None,
+    where: Annotated[
+        str | None, Option(metavar="SQL", help="Only recordings that satisfy this condition.")
+    ] = None,
+    among: Annotated[
+        list[str] | None, Option(metavar="ID", help="Only this recording; may be repeated.")
+    ] = None,
+    threshold: Annotated[float | None, Option(help="The score that makes a decision true.")] = None,
+    max_cost: Annotated[float | None, Option(help="suffix: the most edit cost a phone.")] = None,
+    features: Annotated[str | None, Option(help="dtw, rails: score by these alone.")] = None,
+    beam: Annotated[int | None, Option(help="rails: neighbours read in each table.")] = None,
+    permutations: Annotated[int | None, Option(help="rails: how many tables to read.")] = None,
+    min_similarity: Annotated[float | None, Option(help="rails: of two frames.")] = None,
+    min_density: Annotated[float | None, Option(help="rails: of a line.")] = None,
+    output_format: FormatOption = Format.TABLE,
+    save: Annotated[str | None, Option(metavar="RUN", help="Keep the hits in detections.")] = None,
+) -> None:
+    """Find a typed or spoken term.
+
+    Example: stddb search corpus.stddb "new york" --where "year = 2024"
+    """
+    queries = _queries(term, terms, phones, audio or None, examples, like, channel)
+    options = {
+        "method": method,
+        "top_k": top_k,
+        "among": among or None,
+        "threshold": threshold,
+        "max_cost": max_cost,
+        "features": features,
+        "beam": beam,
+        "permutations": permutations,
+        "min_similarity": min_similarity,
+        "min_density": min_density,
+    }
+    with open_existing(db, writable=save is not None) as database:
+        hits, problems = database._try_search(queries, where, save, options, keep_going=True)
+    for line in dict.fromkeys(map(str, problems)):
+        log.error("%s", f"{terms}: {line}" if terms else line)
+    if len(problems) < len(queries):
+        print_rows(hits, output_format)
+    if problems:
+        raise typer.Exit(1)
+
+
+def _queries(
+    term: str | None,
+    terms: Path | None,
+    phones: str | None,
+    audio: list[Path] | None,
+    examples: Path | None,
+    like: str | None,
+    channel: int | None,
+) -> "list[Query]":
+    from stddb.formats.terms import read_examples, read_terms
+    from stddb.search.queries import Phonetic, Spoken, Typed
+
+    if sum(given is not None for given in (term, terms, phones, audio, examples, like)) != 1:
+        raise StddbError("give one of TERM, --terms, --phones, --audio, --examples or --like")
+    if channel is not None and like is None:
+        raise StddbError("--channel goes with --like")
+    if terms is not None:
+        return list(map(Typed, read_terms(terms)))
+    if phones is not None:
+        return [Phonetic(phones)]
+    if audio is not None:
+        return [Spoken.parse(audio)]
+    if examples is not None:
+        return [Spoken.parse(takes, name) for name, takes in read_examples(examples).items()]
+    if like is None:
+        return [Typed(term or "")]
+    if not (span := _SPAN.fullmatch(like)):
+        raise StddbError(f"--like {like!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9")
+    times = {"start_s": float(span[2]), "end_s": float(span[3])}
+    return [Spoken.parse({"recording_id": span[1], **times, "channel": channel})]

@@ -1,0 +1,1 @@
+"""Files in, layers and shards out."""

@@ -1,0 +1,68 @@
+"""Choose the front end and the lexicon that a database's layers are made with."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from stddb.audio.clock import SAMPLE_RATE
+from stddb.audio.decode import open_audio
+from stddb.audio.speech import survey
+from stddb.errors import StddbError
+from stddb.features.projection import principal_projection
+from stddb.formats.lexicon import read_lexicon
+from stddb.layers.front_end import FrontEnd
+from stddb.layers.indexes import Hashing
+from stddb.layers.model import Model
+from stddb.layers.settings import Settings
+from stddb.recognizers.model_files import BUNDLED_FOLDER
+from stddb.recognizers.network import EMBEDDING
+
+_SAMPLE_FILES = 24
+_SAMPLE_SEGMENTS = 3  # of each
+_SAMPLE_FRAMES = 10_000
+
+
+def load_model(choice: str | Path | None) -> Model | None:
+    """A folder; or ``english``, the default, for the bundled network; or ``none``."""
+    if choice == "none":
+        return None
+    return Model.from_folder(BUNDLED_FOLDER if choice in (None, "english") else Path(choice or ""))
+
+
+def with_lexicon(settings: Settings, path: Path | None) -> Settings:
+    """The file's entries replace those of the same words."""
+    if path is None:
+        return settings
+    entries = read_lexicon(path, settings.speller.parse)
+    return replace(settings, lexicon={**settings.lexicon, **entries})
+
+
+def fitted(settings: Settings, model: Model | None, paths: list[Path]) -> Settings | None:
+    """Settings for a new sound layer; None if the model needs speech to fit and there is none.
+
+    The projection is fitted once and then kept, so later audio stays on the same scale.
+    """
+    front_end, silence = FrontEnd(model), np.zeros(SAMPLE_RATE, np.float32)
+    if model and not model.description.centred and EMBEDDING in front_end.frames(silence):
+        if not (sample := _sample_embeddings(front_end, paths[:: len(paths) // _SAMPLE_FILES + 1])):
+            return None
+        front_end = replace(front_end, projection=principal_projection(np.concatenate(sample)))
+    frames = front_end.frames(silence)
+    return Settings(front_end, tuple(frames), Hashing.suiting(frames), None, settings.lexicon)
+
+
+def _sample_embeddings(front_end: FrontEnd, paths: Iterable[Path]) -> list[np.ndarray]:
+    sample: list[np.ndarray] = []
+    for path in paths:
+        with suppress(StddbError):  # it is reported when the file's turn comes
+            cuts = survey(open_audio(path), front_end.ticks_per_frame).cut()
+            sample += [
+                front_end.outputs(c.samples)[EMBEDDING] for c in islice(cuts, _SAMPLE_SEGMENTS)
+            ]
+        if sum(map(len, sample)) > _SAMPLE_FRAMES:
+            break
+    return sample

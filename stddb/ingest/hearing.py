@@ -1,0 +1,176 @@
+"""Turn files into frames, phones and words, on every core and in bounded memory.
+
+One thread per core reads a file and hands its segments to a shared pool, so that one long file
+and many short ones both keep the cores busy.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from itertools import groupby
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from stddb.audio.activity import Segment
+from stddb.audio.clock import to_milliseconds, to_seconds
+from stddb.audio.decode import open_audio
+from stddb.audio.speech import Cut, Survey, survey
+from stddb.errors import StddbError, first_line
+from stddb.ingest.planning import Job, file_state
+from stddb.layers.front_end import Frames, FrontEnd
+from stddb.layers.phone_text import heard_phones
+from stddb.layers.pieces import NETWORK, Layer, Piece
+from stddb.parallel import core_count, single_threaded_blas
+from stddb.recognizers import sphinx
+from stddb.recognizers.words import Word
+from stddb.store.recordings import Recording
+from stddb.store.transcripts import Transcript, by_channel
+
+_BYTES_AHEAD = 4 << 20  # of small files that may be read while an earlier one is being stored
+_SURVEY_SHARE = 0.15  # of a file's work, for the progress bar
+
+
+class Heard(NamedTuple):
+    job: Job
+    recording: Recording
+    segments: list[Segment]
+    pieces: list[Piece]
+    transcripts: list[Transcript]
+
+
+class Hearing:
+    """``advance`` is told of progress in bytes of the files."""
+
+    def __init__(
+        self, front_end: FrontEnd, jobs: list[Job], advance: Callable[[float], None]
+    ) -> None:
+        self._front_end, self._jobs, self._advance = front_end, jobs, advance
+        self._stopping = threading.Event()
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._exits.enter_context(single_threaded_blas())
+        self._readers = ThreadPoolExecutor(core_count(), "stddb-file")
+        self._workers = ThreadPoolExecutor(core_count(), "stddb-segment")
+        for pool in (self._workers, self._readers):
+            self._exits.callback(pool.shutdown, cancel_futures=True)
+        if any(job.recogniser for job in self._jobs):
+            from loky import ProcessPoolExecutor
+
+            self._processes = ProcessPoolExecutor(core_count(), initializer=sphinx.prepare_worker)
+            self._exits.callback(self._processes.shutdown, kill_workers=True)
+        self._exits.callback(self._stopping.set)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._exits.close()
+
+    def results(self) -> Iterator[Heard | StddbError]:
+        """In the order of the jobs."""
+        pending: deque[tuple[int, Future[Heard | StddbError]]] = deque()
+        bytes_ahead = 0
+        for job in self._jobs:
+            pending.append((job.size, self._readers.submit(self._try, job)))
+            bytes_ahead += job.size
+            while len(pending) > core_count() and bytes_ahead > _BYTES_AHEAD:
+                size, future = pending.popleft()
+                bytes_ahead -= size
+                yield future.result()
+        while pending:
+            yield pending.popleft()[1].result()
+
+    def _try(self, job: Job) -> Heard | StddbError:
+        left = float(job.size)
+
+        def advance(share: float) -> None:
+            nonlocal left
+            if self._stopping.is_set():
+                raise CancelledError
+            amount = min(left, share * job.size)
+            left -= amount
+            self._advance(amount)
+
+        try:
+            return self._hear(job, advance)
+        except StddbError as error:
+            return error
+        finally:
+            self._advance(left)
+
+    def _hear(self, job: Job, advance: Callable[[float], None]) -> Heard:
+        audio, name = open_audio(job.path), job.recording.recording_id
+        state = job.recording.file or file_state(job.path)
+        per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
+        speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
+        frames, words = self._listen(job, speech, advance)
+        recognisers = sorted({*state.recognisers, *filter(None, [job.recogniser])})
+        recording = job.recording._replace(
+            duration_s=speech.duration_s,
+            channels=audio.channels,
+            sample_rate=audio.sample_rate,
+            file=state._replace(has_sound=True, recognisers=recognisers),
+        )
+        pieces = self._pieces(name, frames)
+        return Heard(job, recording, speech.segments, pieces, by_channel(name, "sphinx", words))
+
+    def _listen(
+        self, job: Job, speech: Survey, advance: Callable[[float], None]
+    ) -> tuple[dict[Segment, list[Frames]], list[Word]]:
+        """The frames of each stretch of speech, segment by segment, and the words."""
+        frames: dict[Segment, list[Frames]] = {}
+        words: list[Word] = []
+        pending: deque[tuple[Cut, Future[Frames] | None, Any]] = deque()
+        speech_s = to_seconds(sum(end - start for start, end, _ in speech.segments))
+
+        def collect() -> None:
+            cut, sound, transcript = pending.popleft()
+            if sound:
+                frames.setdefault(cut.stretch, []).append(sound.result())
+            if transcript:
+                words.extend(_transcribed(job, transcript))
+            advance(
+                (1 - _SURVEY_SHARE) * to_seconds(cut.segment.end - cut.segment.start) / speech_s
+            )
+
+        step = self._front_end.ticks_per_frame
+        for cut in speech.cut(self._front_end.context_frames * step):
+            sound = transcript = None
+            if job.needs_sound:
+                context = cut.before // step, cut.after // step
+                sound = self._workers.submit(self._front_end.frames, cut.samples, *context)
+            if job.recogniser:
+                transcript = self._processes.submit(sphinx.transcribe, cut.segment, cut.own_samples)
+            pending.append((cut, sound, transcript))
+            if len(pending) > 2 * core_count():
+                collect()
+        while pending:
+            collect()
+        return frames, words
+
+    def _pieces(self, recording_id: str, frames: dict[Segment, list[Frames]]) -> list[Piece]:
+        """Phones are decoded over a whole stretch, so that its cuts leave no seam."""
+        sound = []
+        for stretch in sorted(frames, key=lambda stretch: (stretch.channel, stretch.start)):
+            parts = frames.pop(stretch)
+            rows = {kind: np.concatenate([part[kind] for part in parts]) for kind in parts[0]}
+            start_ms = to_milliseconds(stretch.start)
+            sound.append(Piece(Layer.SOUND, recording_id, stretch.channel, "audio", start_ms, rows))
+        if not self._front_end.hears_phones:
+            return sound
+        phones = [
+            Piece(
+                Layer.PHONES, recording_id, channel, NETWORK, 0, heard_phones(self._front_end, own)
+            )
+            for channel, own in groupby(sound, lambda piece: piece.channel)
+        ]
+        return sound + phones
+
+
+def _transcribed(job: Job, transcript: "Future[list[Word]]") -> list[Word]:
+    try:
+        return transcript.result()
+    except RuntimeError as error:  # what pocketsphinx raises, and what a dead worker does
+        raise StddbError(f"{job.path}: pocketsphinx failed ({first_line(error)})") from error

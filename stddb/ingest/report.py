@@ -1,0 +1,16 @@
+"""What became of the files that a command was given."""
+
+from dataclasses import dataclass, field
+
+from stddb.progress import log
+
+
+@dataclass
+class Report:
+    indexed: list[str] = field(default_factory=list)  # recording ids
+    unchanged: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)  # each names a file and the cause
+
+    def _fail(self, line: str) -> None:
+        log.error("%s", line)
+        self.failures.append(line)

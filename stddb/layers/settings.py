@@ -1,0 +1,29 @@
+"""How a database's layers were made, so that a query is processed as its corpus was."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from stddb.arrays import Floats
+from stddb.layers.front_end import FrontEnd
+from stddb.layers.indexes import Hashing
+from stddb.phonetics.speller import Lexicon, Speller
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Each part is None until there has been audio to need it."""
+
+    front_end: FrontEnd | None = None
+    frame_kinds: tuple[str, ...] = ()
+    hashing: Hashing | None = None
+    gaussian: Floats | None = None
+    lexicon: Lexicon = field(default_factory=dict)  # the user's own
+
+    @cached_property
+    def speller(self) -> Speller:
+        """Entries written for an earlier model's phones are kept, but lie unused."""
+        model = self.front_end.model if self.front_end else None
+        speller = model.speller if model else Speller()
+        known = set(speller.phones)
+        usable = {word: list(filter(known.issuperset, said)) for word, said in self.lexicon.items()}
+        return speller.with_lexicon({word: said for word, said in usable.items() if said})

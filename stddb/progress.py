@@ -1,0 +1,66 @@
+"""Messages and progress, both on standard error."""
+
+import logging
+import sys
+import threading
+import time
+from collections.abc import Iterable
+from datetime import timedelta
+from itertools import islice
+from typing import Self
+
+from rich import progress as bars
+from rich.console import Console
+
+log = logging.getLogger("stddb")
+_SECONDS_BETWEEN_LINES = 30.0
+
+
+class Progress:
+    """A bar with the time left on a terminal; elsewhere, a plain line now and then."""
+
+    def __init__(self, title: str, total: float, *, shown: bool = True) -> None:
+        self._title, self._total, self._done = title, max(total, 1e-9), 0.0
+        self._in_lines = shown and not sys.stderr.isatty()
+        self._bar = bars.Progress(
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TimeRemainingColumn(),
+            bars.TextColumn("left"),
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            disable=self._in_lines or not shown,
+        )
+        self._task = self._bar.add_task(title, total=self._total)
+        self._started = self._last_line = time.monotonic()
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> Self:
+        if not self._bar.disable:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if not self._bar.disable:
+            self._bar.stop()
+
+    def advance(self, amount: float, note: str = "") -> None:
+        with self._lock:
+            self._done, now = min(self._done + amount, self._total), time.monotonic()
+            title = self._title + note
+            self._bar.update(self._task, completed=self._done, description=title)
+            if self._in_lines and self._done > 0 and now > self._last_line + _SECONDS_BETWEEN_LINES:
+                self._last_line, share = now, self._done / self._total
+                left = timedelta(seconds=round((now - self._started) * (1 / share - 1)))
+                print(f"{title}: {share:.0%}, {left} left", file=sys.stderr, flush=True)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def a_few(names: Iterable[str]) -> str:
+    first = list(islice(names, 4))
+    return ", ".join(map(repr, first[:3])) + (", ..." if len(first) > 3 else "")

@@ -1,0 +1,1 @@
+"""From evidence to ranked hits. Arrays in, arrays out."""

@@ -1,0 +1,68 @@
+"""Places in a corpus with scores, and the choice among those that overlap."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Array, Floats, Ints, kernel
+
+MOST_OVERLAP = 0.25  # of the shorter of two hits; more, and they are one
+
+
+class Hits(NamedTuple):
+    tracks: Ints
+    starts_ms: Ints
+    ends_ms: Ints
+    scores: Floats  # higher is better
+
+    @classmethod
+    def joined(cls, parts: Iterable["Hits"]) -> "Hits":
+        none = cls(np.zeros(0, int), np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        return cls(*map(np.concatenate, zip(none, *parts, strict=True)))
+
+    @property
+    def size(self) -> int:
+        return len(self.scores)
+
+    def take(self, chosen: Array | slice) -> "Hits":
+        return Hits(*(column[chosen] for column in self))
+
+    def scored(self, scores: Floats) -> "Hits":
+        return self._replace(scores=scores)
+
+    def ranking(self) -> Ints:
+        return np.lexsort((self.ends_ms, self.starts_ms, self.tracks, -self.scores))
+
+    def leaders(self) -> Ints:
+        """For each hit, the best unbeaten hit that it overlaps; itself if there is none."""
+        by_time = np.lexsort((self.starts_ms, self.tracks))
+        timed = self.take(by_time)
+        leaders = np.empty(self.size, np.int64)
+        leaders[by_time] = by_time[_lead(*timed[:3], timed.ranking())]
+        return leaders
+
+    def best(self, count: int | None = None) -> "Hits":
+        """In rank order, without those that overlap a better one or have no finite score."""
+        finite = self.take(np.isfinite(self.scores))
+        ranking = finite.ranking()
+        return finite.take(ranking[finite.leaders()[ranking] == ranking][:count])
+
+
+@kernel
+def _lead(tracks: Ints, starts: Ints, ends: Ints, ranking: Ints) -> Ints:
+    leaders = np.full(len(tracks), -1)
+    longest = (ends - starts).max() if len(tracks) else 0
+    for n in ranking:
+        if leaders[n] >= 0:
+            continue
+        leaders[n] = other = n
+        while other and tracks[other - 1] == tracks[n] and starts[other - 1] + longest >= starts[n]:
+            other -= 1
+        while other < len(tracks) and tracks[other] == tracks[n] and starts[other] <= ends[n]:
+            overlap = min(ends[n], ends[other]) - max(starts[n], starts[other])
+            shorter = min(ends[n] - starts[n], ends[other] - starts[other])
+            if leaders[other] < 0 and (overlap > MOST_OVERLAP * shorter or overlap == shorter):
+                leaders[other] = n
+            other += 1
+    return leaders

@@ -1,0 +1,38 @@
+"""Put the scores of different queries and subsystems on one scale.
+
+Equations 9 and 10 of the posteriorgram paper; see ``stddb.methods.dtw``.
+"""
+
+import numpy as np
+
+from stddb.arrays import Floats
+
+N_BEST = 500
+_WORST_Z = -4.0
+_LEAST_SPREAD = 1e-3
+
+
+def z_norm(scores: Floats) -> Floats:
+    """Standard scores against the N best. A place that could not be scored counts as very bad."""
+    best = np.sort(scores[np.isfinite(scores)])[-N_BEST:]
+    if len(best) == 0:
+        return np.zeros(len(scores))
+    standard = (scores - best.mean()) / max(best.std(), _LEAST_SPREAD)
+    return np.where(
+        np.isfinite(scores), standard, min(_WORST_Z, standard[np.isfinite(scores)].min())
+    )
+
+
+def cohort_adjusted(scores: Floats, cohort_scores: Floats) -> Floats:
+    """Less the mean of the two best scores of other queries there, (queries, places).
+
+    A place that suits any query, such as a hum or a mumble, loses most.
+    """
+    rivals = np.sort(cohort_scores, axis=0)[-2:].mean(axis=0)
+    known = np.isfinite(rivals)
+    return scores - np.where(known, rivals, np.median(rivals[known]) if known.any() else 0)
+
+
+def sigmoid(logits: Floats) -> Floats:
+    """Squash to [0, 1]. The tails are drawn in, so that distinct logits keep distinct scores."""
+    return 1 / (1 + np.exp(-8 * np.arcsinh(logits / 8)))

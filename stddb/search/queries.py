@@ -1,0 +1,118 @@
+"""What can be asked, and the options of a search."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, fields
+from numbers import Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stddb.audio.files import as_text
+from stddb.errors import StddbError
+from stddb.layers.indexes import MOST_PERMUTATIONS
+
+METHODS = ("auto", "suffix", "rails", "dtw")
+_WHOLE_RANGES = {"top_k": (1, 10**6), "beam": (1, 10**6), "permutations": (1, MOST_PERMUTATIONS)}
+_RANGES = {
+    "threshold": (0, 1),
+    "max_cost": (0, 1),
+    "min_similarity": (-1, 1),
+    "min_density": (0, 1),
+}
+
+
+class Span(NamedTuple):
+    """Part of a recording. With no channel, the one with the most speech there is meant."""
+
+    recording_id: str
+    start_s: float
+    end_s: float
+    channel: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.recording_id}:{self.start_s:.10g}-{self.end_s:.10g}"
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Span":
+        name, start, end, channel = map(given.get, cls._fields)
+        if name is None or not (isinstance(start, Real) and isinstance(end, Real)):
+            raise StddbError("a span needs a recording_id, and start_s and end_s in seconds")
+        span = cls(str(name), float(start), float(end), channel)
+        if not (math.isfinite(span.end_s - span.start_s) and span.start_s < span.end_s):
+            raise StddbError(f"{span}: a span must end after it starts")
+        return span
+
+
+Take = Path | Span
+
+
+class Typed(NamedTuple):
+    name: str
+
+
+class Phonetic(NamedTuple):
+    name: str  # the phones, with spaces between
+
+
+class Spoken(NamedTuple):
+    name: str
+    takes: tuple[Take, ...]
+
+    @classmethod
+    def parse(cls, example: Any, name: str | None = None) -> "Spoken":
+        """A file or a span, or a list of them that are takes of one term."""
+        takes: list[Take] = []
+        for take in example if isinstance(example, list | tuple) else [example]:
+            if isinstance(take, Mapping):
+                takes.append(Span.parse(take))
+            elif isinstance(take, str | os.PathLike):
+                takes.append(Path(take))
+            else:
+                raise StddbError(f"an example must be the path of a sound file, not {take!r}")
+        if not takes:
+            raise StddbError("the list of takes is empty: give at least one sound file")
+        return cls(as_text(name or " + ".join(map(str, takes))), tuple(takes))
+
+
+Query = Typed | Phonetic | Spoken
+
+
+@dataclass(frozen=True)
+class Options:
+    """See docs/reference.md. None leaves the choice to the method."""
+
+    method: str = "auto"
+    top_k: int = 20
+    among: frozenset[str] | None = None
+    threshold: float = 0.5
+    max_cost: float = 0.5
+    features: str | None = None
+    beam: int = 100
+    permutations: int | None = None
+    min_similarity: float = 0.3
+    min_density: float = 0.4
+
+    @classmethod
+    def parse(cls, given: Mapping[str, Any]) -> "Options":
+        """An option given as None keeps its default."""
+        names = [field.name for field in fields(cls)]
+        if unknown := given.keys() - names:
+            raise StddbError(f"unknown option {min(unknown)!r}: use {', '.join(names)}")
+        return cls(**{name: _checked(name, v) for name, v in given.items() if v is not None})
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name == "among":
+        ids = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+        return frozenset(as_text(str(recording_id)) for recording_id in ids)
+    if name == "method" and str(value).lower() not in METHODS:
+        raise StddbError(f"unknown method {value!r}: use {', '.join(METHODS)}")
+    if name in ("method", "features"):
+        return str(value).lower()
+    is_whole = name in _WHOLE_RANGES
+    least, most = _WHOLE_RANGES[name] if is_whole else _RANGES[name]
+    if not isinstance(value, Real) or not least <= float(value) <= most or (is_whole and value % 1):
+        kind = "a whole number" if is_whole else "a number"
+        raise StddbError(f"{name} must be {kind} from {least} to {most:,}, not {value!r}")
+    return int(float(value)) if is_whole else float(value)

@@ -1,0 +1,128 @@
+"""Answer queries of any kind with a table of hits."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus
+from stddb.layers.phone_text import spelling_code
+from stddb.parallel import parallel_map, single_threaded_blas
+from stddb.phonetics.speller import Variant
+from stddb.phonetics.words import split_words
+from stddb.scoring.hits import Hits
+from stddb.scoring.normalisation import sigmoid
+from stddb.search import spoken, typed
+from stddb.search.examples import take_frames
+from stddb.search.queries import Options, Phonetic, Query, Spoken
+from stddb.search.text_candidates import Wanted
+from stddb.store.reader import Reader
+from stddb.store.shards import ShardGoneError
+
+Request = TypeVar("Request")
+Answer = TypeVar("Answer")
+
+PLACE = [
+    ("recording_id", pa.string()),
+    ("channel", pa.int32()),
+    ("start_s", pa.float64()),
+    ("end_s", pa.float64()),
+]
+HIT_SCHEMA = pa.schema(
+    [
+        ("query", pa.string()),
+        *PLACE,
+        ("score", pa.float64()),
+        ("decision", pa.bool_()),
+        ("rank", pa.int32()),
+        ("method", pa.string()),
+        ("matched", pa.string()),
+    ]
+)
+
+
+def answer_each(
+    reader: Reader, answer: Callable[[Corpus, Request], Answer], requests: Sequence[Request]
+) -> list[Answer | StddbError]:
+    """On every core. A faulty request gets its error, and spoils no other."""
+
+    def attempt(corpus: Corpus, request: Request) -> Answer | StddbError:
+        try:
+            return answer(corpus, request)
+        except StddbError as error:
+            return error
+
+    corpus = reader.corpus()
+    try:
+        with single_threaded_blas():
+            return parallel_map(lambda request: attempt(corpus, request), requests)
+    except ShardGoneError as error:
+        if reader.corpus() is corpus:
+            raise StddbError(f"the index is damaged: {error}") from error
+        return answer_each(reader, answer, requests)  # another thread has merged shards meanwhile
+
+
+def search(
+    reader: Reader, requests: Sequence[tuple[Query, Options]]
+) -> list[pa.Table | StddbError]:
+    answers = answer_each(reader, lambda corpus, request: _hit_table(corpus, *request), requests)
+    tables = [answer for answer in answers if isinstance(answer, pa.Table)]
+    if not tables:
+        return answers
+    places = pa.concat_tables(tables).select([name for name, _ in PLACE])
+    matched = pa.array(reader.heard_at(places), pa.string())
+    starts = iter(np.cumsum([0, *map(len, tables)]))
+    return [
+        answer.append_column("matched", matched.slice(next(starts), len(answer)))
+        if isinstance(answer, pa.Table)
+        else answer
+        for answer in answers
+    ]
+
+
+def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
+    """The columns of ``PLACE``."""
+    recording_ids, channels = (column.take(hits.tracks) for column in corpus.track_columns)
+    return [recording_ids, channels, pa.array(hits.starts_ms / 1000), pa.array(hits.ends_ms / 1000)]
+
+
+def phonetic_variant(corpus: Corpus, phones: str) -> Variant:
+    speller = corpus.settings.speller
+    return Variant(speller.numbers(speller.parse(phones)), np.zeros(0, np.uint8))
+
+
+def _hit_table(corpus: Corpus, query: Query, options: Options) -> pa.Table:
+    hits = _find(corpus, query, options).best(options.top_k)
+    scores = sigmoid(hits.scores)
+    columns = [
+        pa.repeat(query.name, hits.size),
+        *place_columns(corpus, hits),
+        scores,
+        scores >= options.threshold,
+        np.arange(1, hits.size + 1, dtype=np.int32),
+        pa.repeat(options.method, hits.size),
+    ]
+    return pa.table(columns, HIT_SCHEMA.names[:-1])
+
+
+def _find(whole: Corpus, query: Query, options: Options) -> Hits:
+    corpus = whole.among(options.among)
+    if isinstance(query, Spoken):
+        takes = [take_frames(whole, take) for take in query.takes]
+        if options.method != "suffix":
+            return spoken.search_takes(whole, corpus, takes, options)
+        if not (variants := spoken.heard_variants(whole, takes)):
+            raise StddbError(f"{query.name}: no phone model heard phones in it; use method 'dtw'")
+        wanted = Wanted(variants)
+    elif options.method not in ("auto", "suffix"):
+        raise StddbError(f"method {options.method!r} needs a spoken example; for text use 'auto'")
+    elif isinstance(query, Phonetic):
+        wanted = Wanted([phonetic_variant(whole, query.name)])
+    else:
+        words = split_words(query.name)
+        spellings = list(map(spelling_code, [*words, " ".join(words)]))
+        wanted = Wanted(whole.settings.speller.variants(query.name), spellings)
+    typed.require_phones(whole)
+    return typed.search_pronunciations(corpus, wanted, options)

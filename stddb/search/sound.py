@@ -1,0 +1,101 @@
+"""Reach the frames of a corpus: a shard's whole, or short excerpts from anywhere in it."""
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints, concatenated_ranges
+from stddb.errors import StddbError
+from stddb.features.quantise import quantise_logits, restore_values
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.front_end import MFCC, POSTERIORS, FrontEnd, posteriors
+from stddb.layers.pieces import Layer
+from stddb.methods.dtw import gaussian
+from stddb.parallel import even_slices, parallel_map
+from stddb.recognizers.phone_states import Posteriors
+from stddb.scoring.hits import Hits
+
+GAUSSIAN = "gaussian_posteriors"
+_ROWS_AT_ONCE = 4096
+
+
+def front_end_of(corpus: Corpus) -> FrontEnd:
+    if corpus.settings.front_end is None or not corpus.shards[Layer.SOUND]:
+        raise StddbError("this database holds no sound to search: index some with 'stddb add'")
+    return corpus.settings.front_end
+
+
+def frame_kinds(corpus: Corpus) -> list[str]:
+    return [*corpus.settings.frame_kinds, *([] if corpus.settings.gaussian is None else [GAUSSIAN])]
+
+
+def gaussian_frames(corpus: Corpus, mfcc: Ints) -> Ints:
+    weights = corpus.settings.gaussian
+    if weights is None:
+        raise StddbError("the Gaussian mixture has not been learnt: run 'stddb reindex'")
+    parts = parallel_map(
+        lambda rows: quantise_logits(gaussian.log_posteriors(restore_values(mfcc[rows]), weights)),
+        even_slices(len(mfcc), len(mfcc) // _ROWS_AT_ONCE + 1),
+    )
+    return np.concatenate([np.zeros((0, weights.shape[1]), np.uint8), *parts])
+
+
+def shard_frames(corpus: Corpus, shard: Shard, kind: str) -> Ints:
+    if kind != GAUSSIAN:
+        return shard.array(kind)
+    if kind not in shard.derived:
+        shard.derived[kind] = gaussian_frames(corpus, shard.array(MFCC))
+    return shard.derived[kind]
+
+
+def frame_hits(corpus: Corpus, shard: Shard, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
+    """Hits from ranges of a shard's live rows, each within one span."""
+    spans, frame_ms = shard.spans, front_end_of(corpus).frame_ms
+    span = spans.holding(firsts)
+    origins = spans.starts_ms[span] - spans.firsts[span] * frame_ms
+    return Hits(
+        spans.tracks[span], origins + firsts * frame_ms, origins + (lasts + 1) * frame_ms, scores
+    )
+
+
+class Excerpts:
+    """The frames around some places, copied end to end, whichever shards they lie in.
+
+    ``windows`` is each place's range of rows. It is empty where a place has no sound.
+    """
+
+    def __init__(self, corpus: Corpus, places: Hits, margin_ms: int) -> None:
+        self._corpus, self._tracks = corpus, places.tracks
+        self._frame_ms = front_end_of(corpus).frame_ms
+        timeline = corpus.timeline
+        span = timeline.before(places.tracks, (places.starts_ms + places.ends_ms) // 2)
+        firsts, lengths, tracks, starts_ms = (column[span] for column in timeline.spans)
+        lows = ((places.starts_ms - margin_ms - starts_ms) // self._frame_ms).clip(0, lengths)
+        highs = (-((starts_ms - places.ends_ms - margin_ms) // self._frame_ms)).clip(lows, lengths)
+        sizes = np.where(tracks == places.tracks, highs - lows, 0)
+        self.windows = np.stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)], axis=1)
+        self._origins_ms = starts_ms + (lows - self.windows[:, 0]) * self._frame_ms
+        self._rows = concatenated_ranges(firsts + lows, sizes)
+        self._shards = np.repeat(timeline.shards[span], sizes)
+
+    def frames(self, kind: str) -> Ints:
+        shards = self._corpus.shards[Layer.SOUND]
+        if kind == GAUSSIAN and not all(kind in shard.derived for shard in shards):
+            return gaussian_frames(self._corpus, self.frames(MFCC))
+        used = np.flatnonzero(np.bincount(self._shards)).tolist() or [0]
+        sources = {n: shard_frames(self._corpus, shards[n], kind) for n in used}
+        if len(used) == 1:
+            return sources[used[0]].take(self._rows, axis=0)
+        frames = np.empty((len(self._rows), sources[used[0]].shape[1]), np.uint8)
+        for n, source in sources.items():
+            frames[self._shards == n] = source.take(self._rows[self._shards == n], axis=0)
+        return frames
+
+    def posteriors(self) -> Posteriors:
+        kinds = self._corpus.settings.frame_kinds
+        return posteriors({kind: self.frames(kind) for kind in POSTERIORS if kind in kinds})
+
+    def hits(self, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
+        """From one range of rows in each window."""
+        starts_ms, ends_ms = (
+            self._origins_ms + row * self._frame_ms for row in (firsts, lasts + 1)
+        )
+        return Hits(self._tracks, starts_ms, ends_ms, scores)

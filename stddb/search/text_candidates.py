@@ -1,0 +1,105 @@
+"""Places in the phone transcripts that match a pronunciation, by the suffix array."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.indexes import BUCKETS, SUFFIXES
+from stddb.layers.phone_text import DOUBTS, EDGES, ENDS, MOST_DOUBT, SPELLINGS, STARTS, TEXT
+from stddb.layers.pieces import Layer
+from stddb.methods.suffix.confirm import Regions, best_ends
+from stddb.methods.suffix.index import SuffixIndex
+from stddb.methods.suffix.keyword import Costs, Keyword
+from stddb.methods.suffix.lengthening import KeywordSearch
+from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
+from stddb.phonetics.speller import CLOSES, OPENS, Variant
+from stddb.scoring.hits import Hits
+
+_STEP = 1 / 16  # of a full error a phone, between rounds of lengthening
+# In edit costs, for word transcripts. Chosen on english-dev.
+_INSIDE_A_WORD = 5
+_OTHER_SPELLING = 1.5
+_FULL_DOUBT = 1.0
+
+
+class Wanted(NamedTuple):
+    """Any of these pronunciations, best as a word with one of these ``spelling_code``s."""
+
+    variants: list[Variant]
+    spellings: Collection[int] = ()
+
+
+def search_layer(
+    corpus: Corpus, layer: Layer, wanted: Wanted, max_cost: float, count: int | None
+) -> Hits:
+    """The best places, scored by minus their cost a phone, where an unrelated phone costs 1.
+
+    The threshold rises until ``count`` are within it. With no count, it is ``max_cost`` at once.
+    """
+    costs = _costs(corpus, layer)
+    searches = [
+        _ShardSearch(shard, layer, variant, wanted.spellings, costs)
+        for shard in corpus.shards[layer]
+        for variant in wanted.variants
+    ]
+    for limit in [*np.arange(0, max_cost if count else 0, _STEP).tolist(), max_cost]:
+        hits = Hits.joined(search.within(limit) for search in searches).best()
+        if count and np.count_nonzero(-hits.scores <= limit) >= count:
+            break
+    return hits
+
+
+def _costs(corpus: Corpus, layer: Layer) -> Costs:
+    model = corpus.settings.front_end and corpus.settings.front_end.model
+    if layer == Layer.PHONES and model:
+        return model.statistics.costs
+    return feature_costs(corpus.settings.speller.phones)
+
+
+class _ShardSearch:
+    def __init__(
+        self, shard: Shard, layer: Layer, variant: Variant, spellings: Collection[int], costs: Costs
+    ) -> None:
+        self._shard, self._variant, self._spellings = shard, variant, list(spellings)
+        self._knows_words = layer == Layer.WORDS and len(variant.edges) > 0
+        self._keyword = Keyword.of(variant.phones, costs)
+        index = SuffixIndex(*map(shard.array, (TEXT, SUFFIXES, BUCKETS)))
+        self._search = KeywordSearch(index, self._keyword, within=_live_regions(shard))
+
+    def within(self, limit: float) -> Hits:
+        shard, unit = self._shard, FULL_ERROR * self._keyword.length
+        threshold = int(limit * unit + 1e-9)
+        starts = self._search.matches(threshold).starts
+        ends, costs = best_ends(
+            shard.array(TEXT), self._keyword, threshold, starts, self._end_costs()
+        )
+        total = costs + COST_PER_NAT * self._variant.cost + self._word_costs(starts, ends)
+        tracks = shard.spans.tracks[shard.spans.holding(starts)]
+        return Hits(tracks, shard.array(STARTS)[starts], shard.array(ENDS)[ends], -total / unit)
+
+    def _end_costs(self) -> Ints:
+        if not self._knows_words:
+            return np.zeros(0, np.uint8)
+        if "end_costs" not in self._shard.derived:
+            is_inside = self._shard.array(EDGES) & CLOSES == 0
+            self._shard.derived["end_costs"] = is_inside * np.uint8(_INSIDE_A_WORD)
+        return self._shard.derived["end_costs"]
+
+    def _word_costs(self, starts: Ints, ends: Ints) -> Floats:
+        """A whole word outranks part of one, and the word itself outranks its homophone."""
+        if not self._knows_words:
+            return np.zeros(len(starts))
+        edges, spellings, doubts = map(self._shard.array, (EDGES, SPELLINGS, DOUBTS))
+        both = np.stack([starts, ends])
+        is_other = ~np.isin(spellings[both], self._spellings)
+        at_each_end = _OTHER_SPELLING * is_other + _FULL_DOUBT / MOST_DOUBT * doubts[both]
+        return _INSIDE_A_WORD * (edges[starts] & OPENS == 0) + at_each_end.mean(axis=0)
+
+
+def _live_regions(shard: Shard) -> Regions:
+    lows, highs = shard.spans.bounds.T
+    gaps = lows[1:] != highs[:-1]
+    return Regions(lows[np.append(True, gaps)], highs[np.append(gaps, True)])

@@ -1,0 +1,75 @@
+"""The user's own columns of ``recordings``."""
+
+import pyarrow as pa
+
+from stddb.progress import log
+from stddb.store.connection import Connection, given, quoted, scalar, transaction
+from stddb.store.recordings import Recording
+
+_OUR_COLUMNS = (*Recording._fields[:-1], "rowid")
+
+
+def write_metadata(connection: Connection, recording_ids: list[str], columns: pa.Table) -> None:
+    """Row n describes recording n. A column is widened if its old type cannot hold the new."""
+    rows = pa.table({"recording_id": recording_ids})
+    names = _free_names(columns.column_names)
+    for name, values in zip(names, columns.columns, strict=True):
+        is_untyped = pa.types.is_null(values.type)
+        rows = rows.append_column(name, values.cast(pa.string()) if is_untyped else values)
+    if not names:
+        return
+    with given(connection, rows):
+        # DuckDB cannot change a table's shape and then its rows in one transaction.
+        with transaction(connection):
+            _make_room(connection, rows)
+        assignments = ", ".join(f"{quoted(name)} = g.{quoted(name)}" for name in names)
+        connection.execute(f"""
+            UPDATE recordings SET {assignments} FROM stddb_given g
+            WHERE recordings.recording_id = g.recording_id
+        """)
+
+
+def metadata_columns(connection: Connection) -> list[str]:
+    return [name for name in connection.table("recordings").columns if name not in _OUR_COLUMNS]
+
+
+def _free_names(headers: list[str]) -> list[str]:
+    taken, names = set(_OUR_COLUMNS), []
+    for number, header in enumerate(headers, 2):
+        name = header.strip() or f"column_{number}"
+        while name.lower() in taken:
+            name = f"metadata_{name}"
+        if name != header.strip():
+            log.info("the metadata column %r is kept as %r", header, name)
+        taken.add(name.lower())
+        names.append(name)
+    return names
+
+
+def _make_room(connection: Connection, rows: pa.Table) -> None:
+    stored, new = _types(connection, "recordings"), _types(connection, "stddb_given")
+    for name in rows.column_names[1:]:
+        old_type, new_type, column = stored.get(name.lower()), new[name.lower()], quoted(name)
+        if old_type is None:
+            connection.execute(f"ALTER TABLE recordings ADD COLUMN {column} {new_type}")
+        elif old_type != new_type and rows[name].null_count < len(rows):
+            is_used = scalar(connection, f"SELECT count({column}) FROM recordings")
+            wider = _common_type(old_type, new_type) if is_used else new_type
+            connection.execute(f"ALTER TABLE recordings ALTER {column} TYPE {wider}")
+
+
+def _types(connection: Connection, table: str) -> dict[str, str]:
+    described = connection.execute(f"DESCRIBE {table}").fetchall()
+    return {name.lower(): kind for name, kind, *_ in described}
+
+
+def _common_type(*kinds: str) -> str:
+    integers = {"TINYINT", "SMALLINT", "INTEGER", "BIGINT"}
+    for wider, narrower in (
+        ("BIGINT", integers),
+        ("DOUBLE", {*integers, "FLOAT", "DOUBLE"}),
+        ("TIMESTAMP", {"DATE", "TIMESTAMP"}),
+    ):
+        if narrower.issuperset(kinds):
+            return wider
+    return "VARCHAR"

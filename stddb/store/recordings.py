@@ -1,0 +1,108 @@
+"""The recordings, their files and their segments."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from stddb.audio.activity import Segment
+from stddb.audio.clock import to_seconds
+from stddb.store.connection import Connection, given, insert
+
+_MADE_FROM_AUDIO = ("segments", "words", "phones", "stddb_index.spans")
+
+
+class FileState(NamedTuple):
+    """What a file held when it was indexed, and what has been made from it."""
+
+    size: int
+    modified_ns: int
+    sha256: str
+    has_sound: bool
+    recognisers: list[str]
+
+
+class Recording(NamedTuple):
+    recording_id: str
+    path: str | None = None
+    duration_s: float | None = None
+    channels: int | None = None
+    sample_rate: int | None = None
+    file: FileState | None = None
+
+
+def read_recordings(connection: Connection) -> dict[str, Recording]:
+    query = """
+        SELECT recording_id, path, duration_s, channels, sample_rate,
+            f.size, f.modified_ns, f.sha256, f.has_sound, f.recognisers
+        FROM (SELECT recording_id, path, duration_s, channels, sample_rate FROM recordings)
+        LEFT JOIN stddb_index.files f USING (recording_id) ORDER BY recording_id
+    """
+    return {
+        row[0]: Recording._make([*row[:5], None if row[5] is None else FileState(*row[5:])])
+        for row in connection.execute(query).fetchall()
+    }
+
+
+def write_recordings(connection: Connection, recordings: Collection[Recording]) -> None:
+    """Add or update them, leaving the user's own columns as they are."""
+    if not recordings:
+        return
+    columns = dict(zip(Recording._fields[:-1], zip(*recordings, strict=True), strict=False))
+    with given(connection, columns):
+        connection.execute("""
+            INSERT INTO recordings BY NAME FROM stddb_given ON CONFLICT DO UPDATE SET
+                path = excluded.path, duration_s = excluded.duration_s,
+                channels = excluded.channels, sample_rate = excluded.sample_rate
+        """)
+        _delete_given(connection, "stddb_index.files")
+    if files := [
+        {"recording_id": r.recording_id, **r.file._asdict()} for r in recordings if r.file
+    ]:
+        insert(connection, "stddb_index.files", pa.Table.from_pylist(files))
+
+
+def write_segments(connection: Connection, segments: Mapping[str, list[Segment]]) -> None:
+    rows = [
+        (recording_id, channel, to_seconds(start), to_seconds(end))
+        for recording_id, found in segments.items()
+        for start, end, channel in found
+    ]
+    if rows:
+        names = ("recording_id", "channel", "start_s", "end_s")
+        insert(connection, "segments", dict(zip(names, zip(*rows, strict=True), strict=True)))
+
+
+def clear_recordings(connection: Connection, recording_ids: Iterable[str]) -> None:
+    """Forget all that was heard in them."""
+    with given(connection, {"recording_id": pa.array(recording_ids, pa.string())}):
+        for table in _MADE_FROM_AUDIO:
+            _delete_given(connection, table)
+
+
+def delete_recordings(connection: Connection, recording_ids: Iterable[str]) -> None:
+    """Also sweeps up after rows that were deleted from ``recordings`` in SQL."""
+    with given(connection, {"recording_id": pa.array(recording_ids, pa.string())}):
+        _delete_given(connection, "recordings")
+    for table in (*_MADE_FROM_AUDIO, "stddb_index.files"):
+        connection.execute(
+            f"DELETE FROM {table} WHERE recording_id NOT IN (SELECT recording_id FROM recordings)"
+        )
+
+
+def forget_sound(connection: Connection) -> None:
+    connection.execute("DELETE FROM segments")
+    connection.execute("DELETE FROM phones WHERE source = 'network'")
+    connection.execute("UPDATE stddb_index.files SET has_sound = false")
+
+
+def select_recordings(connection: Connection, condition: str) -> list[str]:
+    """``condition`` is the user's own SQL."""
+    chosen = connection.table("recordings").filter(condition).select("recording_id")
+    return [recording_id for (recording_id,) in chosen.fetchall()]
+
+
+def _delete_given(connection: Connection, table: str) -> None:
+    connection.execute(
+        f"DELETE FROM {table} WHERE recording_id IN (SELECT recording_id FROM stddb_given)"
+    )

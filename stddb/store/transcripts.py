@@ -1,0 +1,99 @@
+"""The public tables of words and phones."""
+
+from collections.abc import Collection, Iterable, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from stddb.layers.phone_text import ENDS, STARTS, TEXT
+from stddb.layers.pieces import Piece
+from stddb.recognizers.words import Word
+from stddb.store.connection import Connection, given, insert, scalar
+
+IMPORTED = "import"
+
+
+class Transcript(NamedTuple):
+    recording_id: str
+    channel: int
+    source: str
+    words: list[Word]  # in time order
+
+
+def by_channel(recording_id: str, source: str, words: Iterable[Word]) -> list[Transcript]:
+    channels = groupby(sorted(words, key=lambda word: word[:4]), lambda word: word.channel)
+    return [Transcript(recording_id, channel, source, list(own)) for channel, own in channels]
+
+
+def write_words(connection: Connection, transcripts: Collection[Transcript]) -> None:
+    """Each replaces what its source said before about its channel."""
+    if not transcripts:
+        return
+    owners = dict(zip(Transcript._fields[:3], zip(*transcripts, strict=True), strict=False))
+    with given(connection, owners):
+        for table in ("words", "phones", "stddb_index.spans"):
+            connection.execute(f"""
+                DELETE FROM {table} t USING stddb_given g
+                WHERE t.recording_id = g.recording_id AND t.channel = g.channel
+                    AND t.source = g.source
+            """)
+    rows = [(t.recording_id, t.source, *word) for t in transcripts for word in t.words]
+    names = ("recording_id", "source", "channel", "start_s", "end_s", "word", "confidence")
+    insert(connection, "words", dict(zip(names, zip(*rows, strict=True), strict=True)))
+
+
+def read_transcripts(connection: Connection) -> list[Transcript]:
+    query = """
+        SELECT recording_id, channel, source,
+            list((channel, start_s, end_s, word, confidence) ORDER BY start_s, end_s, word)
+        FROM words GROUP BY ALL ORDER BY ALL
+    """
+    rows = connection.execute(query).fetchall()
+    return [Transcript._make([*owner, list(map(Word._make, words))]) for *owner, words in rows]
+
+
+def recordings_with_imports(connection: Connection) -> set[str]:
+    query = "SELECT list(DISTINCT recording_id) FROM words WHERE source = ?"
+    return set(scalar(connection, query, IMPORTED) or ())
+
+
+def write_phones(connection: Connection, pieces: Sequence[Piece], names: Sequence[str]) -> None:
+    text, starts, ends = (
+        np.concatenate([piece.rows[name] for piece in pieces]) for name in (TEXT, STARTS, ENDS)
+    )
+    owners = np.repeat(np.arange(len(pieces)), list(map(len, pieces)))
+    columns = {
+        name: pa.array([getattr(piece, name) for piece in pieces]).take(owners)
+        for name in ("recording_id", "channel", "source")
+    }
+    columns |= {"start_s": starts / 1000, "end_s": ends / 1000, "phone": pa.array(names).take(text)}
+    insert(connection, "phones", pa.table(columns).filter(text > 0))
+
+
+def forget_spelt_phones(connection: Connection) -> None:
+    connection.execute("DELETE FROM phones WHERE source != 'network'")
+
+
+def heard_at(connection: Connection, places: pa.Table) -> list[str | None]:
+    """For each (recording_id, channel, start_s, end_s): the words there, or else the phones."""
+    # Pairing by the second keeps the join small however long a recording is.
+    query = """
+        WITH places AS (
+            SELECT *, unnest(range(floor(start_s)::BIGINT - 2, floor(end_s)::BIGINT + 1)) AS second
+            FROM stddb_given
+        ), heard AS (
+            SELECT place, source, string_agg(label, ' ' ORDER BY a.start_s, label) AS labels
+            FROM lattice_arcs a JOIN places p
+                ON a.recording_id = p.recording_id AND a.channel = p.channel
+                AND floor(a.start_s)::BIGINT = second
+            WHERE least(a.end_s, p.end_s) - greatest(a.start_s, p.start_s)
+                >= least(a.end_s - a.start_s, p.end_s - p.start_s) / 2
+            GROUP BY ALL
+        )
+        SELECT place, arg_min(labels, (source = 'network', source)) FROM heard GROUP BY place
+    """
+    with given(connection, places.append_column("place", [np.arange(len(places))])):
+        found = dict(connection.execute(query).fetchall())
+    return [found.get(place) for place in range(len(places))]

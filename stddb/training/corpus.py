@@ -1,0 +1,86 @@
+"""Read transcripts and their recordings into utterances to train on."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from stddb.audio.clock import SAMPLE_RATE
+from stddb.audio.decode import open_audio
+from stddb.audio.files import NameMatcher, find_audio, plain_id
+from stddb.errors import StddbError
+from stddb.features.log_mel import log_mel
+from stddb.formats.transcripts import Passage, read_passages
+from stddb.parallel import parallel_map
+from stddb.phonetics.speller import Speller
+from stddb.progress import Progress, a_few, counted, log
+from stddb.training.utterance import Utterance
+
+_SHORTEST_S = 0.1
+
+
+def match_passages(transcripts: Path, folder: Path) -> dict[Path, list[Passage]]:
+    """The passages of each file. Files that the transcripts do not name are left out."""
+    passages = read_passages(transcripts)
+    if not folder.is_dir():
+        raise StddbError(f"{folder}: no such folder")
+    files = {path.relative_to(folder).as_posix(): path for path in find_audio(folder)}
+    if not files:
+        raise StddbError(f"{folder}: no sound files in it")
+    by_id = {plain_id(Path(name)): path for name, path in files.items()}
+    matcher = NameMatcher(dict.fromkeys(files))
+    matched, unmatched = defaultdict(list), {}
+    for passage in passages:
+        names = matcher.candidates(passage.recording)
+        if path := by_id.get(passage.recording) or (files[names[0]] if len(names) == 1 else None):
+            matched[path].append(passage)
+        else:
+            unmatched[passage.recording] = None
+    if not matched:
+        raise StddbError(
+            f"{transcripts}: no transcript matches a file in {folder}: it names "
+            f"{a_few(unmatched) or 'nothing'}, and the folder has {a_few(by_id)}"
+        )
+    if unmatched:
+        count = counted(len(unmatched), "transcript")
+        log.warning("%s: no one file matches %s: %s", transcripts, count, a_few(unmatched))
+    return dict(matched)
+
+
+def read_utterances(
+    passages: dict[Path, list[Passage]], speller: Speller, fail: Callable[[str], None]
+) -> list[Utterance]:
+    def read(path: Path) -> list[Utterance]:
+        try:
+            return _utterances(path, passages[path], speller)
+        except StddbError as error:
+            fail(str(error))
+            return []
+        finally:
+            bar.advance(1)
+
+    with Progress("Reading", len(passages)) as bar:
+        return [utterance for own in parallel_map(read, passages) for utterance in own]
+
+
+def _utterances(path: Path, passages: list[Passage], speller: Speller) -> list[Utterance]:
+    audio = open_audio(path)
+    sound = np.concatenate([np.zeros((1, audio.channels), np.float32), *audio.blocks()])[1:]
+    utterances = []
+    for passage in passages:
+        end = None if passage.end_s is None else round(passage.end_s * SAMPLE_RATE)
+        samples = sound[round(passage.start_s * SAMPLE_RATE) : end]
+        if len(samples) >= _SHORTEST_S * SAMPLE_RATE:
+            spectra = log_mel(_one_channel(samples, passage.channel)).astype(np.float16)
+            words = tuple(tuple(phones.tolist()) for _, phones in speller.usual_words(passage.text))
+            utterances.append(Utterance(passage.recording, passage.speaker, spectra, words))
+    return utterances
+
+
+def _one_channel(samples: np.ndarray, channel: int | None) -> np.ndarray:
+    """The one that is named; or else their mix, unless they cancel."""
+    if channel is not None and channel <= samples.shape[1]:
+        return samples[:, channel - 1]
+    mix, powers = samples.mean(axis=1), samples.var(axis=0)
+    return mix if mix.var() > powers.mean() / 10 else samples[:, np.argmax(powers)]
