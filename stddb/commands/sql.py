@@ -61,7 +61,8 @@ class _Shell:
         if self._only_read and any(s.type.name not in ("SELECT", "EXPLAIN") for s in statements):
             self._reopen()
         for statement in statements:
-            if (rows := self._database.sql(statement.query)) is not None:
+            rows = self._database.sql(statement.query)
+            if rows is not None and (rows.columns != ["Count"] or statement.type.name == "SELECT"):
                 print_rows(rows.to_arrow_table(), self._format)
 
     def _reopen(self) -> None:

@@ -8,12 +8,19 @@ from stddb.arrays import Floats, Ints, kernel
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.recognizers.phone_states import Posteriors
 
-# Chosen on held-out training speakers.
-_FRAME_WEIGHT = 0.5
-_BIGRAM_WEIGHT = 0.3
-_PHONE_BONUS = 1.0
-_PHONE_PENALTY_WITHOUT_SPIKES = 1.0
 _BEFORE, _SPIKE, _AFTER = range(3)
+
+
+class Weights(NamedTuple):
+    """Beside the spike head's 1. Chosen on held-out training speakers."""
+
+    frame: float = 0.5
+    bigram: float = 0.3
+    bonus: float = 1.0  # nats for each phone
+
+
+WEIGHTS = Weights()
+_WITHOUT_SPIKES = Weights(frame=1.0, bonus=-1.0)
 
 
 class TimedPhones(NamedTuple):
@@ -24,10 +31,10 @@ class TimedPhones(NamedTuple):
 
 def decode(posteriors: Posteriors, bigram: Floats) -> TimedPhones:
     """Viterbi search. ``bigram[a, b]`` is -log P(b | a), with silence as phone 0."""
-    entry = _PHONE_PENALTY_WITHOUT_SPIKES if len(posteriors.spikes) == 0 else -_PHONE_BONUS
-    transitions = (_BIGRAM_WEIGHT * bigram + entry).astype(np.float32)
+    weights = WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES
+    transitions = (weights.bigram * bigram - weights.bonus).astype(np.float32)
     transitions[0, 0] = np.inf
-    phones, begins = _viterbi(posteriors, transitions, _FRAME_WEIGHT)
+    phones, begins = _viterbi(posteriors, transitions, weights.frame)
     starts = np.flatnonzero(begins)
     ends = np.append(starts, len(phones))[1:]
     spoken = phones[starts] > 0
@@ -83,7 +90,7 @@ def _state_costs(
 ) -> None:
     """Fill in each phone's cost at frame ``t``, in nats, outside its spike and in it."""
     has_spikes = len(posteriors.spikes) > 0
-    scale = np.float32((frame_weight if has_spikes else 1.0) / STEPS_PER_NAT)
+    scale = np.float32(frame_weight / STEPS_PER_NAT)
     for phone in range(len(blank)):
         blank[phone] = spike[phone] = posteriors.phones[t, phone] * scale
     if has_spikes:

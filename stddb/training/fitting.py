@@ -1,9 +1,9 @@
 """The training loop. It runs for a set time, and keeps a checkpoint to resume from."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ class Trainer:
         standing, crops = self.standing, Crops(self._utterances, self._labels)
         torch.manual_seed(standing.steps)
         random = np.random.default_rng(standing.steps)
-        origin, checked_at = time.monotonic() - standing.seconds, standing.seconds
+        origin, checked_at = monotonic() - standing.seconds, standing.seconds
         while standing.seconds < budget_s:
             share = standing.seconds / budget_s
             if standing.realignments < np.searchsorted(_REALIGN_AT, share):
@@ -81,11 +81,11 @@ class Trainer:
             self._step(crops.draw(_BATCH_FRAMES, random), _learning_rate(share))
             standing.steps += 1
             standing.epochs += _BATCH_FRAMES / crops.frames
-            standing.seconds = time.monotonic() - origin
+            standing.seconds = monotonic() - origin
             due_at = checked_at + min(budget_s / _CHECKS, _LONGEST_UNSAVED_S)
             if standing.seconds >= min(due_at, budget_s):
                 self._check()
-                checked_at = time.monotonic() - origin
+                checked_at = monotonic() - origin
             on_step(standing)
         self.network.load_state_dict(self._best_weights)
 

@@ -7,7 +7,7 @@ import numpy as np
 from stddb.arrays import Floats
 
 COMPONENTS = 50
-_TEMPERATURE = 3.0  # raw posteriors are so sharp that two takes of one sound seldom overlap
+TEMPERATURE = 3.0  # raw posteriors are so sharp that two takes of one sound seldom overlap
 
 
 def fit(frames: Floats) -> Floats:
@@ -32,6 +32,6 @@ def fit(frames: Floats) -> Floats:
 
 
 def log_posteriors(frames: Floats, weights: Floats) -> Floats:
-    scores = (np.hstack([frames, frames**2]) @ weights[:-1] + weights[-1]) / _TEMPERATURE
+    scores = (np.hstack([frames, frames**2]) @ weights[:-1] + weights[-1]) / TEMPERATURE
     scores -= scores.max(axis=1, keepdims=True)
     return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))

@@ -1,0 +1,81 @@
+"""What the benchmarks share: the speech sets, their scorer, and databases kept between runs."""
+
+import argparse
+import csv
+import runpy
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import stddb
+from stddb.parallel import core_count
+
+Result = TypeVar("Result")
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class SpeechSet:
+    """A folder laid out as docs/benchmarks.md describes."""
+
+    folder: Path
+    work: Path
+    scorer_path: Path
+
+    def table(self, name: str) -> list[Row]:
+        with (self.folder / name).open(encoding="utf-8", newline="") as file:
+            return list(csv.DictReader(file, delimiter="\t" if name.endswith(".tsv") else ","))
+
+    def terms(self) -> list[str]:
+        return [row["term"] for row in self.table("terms.tsv")]
+
+    def examples(self) -> dict[str, Path]:
+        return {path.stem: path for path in sorted((self.folder / "examples").iterdir())}
+
+    def takes(self) -> dict[str, list[Path]]:
+        files, takes = self.examples(), defaultdict(list)
+        for row in self.table("examples.tsv"):
+            takes[row["term"]].append(files[row["example"]])
+        return takes
+
+    def score(self, hits: Any, *, examples: bool = False) -> dict[str, dict[str, float]]:
+        """By the scorer that comes with the sets, which shares no code with stddb."""
+        rows = hits if isinstance(hits, list) else hits.to_arrow_table().to_pylist()
+        return self.scorer()["score"](self.folder, rows, examples)
+
+    def scorer(self) -> dict[str, Any]:
+        return runpy.run_path(str(self.scorer_path))
+
+    @contextmanager
+    def indexed(self, label: str, audio: Any = None, **options: Any) -> Iterator[stddb.Database]:
+        with stddb.connect(self.work / f"{self.folder.name}-{label}.stddb") as db:
+            db.add(audio or self.folder / "audio", progress=True, **options)
+            yield db
+
+
+def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("speech", type=Path, help="the folder that holds the speech sets")
+    parser.add_argument("work", type=Path, help="for databases; empty it after changing a model")
+    arguments = parser.parse_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    print(f"{core_count()} cores", flush=True)
+    scorer = arguments.speech / "score.py"
+    return [SpeechSet(arguments.speech / name, arguments.work, scorer) for name in names]
+
+
+def timed(work: Callable[..., Result], *arguments: Any, **options: Any) -> tuple[Result, float]:
+    start = time.perf_counter()
+    result = work(*arguments, **options)
+    return result, time.perf_counter() - start
+
+
+def show(title: str, figures: dict[str, dict[str, float]]) -> None:
+    whole = "  ".join(f"{name} {figures['all'][name]:.3f}" for name in ("MAP", "ATWV", "MTWV"))
+    groups = [f"{name} {row['MAP']:.3f}" for name, row in sorted(figures.items()) if name != "all"]
+    by_group = f"  (MAP: {', '.join(groups)})" if len(groups) > 1 else ""
+    print(f"{title:44}{whole}{by_group}", flush=True)

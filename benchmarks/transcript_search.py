@@ -1,0 +1,44 @@
+"""``suffix`` on a pocketsphinx transcript, beside fuzzy grep of that same transcript."""
+
+import numpy as np
+from rapidfuzz import fuzz, process
+
+import stddb
+from benchmarks.common import Row, show, speech_sets
+
+
+def fuzzy_grep(db: stddb.Database, terms: list[str]) -> list[Row]:
+    """Rank every run of one to three words by its likeness to the term, spaces aside."""
+    words = db.sql("SELECT recording_id, start_s, end_s, word FROM words ORDER BY ALL").fetchall()
+    runs = [
+        words[first : first + size]
+        for first in range(len(words))
+        for size in (1, 2, 3)
+        if first + size <= len(words) and words[first][0] == words[first + size - 1][0]
+    ]
+    texts, hits = ["".join(word for *_, word in run) for run in runs], []
+    for term in terms:
+        ratios = process.cdist([term.replace(" ", "")], texts, scorer=fuzz.ratio)[0]
+        kept: list[tuple[str, float, float]] = []
+        for n in np.argsort(-ratios, kind="stable"):
+            name, start, end = runs[n][0][0], runs[n][0][1], runs[n][-1][2]
+            if not any(other == name and start < e and s < end for other, s, e in kept):
+                kept.append((name, start, end))
+                place = {"recording_id": name, "start_s": start, "end_s": end}
+                hits.append(
+                    {"query": term, **place, "score": ratios[n], "decision": ratios[n] == 100}
+                )
+            if len(kept) == 100:
+                break
+    return hits
+
+
+def main() -> None:
+    (speech,) = speech_sets(__doc__, "english-dev")
+    with speech.indexed("sphinx", model="none", words="sphinx") as db:
+        show("fuzzy grep", speech.score(fuzzy_grep(db, speech.terms())))
+        show("suffix", speech.score(db.search(speech.terms(), method="suffix", top_k=100)))
+
+
+if __name__ == "__main__":
+    main()

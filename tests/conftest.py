@@ -1,0 +1,92 @@
+import csv
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+
+import stddb
+from stddb.commands.demo import CORPUS
+from stddb.commands.main import main
+
+RATE = 16_000
+
+
+def sentences():
+    """The demo's recordings, with what the synthesiser was told to say in each."""
+    with (CORPUS / "recordings.csv").open(encoding="utf-8", newline="") as file:
+        return {row["recording_id"]: row["text"] for row in csv.DictReader(file)}
+
+
+def saying(word):
+    return {name for name, text in sentences().items() if word.lower() in text.lower()}
+
+
+def speech(name):
+    return soundfile.read(CORPUS / "audio" / f"{name}.ogg", dtype="float32")[0]
+
+
+def silence(seconds):
+    return np.zeros(round(seconds * RATE), np.float32)
+
+
+def save(path, samples, rate=RATE, **options):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    soundfile.write(path, samples, rate, **options)
+    return path
+
+
+def rows(relation):
+    return relation.to_arrow_table().to_pylist()
+
+
+def column(relation, name="recording_id"):
+    return [row[name] for row in rows(relation)]
+
+
+def write_ctm(path, **said):
+    """Each word lasts 0.4 s, and they follow each other without a pause."""
+    lines = [
+        f"{name} 1 {0.4 * n:.1f} 0.4 {word}\n"
+        for name, text in said.items()
+        for n, word in enumerate(text.split())
+    ]
+    path.write_text("".join(lines), encoding="utf-8")
+    return path
+
+
+@pytest.fixture(scope="session")
+def demo_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("demo") / "demo.stddb"
+    with stddb.connect(path) as db:
+        db.add(CORPUS / "audio", metadata=CORPUS / "recordings.csv")
+    return path
+
+
+@pytest.fixture(scope="session")
+def demo(demo_file):
+    with stddb.connect(demo_file, read_only=True) as db:
+        yield db
+
+
+@pytest.fixture
+def demo_copy(demo_file, tmp_path):
+    return shutil.copy(demo_file, tmp_path / "copy.stddb")
+
+
+@pytest.fixture
+def db(tmp_path):
+    with stddb.connect(tmp_path / "new.stddb") as database:
+        yield database
+
+
+@pytest.fixture
+def run(capsys):
+    """Run the command line; gives its exit status, output and messages."""
+
+    def run_command(*arguments):
+        with pytest.raises(SystemExit) as exit_info:
+            main(list(map(str, arguments)))
+        return exit_info.value.code or 0, *capsys.readouterr()
+
+    return run_command

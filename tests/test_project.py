@@ -1,0 +1,56 @@
+"""The layout and the manual."""
+
+import ast
+import re
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+import typer
+
+import stddb
+from stddb.commands.main import app
+from stddb.search.queries import Options
+
+ROOT = Path(__file__).parent.parent
+DOWNWARD = (
+    "__main__ commands __init__ database training ingest search store layers formats recognizers "
+    "phonetics methods scoring features audio progress parallel arrays errors"
+).split()
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("part", DOWNWARD)
+def test_imports_run_downward(part):
+    paths = [*(ROOT / "stddb" / part).rglob("*.py"), *(ROOT / "stddb").glob(f"{part}.py")]
+    imported = [name.split(".") for path in paths for name in imports(path)]
+    assert paths
+    assert {name[1] for name in imported if name[0] == "stddb"} <= set(
+        DOWNWARD[DOWNWARD.index(part) :]
+    )
+    forbidden = {"torch"} if part != "training" else set()
+    forbidden |= {"duckdb", "pathlib"} if part in ("methods", "scoring") else set()
+    assert forbidden.isdisjoint(name[0] for name in imported)
+
+
+def test_the_reference_names_every_command_flag_option_and_method():
+    reference = set(
+        re.findall(r"[\w-]+", (ROOT / "docs" / "reference.md").read_text(encoding="utf-8"))
+    )
+    commands = typer.main.get_command(app).commands
+    flags = {
+        flag
+        for c in commands.values()
+        for p in c.params
+        for flag in p.opts
+        if flag.startswith("--")
+    }
+    methods = {name for name in vars(stddb.Database) if not name.startswith("_")}
+    assert {*commands, *flags, *methods, *(field.name for field in fields(Options))} <= reference

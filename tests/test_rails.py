@@ -1,0 +1,140 @@
+"""Each step of RAILS against a plain twin."""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+
+from stddb.methods.rails import beam, lines, search, segmental, signatures
+from stddb.methods.rails.signatures import SignatureIndex
+
+
+def bits_apart(first, second):
+    return (int(first) ^ int(second)).bit_count()
+
+
+def cosine(first, second):
+    return math.cos(math.pi * bits_apart(first, second) / 64)
+
+
+def sort_key(signature, permutation):
+    return [int(signature).to_bytes(8, "little")[byte] for byte in permutation]
+
+
+def planted(seed, frames=300, length=12, at=100):
+    random = np.random.default_rng(seed)
+    corpus = random.standard_normal((frames, 16))
+    query = corpus[at : at + length] + 0.2 * random.standard_normal((length, 16))
+    planes = signatures.draw_hyperplanes(16, random)
+    index = SignatureIndex.build(
+        signatures.sign(corpus, planes), signatures.draw_permutations(4, random)
+    )
+    return index, signatures.sign(query, planes)
+
+
+def test_signatures_record_sides_and_estimate_cosines():
+    random = np.random.default_rng(0)
+    planes, first = signatures.draw_hyperplanes(39, random), random.standard_normal((400, 39))
+    second = first + random.uniform(0, 3, (400, 1)) * random.standard_normal((400, 39))
+    signed = signatures.sign(first, planes), signatures.sign(second, planes)
+    assert int(signed[0][0]) == sum(1 << k for k in range(64) if first[0] @ planes[:, k] >= 0)
+    exact = (first * second).sum(1) / np.linalg.norm(first, axis=1) / np.linalg.norm(second, axis=1)
+    assert np.abs(signatures.similarities(*signed) - exact).mean() < 0.12
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("width", [1, 10, 1000])
+def test_the_beam_holds_the_neighbours_in_each_sorted_list(seed, width):
+    index, query = planted(seed)
+    expected, frames = set(), len(index.signatures)
+    for permutation, stored in zip(index.permutations, index.orders, strict=True):
+        keys = [sort_key(signature, permutation) for signature in index.signatures]
+        order = sorted(range(frames), key=keys.__getitem__)
+        assert stored.tolist() == order
+        for i, signature in enumerate(query):
+            own = sort_key(signature, permutation)
+            first = max(0, min(sum(key < own for key in keys) - width // 2, frames - width))
+            near = order[first : first + width]
+            expected |= {(i, j) for j in near if bits_apart(signature, index.signatures[j]) <= 24}
+    found = beam.cell_frames(beam.neighbours(index, query, width, 24), len(query))
+    assert set(zip(*found, strict=True)) == expected
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_lines_are_those_of_the_dense_filtered_image(seed):
+    index, query = planted(seed, at=[0, 100, 288][seed % 3])
+    cells, length = beam.neighbours(index, query, 12, 28), len(query)
+    image = {}
+    for i, j in zip(*beam.cell_frames(cells, length), strict=True):
+        for k in range(-3, 4):
+            if 0 <= i + k < length and 0 <= j + k < len(index.signatures):
+                is_set = bits_apart(query[i + k], index.signatures[j + k]) <= 28
+                image.setdefault(j - i, [0] * length)[i + k] = is_set
+    firsts = [max(0, min(i - 3, length - 6)) for i in range(length)]
+    votes = {
+        diagonal: sum(row[i] and sum(row[first : first + 6]) >= 3 for i, first in enumerate(firsts))
+        for diagonal, row in image.items()
+    }
+    found = lines.filtered_lines(
+        index.signatures, query, cells, most_bits=28, probe=3, filter_length=6, density=0.5
+    )
+    assert dict(zip(*found[:2], strict=True)) == {d: count for d, count in votes.items() if count}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_hough_peaks_are_those_of_the_smoothed_projection(seed):
+    random = np.random.default_rng(seed)
+    diagonals = np.sort(random.choice(60, 25, replace=False))
+    votes = random.integers(1, 1000, 25)
+    height = {
+        d: sum(
+            v * math.exp(-0.5 * (d - e) ** 2)
+            for e, v in zip(diagonals, votes, strict=True)
+            if abs(d - e) <= 3
+        )
+        for d in diagonals
+    }
+    expected = [d for d in diagonals if height[d] > max(height.get(d - 1, 0), height.get(d + 1, 0))]
+    peaks, heights = lines.hough_peaks(diagonals, votes, 1.0)
+    assert diagonals[peaks].tolist() == expected
+    assert heights == pytest.approx([height[d] for d in expected])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_segmental_dtw_finds_the_best_path_through_its_anchor(seed):
+    index, query = planted(seed)
+    row, frame, low, high = seed * 2, 98 + seed * 3, 97, 118
+
+    @cache
+    def onward(i, j, direction):
+        if not 0 <= i + direction < len(query):
+            return 0.0
+        steps = [(j + direction * size, segmental.WARP_PENALTY * (size != 1)) for size in range(3)]
+        return max(
+            (
+                cosine(query[i + direction], index.signatures[k])
+                - penalty
+                + onward(i + direction, k, direction)
+                for k, penalty in steps
+                if low <= k < high and abs(k - frame - (i + direction - row)) <= 3
+            ),
+            default=-math.inf,
+        )
+
+    total = (
+        onward(row, frame, -1) + cosine(query[row], index.signatures[frame]) + onward(row, frame, 1)
+    )
+    found = segmental.grow(
+        index.signatures, query, np.array([[row, frame]]), np.array([[low, high]]), 3
+    )
+    assert found[2][0] == pytest.approx(total / len(query), abs=1e-5)
+
+
+@pytest.mark.parametrize("length", [3, 12, 60])
+def test_a_planted_query_is_found_whatever_its_length(length):
+    index, query = planted(1, frames=5000, length=length, at=2000)
+    settings = search.RailsSettings(0.03, 20, 0.5, 0.5, 50)
+    firsts, lasts, similarities = search.search(index, query, np.array([[0, 5000]]), settings)
+    best = similarities.argmax()
+    assert (firsts[best], lasts[best]) == (2000, 2000 + length - 1)
