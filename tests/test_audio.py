@@ -3,6 +3,7 @@
 import av
 import numpy as np
 import pytest
+import python_speech_features
 import soxr
 from conftest import RATE, save, silence, speech
 from scipy.signal import correlate
@@ -10,6 +11,7 @@ from scipy.signal import correlate
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import read_example, survey
 from stddb.errors import StddbError
+from stddb.features.mfcc import MfccSettings, mfcc
 
 SAID = speech("sea/keeper")
 
@@ -125,3 +127,20 @@ def test_an_example_is_trimmed_of_the_quiet_around_it(tmp_path):
     assert len(read_example(save(tmp_path / "a.wav", samples))) / RATE == pytest.approx(
         0.5, abs=0.1
     )
+
+
+def test_mfccs_are_those_of_python_speech_features():
+    settings = MfccSettings(floor=0, typical_ticks=0)
+    expected = python_speech_features.mfcc(
+        np.pad(SAID[:RATE], 120),
+        lowfreq=60,
+        highfreq=7600,
+        ceplifter=0,
+        appendEnergy=False,
+        winfunc=np.hamming,
+    )
+    expected = (expected - expected.mean(axis=0)) / settings.spreads
+    found = mfcc(SAID[:RATE], 1, settings)
+    assert found[:, :13] == pytest.approx(expected, abs=0.01)
+    slopes = python_speech_features.delta(expected, 2) / settings.delta_spreads[0]
+    assert found[:, 13:26] == pytest.approx(slopes - slopes.mean(axis=0), abs=0.02)

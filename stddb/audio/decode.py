@@ -5,6 +5,7 @@ told by content, never by extension.
 """
 
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError, first_line
 
 if TYPE_CHECKING:
+    from av import AudioFifo, AudioFrame, AudioLayout
     from av.container import InputContainer
 
 LOWEST_RATE = 8_000
@@ -115,47 +117,61 @@ def _ffmpeg_header(path: Path) -> AudioFile:
 
 
 def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
-    pending: list[Floats] = []
-    size = 0
-    for piece in _ffmpeg_pieces(audio):
-        pending.append(piece)
-        size += len(piece)
-        if size >= _BLOCK_SAMPLES:
-            yield np.concatenate(pending)
-            pending, size = [], 0
-    if pending:
-        yield np.concatenate(pending)
-
-
-def _ffmpeg_pieces(audio: AudioFile) -> Iterator[Floats]:
-    """Decoded packets, with silence where the timestamps skip, so times match a player's."""
+    """With silence where the timestamps skip, so that times match a player's."""
     import av
 
     with _open_container(audio.path) as container:
-        stream = container.streams.audio[0]
-        layout = stream.codec_context.layout
-        origin_s = (container.start_time or 0) / 1e6
-        converter, source_shape, position = None, None, 0
+        queue = _FrameQueue(container.streams.audio[0].codec_context.layout, audio.sample_rate)
+        position_s = (container.start_time or 0) / 1e6
         try:
-            for packet in container.demux(stream):
-                try:
-                    frames = packet.decode()
-                except av.InvalidDataError:
-                    continue  # a damaged packet or a stray tag; the next timestamp mends the time
-                for frame in frames:
-                    shape = (frame.format.name, frame.layout.name, frame.sample_rate)
-                    if converter is None or shape != source_shape:
-                        converter = av.AudioResampler("flt", layout, audio.sample_rate)
-                        source_shape = shape
-                    gap_s = (frame.time or 0) - origin_s - position / audio.sample_rate
-                    if gap_s > _LONGEST_GAP_S:
-                        origin_s += gap_s
-                    elif gap_s > _SMALLEST_GAP_S:
-                        missing = round(gap_s * audio.sample_rate)
-                        yield np.zeros((missing, audio.channels), np.float32)
-                        position += missing
-                    for converted in converter.resample(frame):
-                        yield converted.to_ndarray().reshape(-1, audio.channels)
-                        position += converted.samples
+            for frame in _decoded_frames(container):
+                gap_s = (frame.time or 0) - position_s
+                if gap_s > _SMALLEST_GAP_S:
+                    position_s += gap_s
+                    if gap_s < _LONGEST_GAP_S:
+                        yield from queue.drain()
+                        yield np.zeros(
+                            (round(gap_s * audio.sample_rate), audio.channels), np.float32
+                        )
+                position_s += frame.samples / frame.sample_rate
+                yield from queue.add(frame)
+            yield from queue.drain()
         except (av.FFmpegError, OSError) as error:
             raise StddbError(f"{audio.path}: the sound is damaged ({first_line(error)})") from error
+
+
+def _decoded_frames(container: "InputContainer") -> Iterator["AudioFrame"]:
+    import av
+
+    for packet in container.demux(container.streams.audio[0]):
+        # A damaged packet or a stray tag: the next timestamp mends the time.
+        with suppress(av.InvalidDataError):
+            yield from packet.decode()
+
+
+class _FrameQueue:
+    """Gathers a codec's small frames, since converting them one by one costs more than decoding."""
+
+    def __init__(self, layout: "AudioLayout", rate: int) -> None:
+        self._layout, self._rate = layout, rate
+        self._shape: tuple[str, str, int] | None = None
+        self._fifo: AudioFifo | None = None
+
+    def add(self, frame: "AudioFrame") -> Iterator[Floats]:
+        shape = (frame.format.name, frame.layout.name, frame.sample_rate)
+        if self._fifo is None or shape != self._shape or self._fifo.samples >= _BLOCK_SAMPLES:
+            import av
+
+            yield from self.drain()
+            self._fifo, self._shape = av.AudioFifo(), shape
+        frame.pts = None
+        self._fifo.write(frame)
+
+    def drain(self) -> Iterator[Floats]:
+        import av
+
+        if self._fifo is not None and (whole := self._fifo.read()):
+            converter = av.AudioResampler("flt", self._layout, self._rate)
+            for converted in (*converter.resample(whole), *converter.resample(None)):
+                samples = np.array(converted.to_ndarray(), np.float32)
+                yield samples.reshape(-1, self._layout.nb_channels)

@@ -1,11 +1,13 @@
 """Normalised MFCCs with deltas and double deltas."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
+from stddb.features.spectra import FFT_SIZE, MARGIN, WINDOW, band_energies
 
 
 @dataclass(frozen=True)
@@ -19,33 +21,55 @@ class MfccSettings:
     # Typical standard deviations of the 13 coefficients, and of their deltas relative to them.
     spreads: tuple[float, ...] = (10.3, 5.6, 3.1, 2.5, 2, 1.6, 1.4, 1.2, 1.1, 0.9, 0.8, 0.8, 0.7)
     delta_spreads: tuple[float, ...] = (0.22, 0.086)
+    # A word's own mean is mostly the word, so these count for ``typical_ticks`` beside it.
+    typical_means: tuple[float, ...] = (
+        -2.6,
+        0,
+        -0.2,
+        0.2,
+        -0.3,
+        -0.4,
+        -0.4,
+        -0.4,
+        -0.3,
+        -0.2,
+        -0.1,
+        0,
+        -0.2,
+    )
+    typical_ticks: int = 75
 
 
 def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Floats:
-    """Shape (frames, 39), with zero mean and about unit variance.
+    """Shape (frames, 39), with about zero mean and unit variance.
 
-    Only the stretch itself is used to normalise it, so frames indexed at different times are on
-    one scale.
+    No statistic of the corpus is used, so frames indexed at different times are on one scale.
     """
-    from python_speech_features import fbank
+    from python_speech_features.sigproc import preemphasis
     from scipy.fft import dct
 
     frames = len(samples) // (SAMPLES_PER_TICK * ticks_per_frame)
-    energies, _ = fbank(
-        np.pad(samples / (samples.std() + 1e-9), 120),  # centres each window on its tick
-        SAMPLE_RATE,
-        nfilt=settings.filters,
-        lowfreq=settings.low_hz,
-        highfreq=settings.high_hz,
-        winfunc=np.hamming,
-    )
-    logs = np.log(energies + settings.floor * energies.mean())
+    # The library's own fbank gives the same energies, but takes five times as long.
+    emphasised = preemphasis(np.pad(samples / (samples.std() + 1e-9), MARGIN), 0.97)
+    filters = _filters(settings.filters, settings.low_hz, settings.high_hz)
+    energies = band_energies(emphasised, np.hamming(WINDOW), filters)
+    logs = np.log(energies + settings.floor * energies.mean() + 1e-20)
     static = dct(logs, norm="ortho")[:, : len(settings.spreads)] / settings.spreads
     delta = slope(static)
     first, second = settings.delta_spreads
     ticks = np.hstack([static, delta / first, slope(delta) / second])[: frames * ticks_per_frame]
     pooled = ticks.reshape(frames, ticks_per_frame, -1).mean(axis=1)
-    return (pooled - pooled.mean(axis=0)).astype(np.float32)
+    typical = np.pad(settings.typical_means, (0, 2 * len(settings.spreads)))
+    mean = np.average([pooled.mean(axis=0), typical], 0, [len(ticks), settings.typical_ticks])
+    return (pooled - mean).astype(np.float32)
+
+
+@cache
+def _filters(count: int, low_hz: float, high_hz: float) -> Floats:
+    from python_speech_features import get_filterbanks
+
+    bank = get_filterbanks(count, FFT_SIZE, SAMPLE_RATE, low_hz, high_hz)
+    return (bank.T / FFT_SIZE).astype(np.float32)
 
 
 def slope(frames: Floats) -> Floats:

@@ -35,7 +35,10 @@ def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]
 
 def spelt_pieces(settings: Settings, written: Iterable[Transcript]) -> list[Piece]:
     speller = WordSpeller(settings.speller)
-    return [Piece(Layer.WORDS, *owner, 0, speller.lay_out(words)) for *owner, words in written]
+    return [
+        Piece(Layer.WORDS, t.recording_id, t.channel, t.source, 0, speller.lay_out(t.words))
+        for t in written
+    ]
 
 
 def respell_words(connection: Connection, settings: Settings) -> None:

@@ -18,7 +18,7 @@ _LONGEST_PAUSE_MS = 600
 
 
 def lay_out(phones: Ints, starts_ms: Ints, ends_ms: Ints, **others: Array) -> dict[str, Array]:
-    rows = {
+    rows: dict[str, Array] = {
         TEXT: phones.astype(np.uint8),
         STARTS: starts_ms.astype(np.int32),
         ENDS: ends_ms.astype(np.int32),

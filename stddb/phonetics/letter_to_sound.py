@@ -87,10 +87,10 @@ def _advance(contexts: Ints, graphone: int, trie: tuple[Ints, ...], following: I
         first, last = child_starts[node], child_starts[node + 1]
         child = first + np.searchsorted(graphones[first:last], graphone)
         if child < last and graphones[child] == graphone:
-            cost = np.int64(costs[child])
+            cost = int(costs[child])
             following[length + 1] = child
         else:
-            cost += np.int64(backoffs[node])
+            cost += int(backoffs[node])
     return cost
 
 

@@ -109,7 +109,7 @@ def _code(letter: int, said: Ints, start: int, count: int, size: int) -> int:
     return int((letter * size + first) * size + second)
 
 
-def _kneser_ney(stream: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+def _kneser_ney(stream: Ints) -> tuple[Ints, ...]:
     """The trie's arrays, for words that each have a boundary on both sides in ``stream``."""
     kinds = int(stream.max()) + 1
     graphones, parents, shorter, counts = [np.zeros(1, int) for _ in range(4)]

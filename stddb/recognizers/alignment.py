@@ -34,7 +34,7 @@ def align(scores: Floats, columns: Ints, optional: Bools) -> Ints | None:
 
     ``scores[t, columns[s]]`` is the log likelihood of state ``s`` at frame ``t``.
     """
-    if len(scores) < max(1, np.count_nonzero(~optional)):
+    if len(scores) == 0 or len(scores) < np.count_nonzero(~optional):
         return None
     path = _viterbi(np.ascontiguousarray(scores, np.float32), columns, optional, _BAND)
     return path if len(path) else None

@@ -51,7 +51,7 @@ def spot(posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints) -> Sp
     keyword = phones.astype(np.int64), edges.astype(np.int64)
     parallel_map(
         lambda share: _spot(
-            posteriors, *keyword, windows[share], weights, Spots(*(row[share] for row in found))
+            posteriors, *keyword, windows[share], weights, Spots._make(row[share] for row in found)
         ),
         even_slices(len(windows), min(core_count(), len(windows) // _FEWEST_PER_THREAD + 1)),
     )

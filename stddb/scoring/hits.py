@@ -26,7 +26,7 @@ class Hits(NamedTuple):
         return len(self.scores)
 
     def take(self, chosen: Array | slice) -> "Hits":
-        return Hits(*(column[chosen] for column in self))
+        return Hits._make(column[chosen] for column in self)
 
     def scored(self, scores: Floats) -> "Hits":
         return self._replace(scores=scores)

@@ -12,6 +12,7 @@ from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
+from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
 from stddb.search import stages
@@ -53,8 +54,8 @@ def register(connection: Connection, reader: Reader) -> list[str]:
             _vectorised(partial(batch, reader), schema),
             ["VARCHAR"],
             connection.from_arrow(empty).types[0],
-            type="arrow",
-            null_handling="special",
+            type=ARROW,
+            null_handling=SPECIAL,
             side_effects=True,  # or EXPLAIN would run the search
         )
         connection.execute(_UNWRAP.format(name=name, function=names[name]))

@@ -24,8 +24,8 @@ class Subsystem(NamedTuple):
 SUBSYSTEMS = {
     EMBEDDING: Subsystem(Metric(_PROBABILITIES, False, 0.2), 1.0),
     PHONE_POSTERIORS: Subsystem(Metric(_PROBABILITIES, True, 0.5), 0.3),
-    MFCC: Subsystem(Metric(_PROBABILITIES, False, 0.2), 0.2),
-    GAUSSIAN: Subsystem(Metric(_PROBABILITIES, True, 0.5), 0.1),
+    MFCC: Subsystem(Metric(_PROBABILITIES, False, 0.35), 0.2),
+    GAUSSIAN: Subsystem(Metric(_PROBABILITIES, True, 2.0), 0.1),
 }
 
 

@@ -25,7 +25,7 @@ def write_bundle(connection: Connection, bundle: str, arrays: Mapping[str, Array
         data = little_endian.reshape(-1).view(np.uint8)
         blobs.append(_cut(name, data))
         shape = {"dtype": little_endian.dtype.str, "shape": array.shape, "bytes": len(data)}
-        headers.append({"bundle": bundle, "name": name, **shape, "crc32": zlib.crc32(data)})
+        headers.append({"bundle": bundle, "name": name, **shape, "crc32": zlib.crc32(data.data)})
     insert(connection, _table(bundle), pa.concat_tables(blobs))
     insert(connection, "stddb_index.arrays", pa.Table.from_pylist(headers))
 
@@ -53,7 +53,7 @@ def read_array(connection: Connection, bundle: str, name: str) -> Array | None:
     if (np.diff(blobs["position"].to_numpy()) < 0).any():
         blobs = blobs.sort_by("position")
     data = np.concatenate([np.zeros(0, np.uint8), *map(_joined, blobs["data"].chunks)])
-    if zlib.crc32(data) != checksum:
+    if zlib.crc32(data.data) != checksum:
         raise StddbError(f"the index is damaged: {name} of {bundle} fails its checksum")
     return data.view(dtype).reshape(shape)
 

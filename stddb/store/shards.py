@@ -77,9 +77,17 @@ def read_pieces(connection: Connection, layer: Layer, shard_id: int) -> list[Pie
         SELECT first_row, first_row + length, recording_id, channel, source, start_ms
         FROM stddb_index.spans WHERE shard_id = ? ORDER BY first_row
     """
+    spans = connection.execute(query, [shard_id]).fetchall()
     return [
-        Piece(layer, *owner, rows={name: array[first:end] for name, array in arrays.items()})
-        for first, end, *owner in connection.execute(query, [shard_id]).fetchall()
+        Piece(
+            layer,
+            recording,
+            channel,
+            source,
+            start_ms,
+            {n: a[first:end] for n, a in arrays.items()},
+        )
+        for first, end, recording, channel, source, start_ms in spans
     ]
 
 

@@ -30,7 +30,7 @@ def match_passages(transcripts: Path, folder: Path) -> dict[Path, list[Passage]]
         raise StddbError(f"{folder}: no sound files in it")
     by_id = {plain_id(Path(name)): path for name, path in files.items()}
     matcher = NameMatcher(dict.fromkeys(files))
-    matched, unmatched = defaultdict(list), {}
+    matched, unmatched = defaultdict(list), dict[str, None]()
     for passage in passages:
         names = matcher.candidates(passage.recording)
         if path := by_id.get(passage.recording) or (files[names[0]] if len(names) == 1 else None):

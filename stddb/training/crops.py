@@ -13,7 +13,7 @@ _SILENCE_KEPT = 25  # ticks on each side of an utterance's speech
 _LONG_CROP = 128
 _SHORT_CROPS = (16, 32)  # as long as a spoken query, which the network must hear alone
 _SHORT_SHARE = 0.15
-_SPEEDS = (0.85, 1.18)
+_SLOWEST, _FASTEST = 0.85, 1.18
 
 
 class Batch(NamedTuple):
@@ -44,7 +44,7 @@ class Crops:
         """Random crops, each played at a random speed."""
         frames = int(random.choice(_SHORT_CROPS)) if random.random() < _SHORT_SHARE else _LONG_CROP
         count, ticks = total_frames // frames, frames * TICKS_PER_FRAME
-        speeds = np.exp(random.uniform(*np.log(_SPEEDS), (count, 1)))
+        speeds = np.exp(random.uniform(np.log(_SLOWEST), np.log(_FASTEST), (count, 1)))
         starts = random.integers(len(self._phones), size=(count, 1))
         places = starts + np.rint(np.arange(ticks) * speeds).astype(np.int64)
         sequences = [self._middles.take(range(row[0], row[-1] + 1), mode="wrap") for row in places]

@@ -108,7 +108,7 @@ def _advance(
     top: int,
     bottom: int,
     j: int,
-    penalty: float,
+    penalty: np.float32,
 ) -> None:
     one = np.float32(1)
     for lane in range(_LANES):
@@ -171,7 +171,7 @@ def _decode(frames: Ints, rows: Ints, metric: Metric, decoded: Floats) -> None:
             square = np.int32(0)
             for d in range(len(frame)):
                 square = np.int32(square + np.int8(frame[d]) * np.int8(frame[d]))
-            scale = np.float32(1 / np.sqrt(max(square, 1)))
+            scale = np.float32(1 / np.sqrt(np.maximum(square, 1)))
             for d in range(len(frame)):
                 out[d] = np.float32(np.int8(frame[d])) * scale
 

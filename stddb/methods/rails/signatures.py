@@ -57,14 +57,14 @@ def most_differing_bits(min_similarity: float) -> int:
     return int(np.count_nonzero(min_similarity <= COSINES)) - 1
 
 
-@intrinsic
+@intrinsic  # type: ignore[untyped-decorator]
 def _popcount(typing_context: Any, value: Any) -> Any:
     return value(value), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 @kernel
 def hamming(first: int, second: int) -> int:
-    return np.int64(_popcount(first ^ second))  # type: ignore[call-arg, return-value]
+    return np.int64(_popcount(first ^ second))  # type: ignore[return-value]
 
 
 @kernel

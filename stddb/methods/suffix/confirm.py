@@ -42,7 +42,7 @@ def _scan(
     unsaid = np.zeros(length + 1, np.int32)
     unsaid[:length] = np.cumsum(keyword.deletion[::-1])[::-1]
     skipped = unsaid[0] - unsaid
-    first_active = np.argmax(unsaid <= threshold)
+    first_active = int(np.argmax(unsaid <= threshold))
     rest, active, position = unsaid.copy(), first_active, len(text)
     starts, distances = [0], [0]
     for region in range(len(lows) - 1, -1, -1):

@@ -10,7 +10,7 @@ from stddb.arrays import Floats, Ints
 from stddb.methods.suffix.confirm import Regions
 
 # The constant a of equation 6 for our costs; benchmarks/suffix_speed.py fits it.
-GROWTH = 0.55
+GROWTH = 0.73
 
 
 def divide(length: int, parts: int) -> Ints:
