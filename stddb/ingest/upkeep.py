@@ -51,6 +51,7 @@ def reindex(
         for recording in known.values()
         if recording.path and recording.file and (model or not recording.file.has_sound)
     ]
+    permutations = permutations or (settings.hashing and len(settings.hashing.permutations))
     settings = _with_model(settings, model, lexicon, unheard)
     if permutations and settings.hashing:
         settings = replace(settings, hashing=settings.hashing.with_permutations(permutations))

@@ -1,4 +1,4 @@
-"""Train the letter-to-sound model. Run as a module, it rebuilds the bundled one.
+"""Train the letter-to-sound model.
 
 Letters are aligned with phones by expectation-maximisation; the aligned words then train an
 interpolated, modified Kneser-Ney n-gram.
@@ -13,7 +13,6 @@ from stddb.arrays import Floats, Ints, kernel
 from stddb.phonetics import cmudict
 from stddb.phonetics.letter_to_sound import (
     BOUNDARY,
-    BUNDLED_PATH,
     COST_STEPS_PER_NAT,
     ORDER,
     LetterToSound,
@@ -157,7 +156,3 @@ def _discounts(counts: Ints) -> Floats:
 def _costs(*probabilities: Floats) -> list[Ints]:
     steps = (np.rint(-np.log(p) * COST_STEPS_PER_NAT) for p in probabilities)
     return [cost.clip(0, 255).astype(np.uint8) for cost in steps]
-
-
-if __name__ == "__main__":
-    train(cmudict_entries(cmudict.listed_words())).save(BUNDLED_PATH)
