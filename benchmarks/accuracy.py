@@ -1,6 +1,5 @@
 """The bundled network with default settings: phone error, typed terms and spoken examples."""
 
-from collections import defaultdict
 from pathlib import Path
 
 import soundfile
@@ -10,15 +9,10 @@ from scipy.signal import butter, sosfilt
 
 import stddb
 from benchmarks.common import SpeechSet, show, speech_sets
-from stddb.phonetics import english
 
 
 def phone_error_rate(db: stddb.Database, speech: SpeechSet) -> float:
-    """Against each reference word's first pronunciation."""
-    said = defaultdict(list)
-    for line in (speech.folder / "words.ctm").read_text(encoding="utf-8").splitlines():
-        name, *_, word = line.split()
-        said[name] += english.pronounce(word)[0].phones
+    said = speech.phones()
     query = "SELECT recording_id, list(phone ORDER BY start_s) FROM phones GROUP BY ALL"
     heard = dict(db.sql(query).fetchall())
     errors = sum(Levenshtein.distance(phones, heard.get(name, [])) for name, phones in said.items())
@@ -48,7 +42,6 @@ def main() -> None:
                 ("one example, auto", speech.examples(), "auto"),
                 ("one example, dtw", speech.examples(), "dtw"),
                 ("one example, rails", speech.examples(), "rails"),
-                ("one example, suffix", speech.examples(), "suffix"),
                 ("all takes, auto", speech.takes(), "auto"),
             ):
                 hits = db.search_audio(queries, method=method, top_k=300)

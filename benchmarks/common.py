@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import stddb
 from stddb.parallel import core_count
+from stddb.phonetics import english
 
 Result = TypeVar("Result")
 Row = dict[str, Any]
@@ -42,9 +43,23 @@ class SpeechSet:
             takes[row["term"]].append(files[row["example"]])
         return takes
 
+    def phones(self) -> dict[str, list[str]]:
+        """Of each recording: its reference words' first pronunciations."""
+        said = defaultdict(list)
+        for line in (self.folder / "words.ctm").read_text(encoding="utf-8").splitlines():
+            name, *_, word = line.split()
+            said[name] += english.pronounce(word)[0].phones
+        return said
+
+    def occurrences(self) -> dict[str, list[tuple[str, float, float]]]:
+        return self.scorer()["read_occurrences"](self.folder / "words.ctm")
+
+    def duration_s(self) -> float:
+        return sum(float(row["duration_s"]) for row in self.table("recordings.csv"))
+
     def score(self, hits: Any, *, examples: bool = False) -> dict[str, dict[str, float]]:
         """By the scorer that comes with the sets, which shares no code with stddb."""
-        rows = hits if isinstance(hits, list) else hits.to_arrow_table().to_pylist()
+        rows = hits if isinstance(hits, list) else as_rows(hits)
         return self.scorer()["score"](self.folder, rows, examples)
 
     def scorer(self) -> dict[str, Any]:
@@ -66,6 +81,17 @@ def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:
     print(f"{core_count()} cores", flush=True)
     scorer = arguments.speech / "score.py"
     return [SpeechSet(arguments.speech / name, arguments.work, scorer) for name in names]
+
+
+def as_rows(relation: Any) -> list[Row]:
+    return relation.to_arrow_table().to_pylist()
+
+
+def by_query(rows: list[Row]) -> dict[str, list[Row]]:
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row["query"]].append(row)
+    return grouped
 
 
 def timed(work: Callable[..., Result], *arguments: Any, **options: Any) -> tuple[Result, float]:

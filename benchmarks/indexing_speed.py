@@ -62,7 +62,7 @@ def write_three_hours(paths: list[Path], path: Path) -> None:
 def main() -> None:
     (speech,) = speech_sets(__doc__, "english-dev")
     paths = sorted((speech.folder / "audio").iterdir())
-    duration_s = sum(float(row["duration_s"]) for row in speech.table("recordings.csv"))
+    duration_s = speech.duration_s()
     add(paths[0])  # compiles
     seconds, peak = add(speech.folder / "audio")
     ours, theirs = duration_s / seconds, whisper_speed(paths[::10])

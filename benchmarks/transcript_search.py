@@ -1,4 +1,4 @@
-"""``suffix`` on a pocketsphinx transcript, beside fuzzy grep of that same transcript."""
+"""``suffix`` and ``words`` on what pocketsphinx heard, beside grep of its best path."""
 
 import numpy as np
 from rapidfuzz import fuzz, process
@@ -34,10 +34,14 @@ def fuzzy_grep(db: stddb.Database, terms: list[str]) -> list[Row]:
 
 
 def main() -> None:
-    (speech,) = speech_sets(__doc__, "english-dev")
-    with speech.indexed("sphinx", model="none", words="sphinx") as db:
-        show("fuzzy grep", speech.score(fuzzy_grep(db, speech.terms())))
-        show("suffix", speech.score(db.search(speech.terms(), method="suffix", top_k=100)))
+    for speech in speech_sets(__doc__, "english-dev", "english-wild-dev"):
+        name, terms = speech.folder.name, speech.terms()
+        with speech.indexed("sphinx", model="none", words="sphinx") as db:
+            fuzzy = fuzzy_grep(db, terms)
+            show(f"{name} grep", speech.score([hit for hit in fuzzy if hit["decision"]]))
+            show(f"{name} fuzzy grep", speech.score(fuzzy))
+            for method in ("suffix", "words"):
+                show(f"{name} {method}", speech.score(db.search(terms, method=method, top_k=100)))
 
 
 if __name__ == "__main__":

@@ -46,15 +46,6 @@ CREATE TABLE phones (
 COMMENT ON TABLE phones IS 'Timed phone transcripts: heard by the network, or spelt out from words.';
 COMMENT ON COLUMN phones.source IS '''network'', or the source of the words.';
 
-CREATE VIEW lattice_arcs AS
-SELECT recording_id, channel, 'words' AS layer, source, start_s, end_s, word AS label,
-    coalesce(confidence, 1) AS posterior
-FROM words
-UNION ALL
-SELECT recording_id, channel, 'phones', source, start_s, end_s, phone, 1
-FROM phones WHERE source = 'network';
-COMMENT ON VIEW lattice_arcs IS 'Every word and phone hypothesis. A transcript is a lattice with one path.';
-
 CREATE TABLE terms (
     term VARCHAR PRIMARY KEY CHECK (regexp_matches(term, '[\pL\pN&]'))
 );
@@ -97,7 +88,7 @@ CREATE TABLE judgments (
     end_s DOUBLE NOT NULL,
     correct BOOLEAN NOT NULL
 );
-COMMENT ON TABLE judgments IS 'Your own verdicts on hits. No command deletes them.';
+COMMENT ON TABLE judgments IS 'Your own verdicts on hits, which re-ranking learns from. No command deletes them.';
 
 -- Internals. This schema and its ledger, stddb_index.migrations, precede every migration.
 
@@ -142,6 +133,35 @@ CREATE TABLE stddb_index.spans (
     start_ms BIGINT NOT NULL
 );
 
+-- One lattice per recording, channel and source. The label of a silent arc is ''.
+CREATE TABLE stddb_index.arcs (
+    recording_id VARCHAR NOT NULL,
+    channel INTEGER NOT NULL,
+    source VARCHAR NOT NULL,
+    start_node INTEGER NOT NULL,
+    end_node INTEGER NOT NULL,
+    start_ms INTEGER NOT NULL,
+    end_ms INTEGER NOT NULL,
+    label VARCHAR NOT NULL,
+    posterior FLOAT NOT NULL
+);
+
+CREATE VIEW lattice_arcs AS
+SELECT recording_id, channel, CASE source WHEN 'network' THEN 'phones' ELSE 'words' END AS layer,
+    source, start_ms / 1000 AS start_s, end_ms / 1000 AS end_s, nullif(label, '') AS label,
+    posterior::DOUBLE AS posterior, start_node, end_node
+FROM stddb_index.arcs
+UNION ALL
+SELECT recording_id, channel, 'words', source, start_s, end_s, word, coalesce(confidence, 1),
+    place - 1, place
+FROM (
+    SELECT *,
+        row_number() OVER (PARTITION BY recording_id, channel, source ORDER BY start_s, end_s, word)
+            ::INTEGER AS place
+    FROM words ANTI JOIN stddb_index.arcs USING (recording_id, channel, source)
+);
+COMMENT ON VIEW lattice_arcs IS 'Every word and phone hypothesis; a NULL label says nothing. A transcript is a lattice with one path.';
+
 CREATE VIEW index_status AS
 WITH sizes AS (
     SELECT layer, count(DISTINCT shard_id) AS shards, sum(bytes)::BIGINT AS bytes
@@ -155,5 +175,5 @@ WITH sizes AS (
 )
 SELECT layer, sources, recordings, entries, shards, bytes
 FROM contents JOIN sizes USING (layer)
-ORDER BY list_position(['sound', 'phones', 'words'], layer);
-COMMENT ON VIEW index_status IS 'One row per layer that can be searched. Entries are frames or phones.';
+ORDER BY list_position(['sound', 'phones', 'phone_lattices', 'words', 'word_lattices'], layer);
+COMMENT ON VIEW index_status IS 'One row per layer that can be searched. Entries are frames, phones or arcs.';

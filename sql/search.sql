@@ -6,32 +6,35 @@ CREATE TEMP MACRO stddb_among(among) AS
     CASE WHEN among IS NULL AND typeof(among) LIKE '%]' THEN '[]'::JSON ELSE to_json(among) END;
 
 CREATE TEMP MACRO search(
-    term, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL
+    term, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
+    rerank := NULL, exhaustive := NULL
 ) AS TABLE
 SELECT unnest(stddb_search({
     term: term::VARCHAR, method: method, top_k: top_k, among: stddb_among(among),
-    threshold: threshold, max_cost: max_cost
+    threshold: threshold, max_cost: max_cost, rerank: rerank, exhaustive: exhaustive
 }), recursive := true);
 COMMENT ON MACRO TABLE search IS 'Where a typed word or phrase was spoken.';
 
 CREATE TEMP MACRO search_phones(
-    phones, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL
+    phones, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
+    rerank := NULL, exhaustive := NULL
 ) AS TABLE
 SELECT unnest(stddb_search({
     phones: phones::VARCHAR, method: method, top_k: top_k, among: stddb_among(among),
-    threshold: threshold, max_cost: max_cost
+    threshold: threshold, max_cost: max_cost, rerank: rerank, exhaustive: exhaustive
 }), recursive := true);
 COMMENT ON MACRO TABLE search_phones IS 'Where a sequence of phones, with spaces between, was spoken.';
 
 CREATE TEMP MACRO search_audio(
     example, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
     features := NULL, beam := NULL, permutations := NULL, min_similarity := NULL,
-    min_density := NULL
+    min_density := NULL, rerank := NULL, exhaustive := NULL
 ) AS TABLE
 SELECT unnest(stddb_search({
     example: example, method: method, top_k: top_k, among: stddb_among(among),
     threshold: threshold, max_cost: max_cost, features: features, beam: beam,
-    permutations: permutations, min_similarity: min_similarity, min_density: min_density
+    permutations: permutations, min_similarity: min_similarity, min_density: min_density,
+    rerank: rerank, exhaustive: exhaustive
 }), recursive := true);
 COMMENT ON MACRO TABLE search_audio IS 'Where the term in a sound file, or in a list of takes, was spoken.';
 
@@ -39,13 +42,14 @@ CREATE TEMP MACRO search_like(
     recording_id, start_s, end_s, channel := NULL,
     method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
     features := NULL, beam := NULL, permutations := NULL, min_similarity := NULL,
-    min_density := NULL
+    min_density := NULL, rerank := NULL, exhaustive := NULL
 ) AS TABLE
 SELECT unnest(stddb_search({
     example: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel},
     method: method, top_k: top_k, among: stddb_among(among),
     threshold: threshold, max_cost: max_cost, features: features, beam: beam,
-    permutations: permutations, min_similarity: min_similarity, min_density: min_density
+    permutations: permutations, min_similarity: min_similarity, min_density: min_density,
+    rerank: rerank, exhaustive: exhaustive
 }), recursive := true);
 COMMENT ON MACRO TABLE search_like IS 'Where what is said in a span of the corpus was spoken.';
 

@@ -26,3 +26,12 @@ CREATE TEMP MACRO dtw_score(
     span: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel}
 });
 COMMENT ON MACRO dtw_score IS 'How well an example fits somewhere in a span, from 0 to 1.';
+
+CREATE TEMP MACRO svm_rerank(
+    hits, acoustic := NULL, context := NULL, weight := NULL, iterations := NULL, threshold := NULL
+) AS TABLE
+SELECT unnest(stddb_svm_rerank({
+    hits: hits, acoustic: acoustic, context: context, weight: weight, iterations: iterations,
+    threshold: threshold
+}), recursive := true);
+COMMENT ON MACRO TABLE svm_rerank IS 'A list of hits, re-ranked for each query by an SVM that learns from the best of them and from judgments.';

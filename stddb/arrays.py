@@ -24,3 +24,8 @@ def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
     """``arange(start, start + length)`` for each pair, end to end."""
     firsts = np.cumsum(lengths) - lengths
     return np.repeat(starts - firsts, lengths) + np.arange(lengths.sum())
+
+
+def sums_by(groups: Ints, values: Floats, count: int) -> Floats:
+    """The sum of the values in each of at least ``count`` groups."""
+    return np.bincount(groups, values, count).astype(float, copy=False)

@@ -13,8 +13,10 @@ from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError, first_line
+from stddb.formats.recognised import LatticeOptions
 from stddb.ingest import adding, importing, upkeep
 from stddb.ingest.report import Report
+from stddb.ingest.transcribing import choose_recogniser
 from stddb.progress import log
 from stddb.search import functions, searcher
 from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
@@ -98,8 +100,10 @@ class Database:
         *,
         metadata: PathLike | None = None,
         words: str = "none",
+        whisper_model: PathLike | None = None,
         model: PathLike | None = None,
         lexicon: PathLike | None = None,
+        lattice_density: float | None = None,
         progress: bool = False,
     ) -> Report:
         """Index files and folders, skipping what is unchanged.
@@ -110,18 +114,33 @@ class Database:
             self._writer(),
             list(map(Path, _several(paths))),
             metadata=_path(metadata),
-            words=words,
+            recogniser=choose_recogniser(
+                words, None if whisper_model is None else str(whisper_model)
+            ),
             model=_model(model),
             lexicon=_path(lexicon),
+            lattice_density=lattice_density,
             progress=progress,
         )
 
     def import_files(
-        self, paths: PathLike | Iterable[PathLike], *, lexicon: PathLike | None = None
+        self,
+        paths: PathLike | Iterable[PathLike],
+        *,
+        recording: str | None = None,
+        lexicon: PathLike | None = None,
+        symbols: PathLike | None = None,
+        frame_s: float = 0.01,
+        acoustic_scale: float | None = None,
     ) -> Report:
-        """Import word transcripts in CTM format."""
-        files = list(map(Path, _several(paths)))
-        return importing.import_files(self._writer(), files, lexicon=_path(lexicon))
+        """Import word transcripts (CTM) and lattices (HTK SLF, Kaldi text)."""
+        return importing.import_files(
+            self._writer(),
+            list(map(Path, _several(paths))),
+            LatticeOptions(_path(symbols), frame_s, acoustic_scale),
+            recording=recording,
+            lexicon=_path(lexicon),
+        )
 
     def remove(self, recording_ids: str | Iterable[str]) -> None:
         """Forget recordings. Their files, and saved hits and judgments in them, are left."""
@@ -133,6 +152,7 @@ class Database:
         model: PathLike | None = None,
         lexicon: PathLike | None = None,
         permutations: int | None = None,
+        lattice_density: float | None = None,
         progress: bool = False,
     ) -> Report:
         """Rebuild the indexes from what is stored. With a ``model``, hear all the audio again."""
@@ -141,6 +161,7 @@ class Database:
             model=_model(model),
             lexicon=_path(lexicon),
             permutations=permutations,
+            lattice_density=lattice_density,
             progress=progress,
         )
 

@@ -20,6 +20,12 @@ _MODELS = "A model folder, 'english' for the bundled network, or 'none' for MFCC
 class Words(StrEnum):
     NONE = "none"
     SPHINX = "sphinx"
+    WHISPER = "whisper"
+
+
+DensityOption = Annotated[
+    float | None, typer.Option(metavar="N", help="Phone arcs to keep a second (at first 40).")
+]
 
 
 def add(
@@ -30,13 +36,17 @@ def add(
         typer.Option(metavar="FILE", help="CSV, TSV, JSON or Parquet, one row per recording."),
     ] = None,
     words: Annotated[
-        Words, typer.Option(help="Also transcribe English words (slow).")
+        Words, typer.Option(help="Also recognise words (slow). sphinx knows only English.")
     ] = Words.NONE,
+    whisper_model: Annotated[
+        str | None, typer.Option(metavar="NAME_OR_DIR", help="For --words whisper (default base).")
+    ] = None,
     model: Annotated[
         str | None,
         typer.Option(metavar="DIR", help=f"{_MODELS} Default: the database's own, else english."),
     ] = None,
     lexicon: LexiconOption = None,
+    lattice_density: DensityOption = None,
 ) -> None:
     """Index recordings. What is unchanged is skipped.
 
@@ -44,22 +54,51 @@ def add(
     """
     with _opened_or_made(db) as database:
         report = database.add(
-            paths, metadata=metadata, words=words.value, model=model, lexicon=lexicon, progress=True
+            paths,
+            metadata=metadata,
+            words=words.value,
+            whisper_model=whisper_model,
+            model=model,
+            lexicon=lexicon,
+            lattice_density=lattice_density,
+            progress=True,
         )
         _conclude(report, "indexed")
 
 
 def import_files(
     db: DatabasePath,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="CTM files.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="CTM, HTK SLF or Kaldi text lattices.")
+    ],
+    recording: Annotated[
+        str | None, typer.Option(metavar="ID", help="Whose they are, whatever the files say.")
+    ] = None,
     lexicon: LexiconOption = None,
+    symbols: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Kaldi's words.txt, if it is elsewhere.")
+    ] = None,
+    frame_s: Annotated[
+        float, typer.Option(help="Kaldi: seconds a frame; 0.03 for chain models.")
+    ] = 0.01,
+    acoustic_scale: Annotated[
+        float | None, typer.Option(help="Default: 0.1 for Kaldi, 1/lmscale for SLF.")
+    ] = None,
 ) -> None:
-    """Import timed word transcripts.
+    """Import timed word transcripts and lattices.
 
     Example: stddb import corpus.stddb transcript.ctm
     """
     with _opened_or_made(db) as database:
-        _conclude(database.import_files(files, lexicon=lexicon), "imported the words of")
+        report = database.import_files(
+            files,
+            recording=recording,
+            lexicon=lexicon,
+            symbols=symbols,
+            frame_s=frame_s,
+            acoustic_scale=acoustic_scale,
+        )
+        _conclude(report, "imported the words of")
 
 
 def remove(
@@ -86,6 +125,7 @@ def reindex(
     permutations: Annotated[
         int | None, typer.Option(help="How many sorted signature tables to keep.")
     ] = None,
+    lattice_density: DensityOption = None,
 ) -> None:
     """Rebuild the indexes from what the database holds.
 
@@ -93,7 +133,11 @@ def reindex(
     """
     with open_existing(db, writable=True) as database:
         report = database.reindex(
-            model=model, lexicon=lexicon, permutations=permutations, progress=True
+            model=model,
+            lexicon=lexicon,
+            permutations=permutations,
+            lattice_density=lattice_density,
+            progress=True,
         )
     _conclude(report, "rebuilt the index of")
 

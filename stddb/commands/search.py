@@ -32,7 +32,13 @@ def search(
         str | None, Option(metavar="ID:START-END", help="A span of the corpus, in seconds.")
     ] = None,
     channel: Annotated[int | None, Option(help="The channel of --like.")] = None,
-    method: Annotated[str | None, Option(help="auto (default), suffix, rails or dtw.")] = None,
+    method: Annotated[
+        str | None, Option(help="auto (default), suffix, lattice, words, rails or dtw.")
+    ] = None,
+    rerank: Annotated[
+        bool | None,
+        Option(help="Re-rank by an SVM that learns from the best hits and your judgments."),
+    ] = None,
     top_k: Annotated[int | None, Option(help="Hits per query (default 20).")] = None,
     where: Annotated[
         str | None, Option(metavar="SQL", help="Only recordings that satisfy this condition.")
@@ -42,6 +48,9 @@ def search(
     ] = None,
     threshold: Annotated[float | None, Option(help="The score that makes a decision true.")] = None,
     max_cost: Annotated[float | None, Option(help="suffix: the most edit cost a phone.")] = None,
+    exhaustive: Annotated[
+        bool | None, Option(help="lattice: align every lattice, however many.")
+    ] = None,
     features: Annotated[str | None, Option(help="dtw, rails: score by these alone.")] = None,
     beam: Annotated[int | None, Option(help="rails: neighbours read in each table.")] = None,
     permutations: Annotated[int | None, Option(help="rails: how many tables to read.")] = None,
@@ -57,10 +66,12 @@ def search(
     queries = _queries(term, terms, phones, audio or None, examples, like, channel)
     options = {
         "method": method,
+        "rerank": rerank,
         "top_k": top_k,
         "among": among or None,
         "threshold": threshold,
         "max_cost": max_cost,
+        "exhaustive": exhaustive,
         "features": features,
         "beam": beam,
         "permutations": permutations,

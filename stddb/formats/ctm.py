@@ -7,18 +7,21 @@ from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.text import read_text
-from stddb.recognizers.words import Word
+from stddb.recognizers.words import Word, is_word
 
 LATEST_S = 2_000_000  # times are indexed as 32-bit milliseconds
-_NOT_A_WORD = re.compile(r"<.*>|\[.*\]|@|!sil", re.IGNORECASE)
 _SHAPE = "expected 'recording channel start duration word'"
 
 
 def read_ctm(path: Path) -> dict[str, list[Word]]:
+    return parse_ctm(path, read_text(path))
+
+
+def parse_ctm(path: Path, text: str) -> dict[str, list[Word]]:
     """Each recording's words. Alternatives are all kept; marks such as ``<unk>`` are not."""
     rows = [
         _parse(fields, f"{path}, line {number}")
-        for number, line in enumerate(read_text(path).split("\n"), 1)
+        for number, line in enumerate(text.split("\n"), 1)
         if (fields := _fields(line)) and not fields[0].startswith(";;") and fields[2:4] != ["*"] * 2
     ]
     labels = defaultdict(set)
@@ -29,7 +32,7 @@ def read_ctm(path: Path) -> dict[str, list[Word]]:
     are_probabilities = all(0 <= (word.confidence or 0) <= 1.01 for _, _, word in rows)
     words = defaultdict(list)
     for recording, label, word in rows:
-        if not _NOT_A_WORD.fullmatch(word.text):
+        if is_word(word.text):
             known = are_probabilities and word.confidence is not None
             confidence = min(word.confidence or 0.0, 1.0) if known else None
             channel = channels[recording][label]

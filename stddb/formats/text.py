@@ -1,7 +1,10 @@
 """The one place that turns a file's bytes into text, however an editor saved it."""
 
 import codecs
+import gzip
+import io
 import re
+import zlib
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
@@ -12,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MOST_UNPACKED = 256 << 20
 _RUN_OF_ACCENTS = re.compile("[\u00c0-\u00ff]{4}")
 
 
@@ -22,9 +26,25 @@ def read_bytes(path: Path) -> bytes:
         raise StddbError(f"{path}: {first_line(error)}") from error
 
 
+def read_unpacked(path: Path) -> bytes:
+    """Gunzipped if need be, whatever the file is called."""
+    if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
+        return data
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_UNPACKED + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise StddbError(f"{path}: its gzip data is damaged or cut short") from error
+    if len(data) > _MOST_UNPACKED:
+        raise StddbError(f"{path}: it unpacks to over {_MOST_UNPACKED >> 20} MB; split it")
+    return data
+
+
 def read_text(path: Path) -> str:
     """The file's text with plain line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    data = read_bytes(path)
+    return decode_text(path, read_unpacked(path))
+
+
+def decode_text(path: Path, data: bytes) -> str:
     if data.startswith(b"PK\x03\x04"):
         raise StddbError(f"{path}: this is a workbook or an archive; save it as CSV")
     try:

@@ -11,6 +11,7 @@ from stddb.ingest.describing import describe_recordings
 from stddb.ingest.hearing import Heard, Hearing
 from stddb.ingest.planning import Job, plan_files
 from stddb.ingest.report import Report
+from stddb.ingest.transcribing import Recogniser
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.pieces import Layer
 from stddb.layers.settings import Settings
@@ -19,7 +20,6 @@ from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
 from stddb.store.settings import changing_index, read_settings, write_lexicon, write_sound_settings
 
-RECOGNISERS = ("none", "sphinx")
 _LONGEST_UNSAVED_S = 60.0
 
 
@@ -28,19 +28,19 @@ def add(
     paths: list[Path],
     *,
     metadata: Path | None,
-    words: str,
+    recogniser: Recogniser | None,
     model: str | Path | None,
     lexicon: Path | None,
+    lattice_density: float | None,
     progress: bool,
 ) -> Report:
-    if words not in RECOGNISERS:
-        raise StddbError(f"words must be one of {', '.join(RECOGNISERS)}, not {words!r}")
     table = read_metadata(metadata) if metadata else None
     report, known = Report(), recordings.read_recordings(connection)
     stored = read_settings(connection)
     front_end = _front_end(stored, model)
     settings = configuring.with_lexicon(replace(stored, front_end=front_end), lexicon)
-    plan = plan_files(paths, known, None if words == "none" else words, report._fail)
+    settings = configuring.with_density(settings, lattice_density)
+    plan = plan_files(paths, known, recogniser.key if recogniser else None, report._fail)
     if stored.front_end is None:
         files = [job.path for job in plan.jobs]
         fitted = configuring.fitted(settings, front_end.model, files) if files else None
@@ -54,16 +54,24 @@ def add(
         if settings.front_end is not stored.front_end or settings.lexicon != stored.lexicon:
             write_lexicon(connection, settings.lexicon)
             sharding.respell_words(connection, settings)
+        if settings.lattice_density != stored.lattice_density:
+            sharding.redecode_lattices(connection, settings)
         recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
     report.unchanged = [recording.recording_id for recording in plan.unchanged]
-    index_files(connection, settings, plan.jobs, report, progress=progress)
+    index_files(connection, settings, plan.jobs, report, recogniser, progress=progress)
     if table:
         describe_recordings(connection, table, report._fail)
     return report
 
 
 def index_files(
-    connection: Connection, settings: Settings, jobs: list[Job], report: Report, *, progress: bool
+    connection: Connection,
+    settings: Settings,
+    jobs: list[Job],
+    report: Report,
+    recogniser: Recogniser | None = None,
+    *,
+    progress: bool,
 ) -> None:
     if jobs and settings.front_end:
         settings.front_end.load()  # here, since the workers may not read from the connection
@@ -71,7 +79,9 @@ def index_files(
         frames, saved_at = 0, time.monotonic()
         with (
             Progress("Indexing", sum(job.size for job in jobs), shown=progress) as bar,
-            Hearing(settings.front_end, jobs, bar.advance) as hearing,
+            Hearing(
+                settings.front_end, settings.lattice_density, recogniser, jobs, bar.advance
+            ) as hearing,
         ):
             for heard in hearing.results():
                 if isinstance(heard, StddbError):
@@ -129,6 +139,8 @@ def _save(connection: Connection, settings: Settings, batch: list[Heard], report
         )
         transcripts.write_words(connection, written)
         sharding.write_pieces(
-            connection, settings, pieces + sharding.spelt_pieces(settings, written)
+            connection, settings, pieces + sharding.word_pieces(settings, written)
         )
+        lattices = [track for heard in batch for track in heard.phone_lattices]
+        sharding.write_phone_lattices(connection, settings, lattices)
     report.indexed += [heard.recording.recording_id for heard in batch]

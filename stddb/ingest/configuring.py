@@ -21,6 +21,7 @@ from stddb.layers.settings import Settings
 from stddb.recognizers.model_files import BUNDLED_FOLDER
 from stddb.recognizers.network import EMBEDDING
 
+_MOST_DENSITY = 1000
 _SAMPLE_FILES = 24
 _SAMPLE_SEGMENTS = 3  # of each
 _SAMPLE_FRAMES = 10_000
@@ -41,6 +42,12 @@ def with_lexicon(settings: Settings, path: Path | None) -> Settings:
     return replace(settings, lexicon={**settings.lexicon, **entries})
 
 
+def with_density(settings: Settings, density: float | None) -> Settings:
+    if density is not None and not 1 <= density <= _MOST_DENSITY:
+        raise StddbError(f"lattice_density must be from 1 to {_MOST_DENSITY}, not {density:g}")
+    return replace(settings, lattice_density=density or settings.lattice_density)
+
+
 def fitted(settings: Settings, model: Model | None, paths: list[Path]) -> Settings | None:
     """Settings for a new sound layer; None if the model needs speech to fit and there is none.
 
@@ -52,7 +59,10 @@ def fitted(settings: Settings, model: Model | None, paths: list[Path]) -> Settin
             return None
         front_end = replace(front_end, projection=principal_projection(np.concatenate(sample)))
     frames = front_end.frames(silence)
-    return Settings(front_end, tuple(frames), Hashing.suiting(frames), None, settings.lexicon)
+    hashing = Hashing.suiting(frames)
+    return replace(
+        settings, front_end=front_end, frame_kinds=tuple(frames), hashing=hashing, gaussian=None
+    )
 
 
 def _sample_embeddings(front_end: FrontEnd, paths: Iterable[Path]) -> list[np.ndarray]:

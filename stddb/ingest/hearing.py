@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from itertools import groupby
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,14 +18,14 @@ from stddb.audio.activity import Segment
 from stddb.audio.clock import to_milliseconds, to_seconds
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import Cut, Survey, survey
-from stddb.errors import StddbError, first_line
+from stddb.errors import StddbError
 from stddb.ingest.planning import Job, file_state
+from stddb.ingest.transcribing import Recogniser, Transcription
 from stddb.layers.front_end import Frames, FrontEnd
+from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import heard_phones
-from stddb.layers.pieces import NETWORK, Layer, Piece
+from stddb.layers.pieces import AUDIO, NETWORK, Layer, Piece
 from stddb.parallel import core_count, single_threaded_blas
-from stddb.recognizers import sphinx
-from stddb.recognizers.words import Word
 from stddb.store.recordings import Recording
 from stddb.store.transcripts import Transcript, by_channel
 
@@ -38,6 +38,7 @@ class Heard(NamedTuple):
     recording: Recording
     segments: list[Segment]
     pieces: list[Piece]
+    phone_lattices: list[TrackLattice]
     transcripts: list[Transcript]
 
 
@@ -45,9 +46,15 @@ class Hearing:
     """``advance`` is told of progress in bytes of the files."""
 
     def __init__(
-        self, front_end: FrontEnd, jobs: list[Job], advance: Callable[[float], None]
+        self,
+        front_end: FrontEnd,
+        lattice_density: float,
+        recogniser: Recogniser | None,
+        jobs: list[Job],
+        advance: Callable[[float], None],
     ) -> None:
-        self._front_end, self._jobs, self._advance = front_end, jobs, advance
+        self._front_end, self._density, self._recogniser = front_end, lattice_density, recogniser
+        self._jobs, self._advance = jobs, advance
         self._stopping = threading.Event()
         self._exits = ExitStack()
 
@@ -57,11 +64,8 @@ class Hearing:
         self._workers = ThreadPoolExecutor(core_count(), "stddb-segment")
         for pool in (self._workers, self._readers):
             self._exits.callback(pool.shutdown, cancel_futures=True)
-        if any(job.recogniser for job in self._jobs):
-            from loky import ProcessPoolExecutor
-
-            self._processes = ProcessPoolExecutor(core_count(), initializer=sphinx.prepare_worker)
-            self._exits.callback(self._processes.shutdown, kill_workers=True)
+        if self._recogniser:
+            self._transcribers = self._exits.enter_context(self._recogniser.workers())
         self._exits.callback(self._stopping.set)
         return self
 
@@ -105,72 +109,72 @@ class Hearing:
         state = job.recording.file or file_state(job.path)
         per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
-        frames, words = self._listen(job, speech, advance)
-        recognisers = sorted({*state.recognisers, *filter(None, [job.recogniser])})
+        recogniser, recognisers = self._recogniser if job.recogniser else None, state.recognisers
+        transcription = recogniser and Transcription(job.path, recogniser, self._transcribers)
+        frames, transcripts = self._listen(job, speech, transcription, advance), []
+        if recogniser and transcription:
+            transcripts = by_channel(name, recogniser.source, transcription.finish())
+            others = [key for key in recognisers if not key.startswith(recogniser.source)]
+            recognisers = sorted([*others, recogniser.key])
         recording = job.recording._replace(
             duration_s=speech.duration_s,
             channels=audio.channels,
             sample_rate=audio.sample_rate,
             file=state._replace(has_sound=True, recognisers=recognisers),
         )
-        pieces = self._pieces(name, frames)
-        return Heard(job, recording, speech.segments, pieces, by_channel(name, "sphinx", words))
+        return Heard(job, recording, speech.segments, *self._layers(name, frames), transcripts)
 
     def _listen(
-        self, job: Job, speech: Survey, advance: Callable[[float], None]
-    ) -> tuple[dict[Segment, list[Frames]], list[Word]]:
-        """The frames of each stretch of speech, segment by segment, and the words."""
+        self,
+        job: Job,
+        speech: Survey,
+        transcription: Transcription | None,
+        advance: Callable[[float], None],
+    ) -> dict[Segment, list[Frames]]:
+        """The frames of each stretch of speech, segment by segment."""
         frames: dict[Segment, list[Frames]] = {}
-        words: list[Word] = []
-        pending: deque[tuple[Cut, Future[Frames] | None, Any]] = deque()
+        pending: deque[tuple[Cut, Future[Frames] | None]] = deque()
         speech_s = to_seconds(sum(end - start for start, end, _ in speech.segments))
 
         def collect() -> None:
-            cut, sound, transcript = pending.popleft()
+            cut, sound = pending.popleft()
             if sound:
                 frames.setdefault(cut.stretch, []).append(sound.result())
-            if transcript:
-                words.extend(_transcribed(job, transcript))
             advance(
                 (1 - _SURVEY_SHARE) * to_seconds(cut.segment.end - cut.segment.start) / speech_s
             )
 
         step = self._front_end.ticks_per_frame
         for cut in speech.cut(self._front_end.context_frames * step):
-            sound = transcript = None
+            sound = None
             if job.needs_sound:
                 context = cut.before // step, cut.after // step
                 sound = self._workers.submit(self._front_end.frames, cut.samples, *context)
-            if job.recogniser:
-                transcript = self._processes.submit(sphinx.transcribe, cut.segment, cut.own_samples)
-            pending.append((cut, sound, transcript))
+            if transcription:
+                transcription.add(cut.segment, cut.own_samples)
+            pending.append((cut, sound))
             if len(pending) > 2 * core_count():
                 collect()
         while pending:
             collect()
-        return frames, words
+        return frames
 
-    def _pieces(self, recording_id: str, frames: dict[Segment, list[Frames]]) -> list[Piece]:
+    def _layers(
+        self, recording_id: str, frames: dict[Segment, list[Frames]]
+    ) -> tuple[list[Piece], list[TrackLattice]]:
         """Phones are decoded over a whole stretch, so that its cuts leave no seam."""
         sound = []
         for stretch in sorted(frames, key=lambda stretch: (stretch.channel, stretch.start)):
             parts = frames.pop(stretch)
             rows = {kind: np.concatenate([part[kind] for part in parts]) for kind in parts[0]}
             start_ms = to_milliseconds(stretch.start)
-            sound.append(Piece(Layer.SOUND, recording_id, stretch.channel, "audio", start_ms, rows))
+            sound.append(Piece(Layer.SOUND, recording_id, stretch.channel, AUDIO, start_ms, rows))
         if not self._front_end.hears_phones:
-            return sound
+            return sound, []
         phones = [
             Piece(
                 Layer.PHONES, recording_id, channel, NETWORK, 0, heard_phones(self._front_end, own)
             )
             for channel, own in groupby(sound, lambda piece: piece.channel)
         ]
-        return sound + phones
-
-
-def _transcribed(job: Job, transcript: "Future[list[Word]]") -> list[Word]:
-    try:
-        return transcript.result()
-    except RuntimeError as error:  # what pocketsphinx raises, and what a dead worker does
-        raise StddbError(f"{job.path}: pocketsphinx failed ({first_line(error)})") from error
+        return sound + phones, list(phone_lattices(self._front_end, sound, self._density))

@@ -1,24 +1,30 @@
 """Keep the shards of the index: write new ones, merge small ones, and drop dead rows."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, groupby
 
 import numpy as np
 
 from stddb.features.quantise import restore_values
 from stddb.layers.front_end import MFCC
 from stddb.layers.indexes import shard_arrays
+from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import WordSpeller
 from stddb.layers.pieces import Layer, Piece
 from stddb.layers.settings import Settings
 from stddb.methods.dtw import gaussian
-from stddb.store import shards, transcripts
+from stddb.store import lattices, shards, transcripts
 from stddb.store.connection import Connection
-from stddb.store.settings import changing_index, frames_at_last_fit, write_gaussian
+from stddb.store.settings import (
+    changing_index,
+    frames_at_last_fit,
+    write_gaussian,
+    write_lattice_density,
+)
 from stddb.store.shards import ShardSize
 from stddb.store.transcripts import Transcript
 
-MOST_ROWS = {Layer.SOUND: 500_000, Layer.PHONES: 4_000_000, Layer.WORDS: 4_000_000}
+MOST_ROWS = dict.fromkeys(Layer, 4_000_000) | {Layer.SOUND: 500_000}
 _ALWAYS_MERGED = 1 / 64  # of a full shard
 _GROWTH = 2
 _GAUSSIAN_SAMPLE = 15_000
@@ -29,24 +35,43 @@ def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]
     for layer in Layer:
         for group in _shardfuls(piece for piece in pieces if piece.layer == layer):
             _write_shard(connection, settings, group)
-            if layer != Layer.SOUND:
+            if layer in (Layer.PHONES, Layer.WORDS):
                 transcripts.write_phones(connection, group, settings.speller.phones)
 
 
-def spelt_pieces(settings: Settings, written: Iterable[Transcript]) -> list[Piece]:
+def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
     speller = WordSpeller(settings.speller)
-    return [
-        Piece(Layer.WORDS, t.recording_id, t.channel, t.source, 0, speller.lay_out(t.words))
-        for t in written
-    ]
+    spelt = [Piece(Layer.WORDS, *t[:3], 0, speller.lay_out(t.words)) for t in written if t.words]
+    return spelt + [transcript.as_lattice().piece() for transcript in written]
+
+
+def write_phone_lattices(
+    connection: Connection, settings: Settings, tracks: list[TrackLattice]
+) -> None:
+    lattices.write_lattices(connection, tracks, settings.speller.phones)
+    write_pieces(connection, settings, [track.piece() for track in tracks])
+
+
+def redecode_lattices(connection: Connection, settings: Settings) -> None:
+    """From the stored posteriors, at the density of these settings."""
+    write_lattice_density(connection, settings.lattice_density)
+    shards.drop_layer(connection, Layer.PHONE_LATTICES)
+    lattices.forget_phone_lattices(connection)
+    if settings.front_end is None or not settings.front_end.hears_phones:
+        return
+    for size in shards.shard_sizes(connection, Layer.SOUND):
+        sound = shards.read_pieces(connection, Layer.SOUND, size.shard_id)
+        tracks = phone_lattices(settings.front_end, sound, settings.lattice_density)
+        write_phone_lattices(connection, settings, list(tracks))
 
 
 def respell_words(connection: Connection, settings: Settings) -> None:
     """Queries and transcripts must be spelt alike, so a new speller rebuilds this layer."""
     shards.drop_layer(connection, Layer.WORDS)
+    shards.drop_layer(connection, Layer.WORD_LATTICES)
     transcripts.forget_spelt_phones(connection)
     written = transcripts.read_transcripts(connection)
-    write_pieces(connection, settings, spelt_pieces(settings, written))
+    write_pieces(connection, settings, word_pieces(settings, written))
 
 
 def rebuild_layer(connection: Connection, settings: Settings, layer: Layer) -> None:
@@ -108,13 +133,15 @@ def _write_shard(connection: Connection, settings: Settings, pieces: list[Piece]
 
 
 def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
+    """A track's pieces stay together, so that they can be read back in order."""
     group: list[Piece] = []
     total = 0
-    for piece in pieces:
-        if group and total + len(piece) > MOST_ROWS[piece.layer]:
+    for _, own in groupby(pieces, lambda piece: (piece.recording_id, piece.channel)):
+        length = sum(map(len, track := list(own)))
+        if group and total + length > MOST_ROWS[track[0].layer]:
             yield group
             group, total = [], 0
-        group.append(piece)
-        total += len(piece)
+        group += track
+        total += length
     if group:
         yield group

@@ -40,6 +40,7 @@ def reindex(
     model: str | Path | None,
     lexicon: Path | None,
     permutations: int | None,
+    lattice_density: float | None,
     progress: bool,
 ) -> Report:
     """Rebuild from what is stored. Only a change of model, new or unfinished, reads audio."""
@@ -51,7 +52,10 @@ def reindex(
         for recording in known.values()
         if recording.path and recording.file and (model or not recording.file.has_sound)
     ]
-    permutations = permutations or (settings.hashing and len(settings.hashing.permutations))
+    permutations = permutations or (
+        len(settings.hashing.permutations) if settings.hashing else None
+    )
+    settings = configuring.with_density(settings, lattice_density)
     settings = _with_model(settings, model, lexicon, unheard)
     if permutations and settings.hashing:
         settings = replace(settings, hashing=settings.hashing.with_permutations(permutations))
@@ -66,6 +70,7 @@ def reindex(
             if model:
                 shards.drop_layer(connection, layer)
             sharding.rebuild_layer(connection, settings, layer)
+        sharding.redecode_lattices(connection, settings)
         write_lexicon(connection, settings.lexicon)
         sharding.respell_words(connection, settings)
     sharding.refit_gaussian(connection, always=True)

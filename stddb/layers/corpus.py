@@ -62,6 +62,7 @@ class Corpus:
     settings: Settings
     tracks: list[tuple[str, int]]  # recording_id and channel
     shards: dict[Layer, list[Shard]]
+    word_sources: frozenset[str] = frozenset()
 
     def among(self, recording_ids: Collection[str] | None) -> "Corpus":
         if recording_ids is None:

@@ -9,9 +9,11 @@ from stddb.audio.clock import SAMPLES_PER_TICK, to_milliseconds
 from stddb.features.mfcc import MfccSettings, mfcc
 from stddb.features.quantise import quantise_logits, quantise_values
 from stddb.layers.model import Model
+from stddb.methods.lattice.graph import Lattice
 from stddb.recognizers import model_files
 from stddb.recognizers.network import EMBEDDING, HEADS
 from stddb.recognizers.phone_decoder import TimedPhones, decode
+from stddb.recognizers.phone_lattice import decode_lattice
 from stddb.recognizers.phone_states import Posteriors
 
 MFCC = "mfcc"
@@ -56,9 +58,16 @@ class FrontEnd:
             _ = self.model.network, self.hears_phones and self.model.statistics
 
     def phones(self, frames: Frames) -> TimedPhones:
+        return decode(posteriors(frames), self._bigram)
+
+    def lattice(self, frames: Frames, density: float) -> Lattice:
+        return decode_lattice(posteriors(frames), self._bigram, self.frame_ms, density)
+
+    @property
+    def _bigram(self) -> Floats:
         if self.model is None or not self.hears_phones:
             raise ValueError("this front end hears no phones")
-        return decode(posteriors(frames), self.model.statistics.bigram)
+        return self.model.statistics.bigram
 
     def frames(self, samples: Floats, before: int = 0, after: int = 0) -> Frames:
         """Frames of the samples, less ``before`` and ``after`` frames that are only context."""

@@ -8,13 +8,15 @@ from stddb.arrays import Array, Floats, Ints
 from stddb.layers.front_end import MFCC, Frames
 from stddb.layers.phone_text import TEXT
 from stddb.layers.pieces import Layer, Piece
+from stddb.methods.lattice.arcs import Arcs
+from stddb.methods.lattice.counting import InvertedIndex
 from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, draw_permutations, sign
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.recognizers.network import EMBEDDING
 
 SIGNATURES, SUFFIXES, BUCKETS = "signatures", "suffixes", "buckets"
 ORDERS = "signature_orders"  # one row per permutation
-INDEX_ARRAYS = (SIGNATURES, ORDERS, SUFFIXES, BUCKETS)
+INDEX_ARRAYS = (SIGNATURES, ORDERS, SUFFIXES, BUCKETS, *InvertedIndex._fields)
 DEFAULT_PERMUTATIONS = 8
 MOST_PERMUTATIONS = 64
 
@@ -46,6 +48,10 @@ class Hashing:
 
 def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) -> dict[str, Array]:
     rows = {name: np.concatenate([piece.rows[name] for piece in pieces]) for name in pieces[0].rows}
+    if pieces[0].layer == Layer.PHONE_LATTICES:
+        return rows  # the phone transcript's suffix array serves as their index
+    if pieces[0].layer == Layer.WORD_LATTICES:
+        return rows | InvertedIndex.build(Arcs(**rows))._asdict()
     if pieces[0].layer != Layer.SOUND:
         text_index = SuffixIndex.build(rows[TEXT], alphabet)
         return rows | {SUFFIXES: text_index.suffixes, BUCKETS: text_index.buckets}

@@ -7,6 +7,7 @@ from stddb.arrays import Floats
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.phonetics.speller import Lexicon, Speller
+from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Settings:
     hashing: Hashing | None = None
     gaussian: Floats | None = None
     lexicon: Lexicon = field(default_factory=dict)  # the user's own
+    lattice_density: float = DEFAULT_DENSITY
 
     @cached_property
     def speller(self) -> Speller:

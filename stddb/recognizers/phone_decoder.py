@@ -29,9 +29,13 @@ class TimedPhones(NamedTuple):
     ends: Ints
 
 
+def weights_for(posteriors: Posteriors) -> Weights:
+    return WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES
+
+
 def decode(posteriors: Posteriors, bigram: Floats) -> TimedPhones:
     """Viterbi search. ``bigram[a, b]`` is -log P(b | a), with silence as phone 0."""
-    weights = WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES
+    weights = weights_for(posteriors)
     transitions = (weights.bigram * bigram - weights.bonus).astype(np.float32)
     transitions[0, 0] = np.inf
     phones, begins = _viterbi(posteriors, transitions, weights.frame)

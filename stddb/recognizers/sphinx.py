@@ -1,7 +1,9 @@
 """English words from pocketsphinx. It holds the GIL, so callers run it in worker processes."""
 
 import signal
+import tempfile
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,14 +22,15 @@ def prepare_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
-def transcribe(segment: Segment, samples: Floats) -> list[Word]:
+def transcribe(segment: Segment, samples: Floats) -> tuple[list[Word], str]:
+    """The best words, and the lattice as SLF text with times from the segment's start."""
     decoder = _decoder()
     pcm = (samples * (30_000 / (np.abs(samples).max() + 1e-9))).astype(np.int16)
     decoder.reinit_feat()  # forget the last segment's noise, so that order cannot matter
     decoder.start_utt()
     decoder.process_raw(pcm.tobytes(), full_utt=True)
     decoder.end_utt()
-    return [
+    words = [
         Word(
             segment.channel,
             to_seconds(segment.start + heard.start_frame),
@@ -38,6 +41,26 @@ def transcribe(segment: Segment, samples: Floats) -> list[Word]:
         for heard in decoder.seg() or ()
         if heard.word[0] not in "<[("  # silences and noises
     ]
+    if (lattice := decoder.get_lattice()) is None:
+        return words, ""
+    with tempfile.TemporaryDirectory() as folder:  # it can only be had through a file
+        lattice.write_htk(str(path := Path(folder, "lattice")))
+        return words, path.read_text(encoding="utf-8")
+
+
+def knows(word: str) -> bool:
+    """Whether it could ever write the word."""
+    model = _language_model()
+    return model.prob([word]) > model.prob(["no such word"])
+
+
+@cache
+def _language_model() -> Any:
+    from pocketsphinx import Config, LogMath, NGramModel, set_loglevel
+
+    set_loglevel("FATAL")
+    config = Config()
+    return NGramModel(config, LogMath(), config["lm"])
 
 
 @cache

@@ -1,6 +1,16 @@
 """What every source of words gives."""
 
+import re
+from collections.abc import Sequence
 from typing import NamedTuple
+
+import numpy as np
+
+from stddb.methods.lattice.graph import Lattice
+
+_MARK = re.compile(
+    r"<.*>|\[.*\]|\+\+.*\+\+|@|#0|!(sil|null|enter|exit|sent_start|sent_end)", re.IGNORECASE
+)
 
 
 class Word(NamedTuple):
@@ -9,3 +19,46 @@ class Word(NamedTuple):
     end_s: float
     text: str
     confidence: float | None = None
+
+
+class Utterance(NamedTuple):
+    """The words of one stretch of speech, and the lattice that they came from, if there is one."""
+
+    channel: int
+    words: list[Word]
+    lattice: Lattice | None = None
+
+    @classmethod
+    def of(cls, lattice: Lattice, channel: int = 1) -> "Utterance":
+        """The best path. A word's confidence counts all its arcs that cover its middle."""
+        starts, ends = lattice.times_ms[lattice.sources], lattice.times_ms[lattice.targets]
+        words = []
+        for arc in lattice.best_path():
+            if text := lattice.labels[arc]:
+                middle = (starts[arc] + ends[arc]) / 2
+                near = np.union1d([arc], np.flatnonzero((starts <= middle) & (middle < ends)))
+                belief = lattice.posteriors[near][lattice.labels[near] == text].sum()
+                words.append(
+                    Word(channel, starts[arc] / 1000, ends[arc] / 1000, text, min(belief, 1))
+                )
+        return cls(channel, words, lattice)
+
+
+def is_word(label: str) -> bool:
+    """False of the marks that recognisers write for silence, noise and the unknown."""
+    return not _MARK.fullmatch(label)
+
+
+def one_path(words: Sequence[Word]) -> Lattice:
+    """A transcript as a lattice. Beside each word, a silent arc takes what its confidence lacks."""
+    _, starts_s, ends_s, texts, confidences = zip(*words, strict=True)
+    beliefs = np.nan_to_num(np.array(confidences, float), nan=1).clip(0, 1)
+    labels = np.full((len(words), 3), "", object)
+    labels[:, 0] = texts
+    sources = (2 * np.arange(len(words))[:, None] + [0, 0, 1]).ravel()[:-1]
+    posteriors = np.stack([beliefs, 1 - beliefs, np.ones(len(words))], axis=1).ravel()[:-1]
+    times_ms = np.rint(1000 * np.stack([starts_s, ends_s], axis=1)).astype(int).ravel()
+    kept = (posteriors > 0) | labels.ravel()[:-1].astype(bool)
+    return Lattice(
+        times_ms, sources[kept], sources[kept] + 1, labels.ravel()[:-1][kept], posteriors[kept]
+    )

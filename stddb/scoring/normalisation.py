@@ -10,6 +10,7 @@ from stddb.arrays import Floats
 N_BEST = 500
 _WORST_Z = -4.0
 _LEAST_SPREAD = 1e-3
+_NEAREST_EDGE = 1e-12
 
 
 def z_norm(scores: Floats) -> Floats:
@@ -36,3 +37,9 @@ def cohort_adjusted(scores: Floats, cohort_scores: Floats) -> Floats:
 def sigmoid(logits: Floats) -> Floats:
     """Squash to [0, 1]. The tails are drawn in, so that distinct logits keep distinct scores."""
     return 1 / (1 + np.exp(-8 * np.arcsinh(logits / 8)))
+
+
+def logit(scores: Floats) -> Floats:
+    """The inverse of ``sigmoid``, kept finite."""
+    inside = scores.clip(_NEAREST_EDGE, 1 - _NEAREST_EDGE)
+    return 8 * np.sinh(np.log(inside / (1 - inside)) / 8)

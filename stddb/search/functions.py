@@ -17,6 +17,7 @@ from duckdb.func import ARROW, SPECIAL
 from stddb.errors import StddbError
 from stddb.search import stages
 from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
+from stddb.search.reranked_list import svm_rerank
 from stddb.search.searcher import HIT_SCHEMA, answer_each, search
 from stddb.store.connection import Connection, sql_files
 from stddb.store.reader import Reader
@@ -30,7 +31,7 @@ _UNWRAP = """
         lambda got: CASE WHEN got.problem IS NULL THEN got.result ELSE error(got.problem) END
     )[1]
 """
-_SUBJECTS = ("term", "phones", "example", "span")
+_SUBJECTS = ("term", "phones", "example", "span", "hits")
 
 
 def register(connection: Connection, reader: Reader) -> list[str]:
@@ -40,6 +41,7 @@ def register(connection: Connection, reader: Reader) -> list[str]:
         "pronounce": (partial(_stage, "pronounce"), stages.PRONUNCIATION_SCHEMA),
         "suffix_search": (partial(_stage, "suffix_search"), stages.MATCH_SCHEMA),
         "lsh_probe": (partial(_stage, "lsh_probe"), stages.NEIGHBOUR_SCHEMA),
+        "svm_rerank": (_svm_rerank, HIT_SCHEMA),
         "dtw_score": (partial(_stage, "dtw_score"), None),
     }
     # Connections to one file share its functions, so each needs names of its own.
@@ -107,6 +109,10 @@ def _search(reader: Reader, rows: list[Arguments]) -> list[Any]:
         return Typed(given["term"]) if "term" in given else Phonetic(given["phones"]), options
 
     return search(reader, list(map(request, rows)))
+
+
+def _svm_rerank(reader: Reader, rows: list[Arguments]) -> list[Any]:
+    return answer_each(reader, partial(svm_rerank, reader.judgments()), rows)
 
 
 def _stage(name: str, reader: Reader, rows: list[Arguments]) -> list[Any]:

@@ -12,7 +12,7 @@ from stddb.audio.files import as_text
 from stddb.errors import StddbError
 from stddb.layers.indexes import MOST_PERMUTATIONS
 
-METHODS = ("auto", "suffix", "rails", "dtw")
+METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
 _WHOLE_RANGES = {"top_k": (1, 10**6), "beam": (1, 10**6), "permutations": (1, MOST_PERMUTATIONS)}
 _RANGES = {
     "threshold": (0, 1),
@@ -83,10 +83,12 @@ class Options:
     """See docs/reference.md. None leaves the choice to the method."""
 
     method: str = "auto"
+    rerank: bool | None = None
     top_k: int = 20
     among: frozenset[str] | None = None
     threshold: float = 0.5
     max_cost: float = 0.5
+    exhaustive: bool | None = None
     features: str | None = None
     beam: int = 100
     permutations: int | None = None
@@ -110,8 +112,15 @@ def _checked(name: str, value: Any) -> Any:
         raise StddbError(f"unknown method {value!r}: use {', '.join(METHODS)}")
     if name in ("method", "features"):
         return str(value).lower()
+    if name in ("rerank", "exhaustive"):
+        if value not in (True, False):
+            raise StddbError(f"{name} must be true or false, not {value!r}")
+        return bool(value)
     is_whole = name in _WHOLE_RANGES
-    least, most = _WHOLE_RANGES[name] if is_whole else _RANGES[name]
+    return checked_number(name, value, *(_WHOLE_RANGES | _RANGES)[name], is_whole=is_whole)
+
+
+def checked_number(name: str, value: Any, least: int, most: int, *, is_whole: bool) -> Any:
     if not isinstance(value, Real) or not least <= float(value) <= most or (is_whole and value % 1):
         kind = "a whole number" if is_whole else "a number"
         raise StddbError(f"{name} must be {kind} from {least} to {most:,}, not {value!r}")

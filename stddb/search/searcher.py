@@ -8,16 +8,12 @@ import pyarrow as pa
 
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
-from stddb.layers.phone_text import spelling_code
 from stddb.parallel import parallel_map, single_threaded_blas
-from stddb.phonetics.speller import Variant
-from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
-from stddb.search import spoken, typed
-from stddb.search.examples import take_frames
-from stddb.search.queries import Options, Phonetic, Query, Spoken
-from stddb.search.text_candidates import Wanted
+from stddb.search.finding import find
+from stddb.search.queries import Options, Query
+from stddb.store.judgments import Judgment
 from stddb.store.reader import Reader
 from stddb.store.shards import ShardGoneError
 
@@ -67,7 +63,10 @@ def answer_each(
 def search(
     reader: Reader, requests: Sequence[tuple[Query, Options]]
 ) -> list[pa.Table | StddbError]:
-    answers = answer_each(reader, lambda corpus, request: _hit_table(corpus, *request), requests)
+    judgments = reader.judgments()
+    answers = answer_each(
+        reader, lambda corpus, asked: _hit_table(corpus, *asked, judgments), requests
+    )
     tables = [answer for answer in answers if isinstance(answer, pa.Table)]
     if not tables:
         return answers
@@ -88,13 +87,10 @@ def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
     return [recording_ids, channels, pa.array(hits.starts_ms / 1000), pa.array(hits.ends_ms / 1000)]
 
 
-def phonetic_variant(corpus: Corpus, phones: str) -> Variant:
-    speller = corpus.settings.speller
-    return Variant(speller.numbers(speller.parse(phones)), np.zeros(0, np.uint8))
-
-
-def _hit_table(corpus: Corpus, query: Query, options: Options) -> pa.Table:
-    hits = _find(corpus, query, options).best(options.top_k)
+def _hit_table(
+    corpus: Corpus, query: Query, options: Options, judgments: list[Judgment]
+) -> pa.Table:
+    hits = find(corpus, query, options, judgments)
     scores = sigmoid(hits.scores)
     columns = [
         pa.repeat(query.name, hits.size),
@@ -105,24 +101,3 @@ def _hit_table(corpus: Corpus, query: Query, options: Options) -> pa.Table:
         pa.repeat(options.method, hits.size),
     ]
     return pa.table(columns, HIT_SCHEMA.names[:-1])
-
-
-def _find(whole: Corpus, query: Query, options: Options) -> Hits:
-    corpus = whole.among(options.among)
-    if isinstance(query, Spoken):
-        takes = [take_frames(whole, take) for take in query.takes]
-        if options.method != "suffix":
-            return spoken.search_takes(whole, corpus, takes, options)
-        if not (variants := spoken.heard_variants(whole, takes)):
-            raise StddbError(f"{query.name}: no phone model heard phones in it; use method 'dtw'")
-        wanted = Wanted(variants)
-    elif options.method not in ("auto", "suffix"):
-        raise StddbError(f"method {options.method!r} needs a spoken example; for text use 'auto'")
-    elif isinstance(query, Phonetic):
-        wanted = Wanted([phonetic_variant(whole, query.name)])
-    else:
-        words = split_words(query.name)
-        spellings = list(map(spelling_code, [*words, " ".join(words)]))
-        wanted = Wanted(whole.settings.speller.variants(query.name), spellings)
-    typed.require_phones(whole)
-    return typed.search_pronunciations(corpus, wanted, options)

@@ -13,10 +13,11 @@ from stddb.phonetics.speller import Variant
 from stddb.recognizers.spotting import spot
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, cohort_adjusted, z_norm
-from stddb.search import sound_candidates, typed
+from stddb.search import sound_candidates
 from stddb.search.queries import Options
 from stddb.search.sound import Excerpts, front_end_of
 from stddb.search.subsystems import SUBSYSTEMS, chosen_kinds
+from stddb.search.text_candidates import heard_candidates
 
 # Chosen on the dev sets.
 _COHORT_WEIGHT = 0.3
@@ -73,7 +74,7 @@ def _candidates(
         for kind in kinds if options.method == "dtw" else kinds[:1]:
             yield from sound_candidates.scan(corpus, takes, kind, count)
     if heard:
-        yield typed.heard_candidates(corpus, heard, options, count // 10)
+        yield heard_candidates(corpus, heard, options, count // 10)
 
 
 class _Cohort:

@@ -15,8 +15,9 @@ from stddb.methods.rails.signatures import most_differing_bits, similarities
 from stddb.scoring.hits import Hits
 from stddb.search import typed
 from stddb.search.examples import span_places, take_frames
+from stddb.search.finding import phonetic_variant
 from stddb.search.queries import Options, Span, Spoken, Take
-from stddb.search.searcher import PLACE, phonetic_variant, place_columns
+from stddb.search.searcher import PLACE, place_columns
 from stddb.search.sound import Excerpts, frame_hits, front_end_of
 from stddb.search.sound_candidates import hashing_of, signature_index
 from stddb.search.subsystems import SUBSYSTEMS, chosen_kinds

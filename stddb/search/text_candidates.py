@@ -17,7 +17,9 @@ from stddb.methods.suffix.lengthening import KeywordSearch
 from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
 from stddb.phonetics.speller import CLOSES, OPENS, Variant
 from stddb.scoring.hits import Hits
+from stddb.search.queries import Options
 
+MOST_TIED = 4  # times the candidates that were wanted
 _STEP = 1 / 16  # of a full error a phone, between rounds of lengthening
 # In edit costs, for word transcripts. Chosen on english-dev.
 _INSIDE_A_WORD = 5
@@ -39,7 +41,7 @@ def search_layer(
 
     The threshold rises until ``count`` are within it. With no count, it is ``max_cost`` at once.
     """
-    costs = _costs(corpus, layer)
+    costs = layer_costs(corpus, layer)
     searches = [
         _ShardSearch(shard, layer, variant, wanted.spellings, costs)
         for shard in corpus.shards[layer]
@@ -52,7 +54,12 @@ def search_layer(
     return hits
 
 
-def _costs(corpus: Corpus, layer: Layer) -> Costs:
+def heard_candidates(corpus: Corpus, variants: list[Variant], options: Options, count: int) -> Hits:
+    hits = search_layer(corpus, Layer.PHONES, Wanted(variants), options.max_cost, count)
+    return hits.take(slice(count * MOST_TIED))
+
+
+def layer_costs(corpus: Corpus, layer: Layer) -> Costs:
     model = corpus.settings.front_end and corpus.settings.front_end.model
     if layer == Layer.PHONES and model:
         return model.statistics.costs

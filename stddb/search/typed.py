@@ -11,11 +11,10 @@ from stddb.recognizers.spotting import spot
 from stddb.scoring.hits import Hits
 from stddb.search.queries import Options
 from stddb.search.sound import Excerpts
-from stddb.search.text_candidates import Wanted, search_layer
+from stddb.search.text_candidates import MOST_TIED, Wanted, heard_candidates, search_layer
 
 _CANDIDATES = 500
 _WORD_CANDIDATES = 100
-_MOST_TIED = 4  # times the candidates that were wanted
 _MARGIN_MS = 180
 
 # Evidence becomes a logit: a constant, less a multiple of the cost.
@@ -37,19 +36,18 @@ def search_pronunciations(corpus: Corpus, wanted: Wanted, options: Options) -> H
     """Hits scored by logits."""
     count = max(_WORD_CANDIDATES, options.top_k)
     written = search_layer(corpus, Layer.WORDS, wanted, options.max_cost, count)
-    written = written.take(slice(count * _MOST_TIED))
+    written = written.take(slice(count * MOST_TIED))
     written = written.scored(_EXACT_WORD + _PER_WORD_COST * written.scores)
     if not corpus.shards[Layer.PHONES]:
         return written
+    if options.method == "suffix":
+        heard = heard_candidates(corpus, wanted.variants, options, count)
+        logits = _edit_logit(-heard.scores, len(wanted.variants[0].phones))
+        return Hits.joined([written, heard.scored(logits)])
     count = max(_CANDIDATES, options.top_k)
     candidates = Hits.joined([written, heard_candidates(corpus, wanted.variants, options, count)])
     heard = _spotted(corpus, wanted.variants, candidates)
     return _fused(corpus, written, heard)
-
-
-def heard_candidates(corpus: Corpus, variants: list[Variant], options: Options, count: int) -> Hits:
-    hits = search_layer(corpus, Layer.PHONES, Wanted(variants), options.max_cost, count)
-    return hits.take(slice(count * _MOST_TIED))
 
 
 def _spotted(corpus: Corpus, variants: list[Variant], candidates: Hits) -> Hits:
@@ -62,6 +60,10 @@ def _spotted(corpus: Corpus, variants: list[Variant], candidates: Hits) -> Hits:
     logits = np.array([_spot_logit(cost + v.cost, len(v.phones)) for cost, v in pairs])
     best = logits.argmax(axis=0), np.arange(candidates.size)
     return excerpts.hits(firsts[best], lasts[best], logits[best])
+
+
+def _edit_logit(costs: Floats, phones: int) -> Floats:
+    return phones * (0.9 - 5 * costs) - 4
 
 
 def _spot_logit(costs: Floats, phones: int) -> Floats:

@@ -10,9 +10,10 @@ import pyarrow as pa
 
 from stddb.arrays import Array
 from stddb.layers.corpus import Corpus, Shard, Spans
-from stddb.layers.pieces import Layer
+from stddb.layers.pieces import AUDIO, NETWORK, Layer
 from stddb.store import settings
 from stddb.store.connection import Connection, transaction
+from stddb.store.judgments import Judgment, read_judgments
 from stddb.store.shards import shard_array
 from stddb.store.transcripts import heard_at
 
@@ -48,6 +49,10 @@ class Reader:
         with self._lock:
             return heard_at(self._cursor, places)
 
+    def judgments(self) -> list[Judgment]:
+        with self._lock:
+            return read_judgments(self._cursor)
+
     @contextmanager
     def _borrow(self) -> Iterator[Connection]:
         with self._lock, transaction(self._cursor):
@@ -79,4 +84,10 @@ class Reader:
                 own_spans = Spans(*(column[own] for column in spans))
                 shards[Layer(layer)].append(Shard(own_spans, partial(self._array, shard_id)))
         self._arrays = {key: array for key, array in self._arrays.items() if key[0] in listed}
-        return Corpus(settings.read_settings(self._cursor, self._borrow), tracks_in_order, shards)
+        sources = execute(f"SELECT DISTINCT source FROM {_LIVE_SPANS}").fetchall()
+        return Corpus(
+            settings.read_settings(self._cursor, self._borrow),
+            tracks_in_order,
+            shards,
+            frozenset(source for (source,) in sources) - {AUDIO, NETWORK},
+        )

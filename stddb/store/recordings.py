@@ -9,7 +9,7 @@ from stddb.audio.activity import Segment
 from stddb.audio.clock import to_seconds
 from stddb.store.connection import Connection, given, insert
 
-_MADE_FROM_AUDIO = ("segments", "words", "phones", "stddb_index.spans")
+_MADE_FROM_AUDIO = ("segments", "words", "phones", "stddb_index.arcs", "stddb_index.spans")
 
 
 class FileState(NamedTuple):
@@ -92,7 +92,8 @@ def delete_recordings(connection: Connection, recording_ids: Iterable[str]) -> N
 
 def forget_sound(connection: Connection) -> None:
     connection.execute("DELETE FROM segments")
-    connection.execute("DELETE FROM phones WHERE source = 'network'")
+    for table in ("phones", "stddb_index.arcs"):
+        connection.execute(f"DELETE FROM {table} WHERE source = 'network'")
     connection.execute("UPDATE stddb_index.files SET has_sound = false")
 
 

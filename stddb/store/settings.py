@@ -17,6 +17,7 @@ from stddb.layers.model import Model
 from stddb.layers.settings import Settings
 from stddb.phonetics.speller import Lexicon
 from stddb.recognizers import model_files
+from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
 from stddb.store.bundles import drop_bundle, read_array, write_bundle
 from stddb.store.connection import Connection, scalar, transaction
 
@@ -49,6 +50,7 @@ def read_settings(connection: Connection, borrow: Borrow | None = None) -> Setti
         _read_hashing(connection),
         read_array(connection, "gaussian", "weights"),
         {word: list(map(tuple, said)) for word, said in (get(connection, "lexicon") or {}).items()},
+        get(connection, "lattice_density") or DEFAULT_DENSITY,
     )
 
 
@@ -71,6 +73,7 @@ def write_sound_settings(connection: Connection, settings: Settings) -> None:
     put(connection, "front_end", described)
     put(connection, "frame_kinds", settings.frame_kinds)
     write_hashing(connection, hashing)
+    write_lattice_density(connection, settings.lattice_density)
 
 
 def write_hashing(connection: Connection, hashing: Hashing) -> None:
@@ -86,6 +89,10 @@ def write_gaussian(connection: Connection, weights: Floats, corpus_frames: int) 
 
 def frames_at_last_fit(connection: Connection) -> int:
     return int((get(connection, "gaussian") or {}).get("corpus_frames", 0))
+
+
+def write_lattice_density(connection: Connection, density: float) -> None:
+    put(connection, "lattice_density", density)
 
 
 def write_lexicon(connection: Connection, lexicon: Lexicon) -> None:

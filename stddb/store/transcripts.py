@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.pieces import Piece
-from stddb.recognizers.words import Word
+from stddb.methods.lattice.graph import Lattice, joined
+from stddb.recognizers.words import Utterance, Word, one_path
 from stddb.store.connection import Connection, given, insert, scalar
+from stddb.store.lattices import read_word_lattices, write_lattices
 
 IMPORTED = "import"
 
@@ -20,11 +23,26 @@ class Transcript(NamedTuple):
     channel: int
     source: str
     words: list[Word]  # in time order
+    lattice: Lattice | None = None
+
+    def as_lattice(self) -> TrackLattice:
+        return TrackLattice(*self[:3], self.lattice or one_path(self.words))
 
 
-def by_channel(recording_id: str, source: str, words: Iterable[Word]) -> list[Transcript]:
-    channels = groupby(sorted(words, key=lambda word: word[:4]), lambda word: word.channel)
-    return [Transcript(recording_id, channel, source, list(own)) for channel, own in channels]
+def by_channel(recording_id: str, source: str, utterances: Iterable[Utterance]) -> list[Transcript]:
+    """Words that are given twice count once."""
+    transcripts, said = [], sorted(utterances, key=lambda utterance: utterance.channel)
+    for channel, own in ((key, list(own)) for key, own in groupby(said, lambda u: u.channel)):
+        words = sorted({word for part in own for word in part.words}, key=lambda word: word[:4])
+        lattice = None
+        if any(part.lattice for part in own):
+            parts = [
+                part.lattice or one_path(part.words) for part in own if part.lattice or part.words
+            ]
+            lattice = joined(sorted(parts, key=lambda part: part.times_ms[0]))
+        if words or lattice:
+            transcripts.append(Transcript(recording_id, channel, source, words, lattice))
+    return transcripts
 
 
 def write_words(connection: Connection, transcripts: Collection[Transcript]) -> None:
@@ -33,7 +51,7 @@ def write_words(connection: Connection, transcripts: Collection[Transcript]) -> 
         return
     owners = dict(zip(Transcript._fields[:3], zip(*transcripts, strict=True), strict=False))
     with given(connection, owners):
-        for table in ("words", "phones", "stddb_index.spans"):
+        for table in ("words", "phones", "stddb_index.arcs", "stddb_index.spans"):
             connection.execute(f"""
                 DELETE FROM {table} t USING stddb_given g
                 WHERE t.recording_id = g.recording_id AND t.channel = g.channel
@@ -41,7 +59,9 @@ def write_words(connection: Connection, transcripts: Collection[Transcript]) -> 
             """)
     rows = [(t.recording_id, t.source, *word) for t in transcripts for word in t.words]
     names = ("recording_id", "source", "channel", "start_s", "end_s", "word", "confidence")
-    insert(connection, "words", dict(zip(names, zip(*rows, strict=True), strict=True)))
+    if rows:
+        insert(connection, "words", dict(zip(names, zip(*rows, strict=True), strict=True)))
+    write_lattices(connection, [t.as_lattice() for t in transcripts if t.lattice])
 
 
 def read_transcripts(connection: Connection) -> list[Transcript]:
@@ -51,7 +71,12 @@ def read_transcripts(connection: Connection) -> list[Transcript]:
         FROM words GROUP BY ALL ORDER BY ALL
     """
     rows = connection.execute(query).fetchall()
-    return [Transcript._make([*owner, list(map(Word._make, words))]) for *owner, words in rows]
+    words = {row[:3]: list(map(Word._make, row[3])) for row in rows}
+    lattices = {track[:3]: track.lattice for track in read_word_lattices(connection)}
+    return [
+        Transcript._make([*owner, words.get(owner, []), lattices.get(owner)])
+        for owner in sorted(words.keys() | lattices.keys())
+    ]
 
 
 def recordings_with_imports(connection: Connection) -> set[str]:
@@ -83,9 +108,14 @@ def heard_at(connection: Connection, places: pa.Table) -> list[str | None]:
         WITH places AS (
             SELECT *, unnest(range(floor(start_s)::BIGINT - 2, floor(end_s)::BIGINT + 1)) AS second
             FROM stddb_given
+        ), best_paths AS (
+            SELECT recording_id, channel, source, start_s, end_s, word AS label FROM words
+            UNION ALL
+            SELECT recording_id, channel, source, start_s, end_s, phone
+            FROM phones WHERE source = 'network'
         ), heard AS (
             SELECT place, source, string_agg(label, ' ' ORDER BY a.start_s, label) AS labels
-            FROM lattice_arcs a JOIN places p
+            FROM best_paths a JOIN places p
                 ON a.recording_id = p.recording_id AND a.channel = p.channel
                 AND floor(a.start_s)::BIGINT = second
             WHERE least(a.end_s, p.end_s) - greatest(a.start_s, p.start_s)

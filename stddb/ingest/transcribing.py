@@ -1,0 +1,107 @@
+"""Run a word recogniser on every core."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from stddb.arrays import Floats
+from stddb.audio.activity import Segment
+from stddb.audio.clock import to_milliseconds, to_seconds
+from stddb.errors import StddbError, first_line
+from stddb.formats.slf import parse_slf
+from stddb.parallel import core_count
+from stddb.recognizers import sphinx, whisper
+from stddb.recognizers.words import Utterance
+
+RECOGNISERS = ("none", "sphinx", "whisper")
+_FAINTEST_ARC = 1e-4
+
+Parts = Sequence[tuple[Segment, Floats]]
+
+
+class Recogniser(NamedTuple):
+    source: str
+    key: str  # recorded for each file, so that another model runs again
+    transcribe: Callable[[Parts], list[Utterance]]
+    window_s: float  # of speech in one call
+
+    @contextmanager
+    def workers(self) -> Iterator[Executor]:
+        if self.source == "sphinx":
+            from loky import ProcessPoolExecutor
+
+            pool = ProcessPoolExecutor(core_count(), initializer=sphinx.prepare_worker)
+            stop = partial(pool.shutdown, kill_workers=True)
+        else:
+            pool = ThreadPoolExecutor(core_count(), "stddb-words")
+            stop = partial(pool.shutdown, cancel_futures=True)
+        try:
+            yield pool
+        finally:
+            stop()
+
+
+def choose_recogniser(words: str, whisper_model: str | None) -> Recogniser | None:
+    if words not in RECOGNISERS:
+        raise StddbError(f"words must be one of {', '.join(RECOGNISERS)}, not {words!r}")
+    if words == "whisper":
+        model = whisper_model or whisper.DEFAULT_MODEL
+        name = Path(model).resolve() if Path(model).is_dir() else model
+        transcribe = whisper.Whisper(model).transcribe
+        return Recogniser(words, f"{words}:{name}", transcribe, whisper.WINDOW_S)
+    if whisper_model is not None:
+        raise StddbError("--whisper-model goes with --words whisper")
+    return Recogniser(words, words, by_sphinx, 0.0) if words == "sphinx" else None
+
+
+def by_sphinx(parts: Parts) -> list[Utterance]:
+    utterances = []
+    for segment, samples in parts:
+        words, written = sphinx.transcribe(segment, samples)
+        for _, lattice in parse_slf("pocketsphinx", written) if written else ():
+            compact = lattice.merged_by_time().pruned(_FAINTEST_ARC)
+            placed = compact.later_by(to_milliseconds(segment.start))
+            utterances.append(Utterance(segment.channel, words, placed))
+        if not written:
+            utterances.append(Utterance(segment.channel, words))
+    return utterances
+
+
+class Transcription:
+    """One file's segments, on their way through a recogniser. Few are ever held at once."""
+
+    def __init__(self, path: Path, recogniser: Recogniser, workers: Executor) -> None:
+        self._path, self._recogniser, self._workers = path, recogniser, workers
+        self._waiting: dict[int, list[tuple[Segment, Floats]]] = {}
+        self._pending: deque[Future[list[Utterance]]] = deque()
+        self._utterances: list[Utterance] = []
+
+    def add(self, segment: Segment, samples: Floats) -> None:
+        parts = [*self._waiting.pop(segment.channel, ()), (segment, samples)]
+        ticks = sum(part.end - part.start for part, _ in parts)
+        if len(parts) > 1 and to_seconds(ticks) > self._recogniser.window_s:
+            self._submit(parts[:-1])
+            parts = parts[-1:]
+        self._waiting[segment.channel] = parts
+
+    def finish(self) -> list[Utterance]:
+        for parts in self._waiting.values():
+            self._submit(parts)
+        self._collect(0)
+        return self._utterances
+
+    def _submit(self, parts: Parts) -> None:
+        self._pending.append(self._workers.submit(self._recogniser.transcribe, parts))
+        self._collect(2 * core_count())
+
+    def _collect(self, most_pending: int) -> None:
+        try:
+            while len(self._pending) > most_pending:
+                self._utterances += self._pending.popleft().result()
+        except (RuntimeError, StddbError) as error:  # a dead worker gives the first too
+            cause = f"{self._recogniser.source} failed ({first_line(error)})"
+            raise StddbError(f"{self._path}: {cause}") from error

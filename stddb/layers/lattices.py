@@ -1,0 +1,87 @@
+"""Lattices of phones and of words, laid out as the rows of a shard."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import groupby, islice, product
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import concatenated_ranges
+from stddb.layers.front_end import FrontEnd
+from stddb.layers.pieces import NETWORK, Layer, Piece
+from stddb.methods.lattice.alignment import Regrets
+from stddb.methods.lattice.arcs import Arcs
+from stddb.methods.lattice.graph import Lattice, joined
+from stddb.phonetics import numbers
+from stddb.phonetics.words import split_words
+
+_MOST_READINGS = 16
+
+
+class TrackLattice(NamedTuple):
+    """All that one source heard in one channel."""
+
+    recording_id: str
+    channel: int
+    source: str
+    lattice: Lattice
+
+    def piece(self) -> Piece:
+        owner = self.recording_id, self.channel, self.source, 0
+        if self.source != NETWORK:
+            return Piece(Layer.WORD_LATTICES, *owner, Arcs.of(_coded(self.lattice))._asdict())
+        rows = Arcs.of(self.lattice)._asdict() | Regrets.of(self.lattice)._asdict()
+        return Piece(Layer.PHONE_LATTICES, *owner, rows)
+
+
+def phone_lattices(
+    front_end: FrontEnd, sound: Iterable[Piece], density: float
+) -> Iterator[TrackLattice]:
+    """From pieces of sound that come track by track, in time order."""
+    for track, pieces in groupby(sound, lambda piece: (piece.recording_id, piece.channel)):
+        parts = [
+            front_end.lattice(piece.rows, density).later_by(piece.start_ms) for piece in pieces
+        ]
+        yield TrackLattice(*track, NETWORK, joined(parts))
+
+
+def readings(text: str) -> list[list[str]]:
+    """The words of a text, for each way to read its numbers. The index holds the first."""
+    choices = [
+        numbers.readings(number) if (number := numbers.NUMBER.fullmatch(word)) else [word]
+        for word in split_words(text)
+    ]
+    return [" ".join(chosen).split() for chosen in islice(product(*choices), _MOST_READINGS)]
+
+
+def word_code(word: str) -> int:
+    """Odd, so never the 0 of silence."""
+    return int.from_bytes(hashlib.blake2b(word.encode(), digest_size=8).digest(), signed=True) | 1
+
+
+@lru_cache(maxsize=1 << 16)
+def _codes(label: str) -> list[int]:
+    return list(map(word_code, readings(label)[0])) or [0]
+
+
+def _coded(lattice: Lattice) -> Lattice:
+    """With codes for labels. A label of several words, like "twenty-one", becomes a chain."""
+    codes = list(map(_codes, lattice.labels))
+    counts = np.array(list(map(len, codes)))
+    arc, step = np.repeat(np.arange(len(codes)), counts), concatenated_ranges(0 * counts, counts)
+    added = np.append(0, np.cumsum(counts - 1))  # nodes, before those of each arc
+    old = np.arange(len(lattice.times_ms))
+    renamed = old + added[np.searchsorted(lattice.sources, old)]
+    inner = (lattice.sources + added[:-1])[arc] + step
+    sources = np.where(step == 0, renamed[lattice.sources[arc]], inner)
+    targets = np.where(step == counts[arc] - 1, renamed[lattice.targets[arc]], inner + 1)
+    starts, ends = (lattice.times_ms[nodes[arc]] for nodes in lattice[1:3])
+    times_ms = np.full(renamed[-1] + 1, lattice.times_ms[-1])
+    times_ms[sources] = starts + (ends - starts) * step // counts[arc]
+    order = np.argsort(sources, kind="stable")
+    labels = np.array([code for own in codes for code in own], np.int64)
+    return Lattice(
+        times_ms, sources[order], targets[order], labels[order], lattice.posteriors[arc[order]]
+    )

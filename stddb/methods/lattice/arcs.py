@@ -1,0 +1,43 @@
+"""Lattices as an index holds them: a row per arc, so that any number can lie end to end."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints, kernel
+from stddb.methods.lattice.graph import Lattice
+
+LONGEST_PAUSE_MS = 600  # within a term
+
+
+class Arcs(NamedTuple):
+    """A node is the row of its first arc. A lattice's last node has a row that leads nowhere."""
+
+    labels: Ints  # 0 where nothing is said
+    jumps: Ints  # rows from here to the target node
+    opens: Ints  # 1 on the first arc of a node
+    starts_ms: Ints
+    ends_ms: Ints
+    posteriors: Floats
+
+    @classmethod
+    def of(cls, lattice: Lattice) -> "Arcs":
+        times, last = lattice.times_ms.astype(np.int32), len(lattice.times_ms) - 1
+        sources, targets = np.append(lattice.sources, last), np.append(lattice.targets, last)
+        return cls(
+            np.append(lattice.labels, np.zeros(1, lattice.labels.dtype)),
+            (np.searchsorted(sources, targets) - np.arange(len(sources))).astype(np.int32),
+            (np.diff(sources, prepend=-1) > 0).astype(np.uint8),
+            times[sources],
+            times[targets],
+            np.append(lattice.posteriors, 1).astype(np.float32),
+        )
+
+
+@kernel
+def first_rows_from(starts_ms: Ints, bounds: Ints, times_ms: Ints) -> Ints:
+    """Within each pair of ``bounds``, the first row that starts at its time or later."""
+    rows = np.empty(len(bounds), np.int64)
+    for n, (low, high) in enumerate(bounds):
+        rows[n] = low + np.searchsorted(starts_ms[low:high], times_ms[n])
+    return rows

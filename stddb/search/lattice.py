@@ -1,0 +1,79 @@
+"""Align a query's lattice with the phone lattices: all of them, or where the index points."""
+
+import numpy as np
+
+from stddb.arrays import Ints
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.front_end import Frames
+from stddb.layers.pieces import Layer
+from stddb.methods.lattice.alignment import Regrets, Scoring, align
+from stddb.methods.lattice.query import QueryLattice
+from stddb.parallel import core_count, even_slices, parallel_map
+from stddb.phonetics.costs import COST_PER_NAT
+from stddb.phonetics.speller import Variant
+from stddb.scoring.hits import Hits
+from stddb.search.lattice_rows import rows_near, shard_arcs
+from stddb.search.queries import Options
+from stddb.search.sound import front_end_of
+from stddb.search.text_candidates import heard_candidates, layer_costs
+
+# Chosen on held-out training speakers.
+QUERY_DENSITY = 25.0
+_EDIT_WEIGHT = 1.5  # the lattice already holds the likely errors, so others cost more
+_DUMMY = 1.2
+_ENTERING = 4.6
+_LOGIT_PER_NAT = 1.0
+
+_MOST_ARCS_ALIGNED = 1_000_000  # about five hours; beyond it, the index picks the places
+_CANDIDATES = 1000
+_MARGIN_MS = 300
+_ENDS_PER_HIT = 30
+
+
+def require_lattices(corpus: Corpus) -> None:
+    if not corpus.shards[Layer.PHONE_LATTICES]:
+        raise StddbError(
+            "this database has no phone lattices: 'stddb add' audio with a phone model, or use "
+            "method 'auto'"
+        )
+
+
+def spelt_query(variants: list[Variant]) -> QueryLattice:
+    return QueryLattice.spelt((variant.phones, variant.cost) for variant in variants)
+
+
+def heard_query(corpus: Corpus, takes: list[Frames]) -> QueryLattice:
+    lattices = [front_end_of(corpus).lattice(take, QUERY_DENSITY) for take in takes]
+    return QueryLattice.merged([QueryLattice.heard(one) for one in lattices if one.labels.any()])
+
+
+def search_lattices(
+    corpus: Corpus, query: QueryLattice, seeds: list[Variant], options: Options
+) -> Hits:
+    """Hits scored by logits. ``seeds`` are the query's likeliest paths, for the index."""
+    shards, exhaustive = corpus.shards[Layer.PHONE_LATTICES], options.exhaustive
+    if exhaustive is None:
+        exhaustive = sum(shard.spans.lengths.sum() for shard in shards) <= _MOST_ARCS_ALIGNED
+    count = max(_CANDIDATES, options.top_k)
+    places = None if exhaustive else heard_candidates(corpus, seeds, options, count)
+    substitution, deletion, insertion = (
+        costs * _EDIT_WEIGHT / COST_PER_NAT for costs in layer_costs(corpus, Layer.PHONES)
+    )
+    scoring = Scoring(substitution, deletion, insertion, _DUMMY, _ENTERING)
+
+    def search_windows(shard: Shard, windows: Ints) -> Hits:
+        arcs, regrets = shard_arcs(shard), Regrets._make(map(shard.array, Regrets._fields))
+        found = align(query, arcs, regrets, windows, scoring)
+        least = np.sort(found.log_odds)[-_ENDS_PER_HIT * options.top_k :].min(initial=np.inf)
+        firsts, lasts, log_odds = (column[found.log_odds >= least] for column in found)
+        tracks = shard.spans.tracks[shard.spans.holding(firsts)]
+        return Hits(
+            tracks, arcs.starts_ms[firsts], arcs.starts_ms[lasts], _LOGIT_PER_NAT * log_odds
+        )
+
+    tasks = []
+    for shard in shards:
+        windows = shard.spans.bounds if places is None else rows_near(shard, places, _MARGIN_MS)[1]
+        tasks += [(shard, windows[share]) for share in even_slices(len(windows), core_count())]
+    return Hits.joined(parallel_map(lambda task: search_windows(*task), tasks))

@@ -1,0 +1,28 @@
+"""Reach the arcs of a shard of lattices."""
+
+import numpy as np
+
+from stddb.arrays import Ints, concatenated_ranges
+from stddb.layers.corpus import Shard
+from stddb.methods.lattice.arcs import Arcs, first_rows_from
+from stddb.scoring.hits import Hits
+
+
+def shard_arcs(shard: Shard) -> Arcs:
+    return Arcs._make(map(shard.array, Arcs._fields))
+
+
+def rows_near(shard: Shard, places: Hits, margin_ms: int) -> tuple[Ints, Ints]:
+    """For each place and each lattice of its track: the place's number, and a range of rows."""
+    by_track = np.argsort(shard.spans.tracks, kind="stable")
+    lows, highs = (
+        np.searchsorted(shard.spans.tracks[by_track], places.tracks, side)
+        for side in ("left", "right")
+    )
+    owners = np.repeat(np.arange(places.size), highs - lows)
+    bounds = shard.spans.bounds[by_track[concatenated_ranges(lows, highs - lows)]]
+    firsts, ends = (
+        first_rows_from(shard.array("starts_ms"), bounds, times_ms[owners])
+        for times_ms in (places.starts_ms - margin_ms, places.ends_ms + margin_ms)
+    )
+    return owners, np.stack([firsts, np.maximum(firsts, ends)], axis=1)

@@ -1,0 +1,66 @@
+"""Words and phrases in the word lattices, scored by their expected counts."""
+
+import numpy as np
+
+from stddb.arrays import sums_by
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.lattices import readings, word_code
+from stddb.layers.pieces import Layer
+from stddb.methods.lattice.counting import InvertedIndex, Occurrences, occurrences
+from stddb.progress import log
+from stddb.recognizers import sphinx
+from stddb.scoring.hits import Hits
+from stddb.scoring.normalisation import logit
+from stddb.search.lattice_rows import shard_arcs
+
+
+def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
+    """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
+    if not whole.shards[Layer.WORD_LATTICES]:
+        raise StddbError(
+            "this database has no words: 'stddb add' with --words, 'stddb import' a transcript, "
+            "or use method 'auto'"
+        )
+    if not (phrases := readings(term))[0]:
+        raise StddbError(f"the term {term!r} is empty: type at least one letter or digit")
+    if all(unknown := [_unknown_word(whole, phrase) for phrase in phrases]):
+        log.warning(
+            "%r is outside the recogniser's vocabulary, as far as can be told; method 'auto' "
+            "finds such words by their sound",
+            unknown[0],
+        )
+    counts = expected_counts(corpus, phrases)
+    return counts.scored(logit(counts.scores))
+
+
+def expected_counts(corpus: Corpus, phrases: list[list[str]]) -> Hits:
+    """Overlapping arcs of one lattice are one hit, timed by the likeliest."""
+    codes = [list(map(word_code, phrase)) for phrase in phrases]
+    return Hits.joined(_shard_counts(shard, codes) for shard in corpus.shards[Layer.WORD_LATTICES])
+
+
+def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
+    arcs, index = shard_arcs(shard), _index(shard)
+    found = [occurrences(arcs, index, phrase) for phrase in phrases]
+    firsts, lasts, posteriors = Occurrences._make(map(np.concatenate, zip(*found, strict=True)))
+    spans = shard.spans.holding(firsts)
+    by_span = Hits(spans, arcs.starts_ms[firsts], arcs.ends_ms[lasts], posteriors).take(spans >= 0)
+    leaders = by_span.leaders()
+    merged = by_span.scored(sums_by(leaders, by_span.scores, by_span.size))
+    merged = merged.take(np.unique(leaders))
+    return merged._replace(tracks=shard.spans.tracks[merged.tracks])
+
+
+def _unknown_word(corpus: Corpus, phrase: list[str]) -> str | None:
+    """Only pocketsphinx's vocabulary is known; another's is what its lattices hold."""
+    for word in phrase:
+        shards = corpus.shards[Layer.WORD_LATTICES]
+        is_heard = any(len(_index(shard).rows(word_code(word))) for shard in shards)
+        if not (is_heard or ("sphinx" in corpus.word_sources and sphinx.knows(word))):
+            return word
+    return None
+
+
+def _index(shard: Shard) -> InvertedIndex:
+    return InvertedIndex._make(map(shard.array, InvertedIndex._fields))
