@@ -29,7 +29,8 @@ CREATE TABLE words (
     end_s DOUBLE NOT NULL,
     word VARCHAR NOT NULL,
     confidence DOUBLE,
-    source VARCHAR NOT NULL
+    source VARCHAR NOT NULL,
+    speaker VARCHAR
 );
 COMMENT ON TABLE words IS 'Timed word transcripts. After editing them, run stddb reindex.';
 COMMENT ON COLUMN words.confidence IS 'From 0 to 1; NULL if the source gave none.';
@@ -89,6 +90,22 @@ CREATE TABLE judgments (
     correct BOOLEAN NOT NULL
 );
 COMMENT ON TABLE judgments IS 'Your own verdicts on hits, which re-ranking learns from. No command deletes them.';
+
+CREATE TABLE verdicts (
+    run VARCHAR NOT NULL,
+    query VARCHAR NOT NULL,
+    recording_id VARCHAR NOT NULL,
+    channel INTEGER,
+    start_s DOUBLE NOT NULL,
+    end_s DOUBLE NOT NULL,
+    score DOUBLE,
+    decision BOOLEAN,
+    correct BOOLEAN,
+    verdict VARCHAR NOT NULL
+);
+COMMENT ON TABLE verdicts IS 'The last evaluation of each run: a row per hit, and one with no score per occurrence that no hit found.';
+COMMENT ON COLUMN verdicts.correct IS 'Whether the reference has the term at this hit.';
+COMMENT ON COLUMN verdicts.verdict IS 'correct, false_alarm, miss or rejected (wrong, and decided so).';
 
 -- Internals. This schema and its ledger, stddb_index.migrations, precede every migration.
 

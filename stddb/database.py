@@ -13,11 +13,18 @@ from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError, first_line
-from stddb.formats.recognised import LatticeOptions
+from stddb.evaluation.saved_run import score_run, verdict_rows
+from stddb.evaluation.scorecard import Scorecard
+from stddb.exporting import writing
+from stddb.exporting.report import Player, report_html
+from stddb.exporting.results import Results, as_hits
+from stddb.formats.nist import KeywordList, read_kwlist
+from stddb.formats.recognised import ReadingOptions
 from stddb.ingest import adding, importing, upkeep
 from stddb.ingest.report import Report
 from stddb.ingest.transcribing import choose_recogniser
 from stddb.progress import log
+from stddb.scoring.metrics import COST_RATIO
 from stddb.search import functions, searcher
 from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
 from stddb.store import recordings, runs
@@ -128,16 +135,18 @@ class Database:
         paths: PathLike | Iterable[PathLike],
         *,
         recording: str | None = None,
+        tier: str | Iterable[str] = (),
         lexicon: PathLike | None = None,
         symbols: PathLike | None = None,
         frame_s: float = 0.01,
         acoustic_scale: float | None = None,
     ) -> Report:
-        """Import word transcripts (CTM) and lattices (HTK SLF, Kaldi text)."""
+        """Import transcripts, lattices and judgments. The kind of each file is detected."""
         return importing.import_files(
             self._writer(),
+            self._reader.corpus(),
             list(map(Path, _several(paths))),
-            LatticeOptions(_path(symbols), frame_s, acoustic_scale),
+            ReadingOptions(_several(tier), _path(symbols), frame_s, acoustic_scale),
             recording=recording,
             lexicon=_path(lexicon),
         )
@@ -165,9 +174,64 @@ class Database:
             progress=progress,
         )
 
+    def evaluate(
+        self,
+        run: str,
+        reference: PathLike,
+        *,
+        terms: PathLike | None = None,
+        by: str | Iterable[str] = (),
+        tier: str | Iterable[str] = (),
+        cost_ratio: float = COST_RATIO,
+    ) -> DuckDBPyRelation:
+        """Score a saved run against a timed transcript: a row for all, then one for each group.
+
+        Unless the database is read-only, each hit's verdict goes to the table ``verdicts``.
+        """
+        card = self._score(run, Path(reference), _path(terms), _several(tier))
+        return self._connection.from_arrow(card.table(_several(by), cost_ratio))
+
+    def export(
+        self,
+        out: PathLike,
+        *,
+        run: str,
+        format: str | None = None,
+        confident: bool = False,
+        padding_s: float | None = None,
+        audio_root: PathLike | None = None,
+        kwlist: PathLike | None = None,
+    ) -> Report:
+        """Write a saved run. Sound that cannot be had is among the ``failures`` of the result."""
+        saved, report = runs.read_run(self._connection, run), Report()
+        hits = saved.hits.filter(saved.hits["decision"]) if confident else saved.hits
+        keywords = read_kwlist(Path(kwlist)) if kwlist else saved.keywords
+        results = Results(self._connection, run, hits, keywords, _path(audio_root))
+        for problem in writing.export(results, Path(out), format, padding_s):
+            report._fail(problem)
+        return report
+
+    def listen(self, hits: DuckDBPyRelation, *, audio_root: PathLike | None = None) -> Player:
+        """For a notebook: the hits of a search, or any rows that give places, to play and mark."""
+        rows = as_hits(hits.to_arrow_table())
+        page, problems = report_html(
+            Results(self._connection, "Hits", rows, None, _path(audio_root))
+        )
+        for problem in problems:
+            log.warning("%s", problem)
+        return Player(page)
+
     def info(self) -> dict[str, Any]:
         """What the database holds, and the settings of its layers."""
         return summary(self._connection)
+
+    def _score(
+        self, run: str, reference: Path, terms: Path | None, tiers: Sequence[str]
+    ) -> Scorecard:
+        card = score_run(self._connection, self._reader.corpus(), run, reference, terms, tiers)
+        if not self._read_only:
+            runs.save_verdicts(self._connection, run, verdict_rows(card))
+        return card
 
     def _writer(self) -> duckdb.DuckDBPyConnection:
         if self._read_only:
@@ -195,6 +259,7 @@ class Database:
         given: Mapping[str, Any],
         *,
         keep_going: bool,
+        keywords: KeywordList | None = None,
     ) -> tuple[pa.Table, list[StddbError]]:
         """With ``keep_going``, the run is saved even if some of its queries were faulty."""
         if save is not None:
@@ -205,7 +270,8 @@ class Database:
         found = [(q, a) for q, a in zip(queries, answers, strict=True) if isinstance(a, pa.Table)]
         hits = pa.concat_tables([searcher.HIT_SCHEMA.empty_table(), *(table for _, table in found)])
         if save is not None and found and (keep_going or not problems):
-            runs.save_run(self._writer(), save, [q.name for q, _ in found], asdict(options), hits)
+            run = runs.Run([query.name for query, _ in found], asdict(options), hits, keywords)
+            runs.save_run(self._writer(), save, run)
         return hits, problems
 
     def _among(self, among: Any, where: str | None) -> Any:

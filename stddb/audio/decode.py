@@ -41,13 +41,17 @@ class AudioFile:
 
     def blocks(self) -> Generator[Floats, None, None]:
         """The whole sound as float32 blocks of shape (samples, channels), at 16 kHz."""
-        source = _ffmpeg_blocks(self) if self.needs_ffmpeg else _libsndfile_blocks(self.path)
         resampler = soxr.ResampleStream(self.sample_rate, SAMPLE_RATE, self.channels)
-        for block in source:
-            block[~(np.abs(block) <= _LOUDEST_SAMPLE)] = 0  # NaN too, or it would spread
+        for block in self.native_blocks():
             yield block if self.sample_rate == SAMPLE_RATE else resampler.resample_chunk(block)
         if self.sample_rate != SAMPLE_RATE:
             yield resampler.resample_chunk(np.zeros((0, self.channels), np.float32), last=True)
+
+    def native_blocks(self) -> Generator[Floats, None, None]:
+        """The same, at the file's own rate."""
+        for block in _ffmpeg_blocks(self) if self.needs_ffmpeg else _libsndfile_blocks(self.path):
+            block[~(np.abs(block) <= _LOUDEST_SAMPLE)] = 0  # NaN too, or it would spread
+            yield block
 
 
 def open_audio(path: Path) -> AudioFile:

@@ -31,6 +31,13 @@ LexiconOption = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Your own pronunciations: a word and its phones a line."),
 ]
+TierOption = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME", help="TextGrid, ELAN: a tier to read; repeat it, or use '*'."),
+]
+AudioRootOption = Annotated[
+    Path | None, typer.Option(metavar="FOLDER", help="Where the audio is now, if it has moved.")
+]
 
 
 def open_existing(path: Path, *, writable: bool = False) -> "Database":

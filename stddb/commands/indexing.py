@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stddb.commands.common import DatabasePath, LexiconOption, log, open_existing
+from stddb.commands.common import DatabasePath, LexiconOption, TierOption, log, open_existing
 
 if TYPE_CHECKING:
     from stddb.database import Database
@@ -33,7 +33,7 @@ def add(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files and folders.")],
     metadata: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="CSV, TSV, JSON or Parquet, one row per recording."),
+        typer.Option(metavar="FILE", help="CSV, JSON, Parquet or Excel: a row per recording."),
     ] = None,
     words: Annotated[
         Words, typer.Option(help="Also recognise words (slow). sphinx knows only English.")
@@ -69,12 +69,14 @@ def add(
 def import_files(
     db: DatabasePath,
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="CTM, HTK SLF or Kaldi text lattices.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Transcripts, lattices or judgments; or folders."),
     ],
     recording: Annotated[
         str | None, typer.Option(metavar="ID", help="Whose they are, whatever the files say.")
     ] = None,
     lexicon: LexiconOption = None,
+    tier: TierOption = None,
     symbols: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Kaldi's words.txt, if it is elsewhere.")
     ] = None,
@@ -85,7 +87,7 @@ def import_files(
         float | None, typer.Option(help="Default: 0.1 for Kaldi, 1/lmscale for SLF.")
     ] = None,
 ) -> None:
-    """Import timed word transcripts and lattices.
+    """Import transcripts, lattices and judgments. The format is detected.
 
     Example: stddb import corpus.stddb transcript.ctm
     """
@@ -93,6 +95,7 @@ def import_files(
         report = database.import_files(
             files,
             recording=recording,
+            tier=tier or (),
             lexicon=lexicon,
             symbols=symbols,
             frame_s=frame_s,
@@ -162,6 +165,8 @@ def _conclude(report: "Report", verb: str) -> None:
     from stddb.progress import counted
 
     parts = [f"{verb} {counted(len(report.indexed), 'recording')}"]
+    if report.judgments:
+        parts = [*parts[: len(report.indexed)], f"imported {counted(report.judgments, 'judgment')}"]
     parts += [f"{len(report.unchanged):,} unchanged"] if report.unchanged else []
     parts += [counted(len(report.failures), "problem")] if report.failures else []
     log.info("%s", "; ".join(parts))

@@ -7,13 +7,12 @@ import sys
 
 import typer
 
-from stddb.commands import demo, indexing, info, search, sql, train
+from stddb.commands import demo, evaluate, export, indexing, info, search, sql, train
 from stddb.commands.common import explain
 
 app = typer.Typer(
     help="Find where something was said in your recordings. Try 'stddb demo' first.",
     no_args_is_help=True,
-    add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -22,6 +21,8 @@ app.command()(indexing.add)
 app.command()(search.search)
 app.command()(sql.sql)
 app.command("import")(indexing.import_files)
+app.command()(export.export)
+app.command()(evaluate.evaluate)
 app.command()(info.info)
 app.command()(indexing.remove)
 app.command()(indexing.reindex)

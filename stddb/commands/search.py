@@ -1,19 +1,41 @@
 """``stddb search``."""
 
 import re
+import sys
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
-from stddb.commands.common import DatabasePath, Format, FormatOption, log, open_existing, print_rows
+from stddb.commands.common import (
+    AudioRootOption,
+    DatabasePath,
+    Format,
+    log,
+    open_existing,
+    print_rows,
+)
 from stddb.errors import StddbError
 
 if TYPE_CHECKING:
+    from stddb.exporting.results import Results
     from stddb.search.queries import Query
 
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
+
+
+class HitFormat(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+    KWSLIST = "kwslist"
+    TEXTGRID = "textgrid"
+    ELAN = "elan"
+    AUDACITY = "audacity"
+    VTT = "vtt"
 
 
 def search(
@@ -56,13 +78,23 @@ def search(
     permutations: Annotated[int | None, Option(help="rails: how many tables to read.")] = None,
     min_similarity: Annotated[float | None, Option(help="rails: of two frames.")] = None,
     min_density: Annotated[float | None, Option(help="rails: of a line.")] = None,
-    output_format: FormatOption = Format.TABLE,
+    output_format: Annotated[
+        HitFormat, Option("--format", help="How to print the hits.")
+    ] = HitFormat.TABLE,
     save: Annotated[str | None, Option(metavar="RUN", help="Keep the hits in detections.")] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a page to listen to and mark them.")
+    ] = None,
+    audio_root: AudioRootOption = None,
 ) -> None:
     """Find a typed or spoken term.
 
     Example: stddb search corpus.stddb "new york" --where "year = 2024"
     """
+    from stddb.exporting.results import Results
+    from stddb.formats.terms import keywords_in
+    from stddb.progress import a_few
+
     queries = _queries(term, terms, phones, audio or None, examples, like, channel)
     options = {
         "method": method,
@@ -78,14 +110,31 @@ def search(
         "min_similarity": min_similarity,
         "min_density": min_density,
     }
+    keywords, title = keywords_in(terms) if terms else None, save or a_few(q.name for q in queries)
     with open_existing(db, writable=save is not None) as database:
-        hits, problems = database._try_search(queries, where, save, options, keep_going=True)
-    for line in dict.fromkeys(map(str, problems)):
-        log.error("%s", f"{terms}: {line}" if terms else line)
-    if len(problems) < len(queries):
-        print_rows(hits, output_format)
-    if problems:
-        raise typer.Exit(1)
+        hits, problems = database._try_search(
+            queries, where, save, options, keep_going=True, keywords=keywords
+        )
+        for line in dict.fromkeys(map(str, problems)):
+            log.error("%s", f"{terms}: {line}" if terms else line)
+        results = Results(database._connection, title, hits, keywords, audio_root)
+        if len(problems) == len(queries) or not _show(results, output_format, report) or problems:
+            raise typer.Exit(1)
+
+
+def _show(results: "Results", kind: HitFormat, report: Path | None) -> bool:
+    """Whether the report, if there is one, has all its sound."""
+    from stddb.exporting.terminal import table_for_people
+    from stddb.exporting.writing import export, print_hits
+
+    problems = export(results, report, "html", None) if report else []
+    for line in problems:
+        log.error("%s", line)
+    if kind == HitFormat.TABLE:
+        print_rows(table_for_people(results), Format.TABLE)
+    else:
+        print_hits(results, kind.value, sys.stdout)
+    return not problems
 
 
 def _queries(

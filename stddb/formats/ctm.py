@@ -1,4 +1,4 @@
-"""CTM: ``recording channel start duration word [confidence ...]``, one word a line."""
+"""CTM: ``recording channel start duration word [confidence [type speaker]]``, one word a line."""
 
 import math
 import re
@@ -6,10 +6,10 @@ from collections import defaultdict
 from pathlib import Path
 
 from stddb.errors import StddbError
+from stddb.formats.annotations import LATEST_S
 from stddb.formats.text import read_text
 from stddb.recognizers.words import Word, is_word
 
-LATEST_S = 2_000_000  # times are indexed as 32-bit milliseconds
 _SHAPE = "expected 'recording channel start duration word'"
 
 
@@ -27,7 +27,7 @@ def parse_ctm(path: Path, text: str) -> dict[str, list[Word]]:
     labels = defaultdict(set)
     for recording, label, _ in rows:
         labels[recording].add(label)
-    channels = {recording: _channel_numbers(found) for recording, found in labels.items()}
+    channels = {recording: channel_numbers(found) for recording, found in labels.items()}
     # Some recognisers write log likelihoods here, which say nothing on their own.
     are_probabilities = all(0 <= (word.confidence or 0) <= 1.01 for _, _, word in rows)
     words = defaultdict(list)
@@ -63,7 +63,9 @@ def _parse(fields: list[str], place: str) -> tuple[str, str, Word]:
     if len(text) > 2 and text[0] + text[-1] == "()":
         text = text[1:-1]
     confidence = _number(fields[5]) if len(fields) > 5 else None
-    return recording, channel.upper(), Word(0, start, round(start + duration, 6), text, confidence)
+    speaker = fields[7] if len(fields) == 8 else None
+    word = Word(0, start, round(start + duration, 6), text, confidence, speaker)
+    return recording, channel.upper(), word
 
 
 def _number(text: str) -> float | None:
@@ -74,7 +76,7 @@ def _number(text: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
-def _channel_numbers(labels: set[str]) -> dict[str, int]:
+def channel_numbers(labels: set[str]) -> dict[str, int]:
     """Channels count from 1 here; files count from 0, from 1 or from A, or use names."""
     if all(re.fullmatch("[0-9]{1,3}", label) for label in labels):
         shift = any(int(label) == 0 for label in labels)

@@ -1,4 +1,4 @@
-"""The user's own facts about recordings: CSV, TSV, JSON, JSON Lines or Parquet."""
+"""The user's own facts about recordings: CSV, TSV, JSON, JSON Lines, Parquet or Excel."""
 
 import json
 from dataclasses import dataclass
@@ -9,8 +9,10 @@ import pyarrow as pa
 
 from stddb.errors import StddbError, first_line
 from stddb.formats.cells import typed_column
+from stddb.formats.json_values import parse_values
 from stddb.formats.table import guess_table, header_key, parse_table
 from stddb.formats.text import read_bytes, read_text
+from stddb.formats.workbook import first_sheet, is_workbook
 
 KEY_HEADERS = ("recording_id", "recording", "file", "filename", "file_name", "path", "audio", "id")
 
@@ -46,7 +48,7 @@ def _read_any(path: Path) -> pa.Table:
             return pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
         except (pa.ArrowException, OSError) as error:
             raise StddbError(f"{path}: damaged Parquet ({first_line(error)})") from error
-    text = read_text(path)
+    text = first_sheet(path, data) if is_workbook(data) else read_text(path)
     if text.lstrip().startswith(("[", "{")):
         return _from_json(path, text)
     table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
@@ -61,15 +63,7 @@ def _read_any(path: Path) -> pa.Table:
 
 
 def _from_json(path: Path, text: str) -> pa.Table:
-    values, decoder, position = [], json.JSONDecoder(), 0
-    try:
-        while rest := text[position : position + 4096].lstrip():
-            value, position = decoder.raw_decode(text, text.index(rest[0], position))
-            values.append(value)
-    except json.JSONDecodeError as error:
-        raise StddbError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from error
-    except (RecursionError, ValueError) as error:
-        raise StddbError(f"{path}: not usable JSON ({first_line(error)})") from error
+    values = parse_values(path, text)
     rows = _json_rows(values[0]) if len(values) == 1 else values
     if not all(isinstance(row, dict) for row in rows):
         raise StddbError(f"{path}: expected a list of objects, one for each recording")

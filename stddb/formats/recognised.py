@@ -1,29 +1,41 @@
-"""Read what a recogniser wrote, telling its format by its content."""
+"""Read any transcript or lattice, telling its format by its content."""
 
-import math
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.formats import kaldi_lattice, slf
-from stddb.formats.ctm import LATEST_S, parse_ctm
-from stddb.formats.text import decode_text, read_text, read_unpacked
-from stddb.methods.lattice.graph import Lattice
+from stddb.formats import (
+    audacity,
+    elan,
+    json_values,
+    kaldi_data,
+    kaldi_lattice,
+    lhotse,
+    rttm,
+    slf,
+    subtitles,
+    textgrid,
+    whisper_json,
+)
+from stddb.formats.annotations import Cue, Said, cues_of_tiers, grouped
+from stddb.formats.ctm import parse_ctm
+from stddb.formats.text import decode_text, read_unpacked
 from stddb.recognizers.words import Utterance
 
+EXTENSIONS = frozenset(".ctm .eaf .json .lat .rttm .slf .srt .textgrid .vtt".split())
+_ENDING = re.compile(r"(\.[a-z]{2,8})?(\.gz)?$", re.IGNORECASE)
+_LANGUAGE = re.compile(r"\.[a-z]{2,3}([-_]\w{2,8})*$", re.IGNORECASE)  # as in talk.en-GB.vtt
 _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
-_LATTICE_ENDINGS = re.compile(r"(\.(slf|lat|htk|lattice|txt))?(\.gz)?$", re.IGNORECASE)
 _KALDI_ACOUSTIC_SCALE = 0.1
 
 
 @dataclass(frozen=True)
-class LatticeOptions:
-    """What lattice files leave unsaid."""
+class ReadingOptions:
+    """What files leave unsaid."""
 
+    tiers: Sequence[str] = ()
     symbols: Path | None = None
     frame_s: float = 0.01
     acoustic_scale: float | None = None
@@ -35,62 +47,110 @@ class LatticeOptions:
             raise StddbError("acoustic_scale must be above 0, and at most 100")
 
 
-def read_recognised(path: Path, options: LatticeOptions) -> dict[str, list[Utterance]]:
-    """By the name of each recording, as the file gives it."""
+def transcripts_in(path: Path) -> list[Path]:
+    """The path itself, unless it is a folder of transcripts."""
+    if not path.is_dir() or kaldi_data.is_data_folder(path):
+        return [path]
+    files = [file for file in sorted(path.rglob("*")) if is_transcript(file) and file.is_file()]
+    if not files:
+        raise StddbError(
+            f"{path}: no transcripts in it; name the files if their extensions are odd"
+        )
+    return files
+
+
+def is_transcript(path: Path) -> bool:
+    name = path.name.lower().removesuffix(".gz")
+    return not name.startswith(".") and Path(name).suffix in EXTENSIONS
+
+
+def read_recognised(path: Path, options: ReadingOptions) -> list[Said]:
+    folder = path.parent if path.name in kaldi_data.FILES and path.exists() else path
+    if kaldi_data.is_data_folder(folder):
+        found = kaldi_data.read_data_folder(folder)
+    else:
+        found = _parse(path, transcript_text(path), options)
+    if not any(isinstance(p, Utterance) or p.text.strip() for said in found for p in said.parts):
+        raise StddbError(f"{path}: there is no text in it")
+    return found
+
+
+def transcript_text(path: Path) -> str:
     data = read_unpacked(path)
     if kaldi_lattice.BINARY_SIGNATURE.match(data):
         raise StddbError(
             f"{path}: a binary Kaldi archive; make it text with 'lattice-copy ark:IN ark,t:OUT'"
         )
-    text = decode_text(path, data)
+    if data.startswith(b"ooBinaryFile"):
+        raise StddbError(f"{path}: a binary Praat file; in Praat, choose 'Save as text file'")
+    return decode_text(path, data)
+
+
+def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
+    if textgrid.SIGNATURE.match(text):
+        return [
+            _beside(
+                path, cues_of_tiers(str(path), textgrid.parse_textgrid(path, text), options.tiers)
+            )
+        ]
+    if text.lstrip().startswith("<") and re.match(r"\s*<(\?xml|!|ANNOTATION|[\w-]+\s+\w+=)", text):
+        tiers, media = elan.parse_elan(path, text)
+        return [_beside(path, cues_of_tiers(str(path), tiers, options.tiers), media)]
+    if re.match(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]', text):
+        return _from_json(path, text)
+    if subtitles.SIGNATURE.search(text):
+        return [_beside(path, subtitles.parse_subtitles(path, text))]
+    if audacity.SIGNATURE.match(text):
+        return [_beside(path, audacity.parse_labels(path, text))]
+    if rttm.SIGNATURE.search(text):
+        return rttm.parse_rttm(path, text)
     if _SPHINX_NATIVE.search(text):
         raise StddbError(f"{path}: a lattice in Sphinx's own format; write it with -outlatfmt htk")
-    found: dict[str, list[Utterance]] = defaultdict(list)
     if slf.SIGNATURE.search(text):
-        stem = _LATTICE_ENDINGS.sub("", path.name, count=1)
-        for name, lattice in slf.parse_slf(str(path), text, options.acoustic_scale):
-            found[name or stem].append(Utterance.of(lattice))
-    elif kaldi_lattice.SIGNATURE.search(text):
-        for name, lattice in _kaldi_lattices(path, text, options):
-            found[name].append(Utterance.of(lattice))
-    else:
-        for name, words in parse_ctm(path, text).items():
-            channels = groupby(sorted(words, key=lambda w: w.channel), lambda w: w.channel)
-            found[name] = [Utterance(channel, list(own)) for channel, own in channels]
-    return dict(found)
+        lattices = slf.parse_slf(str(path), text, options.acoustic_scale)
+        named = grouped((name or "", Utterance.of(lattice)) for name, lattice in lattices)
+        return [
+            Said(name, parts) if name else _beside(path, parts) for name, parts in named.items()
+        ]
+    if kaldi_lattice.SIGNATURE.search(text):
+        return [Said(*pair) for pair in grouped(_kaldi_lattices(path, text, options)).items()]
+    return [
+        Said(name, Utterance.by_channel(words)) for name, words in parse_ctm(path, text).items()
+    ]
+
+
+def _beside(path: Path, parts: Sequence[Utterance | Cue], media: Sequence[str] = ()) -> Said:
+    """A file that names no recording is about the one that it lies beside, or is named after."""
+    stem = _ENDING.sub("", path.name, count=1) or path.name
+    stems = list(dict.fromkeys([stem, _LANGUAGE.sub("", stem) or stem]))
+    beside = [str(path.resolve().parent / name) for name in stems]
+    return Said(Path(media[0]).stem if media else stem, parts, [*media, *beside, *stems])
+
+
+def _from_json(path: Path, text: str) -> list[Said]:
+    values = json_values.parse_values(path, text)
+    items = json_values.objects(values[0] if isinstance(values[0], list) else values, str(path))
+    if items and lhotse.is_manifest(items[0]):
+        return lhotse.parse_manifest(path, items)
+    if items and whisper_json.KEYS & items[0].keys() and "start" not in items[0]:
+        return [_beside(path, whisper_json.parse_whisper(path, items[0]))]
+    if items and {"start", "text"} <= items[0].keys():
+        return [_beside(path, whisper_json.parse_whisper(path, {"segments": items}))]
+    raise StddbError(f"{path}: this JSON has neither Whisper's segments nor lhotse's supervisions")
 
 
 def _kaldi_lattices(
-    path: Path, text: str, options: LatticeOptions
-) -> Iterator[tuple[str, Lattice]]:
+    path: Path, text: str, options: ReadingOptions
+) -> Iterator[tuple[str, Utterance]]:
     """``words.txt`` and ``segments`` are used if they lie beside the file."""
-    table = options.symbols or path.with_name("words.txt")
-    rows = _rows(table, "word number") if options.symbols or table.is_file() else []
-    symbols = {number: word for word, number in rows}
-    places = _segments(path.with_name("segments"))
+    if options.symbols and not options.symbols.is_file():
+        raise StddbError(f"{options.symbols}: no such file")
+    table = kaldi_data.read_map(options.symbols or path.with_name("words.txt"))
+    symbols = {number: word for word, (_, number) in table.items()}
+    places = kaldi_data.read_segments(path.with_name("segments"))
     scale = options.acoustic_scale or _KALDI_ACOUSTIC_SCALE
     for key, lattice in kaldi_lattice.parse_lattices(
         str(path), text, symbols, options.frame_s, scale
     ):
-        name, start_ms = places.get(key, (key, 0))
-        yield name, lattice.later_by(start_ms)
-
-
-def _segments(path: Path) -> dict[str, tuple[str, int]]:
-    places = {}
-    for key, name, start, _ in (
-        _rows(path, "utterance recording start end") if path.is_file() else ()
-    ):
-        start_s = float(start) if re.fullmatch(r"\d*\.?\d+", start) else math.inf
-        if start_s > LATEST_S:
-            raise StddbError(f"{path}: {key!r} starts at {start!r}, which is not a time")
-        places[key] = name, round(1000 * start_s)
-    return places
-
-
-def _rows(path: Path, shape: str) -> list[list[str]]:
-    rows = list(map(str.split, read_text(path).split("\n")))
-    for number, row in enumerate(rows, 1):
-        if row and len(row) != len(shape.split()):
-            raise StddbError(f"{path}, line {number}: expected {shape!r}")
-    return list(filter(None, rows))
+        name, start_s, _ = places.get(key, (key, 0.0, 0.0))
+        yield name, Utterance.of(lattice.later_by(round(1000 * start_s)))

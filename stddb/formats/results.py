@@ -13,7 +13,7 @@ from rich.cells import cell_len
 
 from stddb.errors import StddbError
 
-_FORMULA = re.compile(r"[=+\-@\t\r]")
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 
 
@@ -21,6 +21,11 @@ def write_results(table: pa.Table, kind: str, output: TextIO) -> None:
     writers = {"table": _aligned, "csv": _csv, "json": _json, "parquet": _parquet}
     writers[kind](table, output)
     output.flush()
+
+
+def without_guard(cell: str) -> str:
+    """Text as it was before CSV kept it from being a formula."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from stddb.arrays import Floats
 from stddb.errors import StddbError
-from stddb.formats.ctm import LATEST_S
+from stddb.formats.annotations import LATEST_S
 from stddb.methods.lattice.checking import in_time_order, ordered
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.progress import log

@@ -15,7 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_MOST_UNPACKED = 256 << 20
+MOST_UNPACKED = 256 << 20
 _RUN_OF_ACCENTS = re.compile("[\u00c0-\u00ff]{4}")
 
 
@@ -31,11 +31,11 @@ def read_unpacked(path: Path) -> bytes:
     if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
         return data
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MOST_UNPACKED + 1)
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_UNPACKED + 1)
     except (OSError, EOFError, zlib.error) as error:
         raise StddbError(f"{path}: its gzip data is damaged or cut short") from error
-    if len(data) > _MOST_UNPACKED:
-        raise StddbError(f"{path}: it unpacks to over {_MOST_UNPACKED >> 20} MB; split it")
+    if len(data) > MOST_UNPACKED:
+        raise StddbError(f"{path}: it unpacks to over {MOST_UNPACKED >> 20} MB; split it")
     return data
 
 

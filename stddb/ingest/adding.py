@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.metadata import read_metadata
+from stddb.formats.recognised import is_transcript
 from stddb.ingest import configuring, sharding
 from stddb.ingest.describing import describe_recordings
 from stddb.ingest.hearing import Heard, Hearing
@@ -15,7 +16,7 @@ from stddb.ingest.transcribing import Recogniser
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.pieces import Layer
 from stddb.layers.settings import Settings
-from stddb.progress import Progress, log
+from stddb.progress import Progress, counted, log
 from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
 from stddb.store.settings import changing_index, read_settings, write_lexicon, write_sound_settings
@@ -61,7 +62,25 @@ def add(
     index_files(connection, settings, plan.jobs, report, recogniser, progress=progress)
     if table:
         describe_recordings(connection, table, report._fail)
+    _offer_sidecars(plan.jobs)
     return report
+
+
+def _offer_sidecars(jobs: list[Job]) -> None:
+    stems = {job.path.with_suffix("") for job in jobs if job.needs_sound}
+    beside = [
+        path
+        for folder in sorted({stem.parent for stem in stems})
+        for path in sorted(folder.glob("*.*"))
+        if is_transcript(path)
+        and not stems.isdisjoint((path.with_suffix(""), path.with_suffix("").with_suffix("")))
+    ]
+    if beside:
+        log.info(
+            "%s beside the audio, such as %s; 'stddb import DB FILE_OR_FOLDER' adds their words",
+            counted(len(beside), "transcript"),
+            beside[0],
+        )
 
 
 def index_files(

@@ -10,6 +10,7 @@ class Report:
     indexed: list[str] = field(default_factory=list)  # recording ids
     unchanged: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)  # each names a file and the cause
+    judgments: int = 0  # that were imported
 
     def _fail(self, line: str) -> None:
         log.error("%s", line)

@@ -41,6 +41,7 @@ def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]
 
 def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
     speller = WordSpeller(settings.speller)
+    written = [voice for transcript in written for voice in transcript.voices()]
     spelt = [Piece(Layer.WORDS, *t[:3], 0, speller.lay_out(t.words)) for t in written if t.words]
     return spelt + [transcript.as_lattice().piece() for transcript in written]
 

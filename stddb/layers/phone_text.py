@@ -51,7 +51,7 @@ class WordSpeller:
 
     def lay_out(self, words: Sequence[Word]) -> dict[str, Array]:
         """A word's time is shared equally among its phones."""
-        _, starts_s, ends_s, texts, confidences = zip(*words, strict=True)
+        _, starts_s, ends_s, texts, confidences, _ = zip(*words, strict=True)
         spelt = list(map(self._spell, texts))
         phones, edges, codes = np.concatenate(spelt, axis=1)
         counts = np.array([columns.shape[1] for columns in spelt])

@@ -19,6 +19,7 @@ class Word(NamedTuple):
     end_s: float
     text: str
     confidence: float | None = None
+    speaker: str | None = None
 
 
 class Utterance(NamedTuple):
@@ -27,6 +28,11 @@ class Utterance(NamedTuple):
     channel: int
     words: list[Word]
     lattice: Lattice | None = None
+
+    @classmethod
+    def by_channel(cls, words: Sequence[Word]) -> list["Utterance"]:
+        channels = sorted({word.channel for word in words})
+        return [cls(n, [word for word in words if word.channel == n]) for n in channels]
 
     @classmethod
     def of(cls, lattice: Lattice, channel: int = 1) -> "Utterance":
@@ -51,7 +57,7 @@ def is_word(label: str) -> bool:
 
 def one_path(words: Sequence[Word]) -> Lattice:
     """A transcript as a lattice. Beside each word, a silent arc takes what its confidence lacks."""
-    _, starts_s, ends_s, texts, confidences = zip(*words, strict=True)
+    _, starts_s, ends_s, texts, confidences, _ = zip(*words, strict=True)
     beliefs = np.nan_to_num(np.array(confidences, float), nan=1).clip(0, 1)
     labels = np.full((len(words), 3), "", object)
     labels[:, 0] = texts

@@ -6,7 +6,7 @@ from stddb.audio.files import as_text
 from stddb.audio.speech import LONGEST_EXAMPLE_S, read_example
 from stddb.errors import StddbError
 from stddb.features.quantise import restore_probabilities
-from stddb.formats.ctm import LATEST_S
+from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import MFCC, PHONE_POSTERIORS, Frames
 from stddb.scoring.hits import Hits

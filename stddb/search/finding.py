@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from stddb.errors import StddbError
+from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.layers.phone_text import spelling_code
 from stddb.phonetics.speller import Variant
@@ -16,7 +17,6 @@ from stddb.search.examples import take_frames
 from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
 from stddb.search.reranking import Guide
 from stddb.search.text_candidates import Wanted
-from stddb.store.judgments import Judgment
 
 
 def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judgment]) -> Hits:

@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
-from stddb.formats.ctm import LATEST_S
+from stddb.formats.annotations import LATEST_S
+from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.methods.feedback.acoustic import LEVELS
 from stddb.methods.feedback.context import KINDS
@@ -19,7 +20,6 @@ from stddb.scoring.normalisation import logit, sigmoid
 from stddb.search.queries import Options, Span, checked_number
 from stddb.search.reranking import Guide, Recipe, judged_places, rerank
 from stddb.search.searcher import HIT_SCHEMA
-from stddb.store.judgments import Judgment
 
 Row = Mapping[str, Any]
 

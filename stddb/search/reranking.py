@@ -8,7 +8,8 @@ import numpy as np
 from stddb.arrays import Floats, Ints, concatenated_ranges
 from stddb.audio.files import as_text
 from stddb.features.quantise import restore_values
-from stddb.formats.ctm import LATEST_S
+from stddb.formats.annotations import LATEST_S
+from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import PHONE_POSTERIORS, Frames
 from stddb.layers.pieces import Layer
@@ -20,7 +21,6 @@ from stddb.scoring.hits import Hits
 from stddb.search.lattice_rows import rows_near, shard_arcs
 from stddb.search.sound import Excerpts, front_end_of
 from stddb.search.subsystems import chosen_kinds
-from stddb.store.judgments import Judgment
 
 FIRST_PASS = 150  # hits, at the least
 MOST_RERANKED = 2000

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from stddb.errors import StddbError
+from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map, single_threaded_blas
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
 from stddb.search.finding import find
 from stddb.search.queries import Options, Query
-from stddb.store.judgments import Judgment
 from stddb.store.reader import Reader
 from stddb.store.shards import ShardGoneError
 

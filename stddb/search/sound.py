@@ -93,6 +93,10 @@ class Excerpts:
         kinds = self._corpus.settings.frame_kinds
         return posteriors({kind: self.frames(kind) for kind in POSTERIORS if kind in kinds})
 
+    def row_times_ms(self) -> Ints:
+        origins_ms = np.repeat(self._origins_ms, self.windows[:, 1] - self.windows[:, 0])
+        return origins_ms + np.arange(len(origins_ms)) * self._frame_ms
+
     def hits(self, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
         """From one range of rows in each window."""
         starts_ms, ends_ms = (

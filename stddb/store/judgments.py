@@ -1,17 +1,11 @@
 """The user's verdicts on hits."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
 
-from stddb.store.connection import Connection
+import pyarrow as pa
 
-
-class Judgment(NamedTuple):
-    query: str
-    recording_id: str
-    channel: int
-    start_s: float
-    end_s: float
-    correct: bool
+from stddb.formats.judgments import Judgment
+from stddb.store.connection import Connection, given
 
 
 def read_judgments(connection: Connection) -> list[Judgment]:
@@ -21,3 +15,12 @@ def read_judgments(connection: Connection) -> list[Judgment]:
         WHERE 0 <= start_s AND start_s <= end_s AND isfinite(end_s) ORDER BY rowid
     """
     return list(map(Judgment._make, connection.execute(query).fetchall()))
+
+
+def write_judgments(connection: Connection, judgments: Iterable[Judgment]) -> None:
+    """Each replaces any earlier one of the same query and place."""
+    if latest := {row[:-1]: row._asdict() for row in judgments}:
+        same = " AND ".join(f"j.{name} = g.{name}" for name in Judgment._fields[:-1])
+        with given(connection, pa.Table.from_pylist(list(latest.values()))):
+            connection.execute(f"DELETE FROM judgments j USING stddb_given g WHERE {same}")
+            connection.execute("INSERT INTO judgments BY NAME FROM stddb_given")

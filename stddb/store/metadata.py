@@ -1,5 +1,7 @@
 """The user's own columns of ``recordings``."""
 
+from typing import Any
+
 import pyarrow as pa
 
 from stddb.progress import log
@@ -27,6 +29,16 @@ def write_metadata(connection: Connection, recording_ids: list[str], columns: pa
             UPDATE recordings SET {assignments} FROM stddb_given g
             WHERE recordings.recording_id = g.recording_id
         """)
+
+
+def read_columns(connection: Connection) -> dict[str, dict[str, Any]]:
+    """Each column of ``recordings``, by recording, with the user's values as text."""
+    columns = (
+        connection.sql("SELECT COLUMNS(*)::VARCHAR FROM recordings").to_arrow_table().to_pydict()
+    )
+    return {
+        name: dict(zip(columns["recording_id"], own, strict=True)) for name, own in columns.items()
+    }
 
 
 def metadata_columns(connection: Connection) -> list[str]:

@@ -9,11 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from stddb.arrays import Array
+from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.pieces import AUDIO, NETWORK, Layer
 from stddb.store import settings
 from stddb.store.connection import Connection, transaction
-from stddb.store.judgments import Judgment, read_judgments
+from stddb.store.judgments import read_judgments
 from stddb.store.shards import shard_array
 from stddb.store.transcripts import heard_at
 

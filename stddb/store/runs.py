@@ -1,34 +1,69 @@
 """Saved searches."""
 
 import json
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from stddb.errors import StddbError
+from stddb.formats.nist import Keyword, KeywordList
+from stddb.progress import a_few
 from stddb.store.connection import Connection, insert, scalar, transaction
+
+_NAMES = "(SELECT run FROM runs UNION ALL SELECT run FROM detections)"
+
+
+class Run(NamedTuple):
+    queries: list[str]
+    options: dict[str, Any]
+    hits: pa.Table
+    keywords: KeywordList | None  # if the queries came from one
 
 
 def check_unused(connection: Connection, run: str) -> None:
     if not run.strip():
         raise StddbError("a run needs a name")
-    query = (
-        "SELECT 1 FROM (SELECT run FROM runs UNION ALL SELECT run FROM detections) WHERE run = ?"
-    )
-    if scalar(connection, f"{query} LIMIT 1", run):
+    if scalar(connection, f"SELECT 1 FROM {_NAMES} WHERE run = ? LIMIT 1", run):
         raise StddbError(
             f"there is already a run named {run!r}: choose another name, or delete its rows from "
             "runs and detections"
         )
 
 
-def save_run(
-    connection: Connection, run: str, queries: list[str], options: Mapping[str, Any], hits: pa.Table
-) -> None:
+def save_run(connection: Connection, run: str, contents: Run) -> None:
+    queries, options, hits, keywords = contents
+    options = options | ({"kwlist": keywords} if keywords else {})
     with transaction(connection):
         connection.execute(
             "INSERT INTO runs VALUES (?, make_timestamp(epoch_us(now())), ?, ?)",
             [run, queries, json.dumps(options, default=sorted)],
         )
         insert(connection, "detections", hits.append_column("run", pa.repeat(run, len(hits))))
+
+
+def read_run(connection: Connection, run: str) -> Run:
+    """A run that SQL put in ``detections`` alone asked for what it found."""
+    query = "SELECT * EXCLUDE (run) FROM detections WHERE run = ? ORDER BY rowid"
+    hits = connection.sql(query, params=[run]).to_arrow_table()
+    rows = connection.execute("SELECT queries, options FROM runs WHERE run = ?", [run]).fetchall()
+    if not rows and not len(hits):
+        names = scalar(connection, f"SELECT list(DISTINCT run ORDER BY run) FROM {_NAMES}")
+        hint = f"it has {a_few(names)}" if names else "'stddb search --save NAME' makes one"
+        raise StddbError(f"the database has no run named {run!r}: {hint}")
+    queries, options = (rows[0][0], json.loads(rows[0][1])) if rows else ([], {})
+    keywords = None
+    if listed := options.pop("kwlist", None):
+        keywords = KeywordList._make([*listed[:-1], list(map(Keyword._make, listed[-1]))])
+    return Run(list(dict.fromkeys([*queries, *hits["query"].to_pylist()])), options, hits, keywords)
+
+
+def save_verdicts(connection: Connection, run: str, verdicts: Iterable[Mapping[str, Any]]) -> None:
+    schema = connection.sql("FROM verdicts LIMIT 0").to_arrow_table().schema
+    with transaction(connection):
+        connection.execute("DELETE FROM verdicts WHERE run = ?", [run])
+        insert(
+            connection,
+            "verdicts",
+            pa.Table.from_pylist([{"run": run, **v} for v in verdicts], schema),
+        )

@@ -25,6 +25,13 @@ class Transcript(NamedTuple):
     words: list[Word]  # in time order
     lattice: Lattice | None = None
 
+    def voices(self) -> list["Transcript"]:
+        """One for each speaker, so that another's word cannot break a phrase."""
+        speakers = dict.fromkeys(word.speaker for word in self.words)
+        if self.lattice or len(speakers) < 2:
+            return [self]
+        return [self._replace(words=[w for w in self.words if w.speaker == s]) for s in speakers]
+
     def as_lattice(self) -> TrackLattice:
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))
 
@@ -33,7 +40,7 @@ def by_channel(recording_id: str, source: str, utterances: Iterable[Utterance]) 
     """Words that are given twice count once."""
     transcripts, said = [], sorted(utterances, key=lambda utterance: utterance.channel)
     for channel, own in ((key, list(own)) for key, own in groupby(said, lambda u: u.channel)):
-        words = sorted({word for part in own for word in part.words}, key=lambda word: word[:4])
+        words = sorted(dict.fromkeys(w for part in own for w in part.words), key=lambda w: w[:3])
         lattice = None
         if any(part.lattice for part in own):
             parts = [
@@ -58,7 +65,16 @@ def write_words(connection: Connection, transcripts: Collection[Transcript]) -> 
                     AND t.source = g.source
             """)
     rows = [(t.recording_id, t.source, *word) for t in transcripts for word in t.words]
-    names = ("recording_id", "source", "channel", "start_s", "end_s", "word", "confidence")
+    names = (
+        "recording_id",
+        "source",
+        "channel",
+        "start_s",
+        "end_s",
+        "word",
+        "confidence",
+        "speaker",
+    )
     if rows:
         insert(connection, "words", dict(zip(names, zip(*rows, strict=True), strict=True)))
     write_lattices(connection, [t.as_lattice() for t in transcripts if t.lattice])
@@ -67,7 +83,8 @@ def write_words(connection: Connection, transcripts: Collection[Transcript]) -> 
 def read_transcripts(connection: Connection) -> list[Transcript]:
     query = """
         SELECT recording_id, channel, source,
-            list((channel, start_s, end_s, word, confidence) ORDER BY start_s, end_s, word)
+            list((channel, start_s, end_s, word, confidence, speaker)
+                ORDER BY start_s, end_s, rowid)
         FROM words GROUP BY ALL ORDER BY ALL
     """
     rows = connection.execute(query).fetchall()

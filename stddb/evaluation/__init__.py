@@ -1,0 +1,1 @@
+"""Score hits against a reference."""

@@ -1,0 +1,130 @@
+"""Score a saved run against any timed transcript."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from stddb.errors import StddbError
+from stddb.evaluation.judging import Hit, Judged, Place, Reference, Token, place_of
+from stddb.evaluation.scorecard import Scorecard
+from stddb.formats.annotations import grouped
+from stddb.formats.recognised import ReadingOptions, read_recognised, transcripts_in
+from stddb.formats.terms import read_term_facts
+from stddb.ingest.matching import Matching
+from stddb.layers.corpus import Corpus
+from stddb.layers.lattices import readings
+from stddb.progress import a_few, counted, log
+from stddb.recognizers.words import Word
+from stddb.store import runs
+from stddb.store.connection import Connection
+from stddb.store.metadata import read_columns
+from stddb.store.recordings import read_recordings
+
+
+def score_run(
+    connection: Connection,
+    corpus: Corpus,
+    run: str,
+    reference: Path,
+    terms: Path | None,
+    tiers: Sequence[str],
+) -> Scorecard:
+    """Only recordings that the run searched and the reference transcribes are scored."""
+    saved, known = runs.read_run(connection, run), read_recordings(connection)
+    facts = {"term": {query: query for query in saved.queries}}
+    for column, values in (read_term_facts(terms, saved.queries) if terms else {}).items():
+        facts[column] = facts.get(column, {}) | values
+    matching = Matching(corpus, known)
+    transcribed = grouped(
+        (name, word)
+        for path in transcripts_in(reference)
+        for name, utterance in matching.utterances(
+            path, read_recognised(path, ReadingOptions(tiers))
+        )
+        for word in utterance.words
+    )
+    searched = known.keys() & (saved.options.get("among") or known)
+    if not (said := {name: words for name, words in transcribed.items() if name in searched}):
+        raise StddbError(
+            f"{reference} shares no recording with the run {run!r}: it has "
+            f"{min(transcribed, default='')!r}, and the run has {min(searched, default='')!r}"
+        )
+    if left := sorted(searched - said.keys()):
+        log.info(
+            "not in the reference, so not scored: %s (%s)",
+            a_few(left),
+            counted(len(left), "recording"),
+        )
+    # A reference with one channel speaks for all of them.
+    has_channels = {name: len({word.channel for word in words}) > 1 for name, words in said.items()}
+    truth = Reference(
+        token
+        for name, words in said.items()
+        for word in set(words)
+        for token in _tokens(name, word, has_channels[name])
+    )
+    hits = grouped(
+        (
+            row["query"],
+            Hit(
+                Place(
+                    name,
+                    row["channel"] if has_channels[name] else None,
+                    row["start_s"],
+                    row["end_s"],
+                ),
+                row["score"],
+                row["decision"],
+            ),
+        )
+        for row in saved.hits.to_pylist()
+        if (name := row["recording_id"]) in said
+    )
+    queries = {
+        query: Judged.of(hits.get(query, []), _occurrences(truth, term))
+        for query, term in facts["term"].items()
+    }
+    if not any(judged.occurrences for judged in queries.values()):
+        raise StddbError(
+            f"{reference}: none of the run's terms, such as {a_few(facts['term'].values())}, is in "
+            "it; for spoken queries, give --terms a table of query and term"
+        )
+    durations_s = {
+        name: known[name].duration_s or max(word.end_s for word in words)
+        for name, words in said.items()
+    }
+    return Scorecard(queries, durations_s, facts, read_columns(connection))
+
+
+def verdict_rows(card: Scorecard) -> Iterator[dict[str, Any]]:
+    """A row for each hit, and one for each occurrence that no hit found."""
+    for query, (hits, occurrences, partners) in card.queries.items():
+        for hit, partner in zip(hits, partners, strict=True):
+            verdict = [["rejected", "false_alarm"], ["miss", "correct"]][partner >= 0][hit.decision]
+            yield {
+                "query": query,
+                **hit.place._asdict(),
+                "score": hit.score,
+                "decision": hit.decision,
+                "correct": partner >= 0,
+                "verdict": verdict,
+            }
+        for n in sorted(set(range(len(occurrences))) - set(partners)):
+            yield {"query": query, **occurrences[n]._asdict(), "verdict": "miss"}
+
+
+def _tokens(name: str, word: Word, has_channels: bool) -> Iterator[Token]:
+    parts = readings(word.text)[0]
+    for n, text in enumerate(parts):
+        start_s, end_s = (
+            word.start_s + (word.end_s - word.start_s) * k / len(parts) for k in (n, n + 1)
+        )
+        yield Token(
+            name, word.channel if has_channels else None, word.speaker, start_s, end_s, text
+        )
+
+
+def _occurrences(truth: Reference, term: str) -> list[Place]:
+    return list(
+        dict.fromkeys(place_of(run) for words in readings(term) for run in truth.runs(words))
+    )

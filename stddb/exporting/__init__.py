@@ -1,0 +1,1 @@
+"""Write hits for other tools, and for listening."""

@@ -1,0 +1,116 @@
+"""Hits, with all that the database knows around them."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stddb.errors import StddbError
+from stddb.formats.nist import KeywordList
+from stddb.search.searcher import HIT_SCHEMA, PLACE
+from stddb.store.connection import Connection
+from stddb.store.metadata import metadata_columns, read_columns
+from stddb.store.recordings import Recording, read_recordings
+from stddb.store.transcripts import heard_at
+
+_CONTEXT_S = 1.5
+_LONGEST_NAME = 60
+_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Results:
+    connection: Connection
+    title: str
+    hits: pa.Table
+    keywords: KeywordList | None = None
+    audio_root: Path | None = None
+
+    @cached_property
+    def rows(self) -> list[dict[str, Any]]:
+        return self.hits.to_pylist()
+
+    @cached_property
+    def recordings(self) -> Mapping[str, Recording]:
+        """A run may outlive its recordings."""
+        known = read_recordings(self.connection)
+        return {
+            name: known.get(name, Recording(name))
+            for name in sorted({r["recording_id"] for r in self.rows})
+        }
+
+    @cached_property
+    def metadata(self) -> dict[str, dict[str, Any]]:
+        columns, names = read_columns(self.connection), metadata_columns(self.connection)
+        return {key: {name: columns[name].get(key) for name in names} for key in self.recordings}
+
+    def contexts(self) -> list[tuple[str, str]]:
+        """What was heard before and after each hit."""
+        places, starts, ends = (
+            self.hits.select(["recording_id", "channel"]),
+            self.hits["start_s"],
+            self.hits["end_s"],
+        )
+        sides = ((pc.subtract(starts, _CONTEXT_S), starts), (ends, pc.add(ends, _CONTEXT_S)))
+        tables = [pa.table([*places.columns, *side], [name for name, _ in PLACE]) for side in sides]
+        heard = [text or "" for text in heard_at(self.connection, pa.concat_tables(tables))]
+        return list(zip(heard[: len(places)], heard[len(places) :], strict=True))
+
+    def audio_path(self, recording_id: str) -> Path | None:
+        """Under ``audio_root`` by the longest end of its old path, or else where it was."""
+        if (stored := self.recordings[recording_id].path) is None:
+            return None
+        parts = re.split(r"[/\\]", stored)
+        moved = (
+            [self.audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))]
+            if self.audio_root
+            else []
+        )
+        if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):
+            return found
+        raise StddbError(
+            f"{stored}: the audio has moved; give --audio-root its new folder, "
+            "or 'stddb add' it from there"
+        )
+
+
+def as_hits(table: pa.Table) -> pa.Table:
+    """With the columns of a search, from any table that gives places."""
+    if missing := {"recording_id", "start_s", "end_s"} - set(table.column_names):
+        raise StddbError(f"hits need a column {min(missing)!r}")
+    defaults = {"query": "", "channel": 1, "score": 1.0, "decision": True}
+    columns = [
+        table.column(table.column_names.index(name)).cast(kind)
+        if name in table.column_names
+        else pa.repeat(pa.scalar(defaults.get(name), kind), len(table))
+        for name, kind in zip(HIT_SCHEMA.names, HIT_SCHEMA.types, strict=True)
+    ]
+    return pa.table(columns, schema=HIT_SCHEMA)
+
+
+def file_name(text: str) -> str:
+    """Safe on every system, and never a way out of its folder."""
+    kept = (c if unicodedata.category(c)[0] in "LMN" or c in "-._" else "_" for c in text)
+    name = (
+        "".join(kept)
+        .encode()[: 2 * _LONGEST_NAME]
+        .decode(errors="ignore")[:_LONGEST_NAME]
+        .strip(".-")
+    )
+    return f"_{name}" if not name or _RESERVED.fullmatch(name) else name
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Numbered where they would clash, even on a disk that ignores case."""
+    taken: dict[str, str] = {}
+    for name in names:
+        forms = (f"{name}-{n}" if n > 1 else name for n in range(1, len(taken) + 2))
+        free = next(form for form in forms if form.casefold() not in taken)
+        taken[free.casefold()] = free
+    return list(taken.values())

@@ -1,0 +1,62 @@
+"""The sound around each hit, from the recordings' files."""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
+
+from stddb.arrays import Floats
+from stddb.audio.decode import open_audio
+from stddb.audio.excerpts import read_excerpts
+from stddb.errors import StddbError
+from stddb.exporting.results import Results
+from stddb.formats.annotations import grouped
+from stddb.parallel import parallel_map
+from stddb.progress import a_few, counted, log
+
+Made = TypeVar("Made")
+
+
+class Clip(NamedTuple):
+    number: int  # of its hit
+    start_s: float
+    rate: int
+    samples: Floats  # of the hit's channel
+
+
+def with_clips(
+    results: Results, padding_s: float, use: Callable[[Clip], Made]
+) -> tuple[dict[int, Made], list[str]]:
+    """What ``use`` made of each hit that has sound, and a line for each file that failed."""
+    made: dict[int, Made] = {}
+    numbers = grouped((row["recording_id"], n) for n, row in enumerate(results.rows))
+
+    def cut(recording_id: str) -> str | None:
+        own = numbers[recording_id]
+        spans = [
+            (max(0, results.rows[n]["start_s"] - padding_s), results.rows[n]["end_s"] + padding_s)
+            for n in own
+        ]
+        try:
+            if (path := results.audio_path(recording_id)) is None:
+                return None
+            state = results.recordings[recording_id].file
+            if state and state.size != path.stat().st_size:
+                log.warning(
+                    "%s has changed since it was indexed, so its hits may be misplaced", path
+                )
+            audio = open_audio(path)
+            for k, samples in read_excerpts(audio, spans):
+                channel = min(max(results.rows[own[k]]["channel"], 1), audio.channels) - 1
+                if len(samples):
+                    made[own[k]] = use(
+                        Clip(own[k], spans[k][0], audio.sample_rate, samples[:, channel])
+                    )
+        except StddbError as error:
+            return str(error)
+        return None
+
+    if silent := [name for name in numbers if results.recordings[name].path is None]:
+        log.warning("no audio was added for %s", a_few(silent))
+    problems = list(filter(None, parallel_map(cut, numbers)))
+    if len(problems) > 3:
+        problems[3:] = [f"and so for {counted(len(problems) - 3, 'more file')}"]
+    return made, problems

@@ -1,0 +1,59 @@
+"""One recording's hits, for the tools that show them on a timeline."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from stddb.errors import StddbError
+from stddb.exporting.results import Results, distinct
+from stddb.formats.annotations import Cue, Tier, grouped
+from stddb.formats.audacity import labels_text
+from stddb.formats.elan import elan_text
+from stddb.formats.subtitles import vtt_text
+from stddb.formats.textgrid import textgrid_text
+
+EXTENSIONS = {"textgrid": ".TextGrid", "elan": ".eaf", "audacity": ".txt", "vtt": ".vtt"}
+Row = Mapping[str, Any]
+
+
+def annotation_text(
+    results: Results, recording_id: str, rows: Sequence[Row], kind: str, folder: Path
+) -> str:
+    recording = results.recordings[recording_id]
+    if kind in ("audacity", "vtt"):
+        cues = sorted(map(_cue, rows))
+        return labels_text(cues) if kind == "audacity" else vtt_text(cues)
+    tiers = _tiers(rows)
+    if kind == "textgrid":
+        ends_s = (cue.end_s for tier in tiers for cue in tier.cues)
+        return textgrid_text(tiers, round(max(recording.duration_s or 0, *ends_s), 3))
+    media = Path(recording.path) if recording.path else None
+    with suppress(StddbError):  # ELAN asks where a missing file is
+        media = results.audio_path(recording_id)
+    return elan_text(tiers, media, folder)
+
+
+def _cue(row: Row) -> Cue:
+    start_s = round(max(row["start_s"], 0), 3)
+    label = f"{' '.join(row['query'].split())} ({row['score']:.2f})"
+    return Cue(start_s, round(max(row["end_s"], start_s + 0.001), 3), label, channel=row["channel"])
+
+
+def _tiers(rows: Sequence[Row]) -> list[Tier]:
+    """A tier for each query and channel, and more where its hits overlap."""
+    has_channels = any(row["channel"] != 1 for row in rows)
+    titles = (
+        " ".join(row["query"].split()) + f" (channel {row['channel']})" * has_channels
+        for row in rows
+    )
+    tiers = []
+    for title, cues in grouped(zip(titles, map(_cue, rows), strict=True)).items():
+        lanes: list[list[Cue]] = []
+        for cue in sorted(cues):
+            if (lane := next((own for own in lanes if own[-1].end_s <= cue.start_s), None)) is None:
+                lanes.append(lane := [])
+            lane.append(cue)
+        tiers += [Tier(title or "hits", lane) for lane in lanes]
+    names = distinct(tier.name for tier in tiers)
+    return [tier._replace(name=name) for tier, name in zip(tiers, names, strict=True)]
