@@ -8,6 +8,7 @@ import torch
 from conftest import CORPUS, RATE, column, rows, save, saying, sentences, speech
 
 import stddb
+from stddb.formats.transcripts import Passage
 from stddb.recognizers.model_files import BUNDLED_FOLDER
 from stddb.training import fitting
 from stddb.training.holding_out import hold_out
@@ -172,7 +173,8 @@ def test_unusable_transcripts_get_one_line_before_any_work(run, tmp_path, text, 
 @pytest.mark.parametrize("speakers", [1, 80])
 def test_held_out_speech_shares_no_sentence_and_if_possible_no_speaker(speakers):
     utterances = [
-        Utterance(str(n), f"s{n % speakers}", [0] * 100, ((n % 700 + 1,),)) for n in range(800)
+        Utterance(None, Passage(str(n), "", f"s{n % speakers}"), [0] * 100, ((n % 700 + 1,),))
+        for n in range(800)
     ]
     learnt, tested = hold_out(utterances)
     assert 10 <= len(tested) <= 60

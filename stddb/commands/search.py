@@ -69,6 +69,9 @@ def search(
         list[str] | None, Option(metavar="ID", help="Only this recording; may be repeated.")
     ] = None,
     threshold: Annotated[float | None, Option(help="The score that makes a decision true.")] = None,
+    cost_ratio: Annotated[
+        float | None, Option(help="Of a false alarm to a miss; higher is stricter (999.9).")
+    ] = None,
     max_cost: Annotated[float | None, Option(help="suffix: the most edit cost a phone.")] = None,
     exhaustive: Annotated[
         bool | None, Option(help="lattice: align every lattice, however many.")
@@ -102,6 +105,7 @@ def search(
         "top_k": top_k,
         "among": among or None,
         "threshold": threshold,
+        "cost_ratio": cost_ratio,
         "max_cost": max_cost,
         "exhaustive": exhaustive,
         "features": features,

@@ -28,11 +28,11 @@ def add(
     connection: Connection,
     paths: list[Path],
     *,
-    metadata: Path | None,
-    recogniser: Recogniser | None,
-    model: str | Path | None,
-    lexicon: Path | None,
-    lattice_density: float | None,
+    metadata: Path | None = None,
+    recogniser: Recogniser | None = None,
+    model: str | Path | None = None,
+    lexicon: Path | None = None,
+    lattice_density: float | None = None,
     progress: bool,
 ) -> Report:
     table = read_metadata(metadata) if metadata else None

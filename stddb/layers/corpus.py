@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Array, Bools, Ints
+from stddb.arrays import Array, Ints
 from stddb.layers.pieces import Layer
 from stddb.layers.settings import Settings
 
@@ -62,7 +62,8 @@ class Corpus:
     settings: Settings
     tracks: list[tuple[str, int]]  # recording_id and channel
     shards: dict[Layer, list[Shard]]
-    word_sources: frozenset[str] = frozenset()
+    word_sources: list[frozenset[str]]  # of each track
+    durations_s: dict[str, float]  # of each recording that is searched
 
     def among(self, recording_ids: Collection[str] | None) -> "Corpus":
         if recording_ids is None:
@@ -77,14 +78,8 @@ class Corpus:
             layer: [shard for shard in map(narrowed, shards) if len(shard.spans.firsts)]
             for layer, shards in self.shards.items()
         }
-        return replace(self, shards=shards)
-
-    def covered_by(self, layer: Layer) -> Bools:
-        """Which tracks have the layer."""
-        covered = np.zeros(len(self.tracks), bool)
-        for shard in self.shards[layer]:
-            covered[shard.spans.tracks] = True
-        return covered
+        durations_s = {name: s for name, s in self.durations_s.items() if name in recording_ids}
+        return replace(self, shards=shards, durations_s=durations_s)
 
     @cached_property
     def timeline(self) -> Timeline:

@@ -58,13 +58,13 @@ class FrontEnd:
             _ = self.model.network, self.hears_phones and self.model.statistics
 
     def phones(self, frames: Frames) -> TimedPhones:
-        return decode(posteriors(frames), self._bigram)
+        return decode(posteriors(frames), self.bigram)
 
     def lattice(self, frames: Frames, density: float) -> Lattice:
-        return decode_lattice(posteriors(frames), self._bigram, self.frame_ms, density)
+        return decode_lattice(posteriors(frames), self.bigram, self.frame_ms, density)
 
     @property
-    def _bigram(self) -> Floats:
+    def bigram(self) -> Floats:
         if self.model is None or not self.hears_phones:
             raise ValueError("this front end hears no phones")
         return self.model.statistics.bigram

@@ -15,7 +15,7 @@ from stddb.formats.text import read_bytes, read_text
 from stddb.phonetics.letter_to_sound import LetterToSound
 from stddb.phonetics.speller import Speller
 from stddb.recognizers import model_files
-from stddb.recognizers.model_files import Description, PhoneStatistics
+from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
 from stddb.recognizers.network import Network
 
 
@@ -40,7 +40,7 @@ class Model:
             elif name in (model_files.DESCRIPTION, model_files.NETWORK):
                 raise StddbError(f"{folder}: the model folder has no {name}")
         model = cls(folder, files.get)
-        _ = model.speller, model.description.phones and model.statistics
+        _ = model.speller, model.calibration, model.description.phones and model.statistics
         with model.blaming(model_files.NETWORK):
             model.network.check()
         return model
@@ -61,6 +61,11 @@ class Model:
     def statistics(self) -> PhoneStatistics:
         with self.blaming(model_files.STATISTICS):
             return PhoneStatistics.parse(self.read(model_files.STATISTICS), self.description.phones)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        with self.blaming(model_files.CALIBRATION):
+            return model_files.parse_calibration(self.read(model_files.CALIBRATION))
 
     @cached_property
     def speller(self) -> Speller:

@@ -7,6 +7,7 @@ from stddb.arrays import Floats
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.phonetics.speller import Lexicon, Speller
+from stddb.recognizers.model_files import Calibration
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
 
 
@@ -20,6 +21,10 @@ class Settings:
     gaussian: Floats | None = None
     lexicon: Lexicon = field(default_factory=dict)  # the user's own
     lattice_density: float = DEFAULT_DENSITY
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.front_end.model.calibration if self.front_end and self.front_end.model else {}
 
     @cached_property
     def speller(self) -> Speller:

@@ -23,8 +23,11 @@ NETWORK = "model.onnx"
 STATISTICS = "statistics.npz"
 LEXICON = "lexicon.txt"
 GUESSER = "letter_to_sound.npz"
-FILES = (DESCRIPTION, NETWORK, STATISTICS, LEXICON, GUESSER)
+CALIBRATION = "calibration.json"
+FILES = (DESCRIPTION, NETWORK, STATISTICS, LEXICON, GUESSER, CALIBRATION)
 MOST_PHONES = 255
+
+Calibration = dict[str, dict[str, float]]  # for typed and for spoken queries, each feature's weight
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,18 @@ class PhoneStatistics:
 
     def save(self, path: Path) -> None:
         np.savez_compressed(path, bigram=self.bigram.astype(np.float32), **self.costs._asdict())
+
+
+def parse_calibration(data: bytes | None) -> Calibration:
+    """Raises ValueError with the cause."""
+    calibration = json.loads(data or b"{}")
+    _expect(
+        isinstance(calibration, dict)
+        and all(isinstance(weights, dict) for weights in calibration.values())
+        and all(_is_number(w, -1e6, 1e6) for own in calibration.values() for w in own.values()),
+        "it must hold objects of numbers",
+    )
+    return calibration
 
 
 def _is_number(value: Any, least: float, most: float) -> bool:

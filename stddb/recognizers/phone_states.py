@@ -7,7 +7,11 @@ with no spike head scores all three alike, which leaves a plain one-state model.
 
 from typing import NamedTuple
 
-from stddb.arrays import Ints
+import numpy as np
+
+from stddb.arrays import Floats, Ints
+from stddb.features.quantise import restore_probabilities
+from stddb.phonetics.speller import CLOSES, OPENS
 
 
 class Posteriors(NamedTuple):
@@ -16,3 +20,10 @@ class Posteriors(NamedTuple):
     phones: Ints
     spikes: Ints
     edges: Ints
+
+    def edge_beliefs(self, edge: int, frames: Ints) -> Floats:
+        """That each frame's phone OPENS a word, or CLOSES one. 1 if the model cannot say."""
+        if len(self.edges) == 0:
+            return np.ones(len(frames))
+        rows = self.edges.take(frames, axis=0, mode="clip")
+        return restore_probabilities(rows[:, [edge, OPENS + CLOSES]]).sum(axis=1)

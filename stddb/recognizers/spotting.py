@@ -20,7 +20,7 @@ _FEWEST_PER_THREAD = 200
 
 
 class Weights(NamedTuple):
-    """How much each head counts, in sixteenths. Chosen on held-out training speakers."""
+    """How much each head counts, in sixteenths."""
 
     frame: int = 5
     spike: int = 16
@@ -38,7 +38,9 @@ class Spots(NamedTuple):
     lasts: Ints
 
 
-def spot(posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints) -> Spots:
+def spot(
+    posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints, weights: Weights | None = None
+) -> Spots:
     """The cheapest path of ``phones`` within each window; of equals, the longest.
 
     Args:
@@ -47,7 +49,7 @@ def spot(posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints) -> Sp
         windows: (n, 2), ranges of frames.
     """
     found = Spots(np.full(len(windows), np.inf), windows[:, 0].copy(), windows[:, 0].copy())
-    weights = WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES
+    weights = weights or (WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES)
     keyword = phones.astype(np.int64), edges.astype(np.int64)
     parallel_map(
         lambda share: _spot(

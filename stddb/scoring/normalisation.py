@@ -10,7 +10,8 @@ from stddb.arrays import Floats
 N_BEST = 500
 _WORST_Z = -4.0
 _LEAST_SPREAD = 1e-3
-_NEAREST_EDGE = 1e-12
+_TAIL = 8.0
+_NEAREST_EDGE = 1e-10
 
 
 def z_norm(scores: Floats) -> Floats:
@@ -35,11 +36,14 @@ def cohort_adjusted(scores: Floats, cohort_scores: Floats) -> Floats:
 
 
 def sigmoid(logits: Floats) -> Floats:
-    """Squash to [0, 1]. The tails are drawn in, so that distinct logits keep distinct scores."""
-    return 1 / (1 + np.exp(-8 * np.arcsinh(logits / 8)))
+    """Squash to [0, 1]. The far tails are drawn in, so distinct logits keep distinct scores."""
+    near = logits.clip(-_TAIL, _TAIL)
+    return 1 / (1 + np.exp(-near - 3 * np.arcsinh((logits - near) / 3)))
 
 
 def logit(scores: Floats) -> Floats:
     """The inverse of ``sigmoid``, kept finite."""
     inside = scores.clip(_NEAREST_EDGE, 1 - _NEAREST_EDGE)
-    return 8 * np.sinh(np.log(inside / (1 - inside)) / 8)
+    drawn_in = np.log(inside / (1 - inside))
+    near = drawn_in.clip(-_TAIL, _TAIL)
+    return near + 3 * np.sinh((drawn_in - near) / 3)

@@ -1,41 +1,66 @@
-"""Send a query to its method, and its hits through re-ranking."""
+"""Send a query to its method, and its hits through re-ranking and calibration."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from stddb.errors import StddbError
 from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
-from stddb.layers.phone_text import spelling_code
+from stddb.layers.pieces import Layer
 from stddb.phonetics.speller import Variant
-from stddb.phonetics.words import split_words
+from stddb.scoring.calibration import decision_threshold, with_term_frequency
 from stddb.scoring.hits import Hits
+from stddb.scoring.normalisation import sigmoid
 from stddb.search import lattice, reranking, spoken, typed, words
 from stddb.search.examples import take_frames
-from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
+from stddb.search.queries import EVEN_ODDS, Options, Phonetic, Query, Spoken, Typed
 from stddb.search.reranking import Guide
 from stddb.search.text_candidates import Wanted
 
 
-def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judgment]) -> Hits:
-    """The best hits in rank order, scored by logits."""
-    judged = reranking.judged_places(whole, judgments, query.name)
-    reranks = options.rerank
-    if reranks is None:
-        reranks = options.method == "auto" and judged.size > 0
-    if not reranks:
-        return _first_pass(whole, query, options)[0].best(options.top_k)
+class Found(NamedTuple):
+    hits: Hits  # in rank order, scored from 0 to 1
+    threshold: float
+
+
+def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judgment]) -> Found:
+    corpus, is_auto = whole.among(options.among), options.method == "auto"
+    reranks = is_auto if options.rerank is None else options.rerank
     wider = replace(options, top_k=max(options.top_k, reranking.FIRST_PASS))
-    hits, guide = _first_pass(whole, query, wider)
+    hits, guide = _first_pass(whole, corpus, query, wider if reranks or is_auto else options)
     hits = hits.best(wider.top_k)
-    reranked = reranking.rerank(whole, hits, judged, guide, reranking.Recipe())
-    # A place that was judged right is a hit, though the first pass may have missed it.
-    names = [whole.tracks[track][0] for track in reranked.tracks[hits.size :]]
+    if reranks:
+        hits = _reranked(
+            whole, hits, reranking.judged_places(whole, judgments, query.name), guide, options
+        )
+    is_calibrated = is_auto and has_calibration(whole, query, options)
+    if is_calibrated:
+        hits = hits.scored(with_term_frequency(hits.scores))
+    scores, threshold = sigmoid(hits.scores), options.threshold
+    if threshold is None and (is_calibrated or options.method == "words"):
+        threshold = decision_threshold(scores, sum(corpus.durations_s.values()), options.cost_ratio)
+    return Found(
+        hits.scored(scores).take(slice(options.top_k)),
+        EVEN_ODDS if threshold is None else threshold,
+    )
+
+
+def has_calibration(corpus: Corpus, query: Query, options: Options) -> bool:
+    if isinstance(query, Spoken):
+        return "spoken" in corpus.settings.calibration and options.features is None
+    return "typed" in corpus.settings.calibration or not corpus.shards[Layer.PHONES]
+
+
+def _reranked(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, options: Options) -> Hits:
+    """A place that was judged right is a hit, though the first pass may have missed it."""
+    reranked = reranking.rerank(corpus, hits, judged, guide, reranking.Recipe())
+    names = [corpus.tracks[track][0] for track in reranked.tracks[hits.size :]]
     is_among = np.array([options.among is None or name in options.among for name in names], bool)
     is_added = is_among & (reranked.scores[hits.size :] > 0)
-    return reranked.take(np.append(np.ones(hits.size, bool), is_added)).best(options.top_k)
+    return reranked.take(np.append(np.ones(hits.size, bool), is_added)).best()
 
 
 def phonetic_variant(corpus: Corpus, phones: str) -> Variant:
@@ -43,8 +68,10 @@ def phonetic_variant(corpus: Corpus, phones: str) -> Variant:
     return Variant(speller.numbers(speller.parse(phones)), np.zeros(0, np.uint8))
 
 
-def _first_pass(whole: Corpus, query: Query, options: Options) -> tuple[Hits, Guide]:
-    corpus = whole.among(options.among)
+def _first_pass(
+    whole: Corpus, corpus: Corpus, query: Query, options: Options
+) -> tuple[Hits, Guide]:
+    """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
     if options.method == "lattice":
         lattice.require_lattices(whole)
     if options.method == "words" and not isinstance(query, Typed):
@@ -57,13 +84,18 @@ def _first_pass(whole: Corpus, query: Query, options: Options) -> tuple[Hits, Gu
         said = whole.settings.speller.usual_words(query.name)
         guide = Guide(np.concatenate([phones for _, phones in said]) if said else None)
         return words.search_words(whole, corpus, query.name), guide
-    wanted = _wanted(whole, query)
+    if isinstance(query, Phonetic):
+        wanted = Wanted([phonetic_variant(whole, query.name)])
+    else:
+        wanted = Wanted.typed(whole.settings.speller, query.name)
     typed.require_phones(whole)
     if options.method == "lattice":
         spelt = lattice.spelt_query(wanted.variants)
         hits = lattice.search_lattices(corpus, spelt, wanted.variants, options)
+    elif options.method == "suffix":
+        hits = typed.search_suffixes(corpus, wanted, options)
     else:
-        hits = typed.search_pronunciations(corpus, wanted, options)
+        hits = typed.search_everything(corpus, wanted, options)
     return hits, Guide(wanted.variants[0].phones)
 
 
@@ -76,13 +108,5 @@ def _spoken(whole: Corpus, corpus: Corpus, query: Spoken, options: Options) -> t
     elif options.method == "lattice":
         hits = lattice.search_lattices(corpus, lattice.heard_query(whole, takes), variants, options)
     else:
-        hits = typed.search_pronunciations(corpus, Wanted(variants), options)
+        hits = typed.search_suffixes(corpus, Wanted(variants), options)
     return hits, Guide(takes=takes)
-
-
-def _wanted(corpus: Corpus, query: Typed | Phonetic) -> Wanted:
-    if isinstance(query, Phonetic):
-        return Wanted([phonetic_variant(corpus, query.name)])
-    parts = split_words(query.name)
-    spellings = list(map(spelling_code, [*parts, " ".join(parts)]))
-    return Wanted(corpus.settings.speller.variants(query.name), spellings)

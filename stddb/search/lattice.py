@@ -18,12 +18,11 @@ from stddb.search.queries import Options
 from stddb.search.sound import front_end_of
 from stddb.search.text_candidates import heard_candidates, layer_costs
 
-# Chosen on held-out training speakers.
 QUERY_DENSITY = 25.0
-_EDIT_WEIGHT = 1.5  # the lattice already holds the likely errors, so others cost more
-_DUMMY = 1.2
-_ENTERING = 4.6
-_LOGIT_PER_NAT = 1.0
+# Chosen on held-out training speakers.
+_EDIT_WEIGHT = 3.0  # the lattice already holds the likely errors, so others cost more
+_DUMMY = 1.5
+_ENTERING = 6.5
 
 _MOST_ARCS_ALIGNED = 1_000_000  # about five hours; beyond it, the index picks the places
 _CANDIDATES = 1000
@@ -68,9 +67,7 @@ def search_lattices(
         least = np.sort(found.log_odds)[-_ENDS_PER_HIT * options.top_k :].min(initial=np.inf)
         firsts, lasts, log_odds = (column[found.log_odds >= least] for column in found)
         tracks = shard.spans.tracks[shard.spans.holding(firsts)]
-        return Hits(
-            tracks, arcs.starts_ms[firsts], arcs.starts_ms[lasts], _LOGIT_PER_NAT * log_odds
-        )
+        return Hits(tracks, arcs.starts_ms[firsts], arcs.starts_ms[lasts], log_odds)
 
     tasks = []
     for shard in shards:

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
 from stddb.layers.indexes import MOST_PERMUTATIONS
+from stddb.scoring.metrics import COST_RATIO
 
 METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
+EVEN_ODDS = 0.5  # the threshold for scores that are no probabilities
 _WHOLE_RANGES = {"top_k": (1, 10**6), "beam": (1, 10**6), "permutations": (1, MOST_PERMUTATIONS)}
 _RANGES = {
     "threshold": (0, 1),
+    "cost_ratio": (0, 10**9),
     "max_cost": (0, 1),
     "min_similarity": (-1, 1),
     "min_density": (0, 1),
@@ -86,7 +89,8 @@ class Options:
     rerank: bool | None = None
     top_k: int = 20
     among: frozenset[str] | None = None
-    threshold: float = 0.5
+    threshold: float | None = None
+    cost_ratio: float = COST_RATIO
     max_cost: float = 0.5
     exhaustive: bool | None = None
     features: str | None = None

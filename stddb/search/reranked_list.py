@@ -17,7 +17,7 @@ from stddb.methods.feedback.context import KINDS
 from stddb.methods.feedback.svm import Feedback
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import logit, sigmoid
-from stddb.search.queries import Options, Span, checked_number
+from stddb.search.queries import EVEN_ODDS, Options, Span, checked_number
 from stddb.search.reranking import Guide, Recipe, judged_places, rerank
 from stddb.search.searcher import HIT_SCHEMA
 
@@ -28,6 +28,7 @@ def svm_rerank(judgments: Sequence[Judgment], corpus: Corpus, given: Row) -> pa.
     if not isinstance(given["hits"], list) or not all(isinstance(h, dict) for h in given["hits"]):
         raise StddbError("svm_rerank takes a list of hits: (SELECT list(h) FROM search('x') h)")
     recipe, threshold = _recipe(given), Options.parse({"threshold": given["threshold"]}).threshold
+    threshold = EVEN_ODDS if threshold is None else threshold
     by_query: dict[str, list[Row]] = {}
     for row in ({name.lower(): value for name, value in hit.items()} for hit in given["hits"]):
         by_query.setdefault(str(row.get("query") or row.get("term") or ""), []).append(row)

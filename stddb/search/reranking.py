@@ -24,7 +24,7 @@ from stddb.search.subsystems import chosen_kinds
 
 FIRST_PASS = 150  # hits, at the least
 MOST_RERANKED = 2000
-_CONTEXT_WEIGHT = 0.2  # beside the acoustic features' 1; chosen on the dev sets
+_CONTEXT_WEIGHT = 0.15  # beside the acoustic features' 1; chosen on the dev sets
 _CERTAIN = 1000.0  # the logit of a hit that was judged
 _PHONE_MS = 90
 _MOST_PHONES = 40
@@ -71,7 +71,7 @@ def rerank(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, recipe: Recip
     # The takes follow the hits, as examples that are surely right.
     known = np.append(verdicts[chosen], [RIGHT] * len(guide.takes)).astype(int)
     first = np.append(logits[chosen], [_CERTAIN] * len(guide.takes))
-    if len(chosen) and (RIGHT in known or len(svm.pseudo_relevant(first, known, recipe.feedback))):
+    if len(chosen) and svm.has_relevant(first, known, recipe.feedback):
         kernels = _kernels(corpus, places.scored(logits).take(chosen), guide, recipe)
         second = svm.rerank(first, known, kernels, recipe.feedback)[: len(chosen)]
         logits += min(0, (second - first[: len(chosen)]).min())

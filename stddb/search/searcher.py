@@ -10,9 +10,9 @@ from stddb.errors import StddbError
 from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map, single_threaded_blas
+from stddb.progress import log
 from stddb.scoring.hits import Hits
-from stddb.scoring.normalisation import sigmoid
-from stddb.search.finding import find
+from stddb.search.finding import find, has_calibration
 from stddb.search.queries import Options, Query
 from stddb.store.reader import Reader
 from stddb.store.shards import ShardGoneError
@@ -70,6 +70,9 @@ def search(
     tables = [answer for answer in answers if isinstance(answer, pa.Table)]
     if not tables:
         return answers
+    corpus = reader.corpus()
+    if any(o.method == "auto" and not has_calibration(corpus, q, o) for q, o in requests):
+        log.info("no calibration applies here, so scores rank the hits but are not probabilities")
     places = pa.concat_tables(tables).select([name for name, _ in PLACE])
     matched = pa.array(reader.heard_at(places), pa.string())
     starts = iter(np.cumsum([0, *map(len, tables)]))
@@ -90,13 +93,12 @@ def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
 def _hit_table(
     corpus: Corpus, query: Query, options: Options, judgments: list[Judgment]
 ) -> pa.Table:
-    hits = find(corpus, query, options, judgments)
-    scores = sigmoid(hits.scores)
+    hits, threshold = find(corpus, query, options, judgments)
     columns = [
         pa.repeat(query.name, hits.size),
         *place_columns(corpus, hits),
-        scores,
-        scores >= options.threshold,
+        hits.scores,
+        hits.scores >= threshold,
         np.arange(1, hits.size + 1, dtype=np.int32),
         pa.repeat(options.method, hits.size),
     ]

@@ -97,6 +97,11 @@ class Excerpts:
         origins_ms = np.repeat(self._origins_ms, self.windows[:, 1] - self.windows[:, 0])
         return origins_ms + np.arange(len(origins_ms)) * self._frame_ms
 
+    def rows_of(self, hits: Hits) -> tuple[Ints, Ints]:
+        """The inverse of ``hits``."""
+        firsts, ends = ((ms - self._origins_ms) // self._frame_ms for ms in hits[1:3])
+        return firsts, ends - 1
+
     def hits(self, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
         """From one range of rows in each window."""
         starts_ms, ends_ms = (

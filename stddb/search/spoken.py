@@ -9,21 +9,30 @@ from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
 from stddb.layers.pieces import Layer
 from stddb.methods.dtw.warping import align
-from stddb.phonetics.speller import Variant
+from stddb.phonetics.speller import CLOSES, OPENS, Variant
+from stddb.recognizers.phone_states import Posteriors
 from stddb.recognizers.spotting import spot
+from stddb.scoring.calibration import CONSTANT, Features, weighted
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, cohort_adjusted, z_norm
 from stddb.search import sound_candidates
 from stddb.search.queries import Options
 from stddb.search.sound import Excerpts, front_end_of
-from stddb.search.subsystems import SUBSYSTEMS, chosen_kinds
+from stddb.search.subsystems import (
+    DECODED_PHONES,
+    SUBSYSTEMS,
+    WORD_EDGES,
+    chosen_kinds,
+    familiarity,
+)
 from stddb.search.text_candidates import heard_candidates
 
 # Chosen on the dev sets.
-_COHORT_WEIGHT = 0.3
-_PHONES_WEIGHT = 0.3
-_EVEN_ODDS_Z = 4.0
+_COHORT_WEIGHT = 0.1
 
+_PLAIN_WEIGHTS = {"standard_score": 1.0, CONSTANT: -4.0}
+_LONGEST_MS = 1000  # that the calibration has seen
+_FARTHEST = 1.5
 _COHORT_SIZE = 16
 _COHORT_MS = 450
 _MOST_FRAMES_SCANNED = 1_200_000  # up to here, "auto" can afford the exact scan
@@ -32,28 +41,50 @@ _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
 
 def search_takes(whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options) -> Hits:
     """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
+    hits, features = gather(whole, corpus, takes, options)
+    weights = whole.settings.calibration.get("spoken") if options.features is None else None
+    return hits.scored(weighted(features, weights or _PLAIN_WEIGHTS)) if hits.size else hits
+
+
+def gather(
+    whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options
+) -> tuple[Hits, Features]:
+    """Hits with the fused standard score; and the features that calibrate it."""
     kinds = chosen_kinds(whole, options.features)
     uses_phones = options.method == "auto" and not options.features
     heard = heard_variants(whole, takes) if uses_phones else []
     if not corpus.shards[Layer.SOUND]:
-        return Hits.joined([])
+        return Hits.joined([]), {}
     found = _candidates(corpus, takes, kinds, heard, options)
     places = Hits.joined(hits.scored(z_norm(hits.scores)) for hits in found).best()
     if places.size == 0:
-        return places
+        return places, {}
     longest_ms = max(len(take[kinds[0]]) for take in takes) * front_end_of(whole).frame_ms
     excerpts = Excerpts(corpus, places, round(_MARGIN_SHARE * longest_ms))
     cohort = _Cohort(whole)
-    scored = [_rescore(excerpts, takes, kind, cohort, places) for kind in kinds]
+    scored, distances = zip(
+        *(_rescore(excerpts, takes, kind, cohort, places) for kind in kinds), strict=True
+    )
     evidence = [
-        (SUBSYSTEMS[kind].weight, hits.scores) for kind, hits in zip(kinds, scored, strict=True)
+        (SUBSYSTEMS[kind].trust, own.scores) for kind, own in zip(kinds, scored, strict=True)
     ]
+    posteriors = excerpts.posteriors()
     if heard:
-        posteriors = excerpts.posteriors()
         costs = [spot(posteriors, *variant[:2], excerpts.windows).costs for variant in heard]
-        evidence.append((_PHONES_WEIGHT, np.mean([z_norm(-cost) for cost in costs], axis=0)))
-    weights, scores = zip(*evidence, strict=True)
-    return scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights)) - _EVEN_ODDS_Z)
+        evidence.append((DECODED_PHONES, np.mean([z_norm(-cost) for cost in costs], axis=0)))
+        evidence.append((WORD_EDGES, _wholeness(posteriors, *excerpts.rows_of(scored[0]))))
+    trusts, scores = zip(*evidence, strict=True)
+    known = familiarity(posteriors)
+    weights = [trust.at(known) for trust in trusts]
+    hits = scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights))).best()
+    nearest = np.sort(distances[0])[:N_BEST].clip(max=_FARTHEST)
+    features = {
+        "standard_score": hits.scores,
+        "lead": hits.scores * nearest.std(),
+        "background": np.full(hits.size, nearest.mean()),
+        "length": np.full(hits.size, np.log(min(longest_ms, _LONGEST_MS) / 1000)),
+    }
+    return hits, features
 
 
 def heard_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
@@ -61,6 +92,15 @@ def heard_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
     front_end = front_end_of(corpus)
     heard = [front_end.phones(take).phones for take in takes if front_end.hears_phones]
     return [Variant(phones, np.zeros(0, np.uint8)) for phones in heard if len(phones)]
+
+
+def _wholeness(posteriors: Posteriors, firsts: Ints, lasts: Ints) -> Floats:
+    """The log belief, give or take a frame, that each match begins and ends as a word does."""
+    sides = ((OPENS, firsts, firsts + 1), (CLOSES, lasts, lasts - 1))
+    beliefs = [
+        np.maximum(*(posteriors.edge_beliefs(edge, rows) for rows in near)) for edge, *near in sides
+    ]
+    return np.log(np.add(beliefs, 0.05)).sum(axis=0)
 
 
 def _candidates(
@@ -103,8 +143,11 @@ class _Cohort:
 
 def _rescore(
     excerpts: Excerpts, takes: list[Frames], kind: str, cohort: _Cohort, places: Hits
-) -> Hits:
-    """One subsystem's standard scores, averaged over the takes, at the times of the best take."""
+) -> tuple[Hits, Floats]:
+    """One subsystem's standard scores and distances, averaged over the takes.
+
+    The times are those of the best take.
+    """
     queries = [take[kind] for take in takes] + cohort.queries(kind)
     aligned = align(queries, excerpts.frames(kind), excerpts.windows, SUBSYSTEMS[kind].metric)
     scores, rivals = np.split(-aligned.distances[:, :, 0], [len(takes)])
@@ -117,4 +160,5 @@ def _rescore(
         ]
     )
     best = standard.argmax(axis=0), np.arange(places.size), 0
-    return excerpts.hits(aligned.firsts[best], aligned.lasts[best], standard.mean(axis=0))
+    hits = excerpts.hits(aligned.firsts[best], aligned.lasts[best], standard.mean(axis=0))
+    return hits, -scores.mean(axis=0)

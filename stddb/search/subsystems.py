@@ -5,28 +5,49 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.features.quantise import restore_probabilities
+from stddb.features.quantise import STEPS_PER_NAT, restore_probabilities
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import MFCC, PHONE_POSTERIORS
 from stddb.methods.dtw.warping import Metric
 from stddb.recognizers.network import EMBEDDING
+from stddb.recognizers.phone_states import Posteriors
 from stddb.search.sound import GAUSSIAN, frame_kinds
 
 _PROBABILITIES = restore_probabilities(np.arange(256, dtype=np.uint8))
 
 
+class Trust(NamedTuple):
+    """A weight in speech that the network knows well, and in speech that is foreign to it."""
+
+    familiar: float
+    foreign: float
+
+    def at(self, familiarity: float) -> float:
+        return familiarity * self.familiar + (1 - familiarity) * self.foreign
+
+
 class Subsystem(NamedTuple):
     metric: Metric
-    weight: float
+    trust: Trust
 
 
 # Warp penalties and weights were chosen on the three dev sets together.
 SUBSYSTEMS = {
-    EMBEDDING: Subsystem(Metric(_PROBABILITIES, False, 0.2), 1.0),
-    PHONE_POSTERIORS: Subsystem(Metric(_PROBABILITIES, True, 0.5), 0.3),
-    MFCC: Subsystem(Metric(_PROBABILITIES, False, 0.35), 0.2),
-    GAUSSIAN: Subsystem(Metric(_PROBABILITIES, True, 2.0), 0.1),
+    EMBEDDING: Subsystem(Metric(_PROBABILITIES, False, 0.2), Trust(1.0, 1.0)),
+    PHONE_POSTERIORS: Subsystem(Metric(_PROBABILITIES, True, 0.5), Trust(0.3, 0.02)),
+    MFCC: Subsystem(Metric(_PROBABILITIES, False, 0.35), Trust(0.05, 0.6)),
+    GAUSSIAN: Subsystem(Metric(_PROBABILITIES, True, 2.0), Trust(0.03, 0.2)),
 }
+DECODED_PHONES = Trust(0.8, 0.0)
+WORD_EDGES = Trust(0.3, 0.0)
+_DOUBTS = (0.42, 0.65)  # nats a frame, from familiar to foreign
+
+
+def familiarity(posteriors: Posteriors) -> float:
+    """From 0 to 1, by how sure the network is of the phones in some speech."""
+    spoken = posteriors.phones[posteriors.phones[:, 0] > STEPS_PER_NAT]
+    doubt = spoken.min(axis=1).mean() / STEPS_PER_NAT if len(spoken) else np.inf
+    return float(np.interp(doubt, _DOUBTS, [1, 0]))
 
 
 def chosen_kinds(corpus: Corpus, features: str | None) -> list[str]:

@@ -1,6 +1,6 @@
 """Places in the phone transcripts that match a pronunciation, by the suffix array."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,14 +8,26 @@ import numpy as np
 from stddb.arrays import Floats, Ints
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.indexes import BUCKETS, SUFFIXES
-from stddb.layers.phone_text import DOUBTS, EDGES, ENDS, MOST_DOUBT, SPELLINGS, STARTS, TEXT
+from stddb.layers.lattices import readings
+from stddb.layers.phone_text import (
+    DOUBTS,
+    EDGES,
+    ENDS,
+    MOST_DOUBT,
+    SPELLINGS,
+    STARTS,
+    TEXT,
+    spelling_code,
+)
 from stddb.layers.pieces import Layer
 from stddb.methods.suffix.confirm import Regions, best_ends
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import Costs, Keyword
 from stddb.methods.suffix.lengthening import KeywordSearch
+from stddb.phonetics import cmudict
 from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
-from stddb.phonetics.speller import CLOSES, OPENS, Variant
+from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
+from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
 from stddb.search.queries import Options
 
@@ -28,10 +40,19 @@ _FULL_DOUBT = 1.0
 
 
 class Wanted(NamedTuple):
-    """Any of these pronunciations, best as a word with one of these ``spelling_code``s."""
+    """Any of these pronunciations; best, if it was typed, as the very words."""
 
     variants: list[Variant]
     spellings: Collection[int] = ()
+    readings: Sequence[list[str]] = ()
+    is_listed: bool = True  # in the dictionary
+
+    @classmethod
+    def typed(cls, speller: Speller, term: str) -> "Wanted":
+        words = split_words(term)
+        spellings = list(map(spelling_code, [*words, " ".join(words)]))
+        is_listed = speller.spelling != "english" or all(map(cmudict.look_up, readings(term)[0]))
+        return cls(speller.variants(term), spellings, readings(term), is_listed)
 
 
 def search_layer(

@@ -1,27 +1,38 @@
-"""Typed and phonetic queries: candidates from each phone transcript, scored by all the evidence."""
+"""Typed and phonetic queries: candidates from each layer, scored by all the evidence."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.arrays import Bools, Floats
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.pieces import Layer
-from stddb.phonetics.speller import Variant
-from stddb.recognizers.spotting import spot
+from stddb.scoring.calibration import CONSTANT, Features, Weights, weighted
 from stddb.scoring.hits import Hits
+from stddb.search.heard_evidence import heard_features, spotted
 from stddb.search.queries import Options
-from stddb.search.sound import Excerpts
 from stddb.search.text_candidates import MOST_TIED, Wanted, heard_candidates, search_layer
+from stddb.search.written_evidence import Written, written_features
 
+FUSION_FILE = Path(__file__).with_name("fusion.json")  # made by tools/fit_fusion.py
+# For a model with no calibration of its own.
+PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _CANDIDATES = 500
-_WORD_CANDIDATES = 100
-_MARGIN_MS = 180
+_SCORED = 100
+# The logit of a ``suffix`` match: a gain for each phone, less a multiple of its edit cost.
+_EDIT_LOGITS = {Layer.PHONES: (0.6, 5.0, -3.0), Layer.WORDS: (0.2, 3.0, 0.5)}
 
-# Evidence becomes a logit: a constant, less a multiple of the cost.
-_EXACT_WORD = 3.0
-_PER_WORD_COST = 18.0
-_UNWRITTEN = -4.0  # the most that a transcript's silence counts against a place
-_WORD_WEIGHT = 0.7
+
+class Evidence(NamedTuple):
+    """Places, with the features of each layer. Heard features cover the first places only."""
+
+    hits: Hits
+    heard: Features
+    written: Features
 
 
 def require_phones(corpus: Corpus) -> None:
@@ -32,49 +43,70 @@ def require_phones(corpus: Corpus) -> None:
         )
 
 
-def search_pronunciations(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
-    """Hits scored by logits."""
-    count = max(_WORD_CANDIDATES, options.top_k)
-    written = search_layer(corpus, Layer.WORDS, wanted, options.max_cost, count)
-    written = written.take(slice(count * MOST_TIED))
-    written = written.scored(_EXACT_WORD + _PER_WORD_COST * written.scores)
-    if not corpus.shards[Layer.PHONES]:
-        return written
-    if options.method == "suffix":
-        heard = heard_candidates(corpus, wanted.variants, options, count)
-        logits = _edit_logit(-heard.scores, len(wanted.variants[0].phones))
-        return Hits.joined([written, heard.scored(logits)])
-    count = max(_CANDIDATES, options.top_k)
-    candidates = Hits.joined([written, heard_candidates(corpus, wanted.variants, options, count)])
-    heard = _spotted(corpus, wanted.variants, candidates)
-    return _fused(corpus, written, heard)
+def search_suffixes(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
+    """The suffix-array paper's system alone, scored by logits."""
+    phones, found = len(wanted.variants[0].phones), []
+    for layer, (gain, loss, constant) in _EDIT_LOGITS.items():
+        hits = search_layer(corpus, layer, wanted, options.max_cost, options.top_k)
+        hits = hits.take(slice(options.top_k * MOST_TIED))
+        found.append(hits.scored(phones * (gain + loss * hits.scores) + constant))
+    return Hits.joined(found)
 
 
-def _spotted(corpus: Corpus, variants: list[Variant], candidates: Hits) -> Hits:
-    """Each candidate, scored and timed afresh against the posteriorgram itself."""
-    excerpts = Excerpts(corpus, candidates, _MARGIN_MS)
-    posteriors = excerpts.posteriors()
-    spots = [spot(posteriors, *variant[:2], excerpts.windows) for variant in variants]
-    costs, firsts, lasts = map(np.array, zip(*spots, strict=True))
-    pairs = zip(costs, variants, strict=True)
-    logits = np.array([_spot_logit(cost + v.cost, len(v.phones)) for cost, v in pairs])
-    best = logits.argmax(axis=0), np.arange(candidates.size)
-    return excerpts.hits(firsts[best], lasts[best], logits[best])
+def search_everything(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
+    """Scored by the log odds of a term that is expected once."""
+    evidence = gather(corpus, wanted, options)
+    hits, heard = evidence.hits, heard_logits(corpus, evidence.heard)
+    logits = np.append(heard, np.zeros(hits.size - len(heard)))
+    if evidence.written:
+        features, has_sound = (
+            {**evidence.written, "heard": logits},
+            np.arange(hits.size) < len(heard),
+        )
+        for name, chosen in fusion_cases(corpus, hits, has_sound).items():
+            logits = np.where(chosen, weighted(features, _fusion()[name]), logits)
+    return hits.scored(logits)
 
 
-def _edit_logit(costs: Floats, phones: int) -> Floats:
-    return phones * (0.9 - 5 * costs) - 4
-
-
-def _spot_logit(costs: Floats, phones: int) -> Floats:
-    return (0.9 * phones - 2.0 - costs) * 0.6
-
-
-def _fused(corpus: Corpus, written: Hits, heard: Hits) -> Hits:
-    """``heard`` begins with the places of ``written``. Each layer speaks only where it exists."""
-    from_words = np.append(written.scores, np.full(heard.size - written.size, -np.inf))
-    from_words = np.where(
-        corpus.covered_by(Layer.WORDS)[heard.tracks], from_words.clip(_UNWRITTEN), 0
+def gather(corpus: Corpus, wanted: Wanted, options: Options) -> Evidence:
+    count = max(_SCORED, options.top_k)
+    written = Written.search(corpus, wanted, options.max_cost, count)
+    hits, heard = written.places(), {}
+    if corpus.shards[Layer.PHONES]:
+        more = heard_candidates(corpus, wanted.variants, options, max(_CANDIDATES, count))
+        found, variants = spotted(corpus, wanted.variants, Hits.joined([hits, more]))
+        # The best by sound, and whatever a transcript vouches for.
+        leaders, ranking = found.leaders(), found.ranking()
+        best = ranking[leaders[ranking] == ranking][:count]
+        kept = np.union1d(best, leaders[: hits.size])
+        kept = kept[np.isfinite(found.scores[kept])]
+        heard = heard_features(corpus, wanted.variants, found.take(kept), variants[kept])
+        hits = Hits.joined([found.take(kept), hits.take(~np.isfinite(found.scores[: hits.size]))])
+    has_words = bool(corpus.shards[Layer.WORD_LATTICES])
+    return Evidence(
+        hits, heard, written_features(corpus, wanted, written, hits) if has_words else {}
     )
-    fused = heard.scored(heard.scores + _WORD_WEIGHT * from_words)
-    return Hits.joined([fused, written.take(~np.isfinite(heard.scores[: written.size]))])
+
+
+def heard_logits(corpus: Corpus, features: Features) -> Floats:
+    weights = corpus.settings.calibration.get("typed", PLAIN_WEIGHTS)
+    return weighted(features, weights) if features else np.zeros(0)
+
+
+def fusion_cases(corpus: Corpus, hits: Hits, has_sound: Bools) -> dict[str, Bools]:
+    """Which hits each set of weights is for. pocketsphinx errs far more than other sources."""
+    sources = corpus.word_sources
+    has_words = np.array([bool(sources[track]) for track in hits.tracks], bool)
+    by_sphinx = np.array([sources[track] == {"sphinx"} for track in hits.tracks], bool)
+    return {
+        f"{source}{' and sound' * sound}": has_words
+        & (by_sphinx == (source == "sphinx"))
+        & (has_sound == sound)
+        for source in ("sphinx", "words")
+        for sound in (True, False)
+    }
+
+
+@cache
+def _fusion() -> dict[str, Weights]:
+    return json.loads(FUSION_FILE.read_text(encoding="utf-8"))

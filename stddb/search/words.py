@@ -1,5 +1,7 @@
 """Words and phrases in the word lattices, scored by their expected counts."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from stddb.arrays import sums_by
@@ -34,10 +36,11 @@ def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
     return counts.scored(logit(counts.scores))
 
 
-def expected_counts(corpus: Corpus, phrases: list[list[str]]) -> Hits:
+def expected_counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
     """Overlapping arcs of one lattice are one hit, timed by the likeliest."""
     codes = [list(map(word_code, phrase)) for phrase in phrases]
-    return Hits.joined(_shard_counts(shard, codes) for shard in corpus.shards[Layer.WORD_LATTICES])
+    shards = corpus.shards[Layer.WORD_LATTICES] if codes else []
+    return Hits.joined(_shard_counts(shard, codes) for shard in shards)
 
 
 def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
@@ -57,7 +60,9 @@ def _unknown_word(corpus: Corpus, phrase: list[str]) -> str | None:
     for word in phrase:
         shards = corpus.shards[Layer.WORD_LATTICES]
         is_heard = any(len(_index(shard).rows(word_code(word))) for shard in shards)
-        if not (is_heard or ("sphinx" in corpus.word_sources and sphinx.knows(word))):
+        if not (
+            is_heard or (any("sphinx" in own for own in corpus.word_sources) and sphinx.knows(word))
+        ):
             return word
     return None
 

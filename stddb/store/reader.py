@@ -23,6 +23,11 @@ _VERSION = """
     SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation'),
         (SELECT bit_xor(hash(recording_id)) FROM recordings)
 """
+_DURATIONS = """
+    SELECT recording_id, coalesce(r.duration_s, w.end_s, 0) FROM recordings r
+    LEFT JOIN (SELECT recording_id, max(end_s) AS end_s FROM words GROUP BY 1) w
+        USING (recording_id)
+"""
 _LIVE_SPANS = "stddb_index.spans SEMI JOIN recordings USING (recording_id)"
 
 
@@ -68,8 +73,10 @@ class Reader:
 
     def _read_corpus(self) -> Corpus:
         execute = self._cursor.execute
-        tracks = execute(f"SELECT DISTINCT recording_id, channel FROM {_LIVE_SPANS} ORDER BY ALL")
-        tracks_in_order = tracks.fetchall()
+        tracks = execute(f"""
+            SELECT recording_id, channel, list(DISTINCT source) FROM {_LIVE_SPANS}
+            GROUP BY ALL ORDER BY 1, 2
+        """).fetchall()
         columns = self._cursor.sql(f"""
             SELECT shard_id, first_row, length,
                 dense_rank() OVER (ORDER BY recording_id, channel) - 1, start_ms
@@ -85,10 +92,10 @@ class Reader:
                 own_spans = Spans(*(column[own] for column in spans))
                 shards[Layer(layer)].append(Shard(own_spans, partial(self._array, shard_id)))
         self._arrays = {key: array for key, array in self._arrays.items() if key[0] in listed}
-        sources = execute(f"SELECT DISTINCT source FROM {_LIVE_SPANS}").fetchall()
         return Corpus(
             settings.read_settings(self._cursor, self._borrow),
-            tracks_in_order,
+            [(name, channel) for name, channel, _ in tracks],
             shards,
-            frozenset(source for (source,) in sources) - {AUDIO, NETWORK},
+            [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
+            dict(execute(_DURATIONS).fetchall()),
         )

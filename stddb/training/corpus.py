@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import open_audio
 from stddb.audio.files import NameMatcher, find_audio, plain_id
@@ -64,23 +65,25 @@ def read_utterances(
         return [utterance for own in parallel_map(read, passages) for utterance in own]
 
 
-def _utterances(path: Path, passages: list[Passage], speller: Speller) -> list[Utterance]:
+def read_sound(path: Path) -> Floats:
     audio = open_audio(path)
-    sound = np.concatenate([np.zeros((1, audio.channels), np.float32), *audio.blocks()])[1:]
-    utterances = []
-    for passage in passages:
-        end = None if passage.end_s is None else round(passage.end_s * SAMPLE_RATE)
-        samples = sound[round(passage.start_s * SAMPLE_RATE) : end]
-        if len(samples) >= _SHORTEST_S * SAMPLE_RATE:
-            spectra = log_mel(_one_channel(samples, passage.channel)).astype(np.float16)
-            words = tuple(tuple(phones.tolist()) for _, phones in speller.usual_words(passage.text))
-            utterances.append(Utterance(passage.recording, passage.speaker, spectra, words))
-    return utterances
+    return np.concatenate([np.zeros((0, audio.channels), np.float32), *audio.blocks()])
 
 
-def _one_channel(samples: np.ndarray, channel: int | None) -> np.ndarray:
-    """The one that is named; or else their mix, unless they cancel."""
-    if channel is not None and channel <= samples.shape[1]:
-        return samples[:, channel - 1]
+def passage_samples(sound: Floats, passage: Passage) -> Floats:
+    """Of the channel that is named; or else of their mix, unless they cancel."""
+    end = None if passage.end_s is None else round(passage.end_s * SAMPLE_RATE)
+    samples = sound[round(passage.start_s * SAMPLE_RATE) : end]
+    if len(samples) == 0 or (passage.channel is not None and passage.channel <= samples.shape[1]):
+        return samples[:, min(passage.channel or 1, samples.shape[1]) - 1]
     mix, powers = samples.mean(axis=1), samples.var(axis=0)
     return mix if mix.var() > powers.mean() / 10 else samples[:, np.argmax(powers)]
+
+
+def _utterances(path: Path, passages: list[Passage], speller: Speller) -> list[Utterance]:
+    sound, utterances = read_sound(path), []
+    for passage in passages:
+        if len(samples := passage_samples(sound, passage)) >= _SHORTEST_S * SAMPLE_RATE:
+            words = tuple(tuple(phones.tolist()) for _, phones in speller.usual_words(passage.text))
+            utterances.append(Utterance(path, passage, log_mel(samples).astype(np.float16), words))
+    return utterances

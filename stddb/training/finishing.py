@@ -51,7 +51,7 @@ def write_model(
     if speller.lexicon:
         lines = (f"{word}\t{' '.join(p)}\n" for word, said in speller.lexicon.items() for p in said)
         (folder / model_files.LEXICON).write_text("".join(lines), encoding="utf-8")
-    _describe(folder, speller)  # last: a folder that has it is whole
+    _describe(folder, speller)
     return sum(Levenshtein.distance(*pair) for pair in pairs) / sum(len(said) for said, _ in pairs)
 
 

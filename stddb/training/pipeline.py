@@ -2,6 +2,8 @@
 
 import hashlib
 import math
+import shutil
+import tempfile
 from pathlib import Path
 
 import torch
@@ -13,6 +15,7 @@ from stddb.parallel import core_count
 from stddb.phonetics.speller import Speller
 from stddb.progress import Progress, a_few, counted, log
 from stddb.recognizers import model_files
+from stddb.training.calibrating import write_calibration
 from stddb.training.corpus import match_passages, read_utterances
 from stddb.training.finishing import write_model
 from stddb.training.fitting import Standing, Trainer
@@ -42,7 +45,7 @@ def train_model(
     texts = (passage.text for own in passages.values() for passage in own)
     speller = choose_speller(lexicon, texts, transcripts)
     torch.set_num_threads(core_count())
-    network = _starting_network(start_from, speller)
+    network, prior = _starting_point(start_from, speller)
     folder.mkdir(parents=True, exist_ok=True)
     unread: list[str] = []
     utterances = read_utterances(passages, speller, unread.append)
@@ -57,16 +60,24 @@ def train_model(
     trainer = Trainer(network, learnt, held_out, checkpoint)
     _check_alignment(trainer.unaligned, learnt, transcripts)
     _run(trainer, 60 * minutes)
-    error = write_model(folder, network, speller, learnt, held_out)
+    with tempfile.TemporaryDirectory() as scratch:
+        (draft := Path(scratch, folder.resolve().name)).mkdir()
+        error = write_model(draft, network, speller, learnt, held_out)
+        write_calibration(draft, held_out, prior)
+        # The description goes last: a folder that has it is whole.
+        for path in sorted(draft.iterdir(), key=lambda path: path.name == model_files.DESCRIPTION):
+            shutil.copy(path, folder)
     checkpoint.unlink()
     log.info("wrote %s; phone error on held-out speech: %.1f%%", folder, 100 * error)
 
 
-def _starting_network(start_from: str, speller: Speller) -> PhoneNetwork:
+def _starting_point(
+    start_from: str, speller: Speller
+) -> tuple[PhoneNetwork, model_files.Calibration]:
     torch.manual_seed(0)
     network = PhoneNetwork(len(speller.phones))
     if start_from == "none":
-        return network
+        return network, {}
     origin = model_files.BUNDLED_FOLDER if start_from == "english" else Path(start_from)
     model = Model.from_folder(origin)
     weights, own = read_weights(model.read(model_files.NETWORK) or b""), network.state_dict()
@@ -77,7 +88,7 @@ def _starting_network(start_from: str, speller: Speller) -> PhoneNetwork:
     if any(name not in weights or weights[name].shape != own[name].shape for name in own):
         raise StddbError(f"{origin}: training can only start from a model that 'stddb train' made")
     network.load_state_dict(weights)
-    return network
+    return network, model.calibration
 
 
 def _split(

@@ -1,11 +1,13 @@
 """One stretch of training speech, and the labels that an alignment gives it."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Floats, Ints
+from stddb.formats.transcripts import Passage
 from stddb.recognizers.alignment import StateChain
 
 UNKNOWN = 255
@@ -13,10 +15,19 @@ UNKNOWN = 255
 
 @dataclass(frozen=True)
 class Utterance:
-    recording_id: str
-    speaker: str  # empty if unknown
+    path: Path
+    passage: Passage
     spectra: Floats  # log mel, (ticks, bands)
     words: tuple[tuple[int, ...], ...]  # phone numbers from 1; empty if untranscribed
+
+    @property
+    def recording_id(self) -> str:
+        return self.passage.recording
+
+    @property
+    def speaker(self) -> str:
+        """Empty if unknown."""
+        return self.passage.speaker
 
     @property
     def phones(self) -> list[int]:

@@ -1,7 +1,7 @@
 """Pseudo-relevance feedback (sections II-B to II-D, and IV).
 
-The paper takes the top N as relevant, which harms a term that is seldom said. Here a hit must also
-be likelier right than wrong; if none is, and none was judged right, the ranking is left alone.
+The paper takes the top N as relevant, which harms a term that is seldom said. Here each counts by
+its confidence and must have some; if none has, and none was judged right, nothing changes.
 """
 
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ from stddb.arrays import Floats, Ints
 
 RIGHT, WRONG = 1, -1
 _LEAST_SPREAD = 1e-6  # below it the hits are all alike, and equation 2 is undefined
+_JUDGED_WRONG = 20.0  # pseudo-irrelevant hits that one verdict is worth
+_HALVINGS = 24
 
 
 class Feedback(NamedTuple):
@@ -21,10 +23,11 @@ class Feedback(NamedTuple):
     weight: float = 4.0  # alpha
     iterations: int = 2
     most_relevant: int = 20
-    confident: float = 0.0  # the logit of a pseudo-relevant hit
+    least_logit: float = -3.0  # of a pseudo-relevant hit
     spared: int = 10  # hits after those, which may well be right too
-    penalty: float = 1.0  # the SVM's C
-    floor: float = 0.1  # equation 2 gives the worst hit 0, which would erase its score
+    penalty: float = 2.8  # the SVM's C, shared out within each class
+    self_doubt: float = 0.7  # how much of a hit's vote for itself is taken back
+    floor: float = 0.5  # equation 2 gives the worst hit 0, which would erase its score
 
 
 def similarities(features: Floats) -> Floats:
@@ -37,49 +40,70 @@ def similarities(features: Floats) -> Floats:
 def rerank(
     logits: Floats, verdicts: Ints, kernels: Sequence[tuple[float, Floats]], feedback: Feedback
 ) -> Floats:
-    """New logits. Equations 3 and 4 are applied to odds, scaled to leave the hyperplane be.
+    """New logits. Equations 3 and 4 are applied to odds, and keep the expected number of hits.
 
     Args:
         verdicts: RIGHT or WRONG where it is known, and else 0.
         kernels: for each kind of feature, its weight and the ``similarities`` of the hits.
     """
-    ranked, labels = logits, np.zeros(len(logits), int)
+    ranked, is_open = logits, verdicts == 0
     for _ in range(feedback.iterations if kernels else 0):
-        earlier, labels = labels, _labels(ranked, verdicts, feedback)
-        if RIGHT not in labels or WRONG not in labels or np.array_equal(labels, earlier):
+        votes = _votes(ranked, verdicts, feedback)
+        if votes.min() >= 0 or votes.max() <= 0 or not is_open.any():
             break
-        scores = np.sum(
-            [weight * _confidences(own, labels, feedback) for weight, own in kernels], 0
-        )
-        ranked = logits + feedback.weight * np.log(scores[:-1] / scores[-1])
+        scores = np.sum([weight * _confidences(own, votes, feedback) for weight, own in kernels], 0)
+        shifts = feedback.weight * np.log(scores)
+        ranked = logits + shifts - _balance(logits[is_open], shifts[is_open])
     return ranked
 
 
-def pseudo_relevant(logits: Floats, verdicts: Ints, feedback: Feedback) -> Ints:
-    order = np.argsort(-logits, kind="stable")
-    is_sure = (logits[order] > feedback.confident) & (verdicts[order] == 0)
-    return order[is_sure][: feedback.most_relevant]
+def has_relevant(logits: Floats, verdicts: Ints, feedback: Feedback) -> bool:
+    return bool(_votes(logits, verdicts, feedback).max(initial=0) > 0)
 
 
-def _labels(logits: Floats, verdicts: Ints, feedback: Feedback) -> Ints:
-    labels = np.zeros(len(logits), int)
-    relevant = pseudo_relevant(logits, verdicts, feedback)
-    doubtful = np.argsort(logits, kind="stable")[: np.count_nonzero(logits <= feedback.confident)]
-    spared = min(len(doubtful) // 2, max(feedback.spared, len(relevant)))
-    labels[relevant], labels[doubtful[: len(doubtful) - spared]] = RIGHT, WRONG
-    return np.where(verdicts != 0, verdicts, labels)
+def _votes(logits: Floats, verdicts: Ints, feedback: Feedback) -> Floats:
+    """Each hit's weight as an example: above 0 if relevant, below if not."""
+    ranking = np.argsort(-logits, kind="stable")
+    ranking = ranking[verdicts[ranking] == 0]
+    count = min(np.count_nonzero(logits[ranking] > feedback.least_logit), feedback.most_relevant)
+    spared = min(feedback.spared, (len(ranking) - count) // 2)
+    irrelevant = ranking[count + spared :]
+    votes = np.where(verdicts == WRONG, -_JUDGED_WRONG, verdicts)
+    votes[ranking[:count]] = _probabilities(logits[ranking[:count]] - feedback.least_logit)
+    votes[irrelevant[logits[irrelevant] < 0]] = -1
+    return votes
 
 
-def _confidences(kernel: Floats, labels: Ints, feedback: Feedback) -> Floats:
-    """Equation 2, for each hit and lastly for a point on the hyperplane."""
+def _confidences(kernel: Floats, votes: Floats, feedback: Feedback) -> Floats:
+    """Equation 2."""
+    from sklearn import config_context
     from sklearn.svm import SVC
 
-    known = np.flatnonzero(labels)
-    ratio = np.count_nonzero(labels == WRONG) / np.count_nonzero(labels == RIGHT)
-    svm = SVC(C=feedback.penalty, kernel="precomputed")
-    svm.fit(kernel[np.ix_(known, known)], labels[known], np.where(labels[known] > 0, ratio, 1.0))
-    distances = kernel[:, known[svm.support_]] @ svm.dual_coef_[0] + svm.intercept_[0]
+    known = np.flatnonzero(votes)
+    is_relevant = votes[known] > 0
+    shares = votes[known] / np.where(is_relevant, votes[votes > 0].sum(), votes[votes < 0].sum())
+    with config_context(assume_finite=True, skip_parameter_validation=True):  # half of the time
+        svm = SVC(C=feedback.penalty, kernel="precomputed")
+        svm.fit(kernel[np.ix_(known, known)], is_relevant, shares)
+    support, pulls = known[svm.support_], svm.dual_coef_[0]
+    distances = kernel[:, support] @ pulls
+    # Otherwise a wrong hit near the top would always confirm itself. A lone one has no other ally.
+    doubts = feedback.self_doubt * ((pulls < 0) | (np.count_nonzero(is_relevant) > 1))
+    distances[support] -= doubts * pulls * kernel[support, support]
     if np.ptp(distances) < _LEAST_SPREAD:
-        return np.ones(len(distances) + 1)
-    distances = np.append(distances, 0)
+        return np.ones(len(distances))
     return feedback.floor + (distances - distances.min()) / np.ptp(distances)
+
+
+def _balance(logits: Floats, shifts: Floats) -> float:
+    """What to take from every shift, so that the probabilities keep their sum."""
+    low, high, total = shifts.min(), shifts.max(), _probabilities(logits).sum()
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_over = _probabilities(logits + shifts - middle).sum() > total
+        low, high = (middle, high) if is_over else (low, middle)
+    return float(low)
+
+
+def _probabilities(logits: Floats) -> Floats:
+    return (1 + np.tanh(logits / 2)) / 2

@@ -1,0 +1,75 @@
+"""From evidence to a probability, and from that to a decision.
+
+A hit's features give its odds of being right if the term were expected once in the corpus. How
+often the term is really said is then inferred from all of its hits together.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from stddb.arrays import Bools, Floats
+
+Features = Mapping[str, Floats]
+Weights = Mapping[str, float]
+
+CONSTANT = "constant"
+_FINDABLE = 0.9  # the share of occurrences that are among the hits
+_COUNTS = np.geomspace(0.25, 4096, 29)  # expected occurrences, with these prior weights:
+_PRIOR_SLOPE = -0.7  # chosen on the dev sets
+_SUREST = 40.0
+_THRESHOLDS = (0.05, 0.9)
+_NEWTON_STEPS = 25
+
+
+def weighted(features: Features, weights: Weights) -> Floats:
+    terms = [values * weights.get(name, 0.0) for name, values in features.items()]
+    return np.sum(terms, axis=0) + weights.get(CONSTANT, 0.0)
+
+
+def with_term_frequency(logits: Floats) -> Floats:
+    """The log odds of each hit, with the term's rate integrated out.
+
+    Occurrences are a Poisson process, so a rate n explains the hits by exp(-n) times the product
+    of 1 + n * odds. Many good hits thus vouch for each other, and a lone fair one is doubted.
+    """
+    scaled = logits.clip(max=_SUREST) + np.log(_COUNTS)[:, None]
+    gains = np.logaddexp(0, scaled)
+    beliefs = _PRIOR_SLOPE * np.log(_COUNTS) - _FINDABLE * _COUNTS + gains.sum(axis=1)
+    wrong = np.exp(beliefs - beliefs.max())[:, None] * np.exp(-gains)
+    return logits + np.log(_COUNTS @ wrong / wrong.sum(axis=0))
+
+
+def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float) -> float:
+    """Where a hit's expected gain in term-weighted value equals its expected loss.
+
+    Only terms that occur count in that value, so one occurrence at least is assumed. The bounds
+    keep a huge corpus from accepting anything, and a tiny one from refusing everything.
+    """
+    count = max(1.0, float(probabilities.sum()))
+    balance = cost_ratio * count / max(seconds + (cost_ratio - 1) * count, 1e-9)
+    return float(np.clip(balance, *_THRESHOLDS))
+
+
+def fit(
+    features: Features, right: Bools, occurrences: Floats, prior: Weights, firmness: float
+) -> dict[str, float]:
+    """Logistic regression, drawn towards ``prior`` as if by ``firmness`` more examples.
+
+    scikit-learn's has no prior mean, and no offset: here the log of each term's count.
+    """
+    names = [*features, CONSTANT]
+    rows = np.column_stack([*features.values(), np.ones(len(right))])
+    pull = firmness * (rows.T @ rows / len(rows) + 1e-2 * np.eye(len(names))) / 4
+    weights = start = np.array([prior.get(name, 0.0) for name in names])
+
+    def loss(trial: Floats) -> float:
+        margins = np.where(right, 1, -1) * (rows @ trial + np.log(occurrences))
+        return np.logaddexp(0, -margins).sum() + (trial - start) @ pull @ (trial - start) / 2
+
+    for _ in range(_NEWTON_STEPS):
+        beliefs = (1 + np.tanh((rows @ weights + np.log(occurrences)) / 2)) / 2
+        slope = rows.T @ (right - beliefs) - pull @ (weights - start)
+        step = np.linalg.solve((rows.T * beliefs * (1 - beliefs)) @ rows + pull, slope)
+        weights = min((weights + step * size for size in (1, 0.3, 0.1, 0.01, 0)), key=loss)
+    return dict(zip(names, weights.round(4).tolist(), strict=True))
