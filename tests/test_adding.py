@@ -25,7 +25,7 @@ def test_ids_are_paths_below_the_folder_and_metadata_is_joined(demo):
     assert {
         row["recording_id"]: row["text"] for row in rows(demo.sql("FROM recordings"))
     } == sentences()
-    assert column(demo.sql("FROM index_status"), "layer") == ["sound", "phones"]
+    assert column(demo.sql("FROM index_status"), "layer") == ["sound", "phones", "phone_lattices"]
 
 
 def test_a_second_run_does_only_what_changed(db, tmp_path):
@@ -112,6 +112,7 @@ def test_cutting_a_long_recording_leaves_no_seam(tmp_path, monkeypatch):
 def test_small_adds_merge_and_search_like_one_large_add(demo, db, monkeypatch):
     monkeypatch.setitem(sharding.MOST_ROWS, Layer.SOUND, 900)
     monkeypatch.setitem(sharding.MOST_ROWS, Layer.PHONES, 300)
+    monkeypatch.setitem(sharding.MOST_ROWS, Layer.PHONE_LATTICES, 1400)
     for topic in ("town", "sea", "farm"):
         for path in sorted((CORPUS / "audio" / topic).iterdir()):
             db.add(path)

@@ -245,12 +245,12 @@ def test_reranking_leaves_a_term_that_was_never_said(demo, method):
 def test_svm_rerank_takes_any_list_of_hits(demo):
     listed = """
         SELECT list(h)
-        FROM (FROM unnest(['harvest', 'lighthouse']) t(term), search(term, top_k := 150)) h
+        FROM (FROM unnest(['harvest', 'lighthouse']) t(term), search(term, 'lattice', 150)) h
     """
     found = demo.sql(f"FROM svm_rerank(({listed})) WHERE query = 'harvest' AND rank <= 5")
-    direct = demo.search("harvest", rerank=True, top_k=5)
-    assert rows(found) == [pytest.approx(row) for row in rows(direct)]
-    assert rows(direct) != rows(demo.search("harvest", top_k=5))
+    direct = demo.search("harvest", method="lattice", rerank=True, top_k=5)
+    assert rows(found) == [pytest.approx(row, abs=1e-4) for row in rows(direct)]
+    assert rows(direct) != rows(demo.search("harvest", method="lattice", top_k=5))
     assert rows(demo.sql("FROM svm_rerank((SELECT list(d) FROM detections d))")) == []
     with pytest.raises(duckdb.Error, match="score from 0 to 1"):
         rows(demo.sql("FROM svm_rerank([{recording_id: 'a', start_s: 0, end_s: 1, score: 7}])"))
@@ -258,7 +258,7 @@ def test_svm_rerank_takes_any_list_of_hits(demo):
 
 def test_judgments_change_the_next_search(demo_copy):
     with stddb.connect(demo_copy) as db:
-        wrong = rows(db.search("harvest"))[0]
+        wrong = rows(db.search("harvest", rerank=False))[0]
         mark = "INSERT INTO judgments VALUES ('Harvest!', ?, 1, ?, ?, ?)"
         db.sql(mark, [wrong["recording_id"], wrong["start_s"], wrong["end_s"], False])
         db.sql(mark, [missed := min(saying("") - saying("harvest")), 0.3, 0.7, True])

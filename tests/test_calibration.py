@@ -30,7 +30,7 @@ def test_fitting_recovers_known_weights_and_keeps_the_prior_where_data_is_silent
     features = {"a": random.normal(size=20_000), "unseen": np.zeros(20_000)}
     counts = random.integers(1, 5, 20_000)
     right = random.logistic(size=20_000) < 2 * features["a"] - 3 + np.log(counts)
-    weights = fit(features, right, counts, {"unseen": 0.7}, 1)
+    weights = fit(features, right, np.log(counts), {"unseen": 0.7}, 1)
     assert weights == pytest.approx({"a": 2, "unseen": 0.7, "constant": -3}, abs=0.1)
 
 

@@ -102,7 +102,10 @@ def test_import_info_reindex_and_remove(run, tmp_path):
     assert run("import", path, write_ctm(tmp_path / "t.ctm", a="one", b="two"))[0] == 0
     assert run("reindex", path)[0] == run("remove", path, "a")[0] == 0
     facts = json.loads(run("info", path, "--format", "json")[1])
-    assert (facts["recordings"], [layer["layer"] for layer in facts["layers"]]) == (1, ["words"])
+    assert (facts["recordings"], [layer["layer"] for layer in facts["layers"]]) == (
+        1,
+        ["words", "word_lattices"],
+    )
     assert "recordings       1" in run("info", path)[1]
 
 

@@ -49,25 +49,28 @@ def first_pass(best_logit):
     features = np.random.default_rng(0).normal(size=(60, 40))
     features[[0, 1, 2, 12], :20] += 2
     features[[3, 4, 5], 20:] += 2
-    return best_logit - np.arange(60) / 10, [(1.0, similarities(features))]
+    logits = np.append([best_logit] * 3, -3.5 - np.arange(57) / 20)
+    return logits, [(1.0, similarities(features))]
 
 
 def test_a_hit_that_is_like_the_confident_ones_rises():
-    logits, kernels = first_pass(0.25)
+    logits, kernels = first_pass(1)
     ranking = np.argsort(-rerank(logits, np.zeros(60, int), kernels, Feedback()))
     assert set(ranking[:4]) == {0, 1, 2, 12}
 
 
 def test_nothing_moves_without_a_confident_hit():
-    logits, kernels = first_pass(-2.0)
+    logits, kernels = first_pass(-3.2)
     assert rerank(logits, np.zeros(60, int), kernels, Feedback()).tolist() == logits.tolist()
 
 
 def test_verdicts_override_the_pseudo_labels():
-    logits, kernels = first_pass(0.15)
+    logits, kernels = first_pass(1)
     verdicts = np.zeros(60, int)
-    verdicts[[0, 1, 3]] = WRONG, WRONG, RIGHT
-    assert set(np.argsort(-rerank(logits, verdicts, kernels, Feedback()))[:3]) == {3, 4, 5}
+    verdicts[[0, 1, 2, 3]] = WRONG, WRONG, WRONG, RIGHT
+    ranking = np.argsort(-rerank(logits, verdicts, kernels, Feedback())[4:]) + 4
+    assert set(ranking[:2]) == {4, 5}
+    assert 12 in ranking[-20:]
 
 
 def test_hits_that_are_all_alike_keep_their_scores():

@@ -94,7 +94,7 @@ def test_ctm(file):
         ";; made by hand\nmy call A 0.5 0.25 yes 0.9\nmy call B 1,5 1 (no)\nmy call A 3 1 <unk>\n"
     )
     assert read_ctm(file(text)) == {
-        "my call": [(1, 0.5, 0.75, "yes", 0.9), (2, 1.5, 2.5, "no", None)]
+        "my call": [(1, 0.5, 0.75, "yes", 0.9, None), (2, 1.5, 2.5, "no", None, None)]
     }
 
 

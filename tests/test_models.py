@@ -123,6 +123,7 @@ def test_training_resumes_and_typed_search_works_in_that_orthography(
     assert "resuming" in messages
     assert 120 <= len(stepped_clock) < 130
     assert {path.name for path in folder.iterdir()} == {
+        "calibration.json",
         "model.json",
         "model.onnx",
         "statistics.npz",

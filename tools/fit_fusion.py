@@ -35,11 +35,11 @@ def marked(stage: Rehearsal, with_sound: bool, term: str) -> Marked:
         logits = typed.heard_logits(corpus, heard)
         hits = hits.take(slice(len(logits))).scored(logits)
         features = {name: own[: hits.size] for name, own in features.items()} | {"heard": logits}
-    return Marked(features, stage.marked(hits, true), len(true))
+    return Marked.of(stage, hits, features, true)
 
 
 def fit_source(stage: Rehearsal, source: str) -> dict[str, dict[str, float] | None]:
-    terms = stage.terms(2 * TYPED_TERMS)
+    terms = stage.terms(TYPED_TERMS)
     return {
         source + " and sound" * sound: fitted(
             parallel_map(partial(marked, stage, sound), terms), {}

@@ -53,7 +53,7 @@ def read_kwlist(path: Path) -> KeywordList:
         facts = {
             fact.findtext("name", ""): fact.findtext("value", "") for fact in node.iter("attr")
         }
-        keywords.append(Keyword(attribute(path, node, "kwid", "termid"), text, facts))
+        keywords.append(Keyword(node.get("kwid") or node.get("termid") or text, text, facts))
     ignores_case = root.get("compareNormalize", "lowercase") == "lowercase"
     return KeywordList(path.name, root.get("language", "unknown"), ignores_case, keywords)
 

@@ -28,7 +28,7 @@ def first_sheet(path: Path, data: bytes) -> str:
         sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
         rows = next(filter(None, sheets), [])
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, ValueError) as error:
-        raise StddbError(f"{path}: not a readable workbook ({first_line(error)})") from error
+        raise StddbError(f"{path}: unreadable ({first_line(error)}); save it as CSV") from error
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
         map(_as_text, row) for row in rows
     )

@@ -16,7 +16,9 @@ Weights = Mapping[str, float]
 CONSTANT = "constant"
 _FINDABLE = 0.9  # the share of occurrences that are among the hits
 _COUNTS = np.geomspace(0.25, 4096, 29)  # expected occurrences, with these prior weights:
-_PRIOR_SLOPE = -0.7  # chosen on the dev sets
+_PRIOR_SLOPE = -0.7
+_SIZE_WEIGHT = 0.7  # these three were chosen on the dev sets
+_FEWEST_HOURS = 0.5
 _SUREST = 40.0
 _THRESHOLDS = (0.05, 0.9)
 _NEWTON_STEPS = 25
@@ -25,6 +27,11 @@ _NEWTON_STEPS = 25
 def weighted(features: Features, weights: Weights) -> Floats:
     terms = [values * weights.get(name, 0.0) for name, values in features.items()]
     return np.sum(terms, axis=0) + weights.get(CONSTANT, 0.0)
+
+
+def dilution(seconds: float) -> float:
+    """What a corpus's size adds to a logit: the more speech, the more look-alikes."""
+    return float(-_SIZE_WEIGHT * np.log(max(seconds / 3600, _FEWEST_HOURS)))
 
 
 def with_term_frequency(logits: Floats) -> Floats:
@@ -47,16 +54,20 @@ def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float)
     keep a huge corpus from accepting anything, and a tiny one from refusing everything.
     """
     count = max(1.0, float(probabilities.sum()))
-    balance = cost_ratio * count / max(seconds + (cost_ratio - 1) * count, 1e-9)
+    balance = (
+        cost_ratio
+        * count
+        / (max(seconds, 3600 * _FEWEST_HOURS, 2 * count) + (cost_ratio - 1) * count)
+    )
     return float(np.clip(balance, *_THRESHOLDS))
 
 
 def fit(
-    features: Features, right: Bools, occurrences: Floats, prior: Weights, firmness: float
+    features: Features, right: Bools, offsets: Floats, prior: Weights, firmness: float
 ) -> dict[str, float]:
     """Logistic regression, drawn towards ``prior`` as if by ``firmness`` more examples.
 
-    scikit-learn's has no prior mean, and no offset: here the log of each term's count.
+    scikit-learn's has neither a prior mean nor offsets.
     """
     names = [*features, CONSTANT]
     rows = np.column_stack([*features.values(), np.ones(len(right))])
@@ -64,11 +75,11 @@ def fit(
     weights = start = np.array([prior.get(name, 0.0) for name in names])
 
     def loss(trial: Floats) -> float:
-        margins = np.where(right, 1, -1) * (rows @ trial + np.log(occurrences))
+        margins = np.where(right, 1, -1) * (rows @ trial + offsets)
         return np.logaddexp(0, -margins).sum() + (trial - start) @ pull @ (trial - start) / 2
 
     for _ in range(_NEWTON_STEPS):
-        beliefs = (1 + np.tanh((rows @ weights + np.log(occurrences)) / 2)) / 2
+        beliefs = (1 + np.tanh((rows @ weights + offsets) / 2)) / 2
         slope = rows.T @ (right - beliefs) - pull @ (weights - start)
         step = np.linalg.solve((rows.T * beliefs * (1 - beliefs)) @ rows + pull, slope)
         weights = min((weights + step * size for size in (1, 0.3, 0.1, 0.01, 0)), key=loss)

@@ -10,8 +10,9 @@ from stddb.errors import StddbError
 from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.layers.pieces import Layer
+from stddb.methods.feedback.svm import Feedback
 from stddb.phonetics.speller import Variant
-from stddb.scoring.calibration import decision_threshold, with_term_frequency
+from stddb.scoring.calibration import decision_threshold, dilution, with_term_frequency
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
 from stddb.search import lattice, reranking, spoken, typed, words
@@ -19,6 +20,8 @@ from stddb.search.examples import take_frames
 from stddb.search.queries import EVEN_ODDS, Options, Phonetic, Query, Spoken, Typed
 from stddb.search.reranking import Guide
 from stddb.search.text_candidates import Wanted
+
+_GENTLE = Feedback(weight=4.0)  # after a first pass that has weighed the sound already
 
 
 class Found(NamedTuple):
@@ -31,17 +34,18 @@ def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judg
     reranks = is_auto if options.rerank is None else options.rerank
     wider = replace(options, top_k=max(options.top_k, reranking.FIRST_PASS))
     hits, guide = _first_pass(whole, corpus, query, wider if reranks or is_auto else options)
-    hits = hits.best(wider.top_k)
+    hits, seconds = hits.best(wider.top_k), sum(corpus.durations_s.values())
+    if is_calibrated := is_auto and has_calibration(whole, query, options):
+        hits = hits.scored(hits.scores + dilution(seconds))
     if reranks:
         hits = _reranked(
             whole, hits, reranking.judged_places(whole, judgments, query.name), guide, options
         )
-    is_calibrated = is_auto and has_calibration(whole, query, options)
     if is_calibrated:
         hits = hits.scored(with_term_frequency(hits.scores))
     scores, threshold = sigmoid(hits.scores), options.threshold
     if threshold is None and (is_calibrated or options.method == "words"):
-        threshold = decision_threshold(scores, sum(corpus.durations_s.values()), options.cost_ratio)
+        threshold = decision_threshold(scores, seconds, options.cost_ratio)
     return Found(
         hits.scored(scores).take(slice(options.top_k)),
         EVEN_ODDS if threshold is None else threshold,
@@ -56,7 +60,8 @@ def has_calibration(corpus: Corpus, query: Query, options: Options) -> bool:
 
 def _reranked(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, options: Options) -> Hits:
     """A place that was judged right is a hit, though the first pass may have missed it."""
-    reranked = reranking.rerank(corpus, hits, judged, guide, reranking.Recipe())
+    feedback = _GENTLE if options.method in ("auto", "dtw", "rails") else Feedback()
+    reranked = reranking.rerank(corpus, hits, judged, guide, reranking.Recipe(feedback=feedback))
     names = [corpus.tracks[track][0] for track in reranked.tracks[hits.size :]]
     is_among = np.array([options.among is None or name in options.among for name in names], bool)
     is_added = is_among & (reranked.scores[hits.size :] > 0)

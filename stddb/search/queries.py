@@ -94,9 +94,9 @@ class Options:
     max_cost: float = 0.5
     exhaustive: bool | None = None
     features: str | None = None
-    beam: int = 100
+    beam: int | None = None
     permutations: int | None = None
-    min_similarity: float = 0.3
+    min_similarity: float = 0.35
     min_density: float = 0.4
 
     @classmethod

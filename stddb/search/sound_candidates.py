@@ -8,13 +8,14 @@ from stddb.arrays import Ints, concatenated_ranges
 from stddb.audio.activity import LONGEST_SEGMENT
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
-from stddb.layers.front_end import Frames
+from stddb.layers.front_end import MFCC, Frames
 from stddb.layers.indexes import ORDERS, SIGNATURES, Hashing
 from stddb.layers.pieces import Layer
 from stddb.methods.dtw.warping import align
 from stddb.methods.rails import search as rails
 from stddb.methods.rails.signatures import SignatureIndex
 from stddb.parallel import parallel_map
+from stddb.recognizers.network import EMBEDDING
 from stddb.scoring.hits import Hits
 from stddb.search.queries import Options
 from stddb.search.sound import frame_hits, front_end_of, shard_frames
@@ -22,6 +23,7 @@ from stddb.search.subsystems import SUBSYSTEMS
 
 _BEST_PER_SEGMENT = 5
 _LINES_PER_CANDIDATE = 2
+_BEAMS = {EMBEDDING: 300, MFCC: 3000}  # another voice lies farther off in MFCCs
 
 
 def scan(corpus: Corpus, takes: list[Frames], kind: str, count: int) -> list[Hits]:
@@ -44,7 +46,7 @@ def look_up(corpus: Corpus, take: Frames, options: Options, count: int) -> Hits:
     query = hashing_of(corpus).signatures(take)
     settings = rails.RailsSettings(
         front_end_of(corpus).frame_ms / 1000,
-        options.beam,
+        beam_of(corpus, options),
         options.min_similarity,
         options.min_density,
         _LINES_PER_CANDIDATE * count,
@@ -53,11 +55,15 @@ def look_up(corpus: Corpus, take: Frames, options: Options, count: int) -> Hits:
     def search_shard(shard: Shard) -> Hits:
         index = signature_index(corpus, shard, options)
         # Most neighbours lie outside a narrow choice of recordings, so the beam widens to match.
-        beam = options.beam * len(index.signatures) // int(shard.spans.lengths.sum())
+        beam = settings.beam * len(index.signatures) // int(shard.spans.lengths.sum())
         found = rails.search(index, query, shard.spans.bounds, replace(settings, beam=beam))
         return frame_hits(corpus, shard, *found)
 
     return Hits.joined(parallel_map(search_shard, corpus.shards[Layer.SOUND])).best(count)
+
+
+def beam_of(corpus: Corpus, options: Options) -> int:
+    return options.beam or _BEAMS[hashing_of(corpus).kind]
 
 
 def hashing_of(corpus: Corpus) -> Hashing:

@@ -19,7 +19,7 @@ from stddb.search.finding import phonetic_variant
 from stddb.search.queries import Options, Span, Spoken, Take
 from stddb.search.searcher import PLACE, place_columns
 from stddb.search.sound import Excerpts, frame_hits, front_end_of
-from stddb.search.sound_candidates import hashing_of, signature_index
+from stddb.search.sound_candidates import beam_of, hashing_of, signature_index
 from stddb.search.subsystems import SUBSYSTEMS, chosen_kinds
 from stddb.search.text_candidates import Wanted, search_layer
 
@@ -67,7 +67,7 @@ class Stages:
             query = hashing_of(whole).signatures(take)
             for shard in whole.among(options.among).shards[Layer.SOUND]:
                 index = signature_index(whole, shard, options)
-                cells = np.unique(neighbours(index, query, options.beam, most_bits))
+                cells = np.unique(neighbours(index, query, beam_of(whole, options), most_bits))
                 rows, frames = cell_frames(cells, len(query))
                 live = shard.spans.holding(frames) >= 0
                 rows, frames = rows[live], frames[live]

@@ -45,7 +45,7 @@ class Wanted(NamedTuple):
     variants: list[Variant]
     spellings: Collection[int] = ()
     readings: Sequence[list[str]] = ()
-    is_listed: bool = True  # in the dictionary
+    is_listed: bool = False  # in the dictionary
 
     @classmethod
     def typed(cls, speller: Speller, term: str) -> "Wanted":
@@ -64,12 +64,17 @@ def search_layer(
     """
     costs = layer_costs(corpus, layer)
     searches = [
-        _ShardSearch(shard, layer, variant, wanted.spellings, costs)
+        _ShardSearch(shard, layer, variant, wanted.spellings, costs, max_cost)
         for shard in corpus.shards[layer]
         for variant in wanted.variants
     ]
     for limit in [*np.arange(0, max_cost if count else 0, _STEP).tolist(), max_cost]:
-        hits = Hits.joined(search.within(limit) for search in searches).best()
+        starts = [search.starts_within(limit) for search in searches]
+        if count and limit < max_cost and sum(map(len, starts)) < count:
+            continue
+        hits = Hits.joined(
+            s.hits(own, limit) for s, own in zip(searches, starts, strict=True)
+        ).best()
         if count and np.count_nonzero(-hits.scores <= limit) >= count:
             break
     return hits
@@ -89,24 +94,40 @@ def layer_costs(corpus: Corpus, layer: Layer) -> Costs:
 
 class _ShardSearch:
     def __init__(
-        self, shard: Shard, layer: Layer, variant: Variant, spellings: Collection[int], costs: Costs
+        self,
+        shard: Shard,
+        layer: Layer,
+        variant: Variant,
+        spellings: Collection[int],
+        costs: Costs,
+        max_cost: float,
     ) -> None:
         self._shard, self._variant, self._spellings = shard, variant, list(spellings)
         self._knows_words = layer == Layer.WORDS and len(variant.edges) > 0
         self._keyword = Keyword.of(variant.phones, costs)
         index = SuffixIndex(*map(shard.array, (TEXT, SUFFIXES, BUCKETS)))
-        self._search = KeywordSearch(index, self._keyword, within=_live_regions(shard))
+        self._search = KeywordSearch(
+            index, self._keyword, within=_live_regions(shard), ceiling=self._threshold(max_cost)
+        )
 
-    def within(self, limit: float) -> Hits:
-        shard, unit = self._shard, FULL_ERROR * self._keyword.length
-        threshold = int(limit * unit + 1e-9)
-        starts = self._search.matches(threshold).starts
+    def starts_within(self, limit: float) -> Ints:
+        return self._search.matches(self._threshold(limit)).starts
+
+    def hits(self, starts: Ints, limit: float) -> Hits:
+        shard, unit, threshold = (
+            self._shard,
+            FULL_ERROR * self._keyword.length,
+            self._threshold(limit),
+        )
         ends, costs = best_ends(
             shard.array(TEXT), self._keyword, threshold, starts, self._end_costs()
         )
         total = costs + COST_PER_NAT * self._variant.cost + self._word_costs(starts, ends)
         tracks = shard.spans.tracks[shard.spans.holding(starts)]
         return Hits(tracks, shard.array(STARTS)[starts], shard.array(ENDS)[ends], -total / unit)
+
+    def _threshold(self, limit: float) -> int:
+        return int(limit * FULL_ERROR * self._keyword.length + 1e-9)
 
     def _end_costs(self) -> Ints:
         if not self._knows_words:

@@ -22,7 +22,7 @@ FUSION_FILE = Path(__file__).with_name("fusion.json")  # made by tools/fit_fusio
 # For a model with no calibration of its own.
 PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _CANDIDATES = 500
-_SCORED = 100
+_SCORED = 150
 # The logit of a ``suffix`` match: a gain for each phone, less a multiple of its edit cost.
 _EDIT_LOGITS = {Layer.PHONES: (0.6, 5.0, -3.0), Layer.WORDS: (0.2, 3.0, 0.5)}
 
@@ -54,7 +54,7 @@ def search_suffixes(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
 
 
 def search_everything(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
-    """Scored by the log odds of a term that is expected once."""
+    """Scored by the log odds of a term that is expected once in an hour of speech."""
     evidence = gather(corpus, wanted, options)
     hits, heard = evidence.hits, heard_logits(corpus, evidence.heard)
     logits = np.append(heard, np.zeros(hits.size - len(heard)))
@@ -69,10 +69,10 @@ def search_everything(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
 
 
 def gather(corpus: Corpus, wanted: Wanted, options: Options) -> Evidence:
-    count = max(_SCORED, options.top_k)
-    written = Written.search(corpus, wanted, options.max_cost, count)
+    count, has_phones = max(_SCORED, options.top_k), bool(corpus.shards[Layer.PHONES])
+    written = Written.search(corpus, wanted, options.max_cost, count // 4 if has_phones else count)
     hits, heard = written.places(), {}
-    if corpus.shards[Layer.PHONES]:
+    if has_phones:
         more = heard_candidates(corpus, wanted.variants, options, max(_CANDIDATES, count))
         found, variants = spotted(corpus, wanted.variants, Hits.joined([hits, more]))
         # The best by sound, and whatever a transcript vouches for.

@@ -48,7 +48,9 @@ def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
     found = [occurrences(arcs, index, phrase) for phrase in phrases]
     firsts, lasts, posteriors = Occurrences._make(map(np.concatenate, zip(*found, strict=True)))
     spans = shard.spans.holding(firsts)
-    by_span = Hits(spans, arcs.starts_ms[firsts], arcs.ends_ms[lasts], posteriors).take(spans >= 0)
+    places = np.stack([spans, arcs.starts_ms[firsts], arcs.ends_ms[lasts]])
+    distinct, which = np.unique(places, return_inverse=True, axis=1)
+    by_span = Hits._make([*distinct, sums_by(which, posteriors, 0)]).take(distinct[0] >= 0)
     leaders = by_span.leaders()
     merged = by_span.scored(sums_by(leaders, by_span.scores, by_span.size))
     merged = merged.take(np.unique(leaders))

@@ -24,8 +24,10 @@ class Written(NamedTuple):
     @classmethod
     def search(cls, corpus: Corpus, wanted: Wanted, max_cost: float, count: int) -> "Written":
         alike = search_layer(corpus, Layer.WORDS, wanted, max_cost, count)
-        exact = expected_counts(corpus, wanted.readings).best(count * MOST_TIED)
-        return cls(alike.take(slice(count * MOST_TIED)), exact)
+        exact = expected_counts(corpus, wanted.readings).best()
+        if not wanted.readings:  # phones were asked for, so any words that have them will do
+            exact = alike.scored(1 + alike.scores).take(alike.scores == 0)
+        return cls(alike.take(slice(count * MOST_TIED)), exact.take(slice(count * MOST_TIED)))
 
     def places(self) -> Hits:
         """Those of ``exact`` come first."""

@@ -13,11 +13,13 @@ import soundfile
 from stddb.arrays import Bools
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError
+from stddb.evaluation.judging import Place
 from stddb.layers.pieces import Layer
 from stddb.parallel import parallel_map
 from stddb.progress import log
 from stddb.recognizers.model_files import CALIBRATION, Calibration
-from stddb.scoring.calibration import Features, Weights, fit
+from stddb.scoring.calibration import Features, Weights, dilution, fit
+from stddb.scoring.hits import Hits
 from stddb.search import spoken, typed
 from stddb.search.examples import take_frames
 from stddb.search.queries import Options
@@ -38,7 +40,12 @@ class Marked(NamedTuple):
 
     features: Features
     right: Bools
-    occurrences: int
+    offset: float  # what the term's count and the corpus's size add to each logit
+
+    @classmethod
+    def of(cls, stage: Rehearsal, hits: Hits, features: Features, true: list[Place]) -> "Marked":
+        offset = np.log(len(true)) + dilution(sum(stage.corpus.durations_s.values()))
+        return cls(features, stage.marked(hits, true), offset)
 
 
 def write_calibration(model: Path, held_out: list[Utterance], prior: Calibration) -> None:
@@ -77,14 +84,14 @@ def fitted(queries: Iterable[Marked], prior: Weights) -> dict[str, float] | None
         name: np.concatenate([q.features[name] for q in queries]) for name in queries[0].features
     }
     right = np.concatenate([query.right for query in queries])
-    counts = np.concatenate([np.full(len(query.right), query.occurrences) for query in queries])
-    return fit(features, right, counts, prior, _FIRMNESS if prior else 0.1)
+    offsets = np.concatenate([np.full(len(query.right), query.offset) for query in queries])
+    return fit(features, right, offsets, prior, _FIRMNESS if prior else 0.1)
 
 
 def _typed(stage: Rehearsal, term: str) -> Marked:
     corpus, true = stage.corpus, stage.occurrences(term)
     hits, features, _ = typed.gather(corpus, Wanted.typed(corpus.settings.speller, term), Options())
-    return Marked(features, stage.marked(hits, true), len(true))
+    return Marked.of(stage, hits, features, true)
 
 
 def _spoken(stage: Rehearsal, term: str) -> Marked | None:
@@ -105,5 +112,5 @@ def _spoken(stage: Rehearsal, term: str) -> Marked | None:
         hits, features = spoken.gather(
             stage.corpus, rest, [take_frames(stage.corpus, example)], Options()
         )
-        return Marked(features, stage.marked(hits, true), len(true))
+        return Marked.of(stage, hits, features, true)
     return None

@@ -20,7 +20,7 @@ _HALVINGS = 24
 class Feedback(NamedTuple):
     """Chosen on the dev sets."""
 
-    weight: float = 4.0  # alpha
+    weight: float = 8.0  # alpha
     iterations: int = 2
     most_relevant: int = 20
     least_logit: float = -3.0  # of a pseudo-relevant hit

@@ -26,6 +26,7 @@ class KeywordSearch:
         optimal: share the threshold by equation 7, and not equally. Only for ``required=1``.
         within: search these regions alone.
         step_budget: the work on the tree after which a plain scan is the quicker way.
+        ceiling: the highest threshold that will be asked, so that one scan serves them all.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class KeywordSearch:
         optimal: bool = True,
         within: Regions | None = None,
         step_budget: int | None = None,
+        ceiling: int = 0,
     ) -> None:
         self._index, self._keyword, self._optimal = index, keyword, optimal
         parts = min(keyword.length, parts or max(1, round(keyword.length / _SUB_KEYWORD_LENGTH)))
@@ -48,13 +50,20 @@ class KeywordSearch:
         size = int((self._within.highs - self._within.lows).sum())
         self._budget = size // _TEXT_PHONES_PER_STEP if step_budget is None else step_budget
         self._last: tuple[Ints, Ints] | None = None
+        self._ceiling = ceiling
+        self._scanned: Matches | None = None
         self.candidates = 0  # found so far by the sub-keywords
 
     def matches(self, threshold: int) -> Matches:
         regions = self._candidate_regions(threshold)
         if regions is None:
             self._budget = 0  # a higher threshold would only be worse
-            return self._confirm(threshold, self._within)
+            if self._scanned is None or threshold > self._ceiling:
+                self._ceiling = max(self._ceiling, threshold)
+                self._scanned = self._confirm(self._ceiling, self._within)
+            return Matches._make(
+                column[self._scanned.distances <= threshold] for column in self._scanned
+            )
         starts, distances = self._confirm(threshold, regions)
         lows, highs = self._within
         inside = np.searchsorted(lows, starts, "right") > np.searchsorted(highs, starts, "right")
