@@ -137,3 +137,18 @@ def test_written_text_stays_text():
     assert written["csv"].getvalue().splitlines()[1] == '"\'=SUM(""a"",1)",-0.5'
     assert json.loads(written["json"].getvalue())[1] == {"query": "\x1b[2J", "score": None}
     assert "\x1b" not in written["table"].getvalue()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "Zoé".encode() + b"\xff",
+        "ジジオ".encode("cp932"),
+        "悍嫡".encode("gbk"),
+        "Пазе".encode("cp1251"),
+    ],
+)
+def test_other_encodings_are_refused_and_not_garbled(tmp_path, data):
+    (path := tmp_path / "terms.txt").write_bytes(data)
+    with pytest.raises(StddbError, match="save it as UTF-8"):
+        read_terms(path)

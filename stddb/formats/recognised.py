@@ -28,6 +28,8 @@ EXTENSIONS = frozenset(".ctm .eaf .json .lat .rttm .slf .srt .textgrid .vtt".spl
 _ENDING = re.compile(r"(\.[a-z]{2,8})?(\.gz)?$", re.IGNORECASE)
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}([-_]\w{2,8})*$", re.IGNORECASE)  # as in talk.en-GB.vtt
 _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
+_CTM_ROW = re.compile(r"\S[ \t]+\S+([ \t]+[\d.,]+){2}[ \t]+\S")
+_KINDS = "CTM, RTTM, TextGrid, ELAN, SRT, WebVTT, Whisper, Audacity, lhotse, Kaldi, SLF"
 _KALDI_ACOUSTIC_SCALE = 0.1
 
 
@@ -87,6 +89,8 @@ def transcript_text(path: Path) -> str:
 
 
 def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
+    if not text.strip():
+        raise StddbError(f"{path}: the file is empty")
     if textgrid.SIGNATURE.match(text):
         return [
             _beside(
@@ -114,6 +118,8 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
         ]
     if kaldi_lattice.SIGNATURE.search(text):
         return [Said(*pair) for pair in grouped(_kaldi_lattices(path, text, options)).items()]
+    if path.suffix.lower() != ".ctm" and not _CTM_ROW.search(text):
+        raise StddbError(f"{path}: not a timed transcript in a format that stddb reads ({_KINDS})")
     return [
         Said(name, Utterance.by_channel(words)) for name, words in parse_ctm(path, text).items()
     ]

@@ -16,7 +16,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 MOST_UNPACKED = 256 << 20
-_RUN_OF_ACCENTS = re.compile("[\u00c0-\u00ff]{4}")
+# No Western language has four such bytes in a row, or UTF-8's accents beside others.
+_OTHER_ENCODING = re.compile(rb"[\xc0-\xff][\x80-\xff]{3}|(\x83.){3}|\xc3[\x80-\xbf]|\xe2\x80")
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text pasted from a web page
 
 
 def read_bytes(path: Path) -> bytes:
@@ -53,7 +55,8 @@ def decode_text(path: Path, data: bytes) -> str:
         raise StddbError(f"{path}: not text in a known encoding; save it as UTF-8") from error
     if "\0" in text:
         raise StddbError(f"{path}: not a text file")
-    return re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return _CODE_FENCE.sub("", text)
 
 
 def _decode(data: bytes) -> str:
@@ -65,7 +68,6 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        text = data.decode("cp1252")
-        if _RUN_OF_ACCENTS.search(text):  # no Western language: some other code page
+        if _OTHER_ENCODING.search(data):
             raise
-        return text
+        return data.decode("cp1252")

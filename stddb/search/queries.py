@@ -96,7 +96,7 @@ class Options:
     features: str | None = None
     beam: int | None = None
     permutations: int | None = None
-    min_similarity: float = 0.35
+    min_similarity: float = 0.3
     min_density: float = 0.4
 
     @classmethod

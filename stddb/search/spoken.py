@@ -10,6 +10,7 @@ from stddb.layers.front_end import Frames
 from stddb.layers.pieces import Layer
 from stddb.methods.dtw.warping import align
 from stddb.phonetics.speller import CLOSES, OPENS, Variant
+from stddb.recognizers.network import EMBEDDING
 from stddb.recognizers.phone_states import Posteriors
 from stddb.recognizers.spotting import spot
 from stddb.scoring.calibration import CONSTANT, Features, weighted
@@ -32,8 +33,9 @@ _COHORT_WEIGHT = 0.1
 
 _PLAIN_WEIGHTS = {"standard_score": 1.0, CONSTANT: -4.0}
 _LONGEST_MS = 1000  # that the calibration has seen
+_WIDER_FOR_MFCC = 3  # their signatures rank poorly
 _FARTHEST = 1.5
-_COHORT_SIZE = 16
+_COHORT_SIZE = 8
 _COHORT_MS = 450
 _MOST_FRAMES_SCANNED = 1_200_000  # up to here, "auto" can afford the exact scan
 _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
@@ -109,7 +111,8 @@ def _candidates(
     count = max(N_BEST, options.top_k)
     is_small = corpus.timeline.spans.lengths.sum() <= _MOST_FRAMES_SCANNED
     if options.method == "rails" or (options.method == "auto" and not is_small):
-        yield from (sound_candidates.look_up(corpus, take, options, count) for take in takes)
+        wider = count if EMBEDDING in takes[0] else _WIDER_FOR_MFCC * count
+        yield from (sound_candidates.look_up(corpus, take, options, wider) for take in takes)
     else:
         for kind in kinds if options.method == "dtw" else kinds[:1]:
             yield from sound_candidates.scan(corpus, takes, kind, count)

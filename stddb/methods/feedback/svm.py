@@ -65,7 +65,7 @@ def _votes(logits: Floats, verdicts: Ints, feedback: Feedback) -> Floats:
     """Each hit's weight as an example: above 0 if relevant, below if not."""
     ranking = np.argsort(-logits, kind="stable")
     ranking = ranking[verdicts[ranking] == 0]
-    count = min(np.count_nonzero(logits[ranking] > feedback.least_logit), feedback.most_relevant)
+    count = min(int(np.sum(logits[ranking] > feedback.least_logit)), feedback.most_relevant)
     spared = min(feedback.spared, (len(ranking) - count) // 2)
     irrelevant = ranking[count + spared :]
     votes = np.where(verdicts == WRONG, -_JUDGED_WRONG, verdicts)
