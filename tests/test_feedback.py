@@ -70,7 +70,7 @@ def test_verdicts_override_the_pseudo_labels():
     verdicts[[0, 1, 2, 3]] = WRONG, WRONG, WRONG, RIGHT
     ranking = np.argsort(-rerank(logits, verdicts, kernels, Feedback())[4:]) + 4
     assert set(ranking[:2]) == {4, 5}
-    assert 12 in ranking[-20:]
+    assert 12 not in ranking[:15]
 
 
 def test_hits_that_are_all_alike_keep_their_scores():

@@ -17,7 +17,7 @@ _MARKS = (
 )
 MOST_UNPACKED = 256 << 20
 # No Western language has four such bytes in a row, or UTF-8's accents beside others.
-_OTHER_ENCODING = re.compile(rb"[\xc0-\xff][\x80-\xff]{3}|(\x83.){3}|\xc3[\x80-\xbf]|\xe2\x80")
+_OTHER_ENCODING = re.compile(rb"[\xa1-\xff]{4}|(\x83.){3}|\xc3[\x80-\xbf]|\xe2\x80")
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text pasted from a web page
 
 

@@ -14,13 +14,13 @@ _BEFORE, _SPIKE, _AFTER = range(3)
 class Weights(NamedTuple):
     """Beside the spike head's 1. Chosen on held-out training speakers."""
 
-    frame: float = 0.5
-    bigram: float = 0.3
-    bonus: float = 1.0  # nats for each phone
+    frame: float = 0.3
+    bigram: float = 0.15
+    bonus: float = 0.5  # nats for each phone
 
 
 WEIGHTS = Weights()
-_WITHOUT_SPIKES = Weights(frame=1.0, bonus=-1.0)
+_WITHOUT_SPIKES = Weights(frame=1.0, bigram=0.3, bonus=-1.0)
 
 
 class TimedPhones(NamedTuple):
