@@ -40,7 +40,7 @@ SUBSYSTEMS = {
 }
 DECODED_PHONES = Trust(0.8, 0.0)
 WORD_EDGES = Trust(0.3, 0.0)
-_DOUBTS = (0.42, 0.65)  # nats a frame, from familiar to foreign
+_DOUBTS = (0.37, 0.6)  # nats a frame, from familiar to foreign
 
 
 def familiarity(posteriors: Posteriors) -> float:
