@@ -29,7 +29,7 @@ def test_the_demo_prints_commands_that_can_be_repeated(run, tmp_path):
     assert "synthetic" in output
     status, repeated, _ = run(*commands[-1][commands[-1].index("sql") :])
     assert repeated in output
-    assert repeated.count(" sea ") == 3
+    assert repeated.count(" farm ") == 3
     assert sum(path.stat().st_size for path in CORPUS.rglob("*")) < 1_000_000
 
 

@@ -64,7 +64,7 @@ def spiked_paths(phones, spans):
             yield {t for spike in spikes for t in range(*spike)}
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(16))
 def test_the_decoder_finds_the_cheapest_phone_string(seed):
     posteriors, frames = random_posteriors(seed, 5, 3), 5
     bigram = np.random.default_rng(seed).uniform(0.5, 4, (3, 3))

@@ -19,13 +19,13 @@ def test_typed_terms_are_found_by_the_phone_network(demo, term):
 
 
 def test_hits_have_the_designed_columns_in_rank_order(demo):
-    hits = demo.search("lighthouse", top_k=6).df()
+    hits = demo.search("harvest", top_k=6).df()
     assert list(hits.columns) == COLUMNS
     assert list(hits["rank"]) == [1, 2, 3, 4, 5, 6]
     assert hits.score.is_monotonic_decreasing
     assert hits.score.between(0, 1).all()
-    assert list(hits.decision) == [True] * 3 + [False] * 3
-    assert hits.matched[0].startswith("L AY T")
+    assert list(hits.decision) == [True] * 4 + [False] * 2
+    assert hits.matched[0].startswith("HH AA R V")
 
 
 def test_numbers_and_phones_find_speech(demo):

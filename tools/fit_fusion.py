@@ -31,6 +31,9 @@ def marked(stage: Rehearsal, with_sound: bool, term: str) -> Marked:
     if not with_sound:
         corpus = replace(corpus, shards=corpus.shards | {Layer.PHONES: []})
     hits, heard, features = typed.gather(corpus, Wanted.typed(Speller(), term), Options())
+    if not any("sphinx" in own for own in corpus.word_sources):
+        # A transcript has no faint words to teach this weight, though an imported lattice will.
+        features = {name: own for name, own in features.items() if name != "log_count"}
     if with_sound:
         logits = typed.heard_logits(corpus, heard)
         hits = hits.take(slice(len(logits))).scored(logits)

@@ -13,7 +13,7 @@ from stddb.errors import StddbError
 
 CORPUS = Path(__file__).parent.parent / "demo"
 _JOIN = (
-    "SELECT r.voice, r.topic, h.start_s, h.score FROM search('lighthouse') h "
+    "SELECT r.voice, r.topic, h.start_s, h.score FROM search('harvest') h "
     "JOIN recordings r USING (recording_id) WHERE h.decision ORDER BY h.rank"
 )
 

@@ -9,6 +9,7 @@ from stddb.features.quantise import STEPS_PER_NAT
 from stddb.recognizers.phone_states import Posteriors
 
 _BEFORE, _SPIKE, _AFTER = range(3)
+_NEW, _AGAIN = 3, 4  # moves that begin a phone: after another, or after itself
 
 
 class Weights(NamedTuple):
@@ -52,7 +53,7 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
     blank, spike = np.empty(count, np.float32), np.empty(count, np.float32)
     costs = np.full((3, count), np.inf)
     costs[_SPIKE, 0] = 0
-    # Per frame and state: the state that it came from in the same phone, or 3 for a new phone.
+    # Per frame and state: the state that it came from in the same phone, or how it began.
     moves = np.empty((frames, 3, count), np.uint8)
     entered_from = np.empty((frames, count), np.uint8)
     left_by = np.empty((frames, count), np.uint8)
@@ -65,26 +66,27 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
         for p in range(count):
             entry, source = np.inf, 0
             for other in range(count):
-                if exits[other] + transitions[other, p] < entry:
+                if other != p and exits[other] + transitions[other, p] < entry:
                     entry, source = exits[other] + transitions[other, p], other
             entered_from[t, p] = source
             before, inside = costs[_BEFORE, p], costs[_SPIKE, p]
             # A spike that runs on is one phone, so a doubled phone needs a blank between.
-            direct = entry if source != p or left_by[t, p] == _AFTER else np.inf
+            doubled, again = costs[_AFTER, p] + transitions[p, p], exits[p] + transitions[p, p]
             costs[_AFTER, p], moves[t, _AFTER, p] = exits[p] + blank[p], left_by[t, p]
-            costs[_BEFORE, p] = min(before, entry) + blank[p]
-            moves[t, _BEFORE, p] = _BEFORE if before <= entry else 3
-            least = min(inside, before, direct)
+            least, moves[t, _BEFORE, p] = min((before, _BEFORE), (entry, _NEW), (again, _AGAIN))
+            costs[_BEFORE, p] = least + blank[p]
+            least, moves[t, _SPIKE, p] = min(
+                (inside, _SPIKE), (before, _BEFORE), (entry, _NEW), (doubled, _AGAIN)
+            )
             costs[_SPIKE, p] = least + spike[p]
-            moves[t, _SPIKE, p] = _SPIKE if least == inside else _BEFORE if least == before else 3
     phones, begins = np.zeros(frames, np.uint8), np.zeros(frames, np.uint8)
     state, phone = divmod(count + int(np.argmin(costs[_SPIKE:])), count)
     for t in range(frames - 1, -1, -1):
         phones[t] = phone
-        state = int(moves[t, state, phone])
-        if state == 3:
-            begins[t], phone = 1, int(entered_from[t, phone])
-            state = int(left_by[t, phone])
+        was_spike, state = state == _SPIKE, int(moves[t, state, phone])
+        if state >= _NEW:
+            begins[t], phone = 1, int(entered_from[t, phone]) if state == _NEW else phone
+            state = _AFTER if state == _AGAIN and was_spike else int(left_by[t, phone])
     return phones, begins
 
 

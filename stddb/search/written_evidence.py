@@ -39,12 +39,12 @@ def written_features(
 ) -> dict[str, Floats]:
     costs = -hits.best_overlapping(written.alike, -_UNLIKE).clip(-_UNLIKE)
     counts = hits.best_overlapping(written.exact, 0).clip(max=1)
-    is_exact, sureness = 1.0 * (counts > 0), _sureness(corpus, hits)
+    sureness = _sureness(corpus, hits)
     phones = np.full(hits.size, min(len(wanted.variants[0].phones), 16.0))
     # A recogniser that knows a word is believed when it writes another.
     listed = np.full(hits.size, float(wanted.is_listed))
     return {
-        "is_exact": is_exact,
+        "root_count": np.sqrt(counts),
         "count": counts,
         "log_count": np.log(counts.clip(_FAINTEST) / _FAINTEST),
         "edit_cost": costs,
@@ -54,7 +54,7 @@ def written_features(
         "rival": sureness * (1 - counts),
         "rival_cost": sureness * costs,
         "listed": listed,
-        "listed_exact": listed * is_exact,
+        "listed_count": listed * np.sqrt(counts),
         "listed_cost": listed * costs,
     }
 
