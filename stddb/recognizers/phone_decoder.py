@@ -73,10 +73,13 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
             # A spike that runs on is one phone, so a doubled phone needs a blank between.
             doubled, again = costs[_AFTER, p] + transitions[p, p], exits[p] + transitions[p, p]
             costs[_AFTER, p], moves[t, _AFTER, p] = exits[p] + blank[p], left_by[t, p]
-            least, moves[t, _BEFORE, p] = min((before, _BEFORE), (entry, _NEW), (again, _AGAIN))
+            least = min(before, entry, again)
+            moves[t, _BEFORE, p] = _BEFORE if least == before else _NEW + (least != entry)
             costs[_BEFORE, p] = least + blank[p]
-            least, moves[t, _SPIKE, p] = min(
-                (inside, _SPIKE), (before, _BEFORE), (entry, _NEW), (doubled, _AGAIN)
+            least = min(inside, before, entry, doubled)
+            stayed = _SPIKE if least == inside else _BEFORE
+            moves[t, _SPIKE, p] = (
+                stayed if least == min(inside, before) else _NEW + (least != entry)
             )
             costs[_SPIKE, p] = least + spike[p]
     phones, begins = np.zeros(frames, np.uint8), np.zeros(frames, np.uint8)

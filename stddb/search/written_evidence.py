@@ -44,7 +44,6 @@ def written_features(
     # A recogniser that knows a word is believed when it writes another.
     listed = np.full(hits.size, float(wanted.is_listed))
     return {
-        "root_count": np.sqrt(counts),
         "count": counts,
         "log_count": np.log(counts.clip(_FAINTEST) / _FAINTEST),
         "edit_cost": costs,
@@ -54,7 +53,7 @@ def written_features(
         "rival": sureness * (1 - counts),
         "rival_cost": sureness * costs,
         "listed": listed,
-        "listed_count": listed * np.sqrt(counts),
+        "listed_count": listed * counts,
         "listed_cost": listed * costs,
     }
 
