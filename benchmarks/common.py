@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import logging
 import runpy
 import time
 from collections import defaultdict
@@ -78,6 +79,7 @@ def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:
     parser.add_argument("work", type=Path, help="for databases; empty it after changing a model")
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
+    logging.getLogger("stddb").setLevel(logging.ERROR)
     print(f"{core_count()} cores", flush=True)
     scorer = arguments.speech / "score.py"
     return [SpeechSet(arguments.speech / name, arguments.work, scorer) for name in names]

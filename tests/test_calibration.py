@@ -114,3 +114,10 @@ def test_without_a_calibration_it_says_that_scores_only_rank(run, tmp_path):
         "not probabilities"
         in run("search", tmp_path / "a.stddb", "--audio", CORPUS / "example.flac")[2]
     )
+
+
+def test_a_whole_word_or_phrase_outranks_its_parts(db, tmp_path):
+    said = {"a": "not tonight dear", "b": "good night dear", "c": "good day sir"}
+    db.import_files(write_ctm(tmp_path / "a.ctm", **said))
+    for term in ("night", "good night"):
+        assert column(db.search(term).filter("decision")) == ["b"]

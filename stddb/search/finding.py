@@ -21,6 +21,7 @@ from stddb.search.queries import EVEN_ODDS, Options, Phonetic, Query, Spoken, Ty
 from stddb.search.reranking import Guide
 from stddb.search.text_candidates import Wanted
 
+_SPOKEN_CAUTION = -0.5  # the calibration's examples share voices with its corpus; chosen on dev
 _GENTLE = Feedback(weight=4.0)  # after a first pass that has weighed the sound already
 
 
@@ -36,7 +37,8 @@ def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judg
     hits, guide = _first_pass(whole, corpus, query, wider if reranks or is_auto else options)
     hits, seconds = hits.best(wider.top_k), sum(corpus.durations_s.values())
     if is_calibrated := is_auto and has_calibration(whole, query, options):
-        hits = hits.scored(hits.scores + dilution(seconds))
+        is_spoken = isinstance(query, Spoken)  # its standard scores allow for the size already
+        hits = hits.scored(hits.scores + (_SPOKEN_CAUTION if is_spoken else dilution(seconds)))
     if reranks:
         hits = _reranked(
             whole, hits, reranking.judged_places(whole, judgments, query.name), guide, options

@@ -112,5 +112,5 @@ def _spoken(stage: Rehearsal, term: str) -> Marked | None:
         hits, features = spoken.gather(
             stage.corpus, rest, [take_frames(stage.corpus, example)], Options()
         )
-        return Marked.of(stage, hits, features, true)
+        return Marked(features, stage.marked(hits, true), np.log(len(true)))
     return None
