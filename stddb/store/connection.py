@@ -41,6 +41,7 @@ def open_file(path: Path, *, read_only: bool) -> Connection:
     migrations = sql_files("migrations")
     connection = _connect(path, read_only)
     try:
+        connection.execute("SET enable_progress_bar = false")  # it would print among the results
         version = _version(connection, path)
         if version > len(migrations):
             raise StddbError(f"{path}: made by a newer stddb (format {version}); upgrade stddb")
