@@ -4,7 +4,7 @@ import logging
 import sys
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -25,6 +25,8 @@ class Format(StrEnum):
     PARQUET = "parquet"
 
 
+# Of hits: those that can be printed as well as exported.
+FileFormat = Literal["csv", "json", "parquet", "kwslist", "textgrid", "elan", "audacity", "vtt"]
 DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database file.")]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 LexiconOption = Annotated[

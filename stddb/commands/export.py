@@ -1,26 +1,14 @@
 """``stddb export``."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 from typer import Option
 
-from stddb.commands.common import AudioRootOption, DatabasePath, open_existing
+from stddb.commands.common import AudioRootOption, DatabasePath, FileFormat, open_existing
 
-
-class ExportFormat(StrEnum):
-    CSV = "csv"
-    JSON = "json"
-    PARQUET = "parquet"
-    KWSLIST = "kwslist"
-    TEXTGRID = "textgrid"
-    ELAN = "elan"
-    AUDACITY = "audacity"
-    VTT = "vtt"
-    HTML = "html"
-    CLIPS = "clips"
+ExportFormat = Literal[FileFormat, "html", "clips"]
 
 
 def export(
@@ -51,7 +39,7 @@ def export(
         report = database.export(
             out,
             run=run,
-            format=output_format and output_format.value,
+            format=output_format,
             confident=confident,
             padding_s=padding_s,
             audio_root=audio_root,

@@ -2,9 +2,8 @@
 
 import re
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Option
@@ -12,6 +11,7 @@ from typer import Option
 from stddb.commands.common import (
     AudioRootOption,
     DatabasePath,
+    FileFormat,
     Format,
     log,
     open_existing,
@@ -26,16 +26,7 @@ if TYPE_CHECKING:
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
 
 
-class HitFormat(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    PARQUET = "parquet"
-    KWSLIST = "kwslist"
-    TEXTGRID = "textgrid"
-    ELAN = "elan"
-    AUDACITY = "audacity"
-    VTT = "vtt"
+HitFormat = Literal["table", FileFormat]
 
 
 def search(
@@ -83,7 +74,7 @@ def search(
     min_density: Annotated[float | None, Option(help="rails: of a line.")] = None,
     output_format: Annotated[
         HitFormat, Option("--format", help="How to print the hits.")
-    ] = HitFormat.TABLE,
+    ] = "table",
     save: Annotated[str | None, Option(metavar="RUN", help="Keep the hits in detections.")] = None,
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a page to listen to and mark them.")
@@ -134,10 +125,10 @@ def _show(results: "Results", kind: HitFormat, report: Path | None) -> bool:
     problems = export(results, report, "html", None) if report else []
     for line in problems:
         log.error("%s", line)
-    if kind == HitFormat.TABLE:
+    if kind == "table":
         print_rows(table_for_people(results), Format.TABLE)
     else:
-        print_hits(results, kind.value, sys.stdout)
+        print_hits(results, kind, sys.stdout)
     return not problems
 
 

@@ -62,12 +62,12 @@ def by_sphinx(parts: Parts) -> list[Utterance]:
     utterances = []
     for segment, samples in parts:
         words, written = sphinx.transcribe(segment, samples)
-        for _, lattice in parse_slf("pocketsphinx", written) if written else ():
-            compact = lattice.merged_by_time().pruned(_FAINTEST_ARC)
-            placed = compact.later_by(to_milliseconds(segment.start))
-            utterances.append(Utterance(segment.channel, words, placed))
-        if not written:
-            utterances.append(Utterance(segment.channel, words))
+        lattice = None
+        if written:
+            ((_, whole),) = parse_slf("pocketsphinx", written)
+            compact = whole.merged_by_time().pruned(_FAINTEST_ARC)
+            lattice = compact.later_by(to_milliseconds(segment.start))
+        utterances.append(Utterance(segment.channel, words, lattice))
     return utterances
 
 

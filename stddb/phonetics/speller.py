@@ -31,6 +31,11 @@ class Variant(NamedTuple):
     cost: float = 0.0  # nats less likely than the best variant
 
 
+def check_term(term: str) -> None:
+    if not split_words(term):
+        raise StddbError(f"the term {term!r} is empty: type at least one letter or digit")
+
+
 @dataclass(frozen=True)
 class Speller:
     """``phones[0]`` is silence. A word is looked up in ``lexicon``, else spelt by ``spelling``."""
@@ -45,8 +50,7 @@ class Speller:
 
     def variants(self, term: str) -> list[Variant]:
         """The likeliest pronunciations of a typed term, or an error that says what to do."""
-        if not split_words(term):
-            raise StddbError(f"the term {term!r} is empty: type at least one letter or digit")
+        check_term(term)
         parts = []
         for word in self._entries(term):
             if not (guesses := self._guesses(word)):

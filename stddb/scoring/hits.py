@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints, concatenated_ranges, kernel
+from stddb.arrays import Array, Bools, Floats, Ints, concatenated_ranges, kernel
 
 MOST_OVERLAP = 0.25  # of the shorter of two hits; more, and they are one
 
@@ -42,21 +42,24 @@ class Hits(NamedTuple):
         leaders[by_time] = by_time[_lead(*timed[:3], timed.ranking())]
         return leaders
 
+    def coincide(self, others: "Hits") -> Bools:
+        """Pair by pair, or each with one: whether they share half of the shorter's time."""
+        shared = np.minimum(self.ends_ms, others.ends_ms) - np.maximum(
+            self.starts_ms, others.starts_ms
+        )
+        shorter = np.minimum(self.ends_ms - self.starts_ms, others.ends_ms - others.starts_ms)
+        return (self.tracks == others.tracks) & (2 * shared >= shorter)
+
     def best_overlapping(self, others: "Hits", default: float) -> Floats:
-        """For each hit, the best score of those others that share half of the shorter's time."""
+        """For each hit, the best score of those others that ``coincide`` with it."""
         by_time = others.take(np.lexsort((others.starts_ms, others.tracks)))
         keys, own = (hits.tracks.astype(np.int64) << 32 for hits in (by_time, self))
         longest = (others.ends_ms - others.starts_ms).max(initial=0)
         lows = np.searchsorted(keys + by_time.starts_ms, own + self.starts_ms - longest)
         sizes = np.searchsorted(keys + by_time.starts_ms, own + self.ends_ms, "right") - lows
         owners = np.repeat(np.arange(self.size), sizes)
-        mine, theirs = self.take(owners), by_time.take(concatenated_ranges(lows, sizes))
-        overlaps = np.minimum(mine.ends_ms, theirs.ends_ms) - np.maximum(
-            mine.starts_ms, theirs.starts_ms
-        )
-        is_same = 2 * overlaps >= np.minimum(
-            mine.ends_ms - mine.starts_ms, theirs.ends_ms - theirs.starts_ms
-        )
+        theirs = by_time.take(concatenated_ranges(lows, sizes))
+        is_same = self.take(owners).coincide(theirs)
         scores = np.full(self.size, -np.inf)
         np.maximum.at(scores, owners[is_same], theirs.scores[is_same])
         return np.where(scores > -np.inf, scores, default)

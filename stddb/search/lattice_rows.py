@@ -26,3 +26,9 @@ def rows_near(shard: Shard, places: Hits, margin_ms: int) -> tuple[Ints, Ints]:
         for times_ms in (places.starts_ms - margin_ms, places.ends_ms + margin_ms)
     )
     return owners, np.stack([firsts, np.maximum(firsts, ends)], axis=1)
+
+
+def rows_in(windows: Ints) -> tuple[Ints, Ints]:
+    """Every row of the ranges, and the number of the range that each is in."""
+    sizes = windows[:, 1] - windows[:, 0]
+    return concatenated_ranges(windows[:, 0], sizes), np.repeat(np.arange(len(sizes)), sizes)

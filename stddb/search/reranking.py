@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, concatenated_ranges
+from stddb.arrays import Floats, Ints
 from stddb.audio.files import as_text
 from stddb.features.quantise import restore_values
 from stddb.formats.annotations import LATEST_S
@@ -18,7 +18,7 @@ from stddb.methods.feedback.acoustic import acoustic_features
 from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback
 from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
-from stddb.search.lattice_rows import rows_near, shard_arcs
+from stddb.search.lattice_rows import rows_in, rows_near, shard_arcs
 from stddb.search.sound import Excerpts, front_end_of
 from stddb.search.subsystems import chosen_kinds
 
@@ -81,10 +81,8 @@ def rerank(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, recipe: Recip
 
 def _with_verdicts(hits: Hits, judged: Hits) -> tuple[Hits, Ints]:
     verdicts, is_new = np.zeros(hits.size, int), np.ones(judged.size, bool)
-    for n, (track, start, end, verdict) in enumerate(zip(*judged, strict=True)):
-        overlaps = np.minimum(hits.ends_ms, end) - np.maximum(hits.starts_ms, start)
-        shorter = np.minimum(hits.ends_ms - hits.starts_ms, end - start)
-        is_same = (hits.tracks == track) & (2 * overlaps >= shorter)
+    for n, verdict in enumerate(judged.scores):
+        is_same = hits.coincide(judged.take(slice(n, n + 1)))
         verdicts[is_same], is_new[n] = verdict, not is_same.any()
     added = judged.take(is_new)
     return Hits.joined([hits, added]), np.append(verdicts, added.scores).astype(int)
@@ -126,8 +124,8 @@ def _contexts(corpus: Corpus, hits: Hits, kind: str) -> Floats:
     parts = []
     for shard in corpus.shards[Layer.WORD_LATTICES] or corpus.shards[Layer.PHONE_LATTICES]:
         arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, reach_ms)
-        sizes = windows[:, 1] - windows[:, 0]
-        rows, owners = concatenated_ranges(windows[:, 0], sizes), np.repeat(owners, sizes)
+        rows, window = rows_in(windows)
+        owners = owners[window]
         counts = (arcs.labels[rows] != 0) & (arcs.posteriors[rows] >= context.FAINTEST)
         rows, owners = rows[counts], owners[counts]
         gaps = (

@@ -49,10 +49,10 @@ class Wanted(NamedTuple):
 
     @classmethod
     def typed(cls, speller: Speller, term: str) -> "Wanted":
-        words = split_words(term)
+        words, phrases = split_words(term), readings(term)
         spellings = list(map(spelling_code, [*words, " ".join(words)]))
-        is_listed = speller.spelling != "english" or all(map(cmudict.look_up, readings(term)[0]))
-        return cls(speller.variants(term), spellings, readings(term), is_listed)
+        is_listed = speller.spelling != "english" or all(map(cmudict.look_up, phrases[0]))
+        return cls(speller.variants(term), spellings, phrases, is_listed)
 
 
 def search_layer(

@@ -10,6 +10,7 @@ from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.lattices import readings, word_code
 from stddb.layers.pieces import Layer
 from stddb.methods.lattice.counting import InvertedIndex, Occurrences, occurrences
+from stddb.phonetics.speller import check_term
 from stddb.progress import log
 from stddb.recognizers import sphinx
 from stddb.scoring.hits import Hits
@@ -24,8 +25,8 @@ def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
             "this database has no words: 'stddb add' with --words, 'stddb import' a transcript, "
             "or use method 'auto'"
         )
-    if not (phrases := readings(term))[0]:
-        raise StddbError(f"the term {term!r} is empty: type at least one letter or digit")
+    check_term(term)
+    phrases = readings(term)
     if all(unknown := [_unknown_word(whole, phrase) for phrase in phrases]):
         log.warning(
             "%r is outside the recogniser's vocabulary, as far as can be told; method 'auto' "
@@ -39,8 +40,7 @@ def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
 def expected_counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
     """Overlapping arcs of one lattice are one hit, timed by the likeliest."""
     codes = [list(map(word_code, phrase)) for phrase in phrases]
-    shards = corpus.shards[Layer.WORD_LATTICES] if codes else []
-    return Hits.joined(_shard_counts(shard, codes) for shard in shards)
+    return Hits.joined(_shard_counts(shard, codes) for shard in corpus.shards[Layer.WORD_LATTICES])
 
 
 def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:

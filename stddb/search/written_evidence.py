@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, concatenated_ranges, sums_by
+from stddb.arrays import Floats, sums_by
 from stddb.layers.corpus import Corpus
 from stddb.layers.pieces import Layer
 from stddb.scoring.hits import Hits
-from stddb.search.lattice_rows import rows_near, shard_arcs
+from stddb.search.lattice_rows import rows_in, rows_near, shard_arcs
 from stddb.search.text_candidates import MOST_TIED, Wanted, search_layer
 from stddb.search.words import expected_counts
 
@@ -24,8 +24,9 @@ class Written(NamedTuple):
     @classmethod
     def search(cls, corpus: Corpus, wanted: Wanted, max_cost: float, count: int) -> "Written":
         alike = search_layer(corpus, Layer.WORDS, wanted, max_cost, count)
-        exact = expected_counts(corpus, wanted.readings).best()
-        if not wanted.readings:  # phones were asked for, so any words that have them will do
+        if wanted.readings:
+            exact = expected_counts(corpus, wanted.readings).best()
+        else:  # phones were asked for, so any words that have them will do
             exact = alike.scored(1 + alike.scores).take(alike.scores == 0)
         return cls(alike.take(slice(count * MOST_TIED)), exact.take(slice(count * MOST_TIED)))
 
@@ -63,15 +64,11 @@ def _sureness(corpus: Corpus, hits: Hits) -> Floats:
     sureness = np.zeros(hits.size)
     for shard in corpus.shards[Layer.WORD_LATTICES]:
         arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, _LONGEST_WORD_MS)
-        sizes = windows[:, 1] - windows[:, 0]
-        rows, window = (
-            concatenated_ranges(windows[:, 0], sizes),
-            np.repeat(np.arange(len(sizes)), sizes),
-        )
+        rows, window = rows_in(windows)
         starts, ends = hits.starts_ms[owners[window]], hits.ends_ms[owners[window]]
         overlaps = np.minimum(ends, arcs.ends_ms[rows]) - np.maximum(starts, arcs.starts_ms[rows])
         shares = overlaps.clip(0) / (ends - starts).clip(1) * (arcs.labels[rows] != 0)
         np.maximum.at(
-            sureness, owners, sums_by(window, shares * arcs.posteriors[rows] ** 2, len(sizes))
+            sureness, owners, sums_by(window, shares * arcs.posteriors[rows] ** 2, len(windows))
         )
     return sureness.clip(max=1)
