@@ -1,11 +1,15 @@
 """Names for the array types used throughout, and the one way that kernels are compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
+
+from stddb.progress import log
 
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
@@ -17,13 +21,40 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a hot loop on first use, cached on disk and free of the GIL."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no folder can be written, so each run compiles afresh
+        compiled.enable_caching()
+    return cast(Function, compiled)
+
+
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
+    """Explains the wait, once."""
+
+    has_told = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.has_told and started.data["dispatcher"].__module__.startswith("stddb."):
+            self.has_told = True
+            log.info("compiling for this computer, which is done only once")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())
 
 
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
     """``arange(start, start + length)`` for each pair, end to end."""
     firsts = np.cumsum(lengths) - lengths
     return np.repeat(starts - firsts, lengths) + np.arange(lengths.sum())
+
+
+def largest(values: Array, count: int) -> Ints:
+    """Where the ``count`` largest values are, and all that tie with the last, in order of place."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    return np.flatnonzero(values >= np.partition(values, -count)[-count])
 
 
 def sums_by(groups: Ints, values: Floats, count: int) -> Floats:

@@ -2,38 +2,38 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
-import duckdb
-import pyarrow as pa
 from duckdb import DuckDBPyRelation
 
+from stddb import asking
 from stddb.audio.files import as_text
-from stddb.errors import StddbError, first_line
+from stddb.cluster.hearing import hearing_at
 from stddb.evaluation.saved_run import score_run, verdict_rows
 from stddb.evaluation.scorecard import Scorecard
 from stddb.exporting import writing
 from stddb.exporting.report import Player, report_html
 from stddb.exporting.results import Results, as_hits
-from stddb.formats.nist import KeywordList, read_kwlist
+from stddb.formats.nist import read_kwlist
 from stddb.formats.recognised import ReadingOptions
+from stddb.handle import Handle
 from stddb.ingest import adding, importing, upkeep
 from stddb.ingest.report import Report
 from stddb.ingest.transcribing import choose_recogniser
 from stddb.progress import log
 from stddb.scoring.metrics import COST_RATIO
-from stddb.search import functions, searcher
-from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
-from stddb.store import recordings, runs
-from stddb.store.connection import open_file
-from stddb.store.reader import Reader
+from stddb.search.queries import Phonetic, Query, Spoken, Typed
+from stddb.store import runs
+from stddb.store.checking import find_damage
+from stddb.store.connection import transaction
 from stddb.store.summary import summary
 
 PathLike = str | os.PathLike[str]
 Takes = PathLike | Sequence[PathLike]
+
+# Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
+_FREE_AFTER_UPKEEP, _FREE_AFTER_ADDING = 0.01, 0.08
 
 
 def connect(path: PathLike, *, read_only: bool = False) -> "Database":
@@ -44,14 +44,12 @@ def connect(path: PathLike, *, read_only: bool = False) -> "Database":
 class Database:
     """One corpus. Bad input raises ``StddbError``.
 
-    The searches return DuckDB relations, and take the options listed in docs/reference.md.
+    The searches return DuckDB relations, and take the options listed in docs/reference.md. Threads
+    may share a ``Database``; each has its own transactions, temporary tables and relations.
     """
 
     def __init__(self, path: PathLike, *, read_only: bool = False) -> None:
-        self._path, self._read_only = Path(path), read_only
-        self._connection = open_file(self._path, read_only=read_only)
-        self._reader = Reader(self._connection)
-        self._functions = functions.register(self._connection, self._reader)
+        self._handle = Handle(Path(path), read_only=read_only)
 
     def __enter__(self) -> Self:
         return self
@@ -60,17 +58,14 @@ class Database:
         self.close()
 
     def close(self) -> None:
-        self._reader.close()
-        while self._functions:
-            with suppress(duckdb.Error):  # the user may have left a transaction broken
-                self._connection.remove_function(self._functions.pop())
-        self._connection.close()
+        """This is when the file gives its free space back."""
+        self._handle.close()
 
     def sql(
         self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> DuckDBPyRelation:
         """Run SQL with the search functions. As in DuckDB, a statement with no rows gives None."""
-        return self._connection.sql(query, params=params)
+        return self._handle.with_functions.sql(query, params=params)
 
     def search(self, term: str | Iterable[str], **options: Any) -> DuckDBPyRelation:
         """Find a typed word or phrase, or each of several."""
@@ -111,24 +106,29 @@ class Database:
         model: PathLike | None = None,
         lexicon: PathLike | None = None,
         lattice_density: float | None = None,
+        scheduler: str | None = None,
         progress: bool = False,
     ) -> Report:
         """Index files and folders, skipping what is unchanged.
 
         A file that cannot be read does not stop the others: see ``failures`` in the result.
         """
-        return adding.add(
-            self._writer(),
-            list(map(Path, _several(paths))),
-            metadata=_path(metadata),
-            recogniser=choose_recogniser(
-                words, None if whisper_model is None else str(whisper_model)
-            ),
-            model=_model(model),
-            lexicon=_path(lexicon),
-            lattice_density=lattice_density,
-            progress=progress,
-        )
+        recogniser = choose_recogniser(words, None if whisper_model is None else str(whisper_model))
+        with (
+            self._handle.writing(_FREE_AFTER_ADDING) as connection,
+            hearing_at(scheduler, recogniser) as hear,
+        ):
+            return adding.add(
+                connection,
+                list(map(Path, _several(paths))),
+                metadata=_path(metadata),
+                recogniser=recogniser,
+                model=_model(model),
+                lexicon=_path(lexicon),
+                lattice_density=lattice_density,
+                hear=hear,
+                progress=progress,
+            )
 
     def import_files(
         self,
@@ -142,18 +142,20 @@ class Database:
         acoustic_scale: float | None = None,
     ) -> Report:
         """Import transcripts, lattices and judgments. The kind of each file is detected."""
-        return importing.import_files(
-            self._writer(),
-            self._reader.corpus(),
-            list(map(Path, _several(paths))),
-            ReadingOptions(_several(tier), _path(symbols), frame_s, acoustic_scale),
-            recording=recording,
-            lexicon=_path(lexicon),
-        )
+        with self._handle.writing() as connection:
+            return importing.import_files(
+                connection,
+                self._handle.reader.corpus(),
+                list(map(Path, _several(paths))),
+                ReadingOptions(_several(tier), _path(symbols), frame_s, acoustic_scale),
+                recording=recording,
+                lexicon=_path(lexicon),
+            )
 
     def remove(self, recording_ids: str | Iterable[str]) -> None:
         """Forget recordings. Their files, and saved hits and judgments in them, are left."""
-        upkeep.remove(self._writer(), list(map(as_text, _several(recording_ids))))
+        with self._handle.writing(_FREE_AFTER_UPKEEP) as connection:
+            upkeep.remove(connection, list(map(as_text, _several(recording_ids))))
 
     def reindex(
         self,
@@ -164,15 +166,23 @@ class Database:
         lattice_density: float | None = None,
         progress: bool = False,
     ) -> Report:
-        """Rebuild the indexes from what is stored. With a ``model``, hear all the audio again."""
-        return upkeep.reindex(
-            self._writer(),
-            model=_model(model),
-            lexicon=_path(lexicon),
-            permutations=permutations,
-            lattice_density=lattice_density,
-            progress=progress,
-        )
+        """Rebuild and mend the indexes. With a ``model``, hear all the audio again."""
+        with self._handle.writing(_FREE_AFTER_UPKEEP) as connection:
+            return upkeep.reindex(
+                connection,
+                model=_model(model),
+                lexicon=_path(lexicon),
+                permutations=permutations,
+                lattice_density=lattice_density,
+                progress=progress,
+            )
+
+    def check(self) -> list[str]:
+        """Verify every table and shard. A line for each fault: none, if all is well."""
+        with transaction(self._handle.connection):
+            faults = [damage.line for damage in find_damage(self._handle.connection)]
+        self._handle.reader.verify_cache()
+        return faults
 
     def evaluate(
         self,
@@ -189,7 +199,7 @@ class Database:
         Unless the database is read-only, each hit's verdict goes to the table ``verdicts``.
         """
         card = self._score(run, Path(reference), _path(terms), _several(tier))
-        return self._connection.from_arrow(card.table(_several(by), cost_ratio))
+        return self._handle.connection.from_arrow(card.table(_several(by), cost_ratio))
 
     def export(
         self,
@@ -203,10 +213,10 @@ class Database:
         kwlist: PathLike | None = None,
     ) -> Report:
         """Write a saved run. Sound that cannot be had is among the ``failures`` of the result."""
-        saved, report = runs.read_run(self._connection, run), Report()
+        saved, report = runs.read_run(self._handle.connection, run), Report()
         hits = saved.hits.filter(saved.hits["decision"]) if confident else saved.hits
         keywords = read_kwlist(Path(kwlist)) if kwlist else saved.keywords
-        results = Results(self._connection, run, hits, keywords, _path(audio_root))
+        results = Results(self._handle.reader, run, hits, keywords, _path(audio_root))
         for problem in writing.export(results, Path(out), format, padding_s):
             report._fail(problem)
         return report
@@ -215,7 +225,7 @@ class Database:
         """For a notebook: the hits of a search, or any rows that give places, to play and mark."""
         rows = as_hits(hits.to_arrow_table())
         page, problems = report_html(
-            Results(self._connection, "Hits", rows, None, _path(audio_root))
+            Results(self._handle.reader, "Hits", rows, None, _path(audio_root))
         )
         for problem in problems:
             log.warning("%s", problem)
@@ -223,20 +233,17 @@ class Database:
 
     def info(self) -> dict[str, Any]:
         """What the database holds, and the settings of its layers."""
-        return summary(self._connection)
+        return summary(self._handle.connection)
 
     def _score(
         self, run: str, reference: Path, terms: Path | None, tiers: Sequence[str]
     ) -> Scorecard:
-        card = score_run(self._connection, self._reader.corpus(), run, reference, terms, tiers)
-        if not self._read_only:
-            runs.save_verdicts(self._connection, run, verdict_rows(card))
+        handle = self._handle
+        card = score_run(handle.connection, handle.reader.corpus(), run, reference, terms, tiers)
+        if not handle.file.read_only:
+            with handle.writing() as connection:
+                runs.save_verdicts(connection, run, verdict_rows(card))
         return card
-
-    def _writer(self) -> duckdb.DuckDBPyConnection:
-        if self._read_only:
-            raise StddbError(f"{self._path}: it was opened read-only")
-        return self._connection
 
     def _search(
         self,
@@ -244,51 +251,18 @@ class Database:
         *,
         where: str | None = None,
         save: str | None = None,
+        scheduler: str | None = None,
         **given: Any,
     ) -> DuckDBPyRelation:
-        hits, problems = self._try_search(queries, where, save, given, keep_going=False)
-        if problems:
-            raise problems[0]
-        return self._connection.from_arrow(hits)
-
-    def _try_search(
-        self,
-        queries: list[Query],
-        where: str | None,
-        save: str | None,
-        given: Mapping[str, Any],
-        *,
-        keep_going: bool,
-        keywords: KeywordList | None = None,
-    ) -> tuple[pa.Table, list[StddbError]]:
-        """With ``keep_going``, the run is saved even if some of its queries were faulty."""
         if save is not None:
-            runs.check_unused(self._writer(), save)
-        options = Options.parse({**given, "among": self._among(given.get("among"), where)})
-        answers = searcher.search(self._reader, [(query, options) for query in queries])
-        problems = [answer for answer in answers if isinstance(answer, StddbError)]
-        found = [(q, a) for q, a in zip(queries, answers, strict=True) if isinstance(a, pa.Table)]
-        hits = pa.concat_tables([searcher.HIT_SCHEMA.empty_table(), *(table for _, table in found)])
-        if save is not None and found and (keep_going or not problems):
-            run = runs.Run([query.name for query, _ in found], asdict(options), hits, keywords)
-            runs.save_run(self._writer(), save, run)
-        return hits, problems
-
-    def _among(self, among: Any, where: str | None) -> Any:
-        if isinstance(among, DuckDBPyRelation):
-            among = [row[0] for row in among.fetchall()]
-        if where is None:
-            return among
-        chosen = self._select(where)
-        if not chosen:
-            log.warning("no recording satisfies %s", where)
-        return chosen if among is None else set(chosen).intersection(_several(among))
-
-    def _select(self, where: str) -> list[str]:
-        try:
-            return recordings.select_recordings(self._connection, where)
-        except duckdb.Error as error:
-            raise StddbError(f"where {where!r}: {first_line(error)}") from error
+            with self._handle.writing() as connection:
+                runs.check_unused(connection, save)
+        answers = asking.ask(self._handle, queries, given, where, scheduler)
+        if answers.problems:
+            raise answers.problems[0]
+        if save is not None and queries:
+            asking.save(self._handle, save, answers)
+        return self._handle.connection.from_arrow(answers.hits)
 
 
 def _several(value: Any) -> list[Any]:

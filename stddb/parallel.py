@@ -1,6 +1,7 @@
 """Spread GIL-free work over the cores."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -17,16 +18,29 @@ _this_thread = threading.local()
 
 
 def core_count() -> int:
-    """The cores that this process may use."""
+    """The cores that this thread may use."""
+    return 1 if getattr(_this_thread, "has_one_core", False) else process_cores()
+
+
+def process_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
 
 
+@contextmanager
+def on_one_core() -> Iterator[None]:
+    _this_thread.has_one_core = True
+    try:
+        yield
+    finally:
+        _this_thread.has_one_core = False
+
+
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``function`` of each item, in order. A call from within another runs on its own thread."""
     items = list(items)
-    if len(items) < 2 or getattr(_this_thread, "is_worker", False):
+    if len(items) < 2 or core_count() == 1:
         return [function(item) for item in items]
     with single_threaded_blas():
         return list(_pool(os.getpid()).map(function, items))
@@ -42,7 +56,7 @@ def even_slices(length: int, parts: int) -> list[slice]:
 def _pool(process_id: int) -> ThreadPoolExecutor:
     # Keyed by process because a forked child inherits the pool without its threads.
     return ThreadPoolExecutor(
-        core_count(), f"stddb-{process_id}", lambda: setattr(_this_thread, "is_worker", True)
+        core_count(), f"stddb-{process_id}", lambda: setattr(_this_thread, "has_one_core", True)
     )
 
 
@@ -52,14 +66,16 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
+        self._limited: ThreadpoolController | None = None
         self._restore = ExitStack()
 
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self._lock:
-            if self._holders == 0:
-                self._restore.enter_context(_blas_libraries().limit(limits=1, user_api="blas"))
-            self._holders += 1
+            libraries = _blas_libraries("scipy.linalg" in sys.modules)
+            if libraries is not self._limited:
+                self._restore.enter_context(libraries.limit(limits=1, user_api="blas"))
+            self._holders, self._limited = self._holders + 1, libraries
         try:
             yield
         finally:
@@ -67,12 +83,14 @@ class _BlasLimit:
                 self._holders -= 1
                 if self._holders == 0:
                     self._restore.close()
+                    self._limited = None
 
 
 @cache
-def _blas_libraries() -> ThreadpoolController:
-    import scipy.linalg.cython_blas  # noqa: F401  numba's BLAS must be loaded to be found
-
+def _blas_libraries(with_scipy: bool) -> ThreadpoolController:
+    """Found again once SciPy has brought its own, which the kernels use."""
+    if with_scipy:
+        import scipy.linalg.cython_blas  # noqa: F401  waits, if another thread is importing it
     return ThreadpoolController()
 
 

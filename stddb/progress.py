@@ -9,9 +9,6 @@ from datetime import timedelta
 from itertools import islice
 from typing import Self
 
-from rich import progress as bars
-from rich.console import Console
-
 log = logging.getLogger("stddb")
 _SECONDS_BETWEEN_LINES = 30.0
 
@@ -20,6 +17,9 @@ class Progress:
     """A bar with the time left on a terminal; elsewhere, a plain line now and then."""
 
     def __init__(self, title: str, total: float, *, shown: bool = True) -> None:
+        from rich import progress as bars
+        from rich.console import Console
+
         self._title, self._total, self._done = title, max(total, 1e-9), 0.0
         self._in_lines = shown and not sys.stderr.isatty()
         self._bar = bars.Progress(

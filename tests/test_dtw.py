@@ -69,7 +69,7 @@ def test_alignments_equal_the_papers_recursion(seed, is_posterior, penalty):
 def test_the_gaussian_posteriorgram_separates_clusters_without_labels():
     random = np.random.default_rng(0)
     frames = np.vstack([random.normal(centre, 0.3, (400, 4)) for centre in (-2, 2)])
-    posteriors = np.exp(gaussian.log_posteriors(frames, gaussian.fit(frames)))
+    posteriors = softmax(gaussian.logits(frames, gaussian.fit(frames)), 1)
     assert posteriors.shape == (800, 50)
     assert (posteriors[:400] @ posteriors[400:].T).max() < 1e-6
     assert (posteriors[:400] @ posteriors[:400].T).mean() > 1e-2
@@ -81,7 +81,7 @@ def test_gaussian_posteriors_follow_bayes_rule_softened():
     expected = softmax(
         (norm.logpdf(frames, means) + np.log([0.25, 0.75])) / gaussian.TEMPERATURE, 1
     )
-    assert np.exp(gaussian.log_posteriors(frames, weights)) == pytest.approx(expected)
+    assert softmax(gaussian.logits(frames, weights), 1) == pytest.approx(expected)
 
 
 def test_z_norm_uses_the_best_500_alone():

@@ -4,9 +4,11 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+from sklearn.svm import SVC
 
 from stddb.methods.feedback.acoustic import acoustic_features
 from stddb.methods.feedback.context import Surroundings, context_features
+from stddb.methods.feedback.margin import fit_pulls
 from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback, rerank, similarities
 
 
@@ -42,6 +44,18 @@ def test_the_four_kinds_of_context():
         "all": [0.75, 1, 0.5, 0, 0, 1],
     }
     assert {kind: context_features(arcs, 1, kind)[0].tolist() for kind in expected} == expected
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_machine_is_that_of_libsvm(seed):
+    random = np.random.default_rng(seed)
+    kernel, is_right = similarities(random.normal(size=(50, 80))), np.arange(50) < 1 + 3 * seed
+    penalties = random.uniform(0.01, 3, 50)
+    twin = SVC(kernel="precomputed", tol=1e-7).fit(kernel, is_right, penalties)
+    expected = np.zeros(50)
+    expected[twin.support_] = twin.dual_coef_[0]
+    found = fit_pulls(kernel, np.where(is_right, penalties, -penalties))
+    assert found == pytest.approx(expected, abs=1e-3)
 
 
 def first_pass(best_logit):

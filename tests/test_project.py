@@ -14,8 +14,10 @@ from stddb.search.queries import Options
 
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
-    "__main__ commands __init__ database training evaluation exporting ingest search store layers "
-    "formats recognizers phonetics methods scoring features audio progress parallel arrays errors"
+    "__main__ commands __init__ database asking handle cluster training evaluation exporting ingest "
+    "search store layers "
+    "formats recognizers phonetics methods scoring features audio parallel "
+    "columns arrays progress errors version"
 ).split()
 
 

@@ -33,6 +33,16 @@ def planted(seed, frames=300, length=12, at=100):
     return index, signatures.sign(query, planes)
 
 
+def cells_of(index, query, width, most_bits, is_wanted=()):
+    keys = beam.sorted_keys(index.signatures, index.permutations)
+    beams = beam.beams_around(query, index.permutations, keys, 1, width)
+    return beam.neighbours(index, query, beams, most_bits, np.array(is_wanted, bool))
+
+
+def pairs(cells, query):
+    return set(zip(*beam.cell_frames(cells, len(query)), strict=True))
+
+
 def test_signatures_record_sides_and_estimate_cosines():
     random = np.random.default_rng(0)
     planes, first = signatures.draw_hyperplanes(39, random), random.standard_normal((400, 39))
@@ -57,14 +67,41 @@ def test_the_beam_holds_the_neighbours_in_each_sorted_list(seed, width):
             first = max(0, min(sum(key < own for key in keys) - width // 2, frames - width))
             near = order[first : first + width]
             expected |= {(i, j) for j in near if bits_apart(signature, index.signatures[j]) <= 24}
-    found = beam.cell_frames(beam.neighbours(index, query, width, 24), len(query))
-    assert set(zip(*found, strict=True)) == expected
+    assert pairs(cells_of(index, query, width, 24), query) == expected
+    even = cells_of(index, query, width, 24, np.arange(frames) % 2 == 0)
+    assert pairs(even, query) == {(i, j) for i, j in expected if j % 2 == 0}
+
+
+@pytest.mark.parametrize("step", [1, 7])
+def test_shards_together_give_the_beam_of_their_whole(step):
+    index, query = planted(0)
+    sample = beam.sorted_keys(index.signatures[::step], index.permutations)
+    beams, every = beam.beams_around(query, index.permutations, sample, step, 30), np.zeros(0, bool)
+    found = set()
+    for first, end in ((0, 1), (1, 110), (110, 300)):
+        shard = SignatureIndex.build(index.signatures[first:end], index.permutations)
+        cells = beam.neighbours(shard, query, beams, 64, every)
+        found |= {(i, first + j) for i, j in pairs(cells, query)}
+    whole = beam.neighbours(index, query, beams, 64, every)
+    assert found == pairs(whole, query)
+    assert len(whole) == pytest.approx(30 * 4 * len(query), rel=0.25)
+
+
+def test_a_narrow_choice_is_scanned_for_all_its_neighbours():
+    index, query = planted(0)
+    cells = beam.all_neighbours(index.signatures, query, np.array([[0, 5], [95, 120]]), 24)
+    assert pairs(cells, query) == {
+        (i, j)
+        for i, signature in enumerate(query)
+        for j in (*range(5), *range(95, 120))
+        if bits_apart(signature, index.signatures[j]) <= 24
+    }
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_lines_are_those_of_the_dense_filtered_image(seed):
-    index, query = planted(seed, at=[0, 100, 288][seed % 3])
-    cells, length = beam.neighbours(index, query, 12, 28), len(query)
+    index, query = planted(seed, length=40, at=[0, 100, 260][seed % 3])
+    cells, length = cells_of(index, query, 12, 28), len(query)
     image = {}
     for i, j in zip(*beam.cell_frames(cells, length), strict=True):
         for k in range(-3, 4):
@@ -134,7 +171,10 @@ def test_segmental_dtw_finds_the_best_path_through_its_anchor(seed):
 @pytest.mark.parametrize("length", [3, 12, 60])
 def test_a_planted_query_is_found_whatever_its_length(length):
     index, query = planted(1, frames=5000, length=length, at=2000)
-    settings = search.RailsSettings(0.03, 20, 0.5, 0.5, 50)
-    firsts, lasts, similarities = search.search(index, query, np.array([[0, 5000]]), settings)
+    settings = search.RailsSettings(0.03, 0.5, 0.5)
+    cells = cells_of(index, query, 20, settings.most_bits)
+    anchors, _ = search.find_peaks(index.signatures, query, cells, settings)
+    bounds = np.array([[0, 5000]] * len(anchors))
+    firsts, lasts, similarities = search.matches(index.signatures, query, anchors, bounds)
     best = similarities.argmax()
     assert (firsts[best], lasts[best]) == (2000, 2000 + length - 1)

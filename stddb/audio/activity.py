@@ -12,6 +12,7 @@ from stddb.arrays import Bools, Floats
 from stddb.audio.clock import SAMPLES_PER_TICK, to_ticks
 
 SILENCE_DB = -90.0
+_FAINTEST_PEAK = 1e-4  # in power
 LONGEST_SEGMENT = to_ticks(30.0)
 _ABOVE_NOISE_DB = 4.0
 _BELOW_PEAK_DB = 50.0
@@ -54,6 +55,8 @@ def find_segments(powers: Floats, grid: int = 1) -> list[Segment]:
     """
     if len(powers) == 0:
         return []
+    # A very quiet recording is judged as if it had been turned up.
+    powers = powers * np.float32(np.clip(_FAINTEST_PEAK / max(powers.max(), 1e-30), 1, 1e12))
     segments: list[Segment] = []
     covered = np.zeros(powers.shape, bool)
     levels = _decibels(powers.mean(axis=0))

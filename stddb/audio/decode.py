@@ -4,6 +4,7 @@ libsndfile reads the formats that it is exact and quick at; FFmpeg reads the res
 told by content, never by extension.
 """
 
+import os
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -72,23 +73,28 @@ def open_audio(path: Path) -> AudioFile:
     return audio
 
 
+def open_sound_file(path: Path) -> soundfile.SoundFile:
+    """By name, since on Windows libsndfile may not share our file descriptors."""
+    return soundfile.SoundFile(str(path.absolute()) if os.name == "nt" else bytes(path.absolute()))
+
+
 def _libsndfile_header(path: Path, head: bytes) -> AudioFile | None:
     # Not MP3: libsndfile stops at a length that it has only guessed.
     if not head.startswith((b"RIFF", b"RF64", b"FORM", b"fLaC", b"OggS", b"NIST")):
         return None
     try:
-        with path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+        with open_sound_file(path) as sound:
             if not 0 < sound.frames < 2**48 or sound.subtype.startswith("MPEG"):
                 return None  # written to a pipe or never closed: FFmpeg reads to the end
             seconds = sound.frames / sound.samplerate
             return AudioFile(path, sound.samplerate, sound.channels, seconds, needs_ffmpeg=False)
-    except soundfile.SoundFileError:
+    except (soundfile.SoundFileError, TypeError):  # it takes any file named .raw to have no header
         return None
 
 
 def _libsndfile_blocks(path: Path) -> Iterator[Floats]:
     try:
-        with path.open("rb") as file, soundfile.SoundFile(file.fileno(), closefd=False) as sound:
+        with open_sound_file(path) as sound:
             while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
                 yield block
     except (soundfile.SoundFileError, OSError) as error:

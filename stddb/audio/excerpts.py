@@ -7,7 +7,7 @@ import numpy as np
 import soundfile
 
 from stddb.arrays import Floats
-from stddb.audio.decode import AudioFile
+from stddb.audio.decode import AudioFile, open_sound_file
 from stddb.errors import StddbError, first_line
 
 
@@ -25,10 +25,7 @@ def _by_seeking(
     audio: AudioFile, numbered: list[tuple[int, list[int]]]
 ) -> Iterator[tuple[int, Floats]]:
     try:
-        with (
-            audio.path.open("rb") as file,
-            soundfile.SoundFile(file.fileno(), closefd=False) as sound,
-        ):
+        with open_sound_file(audio.path) as sound:
             if not sound.seekable():
                 yield from _by_decoding(audio, numbered)
                 return

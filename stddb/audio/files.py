@@ -1,8 +1,10 @@
 """Find the sound files under a folder, and match the names that people give them."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 EXTENSIONS = frozenset(
@@ -10,9 +12,16 @@ EXTENSIONS = frozenset(
     ".mka .mkv .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .mxf .nist .oga .ogg .ogv .opus .rf64 .sph .ts "
     ".vob .w64 .wav .wave .webm .wma .wmv .wv".split()
 )
+_SOUND = re.compile(
+    rb"(RIFF|RF64)....WAVE|FORM....AIF|fLaC|OggS|ID3[\2-\4]|NIST_1A|....ftypM4A", re.DOTALL
+)
 
 
-def find_audio(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
+def find_audio(folder: Path) -> Iterator[Path]:
+    return filter(is_audio, find_files(folder))
+
+
+def find_files(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
     """In name order, a folder's own files first. Links are followed; hidden names are not."""
     visited = set()
     for directory, subfolders, names in os.walk(folder, onerror=on_error, followlinks=True):
@@ -21,13 +30,19 @@ def find_audio(folder: Path, on_error: Callable[[OSError], None] | None = None) 
             continue
         visited.add(real)
         subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        for name in sorted(names):
-            if is_audio(Path(name)):
-                yield Path(directory, name)
+        yield from (Path(directory, name) for name in sorted(names) if not name.startswith("."))
 
 
 def is_audio(path: Path) -> bool:
     return not path.name.startswith(".") and path.suffix.lower() in EXTENSIONS
+
+
+def begins_like_sound(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return bool(_SOUND.match(file.read(12)))
+    return False
 
 
 def plain_id(relative_path: Path) -> str:

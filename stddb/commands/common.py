@@ -37,6 +37,9 @@ TierOption = Annotated[
     list[str] | None,
     typer.Option(metavar="NAME", help="TextGrid, ELAN: a tier to read; repeat it, or use '*'."),
 ]
+SchedulerOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Hand the work to a Dask scheduler's workers.")
+]
 AudioRootOption = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="Where the audio is now, if it has moved.")
 ]

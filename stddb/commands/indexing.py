@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stddb.commands.common import DatabasePath, LexiconOption, TierOption, log, open_existing
+from stddb.commands.common import (
+    DatabasePath,
+    LexiconOption,
+    SchedulerOption,
+    TierOption,
+    log,
+    open_existing,
+)
+from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from stddb.database import Database
@@ -47,6 +55,7 @@ def add(
     ] = None,
     lexicon: LexiconOption = None,
     lattice_density: DensityOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Index recordings. What is unchanged is skipped.
 
@@ -61,6 +70,7 @@ def add(
             model=model,
             lexicon=lexicon,
             lattice_density=lattice_density,
+            scheduler=scheduler,
             progress=True,
         )
         _conclude(report, "indexed")
@@ -130,7 +140,7 @@ def reindex(
     ] = None,
     lattice_density: DensityOption = None,
 ) -> None:
-    """Rebuild the indexes from what the database holds.
+    """Rebuild the indexes from what the database holds, and mend any damage.
 
     Example: stddb reindex corpus.stddb --lexicon names.txt
     """
@@ -143,6 +153,22 @@ def reindex(
             progress=True,
         )
     _conclude(report, "rebuilt the index of")
+
+
+def check(db: DatabasePath) -> None:
+    """Verify every table and shard, and name what is damaged.
+
+    Example: stddb check corpus.stddb
+    """
+    from stddb.progress import counted
+
+    with open_existing(db) as database:
+        faults = database.check()
+    for line in faults:
+        print(line)
+    if faults:
+        raise StddbError(f"{db}: {counted(len(faults), 'fault')}; 'stddb reindex' mends the index")
+    log.info("%s: no damage was found", db)
 
 
 @contextmanager

@@ -1,14 +1,18 @@
 """The ``stddb`` command, and the one place where errors become a line and an exit status."""
 
+import atexit
+import gc
 import io
 import logging
 import os
 import sys
+from typing import Annotated
 
 import typer
 
 from stddb.commands import demo, evaluate, export, indexing, info, search, sql, train
 from stddb.commands.common import explain
+from stddb.version import VERSION
 
 app = typer.Typer(
     help="Find where something was said in your recordings. Try 'stddb demo' first.",
@@ -16,6 +20,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"stddb {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
 app.command()(demo.demo)
 app.command()(indexing.add)
 app.command()(search.search)
@@ -24,6 +46,7 @@ app.command("import")(indexing.import_files)
 app.command()(export.export)
 app.command()(evaluate.evaluate)
 app.command()(info.info)
+app.command()(indexing.check)
 app.command()(indexing.remove)
 app.command()(indexing.reindex)
 app.command()(train.train)
@@ -36,6 +59,9 @@ class _Messages(logging.Handler):
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Collecting garbage while numba is imported, and again on leaving, took a fifth of a search.
+    gc.set_threshold(300_000)
+    atexit.register(gc.freeze)
     log = logging.getLogger("stddb")
     log.handlers, log.propagate = [_Messages()], False
     log.setLevel(logging.INFO)

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -13,14 +14,15 @@ from stddb.commands.common import (
     DatabasePath,
     FileFormat,
     Format,
+    SchedulerOption,
     log,
-    open_existing,
     print_rows,
 )
 from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from stddb.exporting.results import Results
+    from stddb.handle import Handle
     from stddb.search.queries import Query
 
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
@@ -80,14 +82,17 @@ def search(
         Path | None, Option(metavar="FILE", help="Also write a page to listen to and mark them.")
     ] = None,
     audio_root: AudioRootOption = None,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Find a typed or spoken term.
 
     Example: stddb search corpus.stddb "new york" --where "year = 2024"
     """
+    from stddb import asking
     from stddb.exporting.results import Results
     from stddb.formats.terms import keywords_in
     from stddb.progress import a_few
+    from stddb.store.runs import check_unused
 
     queries = _queries(term, terms, phones, audio or None, examples, like, channel)
     options = {
@@ -106,15 +111,27 @@ def search(
         "min_density": min_density,
     }
     keywords, title = keywords_in(terms) if terms else None, save or a_few(q.name for q in queries)
-    with open_existing(db, writable=save is not None) as database:
-        hits, problems = database._try_search(
-            queries, where, save, options, keep_going=True, keywords=keywords
-        )
-        for line in dict.fromkeys(map(str, problems)):
+    with ExitStack() as opened:
+        handle = opened.enter_context(_opened(db, writable=save is not None and scheduler is None))
+        if save is not None:
+            check_unused(handle.connection, save)
+        answers = asking.ask(handle, queries, options, where, scheduler)
+        if save is not None and answers.answered:
+            if handle.file.read_only:  # for the workers' sake, until now
+                opened.close()
+                handle = opened.enter_context(_opened(db, writable=True))
+            asking.save(handle, save, answers, keywords)
+        for line in dict.fromkeys(map(str, problems := answers.problems)):
             log.error("%s", f"{terms}: {line}" if terms else line)
-        results = Results(database._connection, title, hits, keywords, audio_root)
+        results = Results(handle.reader, title, answers.hits, keywords, audio_root)
         if len(problems) == len(queries) or not _show(results, output_format, report) or problems:
             raise typer.Exit(1)
+
+
+def _opened(path: Path, *, writable: bool) -> "closing[Handle]":
+    from stddb.handle import Handle
+
+    return closing(Handle(path, read_only=not (writable and path.exists())))
 
 
 def _show(results: "Results", kind: HitFormat, report: Path | None) -> bool:

@@ -1,12 +1,11 @@
 """``stddb train``."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from stddb.errors import StddbError
+from stddb.errors import require_extra
 
 
 def train(
@@ -28,10 +27,7 @@ def train(
 
     Example: stddb train my-model recordings/ --transcripts sentences.tsv
     """
-    if not (find_spec("torch") and find_spec("onnx")):
-        raise StddbError(
-            "training needs the 'train' extra: in the checkout, pip install '.[train]'"
-        )
+    require_extra("train", "training")
     from stddb.training.pipeline import train_model
 
     train_model(

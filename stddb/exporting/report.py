@@ -45,7 +45,8 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
             "or export with --confident"
         )
     sounds, problems = with_clips(results, _PADDING_S if padding_s is None else padding_s, _sound)
-    marks = {row[:-1]: row.correct for row in read_judgments(results.connection)}
+    with results.reader.borrow() as connection:
+        marks = {row[:-1]: row.correct for row in read_judgments(connection)}
     hits = []
     for n, (row, (before, after)) in enumerate(zip(results.rows, results.contexts(), strict=True)):
         mark = marks.get(tuple(row.values())[:5])

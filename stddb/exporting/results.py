@@ -8,25 +8,27 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from stddb.errors import StddbError
+from stddb.formats.annotations import LATEST_S
 from stddb.formats.nist import KeywordList
-from stddb.search.searcher import HIT_SCHEMA, PLACE
-from stddb.store.connection import Connection
+from stddb.scoring.hits import Hits
+from stddb.search.heard_text import Heard, with_words
+from stddb.search.searcher import HIT_SCHEMA
 from stddb.store.metadata import metadata_columns, read_columns
+from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
-from stddb.store.transcripts import heard_at
 
-_CONTEXT_S = 1.5
+_CONTEXT_MS = 1500
 _LONGEST_NAME = 60
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Results:
-    connection: Connection
+    reader: Reader
     title: str
     hits: pa.Table
     keywords: KeywordList | None = None
@@ -39,7 +41,8 @@ class Results:
     @cached_property
     def recordings(self) -> Mapping[str, Recording]:
         """A run may outlive its recordings."""
-        known = read_recordings(self.connection)
+        with self.reader.borrow() as connection:
+            known = read_recordings(connection)
         return {
             name: known.get(name, Recording(name))
             for name in sorted({r["recording_id"] for r in self.rows})
@@ -47,20 +50,22 @@ class Results:
 
     @cached_property
     def metadata(self) -> dict[str, dict[str, Any]]:
-        columns, names = read_columns(self.connection), metadata_columns(self.connection)
+        with self.reader.borrow() as connection:
+            columns, names = read_columns(connection), metadata_columns(connection)
         return {key: {name: columns[name].get(key) for name in names} for key in self.recordings}
 
     def contexts(self) -> list[tuple[str, str]]:
         """What was heard before and after each hit."""
-        places, starts, ends = (
-            self.hits.select(["recording_id", "channel"]),
-            self.hits["start_s"],
-            self.hits["end_s"],
-        )
-        sides = ((pc.subtract(starts, _CONTEXT_S), starts), (ends, pc.add(ends, _CONTEXT_S)))
-        tables = [pa.table([*places.columns, *side], [name for name, _ in PLACE]) for side in sides]
-        heard = [text or "" for text in heard_at(self.connection, pa.concat_tables(tables))]
-        return list(zip(heard[: len(places)], heard[len(places) :], strict=True))
+        corpus, rows = self.reader.corpus(), self.rows
+        tracks = [corpus.tracks_of.get(r["recording_id"], {}).get(r["channel"], -1) for r in rows]
+        times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
+        starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
+        sides = [
+            Heard.at(corpus, Hits(np.array(tracks, int), *times, np.zeros(len(rows))))
+            for times in ((starts - _CONTEXT_MS, starts), (ends, ends + _CONTEXT_MS))
+        ]
+        before, after = with_words(self.reader, sides)
+        return [(first or "", last or "") for first, last in zip(before, after, strict=True)]
 
     def audio_path(self, recording_id: str) -> Path | None:
         """Under ``audio_root`` by the longest end of its old path, or else where it was."""

@@ -2,6 +2,7 @@
 
 import pyarrow as pa
 
+from stddb.columns import text_column
 from stddb.exporting.results import Results
 
 _CONTEXT_CHARACTERS = 24
@@ -24,16 +25,17 @@ def table_for_people(results: Results) -> pa.Table:
         "rank": hits["rank"],
         "recording_id": hits["recording_id"],
         "channel": hits["channel"],
-        **{side: [clock(row[f"{side}_s"]) for row in results.rows] for side in ("start", "end")},
+        "start": text_column([clock(row["start_s"]) for row in results.rows]),
+        "end": text_column([clock(row["end_s"]) for row in results.rows]),
         "score": hits["score"],
-        "decision": ["yes" if row["decision"] else "no" for row in results.rows],
-        "heard": heard,
+        "decision": text_column(["yes" if row["decision"] else "no" for row in results.rows]),
+        "heard": text_column(heard),
     }
-    if len(hits["query"].unique()) < 2:
+    if len({row["query"] for row in results.rows}) < 2:
         del columns["query"]
     if all(row["channel"] == 1 for row in results.rows):
         del columns["channel"]
-    return pa.table(columns)
+    return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
 def _nearest(text: str) -> str:

@@ -1,35 +1,97 @@
-"""Give a column of text the narrowest type that loses nothing."""
+"""Give a column of text the narrowest type that loses nothing, and say so where that is a guess."""
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any
 
 import pyarrow as pa
 
+from stddb.progress import log
+
 # No leading zeros or plus signs, and no more digits than the type holds: such values are codes.
 _INTEGER = r"-?(0|[1-9]\d{0,17})"
 _DECIMAL = r"-?(0|[1-9]\d{0,14})(\.\d+)?([eE][-+]?\d{1,2})?|-?\.\d+"
 _DATE = r"\d{4}-\d\d-\d\d"
+_LOCAL_DATE = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4})", re.ASCII)
+_FRACTION = re.compile(r"-?\d+([.,])\d+", re.ASCII)
+_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # or a fraction
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL"}
-_KINDS: list[tuple[str, Callable[[str], Any], pa.DataType]] = [
-    (_INTEGER, int, pa.int64()),
-    (_DECIMAL, float, pa.float64()),
-    ("(?i:true|false)", lambda cell: cell.lower() == "true", pa.bool_()),
-    (_DATE, date.fromisoformat, pa.date32()),
-    (_DATE + r"([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?", datetime.fromisoformat, pa.timestamp("us")),
-]
 
 
-def typed_column(cells: list[str], *, decimal_commas: bool) -> pa.Array:
+def decimal_mark(cells: list[str], delimiter: str) -> str | None:
+    """The table's own, if its cells or its delimiter show which it is."""
+    fractions = (_FRACTION.fullmatch(cell) for cell in cells if not _THOUSANDS.fullmatch(cell))
+    marks = {fraction[1] for fraction in fractions if fraction}
+    if delimiter == "," and not marks:
+        return "."
+    return marks.pop() if len(marks) == 1 else None
+
+
+def typed_column(cells: list[str], place: str, mark: str | None) -> pa.Array:
     """Empty cells are NULL; so are the usual marks for a missing value, except among text."""
     values = ["" if cell in _MISSING else cell for cell in cells]
-    if decimal_commas and not any("." in value for value in values):
+    return (
+        _numbers(values, place, mark)
+        or _converted(values, "(?i:true|false)", lambda cell: cell.lower() == "true", pa.bool_())
+        or iso_times(values)
+        or _local_dates(values, place)
+        or pa.array([cell or None for cell in cells], pa.string())
+    )
+
+
+def iso_times(values: list[str]) -> pa.Array | None:
+    with_time = _DATE + r"([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?"
+    return _converted(values, _DATE, date.fromisoformat, pa.date32()) or _converted(
+        values, with_time, datetime.fromisoformat, pa.timestamp("us")
+    )
+
+
+def _numbers(values: list[str], place: str, mark: str | None) -> pa.Array | None:
+    marked = [value for value in values if "." in value or "," in value]
+    is_unclear = bool(marked) and all(map(_THOUSANDS.fullmatch, marked))
+    if is_unclear and mark and not any(mark in value for value in marked):
+        log.warning(
+            "%s: %r may hold a fraction or thousands, so it is kept as text", place, marked[0]
+        )
+        return None
+    if not any("." in value for value in marked):
         values = [value.replace(",", ".") for value in values]
-    for pattern, convert, kind in _KINDS:
-        if any(values) and all(re.fullmatch(pattern, v, re.ASCII) for v in values if v):
-            try:
-                return pa.array([convert(value) if value else None for value in values], kind)
-            except ValueError:  # shaped like a date, but not in the calendar
-                break
-    return pa.array([cell or None for cell in cells], pa.string())
+    column = _converted(values, _INTEGER, int, pa.int64())
+    column = column or _converted(values, _DECIMAL, float, pa.float64())
+    if column and is_unclear and mark is None:
+        log.warning("%s: %r is read as a fraction, though it may hold thousands", place, marked[0])
+    return column
+
+
+def _local_dates(values: list[str], place: str) -> pa.Array | None:
+    """With dots, the day comes first everywhere. Otherwise the column must show which does."""
+    if not (filled := list(filter(None, values))) or not all(map(_LOCAL_DATE.fullmatch, filled)):
+        return None
+
+    def read(day: int, month: int) -> pa.Array | None:
+        def convert(value: str) -> date:
+            numbers = list(map(int, re.split("[./-]", value)))
+            return date(numbers[2], numbers[month], numbers[day])
+
+        return _converted(values, ".*", convert, pa.date32())
+
+    day_first, month_first = read(0, 1), None if "." in filled[0] else read(1, 0)
+    if day_first and month_first and day_first != month_first:
+        log.warning(
+            "%s: %r may begin with the day or the month, so it is kept as text; write 2024-05-31",
+            place,
+            filled[0],
+        )
+        return None
+    return day_first or month_first
+
+
+def _converted(
+    values: list[str], pattern: str, convert: Callable[[str], Any], kind: pa.DataType
+) -> pa.Array | None:
+    if any(values) and all(re.fullmatch(pattern, value, re.ASCII) for value in values if value):
+        with suppress(ValueError):  # shaped like a date, but not in the calendar
+            return pa.array([convert(value) if value else None for value in values], kind)
+    return None

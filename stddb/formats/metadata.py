@@ -8,11 +8,11 @@ from typing import Any
 import pyarrow as pa
 
 from stddb.errors import StddbError, first_line
-from stddb.formats.cells import typed_column
+from stddb.formats.cells import decimal_mark, iso_times, typed_column
 from stddb.formats.json_values import parse_values
 from stddb.formats.table import guess_table, header_key, parse_table
-from stddb.formats.text import read_bytes, read_text
-from stddb.formats.workbook import first_sheet, is_workbook
+from stddb.formats.text import decode_text, read_unpacked
+from stddb.formats.workbook import MOST_CELLS, first_sheet, is_workbook
 
 KEY_HEADERS = ("recording_id", "recording", "file", "filename", "file_name", "path", "audio", "id")
 
@@ -40,25 +40,33 @@ def _key_column(names: list[str]) -> int:
 
 
 def _read_any(path: Path) -> pa.Table:
-    data = read_bytes(path)
+    data = read_unpacked(path)
     if data.startswith(b"PAR1"):
         import pyarrow.parquet
 
         try:
-            return pyarrow.parquet.ParquetFile(pa.BufferReader(data)).read()
+            file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+            if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
+                raise StddbError(
+                    f"{path}: it has over {MOST_CELLS:,} cells; give a row a recording"
+                )
+            return file.read()
         except (pa.ArrowException, OSError) as error:
             raise StddbError(f"{path}: damaged Parquet ({first_line(error)})") from error
-    text = first_sheet(path, data) if is_workbook(data) else read_text(path)
+    text = first_sheet(path, data) if is_workbook(data) else decode_text(path, data)
     if text.lstrip().startswith(("[", "{")):
         return _from_json(path, text)
     table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
     key, columns = _key_column(table.header), []
+    mark = decimal_mark(
+        [cell for _, row in table.rows for cell in row[:key] + row[key + 1 :]], table.delimiter
+    )
     for n, name in enumerate(table.header):
         cells = [row[n] for _, row in table.rows]
         if n == key:
             columns.append((name, pa.array(cells, pa.string())))
         elif name or any(cells):
-            columns.append((name, typed_column(cells, decimal_commas=table.delimiter != ",")))
+            columns.append((name, typed_column(cells, f"{path}, column {name!r}", mark)))
     return pa.Table.from_arrays([values for _, values in columns], [name for name, _ in columns])
 
 
@@ -88,6 +96,5 @@ def _json_column(values: list[Any]) -> pa.Array:
     except (pa.ArrowException, OverflowError):  # mixed kinds
         return pa.array([v if v is None or isinstance(v, str) else json.dumps(v) for v in values])
     if pa.types.is_string(column.type):  # JSON has no dates of its own
-        typed = typed_column([value or "" for value in values], decimal_commas=False)
-        return typed if pa.types.is_temporal(typed.type) else column
+        return iso_times([value or "" for value in values]) or column
     return column

@@ -31,6 +31,7 @@ _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
 _CTM_ROW = re.compile(r"\S[ \t]+\S+([ \t]+[\d.,]+){2}[ \t]+\S")
 _KINDS = "CTM, RTTM, TextGrid, ELAN, SRT, WebVTT, Whisper, Audacity, lhotse, Kaldi, SLF"
 _KALDI_ACOUSTIC_SCALE = 0.1
+MOST_ARCS = 2_000_000  # in one file
 
 
 @dataclass(frozen=True)
@@ -66,12 +67,13 @@ def is_transcript(path: Path) -> bool:
     return not name.startswith(".") and Path(name).suffix in EXTENSIONS
 
 
-def read_recognised(path: Path, options: ReadingOptions) -> list[Said]:
+def read_recognised(path: Path, options: ReadingOptions, text: str | None = None) -> list[Said]:
+    """``text`` is the file's ``transcript_text``, if that has been read already."""
     folder = path.parent if path.name in kaldi_data.FILES and path.exists() else path
     if kaldi_data.is_data_folder(folder):
         found = kaldi_data.read_data_folder(folder)
     else:
-        found = _parse(path, transcript_text(path), options)
+        found = _parse(path, text or transcript_text(path), options)
     if not any(isinstance(p, Utterance) or p.text.strip() for said in found for p in said.parts):
         raise StddbError(f"{path}: there is no text in it")
     return found
@@ -111,18 +113,25 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if _SPHINX_NATIVE.search(text):
         raise StddbError(f"{path}: a lattice in Sphinx's own format; write it with -outlatfmt htk")
     if slf.SIGNATURE.search(text):
+        _check_lattice_size(path, text.count("J="))
         lattices = slf.parse_slf(str(path), text, options.acoustic_scale)
         named = grouped((name or "", Utterance.of(lattice)) for name, lattice in lattices)
         return [
             Said(name, parts) if name else _beside(path, parts) for name, parts in named.items()
         ]
     if kaldi_lattice.SIGNATURE.search(text):
+        _check_lattice_size(path, text.count("\n"))
         return [Said(*pair) for pair in grouped(_kaldi_lattices(path, text, options)).items()]
     if path.suffix.lower() != ".ctm" and not _CTM_ROW.search(text):
         raise StddbError(f"{path}: not a timed transcript in a format that stddb reads ({_KINDS})")
     return [
         Said(name, Utterance.by_channel(words)) for name, words in parse_ctm(path, text).items()
     ]
+
+
+def _check_lattice_size(path: Path, arcs: int) -> None:
+    if arcs > MOST_ARCS:
+        raise StddbError(f"{path}: it has over {MOST_ARCS:,} arcs; split it, or prune its lattices")
 
 
 def _beside(path: Path, parts: Sequence[Utterance | Cue], media: Sequence[str] = ()) -> Said:

@@ -9,7 +9,7 @@ from stddb.formats.annotations import Said, grouped, seconds
 from stddb.formats.ctm import channel_numbers
 from stddb.recognizers.words import Utterance, Word, is_word
 
-SIGNATURE = re.compile(r"^\s*(LEXEME|SPEAKER|SPKR-INFO)(\s+\S+){7}", re.MULTILINE)
+SIGNATURE = re.compile(r"^[ \t]*(LEXEME|SPEAKER|SPKR-INFO)(\s+\S+){7}", re.MULTILINE)
 
 
 class Lexeme(NamedTuple):

@@ -16,7 +16,7 @@ from stddb.progress import log
 from stddb.recognizers.words import is_word
 
 SIGNATURE = re.compile(r"^[ \t]*(VERSION|UTTERANCE|NODES|[NIJ])=", re.MULTILINE)
-_FIELD = re.compile(r'(\w+)=("(?:[^"\\]|\\.)*"|\S*)')
+_FIELD = re.compile(r'\b(\w+)=("(?:[^"\\]|\\.)*"|\S*)')
 _SHORT_NAMES = {
     "UTTERANCE": "U", "SUBLAT": "S", "NODES": "N", "LINKS": "L", "time": "t", "WORD": "W",
     "START": "S", "END": "E", "acoustic": "a", "language": "l", "posterior": "p",

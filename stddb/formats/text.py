@@ -21,11 +21,15 @@ _OTHER_ENCODING = re.compile(rb"[\xa1-\xff]{4}|(\x83.){3}|\xc3[\x80-\xbf]|\xe2\x
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text pasted from a web page
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = MOST_UNPACKED) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            data = _read_up_to(file, most) if path.stat().st_size <= most else None
     except OSError as error:
         raise StddbError(f"{path}: {first_line(error)}") from error
+    if data is None:
+        raise StddbError(f"{path}: it is over {most >> 20} MB, the limit for such a file")
+    return data
 
 
 def read_unpacked(path: Path) -> bytes:
@@ -33,12 +37,12 @@ def read_unpacked(path: Path) -> bytes:
     if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
         return data
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MOST_UNPACKED + 1)
+        unpacked = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(data)), MOST_UNPACKED)
     except (OSError, EOFError, zlib.error) as error:
         raise StddbError(f"{path}: its gzip data is damaged or cut short") from error
-    if len(data) > MOST_UNPACKED:
+    if unpacked is None:
         raise StddbError(f"{path}: it unpacks to over {MOST_UNPACKED >> 20} MB; split it")
-    return data
+    return unpacked
 
 
 def read_text(path: Path) -> str:
@@ -55,8 +59,18 @@ def decode_text(path: Path, data: bytes) -> str:
         raise StddbError(f"{path}: not text in a known encoding; save it as UTF-8") from error
     if "\0" in text:
         raise StddbError(f"{path}: not a text file")
-    text = re.sub("\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
-    return _CODE_FENCE.sub("", text)
+    text = re.sub("(?<!\r)\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    return _CODE_FENCE.sub("", text.replace("\r", "\n"))
+
+
+def _read_up_to(file: io.BufferedIOBase, most: int) -> bytes | None:
+    """None if there is more. A pipe or a gzip stream does not say how long it is."""
+    parts, size = [], 0
+    while part := file.read(1 << 20):
+        if (size := size + len(part)) > most:
+            return None
+        parts.append(part)
+    return b"".join(parts)
 
 
 def _decode(data: bytes) -> str:

@@ -10,7 +10,7 @@ from stddb.formats.annotations import Cue, Tier, span
 
 SIGNATURE = re.compile(r'\s*(File type\s*=\s*)?"ooTextFile')
 _TOKEN = re.compile(
-    r'"((?:[^"]|"")*)"|\[[^\]"]*\]|![^\n]*|(?<![\w.])([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)'
+    r'"((?:[^"]|"")*)"|\[[^\[\]"]*\]|![^\n]*|(?<![\w.])([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)'
 )
 
 

@@ -2,7 +2,9 @@
 
 import csv
 import io
+import re
 import zipfile
+import zlib
 from datetime import date, datetime, time
 from pathlib import Path
 
@@ -10,6 +12,8 @@ from stddb.errors import StddbError, first_line
 from stddb.formats.text import MOST_UNPACKED
 
 _ZIP = b"PK\x03\x04"
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,10})"[^<>]*(?<!/)>')
+MOST_CELLS = 20_000_000
 
 
 def is_workbook(data: bytes) -> bool:
@@ -21,18 +25,40 @@ def first_sheet(path: Path, data: bytes) -> str:
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
-        members = zipfile.ZipFile(io.BytesIO(data)).infolist() if data.startswith(_ZIP) else []
-        if sum(member.file_size for member in members) > MOST_UNPACKED:
-            raise StddbError(f"{path}: it unpacks to over {MOST_UNPACKED >> 20} MB; save it as CSV")
+        if data.startswith(_ZIP):
+            _check_size(path, zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
         rows = next(filter(None, sheets), [])
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        RuntimeError,
+        ValueError,
+    ) as error:
         raise StddbError(f"{path}: unreadable ({first_line(error)}); save it as CSV") from error
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
         map(_as_text, row) for row in rows
     )
     return text.getvalue()
+
+
+def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
+    """A sheet is read as a full rectangle, so one stray cell in a far corner could fill memory."""
+    if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED:
+        raise StddbError(f"{path}: it unpacks to over {MOST_UNPACKED >> 20} MB; save it as CSV")
+    for name in (name for name in archive.namelist() if "worksheets/" in name):
+        rows = columns = 0
+        for cell in _FILLED_CELL.finditer(archive.read(name)):
+            column = sum((letter - 64) * 26**n for n, letter in enumerate(cell[1][::-1]))
+            rows, columns = max(rows, int(cell[2])), max(columns, column)
+            if rows * columns > MOST_CELLS:
+                raise StddbError(
+                    f"{path}: a sheet spans over {MOST_CELLS:,} cells, as far as "
+                    f"{(cell[1] + cell[2]).decode()}; clear that, or save it as CSV"
+                )
 
 
 def _as_text(cell: object) -> str:

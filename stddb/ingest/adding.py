@@ -1,15 +1,17 @@
 """Add audio to a database. Work is committed in batches, so little is lost if it is cut short."""
 
 import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.metadata import read_metadata
 from stddb.formats.recognised import is_transcript
-from stddb.ingest import configuring, sharding
+from stddb.ingest import configuring, merging, sharding
 from stddb.ingest.describing import describe_recordings
-from stddb.ingest.hearing import Heard, Hearing
+from stddb.ingest.hearing import Hear, Heard, hear_here
 from stddb.ingest.planning import Job, plan_files
 from stddb.ingest.report import Report
 from stddb.ingest.transcribing import Recogniser
@@ -19,9 +21,18 @@ from stddb.layers.settings import Settings
 from stddb.progress import Progress, counted, log
 from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
-from stddb.store.settings import changing_index, read_settings, write_lexicon, write_sound_settings
+from stddb.store.settings import (
+    begin_rebuild,
+    changing_index,
+    end_rebuild,
+    read_settings,
+    write_lattice_density,
+    write_lexicon,
+    write_sound_settings,
+)
 
-_LONGEST_UNSAVED_S = 60.0
+MOST_UNSAVED_FRAMES = 100_000  # about an hour of speech
+_LONGEST_UNSAVED_S = 20.0
 
 
 def add(
@@ -33,6 +44,7 @@ def add(
     model: str | Path | None = None,
     lexicon: Path | None = None,
     lattice_density: float | None = None,
+    hear: Hear = hear_here,
     progress: bool,
 ) -> Report:
     table = read_metadata(metadata) if metadata else None
@@ -56,10 +68,11 @@ def add(
             write_lexicon(connection, settings.lexicon)
             sharding.respell_words(connection, settings)
         if settings.lattice_density != stored.lattice_density:
-            sharding.redecode_lattices(connection, settings)
+            write_lattice_density(connection, settings.lattice_density)
+            begin_rebuild(connection)
         recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
     report.unchanged = [recording.recording_id for recording in plan.unchanged]
-    index_files(connection, settings, plan.jobs, report, recogniser, progress=progress)
+    index_files(connection, settings, plan.jobs, report, recogniser, hear, progress=progress)
     if table:
         describe_recordings(connection, table, report._fail)
     _offer_sidecars(plan.jobs)
@@ -89,32 +102,45 @@ def index_files(
     jobs: list[Job],
     report: Report,
     recogniser: Recogniser | None = None,
+    hear: Hear = hear_here,
     *,
     progress: bool,
 ) -> None:
+    merging.compact(connection, settings, progress=progress)
     if jobs and settings.front_end:
         settings.front_end.load()  # here, since the workers may not read from the connection
-        batch: list[Heard] = []
-        frames, saved_at = 0, time.monotonic()
         with (
             Progress("Indexing", sum(job.size for job in jobs), shown=progress) as bar,
-            Hearing(
-                settings.front_end, settings.lattice_density, recogniser, jobs, bar.advance
-            ) as hearing,
+            closing(hear(settings, recogniser, jobs, bar.advance)) as results,
         ):
-            for heard in hearing.results():
-                if isinstance(heard, StddbError):
-                    report._fail(str(heard))
-                    continue
-                batch.append(heard)
-                frames += sum(len(piece) for piece in heard.pieces if piece.layer == Layer.SOUND)
-                is_due = time.monotonic() > saved_at + _LONGEST_UNSAVED_S
-                if is_due or frames > sharding.MOST_ROWS[Layer.SOUND] // 2:
-                    _save(connection, settings, batch, report)
-                    batch, frames, saved_at = [], 0, time.monotonic()
-        _save(connection, settings, batch, report)
-    sharding.compact(connection, settings)
-    sharding.refit_gaussian(connection)
+            for batch in _batches(results, report._fail):
+                _save(connection, settings, batch, report)
+                merging.merge_full(connection, settings)
+        merging.compact(connection, settings)
+    merging.refit_gaussian(connection)
+    end_rebuild(connection)
+
+
+def _batches(
+    results: Iterable[Heard | StddbError], fail: Callable[[str], None]
+) -> Iterator[list[Heard]]:
+    """What was finished is saved even if the hearing then fails or is interrupted."""
+    batch: list[Heard] = []
+    frames, saved_at = 0, time.monotonic()
+    try:
+        for heard in results:
+            if isinstance(heard, StddbError):
+                fail(str(heard))
+                continue
+            batch.append(heard)
+            frames += sum(len(piece) for piece in heard.pieces if piece.layer == Layer.SOUND)
+            if frames >= MOST_UNSAVED_FRAMES or time.monotonic() > saved_at + _LONGEST_UNSAVED_S:
+                yield batch
+                batch, frames, saved_at = [], 0, time.monotonic()
+    except (KeyboardInterrupt, StddbError):
+        yield batch
+        raise
+    yield batch
 
 
 def _front_end(stored: Settings, model: str | Path | None) -> FrontEnd:
@@ -143,7 +169,9 @@ def _save(connection: Connection, settings: Settings, batch: list[Heard], report
         and (name := heard.recording.recording_id) in known
         and known[name].file is not None
     ]
-    for name in sorted(transcripts.recordings_with_imports(connection).intersection(changed)):
+    for name in sorted(
+        transcripts.recordings_with_imports(connection) & {*changed} if changed else ()
+    ):
         log.warning("%r has changed, so its imported words are dropped: import them again", name)
     for heard in batch:
         if not heard.segments:

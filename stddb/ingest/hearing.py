@@ -6,10 +6,9 @@ and many short ones both keep the cores busy.
 
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -21,15 +20,16 @@ from stddb.audio.speech import Cut, Survey, survey
 from stddb.errors import StddbError
 from stddb.ingest.planning import Job, file_state
 from stddb.ingest.transcribing import Recogniser, Transcription
-from stddb.layers.front_end import Frames, FrontEnd
+from stddb.layers.front_end import Frames
 from stddb.layers.lattices import TrackLattice, phone_lattices
-from stddb.layers.phone_text import heard_phones
-from stddb.layers.pieces import AUDIO, NETWORK, Layer, Piece
+from stddb.layers.phone_text import phone_pieces
+from stddb.layers.pieces import AUDIO, Layer, Piece
+from stddb.layers.settings import Settings
 from stddb.parallel import core_count, single_threaded_blas
 from stddb.store.recordings import Recording
 from stddb.store.transcripts import Transcript, by_channel
 
-_BYTES_AHEAD = 4 << 20  # of small files that may be read while an earlier one is being stored
+_BYTES_AHEAD = 32 << 20  # of small files that may be read while an earlier one is being stored
 _SURVEY_SHARE = 0.15  # of a file's work, for the progress bar
 
 
@@ -42,26 +42,34 @@ class Heard(NamedTuple):
     transcripts: list[Transcript]
 
 
-class Hearing:
-    """``advance`` is told of progress in bytes of the files."""
+Advance = Callable[[float], None]  # is told of progress, in bytes of the files
+Results = Generator[Heard | StddbError, None, None]  # in the order of the jobs
+Hear = Callable[[Settings, Recogniser | None, list[Job], Advance], Results]
 
+
+def hear_here(
+    settings: Settings, recogniser: Recogniser | None, jobs: list[Job], advance: Advance
+) -> Results:
+    with _Hearing(settings, recogniser, jobs, advance) as hearing:
+        yield from hearing.results()
+
+
+class _Hearing:
     def __init__(
-        self,
-        front_end: FrontEnd,
-        lattice_density: float,
-        recogniser: Recogniser | None,
-        jobs: list[Job],
-        advance: Callable[[float], None],
+        self, settings: Settings, recogniser: Recogniser | None, jobs: list[Job], advance: Advance
     ) -> None:
-        self._front_end, self._density, self._recogniser = front_end, lattice_density, recogniser
-        self._jobs, self._advance = jobs, advance
+        if settings.front_end is None:
+            raise ValueError("nothing can be heard without a front end")
+        self._front_end, self._density = settings.front_end, settings.lattice_density
+        self._recogniser, self._jobs, self._advance = recogniser, jobs, advance
+        self._threads = core_count()
         self._stopping = threading.Event()
         self._exits = ExitStack()
 
     def __enter__(self) -> Self:
         self._exits.enter_context(single_threaded_blas())
-        self._readers = ThreadPoolExecutor(core_count(), "stddb-file")
-        self._workers = ThreadPoolExecutor(core_count(), "stddb-segment")
+        self._readers = ThreadPoolExecutor(self._threads, "stddb-file")
+        self._workers = ThreadPoolExecutor(self._threads, "stddb-segment")
         for pool in (self._workers, self._readers):
             self._exits.callback(pool.shutdown, cancel_futures=True)
         if self._recogniser:
@@ -73,13 +81,15 @@ class Hearing:
         self._exits.close()
 
     def results(self) -> Iterator[Heard | StddbError]:
-        """In the order of the jobs."""
         pending: deque[tuple[int, Future[Heard | StddbError]]] = deque()
         bytes_ahead = 0
         for job in self._jobs:
             pending.append((job.size, self._readers.submit(self._try, job)))
             bytes_ahead += job.size
-            while len(pending) > core_count() and bytes_ahead > _BYTES_AHEAD:
+            while pending and (
+                pending[0][1].done()
+                or (len(pending) > self._threads and bytes_ahead > _BYTES_AHEAD)
+            ):
                 size, future = pending.popleft()
                 bytes_ahead -= size
                 yield future.result()
@@ -110,7 +120,9 @@ class Hearing:
         per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
         recogniser, recognisers = self._recogniser if job.recogniser else None, state.recognisers
-        transcription = recogniser and Transcription(job.path, recogniser, self._transcribers)
+        transcription = (
+            Transcription(job.path, recogniser, self._transcribers) if recogniser else None
+        )
         frames, transcripts = self._listen(job, speech, transcription, advance), []
         if recogniser and transcription:
             transcripts = by_channel(name, recogniser.source, transcription.finish())
@@ -153,7 +165,7 @@ class Hearing:
             if transcription:
                 transcription.add(cut.segment, cut.own_samples)
             pending.append((cut, sound))
-            if len(pending) > 2 * core_count():
+            if len(pending) > 2 * self._threads:
                 collect()
         while pending:
             collect()
@@ -171,10 +183,5 @@ class Hearing:
             sound.append(Piece(Layer.SOUND, recording_id, stretch.channel, AUDIO, start_ms, rows))
         if not self._front_end.hears_phones:
             return sound, []
-        phones = [
-            Piece(
-                Layer.PHONES, recording_id, channel, NETWORK, 0, heard_phones(self._front_end, own)
-            )
-            for channel, own in groupby(sound, lambda piece: piece.channel)
-        ]
+        phones = phone_pieces(self._front_end, sound)
         return sound + phones, list(phone_lattices(self._front_end, sound, self._density))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 
 from stddb.errors import StddbError
@@ -13,7 +14,7 @@ from stddb.formats.recognised import (
     transcript_text,
     transcripts_in,
 )
-from stddb.ingest import configuring, sharding
+from stddb.ingest import configuring, merging, sharding
 from stddb.ingest.matching import Matching
 from stddb.ingest.report import Report
 from stddb.layers.corpus import Corpus
@@ -22,6 +23,7 @@ from stddb.progress import a_few, counted, log
 from stddb.recognizers.words import Utterance
 from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
+from stddb.store.file import is_ours
 from stddb.store.judgments import write_judgments
 from stddb.store.recordings import Recording
 from stddb.store.settings import changing_index, write_lexicon
@@ -45,9 +47,9 @@ def import_files(
     judgments: list[Judgment] = []
     for path in dict.fromkeys(_files(paths, report._fail)):
         try:
-            verdicts = None if path.is_dir() else parse_judgments(path, transcript_text(path))
-            if verdicts is None:
-                said += matching.utterances(path, read_recognised(path, options), recording)
+            text = None if path.is_dir() else transcript_text(path)
+            if (verdicts := parse_judgments(path, text or "")) is None:
+                said += matching.utterances(path, read_recognised(path, options, text), recording)
             elif strangers := sorted({row.recording_id for row in verdicts} - known.keys()):
                 raise StddbError(f"{path}: it judges {a_few(strangers)}, which this database lacks")
             else:
@@ -73,12 +75,12 @@ def import_files(
         recordings.write_recordings(connection, list(map(Recording, new)))
         write_judgments(connection, judgments)
         _write(connection, settings, written, respell=lexicon is not None)
-    sharding.compact(connection, settings)
+    merging.compact(connection, settings)
     return report
 
 
 def _files(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[Path]:
-    for path in paths:
+    for path in filterfalse(is_ours, paths):
         try:
             yield from transcripts_in(path)
         except StddbError as error:

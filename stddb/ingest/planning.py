@@ -4,13 +4,14 @@ import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import count, filterfalse
 from pathlib import Path
 from typing import NamedTuple
 
-from stddb.audio.files import as_text, find_audio, is_audio, plain_id
+from stddb.audio.files import as_text, begins_like_sound, find_files, is_audio, plain_id
 from stddb.errors import StddbError, first_line
-from stddb.progress import log
+from stddb.progress import counted, log
+from stddb.store.file import is_ours
 from stddb.store.recordings import FileState, Recording
 
 
@@ -73,11 +74,19 @@ def plan_files(
 
 
 def _find(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[_Found]:
-    for path in paths:
+    for path in filterfalse(is_ours, paths):
         if path.is_dir():
-            files = list(
-                find_audio(path, lambda error: fail(f"{error.filename}: {error.strerror}"))
+            listed = list(
+                find_files(path, lambda error: fail(f"{error.filename}: {error.strerror}"))
             )
+            files, others = list(filter(is_audio, listed)), filterfalse(is_audio, listed)
+            if odd := [file for file in others if not is_ours(file) and begins_like_sound(file)]:
+                count = counted(len(odd), "file")
+                log.warning(
+                    "skipped %s of sound with an odd extension, such as %s; name them to add them",
+                    count,
+                    odd[0],
+                )
             if not files:
                 fail(f"{path}: no sound or video files in it")
             yield from (_Found(file, plain_id(file.relative_to(path))) for file in files)

@@ -1,42 +1,41 @@
-"""Keep the shards of the index: write new ones, merge small ones, and drop dead rows."""
+"""Write what was heard as new shards of the index."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby
+from itertools import groupby
 
-import numpy as np
-
-from stddb.features.quantise import restore_values
-from stddb.layers.front_end import MFCC
 from stddb.layers.indexes import shard_arrays
 from stddb.layers.lattices import TrackLattice, phone_lattices
-from stddb.layers.phone_text import WordSpeller
+from stddb.layers.phone_text import WordSpeller, phone_pieces
 from stddb.layers.pieces import Layer, Piece
 from stddb.layers.settings import Settings
-from stddb.methods.dtw import gaussian
-from stddb.store import lattices, shards, transcripts
+from stddb.store import lattices, recordings, shards, transcripts
 from stddb.store.connection import Connection
-from stddb.store.settings import (
-    changing_index,
-    frames_at_last_fit,
-    write_gaussian,
-    write_lattice_density,
-)
-from stddb.store.shards import ShardSize
 from stddb.store.transcripts import Transcript
 
-MOST_ROWS = dict.fromkeys(Layer, 4_000_000) | {Layer.SOUND: 500_000}
-_ALWAYS_MERGED = 1 / 64  # of a full shard
-_GROWTH = 2
-_GAUSSIAN_SAMPLE = 15_000
+# A shard is built in memory. The texts' are long because their search is logarithmic.
+MOST_ROWS = {
+    Layer.SOUND: 500_000,
+    Layer.PHONES: 4_000_000,
+    Layer.WORDS: 4_000_000,
+    Layer.PHONE_LATTICES: 2_000_000,
+    Layer.WORD_LATTICES: 2_000_000,
+}
 
 
 def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]) -> None:
     """Index new pieces, and show their phones in the public table."""
     for layer in Layer:
-        for group in _shardfuls(piece for piece in pieces if piece.layer == layer):
-            _write_shard(connection, settings, group)
+        if own := [piece for piece in pieces if piece.layer == layer]:
+            write_shards(connection, settings, own)
             if layer in (Layer.PHONES, Layer.WORDS):
-                transcripts.write_phones(connection, group, settings.speller.phones)
+                transcripts.write_phones(connection, own, settings.speller.phones)
+
+
+def write_shards(connection: Connection, settings: Settings, pieces: Iterable[Piece]) -> None:
+    """The pieces are all of one layer."""
+    for group in _shardfuls(pieces):
+        arrays = shard_arrays(group, settings.hashing, len(settings.speller.phones))
+        shards.write_shard(connection, group, arrays)
 
 
 def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
@@ -53,15 +52,11 @@ def write_phone_lattices(
     write_pieces(connection, settings, [track.piece() for track in tracks])
 
 
-def redecode_lattices(connection: Connection, settings: Settings) -> None:
-    """From the stored posteriors, at the density of these settings."""
-    write_lattice_density(connection, settings.lattice_density)
-    shards.drop_layer(connection, Layer.PHONE_LATTICES)
-    lattices.forget_phone_lattices(connection)
-    if settings.front_end is None or not settings.front_end.hears_phones:
-        return
-    for size in shards.shard_sizes(connection, Layer.SOUND):
-        sound = shards.read_pieces(connection, Layer.SOUND, size.shard_id)
+def redecode(connection: Connection, settings: Settings, sound: list[Piece]) -> None:
+    """Make the phones and phone lattices of whole tracks again, from their stored posteriors."""
+    if sound and settings.front_end and settings.front_end.hears_phones:
+        recordings.forget_phones(connection, {(p.recording_id, p.channel) for p in sound})
+        write_pieces(connection, settings, phone_pieces(settings.front_end, sound))
         tracks = phone_lattices(settings.front_end, sound, settings.lattice_density)
         write_phone_lattices(connection, settings, list(tracks))
 
@@ -73,64 +68,6 @@ def respell_words(connection: Connection, settings: Settings) -> None:
     transcripts.forget_spelt_phones(connection)
     written = transcripts.read_transcripts(connection)
     write_pieces(connection, settings, word_pieces(settings, written))
-
-
-def rebuild_layer(connection: Connection, settings: Settings, layer: Layer) -> None:
-    """Index a layer's stored rows afresh, in as few shards as will hold them."""
-    _rewrite(connection, settings, layer, shards.shard_sizes(connection, layer))
-
-
-def compact(connection: Connection, settings: Settings) -> None:
-    """Merge shards of like size, so that a row is rewritten only a few times in its life."""
-    for layer in Layer:
-        for group in _merge_groups(shards.shard_sizes(connection, layer), MOST_ROWS[layer]):
-            if len(group) > 1 or group[0].live < group[0].length:
-                with changing_index(connection):
-                    _rewrite(connection, settings, layer, group)
-
-
-def refit_gaussian(connection: Connection, *, always: bool = False) -> None:
-    """Learn the mixture again whenever the corpus has doubled.
-
-    Its posteriors are not stored but computed from the MFCCs, so old and new frames always agree.
-    """
-    sizes = shards.shard_sizes(connection, Layer.SOUND)
-    total = sum(size.length for size in sizes)
-    if total == 0 or (total < _GROWTH * frames_at_last_fit(connection) and not always):
-        return
-    step = -(-total // _GAUSSIAN_SAMPLE)
-    sample = [shards.shard_array(connection, size.shard_id, MFCC)[::step].copy() for size in sizes]
-    weights = gaussian.fit(restore_values(np.concatenate(sample)))
-    with changing_index(connection):
-        write_gaussian(connection, weights, total)
-
-
-def _merge_groups(sizes: list[ShardSize], most: int) -> list[list[ShardSize]]:
-    groups: list[list[ShardSize]] = []
-    total = 0
-    for size in sorted(sizes, key=lambda size: size.live):
-        is_alike = size.live <= max(_GROWTH * total, _ALWAYS_MERGED * most)
-        if not (groups and is_alike and total + size.live <= most):
-            groups.append([])
-            total = 0
-        groups[-1].append(size)
-        total += size.live
-    return groups
-
-
-def _rewrite(
-    connection: Connection, settings: Settings, layer: Layer, old: list[ShardSize]
-) -> None:
-    shard_ids = sorted(size.shard_id for size in old)
-    pieces = chain.from_iterable(shards.read_pieces(connection, layer, n) for n in shard_ids)
-    for group in _shardfuls(pieces):
-        _write_shard(connection, settings, group)
-    shards.drop_shards(connection, shard_ids)
-
-
-def _write_shard(connection: Connection, settings: Settings, pieces: list[Piece]) -> None:
-    arrays = shard_arrays(pieces, settings.hashing, len(settings.speller.phones))
-    shards.write_shard(connection, pieces, arrays)
 
 
 def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:

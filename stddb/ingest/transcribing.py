@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
 
 from stddb.arrays import Floats
 from stddb.audio.activity import Segment
@@ -23,15 +23,27 @@ _FAINTEST_ARC = 1e-4
 Parts = Sequence[tuple[Segment, Floats]]
 
 
-class Recogniser(NamedTuple):
+@dataclass(frozen=True)
+class Recogniser:
     source: str
-    key: str  # recorded for each file, so that another model runs again
-    transcribe: Callable[[Parts], list[Utterance]]
-    window_s: float  # of speech in one call
+    model: str | None = None  # Whisper's: a size, or the full path of a folder
+
+    @property
+    def key(self) -> str:
+        """Recorded for each file, so that another model runs again."""
+        return f"{self.source}:{self.model}" if self.model else self.source
+
+    @property
+    def window_s(self) -> float:
+        """Of speech in one call."""
+        return whisper.WINDOW_S if self.model else 0.0
+
+    def load(self) -> Callable[[Parts], list[Utterance]]:
+        return whisper.loaded(self.model).transcribe if self.model else by_sphinx
 
     @contextmanager
     def workers(self) -> Iterator[Executor]:
-        if self.source == "sphinx":
+        if self.source == "sphinx" and core_count() > 1:
             from loky import ProcessPoolExecutor
 
             pool = ProcessPoolExecutor(core_count(), initializer=sphinx.prepare_worker)
@@ -50,12 +62,10 @@ def choose_recogniser(words: str, whisper_model: str | None) -> Recogniser | Non
         raise StddbError(f"words must be one of {', '.join(RECOGNISERS)}, not {words!r}")
     if words == "whisper":
         model = whisper_model or whisper.DEFAULT_MODEL
-        name = Path(model).resolve() if Path(model).is_dir() else model
-        transcribe = whisper.Whisper(model).transcribe
-        return Recogniser(words, f"{words}:{name}", transcribe, whisper.WINDOW_S)
+        return Recogniser(words, str(Path(model).resolve()) if Path(model).is_dir() else model)
     if whisper_model is not None:
         raise StddbError("--whisper-model goes with --words whisper")
-    return Recogniser(words, words, by_sphinx, 0.0) if words == "sphinx" else None
+    return Recogniser(words) if words == "sphinx" else None
 
 
 def by_sphinx(parts: Parts) -> list[Utterance]:
@@ -95,13 +105,19 @@ class Transcription:
         return self._utterances
 
     def _submit(self, parts: Parts) -> None:
-        self._pending.append(self._workers.submit(self._recogniser.transcribe, parts))
+        with self._blaming():
+            self._pending.append(self._workers.submit(self._recogniser.load(), parts))
         self._collect(2 * core_count())
 
     def _collect(self, most_pending: int) -> None:
-        try:
+        with self._blaming():
             while len(self._pending) > most_pending:
                 self._utterances += self._pending.popleft().result()
+
+    @contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
         except (RuntimeError, StddbError) as error:  # a dead worker gives the first too
             cause = f"{self._recogniser.source} failed ({first_line(error)})"
             raise StddbError(f"{self._path}: {cause}") from error

@@ -1,37 +1,34 @@
-"""Remove recordings, and rebuild the index."""
+"""Remove recordings, and rebuild the index. Either can be cut short and run again."""
 
 from dataclasses import replace
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.ingest import configuring, sharding
+from stddb.ingest import configuring, merging, sharding
 from stddb.ingest.adding import index_files
+from stddb.ingest.mending import mend
 from stddb.ingest.planning import plan_files
 from stddb.ingest.report import Report
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import MOST_PERMUTATIONS
-from stddb.layers.pieces import Layer
 from stddb.layers.settings import Settings
 from stddb.progress import a_few
-from stddb.store import recordings, shards
+from stddb.store import recordings
+from stddb.store import settings as stored
 from stddb.store.connection import Connection
-from stddb.store.settings import (
-    changing_index,
-    read_settings,
-    write_hashing,
-    write_lexicon,
-    write_sound_settings,
-)
+from stddb.store.settings import changing_index, read_settings
 
 
 def remove(connection: Connection, recording_ids: list[str]) -> None:
     """All of them or none. Their shards are rewritten, so that nothing heard in them is kept."""
-    known = recordings.read_recordings(connection)
+    known = {*recordings.read_recordings(connection), *(stored.get(connection, "removing") or ())}
     if unknown := [name for name in recording_ids if name not in known]:
         raise StddbError(f"nothing was removed: there is no recording {a_few(unknown)}")
     with changing_index(connection):
         recordings.delete_recordings(connection, recording_ids)
-    sharding.compact(connection, read_settings(connection))
+        stored.put(connection, "removing", recording_ids)
+    merging.compact(connection, read_settings(connection))
+    stored.put(connection, "removing", None)
 
 
 def reindex(
@@ -43,59 +40,62 @@ def reindex(
     lattice_density: float | None,
     progress: bool,
 ) -> Report:
-    """Rebuild from what is stored. Only a change of model, new or unfinished, reads audio."""
+    """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
-    known, settings = recordings.read_recordings(connection), read_settings(connection)
-    unheard = [
-        Path(recording.path)
-        for recording in known.values()
-        if recording.path and recording.file and (model or not recording.file.has_sound)
-    ]
-    permutations = permutations or (
-        len(settings.hashing.permutations) if settings.hashing else None
-    )
-    settings = configuring.with_density(settings, lattice_density)
-    settings = _with_model(settings, model, lexicon, unheard)
-    if permutations and settings.hashing:
-        settings = replace(settings, hashing=settings.hashing.with_permutations(permutations))
+    report, chosen = Report(), FrontEnd(configuring.load_model(model)) if model else None
+    was_damaged = mend(connection, report._fail, has_new_model=chosen is not None)
+    asked = [chosen and [chosen.model and chosen.model.fingerprint], permutations, lattice_density]
+    is_resumed = not was_damaged and stored.unfinished_rebuild(connection)[1] == asked
+    old = read_settings(connection)
+    settings = configuring.with_density(old, lattice_density)
+    if chosen and not is_resumed:
+        paths = [
+            Path(r.path)
+            for r in recordings.read_recordings(connection).values()
+            if r.file and r.path
+        ]
+        settings = _with_model(settings, chosen, lexicon, paths)
+    else:
+        settings = configuring.with_lexicon(settings, lexicon)
+    if settings.hashing:
+        count = permutations or len((old.hashing or settings.hashing).permutations)
+        settings = replace(settings, hashing=settings.hashing.with_permutations(count))
     with changing_index(connection):
         recordings.delete_recordings(connection, [])
-        if model:
-            recordings.forget_sound(connection)
-            write_sound_settings(connection, settings)
-        elif settings.hashing:
-            write_hashing(connection, settings.hashing)
-        for layer in (Layer.SOUND, Layer.PHONES):
-            if model:
-                shards.drop_layer(connection, layer)
-            sharding.rebuild_layer(connection, settings, layer)
-        sharding.redecode_lattices(connection, settings)
-        write_lexicon(connection, settings.lexicon)
+        if not is_resumed:
+            _begin(connection, settings, is_new_model=chosen is not None)
+            stored.begin_rebuild(connection, asked)
+        stored.write_lexicon(connection, settings.lexicon)
         sharding.respell_words(connection, settings)
-    sharding.refit_gaussian(connection, always=True)
-    report = Report()
-    plan = plan_files(unheard, recordings.read_recordings(connection), None, report._fail)
+    known = recordings.read_recordings(connection)
+    unheard = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
+    plan = plan_files(map(Path, filter(None, unheard.values())), known, None, report._fail)
     index_files(connection, settings, plan.jobs, report, progress=progress)
-    report.indexed = sorted(
-        known.keys() - {job.recording.recording_id for job in plan.jobs} | set(report.indexed)
-    )
+    report.indexed = sorted(known.keys() - unheard.keys() | set(report.indexed))
     return report
 
 
+def _begin(connection: Connection, settings: Settings, *, is_new_model: bool) -> None:
+    if is_new_model:
+        recordings.forget_sound(connection, recordings.read_recordings(connection))
+        stored.write_sound_settings(connection, settings)
+    elif settings.hashing:
+        stored.write_hashing(connection, settings.hashing)
+        stored.write_lattice_density(connection, settings.lattice_density)
+        stored.expire_gaussian(connection)
+
+
 def _with_model(
-    settings: Settings, model: str | Path | None, lexicon: Path | None, paths: list[Path]
+    settings: Settings, front_end: FrontEnd, lexicon: Path | None, paths: list[Path]
 ) -> Settings:
     """Everything that could fail does so here, before the old layers are dropped."""
-    if not model:
-        return configuring.with_lexicon(settings, lexicon)
-    chosen = configuring.load_model(model)
     if missing := [path for path in paths if not path.is_file()]:
         raise StddbError(
             f"{missing[0]}: a new model needs all the audio, and this has gone; 'stddb add' it "
             "from its new place, or 'stddb remove' it"
         )
-    settings = configuring.with_lexicon(replace(settings, front_end=FrontEnd(chosen)), lexicon)
-    if (fitted := configuring.fitted(settings, chosen, paths)) is None:
-        raise StddbError(f"{model}: this model needs some speech, and the database has none")
+    settings = configuring.with_lexicon(replace(settings, front_end=front_end), lexicon)
+    if (fitted := configuring.fitted(settings, front_end.model, paths)) is None:
+        raise StddbError("this model needs some speech, and the database has none")
     return fitted

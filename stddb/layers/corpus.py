@@ -4,22 +4,24 @@ A *track* is one channel of one recording. Tracks are numbered in name order, so
 the same way however the corpus is sharded.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
-from stddb.arrays import Array, Ints
+from stddb.arrays import Array, Bools, Ints, kernel
+from stddb.formats.judgments import Judgment
 from stddb.layers.pieces import Layer
 from stddb.layers.settings import Settings
+from stddb.phonetics.words import split_words
 
 _TRACK_SHIFT = 32
 
 
-class Spans(NamedTuple):
+@dataclass(frozen=True)
+class Spans:
     """The live rows of a shard, in order."""
 
     firsts: Ints
@@ -27,14 +29,47 @@ class Spans(NamedTuple):
     tracks: Ints
     starts_ms: Ints
 
-    @property
+    def __iter__(self) -> Iterator[Ints]:
+        return iter((self.firsts, self.lengths, self.tracks, self.starts_ms))
+
+    @cached_property
     def bounds(self) -> Ints:
         return np.stack([self.firsts, self.firsts + self.lengths], axis=1)
+
+    @cached_property
+    def runs(self) -> Ints:
+        """The bounds, with spans that touch joined."""
+        lows, highs = self.bounds.T
+        gaps = lows[1:] != highs[:-1]
+        return np.stack([lows[np.append(True, gaps)], highs[np.append(gaps, True)]], axis=1)
+
+    def mask(self, rows: int) -> Bools:
+        sizes = np.diff(self.runs.ravel(), prepend=0, append=rows)
+        return np.repeat(np.arange(len(sizes)) % 2 == 1, sizes)
 
     def holding(self, rows: Ints) -> Ints:
         """The span of each row, or -1."""
         before = np.searchsorted(self.firsts, rows, "right") - 1
-        return np.where(rows < (self.firsts + self.lengths)[before], before, -1)
+        return np.where(rows < self.bounds[before, 1], before, -1)
+
+    def of_tracks(self, tracks: Ints) -> tuple[Ints, Ints]:
+        """For each of the tracks and each of its spans: the former's number, and the bounds."""
+        return _bounds_of(*self._by_track, tracks.astype(np.int64, copy=False))
+
+    @cached_property
+    def _by_track(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self.tracks, kind="stable")
+        return self.tracks[order], self.bounds[order]
+
+
+@kernel
+def _bounds_of(sorted_tracks: Ints, bounds: Ints, tracks: Ints) -> tuple[Ints, Ints]:
+    lows = np.searchsorted(sorted_tracks, tracks)
+    highs = np.searchsorted(sorted_tracks, tracks + 1)
+    owners = np.array([n for n in range(len(tracks)) for _ in range(lows[n], highs[n])])
+    return owners, bounds[
+        np.array([k for n in range(len(tracks)) for k in range(lows[n], highs[n])])
+    ]
 
 
 @dataclass(frozen=True)
@@ -64,6 +99,13 @@ class Corpus:
     shards: dict[Layer, list[Shard]]
     word_sources: list[frozenset[str]]  # of each track
     durations_s: dict[str, float]  # of each recording that is searched
+    judgments: dict[tuple[str, ...], list[Judgment]] = field(default_factory=dict)  # by their words
+
+    def judged_by(self, judgments: Iterable[Judgment]) -> "Corpus":
+        by_words: dict[tuple[str, ...], list[Judgment]] = {}
+        for judgment in judgments:
+            by_words.setdefault(tuple(split_words(judgment.query)), []).append(judgment)
+        return replace(self, judgments=by_words)
 
     def among(self, recording_ids: Collection[str] | None) -> "Corpus":
         if recording_ids is None:
@@ -81,6 +123,14 @@ class Corpus:
         durations_s = {name: s for name, s in self.durations_s.items() if name in recording_ids}
         return replace(self, shards=shards, durations_s=durations_s)
 
+    def rows(self, layer: Layer) -> int:
+        return sum(int(shard.spans.lengths.sum()) for shard in self.shards[layer])
+
+    @cached_property
+    def derived(self) -> dict[str, Array]:
+        """A cache for searches."""
+        return {}
+
     @cached_property
     def timeline(self) -> Timeline:
         parts = [shard.spans for shard in self.shards[Layer.SOUND]]
@@ -89,11 +139,6 @@ class Corpus:
         keys = spans.tracks << _TRACK_SHIFT | spans.starts_ms
         order = np.argsort(keys)
         return Timeline(keys[order], shards[order], Spans(*(column[order] for column in spans)))
-
-    @cached_property
-    def track_columns(self) -> tuple[pa.Array, pa.Array]:
-        names, channels = [name for name, _ in self.tracks], [channel for _, channel in self.tracks]
-        return pa.array(names, pa.string()), pa.array(channels, pa.int32())
 
     @cached_property
     def tracks_of(self) -> dict[str, dict[int, int]]:

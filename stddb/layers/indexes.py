@@ -1,22 +1,25 @@
 """Build the arrays of a shard: its pieces end to end, and the index over them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stddb.arrays import Array, Floats, Ints
 from stddb.layers.front_end import MFCC, Frames
-from stddb.layers.phone_text import TEXT
+from stddb.layers.phone_text import DOUBTS, EDGES, ENDS, SPELLINGS, STARTS, TEXT
 from stddb.layers.pieces import Layer, Piece
+from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.counting import InvertedIndex
+from stddb.methods.lattice.sieve import Slots
 from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, draw_permutations, sign
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.recognizers.network import EMBEDDING
 
 SIGNATURES, SUFFIXES, BUCKETS = "signatures", "suffixes", "buckets"
 ORDERS = "signature_orders"  # one row per permutation
-INDEX_ARRAYS = (SIGNATURES, ORDERS, SUFFIXES, BUCKETS, *InvertedIndex._fields)
+INDEX_ARRAYS = (SIGNATURES, ORDERS, SUFFIXES, BUCKETS, *InvertedIndex._fields, *Slots._fields)
 DEFAULT_PERMUTATIONS = 8
 MOST_PERMUTATIONS = 64
 
@@ -46,10 +49,22 @@ class Hashing:
         return sign(frames[self.kind].view(np.int8), self.hyperplanes)
 
 
+def array_names(layer: Layer, frame_kinds: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Of a shard: those with a row per entry, and those of its index."""
+    return {
+        Layer.SOUND: (frame_kinds, (SIGNATURES, ORDERS)),
+        Layer.PHONES: ((TEXT, STARTS, ENDS), (SUFFIXES, BUCKETS)),
+        Layer.WORDS: ((TEXT, STARTS, ENDS, EDGES, SPELLINGS, DOUBTS), (SUFFIXES, BUCKETS)),
+        Layer.PHONE_LATTICES: ((*Arcs._fields, *Regrets._fields), Slots._fields),
+        Layer.WORD_LATTICES: (Arcs._fields, InvertedIndex._fields),
+    }[layer]
+
+
 def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) -> dict[str, Array]:
     rows = {name: np.concatenate([piece.rows[name] for piece in pieces]) for name in pieces[0].rows}
     if pieces[0].layer == Layer.PHONE_LATTICES:
-        return rows  # the phone transcript's suffix array serves as their index
+        arcs = Arcs._make(rows[name] for name in Arcs._fields)
+        return rows | Slots.build(arcs, Regrets._make(rows[n] for n in Regrets._fields))._asdict()
     if pieces[0].layer == Layer.WORD_LATTICES:
         return rows | InvertedIndex.build(Arcs(**rows))._asdict()
     if pieces[0].layer != Layer.SOUND:

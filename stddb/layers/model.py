@@ -18,6 +18,8 @@ from stddb.recognizers import model_files
 from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
 from stddb.recognizers.network import Network
 
+_LARGEST_FILE = 2 << 30  # the most that one ONNX file can hold
+
 
 class Model:
     """Each part is read when first needed: a typed search never loads the network."""
@@ -36,7 +38,9 @@ class Model:
         for name in model_files.FILES:
             path, is_text = folder / name, name.endswith((".json", ".txt"))
             if path.exists():
-                files[name] = read_text(path).encode() if is_text else read_bytes(path)
+                files[name] = (
+                    read_text(path).encode() if is_text else read_bytes(path, _LARGEST_FILE)
+                )
             elif name in (model_files.DESCRIPTION, model_files.NETWORK):
                 raise StddbError(f"{folder}: the model folder has no {name}")
         model = cls(folder, files.get)
@@ -44,6 +48,9 @@ class Model:
         with model.blaming(model_files.NETWORK):
             model.network.check()
         return model
+
+    def files(self) -> dict[str, bytes]:
+        return {name: data for name in model_files.FILES if (data := self.read(name))}
 
     @cached_property
     def description(self) -> Description:

@@ -2,19 +2,20 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 
-from stddb.arrays import Array, Ints, concatenated_ranges
+from stddb.arrays import Array, Ints, concatenated_ranges, kernel
 from stddb.layers.front_end import FrontEnd
-from stddb.layers.pieces import Piece
+from stddb.layers.pieces import NETWORK, Layer, Piece
+from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
 from stddb.recognizers.words import Word
 
 TEXT, STARTS, ENDS = "text", "starts_ms", "ends_ms"
 EDGES, SPELLINGS, DOUBTS = "edges", "spellings", "doubts"  # for words only
 MOST_DOUBT = 255
-_LONGEST_PAUSE_MS = 600
 
 
 def lay_out(phones: Ints, starts_ms: Ints, ends_ms: Ints, **others: Array) -> dict[str, Array]:
@@ -24,12 +25,48 @@ def lay_out(phones: Ints, starts_ms: Ints, ends_ms: Ints, **others: Array) -> di
         ENDS: ends_ms.astype(np.int32),
         **others,
     }
-    pauses = np.flatnonzero(starts_ms[1:] - ends_ms[:-1] > _LONGEST_PAUSE_MS) + 1
+    pauses = np.flatnonzero(starts_ms[1:] - ends_ms[:-1] > LONGEST_PAUSE_MS) + 1
     return {name: np.insert(row, np.append(pauses, len(phones)), 0) for name, row in rows.items()}
 
 
-def heard_phones(front_end: FrontEnd, stretches: Iterable[Piece]) -> dict[str, Array]:
-    """What the network heard in the sound of one channel."""
+@kernel
+def phones_within(
+    text: Ints, starts_ms: Ints, ends_ms: Ints, bounds: Ints, froms_ms: Ints, tos_ms: Ints
+) -> tuple[Ints, Ints]:
+    """Within each pair of ``bounds``, the phones that share half of the shorter time with a place.
+
+    Returns them end to end, and how many each place has.
+    """
+    phones, counts = [text[0]], np.zeros(len(bounds), np.int64)
+    for n in range(len(bounds)):
+        low, high = bounds[n, 0], bounds[n, 1]
+        while low < high:
+            middle = (low + high) >> 1
+            # A separator has no time, and always follows a phone.
+            if ends_ms[middle - (text[middle] == 0 and middle > 0)] < froms_ms[n]:
+                low = middle + 1
+            else:
+                high = middle
+        for row in range(low, bounds[n, 1]):
+            if starts_ms[row] > tos_ms[n]:
+                break
+            shared = min(ends_ms[row], tos_ms[n]) - max(starts_ms[row], froms_ms[n])
+            shorter = min(ends_ms[row] - starts_ms[row], tos_ms[n] - froms_ms[n])
+            if text[row] and 2 * shared >= shorter:
+                phones.append(text[row])
+                counts[n] += 1
+    return np.array(phones)[1:], counts
+
+
+def phone_pieces(front_end: FrontEnd, sound: Iterable[Piece]) -> list[Piece]:
+    """From pieces of sound that come track by track, in time order."""
+    return [
+        Piece(Layer.PHONES, *track, NETWORK, 0, _heard_phones(front_end, own))
+        for track, own in groupby(sound, lambda piece: (piece.recording_id, piece.channel))
+    ]
+
+
+def _heard_phones(front_end: FrontEnd, stretches: Iterable[Piece]) -> dict[str, Array]:
     parts = []
     for piece in stretches:
         phones, *frames = front_end.phones(piece.rows)

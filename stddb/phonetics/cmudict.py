@@ -1,5 +1,6 @@
 """CMUdict, as pocketsphinx ships it: ARPAbet without stress marks."""
 
+from bisect import bisect_left
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,23 +10,32 @@ Pronunciation = tuple[str, ...]
 
 def look_up(word: str) -> list[Pronunciation]:
     """The word's pronunciations, the usual one first; empty if it is not listed."""
-    lines, found = _lines(), list[Pronunciation]()
-    key = word
-    while key in lines:
-        found.append(tuple(lines[key].split()))
-        key = f"{word}({len(found) + 1})"
+    found = list[Pronunciation]()
+    while line := _line(f"{word}({len(found) + 1}) " if found else f"{word} "):
+        found.append(tuple(line.split()[1:]))
     return found
 
 
 def listed_words() -> list[str]:
-    return [key for key in _lines() if not key.endswith(")")]
+    return [key for line in _file().splitlines() if not (key := line.split()[0]).endswith(")")]
+
+
+def _line(beginning: str) -> str | None:
+    lines = _sorted_lines()
+    line = lines[min(bisect_left(lines, beginning), len(lines) - 1)]
+    return line if line.startswith(beginning) and beginning.count(" ") == 1 else None
 
 
 @cache
-def _lines() -> dict[str, str]:
+def _sorted_lines() -> list[str]:
+    """A dict would take five times as long to make, on every search from the command line."""
+    return sorted(_file().splitlines())
+
+
+def _file() -> str:
     # Found without importing pocketsphinx, which a search has no other use for.
     spec = find_spec("pocketsphinx")
     if spec is None or spec.origin is None:
         raise ModuleNotFoundError("pocketsphinx is needed for its pronouncing dictionary")
     path = Path(spec.origin).parent / "model" / "en-us" / "cmudict-en-us.dict"
-    return dict(line.split(" ", 1) for line in path.read_text(encoding="utf-8").splitlines())
+    return path.read_text(encoding="utf-8")

@@ -21,6 +21,7 @@ Spelling = Literal["english", "letters", "lexicon"]
 OPENS, CLOSES = 1, 2
 _BREAK = " "  # between words, while their guesses are combined
 _MOST_WORDS_IN_AN_ENTRY = 4
+LONGEST_TERM = 500  # characters, or phones
 
 
 class Variant(NamedTuple):
@@ -32,8 +33,15 @@ class Variant(NamedTuple):
 
 
 def check_term(term: str) -> None:
+    if len(term) > LONGEST_TERM:
+        raise StddbError(f"{term[:30]!r}...: a term may have at most {LONGEST_TERM} characters")
     if not split_words(term):
         raise StddbError(f"the term {term!r} is empty: type at least one letter or digit")
+
+
+def _check_length(term: str, phones: int) -> None:
+    if phones > LONGEST_TERM:
+        raise StddbError(f"{term[:30]!r}...: a term may have at most {LONGEST_TERM} phones")
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,9 @@ class Speller:
                     "it in a --lexicon, or search by phones"
                 )
             parts.append([Guess((*guess.phones, _BREAK), guess.cost) for guess in guesses])
-        return [self._variant(guess) for guess in dict.fromkeys(best_combinations(parts))]
+        variants = [self._variant(guess) for guess in dict.fromkeys(best_combinations(parts))]
+        _check_length(term, max(len(variant.phones) for variant in variants))
+        return variants
 
     def usual_words(self, text: str) -> list[tuple[str, Ints]]:
         """Each word of a transcript that can be pronounced, with its usual phones."""
@@ -70,7 +80,9 @@ class Speller:
         """Phones written with spaces between. Letter case and stress digits are forgiven."""
         if not written.strip():
             raise StddbError("no phones were given: write them with spaces between")
-        return tuple(map(self._known_phone, unicodedata.normalize("NFC", written).split()))
+        names = unicodedata.normalize("NFC", written).split()
+        _check_length(written, len(names))
+        return tuple(map(self._known_phone, names))
 
     def numbers(self, phones: Iterable[str]) -> Ints:
         return np.array([self._number[phone] for phone in phones], np.uint8)
@@ -79,7 +91,7 @@ class Speller:
         for form in (name, name.upper().rstrip("012"), name.casefold()):
             if form in self._number:
                 return form
-        raise StddbError(f"unknown phone {name!r}: use {' '.join(self.phones[1:])}")
+        raise StddbError(f"unknown phone {name[:30]!r}: use {' '.join(self.phones[1:])}")
 
     def _entries(self, text: str) -> Iterator[str]:
         """The words of a text, joined where the lexicon lists them together."""
@@ -93,6 +105,8 @@ class Speller:
     def _guesses(self, word: str) -> Sequence[Guess]:
         if word in self.lexicon:
             return [Guess(phones, 0.0) for phones in self.lexicon[word]]
+        if len(word) > LONGEST_TERM:  # no term could match it
+            return ()
         if self.spelling == "english":
             return english.pronounce(word)
         if self.spelling == "lexicon":

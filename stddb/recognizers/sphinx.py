@@ -2,6 +2,7 @@
 
 import signal
 import tempfile
+import threading
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,8 @@ from stddb.recognizers.words import Word
 # Twice as fast as pocketsphinx's defaults, for under two points of word error.
 SETTINGS = {"maxhmmpf": 3000, "fwdflat": False}
 
+_decoding = threading.Lock()
+
 
 def prepare_worker() -> None:
     """Ctrl-C is for the parent to handle; it then ends its workers."""
@@ -24,7 +27,11 @@ def prepare_worker() -> None:
 
 def transcribe(segment: Segment, samples: Floats) -> tuple[list[Word], str]:
     """The best words, and the lattice as SLF text with times from the segment's start."""
-    decoder = _decoder()
+    with _decoding:
+        return _transcribe(_decoder(), segment, samples)
+
+
+def _transcribe(decoder: Any, segment: Segment, samples: Floats) -> tuple[list[Word], str]:
     pcm = (samples * (30_000 / (np.abs(samples).max() + 1e-9))).astype(np.int16)
     decoder.reinit_feat()  # forget the last segment's noise, so that order cannot matter
     decoder.start_utt()

@@ -1,35 +1,36 @@
 """Words in any of Whisper's languages, from faster-whisper."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
+from functools import lru_cache
 
 import numpy as np
 
 from stddb.arrays import Floats
 from stddb.audio.activity import Segment
 from stddb.audio.clock import SAMPLE_RATE, to_seconds
-from stddb.errors import StddbError, first_line
-from stddb.parallel import core_count
+from stddb.errors import StddbError, first_line, require_extra
+from stddb.parallel import process_cores
 from stddb.recognizers.words import Utterance, Word
 
 DEFAULT_MODEL = "base"
 WINDOW_S = 28.0  # a call costs the same for anything up to 30 s, so segments share one
 
 
+@lru_cache(maxsize=1)
+def loaded(model: str) -> "Whisper":
+    return Whisper(model)
+
+
 class Whisper:
     """Frees the GIL, and serves a thread on each core."""
 
     def __init__(self, model: str) -> None:
-        if not find_spec("faster_whisper"):
-            raise StddbError(
-                "--words whisper needs the 'whisper' extra: in the checkout, "
-                "pip install '.[whisper]'"
-            )
+        require_extra("whisper", "--words whisper")
         from faster_whisper import WhisperModel
 
         try:
             self._model = WhisperModel(
-                model, "cpu", compute_type="int8", cpu_threads=1, num_workers=core_count()
+                model, "cpu", compute_type="int8", cpu_threads=1, num_workers=process_cores()
             )
         except Exception as error:  # downloading and loading share no narrower base
             raise StddbError(

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from stddb.arrays import Bools, Floats
+from stddb.scoring.normalisation import sigmoid
 
 Features = Mapping[str, Floats]
 Weights = Mapping[str, float]
@@ -79,7 +80,7 @@ def fit(
         return np.logaddexp(0, -margins).sum() + (trial - start) @ pull @ (trial - start) / 2
 
     for _ in range(_NEWTON_STEPS):
-        beliefs = (1 + np.tanh((rows @ weights + offsets) / 2)) / 2
+        beliefs = sigmoid(rows @ weights + offsets)
         slope = rows.T @ (right - beliefs) - pull @ (weights - start)
         step = np.linalg.solve((rows.T * beliefs * (1 - beliefs)) @ rows + pull, slope)
         weights = min((weights + step * size for size in (1, 0.3, 0.1, 0.01, 0)), key=loss)

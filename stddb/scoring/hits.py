@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Bools, Floats, Ints, concatenated_ranges, kernel
+from stddb.arrays import Array, Bools, Floats, Ints, concatenated_ranges, kernel, largest
 
 MOST_OVERLAP = 0.25  # of the shorter of two hits; more, and they are one
 
@@ -63,6 +63,10 @@ class Hits(NamedTuple):
         scores = np.full(self.size, -np.inf)
         np.maximum.at(scores, owners[is_same], theirs.scores[is_same])
         return np.where(scores > -np.inf, scores, default)
+
+    def top(self, count: int) -> "Hits":
+        """The best, with all that tie with the last, overlapping or not."""
+        return self.take(largest(self.scores, count))
 
     def best(self, count: int | None = None) -> "Hits":
         """In rank order, without those that overlap a better one or have no finite score."""

@@ -1,13 +1,11 @@
 """Send a query to its method, and its hits through re-ranking and calibration."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.layers.pieces import Layer
 from stddb.methods.feedback.svm import Feedback
@@ -30,7 +28,7 @@ class Found(NamedTuple):
     threshold: float
 
 
-def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judgment]) -> Found:
+def find(whole: Corpus, query: Query, options: Options) -> Found:
     corpus, is_auto = whole.among(options.among), options.method == "auto"
     reranks = is_auto if options.rerank is None else options.rerank
     wider = replace(options, top_k=max(options.top_k, reranking.FIRST_PASS))
@@ -40,9 +38,7 @@ def find(whole: Corpus, query: Query, options: Options, judgments: Sequence[Judg
         is_spoken = isinstance(query, Spoken)  # its standard scores allow for the size already
         hits = hits.scored(hits.scores + (_SPOKEN_CAUTION if is_spoken else dilution(seconds)))
     if reranks:
-        hits = _reranked(
-            whole, hits, reranking.judged_places(whole, judgments, query.name), guide, options
-        )
+        hits = _reranked(whole, hits, reranking.judged_places(whole, query.name), guide, options)
     if is_calibrated:
         hits = hits.scored(with_term_frequency(hits.scores))
     scores, threshold = sigmoid(hits.scores), options.threshold
@@ -88,9 +84,9 @@ def _first_pass(
     if options.method in ("dtw", "rails"):
         raise StddbError(f"method {options.method!r} needs a spoken example; for text use 'auto'")
     if options.method == "words":
+        hits = words.search_words(whole, corpus, query.name)
         said = whole.settings.speller.usual_words(query.name)
-        guide = Guide(np.concatenate([phones for _, phones in said]) if said else None)
-        return words.search_words(whole, corpus, query.name), guide
+        return hits, Guide(np.concatenate([phones for _, phones in said]) if said else None)
     if isinstance(query, Phonetic):
         wanted = Wanted([phonetic_variant(whole, query.name)])
     else:

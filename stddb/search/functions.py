@@ -34,8 +34,8 @@ _UNWRAP = """
 _SUBJECTS = ("term", "phones", "example", "span", "hits")
 
 
-def register(connection: Connection, reader: Reader) -> list[str]:
-    """Returns the names of the Python functions, to be removed on closing."""
+def register(connection: Connection, reader: Reader) -> dict[str, str]:
+    """Returns the name that each function was given."""
     functions: dict[str, tuple[Batch, pa.Schema | None]] = {
         "search": (_search, HIT_SCHEMA),
         "pronounce": (partial(_stage, "pronounce"), stages.PRONUNCIATION_SCHEMA),
@@ -60,10 +60,14 @@ def register(connection: Connection, reader: Reader) -> list[str]:
             null_handling=SPECIAL,
             side_effects=True,  # or EXPLAIN would run the search
         )
-        connection.execute(_UNWRAP.format(name=name, function=names[name]))
+    return names
+
+
+def define_macros(connection: Connection, names: dict[str, str]) -> None:
+    for name, function in names.items():
+        connection.execute(_UNWRAP.format(name=name, function=function))
     for path in sql_files("sql"):
         connection.execute(path.read_text(encoding="utf-8"))
-    return list(names.values())
 
 
 def _vectorised(
@@ -112,7 +116,7 @@ def _search(reader: Reader, rows: list[Arguments]) -> list[Any]:
 
 
 def _svm_rerank(reader: Reader, rows: list[Arguments]) -> list[Any]:
-    return answer_each(reader, partial(svm_rerank, reader.judgments()), rows)
+    return answer_each(reader, svm_rerank, rows)
 
 
 def _stage(name: str, reader: Reader, rows: list[Arguments]) -> list[Any]:

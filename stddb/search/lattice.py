@@ -1,30 +1,22 @@
-"""Align a query's lattice with the phone lattices: all of them, or where the index points."""
+"""Align a query's lattice with the phone lattices: all of them, or where the sieve points."""
 
-import numpy as np
-
-from stddb.arrays import Ints
+from stddb.arrays import Ints, largest
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.front_end import Frames
 from stddb.layers.pieces import Layer
-from stddb.methods.lattice.alignment import Regrets, Scoring, align
+from stddb.methods.lattice.alignment import Regrets, align
 from stddb.methods.lattice.query import QueryLattice
 from stddb.parallel import core_count, even_slices, parallel_map
-from stddb.phonetics.costs import COST_PER_NAT
 from stddb.phonetics.speller import Variant
 from stddb.scoring.hits import Hits
+from stddb.search.lattice_candidates import scoring_of, sifted
 from stddb.search.lattice_rows import rows_near, shard_arcs
 from stddb.search.queries import Options
 from stddb.search.sound import front_end_of
-from stddb.search.text_candidates import heard_candidates, layer_costs
 
 QUERY_DENSITY = 25.0
-# Chosen on held-out training speakers.
-_EDIT_WEIGHT = 3.0  # the lattice already holds the likely errors, so others cost more
-_DUMMY = 1.5
-_ENTERING = 6.5
-
-_MOST_ARCS_ALIGNED = 1_000_000  # about five hours; beyond it, the index picks the places
+_MOST_ARCS_ALIGNED = 1_000_000  # about five hours; beyond it, the sieve picks the places
 _CANDIDATES = 1000
 _MARGIN_MS = 300
 _ENDS_PER_HIT = 30
@@ -50,22 +42,19 @@ def heard_query(corpus: Corpus, takes: list[Frames]) -> QueryLattice:
 def search_lattices(
     corpus: Corpus, query: QueryLattice, seeds: list[Variant], options: Options
 ) -> Hits:
-    """Hits scored by logits. ``seeds`` are the query's likeliest paths, for the index."""
+    """Hits scored by logits. ``seeds`` are the query's likeliest paths, for the sieve."""
     shards, exhaustive = corpus.shards[Layer.PHONE_LATTICES], options.exhaustive
     if exhaustive is None:
-        exhaustive = sum(shard.spans.lengths.sum() for shard in shards) <= _MOST_ARCS_ALIGNED
-    count = max(_CANDIDATES, options.top_k)
-    places = None if exhaustive else heard_candidates(corpus, seeds, options, count)
-    substitution, deletion, insertion = (
-        costs * _EDIT_WEIGHT / COST_PER_NAT for costs in layer_costs(corpus, Layer.PHONES)
-    )
-    scoring = Scoring(substitution, deletion, insertion, _DUMMY, _ENTERING)
+        exhaustive = corpus.rows(Layer.PHONE_LATTICES) <= _MOST_ARCS_ALIGNED
+    count, ends = max(_CANDIDATES, options.top_k), _ENDS_PER_HIT * options.top_k
+    places = None if exhaustive else sifted(corpus, seeds, count)
+    scoring = scoring_of(corpus)
 
     def search_windows(shard: Shard, windows: Ints) -> Hits:
         arcs, regrets = shard_arcs(shard), Regrets._make(map(shard.array, Regrets._fields))
         found = align(query, arcs, regrets, windows, scoring)
-        least = np.sort(found.log_odds)[-_ENDS_PER_HIT * options.top_k :].min(initial=np.inf)
-        firsts, lasts, log_odds = (column[found.log_odds >= least] for column in found)
+        best = largest(found.log_odds, ends)
+        firsts, lasts, log_odds = found.firsts[best], found.lasts[best], found.log_odds[best]
         tracks = shard.spans.tracks[shard.spans.holding(firsts)]
         return Hits(tracks, arcs.starts_ms[firsts], arcs.starts_ms[lasts], log_odds)
 
@@ -73,4 +62,4 @@ def search_lattices(
     for shard in shards:
         windows = shard.spans.bounds if places is None else rows_near(shard, places, _MARGIN_MS)[1]
         tasks += [(shard, windows[share]) for share in even_slices(len(windows), core_count())]
-    return Hits.joined(parallel_map(lambda task: search_windows(*task), tasks))
+    return Hits.joined(parallel_map(lambda task: search_windows(*task), tasks)).top(ends)

@@ -14,13 +14,7 @@ def shard_arcs(shard: Shard) -> Arcs:
 
 def rows_near(shard: Shard, places: Hits, margin_ms: int) -> tuple[Ints, Ints]:
     """For each place and each lattice of its track: the place's number, and a range of rows."""
-    by_track = np.argsort(shard.spans.tracks, kind="stable")
-    lows, highs = (
-        np.searchsorted(shard.spans.tracks[by_track], places.tracks, side)
-        for side in ("left", "right")
-    )
-    owners = np.repeat(np.arange(places.size), highs - lows)
-    bounds = shard.spans.bounds[by_track[concatenated_ranges(lows, highs - lows)]]
+    owners, bounds = shard.spans.of_tracks(places.tracks)
     firsts, ends = (
         first_rows_from(shard.array("starts_ms"), bounds, times_ms[owners])
         for times_ms in (places.starts_ms - margin_ms, places.ends_ms + margin_ms)

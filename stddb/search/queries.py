@@ -15,7 +15,8 @@ from stddb.scoring.metrics import COST_RATIO
 
 METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
 EVEN_ODDS = 0.5  # the threshold for scores that are no probabilities
-_WHOLE_RANGES = {"top_k": (1, 10**6), "beam": (1, 10**6), "permutations": (1, MOST_PERMUTATIONS)}
+MOST_TAKES = 100
+_WHOLE_RANGES = {"top_k": (1, 10**5), "beam": (1, 10**5), "permutations": (1, MOST_PERMUTATIONS)}
 _RANGES = {
     "threshold": (0, 1),
     "cost_ratio": (0, 10**9),
@@ -75,6 +76,8 @@ class Spoken(NamedTuple):
                 raise StddbError(f"an example must be the path of a sound file, not {take!r}")
         if not takes:
             raise StddbError("the list of takes is empty: give at least one sound file")
+        if len(takes) > MOST_TAKES:
+            raise StddbError(f"{name or takes[0]}: a query may have at most {MOST_TAKES} takes")
         return cls(as_text(name or " + ".join(map(str, takes))), tuple(takes))
 
 

@@ -1,6 +1,6 @@
 """``svm_rerank``: re-rank any list of hits that SQL can make."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
@@ -10,7 +10,6 @@ import pyarrow as pa
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
-from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.methods.feedback.acoustic import LEVELS
 from stddb.methods.feedback.context import KINDS
@@ -24,7 +23,7 @@ from stddb.search.searcher import HIT_SCHEMA
 Row = Mapping[str, Any]
 
 
-def svm_rerank(judgments: Sequence[Judgment], corpus: Corpus, given: Row) -> pa.Table:
+def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
     if not isinstance(given["hits"], list) or not all(isinstance(h, dict) for h in given["hits"]):
         raise StddbError("svm_rerank takes a list of hits: (SELECT list(h) FROM search('x') h)")
     recipe, threshold = _recipe(given), Options.parse({"threshold": given["threshold"]}).threshold
@@ -36,7 +35,7 @@ def svm_rerank(judgments: Sequence[Judgment], corpus: Corpus, given: Row) -> pa.
     for query, own in by_query.items():
         hits, term = _places(corpus, own), own[0].get("term")
         guide = Guide(corpus.settings.speller.variants(str(term))[0].phones if term else None)
-        judged = judged_places(corpus, judgments, query)
+        judged = judged_places(corpus, query)
         hits = rerank(corpus, hits, judged, guide, recipe).take(slice(len(own)))
         scores = sigmoid(hits.scores).tolist()
         for rank, n in enumerate(hits.ranking().tolist(), 1):

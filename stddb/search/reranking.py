@@ -9,7 +9,6 @@ from stddb.arrays import Floats, Ints
 from stddb.audio.files import as_text
 from stddb.features.quantise import restore_values
 from stddb.formats.annotations import LATEST_S
-from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import PHONE_POSTERIORS, Frames
 from stddb.layers.pieces import Layer
@@ -43,14 +42,12 @@ class Guide(NamedTuple):
     takes: Sequence[Frames] = ()
 
 
-def judged_places(corpus: Corpus, judgments: Sequence[Judgment], query: str) -> Hits:
+def judged_places(corpus: Corpus, query: str) -> Hits:
     """Scored RIGHT or WRONG. Of verdicts that overlap, the latest holds."""
-    words = split_words(query)
     rows = [
         (track, min(row.start_s, LATEST_S), min(row.end_s, LATEST_S), row.correct)
-        for row in judgments
-        if split_words(row.query) == words
-        and (track := corpus.tracks_of.get(as_text(row.recording_id), {}).get(row.channel))
+        for row in corpus.judgments.get(tuple(split_words(query)), ())
+        if (track := corpus.tracks_of.get(as_text(row.recording_id), {}).get(row.channel))
         is not None
     ]
     tracks, starts, ends, is_right = np.array(rows, float).reshape(-1, 4).T

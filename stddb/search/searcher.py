@@ -1,21 +1,22 @@
 """Answer queries of any kind with a table of hits."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from stddb.columns import number_column, text_column
 from stddb.errors import StddbError
-from stddb.formats.judgments import Judgment
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map, single_threaded_blas
 from stddb.progress import log
 from stddb.scoring.hits import Hits
 from stddb.search.finding import find, has_calibration
+from stddb.search.heard_text import Heard, with_words
 from stddb.search.queries import Options, Query
+from stddb.store.bundles import DamagedError
 from stddb.store.reader import Reader
-from stddb.store.shards import ShardGoneError
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
@@ -47,6 +48,8 @@ def answer_each(
     def attempt(corpus: Corpus, request: Request) -> Answer | StddbError:
         try:
             return answer(corpus, request)
+        except DamagedError:
+            raise
         except StddbError as error:
             return error
 
@@ -54,52 +57,59 @@ def answer_each(
     try:
         with single_threaded_blas():
             return parallel_map(lambda request: attempt(corpus, request), requests)
-    except ShardGoneError as error:
+    except DamagedError:
         if reader.corpus() is corpus:
-            raise StddbError(f"the index is damaged: {error}") from error
+            raise
         return answer_each(reader, answer, requests)  # another thread has merged shards meanwhile
 
 
 def search(
     reader: Reader, requests: Sequence[tuple[Query, Options]]
 ) -> list[pa.Table | StddbError]:
-    judgments = reader.judgments()
-    answers = answer_each(
-        reader, lambda corpus, asked: _hit_table(corpus, *asked, judgments), requests
-    )
-    tables = [answer for answer in answers if isinstance(answer, pa.Table)]
-    if not tables:
-        return answers
-    corpus = reader.corpus()
-    if any(o.method == "auto" and not has_calibration(corpus, q, o) for q, o in requests):
+    answers = answer_each(reader, _find, requests)
+    found = [answer for answer in answers if isinstance(answer, _Found)]
+    if any(own.lacks_calibration for own in found):
         log.info("no calibration applies here, so scores rank the hits but are not probabilities")
-    places = pa.concat_tables(tables).select([name for name, _ in PLACE])
-    matched = pa.array(reader.heard_at(places), pa.string())
-    starts = iter(np.cumsum([0, *map(len, tables)]))
+    matched = iter(with_words(reader, [own.heard for own in found]))
     return [
-        answer.append_column("matched", matched.slice(next(starts), len(answer)))
-        if isinstance(answer, pa.Table)
+        answer.table.append_column("matched", text_column(next(matched)))
+        if isinstance(answer, _Found)
         else answer
         for answer in answers
     ]
 
 
+def no_hits() -> pa.Table:
+    return HIT_SCHEMA.empty_table()
+
+
 def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
     """The columns of ``PLACE``."""
-    recording_ids, channels = (column.take(hits.tracks) for column in corpus.track_columns)
-    return [recording_ids, channels, pa.array(hits.starts_ms / 1000), pa.array(hits.ends_ms / 1000)]
+    tracks = [corpus.tracks[track] for track in hits.tracks.tolist()]
+    channels = np.array([channel for _, channel in tracks], np.int32)
+    times = (number_column(times_ms / 1000) for times_ms in (hits.starts_ms, hits.ends_ms))
+    return [text_column([name for name, _ in tracks]), number_column(channels), *times]
 
 
-def _hit_table(
-    corpus: Corpus, query: Query, options: Options, judgments: list[Judgment]
-) -> pa.Table:
-    hits, threshold = find(corpus, query, options, judgments)
+class _Found(NamedTuple):
+    table: pa.Table  # all but ``matched``
+    heard: Heard
+    lacks_calibration: bool
+
+
+def _find(corpus: Corpus, request: tuple[Query, Options]) -> _Found:
+    query, options = request
+    hits, threshold = find(corpus, query, options)
     columns = [
-        pa.repeat(query.name, hits.size),
+        text_column([query.name] * hits.size),
         *place_columns(corpus, hits),
-        hits.scores,
-        hits.scores >= threshold,
-        np.arange(1, hits.size + 1, dtype=np.int32),
-        pa.repeat(options.method, hits.size),
+        number_column(hits.scores),
+        number_column(hits.scores >= threshold),
+        number_column(np.arange(1, hits.size + 1, dtype=np.int32)),
+        text_column([options.method] * hits.size),
     ]
-    return pa.table(columns, HIT_SCHEMA.names[:-1])
+    return _Found(
+        pa.Table.from_arrays(columns, HIT_SCHEMA.names[:-1]),
+        Heard.at(corpus, hits),
+        options.method == "auto" and not has_calibration(corpus, query, options),
+    )

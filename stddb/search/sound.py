@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, concatenated_ranges
+from stddb.arrays import Floats, Ints, kernel
 from stddb.errors import StddbError
 from stddb.features.quantise import quantise_logits, restore_values
 from stddb.layers.corpus import Corpus, Shard
@@ -14,7 +14,8 @@ from stddb.recognizers.phone_states import Posteriors
 from stddb.scoring.hits import Hits
 
 GAUSSIAN = "gaussian_posteriors"
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 2048
+_MOST_GAUSSIAN_FRAMES_KEPT = 3_000_000
 
 
 def front_end_of(corpus: Corpus) -> FrontEnd:
@@ -32,7 +33,7 @@ def gaussian_frames(corpus: Corpus, mfcc: Ints) -> Ints:
     if weights is None:
         raise StddbError("the Gaussian mixture has not been learnt: run 'stddb reindex'")
     parts = parallel_map(
-        lambda rows: quantise_logits(gaussian.log_posteriors(restore_values(mfcc[rows]), weights)),
+        lambda rows: quantise_logits(gaussian.logits(restore_values(mfcc[rows]), weights)),
         even_slices(len(mfcc), len(mfcc) // _ROWS_AT_ONCE + 1),
     )
     return np.concatenate([np.zeros((0, weights.shape[1]), np.uint8), *parts])
@@ -41,9 +42,15 @@ def gaussian_frames(corpus: Corpus, mfcc: Ints) -> Ints:
 def shard_frames(corpus: Corpus, shard: Shard, kind: str) -> Ints:
     if kind != GAUSSIAN:
         return shard.array(kind)
-    if kind not in shard.derived:
-        shard.derived[kind] = gaussian_frames(corpus, shard.array(MFCC))
-    return shard.derived[kind]
+    if (frames := shard.derived.get(kind)) is None:
+        frames = gaussian_frames(corpus, shard.array(MFCC))
+        frames.flags.writeable = False  # like the stored kinds, so that kernels compile once
+        kept = (
+            other.derived[kind] for other in corpus.shards[Layer.SOUND] if kind in other.derived
+        )
+        if sum(map(len, kept)) < _MOST_GAUSSIAN_FRAMES_KEPT:
+            shard.derived[kind] = frames
+    return frames
 
 
 def frame_hits(corpus: Corpus, shard: Shard, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
@@ -73,20 +80,21 @@ class Excerpts:
         sizes = np.where(tracks == places.tracks, highs - lows, 0)
         self.windows = np.stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)], axis=1)
         self._origins_ms = starts_ms + (lows - self.windows[:, 0]) * self._frame_ms
-        self._rows = concatenated_ranges(firsts + lows, sizes)
-        self._shards = np.repeat(timeline.shards[span], sizes)
+        moves = np.stack([firsts + lows, self.windows[:, 0], sizes], axis=1)
+        order = np.argsort(owners := timeline.shards[span], kind="stable")
+        used, starts = np.unique(owners[order], return_index=True)
+        self._moves = list(zip(used.tolist(), np.split(moves[order], starts[1:]), strict=False))
+        self._row_count = int(sizes.sum())
 
     def frames(self, kind: str) -> Ints:
         shards = self._corpus.shards[Layer.SOUND]
         if kind == GAUSSIAN and not all(kind in shard.derived for shard in shards):
             return gaussian_frames(self._corpus, self.frames(MFCC))
-        used = np.flatnonzero(np.bincount(self._shards)).tolist() or [0]
-        sources = {n: shard_frames(self._corpus, shards[n], kind) for n in used}
-        if len(used) == 1:
-            return sources[used[0]].take(self._rows, axis=0)
-        frames = np.empty((len(self._rows), sources[used[0]].shape[1]), np.uint8)
-        for n, source in sources.items():
-            frames[self._shards == n] = source.take(self._rows[self._shards == n], axis=0)
+        sources = [shard_frames(self._corpus, shards[n], kind) for n, _ in self._moves]
+        width = (sources or [shard_frames(self._corpus, shards[0], kind)])[0].shape[1]
+        frames = np.empty((self._row_count, width), np.uint8)
+        for source, (_, moves) in zip(sources, self._moves, strict=True):
+            _copy_rows(source, moves, frames)
         return frames
 
     def posteriors(self) -> Posteriors:
@@ -108,3 +116,13 @@ class Excerpts:
             self._origins_ms + row * self._frame_ms for row in (firsts, lasts + 1)
         )
         return Hits(self._tracks, starts_ms, ends_ms, scores)
+
+
+@kernel
+def _copy_rows(source: Ints, moves: Ints, target: Ints) -> None:
+    """Each move is a first row of the source, a first row of the target, and a count."""
+    for n in range(len(moves)):
+        first, place, count = moves[n, 0], moves[n, 1], moves[n, 2]
+        rows, copy = source[first : first + count].ravel(), target[place : place + count].ravel()
+        for k in range(len(rows)):
+            copy[k] = rows[k]

@@ -16,8 +16,10 @@ from stddb.recognizers.spotting import spot
 from stddb.scoring.calibration import CONSTANT, Features, weighted
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, cohort_adjusted, z_norm
-from stddb.search import sound_candidates
+from stddb.search.lattice_candidates import sifted
 from stddb.search.queries import Options
+from stddb.search.scan_candidates import scan
+from stddb.search.signature_candidates import look_up
 from stddb.search.sound import Excerpts, front_end_of
 from stddb.search.subsystems import (
     DECODED_PHONES,
@@ -26,7 +28,6 @@ from stddb.search.subsystems import (
     chosen_kinds,
     familiarity,
 )
-from stddb.search.text_candidates import heard_candidates
 
 # Chosen on the dev sets.
 _COHORT_WEIGHT = 0.1
@@ -57,7 +58,7 @@ def gather(
     heard = heard_variants(whole, takes) if uses_phones else []
     if not corpus.shards[Layer.SOUND]:
         return Hits.joined([]), {}
-    found = _candidates(corpus, takes, kinds, heard, options)
+    found = _candidates(whole, corpus, takes, kinds, heard, options)
     places = Hits.joined(hits.scored(z_norm(hits.scores)) for hits in found).best()
     if places.size == 0:
         return places, {}
@@ -106,18 +107,23 @@ def _wholeness(posteriors: Posteriors, firsts: Ints, lasts: Ints) -> Floats:
 
 
 def _candidates(
-    corpus: Corpus, takes: list[Frames], kinds: list[str], heard: list[Variant], options: Options
+    whole: Corpus,
+    corpus: Corpus,
+    takes: list[Frames],
+    kinds: list[str],
+    heard: list[Variant],
+    options: Options,
 ) -> Iterator[Hits]:
     count = max(N_BEST, options.top_k)
-    is_small = corpus.timeline.spans.lengths.sum() <= _MOST_FRAMES_SCANNED
+    is_small = corpus.rows(Layer.SOUND) <= _MOST_FRAMES_SCANNED
     if options.method == "rails" or (options.method == "auto" and not is_small):
         wider = count if EMBEDDING in takes[0] else _WIDER_FOR_MFCC * count
-        yield from (sound_candidates.look_up(corpus, take, options, wider) for take in takes)
+        yield from (look_up(whole, corpus, take, options, wider) for take in takes)
     else:
         for kind in kinds if options.method == "dtw" else kinds[:1]:
-            yield from sound_candidates.scan(corpus, takes, kind, count)
+            yield from scan(corpus, takes, kind, count)
     if heard:
-        yield heard_candidates(corpus, heard, options, count // 10)
+        yield sifted(corpus, heard, count // 10)
 
 
 class _Cohort:

@@ -8,18 +8,19 @@ import pyarrow as pa
 
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
+from stddb.layers.indexes import SIGNATURES
 from stddb.layers.pieces import Layer
 from stddb.methods.dtw.warping import align
-from stddb.methods.rails.beam import cell_frames, neighbours
-from stddb.methods.rails.signatures import most_differing_bits, similarities
+from stddb.methods.rails.beam import cell_frames
+from stddb.methods.rails.signatures import similarities
 from stddb.scoring.hits import Hits
 from stddb.search import typed
 from stddb.search.examples import span_places, take_frames
 from stddb.search.finding import phonetic_variant
 from stddb.search.queries import Options, Span, Spoken, Take
 from stddb.search.searcher import PLACE, place_columns
+from stddb.search.signature_candidates import Probe
 from stddb.search.sound import Excerpts, frame_hits, front_end_of
-from stddb.search.sound_candidates import beam_of, hashing_of, signature_index
 from stddb.search.subsystems import SUBSYSTEMS, chosen_kinds
 from stddb.search.text_candidates import Wanted, search_layer
 
@@ -59,19 +60,14 @@ class Stages:
 
     def lsh_probe(self, whole: Corpus, given: Mapping[str, Any]) -> pa.Table:
         options, frame_s = _options(given), front_end_of(whole).frame_ms / 1000
-        tables, most_bits = (
-            [NEIGHBOUR_SCHEMA.empty_table()],
-            most_differing_bits(options.min_similarity),
-        )
+        corpus, tables = whole.among(options.among), [NEIGHBOUR_SCHEMA.empty_table()]
         for number, take in enumerate(self._takes(whole, given), 1):
-            query = hashing_of(whole).signatures(take)
-            for shard in whole.among(options.among).shards[Layer.SOUND]:
-                index = signature_index(whole, shard, options)
-                cells = np.unique(neighbours(index, query, beam_of(whole, options), most_bits))
-                rows, frames = cell_frames(cells, len(query))
-                live = shard.spans.holding(frames) >= 0
-                rows, frames = rows[live], frames[live]
-                alike = similarities(query[rows], index.signatures[frames]).astype(float)
+            probe = Probe(whole, corpus, take, options)
+            for shard in corpus.shards[Layer.SOUND]:
+                rows, frames = cell_frames(np.unique(probe.cells(shard)), len(probe.query))
+                alike = similarities(probe.query[rows], shard.array(SIGNATURES)[frames]).astype(
+                    float
+                )
                 places = place_columns(whole, frame_hits(whole, shard, frames, frames, alike))
                 columns = [np.full(len(rows), number), np.round(rows * frame_s, 3), *places, alike]
                 tables.append(pa.table(columns, schema=NEIGHBOUR_SCHEMA))

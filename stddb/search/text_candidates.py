@@ -29,7 +29,6 @@ from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
 from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
 from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
-from stddb.search.queries import Options
 
 MOST_TIED = 4  # times the candidates that were wanted
 _STEP = 1 / 16  # of a full error a phone, between rounds of lengthening
@@ -49,10 +48,10 @@ class Wanted(NamedTuple):
 
     @classmethod
     def typed(cls, speller: Speller, term: str) -> "Wanted":
-        words, phrases = split_words(term), readings(term)
+        variants, words, phrases = speller.variants(term), split_words(term), readings(term)
         spellings = list(map(spelling_code, [*words, " ".join(words)]))
         is_listed = speller.spelling != "english" or all(map(cmudict.look_up, phrases[0]))
-        return cls(speller.variants(term), spellings, phrases, is_listed)
+        return cls(variants, spellings, phrases, is_listed)
 
 
 def search_layer(
@@ -80,11 +79,6 @@ def search_layer(
     return hits
 
 
-def heard_candidates(corpus: Corpus, variants: list[Variant], options: Options, count: int) -> Hits:
-    hits = search_layer(corpus, Layer.PHONES, Wanted(variants), options.max_cost, count)
-    return hits.take(slice(count * MOST_TIED))
-
-
 def layer_costs(corpus: Corpus, layer: Layer) -> Costs:
     model = corpus.settings.front_end and corpus.settings.front_end.model
     if layer == Layer.PHONES and model:
@@ -107,7 +101,10 @@ class _ShardSearch:
         self._keyword = Keyword.of(variant.phones, costs)
         index = SuffixIndex(*map(shard.array, (TEXT, SUFFIXES, BUCKETS)))
         self._search = KeywordSearch(
-            index, self._keyword, within=_live_regions(shard), ceiling=self._threshold(max_cost)
+            index,
+            self._keyword,
+            within=Regions(*shard.spans.runs.T),
+            ceiling=self._threshold(max_cost),
         )
 
     def starts_within(self, limit: float) -> Ints:
@@ -146,9 +143,3 @@ class _ShardSearch:
         is_other = ~np.isin(spellings[both], self._spellings)
         at_each_end = _OTHER_SPELLING * is_other + _FULL_DOUBT / MOST_DOUBT * doubts[both]
         return _INSIDE_A_WORD * (edges[starts] & OPENS == 0) + at_each_end.mean(axis=0)
-
-
-def _live_regions(shard: Shard) -> Regions:
-    lows, highs = shard.spans.bounds.T
-    gaps = lows[1:] != highs[:-1]
-    return Regions(lows[np.append(True, gaps)], highs[np.append(gaps, True)])

@@ -14,8 +14,9 @@ from stddb.layers.pieces import Layer
 from stddb.scoring.calibration import CONSTANT, Features, Weights, weighted
 from stddb.scoring.hits import Hits
 from stddb.search.heard_evidence import heard_features, spotted
+from stddb.search.lattice_candidates import sifted
 from stddb.search.queries import Options
-from stddb.search.text_candidates import MOST_TIED, Wanted, heard_candidates, search_layer
+from stddb.search.text_candidates import MOST_TIED, Wanted, search_layer
 from stddb.search.written_evidence import Written, written_features
 
 FUSION_FILE = Path(__file__).with_name("fusion.json")  # made by tools/fit_fusion.py
@@ -73,7 +74,7 @@ def gather(corpus: Corpus, wanted: Wanted, options: Options) -> Evidence:
     written = Written.search(corpus, wanted, options.max_cost, count // 4 if has_phones else count)
     hits, heard = written.places(), {}
     if has_phones:
-        more = heard_candidates(corpus, wanted.variants, options, max(_CANDIDATES, count))
+        more = sifted(corpus, wanted.variants, max(_CANDIDATES, count))
         found, variants = spotted(corpus, wanted.variants, Hits.joined([hits, more]))
         # The best by sound, and whatever a transcript vouches for.
         leaders, ranking = found.leaders(), found.ranking()

@@ -53,7 +53,3 @@ def read_word_lattices(connection: Connection) -> Iterator[TrackLattice]:
         times_ms[sources], times_ms[targets] = starts, ends
         lattice = Lattice(times_ms, sources, targets, labels, posteriors)
         yield TrackLattice(name.as_py(), channel.as_py(), source.as_py(), lattice)
-
-
-def forget_phone_lattices(connection: Connection) -> None:
-    connection.execute("DELETE FROM stddb_index.arcs WHERE source = ?", [NETWORK])

@@ -1,4 +1,4 @@
-"""Give searches the committed corpus, reading each array from the file at most once."""
+"""Give searches the committed corpus, fetching each array at most once."""
 
 import threading
 from collections.abc import Iterator
@@ -6,73 +6,122 @@ from contextlib import contextmanager
 from functools import partial
 
 import numpy as np
-import pyarrow as pa
 
 from stddb.arrays import Array
-from stddb.formats.judgments import Judgment
+from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.pieces import AUDIO, NETWORK, Layer
-from stddb.store import settings
-from stddb.store.connection import Connection, transaction
+from stddb.progress import log
+from stddb.store.bundles import DamagedError, Header, read_array, read_headers
+from stddb.store.cache import ArrayCache
+from stddb.store.connection import Connection, release_memory, transaction
+from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
-from stddb.store.shards import shard_array
-from stddb.store.transcripts import heard_at
+from stddb.store.settings import read_settings
+from stddb.store.shards import bundle_of
 
-# The second column notices recordings that were deleted or renamed in SQL.
+_SMALLEST_CACHED = 4 << 20  # bytes of a shard: a small database stays one file
+_WORTH_A_MESSAGE = 500 << 20
+# The hashes notice what was changed in SQL.
 _VERSION = """
     SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation'),
-        (SELECT bit_xor(hash(recording_id)) FROM recordings)
+        (SELECT bit_xor(hash(recording_id, duration_s)) FROM recordings),
+        (SELECT sum(hash(j)) FROM judgments j)
 """
 _DURATIONS = """
-    SELECT recording_id, coalesce(r.duration_s, w.end_s, 0) FROM recordings r
-    LEFT JOIN (SELECT recording_id, max(end_s) AS end_s FROM words GROUP BY 1) w
-        USING (recording_id)
+    SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL
+    UNION ALL
+    SELECT recording_id, coalesce(max(w.end_s), 0) FROM recordings r
+    LEFT JOIN words w USING (recording_id) WHERE r.duration_s IS NULL GROUP BY 1 ORDER BY 1
 """
 _LIVE_SPANS = "stddb_index.spans SEMI JOIN recordings USING (recording_id)"
+
+Version = tuple[str, int | None, int | None]
 
 
 class Reader:
     """Reads through a cursor of its own, since a SQL function runs while the caller's is busy."""
 
-    def __init__(self, connection: Connection) -> None:
-        self._cursor = connection.cursor()
+    def __init__(self, file: DatabaseFile) -> None:
+        self._cursor, self._is_frozen = quietened(file.connection.cursor()), file.read_only
+        self._cache, self._has_told = ArrayCache(file.path), False
         self._lock = threading.RLock()
-        self._cached: tuple[object, Corpus] | None = None
-        self._arrays: dict[tuple[int, str], Array] = {}
+        self._cached: tuple[Version, Corpus] | None = None
+        self._arrays: dict[tuple[str, str, int], Array] = {}
 
     def close(self) -> None:
-        self._cursor.close()
-        self._cached, self._arrays = None, {}
+        with self._lock:
+            self._cursor.close()
+            self._cached, self._arrays = None, {}
 
     def corpus(self) -> Corpus:
-        with self._lock, transaction(self._cursor):
-            version = self._cursor.execute(_VERSION).fetchall()
-            if self._cached is None or self._cached[0] != version:
-                self._cached = version, self._read_corpus()
+        with self._lock:
+            if self._cached is None or not (self._is_frozen or self._cached[0] == self._version()):
+                with transaction(self._cursor):
+                    self._cached = self._refreshed(self._version())
             return self._cached[1]
 
-    def heard_at(self, places: pa.Table) -> list[str | None]:
+    def identity(self) -> object:
+        """Equal for two files only if they give the same hits."""
         with self._lock:
-            return heard_at(self._cursor, places)
+            return self._version(), sorted(map(_key, self._headers()))
 
-    def judgments(self) -> list[Judgment]:
+    def tidy_cache(self) -> None:
+        """After writing: let go of the shards that are gone."""
         with self._lock:
-            return read_judgments(self._cursor)
+            kept = set(map(_key, headers := self._headers()))
+            self._arrays = {key: array for key, array in self._arrays.items() if key in kept}
+            self._cache.keep_only(headers)
+
+    def verify_cache(self) -> None:
+        """Each copy that fails its checksum is deleted."""
+        for header in self._headers():
+            self._cache.get(header, verify=True)
 
     @contextmanager
-    def _borrow(self) -> Iterator[Connection]:
-        with self._lock, transaction(self._cursor):
+    def borrow(self) -> Iterator[Connection]:
+        with self._lock:
             yield self._cursor
 
-    def _array(self, shard_id: int, name: str) -> Array:
-        if (array := self._arrays.get((shard_id, name))) is None:
-            with self._borrow() as cursor:
-                if (array := self._arrays.get((shard_id, name))) is None:
-                    array = self._arrays[shard_id, name] = shard_array(cursor, shard_id, name)
+    def _version(self) -> Version:
+        return self._cursor.execute(_VERSION).fetchall()[0]
+
+    def _headers(self) -> list[Header]:
+        with self.borrow() as cursor:
+            return [header for own in read_headers(cursor).values() for header in own.values()]
+
+    def _refreshed(self, version: Version) -> tuple[Version, Corpus]:
+        judgments = read_judgments(self._cursor)
+        if self._cached is None or self._cached[0][:2] != version[:2]:
+            return version, self._read_corpus().judged_by(judgments)
+        return version, self._cached[1].judged_by(judgments)
+
+    def _fetch(self, header: Header) -> Array:
+        with self.borrow() as cursor:
+            return read_array(cursor, header)
+
+    def _array(self, headers: dict[str, Header], corpus_bytes: int, name: str) -> Array:
+        if name not in headers:
+            raise DamagedError(f"a shard has no {name}")
+        if (array := self._arrays.get(key := _key(headers[name]))) is None:
+            with self._lock:
+                if (array := self._arrays.get(key)) is None:
+                    is_small = sum(header.bytes for header in headers.values()) < _SMALLEST_CACHED
+                    load = self._fetch if is_small else partial(self._mapped, corpus_bytes)
+                    array = self._arrays[key] = load(headers[name])
+        return array
+
+    def _mapped(self, corpus_bytes: int, header: Header) -> Array:
+        if (array := self._cache.get(header)) is None:
+            if corpus_bytes > _WORTH_A_MESSAGE and not self._has_told:
+                log.info("filling the cache of the index; later searches will be quicker")
+                self._has_told = True
+            array = self._cache.put(header, self._fetch(header))
+            release_memory(self._cursor)
         return array
 
     def _read_corpus(self) -> Corpus:
-        execute = self._cursor.execute
+        execute, headers = self._cursor.execute, read_headers(self._cursor)
         tracks = execute(f"""
             SELECT recording_id, channel, list(DISTINCT source) FROM {_LIVE_SPANS}
             GROUP BY ALL ORDER BY 1, 2
@@ -82,20 +131,23 @@ class Reader:
                 dense_rank() OVER (ORDER BY recording_id, channel) - 1, start_ms
             FROM {_LIVE_SPANS} ORDER BY shard_id, first_row
         """).to_arrow_table()
-        owners, *spans = (np.array(column, np.int64) for column in columns.columns)
+        owners, *spans = map(as_integers, columns.columns)
+        size = sum(header.bytes for own in headers.values() for header in own.values())
         shards: dict[Layer, list[Shard]] = {layer: [] for layer in Layer}
-        listed = dict(
-            execute("SELECT shard_id, layer FROM stddb_index.shards ORDER BY 1").fetchall()
-        )
-        for shard_id, layer in listed.items():
-            if (own := owners == shard_id).any():
-                own_spans = Spans(*(column[own] for column in spans))
-                shards[Layer(layer)].append(Shard(own_spans, partial(self._array, shard_id)))
-        self._arrays = {key: array for key, array in self._arrays.items() if key[0] in listed}
+        listed = execute("SELECT shard_id, layer FROM stddb_index.shards ORDER BY 1").fetchall()
+        for shard_id, layer in listed:
+            own = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
+            if own.start < own.stop:
+                array = partial(self._array, headers.get(bundle_of(shard_id), {}), size)
+                shards[Layer(layer)].append(Shard(Spans(*(c[own] for c in spans)), array))
         return Corpus(
-            settings.read_settings(self._cursor, self._borrow),
+            read_settings(self._cursor, self._fetch),
             [(name, channel) for name, channel, _ in tracks],
             shards,
             [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
             dict(execute(_DURATIONS).fetchall()),
         )
+
+
+def _key(header: Header) -> tuple[str, str, int]:
+    return header.bundle, header.name, header.crc32

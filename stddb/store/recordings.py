@@ -7,9 +7,12 @@ import pyarrow as pa
 
 from stddb.audio.activity import Segment
 from stddb.audio.clock import to_seconds
-from stddb.store.connection import Connection, given, insert
+from stddb.layers.pieces import AUDIO, NETWORK
+from stddb.store.connection import Connection, given, insert, scalar
 
-_MADE_FROM_AUDIO = ("segments", "words", "phones", "stddb_index.arcs", "stddb_index.spans")
+_WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
+_MADE_FROM_AUDIO = ("segments", "words", *_WITH_A_SOURCE)
+_IS_GIVEN = "recording_id IN (SELECT recording_id FROM stddb_given)"
 
 
 class FileState(NamedTuple):
@@ -73,28 +76,52 @@ def write_segments(connection: Connection, segments: Mapping[str, list[Segment]]
         insert(connection, "segments", dict(zip(names, zip(*rows, strict=True), strict=True)))
 
 
-def clear_recordings(connection: Connection, recording_ids: Iterable[str]) -> None:
+def clear_recordings(connection: Connection, recording_ids: list[str]) -> None:
     """Forget all that was heard in them."""
-    with given(connection, {"recording_id": pa.array(recording_ids, pa.string())}):
-        for table in _MADE_FROM_AUDIO:
-            _delete_given(connection, table)
+    if recording_ids:
+        with given(connection, {"recording_id": recording_ids}):
+            for table in _MADE_FROM_AUDIO:
+                _delete_given(connection, table)
 
 
-def delete_recordings(connection: Connection, recording_ids: Iterable[str]) -> None:
+def delete_recordings(connection: Connection, recording_ids: list[str]) -> None:
     """Also sweeps up after rows that were deleted from ``recordings`` in SQL."""
     with given(connection, {"recording_id": pa.array(recording_ids, pa.string())}):
         _delete_given(connection, "recordings")
-    for table in (*_MADE_FROM_AUDIO, "stddb_index.files"):
-        connection.execute(
-            f"DELETE FROM {table} WHERE recording_id NOT IN (SELECT recording_id FROM recordings)"
-        )
+    orphans = """
+        SELECT list(DISTINCT recording_id) FROM (
+            SELECT recording_id FROM stddb_index.spans
+            UNION ALL SELECT recording_id FROM stddb_index.files
+        ) ANTI JOIN recordings USING (recording_id)
+    """
+    if gone := [*recording_ids, *(scalar(connection, orphans) or ())]:
+        with given(connection, {"recording_id": gone}):
+            for table in (*_MADE_FROM_AUDIO, "stddb_index.files"):
+                _delete_given(connection, table)
 
 
-def forget_sound(connection: Connection) -> None:
-    connection.execute("DELETE FROM segments")
-    for table in ("phones", "stddb_index.arcs"):
-        connection.execute(f"DELETE FROM {table} WHERE source = 'network'")
-    connection.execute("UPDATE stddb_index.files SET has_sound = false")
+def forget_sound(connection: Connection, recording_ids: Iterable[str]) -> None:
+    """Their words stay, and the next ``add`` or ``reindex`` hears them again."""
+    with given(connection, {"recording_id": pa.array(list(recording_ids), pa.string())}):
+        _delete_given(connection, "segments")
+        for table in _WITH_A_SOURCE:
+            _delete_given(connection, table, f"source IN ('{AUDIO}', '{NETWORK}')")
+        connection.execute(f"UPDATE stddb_index.files SET has_sound = false WHERE {_IS_GIVEN}")
+
+
+def forget_phones(connection: Connection, tracks: Collection[tuple[str, int]]) -> None:
+    """What the network heard in these channels, as transcripts and as lattices."""
+    names, channels = zip(*tracks, strict=True)
+    with given(connection, {"recording_id": names, "channel": channels}):
+        for table in _WITH_A_SOURCE:
+            connection.execute(f"""
+                DELETE FROM {table} t USING stddb_given g WHERE t.source = '{NETWORK}'
+                    AND t.recording_id = g.recording_id AND t.channel = g.channel
+            """)
+
+
+def empty_table(connection: Connection, table: str) -> None:
+    connection.execute(f"TRUNCATE {table}")
 
 
 def select_recordings(connection: Connection, condition: str) -> list[str]:
@@ -103,7 +130,5 @@ def select_recordings(connection: Connection, condition: str) -> list[str]:
     return [recording_id for (recording_id,) in chosen.fetchall()]
 
 
-def _delete_given(connection: Connection, table: str) -> None:
-    connection.execute(
-        f"DELETE FROM {table} WHERE recording_id IN (SELECT recording_id FROM stddb_given)"
-    )
+def _delete_given(connection: Connection, table: str, condition: str = "true") -> None:
+    connection.execute(f"DELETE FROM {table} WHERE {_IS_GIVEN} AND {condition}")

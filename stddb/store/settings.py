@@ -2,26 +2,26 @@
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.arrays import Array, Floats
 from stddb.features.mfcc import MfccSettings
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
 from stddb.phonetics.speller import Lexicon
-from stddb.recognizers import model_files
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
-from stddb.store.bundles import drop_bundle, read_array, write_bundle
-from stddb.store.connection import Connection, scalar, transaction
+from stddb.store.bundles import Header, drop_bundle, read_array, read_headers, write_bundle
+from stddb.store.connection import Connection, release_memory, scalar, transaction
 
-Borrow = Callable[[], AbstractContextManager[Connection]]
+Fetch = Callable[[Header], Array]
 
 
 def get(connection: Connection, name: str) -> Any:
@@ -40,17 +40,54 @@ def changing_index(connection: Connection) -> Iterator[None]:
     with transaction(connection):
         put(connection, "generation", get(connection, "generation") + 1)
         yield
+    release_memory(connection)
 
 
-def read_settings(connection: Connection, borrow: Borrow | None = None) -> Settings:
-    """The model's files are read when first needed, through ``borrow`` if it is given."""
+def last_shard(connection: Connection) -> int:
+    return int(get(connection, "last_shard") or 0)
+
+
+def begin_rebuild(connection: Connection, asked: Any = None) -> None:
+    """Every shard of sound so far is stale: what was made from its frames must be made again."""
+    put(connection, "rebuild", {"through_shard": last_shard(connection), "asked": asked})
+
+
+def unfinished_rebuild(connection: Connection) -> tuple[int, Any]:
+    """The last stale shard, or 0; and what was asked."""
+    rebuild = get(connection, "rebuild")
+    return (rebuild["through_shard"], rebuild["asked"]) if rebuild else (0, None)
+
+
+def end_rebuild(connection: Connection) -> None:
+    connection.execute("DELETE FROM stddb_index.settings WHERE name = 'rebuild'")
+
+
+def read_settings(connection: Connection, fetch_later: Fetch | None = None) -> Settings:
+    """The model's files are read when first needed, by ``fetch_later`` if it is given."""
+    rows = connection.execute("SELECT name, value FROM stddb_index.settings").fetchall()
+    values, headers = {name: json.loads(value) for name, value in rows}, read_headers(connection)
+
+    def array(bundle: str, name: str) -> Array | None:
+        header = headers.get(bundle, {}).get(name)
+        return header and read_array(connection, header)
+
+    front_end = hashing = None
+    if described := values.get("front_end"):
+        fetch = fetch_later or partial(read_array, connection)
+        model = _model(headers.get("model", {}), fetch) if described["model"] else None
+        front_end = FrontEnd(
+            model, MfccSettings(**described["mfcc"]), array("projection", "matrix")
+        )
+    hyperplanes, permutations = array("hashing", "hyperplanes"), array("hashing", "permutations")
+    if hyperplanes is not None and permutations is not None:
+        hashing = Hashing(values["hashed_frames"], hyperplanes, permutations)
     return Settings(
-        _read_front_end(connection, borrow or (lambda: nullcontext(connection))),
-        tuple(get(connection, "frame_kinds") or ()),
-        _read_hashing(connection),
-        read_array(connection, "gaussian", "weights"),
-        {word: list(map(tuple, said)) for word, said in (get(connection, "lexicon") or {}).items()},
-        get(connection, "lattice_density") or DEFAULT_DENSITY,
+        front_end,
+        tuple(values.get("frame_kinds") or ()),
+        hashing,
+        array("gaussian", "weights"),
+        {word: list(map(tuple, said)) for word, said in (values.get("lexicon") or {}).items()},
+        values.get("lattice_density") or DEFAULT_DENSITY,
     )
 
 
@@ -59,14 +96,13 @@ def write_sound_settings(connection: Connection, settings: Settings) -> None:
     front_end, hashing = settings.front_end, settings.hashing
     if front_end is None or hashing is None:
         raise ValueError("the sound layer has no settings yet")
+    model = front_end.model
+    files = model and model.files()  # first, since they may be the very ones that are dropped
     for bundle in ("model", "projection", "hashing", "gaussian"):
         drop_bundle(connection, bundle)
-    put(connection, "gaussian", None)
-    model = front_end.model
-    if model is not None:
-        files = {name: model.read(name) for name in model_files.FILES}
-        arrays = {name: np.frombuffer(data, np.uint8) for name, data in files.items() if data}
-        write_bundle(connection, "model", arrays)
+    expire_gaussian(connection)
+    if files:
+        write_model(connection, files)
     if front_end.projection is not None:
         write_bundle(connection, "projection", {"matrix": front_end.projection})
     described = {"mfcc": asdict(front_end.mfcc_settings), "model": model and model.fingerprint}
@@ -76,8 +112,14 @@ def write_sound_settings(connection: Connection, settings: Settings) -> None:
     write_lattice_density(connection, settings.lattice_density)
 
 
+def write_model(connection: Connection, files: dict[str, bytes]) -> None:
+    arrays = {name: np.frombuffer(data, np.uint8) for name, data in files.items()}
+    write_bundle(connection, "model", arrays)
+
+
 def write_hashing(connection: Connection, hashing: Hashing) -> None:
     put(connection, "hashed_frames", hashing.kind)
+    put(connection, "hashing_shape", [len(hashing.hyperplanes), len(hashing.permutations)])
     arrays = {"hyperplanes": hashing.hyperplanes, "permutations": hashing.permutations}
     write_bundle(connection, "hashing", arrays)
 
@@ -85,6 +127,10 @@ def write_hashing(connection: Connection, hashing: Hashing) -> None:
 def write_gaussian(connection: Connection, weights: Floats, corpus_frames: int) -> None:
     put(connection, "gaussian", {"corpus_frames": corpus_frames})
     write_bundle(connection, "gaussian", {"weights": weights})
+
+
+def expire_gaussian(connection: Connection) -> None:
+    put(connection, "gaussian", None)
 
 
 def frames_at_last_fit(connection: Connection) -> int:
@@ -99,24 +145,8 @@ def write_lexicon(connection: Connection, lexicon: Lexicon) -> None:
     put(connection, "lexicon", lexicon)
 
 
-def _read_front_end(connection: Connection, borrow: Borrow) -> FrontEnd | None:
-    def read_file(name: str) -> bytes | None:
-        with borrow() as lent:
-            data = read_array(lent, "model", name)
-        return None if data is None else data.tobytes()
-
-    if (described := get(connection, "front_end")) is None:
-        return None
-    return FrontEnd(
-        Model(Path("the database's model"), read_file) if described["model"] else None,
-        MfccSettings(**described["mfcc"]),
-        read_array(connection, "projection", "matrix"),
+def _model(headers: dict[str, Header], fetch: Fetch) -> Model:
+    return Model(
+        Path("the database's model"),
+        lambda name: fetch(headers[name]).tobytes() if name in headers else None,
     )
-
-
-def _read_hashing(connection: Connection) -> Hashing | None:
-    hyperplanes = read_array(connection, "hashing", "hyperplanes")
-    permutations = read_array(connection, "hashing", "permutations")
-    if hyperplanes is None or permutations is None:
-        return None
-    return Hashing(get(connection, "hashed_frames"), hyperplanes, permutations)

@@ -9,8 +9,15 @@ from stddb.arrays import Array
 from stddb.layers.indexes import INDEX_ARRAYS
 from stddb.layers.pieces import Layer, Piece
 from stddb.store import settings
-from stddb.store.bundles import array_names, drop_bundle, read_array, write_bundle
-from stddb.store.connection import Connection, insert
+from stddb.store.bundles import (
+    DamagedError,
+    Header,
+    drop_bundle,
+    read_array,
+    read_headers,
+    write_bundle,
+)
+from stddb.store.connection import Connection, insert, release_memory
 
 
 class ShardSize(NamedTuple):
@@ -19,13 +26,9 @@ class ShardSize(NamedTuple):
     live: int  # rows that still belong to a recording
 
 
-class ShardGoneError(LookupError):
-    """The shard was merged away after it was listed."""
-
-
 def write_shard(connection: Connection, pieces: list[Piece], arrays: Mapping[str, Array]) -> None:
     # Ids are never used twice, so whatever is cached under one stays true.
-    shard_id = (settings.get(connection, "last_shard") or 0) + 1
+    shard_id = settings.last_shard(connection) + 1
     settings.put(connection, "last_shard", shard_id)
     lengths = np.array(list(map(len, pieces)))
     connection.execute(
@@ -38,14 +41,14 @@ def write_shard(connection: Connection, pieces: list[Piece], arrays: Mapping[str
     insert(
         connection, "stddb_index.spans", {"shard_id": [shard_id] * len(pieces), **spans, **places}
     )
-    write_bundle(connection, _bundle(shard_id), arrays)
+    write_bundle(connection, bundle_of(shard_id), arrays)
 
 
 def drop_shards(connection: Connection, shard_ids: Collection[int]) -> None:
     for shard_id in shard_ids:
         connection.execute("DELETE FROM stddb_index.spans WHERE shard_id = ?", [shard_id])
         connection.execute("DELETE FROM stddb_index.shards WHERE shard_id = ?", [shard_id])
-        drop_bundle(connection, _bundle(shard_id))
+        drop_bundle(connection, bundle_of(shard_id))
 
 
 def drop_layer(connection: Connection, layer: Layer) -> None:
@@ -61,35 +64,64 @@ def shard_sizes(connection: Connection, layer: Layer) -> list[ShardSize]:
     return [ShardSize(*row) for row in connection.execute(query, [layer.value]).fetchall()]
 
 
-def shard_array(connection: Connection, shard_id: int, name: str) -> Array:
-    if (array := read_array(connection, _bundle(shard_id), name)) is None:
-        raise ShardGoneError(f"shard {shard_id} has no {name}")
-    return array
+def recordings_in(connection: Connection, shard_id: int) -> list[str]:
+    query = "SELECT DISTINCT recording_id FROM stddb_index.spans WHERE shard_id = ?"
+    return [name for (name,) in connection.execute(query, [shard_id]).fetchall()]
+
+
+def shard_headers(connection: Connection, shard_id: int) -> dict[str, Header]:
+    if not (headers := read_headers(connection).get(bundle_of(shard_id))):
+        raise DamagedError(f"{bundle_of(shard_id)} is missing")
+    return headers
 
 
 def read_pieces(connection: Connection, layer: Layer, shard_id: int) -> list[Piece]:
     """The live contents of a shard, without its index."""
-    names = [
-        name for name in array_names(connection, _bundle(shard_id)) if name not in INDEX_ARRAYS
-    ]
-    arrays = {name: shard_array(connection, shard_id, name) for name in names}
     query = """
         SELECT first_row, first_row + length, recording_id, channel, source, start_ms
         FROM stddb_index.spans WHERE shard_id = ? ORDER BY first_row
     """
-    spans = connection.execute(query, [shard_id]).fetchall()
+    if not (spans := connection.execute(query, [shard_id]).fetchall()):
+        return []
+    arrays = {
+        name: read_array(connection, header)
+        for name, header in shard_headers(connection, shard_id).items()
+        if name not in INDEX_ARRAYS
+    }
+    # Copies, since the kernels that decode frames are compiled for arrays that can be written.
     return [
         Piece(
             layer,
-            recording,
+            name,
             channel,
             source,
             start_ms,
-            {n: a[first:end] for n, a in arrays.items()},
+            {n: a[first:end].copy() for n, a in arrays.items()},
         )
-        for first, end, recording, channel, source, start_ms in spans
+        for first, end, name, channel, source, start_ms in spans
     ]
 
 
-def _bundle(shard_id: int) -> str:
+def sample_frames(connection: Connection, kind: str, step: int) -> Array:
+    """Each ``step``-th frame of the corpus in time order, which no change of shards alters."""
+    query = """
+        WITH sound AS (
+            SELECT shard_id, first_row, spans.length, (
+                sum(spans.length) OVER (ORDER BY recording_id, channel, start_ms) - spans.length
+            )::BIGINT AS before
+            FROM stddb_index.spans JOIN stddb_index.shards USING (shard_id) WHERE layer = 'sound'
+        )
+        SELECT shard_id, list(place // $1), list(first_row + place - before)
+        FROM sound, range((before + $1 - 1) // $1 * $1, before + length, $1) AS places(place)
+        GROUP BY shard_id
+    """
+    places, parts = [], []
+    for shard_id, own_places, rows in connection.execute(query, [step]).fetchall():
+        places += own_places
+        parts.append(read_array(connection, shard_headers(connection, shard_id)[kind])[rows])
+        release_memory(connection)
+    return np.concatenate(parts)[np.argsort(places)]
+
+
+def bundle_of(shard_id: int) -> str:
     return f"shard_{shard_id}"

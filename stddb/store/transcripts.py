@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from stddb.columns import number_column, text_column
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.pieces import Piece
@@ -16,6 +17,13 @@ from stddb.store.connection import Connection, given, insert, scalar
 from stddb.store.lattices import read_word_lattices, write_lattices
 
 IMPORTED = "import"
+
+
+class Place(NamedTuple):
+    recording_id: str
+    channel: int
+    start_s: float
+    end_s: float
 
 
 class Transcript(NamedTuple):
@@ -118,29 +126,27 @@ def forget_spelt_phones(connection: Connection) -> None:
     connection.execute("DELETE FROM phones WHERE source != 'network'")
 
 
-def heard_at(connection: Connection, places: pa.Table) -> list[str | None]:
-    """For each (recording_id, channel, start_s, end_s): the words there, or else the phones."""
+def words_at(connection: Connection, places: Sequence[Place]) -> list[str | None]:
+    """What was written at each, by the first source in name order that has any words there."""
     # Pairing by the second keeps the join small however long a recording is.
     query = """
         WITH places AS (
             SELECT *, unnest(range(floor(start_s)::BIGINT - 2, floor(end_s)::BIGINT + 1)) AS second
             FROM stddb_given
-        ), best_paths AS (
-            SELECT recording_id, channel, source, start_s, end_s, word AS label FROM words
-            UNION ALL
-            SELECT recording_id, channel, source, start_s, end_s, phone
-            FROM phones WHERE source = 'network'
-        ), heard AS (
-            SELECT place, source, string_agg(label, ' ' ORDER BY a.start_s, label) AS labels
-            FROM best_paths a JOIN places p
-                ON a.recording_id = p.recording_id AND a.channel = p.channel
-                AND floor(a.start_s)::BIGINT = second
-            WHERE least(a.end_s, p.end_s) - greatest(a.start_s, p.start_s)
-                >= least(a.end_s - a.start_s, p.end_s - p.start_s) / 2
+        ), written AS (
+            SELECT place, source, string_agg(word, ' ' ORDER BY w.start_s, word) AS text
+            FROM words w JOIN places p
+                ON w.recording_id = p.recording_id AND w.channel = p.channel
+                AND floor(w.start_s)::BIGINT = second
+            WHERE least(w.end_s, p.end_s) - greatest(w.start_s, p.start_s)
+                >= least(w.end_s - w.start_s, p.end_s - p.start_s) / 2
             GROUP BY ALL
         )
-        SELECT place, arg_min(labels, (source = 'network', source)) FROM heard GROUP BY place
+        SELECT place, arg_min(text, source) FROM written GROUP BY place
     """
-    with given(connection, places.append_column("place", [np.arange(len(places))])):
+    names, *numbers = zip(*places, strict=True)
+    numbered = (np.array(column) for column in (*numbers, range(len(places))))
+    columns = [text_column(names), *map(number_column, numbered)]
+    with given(connection, pa.Table.from_arrays(columns, [*Place._fields, "place"])):
         found = dict(connection.execute(query).fetchall())
     return [found.get(place) for place in range(len(places))]

@@ -23,7 +23,7 @@ from stddb.ingest.transcribing import Recogniser
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
-from stddb.store.connection import open_file
+from stddb.store.file import DatabaseFile
 from stddb.store.reader import Reader
 from stddb.training.corpus import passage_samples, read_sound
 from stddb.training.utterance import Utterance
@@ -97,8 +97,8 @@ def rehearsal(
                 samples = passage_samples(sound, utterance.passage)
                 soundfile.write(folder / f"{name}.wav", samples, SAMPLE_RATE, "FLOAT")
         with (
-            closing(open_file(folder / "held-out.stddb", read_only=False)) as connection,
-            closing(Reader(connection)) as reader,
+            closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
+            closing(Reader(file)) as reader,
         ):
-            adding.add(connection, [folder], model=model, recogniser=recogniser, progress=True)
+            adding.add(file.connection, [folder], model=model, recogniser=recogniser, progress=True)
             yield Rehearsal(reader.corpus(), folder, texts)

@@ -11,7 +11,7 @@ TEMPERATURE = 3.0  # raw posteriors are so sharp that two takes of one sound sel
 
 
 def fit(frames: Floats) -> Floats:
-    """Weights, (2 * dimensions + 1, components), for ``log_posteriors``."""
+    """Weights, (2 * dimensions + 1, components), for ``logits``."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
@@ -31,7 +31,6 @@ def fit(frames: Floats) -> Floats:
     return np.vstack([mean.T / variance.T, -0.5 / variance.T, constant], dtype=np.float32)
 
 
-def log_posteriors(frames: Floats, weights: Floats) -> Floats:
-    scores = (np.hstack([frames, frames**2]) @ weights[:-1] + weights[-1]) / TEMPERATURE
-    scores -= scores.max(axis=1, keepdims=True)
-    return scores - np.log(np.exp(scores).sum(axis=1, keepdims=True))
+def logits(frames: Floats, weights: Floats) -> Floats:
+    """Their softmax is the posteriorgram."""
+    return (np.hstack([frames, frames**2]) @ weights[:-1] + weights[-1]) / TEMPERATURE

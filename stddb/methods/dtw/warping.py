@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints, kernel
-from stddb.parallel import parallel_map
+from stddb.parallel import parallel_map, single_threaded_blas
 
 _LANES = 32
 _COLUMNS_AT_ONCE = 16
@@ -42,6 +42,8 @@ def align(
         queries, frames: uint8, shape (frames, dimensions).
         windows: (n, 2), ranges of rows of ``frames``.
     """
+    import scipy.linalg.cython_blas  # noqa: F401  numba's BLAS, loaded so that it can be limited
+
     shape = (len(queries), len(windows), best)
     found = Alignments(np.full(shape, np.inf), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
     rows = np.concatenate(queries)
@@ -52,9 +54,11 @@ def align(
     order = np.argsort(lengths, kind="stable")  # lanes of like length waste least
     task_of_group = np.cumsum(lengths[order][::_LANES] * _LANES * len(queries)) // _FRAMES_PER_TASK
     tasks = np.split(order, (np.flatnonzero(np.diff(task_of_group)) + 1) * _LANES)
-    parallel_map(
-        lambda task: _align_all(decoded, query_bounds, frames, windows, task, metric, found), tasks
-    )
+    with single_threaded_blas():
+        parallel_map(
+            lambda task: _align_all(decoded, query_bounds, frames, windows, task, metric, found),
+            tasks,
+        )
     return found
 
 

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints
+from stddb.methods.feedback.margin import fit_pulls
+from stddb.scoring.normalisation import sigmoid
 
 RIGHT, WRONG = 1, -1
 _LEAST_SPREAD = 1e-6  # below it the hits are all alike, and equation 2 is undefined
@@ -69,27 +71,21 @@ def _votes(logits: Floats, verdicts: Ints, feedback: Feedback) -> Floats:
     spared = min(feedback.spared, (len(ranking) - count) // 2)
     irrelevant = ranking[count + spared :]
     votes = np.where(verdicts == WRONG, -_JUDGED_WRONG, verdicts)
-    votes[ranking[:count]] = _probabilities(logits[ranking[:count]] - feedback.least_logit)
+    votes[ranking[:count]] = sigmoid(logits[ranking[:count]] - feedback.least_logit)
     votes[irrelevant[logits[irrelevant] < 0]] = -1
     return votes
 
 
 def _confidences(kernel: Floats, votes: Floats, feedback: Feedback) -> Floats:
     """Equation 2."""
-    from sklearn import config_context
-    from sklearn.svm import SVC
-
     known = np.flatnonzero(votes)
     is_relevant = votes[known] > 0
-    shares = votes[known] / np.where(is_relevant, votes[votes > 0].sum(), votes[votes < 0].sum())
-    with config_context(assume_finite=True, skip_parameter_validation=True):  # half of the time
-        svm = SVC(C=feedback.penalty, kernel="precomputed")
-        svm.fit(kernel[np.ix_(known, known)], is_relevant, shares)
-    support, pulls = known[svm.support_], svm.dual_coef_[0]
-    distances = kernel[:, support] @ pulls
+    shares = votes[known] / np.where(is_relevant, votes[votes > 0].sum(), -votes[votes < 0].sum())
+    pulls = fit_pulls(kernel[known].take(known, axis=1), feedback.penalty * shares)
+    distances = pulls @ kernel[known]
     # Otherwise a wrong hit near the top would always confirm itself. A lone one has no other ally.
     doubts = feedback.self_doubt * ((pulls < 0) | (np.count_nonzero(is_relevant) > 1))
-    distances[support] -= doubts * pulls * kernel[support, support]
+    distances[known] -= doubts * pulls * kernel[known, known]
     if np.ptp(distances) < _LEAST_SPREAD:
         return np.ones(len(distances))
     return feedback.floor + (distances - distances.min()) / np.ptp(distances)
@@ -97,13 +93,9 @@ def _confidences(kernel: Floats, votes: Floats, feedback: Feedback) -> Floats:
 
 def _balance(logits: Floats, shifts: Floats) -> float:
     """What to take from every shift, so that the probabilities keep their sum."""
-    low, high, total = shifts.min(), shifts.max(), _probabilities(logits).sum()
+    low, high, total = shifts.min(), shifts.max(), sigmoid(logits).sum()
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        is_over = _probabilities(logits + shifts - middle).sum() > total
+        is_over = sigmoid(logits + shifts - middle).sum() > total
         low, high = (middle, high) if is_over else (low, middle)
     return float(low)
-
-
-def _probabilities(logits: Floats) -> Floats:
-    return (1 + np.tanh(logits / 2)) / 2

@@ -41,15 +41,16 @@ def _filter(
 ) -> tuple[Ints, Ints, Ints]:
     length = len(query)
     pixels, set_before = np.zeros(length, np.int64), np.zeros(length + 1, np.int64)
-    lines = np.empty((3, len(cells)), np.int64)
+    lines = np.empty((3, min(len(cells), len(signatures) + length)), np.int64)
     count = cell = 0
     while cell < len(cells):
         base = cells[cell] // length * length
         diagonal = base // length - length
         probed, limit, total = max(0, -diagonal), min(length, len(signatures) - diagonal), 0
-        pixels[:] = 0
+        low = max(probed, cells[cell] - base - probe)
         while cell < len(cells) and cells[cell] < base + length:
             row = cells[cell] - base
+            pixels[max(low, probed) : max(0, row - probe)] = 0
             for i in range(max(probed, row - probe), min(limit, row + probe + 1)):
                 pixels[i] = hamming(query[i], signatures[diagonal + i]) <= most_bits
                 total += pixels[i]
@@ -57,12 +58,15 @@ def _filter(
             cell += 1
         if total < needed:
             continue
-        for i in range(length):
+        # Only the probed part is looked at, so that a long query costs no more for each cell.
+        high, set_before[low] = min(limit, probed), 0
+        for i in range(low, high):
             set_before[i + 1] = set_before[i] + pixels[i]
         votes = run = longest = middle = 0
-        for i in range(length):
+        for i in range(low, high):
             first = max(0, min(i - width // 2, length - width))
-            passes = pixels[i] and set_before[first + width] - set_before[first] >= needed
+            around = set_before[min(first + width, high)] - set_before[max(first, low)]
+            passes = pixels[i] and around >= needed
             run = run + 1 if passes else 0
             votes += run > 0
             if run > longest:

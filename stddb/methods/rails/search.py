@@ -1,14 +1,14 @@
-"""The steps of RAILS in order."""
+"""The steps of RAILS after the beams: find lines, then grow the best into matches."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Floats, Ints
-from stddb.methods.rails.beam import neighbours
 from stddb.methods.rails.lines import filtered_lines, hough_peaks
 from stddb.methods.rails.segmental import grow
-from stddb.methods.rails.signatures import SignatureIndex, most_differing_bits
+from stddb.methods.rails.signatures import most_differing_bits
 
 # Table 1 of the paper, in seconds so that they suit any frame step.
 _PROBE_S = 0.2
@@ -21,37 +21,39 @@ _FILTER_SHARE = 0.6  # of a query too short for the paper's filter
 @dataclass(frozen=True)
 class RailsSettings:
     frame_s: float
-    beam: int  # B
     min_similarity: float  # delta
     min_density: float  # mu
-    most_lines: int  # the highest peaks that are grown into matches
+
+    @property
+    def most_bits(self) -> int:
+        return most_differing_bits(self.min_similarity)
+
+    def in_frames(self, seconds: float) -> int:
+        return max(1, round(seconds / self.frame_s))
 
 
-def search(
-    index: SignatureIndex, query: Ints, stretches: Ints, settings: RailsSettings
-) -> tuple[Ints, Ints, Floats]:
-    """Matches of the query's signatures: first frames, last frames and approximate similarity.
+class Peaks(NamedTuple):
+    anchors: Ints  # (n, 2): a query frame and a corpus frame
+    heights: Floats
 
-    ``stretches`` is (n, 2): the sorted ranges of frames in which a match may lie.
-    """
 
-    def in_frames(seconds: float) -> int:
-        return max(1, round(seconds / settings.frame_s))
-
-    most_bits = most_differing_bits(settings.min_similarity)
+def find_peaks(signatures: Ints, query: Ints, cells: Ints, settings: RailsSettings) -> Peaks:
+    """From the cells that ``beam`` gives."""
     lines = filtered_lines(
-        index.signatures,
+        signatures,
         query,
-        neighbours(index, query, settings.beam, most_bits),
-        most_bits=most_bits,
-        probe=in_frames(_PROBE_S),
-        filter_length=min(in_frames(_FILTER_S), max(1, round(_FILTER_SHARE * len(query)))),
+        cells,
+        most_bits=settings.most_bits,
+        probe=settings.in_frames(_PROBE_S),
+        filter_length=min(settings.in_frames(_FILTER_S), max(1, round(_FILTER_SHARE * len(query)))),
         density=settings.min_density,
     )
     peaks, heights = hough_peaks(lines.diagonals, lines.votes, _SMOOTHING_S / settings.frame_s)
-    anchors = np.stack([lines.middles, lines.middles + lines.diagonals], axis=1)[peaks]
-    bounds = stretches[(np.searchsorted(stretches[:, 0], anchors[:, 1], "right") - 1).clip(0)]
-    inside = np.flatnonzero((bounds[:, 0] <= anchors[:, 1]) & (anchors[:, 1] < bounds[:, 1]))
-    best = inside[np.argsort(-heights[inside], kind="stable")[: settings.most_lines]]
-    deviation = max(1, round(_DEVIATION * len(query)))
-    return grow(index.signatures, query, anchors[best], bounds[best], deviation)
+    return Peaks(np.stack([lines.middles, lines.middles + lines.diagonals], axis=1)[peaks], heights)
+
+
+def matches(
+    signatures: Ints, query: Ints, anchors: Ints, bounds: Ints
+) -> tuple[Ints, Ints, Floats]:
+    """First frames, last frames and approximate similarity; each match keeps within its bounds."""
+    return grow(signatures, query, anchors, bounds, max(1, round(_DEVIATION * len(query))))

@@ -21,7 +21,7 @@ class SignatureIndex(NamedTuple):
     @classmethod
     def build(cls, signatures: Ints, permutations: Ints) -> "SignatureIndex":
         def order(permutation: Ints) -> Ints:
-            return np.argsort(_permute_all(signatures, permutation), kind="stable").astype(np.int32)
+            return np.argsort(permute_all(signatures, permutation), kind="stable").astype(np.int32)
 
         return cls(signatures, permutations, np.stack(parallel_map(order, permutations)))
 
@@ -76,7 +76,7 @@ def permute(signature: int, permutation: Ints) -> np.uint64:
 
 
 @kernel
-def _permute_all(signatures: Ints, permutation: Ints) -> Ints:
+def permute_all(signatures: Ints, permutation: Ints) -> Ints:
     keys = np.empty_like(signatures)
     for n in range(len(signatures)):
         keys[n] = permute(signatures[n], permutation)

@@ -1,0 +1,36 @@
+"""Time a command in a process of its own, and watch its memory. For Linux."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+STDDB = (sys.executable, "-m", "stddb")
+
+
+class Cost(NamedTuple):
+    seconds: float
+    peak_mb: float  # besides mapped files
+    cores: float  # that were busy, on average
+
+
+def cost_of(*command: object, cores: int | None = None) -> Cost:
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    pinned = ["taskset", "-c", ",".join(map(str, allowed)), *map(str, command)]
+    start, before, peak_kb = time.perf_counter(), os.times(), 0
+    with subprocess.Popen(pinned, stdout=subprocess.DEVNULL) as process:
+        while process.returncode is None:
+            if found := re.search(
+                r"RssAnon:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()
+            ):
+                peak_kb = max(peak_kb, int(found[1]))
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(0.01)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, pinned[:8])
+    seconds, busy = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])
+    return Cost(seconds, peak_kb / 1024, busy / seconds)

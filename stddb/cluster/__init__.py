@@ -1,0 +1,1 @@
+"""Spread indexing and long lists of queries over the workers of a Dask scheduler."""

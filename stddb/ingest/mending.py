@@ -1,0 +1,84 @@
+"""Clear away what is damaged, so that a rebuild can make it again."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from stddb.errors import StddbError
+from stddb.ingest import configuring, sharding
+from stddb.layers.indexes import Hashing
+from stddb.layers.pieces import Layer
+from stddb.progress import log
+from stddb.store import recordings, settings, shards
+from stddb.store.bundles import DamagedError, drop_bundle
+from stddb.store.checking import Damage, find_damage
+from stddb.store.connection import Connection
+
+_REMADE_TABLES = ("phones", "segments", "stddb_index.arcs")
+
+
+def mend(connection: Connection, fail: Callable[[str], None], *, has_new_model: bool) -> bool:
+    """Whether anything was damaged."""
+    seen: set[str] = set()
+    # A second look, since tables are compared with the shards only once both can be read.
+    for _ in range(2):
+        if not (found := [damage for damage in find_damage(connection) if damage.line not in seen]):
+            break
+        seen.update(damage.line for damage in found)
+        for damage in sorted(found, key=lambda damage: damage.shard_id is not None):
+            if damage.table and damage.table not in _REMADE_TABLES:
+                fail(f"{damage.line}; only a copy of the file can bring it back")
+                continue
+            log.info("mending: %s", damage.line)
+            with settings.changing_index(connection):
+                _clear(connection, damage, has_new_model)
+                settings.begin_rebuild(connection)
+    return bool(seen)
+
+
+def _clear(connection: Connection, damage: Damage, has_new_model: bool) -> None:
+    if damage.table:
+        recordings.empty_table(connection, damage.table)
+    elif damage.shard_id is not None:
+        _clear_shard(connection, damage.shard_id)
+    elif damage.bundle == "hashing":
+        settings.write_hashing(connection, _hashing(connection))
+    elif damage.bundle in ("model", "projection"):
+        _restore_model(connection, damage, has_new_model)
+    elif damage.bundle:
+        drop_bundle(connection, damage.bundle)
+    # Sound that can still be searched is not given up unless it can be heard again.
+    known = recordings.read_recordings(connection)
+    audible = [name for name in damage.unheard if Path(known[name].path or "").is_file()]
+    recordings.forget_sound(connection, audible)
+
+
+def _clear_shard(connection: Connection, shard_id: int) -> None:
+    """Frames that are whole are kept, though their index is not."""
+    if any(size.shard_id == shard_id for size in shards.shard_sizes(connection, Layer.SOUND)):
+        stored = settings.read_settings(connection)
+        try:
+            pieces = shards.read_pieces(connection, Layer.SOUND, shard_id)
+        except DamagedError:
+            pieces = []
+        if pieces and all(piece.rows.keys() == set(stored.frame_kinds) for piece in pieces):
+            sharding.write_shards(connection, stored, pieces)
+        else:
+            recordings.forget_sound(connection, shards.recordings_in(connection, shard_id))
+    shards.drop_shards(connection, [shard_id])
+
+
+def _hashing(connection: Connection) -> Hashing:
+    """Its random choices are seeded, so their shapes are enough to make them again."""
+    kind = settings.get(connection, "hashed_frames")
+    width, permutations = settings.get(connection, "hashing_shape")
+    return Hashing.draw(kind, width, permutations)
+
+
+def _restore_model(connection: Connection, damage: Damage, has_new_model: bool) -> None:
+    bundled = configuring.load_model(None)
+    if bundled and bundled.fingerprint == settings.get(connection, "front_end")["model"]:
+        settings.write_model(connection, bundled.files())
+    elif has_new_model:
+        drop_bundle(connection, damage.bundle or "")
+    else:
+        raise StddbError(f"{damage.line}; give its folder to 'stddb reindex --model'")

@@ -1,0 +1,61 @@
+"""A support vector machine's dual problem, by sequential minimal optimisation.
+
+The choice of pairs is LIBSVM's (Fan, Chen and Lin, 2005). Importing scikit-learn's copy of it takes
+longer than all the rest of a search from the command line.
+"""
+
+import numpy as np
+
+from stddb.arrays import Floats, kernel
+
+_TOLERANCE = 1e-5
+_MOST_STEPS_PER_EXAMPLE = 1000
+_FLATTEST = 1e-12
+
+
+@kernel
+def fit_pulls(similarities: Floats, bounds: Floats) -> Floats:
+    """The dual coefficients: an example's decision value is its similarities times them.
+
+    Args:
+        bounds: each example's penalty C, negated if it is of the negative class.
+    """
+    count = len(bounds)
+    lows, highs = np.minimum(bounds, 0), np.maximum(bounds, 0)
+    pulls, slopes = np.zeros(count), np.sign(bounds)
+    for _ in range(_MOST_STEPS_PER_EXAMPLE * count):
+        up = -1
+        for n in range(count):
+            if pulls[n] < highs[n] and (up < 0 or slopes[n] > slopes[up]):
+                up = n
+        down, best_gain, step = -1, 0.0, 0.0
+        for n in range(count if up >= 0 else 0):
+            gap = slopes[up] - slopes[n]
+            if pulls[n] > lows[n] and gap > _TOLERANCE:
+                distance = similarities[up, up] + similarities[n, n] - 2 * similarities[up, n]
+                ideal = gap / max(distance, _FLATTEST)
+                if gap * ideal > best_gain:
+                    down, best_gain, step = n, gap * ideal, ideal
+        if down < 0:
+            break
+        room_up, room_down = highs[up] - pulls[up], pulls[down] - lows[down]
+        step = min(step, room_up, room_down)
+        pulls[up] = highs[up] if step == room_up else pulls[up] + step
+        pulls[down] = lows[down] if step == room_down else pulls[down] - step
+        for n in range(count):
+            slopes[n] -= step * (similarities[up, n] - similarities[down, n])
+    return _shared_among_copies(similarities, bounds, pulls)
+
+
+@kernel
+def _shared_among_copies(similarities: Floats, bounds: Floats, pulls: Floats) -> Floats:
+    """Any split among equal examples is optimal, but only an even one keeps their scores equal."""
+    shared = np.empty_like(pulls)
+    for n in range(len(pulls)):
+        total = copies = 0.0
+        for other in range(len(pulls)):
+            distance = similarities[n, n] + similarities[other, other] - 2 * similarities[n, other]
+            if bounds[other] == bounds[n] and distance < _TOLERANCE:
+                total, copies = total + pulls[other], copies + 1
+        shared[n] = total / copies
+    return shared

@@ -1,0 +1,160 @@
+"""Make, open, migrate and close the DuckDB file."""
+
+import glob
+import os
+import re
+import threading
+import weakref
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from stddb.errors import StddbError, first_line
+from stddb.store.connection import Connection, scalar, sql_files, transaction
+from stddb.store.shrinking import close_shrunk, copy_path
+
+_CONFIG: dict[str, Any] = {"storage_compatibility_version": "v1.0.0"}
+_MAGIC = slice(8, 12)
+_HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
+_LEDGER = """
+    CREATE SCHEMA IF NOT EXISTS stddb_index;
+    CREATE TABLE IF NOT EXISTS stddb_index.migrations (
+        version INTEGER PRIMARY KEY, name VARCHAR NOT NULL, applied_at TIMESTAMP NOT NULL
+    )
+"""
+
+_open_files: "weakref.WeakSet[DatabaseFile]" = weakref.WeakSet()
+_opening = threading.RLock()
+
+
+class DatabaseFile:
+    """A file that is not stddb's, or is from a newer stddb, is refused untouched."""
+
+    def __init__(self, path: Path, *, read_only: bool) -> None:
+        self.name, self.path, self.read_only = path, Path(os.path.realpath(path)), read_only
+        self._most_free = 1.0
+        with _opening, self._blaming():
+            # Closing any other handle on a file would drop this process's lock on it.
+            if not self._is_shared():
+                self._prepare()
+            self.connection = _connect(self.path, read_only)
+            _open_files.add(self)
+
+    def shrink_on_closing(self, most_free: float) -> None:
+        """If more than this share of the file is free."""
+        self._most_free = min(self._most_free, most_free)
+
+    def close(self) -> None:
+        with _opening:
+            _open_files.discard(self)
+            most_free, self._most_free = self._most_free, 1.0
+            if most_free < 1 and not self._is_shared():
+                close_shrunk(self.connection, self.path, most_free)
+            self.connection.close()
+
+    def _is_shared(self) -> bool:
+        return any(other.path == self.path for other in _open_files)
+
+    def _prepare(self) -> None:
+        if not self.path.exists():
+            self._create()
+        with self.path.open("rb") as file:
+            # DuckDB would take a CSV or SQLite file for a database.
+            if file.read(_MAGIC.stop)[_MAGIC] != b"DUCK":
+                raise StddbError(f"{self.name}: not an stddb database")
+        # Opened for writing, even a stranger's file would have its log folded in.
+        with closing(_connect(self.path, read_only=True)) as connection:
+            version, newest = _version(connection), len(sql_files("migrations"))
+        if version == 0:
+            raise StddbError(f"{self.name}: a DuckDB file, but not one that stddb made")
+        if version > newest:
+            raise StddbError(f"{self.name}: made by a newer stddb (format {version}); upgrade it")
+        if version < newest and self.read_only:
+            raise StddbError(f"{self.name}: its format must be updated; run 'stddb reindex' on it")
+        if not self.read_only:
+            with closing(_connect(self.path, read_only=False)) as connection:
+                drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
+                for leftover in (*drafts, copy_path(self.path), _log_of(copy_path(self.path))):
+                    leftover.unlink(missing_ok=True)  # of a program that was killed
+                _migrate(connection)
+
+    def _create(self) -> None:
+        """Under another name, so that the file is whole or absent."""
+        if self.read_only:
+            raise StddbError(f"{self.name}: no such database; 'stddb add' makes one")
+        if not self.path.parent.is_dir():
+            raise StddbError(f"{self.name}: its folder does not exist")
+        draft = self.path.with_name(f".{self.path.name}.{os.getpid()}.new")
+        try:
+            with closing(_connect(draft, read_only=False)) as connection:
+                _migrate(connection)
+                connection.execute("CHECKPOINT")
+            if not self.path.exists():
+                _log_of(self.path).unlink(missing_ok=True)  # of a file that was deleted
+                _publish(draft, self.path)
+        finally:
+            for path in (draft, _log_of(draft)):
+                path.unlink(missing_ok=True)
+
+    @contextmanager
+    def _blaming(self) -> Iterator[None]:
+        try:
+            yield
+        except duckdb.ConnectionException as error:
+            cause = "this program already has it open in another mode; close that first"
+            raise StddbError(f"{self.name}: {cause}") from error
+        except (duckdb.Error, OSError) as error:
+            holder = _HOLDER.search(str(error))
+            cause = (
+                f"in use by {holder[1]}; try again when it ends" if holder else first_line(error)
+            )
+            raise StddbError(f"{self.name}: {cause}") from error
+
+
+def is_ours(path: Path) -> bool:
+    """Whether it is an open database, its log or its cache, as a shell's ``*`` would include."""
+    with _opening:
+        names = {f"{file.path}{end}" for file in _open_files for end in ("", ".wal", ".cache")}
+    return os.path.realpath(path) in names
+
+
+def quietened(connection: Connection) -> Connection:
+    return connection.execute("SET enable_progress_bar = false")  # it prints among the results
+
+
+def _connect(path: Path, read_only: bool) -> Connection:
+    return quietened(duckdb.connect(path, read_only=read_only, config=_CONFIG))
+
+
+def _log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def _publish(draft: Path, path: Path) -> None:
+    try:
+        os.link(draft, path)  # unlike a rename, it never replaces what a rival has just made
+    except OSError:
+        if not path.exists():  # some file systems have no links
+            draft.rename(path)
+
+
+def _version(connection: Connection) -> int:
+    try:
+        return int(scalar(connection, "SELECT max(version) FROM stddb_index.migrations") or 0)
+    except (duckdb.CatalogException, duckdb.BinderException):
+        return 0
+
+
+def _migrate(connection: Connection) -> None:
+    done = _version(connection)
+    for version, migration in enumerate(sql_files("migrations")[done:], done + 1):
+        with transaction(connection):
+            connection.execute(_LEDGER)
+            connection.execute(migration.read_text(encoding="utf-8"))
+            connection.execute(
+                "INSERT INTO stddb_index.migrations VALUES (?, ?, make_timestamp(epoch_us(now())))",
+                [version, migration.stem],
+            )

@@ -1,0 +1,86 @@
+"""Give free space back. DuckDB reuses the holes in its file, but only a fresh copy has none."""
+
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+import duckdb
+
+from stddb.errors import first_line
+from stddb.progress import log
+from stddb.store.connection import Connection, literal, quoted, scalar
+
+_ALWAYS_FREE = 1 << 20  # bytes, even in a fresh copy
+_MEMORY = "512MB"
+_CONTENTS = """
+    SELECT schema_name, table_name, sql FROM duckdb_tables() WHERE database_name = $1
+    UNION ALL SELECT schema_name, NULL, sql FROM duckdb_views() WHERE database_name = $1
+    UNION ALL SELECT schema_name, NULL, sql FROM duckdb_indexes() WHERE database_name = $1
+    ORDER BY ALL
+"""
+
+
+def copy_path(path: Path) -> Path:
+    return path.with_name(f".{path.name}.smaller")
+
+
+def close_shrunk(connection: Connection, path: Path, most_free: float) -> None:
+    """The copy takes the file's place only when it is whole. If anything fails, the file stays."""
+    copy = copy_path(path)
+    try:
+        if _is_alone(connection) and _free_share(connection, path) > most_free:
+            _write_copy(connection, path, copy)
+            if copy.stat().st_size < path.stat().st_size:
+                _replace(connection, copy, path)
+    except (duckdb.Error, OSError) as error:
+        log.warning("%s: its free space is kept for later use (%s)", path, first_line(error))
+    finally:
+        connection.close()
+        for leftover in (copy, copy.with_name(f"{copy.name}.wal")):
+            leftover.unlink(missing_ok=True)
+
+
+def _is_alone(connection: Connection) -> bool:
+    return bool(scalar(connection, "FROM duckdb_connection_count()") == 1)
+
+
+def _free_share(connection: Connection, path: Path) -> float:
+    connection.execute("CHECKPOINT")
+    query = """
+        SELECT used_blocks * block_size FROM pragma_database_size()
+        WHERE database_name = current_database()
+    """
+    return float(1 - (scalar(connection, query) + _ALWAYS_FREE) / path.stat().st_size)
+
+
+def _write_copy(connection: Connection, path: Path, copy: Path) -> None:
+    name = scalar(connection, "SELECT current_database()")
+    connection.execute(f"SET memory_limit = '{_MEMORY}'")
+    connection.execute(f"ATTACH {literal(str(copy))} AS stddb_copy (TYPE duckdb)")
+    shutil.copymode(path, copy)
+    connection.execute(f"COPY FROM DATABASE {quoted(name)} TO stddb_copy")
+    if _contents(connection, name) != _contents(connection, "stddb_copy"):
+        raise OSError("a copy of it would differ")
+    connection.execute("CHECKPOINT stddb_copy; DETACH stddb_copy")
+    if hasattr(os, "chown"):
+        with suppress(PermissionError):
+            os.chown(copy, path.stat().st_uid, path.stat().st_gid)
+
+
+def _contents(connection: Connection, database: str) -> list[tuple[str, str, int]]:
+    def rows(*names: str) -> int:
+        return int(scalar(connection, f"SELECT count(*) FROM {'.'.join(map(quoted, names))}"))
+
+    return [
+        (schema, definition, rows(database, schema, table) if table else 0)
+        for schema, table, definition in connection.execute(_CONTENTS, [database]).fetchall()
+    ]
+
+
+def _replace(connection: Connection, copy: Path, path: Path) -> None:
+    try:
+        copy.replace(path)  # while the lock is held, so that nobody writes to the old file
+    except PermissionError:  # Windows replaces no open file, which is as safe
+        connection.close()
+        copy.replace(path)

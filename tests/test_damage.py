@@ -1,0 +1,153 @@
+"""``check`` names what is damaged, ``reindex`` mends it, and the user's own rows survive."""
+
+import shutil
+
+import duckdb
+import pytest
+from conftest import CORPUS, column, rows, write_ctm
+
+import stddb
+
+USERS_OWN = """
+    ALTER TABLE recordings ADD COLUMN note VARCHAR DEFAULT 'mine';
+    CREATE SCHEMA mine;
+    CREATE SEQUENCE mine.numbers;
+    CREATE TABLE mine.notes (n INTEGER PRIMARY KEY DEFAULT nextval('mine.numbers'), note VARCHAR);
+    INSERT INTO mine.notes (note) VALUES ('a'), ('b');
+    COMMENT ON TABLE mine.notes IS 'Mine';
+    CREATE VIEW found AS FROM search('barley', top_k := 2);
+    CREATE MACRO twice(x) AS 2 * x;
+    INSERT INTO terms VALUES ('harvest');
+    INSERT INTO judgments VALUES ('harvest', 'horses', 1, 0.5, 1.0, false);
+"""
+TABLES = "recordings segments words phones lattice_arcs terms runs detections judgments mine.notes"
+
+
+def seen(path):
+    with stddb.connect(path, read_only=True) as db:
+        assert db.check() == []
+        queries = [f"FROM {table} ORDER BY ALL" for table in TABLES.split()]
+        queries += ["FROM found", "SELECT twice(2)", "FROM term_hits"]
+        queries.append("SELECT comment FROM duckdb_tables() WHERE table_name = 'notes'")
+        spoken = db.search_audio(CORPUS / "example.flac", method="rails").fetchall()
+        return [spoken, *(db.sql(query).fetchall() for query in queries)]
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    with stddb.connect(folder / "whole.stddb") as db:
+        db.add(CORPUS / "audio" / "farm")
+        db.import_files(write_ctm(folder / "a.ctm", barley="the barley harvest"))
+        db.sql(USERS_OWN)
+        db.search("harvest", save="may")
+    return folder / "whole.stddb", seen(folder / "whole.stddb")
+
+
+@pytest.fixture
+def path(whole, tmp_path):
+    return shutil.copy(whole[0], tmp_path / "a.stddb")
+
+
+def spoil(path, statement):
+    with duckdb.connect(path) as connection:
+        shards = connection.sql("SELECT layer, 'shard_' || shard_id FROM stddb_index.shards")
+        connection.execute("USE stddb_index;" + statement.format(**dict(shards.fetchall())))
+
+
+def flip(bundle, name):
+    return f"UPDATE {bundle} SET data = 'x' || data[2:] WHERE name = '{name}' AND position = 0"
+
+
+@pytest.mark.parametrize(
+    ("statement", "named"),
+    [
+        (
+            flip("{sound}", "embedding"),
+            "embedding of shard_1 fails its checksum; it holds the sound",
+        ),
+        (flip("{sound}", "signatures"), "signatures of shard_1"),
+        (flip("{phones}", "suffixes"), "holds the phones of 'barley'"),
+        (flip("{word_lattices}", "labels"), "word_lattices of 'barley'"),
+        (flip("model", "model.onnx"), "model.onnx"),
+        (flip("hashing", "hyperplanes"), "hyperplanes"),
+        (flip("gaussian", "weights"), "gaussian"),
+        ("DROP TABLE {phone_lattices}", "cannot be read"),
+        ("DELETE FROM arrays WHERE name = 'mfcc'", "not as the tables describe"),
+        ("DELETE FROM shards WHERE layer = 'sound'", "not as the tables describe"),
+        ("UPDATE spans SET length = length + 9 WHERE source = 'audio'", "not as the tables"),
+        ("DELETE FROM spans WHERE source = 'audio' AND recording_id = 'rain'", "segments"),
+        ("DELETE FROM main.phones WHERE recording_id = 'rain'", "phones and the index differ"),
+        ("DELETE FROM arcs WHERE recording_id = 'rain' AND start_node = 3", "lattice_arcs"),
+    ],
+)
+def test_damage_is_named_and_mended(run, whole, path, statement, named):
+    spoil(path, statement)
+    status, output, _ = run("check", path)
+    assert status == 1
+    assert named in output
+    assert run("reindex", path)[0] == 0
+    assert seen(path) == whole[1]
+
+
+@pytest.mark.parametrize("table", ["stddb_index.shard_1", "stddb_index.arcs", "phones"])
+def test_bytes_that_rotted_on_the_disk(run, whole, path, table):
+    with duckdb.connect(path, read_only=True) as connection:
+        query = f"SELECT max(block_id) FROM pragma_storage_info('{table}')"
+        ((block,),) = connection.sql(query).fetchall()
+    with path.open("r+b") as file:
+        file.seek(3 * 4096 + block * 2**18 + 100)
+        file.write(b"rotten")
+    status, output, _ = run("check", path)
+    assert status == 1
+    assert f"{table.split('.')[-1]} cannot be read" in output
+    assert run("reindex", path)[0] == 0
+    assert seen(path) == whole[1]
+
+
+def test_a_search_that_meets_damage_says_what_to_do(run, path):
+    spoil(path, flip("{sound}", "phone_posteriors"))
+    status, output, messages = run("search", path, "harvest")
+    assert (status, output) == (1, "")
+    assert "damaged" in messages
+    assert "stddb reindex" in messages
+
+
+def test_only_lost_frames_need_the_audio(run, path):
+    spoil(
+        path, "UPDATE main.recordings SET path = '/gone' || path;" + flip("{sound}", "signatures")
+    )
+    assert run("reindex", path)[0] == 0
+    spoil(path, flip("{sound}", "mfcc"))
+    status, _, messages = run("reindex", path)
+    assert status == 1
+    assert "barley.ogg: no such file" in messages
+    with stddb.connect(path) as db:
+        assert db.check() == []
+        assert len(db.add(CORPUS / "audio" / "farm").indexed) == 6
+        assert column(db.sql("FROM words"), "word") == ["the", "barley", "harvest"]
+
+
+def test_edited_words_are_noticed_and_then_indexed(path):
+    with stddb.connect(path) as db:
+        db.sql("UPDATE words SET word = 'wheat' WHERE word = 'barley'")
+        assert db.check() == ["words and the index differ for 'barley'"]
+        db.reindex()
+        assert db.check() == []
+        assert column(db.search("wheat", method="words")) == ["barley"]
+
+
+def test_space_comes_back_and_the_copy_lacks_nothing(run, whole, path):
+    path.chmod(0o640)
+    with stddb.connect(path) as db:
+        db.add(CORPUS / "audio" / "sea")
+        db.sql("CREATE TABLE large AS SELECT hash(n) FROM range(1_000_000) t(n); CHECKPOINT")
+        db.sql("INSERT INTO mine.notes (note) VALUES ('c'); CHECKPOINT")
+        added = column(db.sql("FROM recordings WHERE contains(path, 'sea')"))
+    spoil(path, "DROP TABLE main.large; DELETE FROM mine.notes WHERE note = 'c'")
+    assert run("remove", path, *added)[0] == run("reindex", path)[0] == 0
+    assert path.stat().st_size <= 1.1 * whole[0].stat().st_size
+    assert (seen(path), path.stat().st_mode & 0o777) == (whole[1], 0o640)
+    with stddb.connect(path) as db:
+        db.sql("INSERT INTO mine.notes (note) VALUES ('d')")
+        assert rows(db.sql("FROM mine.notes WHERE note = 'd'"))[0]["n"] > 3
