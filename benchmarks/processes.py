@@ -5,8 +5,9 @@ import re
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterable
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 STDDB = (sys.executable, "-m", "stddb")
@@ -16,6 +17,10 @@ class Cost(NamedTuple):
     seconds: float
     peak_mb: float  # besides mapped files
     cores: float  # that were busy, on average
+
+
+def median_cost(costs: Iterable[Cost]) -> Cost:
+    return Cost._make(map(median, zip(*costs, strict=True)))
 
 
 def cost_of(*command: object, cores: int | None = None) -> Cost:
@@ -28,8 +33,8 @@ def cost_of(*command: object, cores: int | None = None) -> Cost:
                 r"RssAnon:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()
             ):
                 peak_kb = max(peak_kb, int(found[1]))
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(0.01)
+            time.sleep(0.005)
+            process.poll()
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, pinned[:8])
     seconds, busy = time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4])

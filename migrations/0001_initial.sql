@@ -172,7 +172,7 @@ UNION ALL
 SELECT recording_id, channel, 'words', source, start_s, end_s, word, coalesce(confidence, 1),
     place - 1, place
 FROM (
-    SELECT *,
+    SELECT recording_id, channel, source, start_s, end_s, word, confidence,
         row_number() OVER (PARTITION BY recording_id, channel, source ORDER BY start_s, end_s, word)
             ::INTEGER AS place
     FROM words ANTI JOIN stddb_index.arcs USING (recording_id, channel, source)

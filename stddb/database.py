@@ -26,7 +26,6 @@ from stddb.scoring.metrics import COST_RATIO
 from stddb.search.queries import Phonetic, Query, Spoken, Typed
 from stddb.store import runs
 from stddb.store.checking import find_damage
-from stddb.store.connection import transaction
 from stddb.store.summary import summary
 
 PathLike = str | os.PathLike[str]
@@ -179,7 +178,7 @@ class Database:
 
     def check(self) -> list[str]:
         """Verify every table and shard. A line for each fault: none, if all is well."""
-        with transaction(self._handle.connection):
+        with self._handle.writers_lock:
             faults = [damage.line for damage in find_damage(self._handle.connection)]
         self._handle.reader.verify_cache()
         return faults

@@ -8,6 +8,9 @@ _EXTRAS = {"cluster": ["distributed"], "train": ["onnx", "torch"], "whisper": ["
 class StddbError(Exception):
     """A problem that the user can mend, told in one line."""
 
+    def __str__(self) -> str:
+        return " ".join(super().__str__().splitlines())
+
 
 def require_extra(extra: str, purpose: str) -> None:
     if not all(map(find_spec, _EXTRAS[extra])):
@@ -15,6 +18,13 @@ def require_extra(extra: str, purpose: str) -> None:
             f"{purpose} needs the {extra!r} extra: pip install 'stddb[{extra}]', or in a checkout "
             f"pip install '.[{extra}]'"
         )
+
+
+def is_interruption(error: BaseException | None) -> bool:
+    """DuckDB and numba wrap a Ctrl-C in errors of their own."""
+    while error is not None and not isinstance(error, KeyboardInterrupt):
+        error = error.__cause__ or error.__context__
+    return error is not None
 
 
 def first_line(error: BaseException) -> str:

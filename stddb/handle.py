@@ -8,11 +8,13 @@ from pathlib import Path
 
 import duckdb
 
-from stddb.errors import StddbError, first_line
+from stddb.errors import StddbError, first_line, is_interruption
 from stddb.search import functions
 from stddb.store.connection import Connection
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.reader import Reader
+
+_FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionException
 
 
 class Handle:
@@ -21,7 +23,7 @@ class Handle:
         self.reader = Reader(self.file)
         self._cursors: weakref.WeakSet[Connection] = weakref.WeakSet()
         self._own, self._functions = threading.local(), dict[str, str]()
-        self._making, self._writing = threading.Lock(), threading.RLock()
+        self._making, self.writers_lock = threading.Lock(), threading.RLock()
 
     @property
     def connection(self) -> Connection:
@@ -49,22 +51,22 @@ class Handle:
         """One thread at a time; searches go on meanwhile. See ``shrink_on_closing``."""
         if self.file.read_only:
             raise StddbError(f"{self.file.name}: it was opened read-only")
-        with self._writing:
+        with self.writers_lock:
             try:
                 yield self.connection
                 self.file.shrink_on_closing(most_free)
-            except (
-                duckdb.IOException,
-                duckdb.FatalException,
-                duckdb.TransactionException,
-            ) as error:
-                raise StddbError(f"{self.file.name}: {first_line(error)}") from error
+            except Exception as error:
+                if is_interruption(error):
+                    raise KeyboardInterrupt from None
+                if isinstance(error, _FAILED_WRITES):
+                    raise StddbError(f"{self.file.name}: {first_line(error)}") from error
+                raise
             finally:
                 with suppress(duckdb.Error):  # after a failed write, DuckDB may refuse everything
                     self.reader.tidy_cache()
 
     def close(self) -> None:
-        with self._writing:
+        with self.writers_lock:
             for cursor in list(self._cursors):
                 cursor.close()
             self.reader.close()

@@ -129,7 +129,7 @@ class Soak:
         if case != "create" or path.exists():
             with (
                 conditions(case, self.folder),
-                stddb.connect(path, read_only=case != "migration") as db,
+                stddb.connect(path, read_only=True) as db,
             ):
                 assert db.check() == []
                 kept = db.sql("SELECT count(*) FROM recordings").fetchall()[0][0]

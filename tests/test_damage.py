@@ -151,3 +151,37 @@ def test_space_comes_back_and_the_copy_lacks_nothing(run, whole, path):
     with stddb.connect(path) as db:
         db.sql("INSERT INTO mine.notes (note) VALUES ('d')")
         assert rows(db.sql("FROM mine.notes WHERE note = 'd'"))[0]["n"] > 3
+
+
+def test_the_users_columns_in_our_tables_outlast_every_command(run, path, tmp_path):
+    tables = "recordings", "words", "terms", "runs", "detections", "judgments"
+    with stddb.connect(path) as db:
+        for table in (*tables, "segments", "phones", "verdicts"):
+            for name in ("place", "second", "length", "shard_id"):
+                db.sql(f"ALTER TABLE {table} ADD COLUMN {name} VARCHAR")
+            db.sql(f"UPDATE {table} SET place = 'mine'")
+        before = [len(rows(db.sql(f"FROM {table}"))) for table in tables]
+    (marks := tmp_path / "marks.csv").write_text(
+        "query,recording_id,start_s,end_s,correct\nharvest,horses,0.5,1,true\n"
+    )
+    for name, *arguments in (
+        ("add", CORPUS / "example.flac"),
+        ("import", marks),
+        ("search", "barley", "--save", "june"),
+        ("export", tmp_path / "hits.html", "--run", "june"),
+        (
+            "evaluate",
+            "--run",
+            "may",
+            "--reference",
+            write_ctm(tmp_path / "r.ctm", barley="harvest"),
+        ),
+        ("remove", "example"),
+        ("reindex", "--model", "english"),
+        ("sql", "FROM lattice_arcs"),
+        ("check",),
+    ):
+        assert run(name, path, *arguments)[0] == 0, name
+    with stddb.connect(path) as db:
+        assert [len(rows(db.sql(f"FROM {t} WHERE place = 'mine'"))) for t in tables] == before
+        assert column(db.sql("FROM judgments"), "correct") == [True]

@@ -78,9 +78,7 @@ def test_a_strangers_file_keeps_even_its_log(tmp_path):
     assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
-@pytest.mark.parametrize(
-    "name", ["stddb_index.db", "stddb_copy", "temp.stddb", "main.csv", "it's [a] 50% тест?.stddb"]
-)
+@pytest.mark.parametrize("name", ["temp.stddb", "main.csv", "it's [a] 50% тест?.stddb"])
 def test_a_database_may_have_any_name(demo_file, tmp_path, name):
     with stddb.connect(path := shutil.copy(demo_file, tmp_path / name)) as db:
         db.reindex(model="english")

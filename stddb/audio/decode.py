@@ -7,7 +7,7 @@ told by content, never by extension.
 import os
 from collections.abc import Generator, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +17,9 @@ import soxr
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
+from stddb.audio.riff import runs_past_its_header
 from stddb.errors import StddbError, first_line
+from stddb.progress import log
 
 if TYPE_CHECKING:
     from av import AudioFifo, AudioFrame, AudioLayout
@@ -39,6 +41,7 @@ class AudioFile:
     channels: int
     expected_s: float
     needs_ffmpeg: bool
+    outruns_header: bool = False
 
     def blocks(self) -> Generator[Floats, None, None]:
         """The whole sound as float32 blocks of shape (samples, channels), at 16 kHz."""
@@ -50,7 +53,7 @@ class AudioFile:
 
     def native_blocks(self) -> Generator[Floats, None, None]:
         """The same, at the file's own rate."""
-        for block in _ffmpeg_blocks(self) if self.needs_ffmpeg else _libsndfile_blocks(self.path):
+        for block in _ffmpeg_blocks(self) if self.needs_ffmpeg else _libsndfile_blocks(self):
             block[~(np.abs(block) <= _LOUDEST_SAMPLE)] = 0  # NaN too, or it would spread
             yield block
 
@@ -60,11 +63,14 @@ def open_audio(path: Path) -> AudioFile:
     try:
         with path.open("rb") as file:
             head = file.read(12)
+            outruns = head[:4] + head[8:] == b"RIFFWAVE" and runs_past_its_header(file)
     except OSError as error:
         raise StddbError(f"{path}: {first_line(error)}") from error
     if not head:
         raise StddbError(f"{path}: the file is empty")
     audio = _libsndfile_header(path, head) or _ffmpeg_header(path)
+    if outruns:
+        audio = replace(audio, needs_ffmpeg=True, outruns_header=True)
     if audio.sample_rate < LOWEST_RATE:
         raise StddbError(
             f"{path}: its sample rate of {audio.sample_rate} Hz is too low for speech; "
@@ -92,23 +98,29 @@ def _libsndfile_header(path: Path, head: bytes) -> AudioFile | None:
         return None
 
 
-def _libsndfile_blocks(path: Path) -> Iterator[Floats]:
+def _libsndfile_blocks(audio: AudioFile) -> Iterator[Floats]:
+    """It gives up at the first damage, so FFmpeg takes over from there."""
+    done = 0
     try:
-        with open_sound_file(path) as sound:
+        with open_sound_file(audio.path) as sound:
             while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
+                done += len(block)
                 yield block
-    except (soundfile.SoundFileError, OSError) as error:
-        raise StddbError(f"{path}: the sound is damaged ({first_line(error)})") from error
+    except soundfile.SoundFileError:
+        log.warning("%s: the sound is damaged or cut short; reading what is whole", audio.path)
+        for block in _ffmpeg_blocks(audio):
+            yield block[done:]
+            done = max(0, done - len(block))
 
 
-def _open_container(path: Path) -> "InputContainer":
+def _open_container(path: Path, *, to_the_end: bool = False) -> "InputContainer":
     import av
 
     try:
         # The prefix and whitelist keep a name with a colon, or a playlist, off the network.
         return av.open(
             f"file:{path.absolute()}",
-            options={"protocol_whitelist": "file"},
+            options={"protocol_whitelist": "file"} | ({"ignore_length": "1"} if to_the_end else {}),
             metadata_errors="ignore",
         )
     except (av.FFmpegError, OSError) as error:
@@ -130,7 +142,7 @@ def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
     """With silence where the timestamps skip, so that times match a player's."""
     import av
 
-    with _open_container(audio.path) as container:
+    with _open_container(audio.path, to_the_end=audio.outruns_header) as container:
         queue = _FrameQueue(container.streams.audio[0].codec_context.layout, audio.sample_rate)
         position_s = (container.start_time or 0) / 1e6
         try:

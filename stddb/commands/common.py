@@ -58,7 +58,7 @@ def print_rows(rows: "pa.Table", kind: Format) -> None:
     write_results(rows, kind.value, sys.stdout)
 
 
-def explain(error: Exception) -> str | None:
+def explain(error: BaseException) -> str | None:
     """One line for a fault in the input or the surroundings; None for a bug of ours."""
     import duckdb
 

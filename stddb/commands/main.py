@@ -12,6 +12,7 @@ import typer
 
 from stddb.commands import demo, evaluate, export, indexing, info, search, sql, train
 from stddb.commands.common import explain
+from stddb.errors import is_interruption
 from stddb.version import VERSION
 
 app = typer.Typer(
@@ -73,7 +74,9 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:  # as after "| head"
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except Exception as error:
+    except (Exception, KeyboardInterrupt) as error:
+        if is_interruption(error):
+            sys.exit(130)
         if (line := explain(error)) is None:
             raise
         log.error("%s", line)

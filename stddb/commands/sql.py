@@ -17,6 +17,7 @@ from stddb.commands.common import (
     open_existing,
     print_rows,
 )
+from stddb.errors import StddbError, is_interruption
 
 
 def sql(
@@ -38,10 +39,10 @@ def sql(
         for script in _typed_scripts():
             try:
                 shell.run(script)
-            except KeyboardInterrupt:
-                log.error("interrupted")
-            except Exception as error:
-                log.error("%s", explain(error) or error)
+            except (Exception, KeyboardInterrupt) as error:
+                log.error(
+                    "%s", "interrupted" if is_interruption(error) else explain(error) or error
+                )
 
 
 class _Shell:
@@ -66,8 +67,6 @@ class _Shell:
                 print_rows(rows.to_arrow_table(), self._format)
 
     def _reopen(self) -> None:
-        from stddb.errors import StddbError
-
         self._database.close()
         try:
             self._database, self._only_read = open_existing(self._path, writable=True), False

@@ -8,6 +8,7 @@ from typing import Any
 from stddb.errors import StddbError, first_line
 
 _VALUE = re.compile(r"\S")
+_SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 def parse_values(path: Path, text: str) -> list[Any]:
@@ -16,6 +17,8 @@ def parse_values(path: Path, text: str) -> list[Any]:
         while start := _VALUE.search(text, position):
             value, position = decoder.raw_decode(text, start.start())
             values.append(value)
+        if _SURROGATE.search(text):  # half of a pair is no character, and cannot be stored
+            values = json.loads(json.dumps(values, ensure_ascii=False).encode(errors="replace"))
     except json.JSONDecodeError as error:
         raise StddbError(f"{path}, line {error.lineno}: not valid JSON ({error.msg})") from error
     except (RecursionError, ValueError) as error:

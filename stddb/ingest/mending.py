@@ -6,7 +6,7 @@ from pathlib import Path
 from stddb.errors import StddbError
 from stddb.ingest import configuring, sharding
 from stddb.layers.indexes import Hashing
-from stddb.layers.pieces import Layer
+from stddb.layers.pieces import Layer, Piece
 from stddb.progress import log
 from stddb.store import recordings, settings, shards
 from stddb.store.bundles import DamagedError, drop_bundle
@@ -29,17 +29,24 @@ def mend(connection: Connection, fail: Callable[[str], None], *, has_new_model: 
                 fail(f"{damage.line}; only a copy of the file can bring it back")
                 continue
             log.info("mending: %s", damage.line)
+            rescued = _whole_frames(connection, damage.shard_id)
             with settings.changing_index(connection):
-                _clear(connection, damage, has_new_model)
+                _clear(connection, damage, rescued, has_new_model)
                 settings.begin_rebuild(connection)
     return bool(seen)
 
 
-def _clear(connection: Connection, damage: Damage, has_new_model: bool) -> None:
+def _clear(
+    connection: Connection, damage: Damage, rescued: list[Piece] | None, has_new_model: bool
+) -> None:
     if damage.table:
         recordings.empty_table(connection, damage.table)
     elif damage.shard_id is not None:
-        _clear_shard(connection, damage.shard_id)
+        if rescued is None:
+            recordings.forget_sound(connection, shards.recordings_in(connection, damage.shard_id))
+        elif rescued:
+            sharding.write_shards(connection, settings.read_settings(connection), rescued)
+        shards.drop_shards(connection, [damage.shard_id])
     elif damage.bundle == "hashing":
         settings.write_hashing(connection, _hashing(connection))
     elif damage.bundle in ("model", "projection"):
@@ -52,19 +59,16 @@ def _clear(connection: Connection, damage: Damage, has_new_model: bool) -> None:
     recordings.forget_sound(connection, audible)
 
 
-def _clear_shard(connection: Connection, shard_id: int) -> None:
-    """Frames that are whole are kept, though their index is not."""
-    if any(size.shard_id == shard_id for size in shards.shard_sizes(connection, Layer.SOUND)):
-        stored = settings.read_settings(connection)
-        try:
-            pieces = shards.read_pieces(connection, Layer.SOUND, shard_id)
-        except DamagedError:
-            pieces = []
-        if pieces and all(piece.rows.keys() == set(stored.frame_kinds) for piece in pieces):
-            sharding.write_shards(connection, stored, pieces)
-        else:
-            recordings.forget_sound(connection, shards.recordings_in(connection, shard_id))
-    shards.drop_shards(connection, [shard_id])
+def _whole_frames(connection: Connection, shard_id: int | None) -> list[Piece] | None:
+    """Those of a shard whose index alone is damaged. None if it had frames, and they are lost."""
+    if all(size.shard_id != shard_id for size in shards.shard_sizes(connection, Layer.SOUND)):
+        return []
+    try:
+        pieces = shards.read_pieces(connection, Layer.SOUND, shard_id or 0)
+    except DamagedError:
+        return None
+    kinds = set(settings.get(connection, "frame_kinds"))
+    return pieces if all(piece.rows.keys() == kinds for piece in pieces) else None
 
 
 def _hashing(connection: Connection) -> Hashing:

@@ -54,7 +54,10 @@ class Damage(NamedTuple):
 
 
 def find_damage(connection: Connection) -> list[Damage]:
-    """Tables are compared with the shards only once both can be read."""
+    """Tables are compared with the shards only once both can be read.
+
+    Call it outside a transaction, which the first unreadable block would abort.
+    """
     damage = [*_unreadable_tables(connection), *_damaged_bundles(connection)]
     return damage or list(_disagreements(connection))
 

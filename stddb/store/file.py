@@ -13,6 +13,7 @@ from typing import Any
 import duckdb
 
 from stddb.errors import StddbError, first_line
+from stddb.progress import log
 from stddb.store.connection import Connection, scalar, sql_files, transaction
 from stddb.store.shrinking import close_shrunk, copy_path
 
@@ -59,6 +60,10 @@ class DatabaseFile:
         return any(other.path == self.path for other in _open_files)
 
     def _prepare(self) -> None:
+        if self.path.name.lstrip(".").partition(".")[0].lower() == "stddb_index":
+            raise StddbError(
+                f"{self.name}: DuckDB would confuse this name with a schema; rename it"
+            )
         if not self.path.exists():
             self._create()
         with self.path.open("rb") as file:
@@ -72,9 +77,11 @@ class DatabaseFile:
             raise StddbError(f"{self.name}: a DuckDB file, but not one that stddb made")
         if version > newest:
             raise StddbError(f"{self.name}: made by a newer stddb (format {version}); upgrade it")
-        if version < newest and self.read_only:
-            raise StddbError(f"{self.name}: its format must be updated; run 'stddb reindex' on it")
-        if not self.read_only:
+        if version < newest:
+            log.info(
+                "%s: bringing it up to format %d, which needs to write to it", self.name, newest
+            )
+        if version < newest or not self.read_only:
             with closing(_connect(self.path, read_only=False)) as connection:
                 drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
                 for leftover in (*drafts, copy_path(self.path), _log_of(copy_path(self.path))):

@@ -18,9 +18,12 @@ def read_judgments(connection: Connection) -> list[Judgment]:
 
 
 def write_judgments(connection: Connection, judgments: Iterable[Judgment]) -> None:
-    """Each replaces any earlier one of the same query and place."""
+    """An earlier one of the same query and place is corrected, and keeps any columns of its own."""
     if latest := {row[:-1]: row._asdict() for row in judgments}:
         same = " AND ".join(f"j.{name} = g.{name}" for name in Judgment._fields[:-1])
         with given(connection, pa.Table.from_pylist(list(latest.values()))):
-            connection.execute(f"DELETE FROM judgments j USING stddb_given g WHERE {same}")
-            connection.execute("INSERT INTO judgments BY NAME FROM stddb_given")
+            connection.execute(f"""
+                UPDATE judgments j SET correct = g.correct FROM stddb_given g WHERE {same};
+                INSERT INTO judgments BY NAME FROM stddb_given g
+                WHERE NOT EXISTS (FROM judgments j WHERE {same})
+            """)

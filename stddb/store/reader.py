@@ -26,7 +26,7 @@ _WORTH_A_MESSAGE = 500 << 20
 _VERSION = """
     SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation'),
         (SELECT bit_xor(hash(recording_id, duration_s)) FROM recordings),
-        (SELECT sum(hash(j)) FROM judgments j)
+        (SELECT sum(hash(*COLUMNS(*))) FROM judgments)
 """
 _DURATIONS = """
     SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL

@@ -11,6 +11,9 @@ from stddb.formats.nist import Keyword, KeywordList
 from stddb.progress import a_few
 from stddb.store.connection import Connection, insert, scalar, transaction
 
+_HIT_COLUMNS = (
+    "query, recording_id, channel, start_s, end_s, score, decision, rank, method, matched"
+)
 _NAMES = "(SELECT run FROM runs UNION ALL SELECT run FROM detections)"
 
 
@@ -36,7 +39,8 @@ def save_run(connection: Connection, run: str, contents: Run) -> None:
     options = options | ({"kwlist": keywords} if keywords else {})
     with transaction(connection):
         connection.execute(
-            "INSERT INTO runs VALUES (?, make_timestamp(epoch_us(now())), ?, ?)",
+            "INSERT INTO runs (run, created_at, queries, options) "
+            "VALUES (?, make_timestamp(epoch_us(now())), ?, ?)",
             [run, queries, json.dumps(options, default=sorted)],
         )
         insert(connection, "detections", hits.append_column("run", pa.repeat(run, len(hits))))
@@ -44,7 +48,7 @@ def save_run(connection: Connection, run: str, contents: Run) -> None:
 
 def read_run(connection: Connection, run: str) -> Run:
     """A run that SQL put in ``detections`` alone asked for what it found."""
-    query = "SELECT * EXCLUDE (run) FROM detections WHERE run = ? ORDER BY rowid"
+    query = f"SELECT {_HIT_COLUMNS} FROM detections WHERE run = ? ORDER BY rowid"
     hits = connection.sql(query, params=[run]).to_arrow_table()
     rows = connection.execute("SELECT queries, options FROM runs WHERE run = ?", [run]).fetchall()
     if not rows and not len(hits):
@@ -59,11 +63,9 @@ def read_run(connection: Connection, run: str) -> Run:
 
 
 def save_verdicts(connection: Connection, run: str, verdicts: Iterable[Mapping[str, Any]]) -> None:
-    schema = connection.sql("FROM verdicts LIMIT 0").to_arrow_table().schema
+    rows = [{"run": run, **verdict} for verdict in verdicts]
+    names = dict.fromkeys(name for row in rows for name in row)
     with transaction(connection):
         connection.execute("DELETE FROM verdicts WHERE run = ?", [run])
-        insert(
-            connection,
-            "verdicts",
-            pa.Table.from_pylist([{"run": run, **v} for v in verdicts], schema),
-        )
+        if rows:
+            insert(connection, "verdicts", {n: [row.get(n) for row in rows] for n in names})

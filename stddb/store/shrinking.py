@@ -56,13 +56,14 @@ def _free_share(connection: Connection, path: Path) -> float:
 
 def _write_copy(connection: Connection, path: Path, copy: Path) -> None:
     name = scalar(connection, "SELECT current_database()")
+    other = f"{name}_copy"
     connection.execute(f"SET memory_limit = '{_MEMORY}'")
-    connection.execute(f"ATTACH {literal(str(copy))} AS stddb_copy (TYPE duckdb)")
+    connection.execute(f"ATTACH {literal(str(copy))} AS {quoted(other)} (TYPE duckdb)")
     shutil.copymode(path, copy)
-    connection.execute(f"COPY FROM DATABASE {quoted(name)} TO stddb_copy")
-    if _contents(connection, name) != _contents(connection, "stddb_copy"):
+    connection.execute(f"COPY FROM DATABASE {quoted(name)} TO {quoted(other)}")
+    if _contents(connection, name) != _contents(connection, other):
         raise OSError("a copy of it would differ")
-    connection.execute("CHECKPOINT stddb_copy; DETACH stddb_copy")
+    connection.execute(f"CHECKPOINT {quoted(other)}; DETACH {quoted(other)}")
     if hasattr(os, "chown"):
         with suppress(PermissionError):
             os.chown(copy, path.stat().st_uid, path.stat().st_gid)

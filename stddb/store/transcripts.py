@@ -134,10 +134,10 @@ def words_at(connection: Connection, places: Sequence[Place]) -> list[str | None
             SELECT *, unnest(range(floor(start_s)::BIGINT - 2, floor(end_s)::BIGINT + 1)) AS second
             FROM stddb_given
         ), written AS (
-            SELECT place, source, string_agg(word, ' ' ORDER BY w.start_s, word) AS text
+            SELECT p.place, source, string_agg(word, ' ' ORDER BY w.start_s, word) AS text
             FROM words w JOIN places p
                 ON w.recording_id = p.recording_id AND w.channel = p.channel
-                AND floor(w.start_s)::BIGINT = second
+                AND floor(w.start_s)::BIGINT = p.second
             WHERE least(w.end_s, p.end_s) - greatest(w.start_s, p.start_s)
                 >= least(w.end_s - w.start_s, p.end_s - p.start_s) / 2
             GROUP BY ALL

@@ -1,0 +1,145 @@
+"""Sound as archives really hold it: each file gives the right hit, or one line that says why not."""
+
+import struct
+
+import av
+import numpy as np
+import pytest
+import soxr
+from conftest import RATE, column, rows, save, silence, speech
+
+import stddb
+
+SAID = np.concatenate([silence(2), speech("sea/keeper"), silence(1), speech("farm/supper")])
+NAMES = ["a b", 'it\'s "so"', "[x] (y) {z}", "*", "50%_?", "-", "тест 录音 أ", "http:x", "a.b.c"]
+
+
+def encode(path, codec, blocks, rate, *, cover=False):
+    with av.open(str(path), "w") as container:
+        stream = container.add_stream(codec, rate=rate, layout="mono")
+        if cover:
+            stream.codec_context.qscale, stream.codec_context.global_quality = True, 4 * 118
+            art = container.add_stream("png", width=64, height=64, pix_fmt="rgb24")
+            art.disposition = av.stream.Disposition.attached_pic
+            picture = av.VideoFrame.from_ndarray(np.zeros((64, 64, 3), np.uint8), format="rgb24")
+            container.mux([*art.encode(picture), *art.encode()])
+        position = 0
+        for block in blocks:
+            frame = av.AudioFrame.from_ndarray(block[None], format="flt", layout="mono")
+            frame.sample_rate, frame.pts = rate, position
+            position += len(block)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
+
+
+def at_rate(rate):
+    return soxr.resample(SAID, RATE, rate)
+
+
+def with_length(claimed):
+    def write(path):
+        data = bytearray(save(path, SAID).read_bytes())
+        data[4:8], data[40:44] = (
+            struct.pack("<I", min(claimed + 36, 2**32 - 1)),
+            struct.pack("<I", claimed),
+        )
+        path.write_bytes(data)
+
+    return write
+
+
+def truncated(path):
+    encode(path, "aac", [SAID], RATE) if path.suffix == ".aac" else save(path, SAID)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 4 // 5])
+
+
+def with_nans(path):
+    samples = SAID.copy()
+    samples[::5000], samples[7::9000] = np.nan, np.inf
+    save(path, samples, subtype="FLOAT")
+
+
+def with_tags(path):
+    save(path, SAID)
+    path.write_bytes(path.read_bytes() + b"LIST" + struct.pack("<I", 90_000) + b"INFO" * 22_500)
+
+
+USABLE = {
+    "clean.wav": lambda path: save(path, SAID),
+    "clipped.wav": lambda path: save(path, (4 * SAID).clip(-1, 1)),
+    "quiet.wav": lambda path: save(path, 1e-5 * SAID, subtype="FLOAT"),
+    "quiet in 16 bits.wav": lambda path: save(path, 0.003 * SAID),
+    "integer scale.wav": lambda path: save(path, 32768 * SAID, subtype="FLOAT"),
+    "nan.wav": with_nans,
+    "length 0.wav": with_length(0),
+    "length short.wav": with_length(2 * RATE),
+    "length long.wav": with_length(10**9),
+    "length unknown.wav": with_length(2**32 - 1),
+    "tagged.wav": with_tags,
+    **{f"truncated {kind}.{kind}": truncated for kind in ("wav", "flac", "mp3", "ogg", "aac")},
+    "mu-law.wav": lambda path: save(path, at_rate(8000), 8000, subtype="ULAW"),
+    "96 kHz.wav": lambda path: save(path, at_rate(96000), 96000, subtype="PCM_24"),
+    "six.wav": lambda path: save(path, np.outer(SAID, [0.9, 1, 0.5, 0, -1, 0.1])),
+    "opposite.flac": lambda path: save(path, np.outer(SAID, [1, -1])),
+    "cover.mp3": lambda path: encode(path, "mp3", [at_rate(44100)], 44100, cover=True),
+    "really mp3.wav": lambda path: save(path, SAID, format="MP3"),
+    "really wav.MP3": lambda path: save(path, SAID, format="WAV"),
+    **{f"{name}.wav": lambda path: save(path, SAID) for name in NAMES},
+}
+
+
+@pytest.fixture(scope="module")
+def archive(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("archive")
+    for name, write in USABLE.items():
+        write(folder / name)
+    save(folder / "10 ms.wav", SAID[3 * RATE :][:160])
+    save(folder / "silence.wav", silence(5))
+    save(folder / "no samples.wav", silence(0))
+    (folder / "empty.wav").touch()
+    (folder / "._clean.wav").write_bytes(bytes(4096))
+    (folder / "loop").symlink_to(folder)
+    (folder / "itself.wav").symlink_to(folder / "itself.wav")
+    with stddb.connect(folder / "archive.stddb") as db:
+        report = db.add(folder)
+        yield db, report, rows(db.search("lighthouse", top_k=500))
+
+
+@pytest.mark.parametrize("name", USABLE)
+def test_the_word_is_found_once_at_its_time(archive, name):
+    found = [row for row in archive[2] if row["recording_id"] == name.rpartition(".")[0]]
+    assert found[0]["start_s"] == pytest.approx(2.6, abs=0.15)
+    assert [row["score"] > 0.5 for row in found[:2]] == [True, False][: len(found)]
+
+
+def test_the_rest_are_named_or_passed_over(archive):
+    db, report, _ = archive
+    assert [line.rpartition("/")[2] for line in report.failures] == [
+        "itself.wav: Too many levels of symbolic links",
+        "empty.wav: the file is empty",
+        "no samples.wav: the file holds no samples",
+    ]
+    assert len(report.indexed) == len(USABLE) + 2
+    speechless = db.sql("FROM recordings ANTI JOIN segments USING (recording_id) ORDER BY ALL")
+    assert column(speechless) == ["10 ms", "silence"]
+    tagged = db.sql("SELECT duration_s FROM recordings WHERE recording_id = 'tagged'")
+    assert tagged.fetchall() == [(len(SAID) / RATE,)]
+    assert db.check() == []
+
+
+def test_sound_with_an_odd_extension_is_pointed_out_and_can_be_named(db, tmp_path, caplog):
+    save(tmp_path / "a.wav", silence(1))
+    odd = save(tmp_path / "tape.raw", SAID, format="WAV")
+    assert db.add(tmp_path, model="none").indexed == ["a"]
+    assert f"1 file of sound with an odd extension, such as {odd}" in caplog.text
+    assert db.add(odd).indexed == ["tape"]
+
+
+@pytest.mark.parametrize(("name", "codec"), [("long.mp3", "mp3"), ("long.m4a", "aac")])
+def test_times_do_not_drift_in_compressed_sound(db, tmp_path, name, codec, minutes=6):
+    rate = 44100
+    minute = np.zeros(60 * rate, np.float32)
+    encode(tmp_path / name, codec, [*[minute] * minutes, at_rate(rate)], rate)
+    db.add([tmp_path / name, save(tmp_path / "short.wav", SAID)])
+    starts = {row["recording_id"]: row["start_s"] for row in rows(db.search("lighthouse", top_k=2))}
+    assert starts["long"] - starts["short"] == pytest.approx(60 * minutes, abs=0.05)

@@ -1,0 +1,133 @@
+"""What was released keeps working: the stored format, and the public names.
+
+``public_surface.txt`` may gain lines, and never loses one. To add the new ones, run this file.
+"""
+
+import inspect
+import lzma
+import re
+import tempfile
+from dataclasses import fields
+from enum import EnumType
+from pathlib import Path
+from typing import get_args, get_type_hints
+
+import pytest
+import typer
+from conftest import CORPUS, column, rows
+
+import stddb
+from stddb.commands.main import app
+from stddb.ingest.report import Report
+from stddb.search.queries import METHODS, Options
+from stddb.store.connection import sql_files
+
+FIXTURES = Path(__file__).parent / "fixtures"
+SURFACE = FIXTURES / "public_surface.txt"
+SPAN = "{recording_id: 'keeper', start_s: 0.6, end_s: 1.2}"
+CALLS = {
+    "search": "'a'",
+    "search_phones": "'AH'",
+    "search_audio": SPAN,
+    "search_like": "'keeper', 0.6, 1.2",
+    "pronounce": "'a'",
+    "suffix_search": "'AH'",
+    "lsh_probe": SPAN,
+    "svm_rerank": f"[{SPAN}]",
+}
+
+
+def unpacked(version, folder):
+    packed = FIXTURES / f"format-{version}.stddb.xz"
+    (path := folder / "old.stddb").write_bytes(lzma.decompress(packed.read_bytes()))
+    return path
+
+
+def place(hits):
+    hit = rows(hits)[0]
+    return hit["recording_id"], pytest.approx(hit["start_s"], abs=0.15)
+
+
+@pytest.mark.parametrize("version", range(1, len(sql_files("migrations")) + 1))
+def test_a_database_of_each_format_opens_whole(tmp_path, version):
+    with stddb.connect(path := unpacked(version, tmp_path), read_only=True) as db:
+        assert db.check() == []
+        for method in ("auto", "suffix", "lattice"):
+            assert place(db.search("lighthouse", method=method)) == ("keeper", 0.6)
+        for method in ("auto", "dtw", "rails"):
+            assert place(db.search_like("supper", 1, 1.6, method=method)) == ("supper", 1)
+        assert place(db.search_audio(CORPUS / "audio" / "sea" / "keeper.ogg"))[0] == "keeper"
+        assert column(db.search_phones("F AE N SH AO", top_k=1), "matched") == ["Featherstonehaugh"]
+        assert column(db.search("fairy", method="words"), "score") == [pytest.approx(0.25)]
+        assert place(db.sql("FROM term_hits")) == ("keeper", 0.6)
+        kept = """
+            SELECT speaker, born, note, run, d.recording_id, correct
+            FROM recordings JOIN judgments USING (recording_id), notes, detections d
+        """
+        assert db.sql(kept).fetchall() == [("007", 1931, "mine", "may", "supper", False)]
+    with stddb.connect(path) as db:
+        assert db.add(CORPUS / "example.flac").indexed == ["example"]
+        db.remove("supper")
+        assert db.check() == []
+
+
+def python_surface():
+    yield from (f"python stddb.{name}" for name in stddb.__all__)
+    methods = {f"Database.{n}": f for n, f in vars(stddb.Database).items() if n[0] != "_"}
+    for name, function in {"connect": stddb.connect, **methods}.items():
+        for place, given in enumerate(inspect.signature(function).parameters.values()):
+            default = "" if given.default is given.empty else f"={given.default!r}"
+            where = place if given.kind == given.POSITIONAL_OR_KEYWORD else given.kind.description
+            yield f"python {name} {where} {given.name}{default}"
+    yield from (f"python report.{field.name}" for field in fields(Report))
+    yield from (f"option {field.name}={field.default!r}" for field in fields(Options))
+    yield from (f"method {name}" for name in METHODS)
+
+
+def choices(hint):
+    if isinstance(hint, str | EnumType):
+        return [hint] if isinstance(hint, str) else list(hint)
+    return [choice for part in get_args(hint) for choice in choices(part)]
+
+
+def command_surface():
+    for name, command in typer.main.get_command(app).commands.items():
+        yield f"command {name}"
+        arguments = [own.name for own in command.params if not own.opts[0].startswith("-")]
+        yield from (f"command {name} {place} {own}" for place, own in enumerate(arguments))
+        for own in command.params:
+            flags = [flag for flag in (*own.opts, *own.secondary_opts) if flag.startswith("-")]
+            yield from (f"command {name} {flag}" for flag in flags)
+            hint = get_type_hints(inspect.unwrap(command.callback))[own.name]
+            yield from (f"command {name} {flags[0]} {choice}" for choice in choices(hint))
+
+
+def sql_surface(db):
+    macros = "SELECT function_name, parameters FROM duckdb_functions() WHERE database_name = 'temp'"
+    for name, parameters in db.sql(macros).fetchall():
+        if not name.startswith("stddb_"):
+            yield from (f"function {name} {place} {own}" for place, own in enumerate(parameters))
+    sources = {name: f"{name}({arguments})" for name, arguments in CALLS.items()}
+    sources |= {name: name for (name,) in db.sql("SHOW TABLES").fetchall()}
+    for name, source in sources.items():
+        described = db.sql(f"DESCRIBE FROM {source}").fetchall()
+        yield from (f"column {name} {n} {own[0]} {own[1]}" for n, own in enumerate(described))
+    yield from (f"info {name}" for name in db.info())
+
+
+def surface(folder):
+    with stddb.connect(folder / "new.stddb") as db:
+        return {*python_surface(), *command_surface(), *sql_surface(db)}
+
+
+def test_the_public_names_and_their_arguments_are_pinned(tmp_path):
+    pinned, present = set(SURFACE.read_text(encoding="utf-8").splitlines()), surface(tmp_path)
+    assert sorted(pinned - present) == [], "these were released, and must keep working"
+    assert sorted(present - pinned) == [], "if these are meant to be public for good, pin them"
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        lines = {*SURFACE.read_text(encoding="utf-8").splitlines(), *surface(Path(scratch))}
+    in_order = sorted(lines, key=lambda line: re.sub(r" (\d) ", r" 0\1 ", line))
+    SURFACE.write_text("".join(f"{line}\n" for line in in_order), encoding="utf-8")
