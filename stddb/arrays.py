@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stddb.progress import log
@@ -42,6 +43,12 @@ class _CompilingNotice(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _CompilingNotice())
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def popcount(typing_context: Any, value: Any) -> Any:
+    """For kernels: how many bits are set, as one instruction."""
+    return value(value), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:

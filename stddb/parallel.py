@@ -3,8 +3,9 @@
 import os
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
@@ -40,10 +41,34 @@ def on_one_core() -> Iterator[None]:
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """``function`` of each item, in order. A call from within another runs on its own thread."""
     items = list(items)
-    if len(items) < 2 or core_count() == 1:
+    if (helpers := min(len(items), core_count()) - 1) < 1:
         return [function(item) for item in items]
-    with single_threaded_blas():
-        return list(_pool(os.getpid()).map(function, items))
+    # The caller works too, and there is no future for each item: many take only microseconds.
+    waiting, results = deque(enumerate(items)), dict[int, Result]()
+
+    def work() -> None:
+        try:
+            while (numbered := _taken(waiting)) is not None:
+                results[numbered[0]] = function(numbered[1])
+        finally:
+            waiting.clear()
+
+    with single_threaded_blas(), on_one_core():
+        futures = [_pool(os.getpid()).submit(work) for _ in range(helpers)]
+        try:
+            work()
+        finally:
+            wait(started := [future for future in futures if not future.cancel()])
+    for future in started:
+        future.result()
+    return [results[n] for n in range(len(items))]
+
+
+def _taken(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 def even_slices(length: int, parts: int) -> list[slice]:
@@ -56,7 +81,7 @@ def even_slices(length: int, parts: int) -> list[slice]:
 def _pool(process_id: int) -> ThreadPoolExecutor:
     # Keyed by process because a forked child inherits the pool without its threads.
     return ThreadPoolExecutor(
-        core_count(), f"stddb-{process_id}", lambda: setattr(_this_thread, "has_one_core", True)
+        process_cores(), f"stddb-{process_id}", lambda: setattr(_this_thread, "has_one_core", True)
     )
 
 

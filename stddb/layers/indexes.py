@@ -12,7 +12,7 @@ from stddb.layers.pieces import Layer, Piece
 from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.counting import InvertedIndex
-from stddb.methods.lattice.sieve import Slots
+from stddb.methods.lattice.slots import Slots
 from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, draw_permutations, sign
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.recognizers.network import EMBEDDING
@@ -64,7 +64,10 @@ def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) ->
     rows = {name: np.concatenate([piece.rows[name] for piece in pieces]) for name in pieces[0].rows}
     if pieces[0].layer == Layer.PHONE_LATTICES:
         arcs = Arcs._make(rows[name] for name in Arcs._fields)
-        return rows | Slots.build(arcs, Regrets._make(rows[n] for n in Regrets._fields))._asdict()
+        return (
+            rows
+            | Slots.build(arcs, Regrets._make(rows[n] for n in Regrets._fields), alphabet)._asdict()
+        )
     if pieces[0].layer == Layer.WORD_LATTICES:
         return rows | InvertedIndex.build(Arcs(**rows))._asdict()
     if pieces[0].layer != Layer.SOUND:

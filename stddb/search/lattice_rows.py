@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Ints, concatenated_ranges
+from stddb.arrays import Ints
 from stddb.layers.corpus import Shard
 from stddb.methods.lattice.arcs import Arcs, first_rows_from
 from stddb.scoring.hits import Hits
@@ -20,9 +20,3 @@ def rows_near(shard: Shard, places: Hits, margin_ms: int) -> tuple[Ints, Ints]:
         for times_ms in (places.starts_ms - margin_ms, places.ends_ms + margin_ms)
     )
     return owners, np.stack([firsts, np.maximum(firsts, ends)], axis=1)
-
-
-def rows_in(windows: Ints) -> tuple[Ints, Ints]:
-    """Every row of the ranges, and the number of the range that each is in."""
-    sizes = windows[:, 1] - windows[:, 0]
-    return concatenated_ranges(windows[:, 0], sizes), np.repeat(np.arange(len(sizes)), sizes)

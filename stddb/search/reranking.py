@@ -15,9 +15,10 @@ from stddb.layers.pieces import Layer
 from stddb.methods.feedback import context, svm
 from stddb.methods.feedback.acoustic import acoustic_features
 from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback
+from stddb.methods.lattice.arcs import spoken_rows
 from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
-from stddb.search.lattice_rows import rows_in, rows_near, shard_arcs
+from stddb.search.lattice_rows import rows_near, shard_arcs
 from stddb.search.sound import Excerpts, front_end_of
 from stddb.search.subsystems import chosen_kinds
 
@@ -121,10 +122,8 @@ def _contexts(corpus: Corpus, hits: Hits, kind: str) -> Floats:
     parts = []
     for shard in corpus.shards[Layer.WORD_LATTICES] or corpus.shards[Layer.PHONE_LATTICES]:
         arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, reach_ms)
-        rows, window = rows_in(windows)
+        rows, window = spoken_rows(arcs.labels, arcs.posteriors, windows, context.FAINTEST)
         owners = owners[window]
-        counts = (arcs.labels[rows] != 0) & (arcs.posteriors[rows] >= context.FAINTEST)
-        rows, owners = rows[counts], owners[counts]
         gaps = (
             hits.starts_ms[owners] - arcs.ends_ms[rows],
             arcs.starts_ms[rows] - hits.ends_ms[owners],

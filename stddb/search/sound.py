@@ -1,5 +1,7 @@
 """Reach the frames of a corpus: a shard's whole, or short excerpts from anywhere in it."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from stddb.arrays import Floats, Ints, kernel
@@ -82,8 +84,8 @@ class Excerpts:
         self._origins_ms = starts_ms + (lows - self.windows[:, 0]) * self._frame_ms
         moves = np.stack([firsts + lows, self.windows[:, 0], sizes], axis=1)
         order = np.argsort(owners := timeline.shards[span], kind="stable")
-        used, starts = np.unique(owners[order], return_index=True)
-        self._moves = list(zip(used.tolist(), np.split(moves[order], starts[1:]), strict=False))
+        moves, edges = moves[order], np.append(0, np.cumsum(np.bincount(owners))).tolist()
+        self._moves = [(n, moves[a:b]) for n, (a, b) in enumerate(pairwise(edges)) if a < b]
         self._row_count = int(sizes.sum())
 
     def frames(self, kind: str) -> Ints:

@@ -7,8 +7,9 @@ import numpy as np
 from stddb.arrays import Floats, sums_by
 from stddb.layers.corpus import Corpus
 from stddb.layers.pieces import Layer
+from stddb.methods.lattice.arcs import spoken_rows
 from stddb.scoring.hits import Hits
-from stddb.search.lattice_rows import rows_in, rows_near, shard_arcs
+from stddb.search.lattice_rows import rows_near, shard_arcs
 from stddb.search.text_candidates import MOST_TIED, Wanted, search_layer
 from stddb.search.words import expected_counts
 
@@ -64,10 +65,10 @@ def _sureness(corpus: Corpus, hits: Hits) -> Floats:
     sureness = np.zeros(hits.size)
     for shard in corpus.shards[Layer.WORD_LATTICES]:
         arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, _LONGEST_WORD_MS)
-        rows, window = rows_in(windows)
+        rows, window = spoken_rows(arcs.labels, arcs.posteriors, windows, 0.0)
         starts, ends = hits.starts_ms[owners[window]], hits.ends_ms[owners[window]]
         overlaps = np.minimum(ends, arcs.ends_ms[rows]) - np.maximum(starts, arcs.starts_ms[rows])
-        shares = overlaps.clip(0) / (ends - starts).clip(1) * (arcs.labels[rows] != 0)
+        shares = overlaps.clip(0) / (ends - starts).clip(1)
         np.maximum.at(
             sureness, owners, sums_by(window, shares * arcs.posteriors[rows] ** 2, len(windows))
         )

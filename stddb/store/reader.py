@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -69,7 +69,7 @@ class Reader:
     def tidy_cache(self) -> None:
         """After writing: let go of the shards that are gone."""
         with self._lock:
-            kept = set(map(_key, headers := self._headers()))
+            self._cached, kept = None, set(map(_key, headers := self._headers()))
             self._arrays = {key: array for key, array in self._arrays.items() if key in kept}
             self._cache.keep_only(headers)
 
@@ -138,7 +138,7 @@ class Reader:
         for shard_id, layer in listed:
             own = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
             if own.start < own.stop:
-                array = partial(self._array, headers.get(bundle_of(shard_id), {}), size)
+                array = cache(partial(self._array, headers.get(bundle_of(shard_id), {}), size))
                 shards[Layer(layer)].append(Shard(Spans(*(c[own] for c in spans)), array))
         return Corpus(
             read_settings(self._cursor, self._fetch),

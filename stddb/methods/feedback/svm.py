@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.feedback.margin import fit_pulls
 from stddb.scoring.normalisation import sigmoid
 
@@ -76,26 +76,35 @@ def _votes(logits: Floats, verdicts: Ints, feedback: Feedback) -> Floats:
     return votes
 
 
-def _confidences(kernel: Floats, votes: Floats, feedback: Feedback) -> Floats:
+def _confidences(alike: Floats, votes: Floats, feedback: Feedback) -> Floats:
     """Equation 2."""
     known = np.flatnonzero(votes)
     is_relevant = votes[known] > 0
     shares = votes[known] / np.where(is_relevant, votes[votes > 0].sum(), -votes[votes < 0].sum())
-    pulls = fit_pulls(kernel[known].take(known, axis=1), feedback.penalty * shares)
-    distances = pulls @ kernel[known]
+    pulls = fit_pulls(alike[known].take(known, axis=1), feedback.penalty * shares)
+    distances = pulls @ alike[known]
     # Otherwise a wrong hit near the top would always confirm itself. A lone one has no other ally.
     doubts = feedback.self_doubt * ((pulls < 0) | (np.count_nonzero(is_relevant) > 1))
-    distances[known] -= doubts * pulls * kernel[known, known]
+    distances[known] -= doubts * pulls * alike[known, known]
     if np.ptp(distances) < _LEAST_SPREAD:
         return np.ones(len(distances))
     return feedback.floor + (distances - distances.min()) / np.ptp(distances)
 
 
+@kernel
 def _balance(logits: Floats, shifts: Floats) -> float:
     """What to take from every shift, so that the probabilities keep their sum."""
-    low, high, total = shifts.min(), shifts.max(), sigmoid(logits).sum()
+    low, high, total = shifts.min(), shifts.max(), _expected_hits(logits, 0 * shifts, 0.0)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        is_over = sigmoid(logits + shifts - middle).sum() > total
+        is_over = _expected_hits(logits, shifts, middle) > total
         low, high = (middle, high) if is_over else (low, middle)
     return float(low)
+
+
+@kernel
+def _expected_hits(logits: Floats, shifts: Floats, less: float) -> float:
+    total = 0.0
+    for n in range(len(logits)):
+        total += 1 / (1 + np.exp(less - logits[n] - shifts[n]))
+    return total

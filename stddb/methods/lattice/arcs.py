@@ -41,3 +41,14 @@ def first_rows_from(starts_ms: Ints, bounds: Ints, times_ms: Ints) -> Ints:
     for n, (low, high) in enumerate(bounds):
         rows[n] = low + np.searchsorted(starts_ms[low:high], times_ms[n])
     return rows
+
+
+@kernel
+def spoken_rows(labels: Ints, posteriors: Floats, windows: Ints, least: float) -> tuple[Ints, Ints]:
+    """The rows of the ranges that say something and are not faint; and the range of each."""
+    found, count = np.empty((2, (windows[:, 1] - windows[:, 0]).sum()), np.int64), 0
+    for n in range(len(windows)):
+        for row in range(windows[n, 0], windows[n, 1]):
+            found[0, count], found[1, count] = row, n
+            count += (labels[row] != 0) & (posteriors[row] >= least)
+    return found[0, :count], found[1, :count]

@@ -1,7 +1,7 @@
 """A rough ``alignment`` of one pronunciation with confusion networks, to choose candidates.
 
 Each slot keeps its four best arcs, a cost is one byte, and the whole column of the dynamic program
-is one vector, so a slot takes about a nanosecond.
+is one vector, so a slot takes a few nanoseconds.
 """
 
 from typing import Any, NamedTuple
@@ -9,35 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints, kernel
-from stddb.methods.lattice import alignment
-from stddb.methods.lattice.alignment import Regrets, Scoring
-from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs
+from stddb.methods.lattice import near_matches
+from stddb.methods.lattice.alignment import Scoring
 from stddb.methods.lattice.lanes import LANES, last, least, load, plus, spread_first, up_one, up_two
+from stddb.methods.lattice.slots import ARCS_KEPT, BARRIER, LEVELS, LEVELS_PER_NAT, Slots
 
 MOST_PHONES = LANES - 2  # a longer term is sifted by its beginning
 MOST_DELETED = 3  # phones in a row
 STEPS_PER_NAT = 3
-ARCS_KEPT = 4
-LEVELS = 16  # of an arc's regret
-LEVELS_PER_NAT = 2
-BARRIER = LEVELS - 1  # the code of an arc that no match can take
 NEVER = 255
 _BLOCK = 64
-
-
-class Slots(NamedTuple):
-    """A lattice's last slot is a barrier, and so is a long pause."""
-
-    slot_codes: Ints  # uint16 (slots, ARCS_KEPT), the best arc first: label * LEVELS + regret
-    slot_rows: Ints  # the first row of each
-
-    @classmethod
-    def build(cls, arcs: Arcs, regrets: Regrets) -> "Slots":
-        rows = np.flatnonzero(arcs.opens).astype(np.int32)
-        is_long = arcs.ends_ms[rows] - arcs.starts_ms[rows] > LONGEST_PAUSE_MS
-        codes = _best_codes(arcs.labels, regrets.of_arcs, np.append(rows, len(arcs.opens)))
-        codes[is_long | (arcs.jumps[rows] == 0)] = BARRIER
-        return cls(codes, rows)
 
 
 class Sieve(NamedTuple):
@@ -63,14 +44,23 @@ class Sieve(NamedTuple):
         return cls(table.reshape(-1, LANES), fixed.clip(max=NEVER).astype(np.uint8), len(phones))
 
 
-def sift(sieve: Sieve, slots: Slots, windows: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+def sift(sieve: Sieve, slots: Slots, bounds: Ints, count: int) -> tuple[Ints, Ints, Floats]:
     """The ``count`` best matches and all that tie with the last: first rows, last rows, and nats.
 
-    ``windows`` is (n, 2): ranges of rows that hold whole lattices.
+    ``bounds`` is (n, 2): ranges of slots that hold whole lattices.
     """
-    bounds = np.searchsorted(slots.slot_rows, windows.astype(np.int32))
-    firsts, lasts, costs = _sift(sieve, slots.slot_codes, bounds, count)
-    return slots.slot_rows[firsts], slots.slot_rows[lasts], costs / STEPS_PER_NAT
+    ends, costs = _best_ends(sieve, slots.slot_codes, bounds, count)
+    return *_rows_covered(slots, ends, sieve.phones), costs / STEPS_PER_NAT
+
+
+def sift_around(sieve: Sieve, slots: Slots, near: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+    """The same, looking only around the slots where ``near_matches`` end."""
+    matched = min(sieve.phones, near_matches.MOST_PHONES)
+    before, after = 2 * matched, 2 * (min(sieve.phones, MOST_PHONES) - matched + 1)
+    codes, origins = _excerpts(slots.slot_codes, near, before, after)
+    codes.flags.writeable = False  # like a shard's, so that the kernels compile once
+    ends, costs = _best_ends(sieve, codes, np.array([[0, len(codes)]]), count)
+    return *_rows_covered(slots, origins[ends], sieve.phones), costs / STEPS_PER_NAT
 
 
 def _steps(nats: Floats) -> Ints:
@@ -78,7 +68,7 @@ def _steps(nats: Floats) -> Ints:
 
 
 @kernel
-def _sift(sieve: Sieve, codes: Ints, bounds: Ints, count: int) -> tuple[Ints, Ints, Ints]:
+def _best_ends(sieve: Sieve, codes: Ints, bounds: Ints, count: int) -> tuple[Ints, Ints]:
     ends, costs, tally = [0], [NEVER], np.zeros(NEVER, np.int64)
     limit, kept = NEVER - 1, 0
     for low, high in bounds:
@@ -99,13 +89,39 @@ def _sift(sieve: Sieve, codes: Ints, bounds: Ints, count: int) -> tuple[Ints, In
                         kept -= tally[limit]
                         limit -= 1
     chosen = [n for n in range(len(ends)) if costs[n] <= limit]
-    found = np.empty((3, len(chosen)), np.int64)
-    behind = min(sieve.phones, MOST_PHONES)
-    ahead = (sieve.phones - behind) * 5 // 4  # with room for insertions
-    for k, n in enumerate(chosen):
-        found[0, k] = _slot_past(codes, ends[n] + 1, behind, -1)
-        found[1, k], found[2, k] = _slot_past(codes, ends[n], ahead, 1), costs[n]
-    return found[0], found[1], found[2]
+    return np.array([ends[n] for n in chosen]), np.array([costs[n] for n in chosen])
+
+
+@kernel
+def _rows_covered(slots: Slots, ends: Ints, phones: int) -> tuple[Ints, Ints]:
+    behind, rows = min(phones, MOST_PHONES), np.empty((2, len(ends)), np.int64)
+    ahead = (phones - behind) * 5 // 4  # with room for insertions
+    for n, end in enumerate(ends):
+        rows[0, n] = slots.slot_rows[_slot_past(slots.slot_codes, end + 1, behind, -1)]
+        rows[1, n] = slots.slot_rows[_slot_past(slots.slot_codes, end, ahead, 1)]
+    return rows[0], rows[1]
+
+
+@kernel
+def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, Ints]:
+    """The slots around each of ``near``, with barriers between; and which slot each was."""
+    # In a loop of their own, the cache misses overlap.
+    is_open = np.array([codes[slot, 0] != BARRIER for slot in near])
+    size = min(len(near) * (before + after + 1), len(codes)) + len(near) + 1
+    origins, count, done = np.empty(size, np.int64), 0, -1
+    for slot in near[is_open]:
+        first = end = slot
+        while first > max(done, slot - before, 0) and codes[first - 1, 0] != BARRIER:
+            first -= 1
+        while end <= slot + after and codes[end, 0] != BARRIER:
+            end += 1
+        if first > done:
+            origins[count], count = len(codes) - 1, count + 1
+        for own in range(max(first, done), end):
+            origins[count], count = own, count + 1
+        done = max(done, end)
+    origins[count], whole = len(codes) - 1, codes.ravel().view(np.uint64)
+    return whole[origins[: count + 1]].view(np.uint16).reshape(-1, ARCS_KEPT), origins
 
 
 @kernel
@@ -150,19 +166,3 @@ def _slot_past(codes: Ints, slot: int, phones: int, step: int) -> int:
         slot += step
         phones -= codes[slot, 0] >= LEVELS
     return slot
-
-
-@kernel
-def _best_codes(labels: Ints, regrets: Ints, edges: Ints) -> Ints:
-    codes = np.full((len(edges) - 1, ARCS_KEPT), BARRIER, np.uint16)
-    best, per_level = np.empty(ARCS_KEPT, np.int64), alignment.STEPS_PER_NAT // LEVELS_PER_NAT
-    for slot in range(len(codes)):
-        best[:] = NEVER + 1
-        for row in range(edges[slot], edges[slot + 1]):
-            regret = np.int64(regrets[row])
-            code = labels[row] * LEVELS + min((regret + per_level // 2) // per_level, LEVELS - 2)
-            for rank in range(ARCS_KEPT):
-                if regret < best[rank]:
-                    best[rank], regret = regret, best[rank]
-                    codes[slot, rank], code = code, codes[slot, rank]
-    return codes

@@ -1,11 +1,10 @@
 """Random-hyperplane signatures (section 2.1) and their sorted permutations (section 3)."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 
-from stddb.arrays import Array, Floats, Ints, kernel
+from stddb.arrays import Array, Floats, Ints, kernel, popcount
 from stddb.parallel import parallel_map
 
 BITS = 64
@@ -57,14 +56,9 @@ def most_differing_bits(min_similarity: float) -> int:
     return int(np.count_nonzero(min_similarity <= COSINES)) - 1
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def _popcount(typing_context: Any, value: Any) -> Any:
-    return value(value), lambda context, builder, signature, values: builder.ctpop(values[0])
-
-
 @kernel
 def hamming(first: int, second: int) -> int:
-    return np.int64(_popcount(first ^ second))  # type: ignore[return-value]
+    return np.int64(popcount(first ^ second))  # type: ignore[return-value]
 
 
 @kernel
