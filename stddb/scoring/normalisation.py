@@ -8,15 +8,16 @@ import numpy as np
 from stddb.arrays import Floats
 
 N_BEST = 500
+_ALL = slice(None)
 _WORST_Z = -4.0
 _LEAST_SPREAD = 1e-3
 _TAIL = 8.0
 _NEAREST_EDGE = 1e-10
 
 
-def z_norm(scores: Floats) -> Floats:
-    """Standard scores against the N best. A place that could not be scored counts as very bad."""
-    best = np.sort(scores[np.isfinite(scores)])[-N_BEST:]
+def z_norm(scores: Floats, norming: slice = _ALL) -> Floats:
+    """Standard scores against the N best of some. What could not be scored counts as very bad."""
+    best = np.sort(scores[norming][np.isfinite(scores[norming])])[-N_BEST:]
     if len(best) == 0:
         return np.zeros(len(scores))
     standard = (scores - best.mean()) / max(best.std(), _LEAST_SPREAD)

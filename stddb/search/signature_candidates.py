@@ -17,11 +17,13 @@ from stddb.scoring.hits import Hits
 from stddb.search.queries import Options
 from stddb.search.sound import frame_hits, front_end_of
 
-_LINES_PER_CANDIDATE = 2
+_LINES_PER_CANDIDATE = 3
 _MOST_TIED = 4
 _SAMPLE_FRAMES = 1 << 17
-# Another voice lies farther off in MFCCs. Past the usual size, the beam grows as a root of it.
-_BEAMS, _USUAL_FRAMES, _GROWTH = {EMBEDDING: 400, MFCC: 4000}, 300_000, 0.5
+_BEAMS = {EMBEDDING: 300, MFCC: 3000}  # another voice lies farther off in MFCCs
+_USUAL_FRAMES = 300_000
+# A long query has more frames to vote with, so its beam may be narrower.
+_USUAL_CELLS, _MOST_CELLS = 500_000, 20_000_000  # for each permutation; for all, if a beam is given
 _FEW_FRAMES_PER_BEAM = 64
 _NARROW = 8  # a choice of recordings is narrow below this part of the corpus
 
@@ -38,8 +40,9 @@ class Probe:
         frame_s = front_end_of(whole).frame_ms / 1000
         self.settings = rails.RailsSettings(frame_s, options.min_similarity, options.min_density)
         chosen, total = max(1, corpus.rows(Layer.SOUND)), whole.rows(Layer.SOUND)
-        width = options.beam or round(
-            _BEAMS[hashing.kind] * max(1, chosen / _USUAL_FRAMES) ** _GROWTH
+        usual = min(round(_BEAMS[hashing.kind] * _growth(corpus)), _USUAL_CELLS // self.query.size)
+        width = min(
+            options.beam or usual, _MOST_CELLS // (len(self._permutations) * self.query.size)
         )
         self._beams = None
         if chosen > min(total // _NARROW, _FEW_FRAMES_PER_BEAM * width):
@@ -61,9 +64,10 @@ class Probe:
 
 
 def look_up(whole: Corpus, corpus: Corpus, take: Frames, options: Options, count: int) -> Hits:
-    """The ``count`` best matches that RAILS finds, scored by their signatures alone."""
+    """At least the ``count`` best matches that RAILS finds, scored by their signatures alone."""
     probe, shards = Probe(whole, corpus, take, options), corpus.shards[Layer.SOUND]
-    lines = _LINES_PER_CANDIDATE * count
+    lines = round(_LINES_PER_CANDIDATE * count * _growth(corpus))
+    count = round(count * np.sqrt(_growth(corpus)))
 
     def find_peaks(shard: Shard) -> rails.Peaks:
         peaks = rails.find_peaks(
@@ -83,9 +87,13 @@ def look_up(whole: Corpus, corpus: Corpus, take: Frames, options: Options, count
     heights = np.concatenate([peaks.heights for peaks in found])
     lowest = heights[largest(heights, lines)].min(initial=np.inf)
     chosen = [peaks.anchors[peaks.heights >= lowest] for peaks in found]
-    return Hits.joined(
-        parallel_map(lambda pair: grow(*pair), zip(shards, chosen, strict=True))
-    ).best(count)
+    grown = parallel_map(lambda pair: grow(*pair), zip(shards, chosen, strict=True))
+    return Hits.joined(grown).top(_MOST_TIED * count).best(count)
+
+
+def _growth(corpus: Corpus) -> float:
+    """How much wider to look in a large corpus, to keep the same share of the best matches."""
+    return float(np.sqrt(max(1, corpus.rows(Layer.SOUND) / _USUAL_FRAMES)))
 
 
 def _hashing(corpus: Corpus, options: Options) -> Hashing:

@@ -1,6 +1,6 @@
 """Spoken queries: find candidates, score each exactly by every subsystem, and fuse."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from stddb.recognizers.spotting import spot
 from stddb.scoring.calibration import CONSTANT, Features, weighted
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, cohort_adjusted, z_norm
+from stddb.search.cohort import Cohort, thinned
 from stddb.search.lattice_candidates import sifted
 from stddb.search.queries import Options
 from stddb.search.scan_candidates import scan
@@ -36,8 +37,10 @@ _PLAIN_WEIGHTS = {"standard_score": 1.0, CONSTANT: -4.0}
 _LONGEST_MS = 1000  # that the calibration has seen
 _WIDER_FOR_MFCC = 3  # their signatures rank poorly
 _FARTHEST = 1.5
-_COHORT_SIZE = 8
-_COHORT_MS = 450
+# In a large corpus the N best are all good, and no match stands out among them. So for the sake of
+# its probabilities, "auto" takes its norms from the N best of this much.
+_NORMING_FRAMES = 350_000
+_SIZE_WEIGHT = 0.5  # of the rest; chosen on the corpora of benchmarks/scale.py
 _MOST_FRAMES_SCANNED = 1_200_000  # up to here, "auto" can afford the exact scan
 _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
 
@@ -46,7 +49,10 @@ def search_takes(whole: Corpus, corpus: Corpus, takes: list[Frames], options: Op
     """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
     hits, features = gather(whole, corpus, takes, options)
     weights = whole.settings.calibration.get("spoken") if options.features is None else None
-    return hits.scored(weighted(features, weights or _PLAIN_WEIGHTS)) if hits.size else hits
+    if hits.size == 0:
+        return hits
+    dilution = _SIZE_WEIGHT * np.log(_norming_share(corpus, options))
+    return hits.scored(weighted(features, weights or _PLAIN_WEIGHTS) + dilution)
 
 
 def gather(
@@ -58,15 +64,17 @@ def gather(
     heard = heard_variants(whole, takes) if uses_phones else []
     if not corpus.shards[Layer.SOUND]:
         return Hits.joined([]), {}
-    found = _candidates(whole, corpus, takes, kinds, heard, options)
-    places = Hits.joined(hits.scored(z_norm(hits.scores)) for hits in found).best()
+    places, norming = _merged(_candidates(whole, corpus, takes, kinds, heard, options)), slice(None)
+    if (share := _norming_share(corpus, options)) < 1:
+        others = _merged(scan(thinned(corpus, share), takes, kinds[0], N_BEST))
+        places, norming = Hits.joined([others, places]), slice(others.size)
     if places.size == 0:
         return places, {}
     longest_ms = max(len(take[kinds[0]]) for take in takes) * front_end_of(whole).frame_ms
     excerpts = Excerpts(corpus, places, round(_MARGIN_SHARE * longest_ms))
-    cohort = _Cohort(whole)
+    cohort = Cohort(whole)
     scored, distances = zip(
-        *(_rescore(excerpts, takes, kind, cohort, places) for kind in kinds), strict=True
+        *(_rescore(excerpts, takes, kind, cohort, places, norming) for kind in kinds), strict=True
     )
     evidence = [
         (SUBSYSTEMS[kind].trust, own.scores) for kind, own in zip(kinds, scored, strict=True)
@@ -74,13 +82,15 @@ def gather(
     posteriors = excerpts.posteriors()
     if heard:
         costs = [spot(posteriors, *variant[:2], excerpts.windows).costs for variant in heard]
-        evidence.append((DECODED_PHONES, np.mean([z_norm(-cost) for cost in costs], axis=0)))
+        evidence.append(
+            (DECODED_PHONES, np.mean([z_norm(-cost, norming) for cost in costs], axis=0))
+        )
         evidence.append((WORD_EDGES, _wholeness(posteriors, *excerpts.rows_of(scored[0]))))
     trusts, scores = zip(*evidence, strict=True)
     known = familiarity(posteriors)
     weights = [trust.at(known) for trust in trusts]
-    hits = scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights))).best()
-    nearest = np.sort(distances[0])[:N_BEST].clip(max=_FARTHEST)
+    hits = scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights), norming)).best()
+    nearest = np.sort(distances[0][norming])[:N_BEST].clip(max=_FARTHEST)
     features = {
         "standard_score": hits.scores,
         "lead": hits.scores * nearest.std(),
@@ -95,6 +105,15 @@ def heard_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
     front_end = front_end_of(corpus)
     heard = [front_end.phones(take).phones for take in takes if front_end.hears_phones]
     return [Variant(phones, np.zeros(0, np.uint8)) for phones in heard if len(phones)]
+
+
+def _norming_share(corpus: Corpus, options: Options) -> float:
+    is_calibrated = options.method == "auto" and options.features is None
+    return min(1.0, _NORMING_FRAMES / corpus.rows(Layer.SOUND)) if is_calibrated else 1.0
+
+
+def _merged(lists: Iterable[Hits]) -> Hits:
+    return Hits.joined(hits.scored(z_norm(hits.scores)) for hits in lists).best()
 
 
 def _wholeness(posteriors: Posteriors, firsts: Ints, lasts: Ints) -> Floats:
@@ -126,32 +145,8 @@ def _candidates(
         yield sifted(corpus, heard, count // 10)
 
 
-class _Cohort:
-    """Stands in for equation 9's other queries: snippets evenly spaced over the corpus."""
-
-    def __init__(self, corpus: Corpus) -> None:
-        spans, frame_ms = corpus.timeline.spans, front_end_of(corpus).frame_ms
-        ends = np.cumsum(spans.lengths)
-        frames = (2 * np.arange(_COHORT_SIZE) + 1) * ends[-1] // (2 * _COHORT_SIZE)
-        span = np.searchsorted(ends, frames, "right")
-        middles = spans.starts_ms[span] + (frames - (ends - spans.lengths)[span]) * frame_ms
-        self._places = Hits(spans.tracks[span], middles, middles + 1, np.zeros(len(span)))
-        self._excerpts = Excerpts(corpus, self._places, _COHORT_MS // 2)
-
-    def queries(self, kind: str) -> list[Ints]:
-        return np.split(self._excerpts.frames(kind), self._excerpts.windows[1:, 0])
-
-    def fair(self, scores: Floats, places: Hits) -> Floats:
-        """Without the scores of snippets where they were themselves cut from."""
-        tracks, middles = self._places.tracks[:, None], self._places.starts_ms[:, None]
-        is_near = (places.starts_ms - _COHORT_MS < middles) & (
-            middles < places.ends_ms + _COHORT_MS
-        )
-        return np.where((tracks == places.tracks) & is_near, -np.inf, scores)
-
-
 def _rescore(
-    excerpts: Excerpts, takes: list[Frames], kind: str, cohort: _Cohort, places: Hits
+    excerpts: Excerpts, takes: list[Frames], kind: str, cohort: Cohort, places: Hits, norming: slice
 ) -> tuple[Hits, Floats]:
     """One subsystem's standard scores and distances, averaged over the takes.
 
@@ -163,8 +158,8 @@ def _rescore(
     rivals = cohort.fair(rivals, places)
     standard = np.array(
         [
-            (1 - _COHORT_WEIGHT) * z_norm(raw)
-            + _COHORT_WEIGHT * z_norm(cohort_adjusted(raw, rivals))
+            (1 - _COHORT_WEIGHT) * z_norm(raw, norming)
+            + _COHORT_WEIGHT * z_norm(cohort_adjusted(raw, rivals), norming)
             for raw in scores
         ]
     )
