@@ -57,9 +57,8 @@ def main() -> None:
     ours, theirs = duration_s / seconds, whisper_speed(paths[::10])
     print(f"stddb add: {seconds:.1f} s, {ours:.0f} x real time, {peak:.0f} MB")
     print(f"faster-whisper: {theirs:.1f} x real time; stddb is {ours / theirs:.1f} times as fast")
-    print(
-        f"on one core, add takes {add(speech.folder / 'audio', 1).seconds / seconds:.2f} times as long"
-    )
+    alone = add(speech.folder / "audio", cores=1).seconds
+    print(f"on one core, add takes {alone / seconds:.2f} times as long")
     if not (long_file := speech.work / "three-hours.wav").exists():
         write_three_hours(paths, long_file)
     print("one three-hour file: {:.1f} s, {:.0f} MB".format(*add(long_file)))

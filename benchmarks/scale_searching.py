@@ -156,7 +156,8 @@ def from_cold(path: Path, speech: SpeechSet, queries: Queries) -> None:
         cost = cost_of(*commands[title])
         size = sum(file.stat().st_size for file in cache.iterdir())
         print(
-            f"  with no cache, {title}: {cost.seconds:.1f} s, {cost.peak_mb:.0f} MB; it then holds {size / 1e6:.0f} MB"
+            f"  with no cache, {title}: {cost.seconds:.1f} s, {cost.peak_mb:.0f} MB; "
+            f"it then holds {size / 1e6:.0f} MB"
         )
     with stddb.connect(path, read_only=True) as db:
         listing = "SELECT h.* FROM unnest(?) t(term), search(term) h"
@@ -164,5 +165,6 @@ def from_cold(path: Path, speech: SpeechSet, queries: Queries) -> None:
         _, together = timed(lambda: as_rows(db.sql(listing, [terms])))
         _, apart = timed(lambda: [as_rows(db.sql("FROM search(?)", [term])) for term in terms])
     print(
-        f"  mean ms a term: {1000 * together / len(terms):.1f} in a list, {1000 * apart / len(terms):.1f} alone"
+        f"  mean ms a term: {1000 * together / len(terms):.1f} in a list, "
+        f"{1000 * apart / len(terms):.1f} alone"
     )

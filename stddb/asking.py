@@ -11,7 +11,7 @@ from stddb.errors import StddbError, first_line
 from stddb.formats.nist import KeywordList
 from stddb.handle import Handle
 from stddb.progress import log
-from stddb.search import searcher
+from stddb.search import long_lists, searcher
 from stddb.search.queries import Options, Query
 from stddb.store import recordings, runs
 
@@ -31,12 +31,13 @@ def ask(
     scheduler: str | None = None,
 ) -> Answers:
     options = Options.parse({**given, "among": _among(handle, given.get("among"), where)})
+    requests = [(query, options) for query in queries]
     if scheduler is None:
-        answers = searcher.search(handle.reader, [(query, options) for query in queries])
+        answers = long_lists.search(handle.reader, requests)
     else:
         from stddb.cluster.searching import search_on_workers
 
-        answers = search_on_workers(scheduler, handle.file, handle.reader, queries, options)
+        answers = search_on_workers(scheduler, handle.reader, requests)
     found = [(q, a) for q, a in zip(queries, answers, strict=True) if isinstance(a, pa.Table)]
     return Answers(
         [query.name for query, _ in found],

@@ -31,11 +31,11 @@ def process_cores() -> int:
 
 @contextmanager
 def on_one_core() -> Iterator[None]:
-    _this_thread.has_one_core = True
+    before, _this_thread.has_one_core = getattr(_this_thread, "has_one_core", False), True
     try:
         yield
     finally:
-        _this_thread.has_one_core = False
+        _this_thread.has_one_core = before
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:

@@ -56,7 +56,7 @@ def conditions(case, folder):
         patches.enter_context(mock.patch.object(adding, "MOST_UNSAVED_FRAMES", 1))
         if case == "migration":
             files = [*file.sql_files("migrations"), folder / "9999_later.sql"]
-            patches.enter_context(mock.patch.object(file, "sql_files", lambda name: files))
+            patches.enter_context(mock.patch.object(file, "sql_files", return_value=files))
         yield
 
 

@@ -152,3 +152,25 @@ def test_other_encodings_are_refused_and_not_garbled(tmp_path, data):
     (path := tmp_path / "terms.txt").write_bytes(data)
     with pytest.raises(StddbError, match="save it as UTF-8"):
         read_terms(path)
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected", "warning"),
+    [
+        ("a;31.05.2024\nb;1.6.2024", [datetime.date(2024, 5, 31), datetime.date(2024, 6, 1)], ""),
+        ("a;5/31/2024\nb;6/1/2024", [datetime.date(2024, 5, 31), datetime.date(2024, 6, 1)], ""),
+        ("a;5/3/2024\nb;6/1/2024", ["5/3/2024", "6/1/2024"], "the day or the month"),
+        ("a;1.931\nb;2.5", [1.931, 2.5], ""),
+        ("a;1.931\nb;12", [1.931, 12], "read as a fraction"),
+        ("a;1.931;0,5\nb;12;1", ["1.931", "12"], "fraction or thousands"),
+        ('a,"1,5"\nb,2', [1.5, 2], ""),
+        ('a,"1,500"\nb,2', ["1,500", "2"], "fraction or thousands"),
+    ],
+)
+def test_dates_and_numbers_are_read_where_the_table_shows_how(
+    file, caplog, rows, expected, warning
+):
+    header = rows[1].join(["file", "value", "other"])
+    assert read_metadata(file(f"{header}\n{rows}\n")).columns["value"].to_pylist() == expected
+    assert warning in caplog.text
+    assert bool(warning) == ("column 'value'" in caplog.text)

@@ -21,9 +21,11 @@ from stddb.formats.transcripts import read_passages
 from stddb.recognizers.model_files import Description, parse_calibration
 
 ODD = [
-    *"0 -1 1e999 nan 99999999999999999999 0.0000001 null true [] {} \" ' , ; = < > % \\ * _".split(),
+    *"0 -1 1e999 nan 99999999999999999999 0.0000001 null true [] {}".split(),
+    *"\"',;=<>%\\*_",
     *["", " ", "\t", "\n", "\0", "\ufeff", "²", "٣", "\\ud800", "9" * 5000, "&x;", "-->", "[[[["],
 ]
+MUTANTS = 400
 PLACE = 'channel="1" tbeg="0.5" dur="2"'
 OTHERS = {
     "terms.csv": (read_terms, 'term,group\nnew york,a\n"Zoé",b\n'),
@@ -49,9 +51,9 @@ OTHERS = {
 TRANSCRIPTS = FILES | {f"{dialect}.lat": text for dialect, text in LATTICES.items()}
 
 
-def mutants(text, count):
+def mutants(text):
     chance = random.Random(text)
-    for _ in range(count):
+    for _ in range(MUTANTS):
         parts = re.findall(r"\d+\.?\d*|\w+|.", text, re.DOTALL)
         if chance.random() < 0.2:
             parts = text.splitlines(keepends=True)
@@ -62,9 +64,9 @@ def mutants(text, count):
         yield "".join(parts).encode(chance.choice(["utf-8"] * 9 + ["utf-16"]))
 
 
-def survivors(path, text, read, count):
+def survivors(path, text, read):
     kept = []
-    for data in mutants(text, count):
+    for data in mutants(text):
         path.write_bytes(data)
         try:
             read(path)
@@ -79,16 +81,16 @@ def survivors(path, text, read, count):
 
 
 @pytest.mark.parametrize("name", OTHERS)
-def test_lists_and_tables(tmp_path, name, count=400):
+def test_lists_and_tables(tmp_path, name):
     read, text = OTHERS[name]
-    assert survivors(tmp_path / name, text, read, count)
+    assert survivors(tmp_path / name, text, read)
 
 
 @pytest.mark.parametrize("name", TRANSCRIPTS)
-def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name, count=400):
+def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name):
     (tmp_path / "words.txt").write_text("".join(f"w{n} {n}\n" for n in range(20)))
     path, options = tmp_path / name, ReadingOptions()
-    kept = survivors(path, TRANSCRIPTS[name], lambda path: read_recognised(path, options), count)
+    kept = survivors(path, TRANSCRIPTS[name], lambda path: read_recognised(path, options))
     paths = [path.with_name(f"{n}{path.suffix}") for n in range(len(kept))]
     for own, data in zip(paths, kept, strict=True):
         own.write_bytes(data)
@@ -106,12 +108,12 @@ def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name, count=400
         ("calibration.json", parse_calibration),
     ],
 )
-def test_a_models_own_files(name, parse, count=400):
+def test_a_models_own_files(name, parse):
     """The model turns these two kinds of error into a line that names the file."""
     text, refused = Path(nist.__file__).parent.parent.joinpath("english_model", name).read_text(), 0
-    for data in mutants(text, count):
+    for data in mutants(text):
         try:
             parse(data)
         except (ValueError, TypeError):
             refused += 1
-    assert 0 < refused < count
+    assert 0 < refused < MUTANTS

@@ -11,7 +11,7 @@ from lattices import paths, random_lattice
 from stddb.features.quantise import STEPS_PER_NAT, quantise_logits
 from stddb.methods.lattice import alignment
 from stddb.methods.lattice.alignment import Regrets, Scoring, align
-from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs, first_rows_from
+from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs, first_rows_from, spoken_rows
 from stddb.methods.lattice.checking import in_time_order, ordered
 from stddb.methods.lattice.counting import InvertedIndex, occurrences
 from stddb.methods.lattice.query import QueryLattice
@@ -62,6 +62,18 @@ def test_shuffled_nodes_are_put_in_order(seed):
     timed = in_time_order(lattice._replace(times_ms=times))
     assert timed.times_ms.tolist() == [max(times[: node + 1]) for node in range(6)]
     assert sayings(timed) == sayings(lattice)
+
+
+@seeds
+def test_spoken_rows(seed):
+    arcs = Arcs.of(random_lattice(np.random.default_rng(seed))[0])
+    windows = np.array([[0, 4], [2, 2], [3, 11]])
+    assert list(zip(*spoken_rows(arcs.labels, arcs.posteriors, windows, 0.2), strict=True)) == [
+        (row, n)
+        for n, window in enumerate(windows)
+        for row in range(*window)
+        if arcs.labels[row] and arcs.posteriors[row] >= 0.2
+    ]
 
 
 @seeds

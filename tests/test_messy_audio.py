@@ -1,4 +1,4 @@
-"""Sound as archives really hold it: each file gives the right hit, or one line that says why not."""
+"""Sound as archives hold it: each file gives the right hit, or one line that says why not."""
 
 import struct
 
@@ -11,6 +11,7 @@ from conftest import RATE, column, rows, save, silence, speech
 import stddb
 
 SAID = np.concatenate([silence(2), speech("sea/keeper"), silence(1), speech("farm/supper")])
+MINUTES = 6
 NAMES = ["a b", 'it\'s "so"', "[x] (y) {z}", "*", "50%_?", "-", "тест 录音 أ", "http:x", "a.b.c"]
 
 
@@ -136,10 +137,10 @@ def test_sound_with_an_odd_extension_is_pointed_out_and_can_be_named(db, tmp_pat
 
 
 @pytest.mark.parametrize(("name", "codec"), [("long.mp3", "mp3"), ("long.m4a", "aac")])
-def test_times_do_not_drift_in_compressed_sound(db, tmp_path, name, codec, minutes=6):
+def test_times_do_not_drift_in_compressed_sound(db, tmp_path, name, codec):
     rate = 44100
     minute = np.zeros(60 * rate, np.float32)
-    encode(tmp_path / name, codec, [*[minute] * minutes, at_rate(rate)], rate)
+    encode(tmp_path / name, codec, [*[minute] * MINUTES, at_rate(rate)], rate)
     db.add([tmp_path / name, save(tmp_path / "short.wav", SAID)])
     starts = {row["recording_id"]: row["start_s"] for row in rows(db.search("lighthouse", top_k=2))}
-    assert starts["long"] - starts["short"] == pytest.approx(60 * minutes, abs=0.05)
+    assert starts["long"] - starts["short"] == pytest.approx(60 * MINUTES, abs=0.05)

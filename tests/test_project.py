@@ -14,10 +14,9 @@ from stddb.search.queries import Options
 
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
-    "__main__ commands __init__ database asking handle cluster training evaluation exporting ingest "
-    "search store layers "
-    "formats recognizers phonetics methods scoring features audio parallel "
-    "columns arrays progress errors version"
+    "__main__ commands __init__ database asking handle cluster training evaluation exporting "
+    "ingest search store layers formats recognizers phonetics methods scoring features audio "
+    "parallel columns arrays progress errors version"
 ).split()
 
 
@@ -40,6 +39,11 @@ def test_imports_run_downward(part):
     forbidden = {"torch"} if part != "training" else set()
     forbidden |= {"duckdb", "pathlib"} if part in ("methods", "scoring") else set()
     assert forbidden.isdisjoint(name[0] for name in imported)
+
+
+def test_every_part_has_its_place_in_that_order():
+    modules = (ROOT / "stddb").rglob("*.py")
+    assert {path.relative_to(ROOT).parts[1].removesuffix(".py") for path in modules} == {*DOWNWARD}
 
 
 def test_the_reference_names_every_command_flag_option_and_method():

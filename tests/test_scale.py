@@ -9,16 +9,17 @@ import sys
 import numba
 import numpy as np
 import pytest
-from conftest import CORPUS, column, rows, saying
+from conftest import CORPUS, column, rows, saying, sentences
 from llvmlite.binding import get_host_cpu_features
 
 import stddb
+from stddb import parallel
 from stddb.ingest import sharding
 from stddb.layers.pieces import Layer
 from stddb.methods.dtw import warping
-from stddb.methods.lattice import sieve
+from stddb.methods.lattice import near_matches, sieve
 from stddb.methods.rails import beam, lines, segmental
-from stddb.search import lattice_candidates, signature_candidates, spoken
+from stddb.search import cohort, lattice_candidates, long_lists, signature_candidates, spoken
 
 EXAMPLE = CORPUS / "example.flac"
 
@@ -35,6 +36,7 @@ def test_hits_do_not_depend_on_the_shards(demo, db, monkeypatch):
     for layer, most in zip(Layer, (500, 200, 1, 700, 1), strict=True):
         monkeypatch.setitem(sharding.MOST_ROWS, layer, most)
     monkeypatch.setattr(signature_candidates, "_SAMPLE_FRAMES", 400)
+    monkeypatch.setattr(lattice_candidates, "_ARCS_PER_CANDIDATE", 0)
     monkeypatch.setattr(spoken, "_MOST_FRAMES_SCANNED", 0)
     db.add(CORPUS / "audio")
     assert min(column(db.sql("FROM index_status"), "shards")) > 3
@@ -43,6 +45,16 @@ def test_hits_do_not_depend_on_the_shards(demo, db, monkeypatch):
         probe = "FROM lsh_probe(?, beam := 40) ORDER BY ALL"
         assert rows(db.sql(probe, [str(EXAMPLE)])) == rows(whole.sql(probe, [str(EXAMPLE)]))
     assert set(column(db.search_audio(EXAMPLE, top_k=2))) <= saying("harvest")
+
+
+def test_a_large_corpus_is_normed_by_a_part_of_it(demo, monkeypatch):
+    monkeypatch.setattr(cohort, "_PIECE_FRAMES", 20)
+    whole = demo._handle.reader.corpus()
+    part = cohort.thinned(whole, 0.25)
+    assert part.rows(Layer.SOUND) == pytest.approx(whole.rows(Layer.SOUND) / 4, rel=0.1)
+    assert set(part.timeline.spans.tracks) == set(range(18))
+    monkeypatch.setattr(spoken, "_NORMING_FRAMES", 1000)
+    assert set(column(demo.search_audio(EXAMPLE, top_k=2))) <= saying("harvest")
 
 
 def test_among_cuts_the_work(demo, monkeypatch):
@@ -60,6 +72,17 @@ def test_among_cuts_the_work(demo, monkeypatch):
     assert cells[0] > 5 * cells[1] > 0
 
 
+def test_a_long_list_is_shared_with_another_process(demo, monkeypatch):
+    terms = [word for text in sentences().values() for word in text.split()][:24]
+    expected, replies, told = rows(demo.search(terms)), [], long_lists.Reply.told
+    for module in (long_lists, parallel):
+        monkeypatch.setattr(module, "core_count", lambda: 2)
+    monkeypatch.setattr(long_lists, "QUERIES_A_PROCESS", 10)
+    monkeypatch.setattr(long_lists.Reply, "told", lambda own: replies.append(own) or told(own))
+    assert rows(demo.search(terms)) == expected
+    assert replies
+
+
 def generated_code(kernel):
     """Compiled afresh, since a cached kernel does not show its code."""
     fresh = numba.njit(error_model="numpy")(kernel.py_func)
@@ -74,11 +97,13 @@ def generated_code(kernel):
         (beam._probe, "popcnt"),
         (lines._filter, "popcnt"),
         (segmental.grow, "popcnt"),
-        (sieve._sift, "vpaddusb"),
+        (sieve._best_ends, "vpaddusb"),
+        (near_matches.match_bitmaps, r"vp(or|ternlog).*%[yz]mm"),
         (warping._align_all, r"vmulps.*%[yz]mm"),
     ],
 )
-def test_hot_loops_use_vector_and_popcount_instructions(demo, kernel, instruction):
+def test_hot_loops_use_vector_and_popcount_instructions(demo, monkeypatch, kernel, instruction):
+    monkeypatch.setattr(lattice_candidates, "_ARCS_PER_CANDIDATE", 0)
     demo.search_audio(EXAMPLE, method="rails")
     demo.search("harvest")
     assert re.search(instruction, generated_code(kernel))

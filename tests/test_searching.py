@@ -211,3 +211,19 @@ def test_audio_joins_a_transcript_that_came_first(db, tmp_path):
         {"recording_id": "keeper", "channels": 1}
     ]
     assert len(rows(db.sql("FROM words"))) == 3
+
+
+def test_matched_is_the_phones_that_share_half_their_time_with_the_hit(demo):
+    phones = rows(demo.sql("FROM phones ORDER BY start_s"))
+    for hit in rows(demo.search(["harvest", "in the", "a"], top_k=60)):
+        low, high = (round(1000 * hit[edge]) for edge in ("start_s", "end_s"))
+        own = [
+            (round(1000 * row["start_s"]), round(1000 * row["end_s"]), row["phone"])
+            for row in phones
+            if row["recording_id"] == hit["recording_id"]
+        ]
+        assert (hit["matched"] or "").split() == [
+            phone
+            for start, end, phone in own
+            if 2 * (min(end, high) - max(start, low)) >= min(end - start, high - low)
+        ]

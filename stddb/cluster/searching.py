@@ -1,7 +1,5 @@
 """Workers open the database read-only from a shared folder, and each answers some queries."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,48 +7,30 @@ import pyarrow as pa
 from stddb.cluster.workers import workers_at
 from stddb.errors import StddbError
 from stddb.parallel import even_slices
-from stddb.search.queries import Options, Query, Spoken
-from stddb.search.searcher import search
-from stddb.store.file import DatabaseFile
+from stddb.search.long_lists import Requests, reply
+from stddb.search.queries import Query, Spoken
 from stddb.store.reader import Reader
 
-_QUERIES_A_TASK = 200  # a task opens the file afresh, so that no worker is left holding it
+_QUERIES_A_TASK = 200
 _TASKS_A_THREAD = 2  # at the least
 
 
 def search_on_workers(
-    scheduler: str, file: DatabaseFile, reader: Reader, queries: list[Query], options: Options
+    scheduler: str, reader: Reader, requests: Requests
 ) -> list[pa.Table | StddbError]:
-    if not file.read_only:
-        raise StddbError(f"{file.name}: workers can share it only if it is opened read-only")
-    shared, sent = (file.path, reader.identity()), list(map(_with_full_paths, queries))
+    if not reader.file.read_only:
+        raise StddbError(f"{reader.file.name}: workers can share it only if it is opened read-only")
+    shared = reader.file.path, reader.identity()
+    sent = [(_with_full_paths(query), options) for query, options in requests]
     with workers_at(scheduler) as workers:
-        workers.on_each(_search, *shared, [], options)
+        workers.on_each(reply, *shared, [])
         tasks = max(_TASKS_A_THREAD * workers.threads(), len(sent) // _QUERIES_A_TASK + 1)
-        calls = ((*shared, sent[share], options) for share in even_slices(len(sent), tasks))
-        return [answer for answers in workers.in_order(_search, calls) for answer in answers]
+        calls = ((*shared, sent[share]) for share in even_slices(len(sent), tasks))
+        return [answer for own in workers.in_order(reply, calls) for answer in own.told()]
 
 
 def _with_full_paths(query: Query) -> Query:
     if not isinstance(query, Spoken):
         return query
-    return query._replace(
-        takes=tuple(t.absolute() if isinstance(t, Path) else t for t in query.takes)
-    )
-
-
-def _search(
-    path: Path, identity: object, queries: list[Query], options: Options
-) -> list[pa.Table | StddbError]:
-    with _opened(path) as reader:
-        if reader.identity() != identity:
-            raise StddbError(f"{path}: another database has that path there")
-        return search(reader, [(query, options) for query in queries])
-
-
-@contextmanager
-def _opened(path: Path) -> Iterator[Reader]:
-    if not path.is_file():
-        raise StddbError(f"it cannot see {path}; workers need the database at the same path")
-    with closing(DatabaseFile(path, read_only=True)) as file, closing(Reader(file)) as reader:
-        yield reader
+    takes = (take.absolute() if isinstance(take, Path) else take for take in query.takes)
+    return query._replace(takes=tuple(takes))

@@ -54,9 +54,18 @@ app.command()(train.train)
 
 
 class _Messages(logging.Handler):
+    """Several workers, or two readings of one file, may each send the same notice."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._told: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        # Looked up each time, because a progress bar stands in for stderr while it shows.
-        print(f"stddb: {' '.join(record.getMessage().splitlines())}", file=sys.stderr, flush=True)
+        line = " ".join(record.getMessage().splitlines())
+        if record.levelno >= logging.ERROR or line not in self._told:
+            self._told.add(line)
+            # Looked up each time, because a progress bar stands in for stderr while it shows.
+            print(f"stddb: {line}", file=sys.stderr, flush=True)
 
 
 def main(arguments: list[str] | None = None) -> None:

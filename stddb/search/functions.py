@@ -16,9 +16,10 @@ from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
 from stddb.search import stages
+from stddb.search.long_lists import search
 from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
 from stddb.search.reranked_list import svm_rerank
-from stddb.search.searcher import HIT_SCHEMA, answer_each, search
+from stddb.search.searcher import HIT_SCHEMA, answer_each
 from stddb.store.connection import Connection, sql_files
 from stddb.store.reader import Reader
 

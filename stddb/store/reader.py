@@ -43,7 +43,7 @@ class Reader:
     """Reads through a cursor of its own, since a SQL function runs while the caller's is busy."""
 
     def __init__(self, file: DatabaseFile) -> None:
-        self._cursor, self._is_frozen = quietened(file.connection.cursor()), file.read_only
+        self.file, self._cursor = file, quietened(file.connection.cursor())
         self._cache, self._has_told = ArrayCache(file.path), False
         self._lock = threading.RLock()
         self._cached: tuple[Version, Corpus] | None = None
@@ -56,7 +56,9 @@ class Reader:
 
     def corpus(self) -> Corpus:
         with self._lock:
-            if self._cached is None or not (self._is_frozen or self._cached[0] == self._version()):
+            if self._cached is None or not (
+                self.file.read_only or self._cached[0] == self._version()
+            ):
                 with transaction(self._cursor):
                     self._cached = self._refreshed(self._version())
             return self._cached[1]

@@ -44,23 +44,28 @@ class Sieve(NamedTuple):
         return cls(table.reshape(-1, LANES), fixed.clip(max=NEVER).astype(np.uint8), len(phones))
 
 
-def sift(sieve: Sieve, slots: Slots, bounds: Ints, count: int) -> tuple[Ints, Ints, Floats]:
-    """The ``count`` best matches and all that tie with the last: first rows, last rows, and nats.
+class Ends(NamedTuple):
+    slots: Ints  # where the matches end
+    nats: Floats
+
+
+def sift(sieve: Sieve, slots: Slots, bounds: Ints, count: int) -> Ends:
+    """The ``count`` best matches and all that tie with the last.
 
     ``bounds`` is (n, 2): ranges of slots that hold whole lattices.
     """
     ends, costs = _best_ends(sieve, slots.slot_codes, bounds, count)
-    return *_rows_covered(slots, ends, sieve.phones), costs / STEPS_PER_NAT
+    return Ends(ends, costs / STEPS_PER_NAT)
 
 
-def sift_around(sieve: Sieve, slots: Slots, near: Ints, count: int) -> tuple[Ints, Ints, Floats]:
+def sift_around(sieve: Sieve, slots: Slots, near: Ints, count: int) -> Ends:
     """The same, looking only around the slots where ``near_matches`` end."""
     matched = min(sieve.phones, near_matches.MOST_PHONES)
     before, after = 2 * matched, 2 * (min(sieve.phones, MOST_PHONES) - matched + 1)
     codes, origins = _excerpts(slots.slot_codes, near, before, after)
     codes.flags.writeable = False  # like a shard's, so that the kernels compile once
     ends, costs = _best_ends(sieve, codes, np.array([[0, len(codes)]]), count)
-    return *_rows_covered(slots, origins[ends], sieve.phones), costs / STEPS_PER_NAT
+    return Ends(origins[ends], costs / STEPS_PER_NAT)
 
 
 def _steps(nats: Floats) -> Ints:
@@ -93,7 +98,8 @@ def _best_ends(sieve: Sieve, codes: Ints, bounds: Ints, count: int) -> tuple[Int
 
 
 @kernel
-def _rows_covered(slots: Slots, ends: Ints, phones: int) -> tuple[Ints, Ints]:
+def rows_covered(slots: Slots, ends: Ints, phones: int) -> tuple[Ints, Ints]:
+    """About where the matches of a term of so many phones lie: their first and last rows."""
     behind, rows = min(phones, MOST_PHONES), np.empty((2, len(ends)), np.int64)
     ahead = (phones - behind) * 5 // 4  # with room for insertions
     for n, end in enumerate(ends):

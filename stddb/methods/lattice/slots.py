@@ -1,4 +1,4 @@
-"""Confusion networks as their index holds them. The constants here are part of the stored format."""
+"""Confusion networks as their index holds them. These constants are part of the stored format."""
 
 from typing import NamedTuple
 
