@@ -6,11 +6,14 @@ BIN = .venv/bin
 demo: .venv/has-stddb
 	$(BIN)/stddb demo
 
+# Many tests start Python afresh, and each would compile the libraries again.
+unexport PYTHONDONTWRITEBYTECODE
+
 test: .venv/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile
 
 .venv/has-stddb: pyproject.toml
 	$(PYTHON) -m venv .venv

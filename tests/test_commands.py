@@ -109,10 +109,18 @@ def test_import_info_reindex_and_remove(run, tmp_path):
     assert "recordings       1" in run("info", path)[1]
 
 
-def test_sql_reads_a_script_that_writes(run, demo_copy, monkeypatch):
-    script = "INSERT INTO terms VALUES ('band; brass');\nSELECT term FROM terms;"
-    monkeypatch.setattr(sys, "stdin", io.StringIO(script))
-    assert run("sql", demo_copy, "--format", "csv") == (0, "term\nband; brass\n", "")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_sql_reads_a_script_that_writes(run, demo_copy, monkeypatch, encoding):
+    script = "INSERT INTO terms VALUES ('café; bar');\r\nSELECT term FROM terms;".encode(encoding)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(script), "cp1252"))
+    assert run("sql", demo_copy, "--format", "csv") == (0, "term\ncafé; bar\n", "")
+
+
+def test_wildcards_that_the_shell_left_are_expanded(run, tmp_path):
+    assert run("add", tmp_path / "a.stddb", CORPUS / "audio" / "*" / "ba*.ogg")[0] == 0
+    query = "SELECT recording_id FROM recordings ORDER BY 1"
+    listed = run("sql", tmp_path / "a.stddb", query, "--format", "csv")[1]
+    assert listed.split()[1:] == ["bakery", "band", "barley"]
 
 
 def test_the_prompt_goes_on_after_an_error(run, demo_copy, monkeypatch):

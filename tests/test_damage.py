@@ -153,6 +153,22 @@ def test_space_comes_back_and_the_copy_lacks_nothing(run, whole, path):
         assert rows(db.sql("FROM mine.notes WHERE note = 'd'"))[0]["n"] > 3
 
 
+def test_words_and_phones_that_are_made_again_keep_the_users_values(db, tmp_path):
+    def noted(table):
+        return db.sql(f"FROM {table} WHERE note = 'at ' || start_s ORDER BY ALL").fetchall()
+
+    db.add(CORPUS / "example.flac")
+    db.import_files(write_ctm(tmp_path / "a.ctm", example="good harvest"))
+    for table in ("words", "phones"):
+        db.sql(f"ALTER TABLE {table} ADD note TEXT; UPDATE {table} SET note = 'at ' || start_s")
+    before = noted("words"), noted("phones")
+    db.reindex()
+    db.import_files(tmp_path / "a.ctm")
+    assert (noted("words"), noted("phones")) == before
+    db.import_files(write_ctm(tmp_path / "a.ctm", example="fine harvest"))
+    assert column(db.sql("FROM words ORDER BY start_s"), "note") == [None, "at 0.4"]
+
+
 def test_the_users_columns_in_our_tables_outlast_every_command(run, path, tmp_path):
     tables = "recordings", "words", "terms", "runs", "detections", "judgments"
     with stddb.connect(path) as db:

@@ -121,3 +121,11 @@ def test_a_folder_that_cannot_be_written_uses_the_users_cache_or_none(demo, cach
     shutil.rmtree(tmp_path / "home")
     (tmp_path / "home").touch()
     assert hits(cached)[0] == expected
+
+
+def test_indexing_starts_no_telemetry_and_leaves_nothing_at_home(tmp_path):
+    (home := tmp_path / "home").mkdir()
+    kept = {name: value for name, value in os.environ.items() if name.startswith("PYTHON")}
+    command = [sys.executable, "-m", "stddb", "add", tmp_path / "a", CORPUS / "example.flac"]
+    subprocess.run(command, env={**kept, "HOME": str(home)}, check=True)
+    assert list(home.iterdir()) == []

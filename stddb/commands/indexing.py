@@ -1,5 +1,7 @@
 """The commands that change what is indexed."""
 
+import glob
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -63,7 +65,7 @@ def add(
     """
     with _opened_or_made(db) as database:
         report = database.add(
-            paths,
+            _expanded(paths),
             metadata=metadata,
             words=words.value,
             whisper_model=whisper_model,
@@ -103,7 +105,7 @@ def import_files(
     """
     with _opened_or_made(db) as database:
         report = database.import_files(
-            files,
+            _expanded(files),
             recording=recording,
             tier=tier or (),
             lexicon=lexicon,
@@ -169,6 +171,13 @@ def check(db: DatabasePath) -> None:
     if faults:
         raise StddbError(f"{db}: {counted(len(faults), 'fault')}; 'stddb reindex' mends the index")
     log.info("%s: no damage was found", db)
+
+
+def _expanded(paths: list[Path]) -> Iterator[Path]:
+    """Windows shells leave wildcards to the program."""
+    for path in paths:
+        matches = () if path.exists() else sorted(glob.glob(os.path.expanduser(path)))
+        yield from map(Path, matches) if matches else [path]
 
 
 @contextmanager

@@ -79,7 +79,8 @@ def main(arguments: list[str] | None = None) -> None:
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
         sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
-        app(arguments, prog_name="stddb")
+        # On Windows, typer would expand * and %NAME% in terms and SQL too.
+        app(arguments, prog_name="stddb", windows_expand_args=False)
     except BrokenPipeError:  # as after "| head"
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

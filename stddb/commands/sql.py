@@ -33,7 +33,7 @@ def sql(
     """
     with closing(_Shell(db, output_format)) as shell:
         if query is not None or not sys.stdin.isatty():
-            shell.run(sys.stdin.read().lstrip("\ufeff") if query is None else query)
+            shell.run(_piped_script() if query is None else query)
             return
         print("End each statement with ';'. Try SHOW TABLES; Ctrl-D leaves.", file=sys.stderr)
         for script in _typed_scripts():
@@ -74,6 +74,12 @@ class _Shell:
             # Temporary tables and COPY ... TO need no more than reading.
             self._database, self._only_read = open_existing(self._path), False
             log.warning("going on read-only (%s)", error)
+
+
+def _piped_script() -> str:
+    from stddb.formats.text import decode_text
+
+    return decode_text(Path("standard input"), sys.stdin.buffer.read())
 
 
 def _typed_scripts() -> Iterator[str]:

@@ -34,15 +34,7 @@ def score_run(
     facts = {"term": {query: query for query in saved.queries}}
     for column, values in (read_term_facts(terms, saved.queries) if terms else {}).items():
         facts[column] = facts.get(column, {}) | values
-    matching = Matching(corpus, known)
-    transcribed = grouped(
-        (name, word)
-        for path in transcripts_in(reference)
-        for name, utterance in matching.utterances(
-            path, read_recognised(path, ReadingOptions(tiers))
-        )
-        for word in utterance.words
-    )
+    transcribed = _transcribed(Matching(corpus, known), reference, ReadingOptions(tiers))
     searched = known.keys() & (saved.options.get("among") or known)
     if not (said := {name: words for name, words in transcribed.items() if name in searched}):
         raise StddbError(
@@ -64,19 +56,7 @@ def score_run(
         for token in _tokens(name, word, has_channels[name])
     )
     hits = grouped(
-        (
-            row["query"],
-            Hit(
-                Place(
-                    name,
-                    row["channel"] if has_channels[name] else None,
-                    row["start_s"],
-                    row["end_s"],
-                ),
-                row["score"],
-                row["decision"],
-            ),
-        )
+        (row["query"], _hit(row, has_channels[name]))
         for row in saved.hits.to_pylist()
         if (name := row["recording_id"]) in said
     )
@@ -111,6 +91,21 @@ def verdict_rows(card: Scorecard) -> Iterator[dict[str, Any]]:
             }
         for n in sorted(set(range(len(occurrences))) - set(partners)):
             yield {"query": query, **occurrences[n]._asdict(), "verdict": "miss"}
+
+
+def _transcribed(matching: Matching, path: Path, options: ReadingOptions) -> dict[str, list[Word]]:
+    return grouped(
+        (name, word)
+        for file in transcripts_in(path)
+        for name, utterance in matching.utterances(file, read_recognised(file, options))
+        for word in utterance.words
+    )
+
+
+def _hit(row: dict[str, Any], has_channels: bool) -> Hit:
+    channel = row["channel"] if has_channels else None
+    place = Place(row["recording_id"], channel, row["start_s"], row["end_s"])
+    return Hit(place, row["score"], row["decision"])
 
 
 def _tokens(name: str, word: Word, has_channels: bool) -> Iterator[Token]:

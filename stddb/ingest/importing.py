@@ -25,6 +25,7 @@ from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
 from stddb.store.file import is_ours
 from stddb.store.judgments import write_judgments
+from stddb.store.own_columns import keeping_own_values
 from stddb.store.recordings import Recording
 from stddb.store.settings import changing_index, write_lexicon
 from stddb.store.transcripts import Transcript
@@ -74,7 +75,8 @@ def import_files(
         recordings.delete_recordings(connection, [])
         recordings.write_recordings(connection, list(map(Recording, new)))
         write_judgments(connection, judgments)
-        _write(connection, settings, written, respell=lexicon is not None)
+        with keeping_own_values(connection, report.indexed):
+            _write(connection, settings, written, respell=lexicon is not None)
     merging.compact(connection, settings)
     return report
 

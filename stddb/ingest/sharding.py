@@ -10,6 +10,7 @@ from stddb.layers.pieces import Layer, Piece
 from stddb.layers.settings import Settings
 from stddb.store import lattices, recordings, shards, transcripts
 from stddb.store.connection import Connection
+from stddb.store.own_columns import keeping_own_values
 from stddb.store.transcripts import Transcript
 
 # A shard is built in memory. The texts' are long because their search is logarithmic.
@@ -55,8 +56,9 @@ def write_phone_lattices(
 def redecode(connection: Connection, settings: Settings, sound: list[Piece]) -> None:
     """Make the phones and phone lattices of whole tracks again, from their stored posteriors."""
     if sound and settings.front_end and settings.front_end.hears_phones:
-        recordings.forget_phones(connection, {(p.recording_id, p.channel) for p in sound})
-        write_pieces(connection, settings, phone_pieces(settings.front_end, sound))
+        with keeping_own_values(connection, {piece.recording_id for piece in sound}):
+            recordings.forget_phones(connection, {(p.recording_id, p.channel) for p in sound})
+            write_pieces(connection, settings, phone_pieces(settings.front_end, sound))
         tracks = phone_lattices(settings.front_end, sound, settings.lattice_density)
         write_phone_lattices(connection, settings, list(tracks))
 
@@ -65,9 +67,10 @@ def respell_words(connection: Connection, settings: Settings) -> None:
     """Queries and transcripts must be spelt alike, so a new speller rebuilds this layer."""
     shards.drop_layer(connection, Layer.WORDS)
     shards.drop_layer(connection, Layer.WORD_LATTICES)
-    transcripts.forget_spelt_phones(connection)
     written = transcripts.read_transcripts(connection)
-    write_pieces(connection, settings, word_pieces(settings, written))
+    with keeping_own_values(connection, {transcript.recording_id for transcript in written}):
+        transcripts.forget_spelt_phones(connection)
+        write_pieces(connection, settings, word_pieces(settings, written))
 
 
 def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:

@@ -17,11 +17,8 @@ from stddb.recognizers.phone_lattice import decode_lattice
 from stddb.recognizers.phone_states import Posteriors
 
 MFCC = "mfcc"
-PHONE_POSTERIORS, SPIKE_POSTERIORS, EDGE_POSTERIORS = POSTERIORS = (
-    "phone_posteriors",
-    "spike_posteriors",
-    "edge_posteriors",
-)
+PHONE_POSTERIORS = "phone_posteriors"
+POSTERIORS = PHONE_POSTERIORS, "spike_posteriors", "edge_posteriors"
 _TICKS_PER_FRAME_WITHOUT_A_MODEL = 3
 
 Frames = dict[str, Ints]  # by kind; each uint8, (frames, width)

@@ -1,5 +1,7 @@
 """Run a model's ONNX network."""
 
+import os
+
 import numpy as np
 
 from stddb.arrays import Floats
@@ -18,8 +20,11 @@ class Network:
     """One thread a call; callers run several calls at once. Raises ValueError with the cause."""
 
     def __init__(self, description: Description, onnx: bytes) -> None:
+        # Or it would report to its maker. The variable must be set before it is imported.
+        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
         import onnxruntime
 
+        onnxruntime.disable_telemetry_events()
         self._description = description
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1

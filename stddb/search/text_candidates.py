@@ -1,6 +1,7 @@
 """Places in the phone transcripts that match a pronunciation, by the suffix array."""
 
 from collections.abc import Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from stddb.methods.suffix.confirm import Regions, best_ends
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import Costs, Keyword
 from stddb.methods.suffix.lengthening import KeywordSearch
+from stddb.parallel import parallel_map
 from stddb.phonetics import cmudict
 from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
 from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
@@ -68,7 +70,7 @@ def search_layer(
         for variant in wanted.variants
     ]
     for limit in [*np.arange(0, max_cost if count else 0, _STEP).tolist(), max_cost]:
-        starts = [search.starts_within(limit) for search in searches]
+        starts = parallel_map(partial(_ShardSearch.starts_within, limit=limit), searches)
         if count and limit < max_cost and sum(map(len, starts)) < count:
             continue
         hits = Hits.joined(

@@ -56,8 +56,7 @@ def quoted(name: str) -> str:
 
 
 def literal(text: str) -> str:
-    """For the statements that take no parameters."""
-    return "'" + text.replace("'", "''") + "'"
+    return "'" + text.replace("'", "''").replace("\0", "' || chr(0) || '") + "'"
 
 
 def release_memory(connection: Connection) -> None:

@@ -6,7 +6,7 @@ import re
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,7 +66,8 @@ class DatabaseFile:
             )
         if not self.path.exists():
             self._create()
-        with self.path.open("rb") as file:
+        # On Windows a writer denies us the file, and DuckDB then says who that is.
+        with suppress(PermissionError), self.path.open("rb") as file:
             # DuckDB would take a CSV or SQLite file for a database.
             if file.read(_MAGIC.stop)[_MAGIC] != b"DUCK":
                 raise StddbError(f"{self.name}: not an stddb database")

@@ -1,5 +1,6 @@
 """The public tables of words and phones."""
 
+import json
 from collections.abc import Collection, Iterable, Sequence
 from itertools import groupby
 from typing import NamedTuple
@@ -7,16 +8,19 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.columns import number_column, text_column
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.pieces import Piece
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.recognizers.words import Utterance, Word, one_path
-from stddb.store.connection import Connection, given, insert, scalar
+from stddb.store.connection import Connection, given, insert, literal, scalar
 from stddb.store.lattices import read_word_lattices, write_lattices
 
 IMPORTED = "import"
+_PLACES = (
+    '[{"place": "INT", "recording_id": "TEXT", "channel": "INT", '
+    '"start_s": "DOUBLE", "end_s": "DOUBLE"}]'
+)
 
 
 class Place(NamedTuple):
@@ -128,25 +132,28 @@ def forget_spelt_phones(connection: Connection) -> None:
 
 def words_at(connection: Connection, places: Sequence[Place]) -> list[str | None]:
     """What was written at each, by the first source in name order that has any words there."""
+    # Literals, since a list of them prunes the scan, and binding a table would import pandas.
+    names = ", ".join(map(literal, {place.recording_id for place in places}))
+    rows = json.dumps([{"place": n, **place._asdict()} for n, place in enumerate(places)])
     # Pairing by the second keeps the join small however long a recording is.
-    query = """
+    seconds = {s for p in places for s in range(int(p.start_s) - 2, int(p.end_s) + 1)}
+    query = f"""
         WITH places AS (
             SELECT *, unnest(range(floor(start_s)::BIGINT - 2, floor(end_s)::BIGINT + 1)) AS second
-            FROM stddb_given
+            FROM (SELECT unnest(from_json({literal(rows)}, '{_PLACES}'), recursive := true))
+        ), near AS MATERIALIZED (
+            SELECT recording_id, channel, source, start_s, end_s, word FROM words
+            WHERE recording_id IN ({names}) AND floor(start_s)::BIGINT IN {tuple(seconds)}
         ), written AS (
-            SELECT p.place, source, string_agg(word, ' ' ORDER BY w.start_s, word) AS text
-            FROM words w JOIN places p
+            SELECT place, source, string_agg(word, ' ' ORDER BY w.start_s, word) AS text
+            FROM near w JOIN places p
                 ON w.recording_id = p.recording_id AND w.channel = p.channel
-                AND floor(w.start_s)::BIGINT = p.second
+                AND floor(w.start_s)::BIGINT = second
             WHERE least(w.end_s, p.end_s) - greatest(w.start_s, p.start_s)
                 >= least(w.end_s - w.start_s, p.end_s - p.start_s) / 2
             GROUP BY ALL
         )
         SELECT place, arg_min(text, source) FROM written GROUP BY place
     """
-    names, *numbers = zip(*places, strict=True)
-    numbered = (np.array(column) for column in (*numbers, range(len(places))))
-    columns = [text_column(names), *map(number_column, numbered)]
-    with given(connection, pa.Table.from_arrays(columns, [*Place._fields, "place"])):
-        found = dict(connection.execute(query).fetchall())
+    found = dict(connection.execute(query).fetchall())
     return [found.get(place) for place in range(len(places))]

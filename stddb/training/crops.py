@@ -36,10 +36,6 @@ class Crops:
         self._spectra = torch.from_numpy(np.concatenate(spectra))
         self._phones, self._middles, self._edges = np.concatenate(rows, axis=1)
 
-    @property
-    def frames(self) -> int:
-        return len(self._phones) // TICKS_PER_FRAME
-
     def draw(self, total_frames: int, random: np.random.Generator) -> Batch:
         """Random crops, each played at a random speed."""
         frames = int(random.choice(_SHORT_CROPS)) if random.random() < _SHORT_SHARE else _LONG_CROP

@@ -34,7 +34,6 @@ class Standing:
 
     seconds: float = 0.0
     steps: int = 0
-    epochs: float = 0.0
     realignments: int = 0
     errors: list[float] = field(default_factory=list)  # held-out phone error at each check
 
@@ -80,7 +79,6 @@ class Trainer:
                 crops = self._realign()
             self._step(crops.draw(_BATCH_FRAMES, random), _learning_rate(share))
             standing.steps += 1
-            standing.epochs += _BATCH_FRAMES / crops.frames
             standing.seconds = monotonic() - origin
             due_at = checked_at + min(budget_s / _CHECKS, _LONGEST_UNSAVED_S)
             if standing.seconds >= min(due_at, budget_s):

@@ -88,7 +88,8 @@ class Rehearsal:
 def rehearsal(
     model: Path, held_out: list[Utterance], recogniser: Recogniser | None = None
 ) -> Iterator[Rehearsal]:
-    with tempfile.TemporaryDirectory(prefix="stddb-") as scratch:
+    # Windows removes no file that is still mapped.
+    with tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True) as scratch:
         folder, texts = Path(scratch), dict[str, str]()
         for path, own in groupby(held_out, lambda utterance: utterance.path):
             sound = read_sound(path)
