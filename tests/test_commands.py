@@ -141,6 +141,7 @@ def test_the_prompt_goes_on_after_an_error(run, demo_copy, monkeypatch):
         (["search", "NEW", "word"], "no such database"),
         (["sql", "NEW", "CREATE TABLE t (a INT)"], "no such database"),
         (["remove", "NEW", "a"], "no such database"),
+        (["sql", "DB", "SELECT 'caf\udce9'"], "not valid text"),
         (["add", "NEW", CORPUS / "audio", "--metadata", "absent.csv"], "absent.csv: No such file"),
         (["add", "NEW", CORPUS / "audio", "--model", "absent"], "absent: no such model folder"),
         (["search", "DB"], "give one of TERM"),

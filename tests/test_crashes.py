@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import subprocess
 import sys
 from unittest import mock
 
@@ -41,6 +42,18 @@ def test_a_full_disk_gets_one_line(trial, case, room):
     assert "File too large" in messages
     assert "Traceback" not in messages
     trial.verify(case, path)
+
+
+def test_a_disk_that_fills_before_the_first_commit_leaves_nothing(tmp_path):
+    import resource
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (4_000_000, 4_000_000))
+
+    command = [sys.executable, "-m", "stddb", "add", tmp_path / "a.stddb", CORPUS / "example.flac"]
+    ended = subprocess.run(command, preexec_fn=limit_files, capture_output=True, text=True)
+    assert (ended.returncode, list(tmp_path.iterdir())) == (1, [])
+    assert "File too large" in ended.stderr
 
 
 def test_reindex_goes_on_from_where_it_stopped(trial):

@@ -41,6 +41,24 @@ def test_posteriors_best_path_and_times(seed):
 
 
 @seeds
+def test_namesakes_that_cover_an_arcs_middle_agree_with_it(seed):
+    lattice, _, _ = random_lattice(np.random.default_rng(seed), labels=1)
+    times = lattice.times_ms // 150 + 7  # so that some arcs take no time
+    starts, ends = times[lattice.sources], times[lattice.targets]
+    arcs = range(len(starts))
+    expected = [
+        sum(
+            lattice.posteriors[other]
+            for other in arcs
+            if lattice.labels[other] == lattice.labels[arc]
+            and (other == arc or starts[other] <= (starts[arc] + ends[arc]) / 2 < ends[other])
+        )
+        for arc in arcs
+    ]
+    assert lattice._replace(times_ms=times).agreeing(np.array(arcs)) == pytest.approx(expected)
+
+
+@seeds
 def test_pruning_keeps_just_the_paths_of_strong_arcs_and_the_best(seed):
     lattice, _, chances = random_lattice(np.random.default_rng(seed))
     lattice = lattice._replace(labels=np.arange(1, len(lattice.labels) + 1))

@@ -86,6 +86,11 @@ def test_a_database_may_have_any_name(demo_file, tmp_path, name):
     assert path.stat().st_size < 1.2 * demo_file.stat().st_size
 
 
+def test_a_path_that_duckdb_cannot_open_is_explained(tmp_path):
+    with pytest.raises(stddb.StddbError, match="only paths in UTF-8"):
+        stddb.connect(tmp_path / "caf\udce9.stddb")
+
+
 def test_the_cache_changes_no_hit_whatever_happens_to_it(demo_file, cached):
     expected = hits(cached)
     files, sound = copies(cached), [file.read_bytes() for file in copies(cached)]

@@ -56,6 +56,11 @@ def as_text(name: str) -> str:
     return unicodedata.normalize("NFC", valid)
 
 
+def is_valid_text(text: str) -> bool:
+    """False of a name or an argument whose bytes were not UTF-8."""
+    return not re.search("[\ud800-\udfff]", text)
+
+
 class NameMatcher:
     """Finds a recording by its id, its file name, or the end of its path."""
 

@@ -184,6 +184,7 @@ def _expanded(paths: list[Path]) -> Iterator[Path]:
 def _opened_or_made(path: Path) -> Iterator["Database"]:
     """If the command makes the file and then fails with nothing in it, the file goes too."""
     from stddb.database import connect
+    from stddb.store.file import delete_database
 
     is_new = not path.exists()
     with connect(path) as database:
@@ -192,7 +193,7 @@ def _opened_or_made(path: Path) -> Iterator["Database"]:
         except Exception:
             if is_new and not database.info()["recordings"]:
                 database.close()
-                path.unlink()
+                delete_database(path)
             raise
 
 

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from stddb.audio.files import is_valid_text
 from stddb.commands.common import (
     DatabasePath,
     Format,
@@ -58,6 +59,8 @@ class _Shell:
     def run(self, script: str) -> None:
         import duckdb
 
+        if not is_valid_text(script):
+            raise StddbError("the query is not valid text; set your terminal to UTF-8")
         statements = duckdb.extract_statements(script)
         if self._only_read and any(s.type.name not in ("SELECT", "EXPLAIN") for s in statements):
             self._reopen()

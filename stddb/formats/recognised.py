@@ -31,6 +31,7 @@ _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
 _CTM_ROW = re.compile(r"\S[ \t]+\S+([ \t]+[\d.,]+){2}[ \t]+\S")
 _KINDS = "CTM, RTTM, TextGrid, ELAN, SRT, WebVTT, Whisper, Audacity, lhotse, Kaldi, SLF"
 _KALDI_ACOUSTIC_SCALE = 0.1
+_HEAD = 1 << 20  # characters, within which a format shows itself
 MOST_ARCS = 2_000_000  # in one file
 
 
@@ -104,22 +105,22 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
         return [_beside(path, cues_of_tiers(str(path), tiers, options.tiers), media)]
     if re.match(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]', text):
         return _from_json(path, text)
-    if subtitles.SIGNATURE.search(text):
+    if subtitles.SIGNATURE.search(head := text[:_HEAD]):
         return [_beside(path, subtitles.parse_subtitles(path, text))]
     if audacity.SIGNATURE.match(text):
         return [_beside(path, audacity.parse_labels(path, text))]
-    if rttm.SIGNATURE.search(text):
+    if rttm.SIGNATURE.search(head):
         return rttm.parse_rttm(path, text)
-    if _SPHINX_NATIVE.search(text):
+    if _SPHINX_NATIVE.search(head):
         raise StddbError(f"{path}: a lattice in Sphinx's own format; write it with -outlatfmt htk")
-    if slf.SIGNATURE.search(text):
+    if slf.SIGNATURE.search(head):
         _check_lattice_size(path, text.count("J="))
         lattices = slf.parse_slf(str(path), text, options.acoustic_scale)
         named = grouped((name or "", Utterance.of(lattice)) for name, lattice in lattices)
         return [
             Said(name, parts) if name else _beside(path, parts) for name, parts in named.items()
         ]
-    if kaldi_lattice.SIGNATURE.search(text):
+    if kaldi_lattice.SIGNATURE.search(head):
         _check_lattice_size(path, text.count("\n"))
         return [Said(*pair) for pair in grouped(_kaldi_lattices(path, text, options)).items()]
     if path.suffix.lower() != ".ctm" and not _CTM_ROW.search(text):

@@ -59,8 +59,10 @@ def decode_text(path: Path, data: bytes) -> str:
         raise StddbError(f"{path}: not text in a known encoding; save it as UTF-8") from error
     if "\0" in text:
         raise StddbError(f"{path}: not a text file")
-    text = re.sub("(?<!\r)\r+\n", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
-    return _CODE_FENCE.sub("", text.replace("\r", "\n"))
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if "\r" in text:
+        text = re.sub("(?<!\r)\r+\n", "\n", text).replace("\r", "\n")
+    return _CODE_FENCE.sub("", text) if "```" in text else text
 
 
 def _read_up_to(file: io.BufferedIOBase, most: int) -> bytes | None:

@@ -38,16 +38,11 @@ class Utterance(NamedTuple):
     def of(cls, lattice: Lattice, channel: int = 1) -> "Utterance":
         """The best path. A word's confidence counts all its arcs that cover its middle."""
         starts, ends = lattice.times_ms[lattice.sources], lattice.times_ms[lattice.targets]
-        words = []
-        for arc in lattice.best_path():
-            if text := lattice.labels[arc]:
-                middle = (starts[arc] + ends[arc]) / 2
-                near = np.union1d([arc], np.flatnonzero((starts <= middle) & (middle < ends)))
-                belief = lattice.posteriors[near][lattice.labels[near] == text].sum()
-                words.append(
-                    Word(channel, starts[arc] / 1000, ends[arc] / 1000, text, min(belief, 1))
-                )
-        return cls(channel, words, lattice)
+        arcs = (path := lattice.best_path())[lattice.is_spoken[path]]
+        beliefs = lattice.agreeing(arcs).clip(0, 1).round(9)
+        columns = starts[arcs] / 1000, ends[arcs] / 1000, lattice.labels[arcs], beliefs
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        return cls(channel, [Word(channel, *row) for row in rows], lattice)
 
 
 def is_word(label: str) -> bool:

@@ -12,6 +12,7 @@ from typing import Any
 
 import duckdb
 
+from stddb.audio.files import is_valid_text
 from stddb.errors import StddbError, first_line
 from stddb.progress import log
 from stddb.store.connection import Connection, scalar, sql_files, transaction
@@ -64,6 +65,8 @@ class DatabaseFile:
             raise StddbError(
                 f"{self.name}: DuckDB would confuse this name with a schema; rename it"
             )
+        if not is_valid_text(str(self.path)):
+            raise StddbError(f"{self.name}: DuckDB opens only paths in UTF-8; rename it")
         if not self.path.exists():
             self._create()
         # On Windows a writer denies us the file, and DuckDB then says who that is.
@@ -104,8 +107,7 @@ class DatabaseFile:
                 _log_of(self.path).unlink(missing_ok=True)  # of a file that was deleted
                 _publish(draft, self.path)
         finally:
-            for path in (draft, _log_of(draft)):
-                path.unlink(missing_ok=True)
+            delete_database(draft)
 
     @contextmanager
     def _blaming(self) -> Iterator[None]:
@@ -127,6 +129,11 @@ def is_ours(path: Path) -> bool:
     with _opening:
         names = {f"{file.path}{end}" for file in _open_files for end in ("", ".wal", ".cache")}
     return os.path.realpath(path) in names
+
+
+def delete_database(path: Path) -> None:
+    for file in (path, _log_of(path)):
+        file.unlink(missing_ok=True)
 
 
 def quietened(connection: Connection) -> Connection:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from stddb.formats.annotations import grouped
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.pieces import Piece
@@ -39,10 +40,10 @@ class Transcript(NamedTuple):
 
     def voices(self) -> list["Transcript"]:
         """One for each speaker, so that another's word cannot break a phrase."""
-        speakers = dict.fromkeys(word.speaker for word in self.words)
+        speakers = grouped((word.speaker or "", word) for word in self.words)
         if self.lattice or len(speakers) < 2:
             return [self]
-        return [self._replace(words=[w for w in self.words if w.speaker == s]) for s in speakers]
+        return [self._replace(words=words) for words in speakers.values()]
 
     def as_lattice(self) -> TrackLattice:
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))

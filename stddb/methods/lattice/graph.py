@@ -47,6 +47,21 @@ class Lattice(NamedTuple):
         """The numbers of its arcs."""
         return _follow(self.sources, self.targets, self.regrets()[1])
 
+    def agreeing(self, arcs: Ints) -> Floats:
+        """For each of these, its posterior and those of its namesakes that cover its middle."""
+        numbers: dict[object, int] = {}
+        codes = np.array([numbers.setdefault(label, len(numbers)) for label in self.labels])
+        # Each label gets a time line of its own, laid end to end.
+        offsets = codes * (int(np.ptp(self.times_ms)) + 1)
+        starts, ends = offsets + self.times_ms[self.sources], offsets + self.times_ms[self.targets]
+        middles, which = np.unique((starts[arcs] + ends[arcs]) // 2, return_inverse=True)
+        opened, closed = (
+            sums_by(np.searchsorted(middles, times), self.posteriors, len(middles) + 1)
+            for times in (starts, ends)
+        )
+        is_instant = starts[arcs] == ends[arcs]
+        return np.cumsum(opened - closed)[which] + is_instant * self.posteriors[arcs]
+
     def pruned(self, least_posterior: float) -> "Lattice":
         """Without fainter arcs, and those that they leave stranded. The best path stays."""
         kept = self.posteriors >= least_posterior
