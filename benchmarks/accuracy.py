@@ -1,6 +1,7 @@
 """The bundled network with default settings: phone error, typed terms and spoken examples."""
 
 from pathlib import Path
+from unittest.mock import patch
 
 import soundfile
 import soxr
@@ -9,6 +10,7 @@ from scipy.signal import butter, sosfilt
 
 import stddb
 from benchmarks.common import SpeechSet, show, speech_sets
+from stddb.search import lattice_candidates, spoken
 
 
 def phone_error_rate(db: stddb.Database, speech: SpeechSet) -> float:
@@ -30,6 +32,19 @@ def telephone_copy(speech: SpeechSet) -> Path:
     return folder
 
 
+def as_if_large(db: stddb.Database, speech: SpeechSet) -> None:
+    """``auto`` with the shortcuts that it takes in a large corpus."""
+    title = f"{speech.folder.name} as if large"
+    with (
+        patch.object(lattice_candidates, "_ARCS_PER_CANDIDATE", 0),
+        patch.object(spoken, "_MOST_FRAMES_SCANNED", 0),
+    ):
+        if speech.folder.name.startswith("english"):
+            show(f"{title}, typed", speech.score(db.search(speech.terms(), top_k=100)))
+        hits = db.search_audio(speech.examples(), top_k=300)
+        show(f"{title}, one example", speech.score(hits, examples=True))
+
+
 def main() -> None:
     sets = speech_sets(__doc__, "english-dev", "english-wild-dev", "mboshi-dev")
     for speech in sets:
@@ -46,6 +61,7 @@ def main() -> None:
             ):
                 hits = db.search_audio(queries, method=method, top_k=300)
                 show(f"{name} {title}", speech.score(hits, examples=True))
+            as_if_large(db, speech)
     with sets[0].indexed("telephone", telephone_copy(sets[0])) as db:
         show(
             "english-dev by telephone, typed", sets[0].score(db.search(sets[0].terms(), top_k=100))

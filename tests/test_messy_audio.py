@@ -19,9 +19,9 @@ def encode(path, codec, blocks, rate, *, cover=False):
     with av.open(str(path), "w") as container:
         stream = container.add_stream(codec, rate=rate, layout="mono")
         if cover:
-            stream.codec_context.qscale, stream.codec_context.global_quality = True, 4 * 118
+            stream.codec_context.options = {"flags": "+qscale", "global_quality": "472"}
             art = container.add_stream("png", width=64, height=64, pix_fmt="rgb24")
-            art.disposition = av.stream.Disposition.attached_pic
+            art.disposition = av.stream.Disposition.attached_pic.value
             picture = av.VideoFrame.from_ndarray(np.zeros((64, 64, 3), np.uint8), format="rgb24")
             container.mux([*art.encode(picture), *art.encode()])
         position = 0
