@@ -21,10 +21,13 @@ def require_extra(extra: str, purpose: str) -> None:
 
 
 def is_interruption(error: BaseException | None) -> bool:
-    """DuckDB and numba wrap a Ctrl-C in errors of their own."""
-    while error is not None and not isinstance(error, KeyboardInterrupt):
+    """numba wraps a Ctrl-C in an error of its own, and DuckDB puts one in its place."""
+    while error is not None:
+        is_duckdbs = isinstance(error, RuntimeError) and str(error) == "Query interrupted"
+        if is_duckdbs or isinstance(error, KeyboardInterrupt):
+            return True
         error = error.__cause__ or error.__context__
-    return error is not None
+    return False
 
 
 def first_line(error: BaseException) -> str:

@@ -119,10 +119,10 @@ class Soak:
         process = self.victim(case, path)
         time.sleep(share * seconds)
         process.send_signal(how)
-        output, messages = process.communicate(timeout=60)
+        _, messages = process.communicate(timeout=60)
         assert "Traceback" not in messages, messages
         self.verify(case, path)
-        return "done" not in output
+        return process.returncode != 0
 
     def verify(self, case, path):
         kept = None
@@ -153,7 +153,6 @@ def be_victim(case, path, folder):
         print("ready", flush=True)
         status = run_command(case, path, folder)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    print("done", flush=True)
     sys.exit(status)
 
 

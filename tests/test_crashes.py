@@ -5,6 +5,7 @@ import random
 import signal
 import subprocess
 import sys
+import threading
 from unittest import mock
 
 import pytest
@@ -54,6 +55,15 @@ def test_a_disk_that_fills_before_the_first_commit_leaves_nothing(tmp_path):
     ended = subprocess.run(command, preexec_fn=limit_files, capture_output=True, text=True)
     assert (ended.returncode, list(tmp_path.iterdir())) == (1, [])
     assert "File too large" in ended.stderr
+
+
+def test_ctrl_c_within_a_query_ends_the_command_quietly(run, demo_copy):
+    script = "SET threads = 1; SELECT max(hash(n)) FROM range(1e10::BIGINT) t(n)"
+    (timer := threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))).start()
+    try:
+        assert run("sql", demo_copy, script)[0] == 130
+    finally:
+        timer.cancel()
 
 
 def test_reindex_goes_on_from_where_it_stopped(trial):
