@@ -1,6 +1,6 @@
 """Ten and a hundred hours: indexing, size, and searches through SQL beside their peers.
 
-It needs Linux and 25 GB of disk, and takes about half an hour on two cores. The recordings and the
+It needs Linux and 25 GB of disk, and takes about 45 minutes on two cores. The recordings and the
 two databases are kept, with what they cost, so a second run only searches.
 """
 

@@ -74,7 +74,7 @@ def _typed(db: stddb.Database, terms: list[str]) -> None:
     print(f"    of every lattice's top 20, its own top 20 has {share_found(every, sifted)}")
     search("suffix", "search(?, method := 'suffix')")
     confident = [[hit for hit in hits if hit["score"] >= _CONFIDENT] for hits in every]
-    for top_k in (20, 150):
+    for top_k in (20, 150, 1000):
         auto = search(f"typed auto, top {top_k}", f"search(?, top_k := {top_k})")
         print(f"    of every lattice's confident top 20, it has {share_found(confident, auto)}")
     for title, among in _choices(db).items():
