@@ -61,7 +61,9 @@ def main() -> None:
     print(f"on one core, add takes {alone / seconds:.2f} times as long")
     if not (long_file := speech.work / "three-hours.wav").exists():
         write_three_hours(paths, long_file)
-    print("one three-hour file: {:.1f} s, {:.0f} MB".format(*add(long_file)))
+    seconds, peak, _ = add(long_file)
+    print(f"one three-hour file: {seconds:.1f} s, {peak:.0f} MB")
+    print(f"on one core, that takes {add(long_file, cores=1).seconds / seconds:.2f} times as long")
 
 
 if __name__ == "__main__":

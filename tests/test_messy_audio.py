@@ -1,5 +1,6 @@
 """Sound as archives hold it: each file gives the right hit, or one line that says why not."""
 
+import gc
 import struct
 
 import av
@@ -9,6 +10,7 @@ import soxr
 from conftest import RATE, column, rows, save, silence, speech
 
 import stddb
+from stddb.audio.decode import open_audio
 
 SAID = np.concatenate([silence(2), speech("sea/keeper"), silence(1), speech("farm/supper")])
 MINUTES = 6
@@ -144,3 +146,30 @@ def test_times_do_not_drift_in_compressed_sound(db, tmp_path, name, codec):
     db.add([tmp_path / name, save(tmp_path / "short.wav", SAID)])
     starts = {row["recording_id"]: row["start_s"] for row in rows(db.search("lighthouse", top_k=2))}
     assert starts["long"] - starts["short"] == pytest.approx(60 * MINUTES, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("codec", "layout"),
+    [("pcm_s16le", "stereo"), ("pcm_s24le", "5.1"), ("pcm_f64le", "stereo"), ("alac", "stereo")],
+)
+def test_ffmpeg_gives_back_the_samples_of_each_lossless_kind(tmp_path, codec, layout):
+    channels = av.AudioLayout(layout).nb_channels
+    samples = np.random.default_rng(0).integers(-9000, 9000, (5000, channels), np.int16)
+    with av.open(str(tmp_path / "a.mka"), "w") as container:
+        stream = container.add_stream(codec, rate=RATE, layout=layout)
+        frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), format="s16", layout=layout)
+        frame.sample_rate, frame.pts = RATE, 0
+        container.mux([*stream.encode(frame), *stream.encode()])
+    read = np.concatenate(list(open_audio(tmp_path / "a.mka").blocks()))
+    assert np.array_equal(read, samples / 32768)
+
+
+def test_decoding_leaves_no_sound_for_the_garbage_collector(tmp_path):
+    path = save(tmp_path / "a.mp3", SAID)
+    gc.collect()
+    gc.disable()
+    try:
+        assert sum(map(len, open_audio(path).blocks())) == len(SAID)
+        assert not any(type(thing).__name__ == "Graph" for thing in gc.get_objects())
+    finally:
+        gc.enable()

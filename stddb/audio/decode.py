@@ -4,6 +4,7 @@ libsndfile reads the formats that it is exact and quick at; FFmpeg reads the res
 told by content, never by extension.
 """
 
+import gc
 import os
 from collections.abc import Generator, Iterator
 from contextlib import suppress
@@ -30,6 +31,8 @@ _BLOCK_SAMPLES = 1 << 18
 _SMALLEST_GAP_S = 0.04  # timestamps jitter by less than this; more is a hole in the recording
 _LONGEST_GAP_S = 600.0  # and more than this is a clock that was reset
 _LOUDEST_SAMPLE = 2.0**31  # some programs write float files on the integer scale
+_FULL_SCALES = {"flt": 1, "fltp": 1, "s16": 2**15, "s16p": 2**15, "s32": 2**31, "s32p": 2**31}
+_MOST_PLANES = 7  # that PyAV reads safely
 
 
 @dataclass(frozen=True)
@@ -190,10 +193,22 @@ class _FrameQueue:
         self._fifo.write(frame)
 
     def drain(self) -> Iterator[Floats]:
+        if self._fifo is not None and (whole := self._fifo.read()):
+            is_alike = (whole.layout.name, whole.sample_rate) == (self._layout.name, self._rate)
+            is_plain = (
+                whole.format.name in _FULL_SCALES and whole.layout.nb_channels <= _MOST_PLANES
+            )
+            yield from map(_samples, [whole] if is_alike and is_plain else self._converted(whole))
+
+    def _converted(self, frame: "AudioFrame") -> list["AudioFrame"]:
         import av
 
-        if self._fifo is not None and (whole := self._fifo.read()):
-            converter = av.AudioResampler("flt", self._layout, self._rate)
-            for converted in (*converter.resample(whole), *converter.resample(None)):
-                samples = np.array(converted.to_ndarray(), np.float32)
-                yield samples.reshape(-1, self._layout.nb_channels)
+        gc.collect(1)  # each earlier converter holds its sound in a cycle of references
+        converter = av.AudioResampler("flt", self._layout, self._rate)
+        return [*converter.resample(frame), *converter.resample(None)]
+
+
+def _samples(frame: "AudioFrame") -> Floats:
+    values = frame.to_ndarray()
+    values = values.T if frame.format.is_planar else values.reshape(-1, frame.layout.nb_channels)
+    return np.divide(values, _FULL_SCALES[frame.format.name], dtype=np.float32, order="C")
