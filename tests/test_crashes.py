@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import CancelledError
 from unittest import mock
 
 import pytest
@@ -13,6 +14,7 @@ import soak
 from conftest import CORPUS, column, rows
 
 from stddb.ingest import sharding, transcribing
+from stddb.ingest.hearing import hear_here
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="signals and limits are Linux's")
 
@@ -64,6 +66,17 @@ def test_ctrl_c_within_a_query_ends_the_command_quietly(run, demo_copy):
         assert run("sql", demo_copy, script)[0] == 130
     finally:
         timer.cancel()
+
+
+def test_what_was_heard_is_kept_however_the_hearing_ends(db, monkeypatch):
+    def hear_one(settings, recogniser, jobs, advance):
+        yield from hear_here(settings, recogniser, jobs[:1], advance)
+        raise CancelledError  # as when a scheduler is lost
+
+    monkeypatch.setattr("stddb.cluster.hearing.hear_here", hear_one)
+    with pytest.raises(CancelledError):
+        db.add(CORPUS / "audio" / "farm")
+    assert column(db.sql("FROM recordings")) == ["barley"]
 
 
 def test_reindex_goes_on_from_where_it_stopped(trial):

@@ -137,7 +137,7 @@ def _batches(
             if frames >= MOST_UNSAVED_FRAMES or time.monotonic() > saved_at + _LONGEST_UNSAVED_S:
                 yield batch
                 batch, frames, saved_at = [], 0, time.monotonic()
-    except (KeyboardInterrupt, StddbError):
+    except (KeyboardInterrupt, Exception):
         yield batch
         raise
     yield batch
