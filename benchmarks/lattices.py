@@ -76,7 +76,7 @@ def main() -> None:
         print(speech.folder.name)
         with speech.indexed("default") as db:
             typed(db, speech, "suffix", method="suffix")
-            typed(db, speech, "lattice, where the index points", method="lattice", exhaustive=False)
+            typed(db, speech, "lattice, through the sieve", method="lattice", exhaustive=False)
             spoken(db, speech)
         copy = shutil.copy(
             speech.work / f"{speech.folder.name}-default.stddb", speech.work / "copy"
