@@ -184,7 +184,7 @@ def _expanded(paths: list[Path]) -> Iterator[Path]:
 def _opened_or_made(path: Path) -> Iterator["Database"]:
     """If the command makes the file and then fails with nothing in it, the file goes too."""
     from stddb.database import connect
-    from stddb.store.file import delete_database
+    from stddb.store.connection import delete_database
 
     is_new = not path.exists()
     with connect(path) as database:

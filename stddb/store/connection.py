@@ -21,6 +21,15 @@ def sql_files(folder: str) -> list[Path]:
     return sorted(home.glob("[!.]*.sql"))
 
 
+def log_of(path: Path) -> Path:
+    return path.with_name(f"{path.name}.wal")
+
+
+def delete_database(path: Path) -> None:
+    for file in (path, log_of(path)):
+        file.unlink(missing_ok=True)
+
+
 @contextmanager
 def transaction(connection: Connection) -> Iterator[None]:
     connection.begin()

@@ -15,7 +15,14 @@ import duckdb
 from stddb.audio.files import is_valid_text
 from stddb.errors import StddbError, first_line
 from stddb.progress import log
-from stddb.store.connection import Connection, scalar, sql_files, transaction
+from stddb.store.connection import (
+    Connection,
+    delete_database,
+    log_of,
+    scalar,
+    sql_files,
+    transaction,
+)
 from stddb.store.shrinking import close_shrunk, copy_path
 
 _CONFIG: dict[str, Any] = {"storage_compatibility_version": "v1.0.0"}
@@ -88,8 +95,8 @@ class DatabaseFile:
         if version < newest or not self.read_only:
             with closing(_connect(self.path, read_only=False)) as connection:
                 drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
-                for leftover in (*drafts, copy_path(self.path), _log_of(copy_path(self.path))):
-                    leftover.unlink(missing_ok=True)  # of a program that was killed
+                for leftover in (*drafts, copy_path(self.path)):
+                    delete_database(leftover)  # of a program that was killed
                 _migrate(connection)
 
     def _create(self) -> None:
@@ -104,7 +111,7 @@ class DatabaseFile:
                 _migrate(connection)
                 connection.execute("CHECKPOINT")
             if not self.path.exists():
-                _log_of(self.path).unlink(missing_ok=True)  # of a file that was deleted
+                log_of(self.path).unlink(missing_ok=True)  # of a file that was deleted
                 _publish(draft, self.path)
         finally:
             delete_database(draft)
@@ -131,21 +138,12 @@ def is_ours(path: Path) -> bool:
     return os.path.realpath(path) in names
 
 
-def delete_database(path: Path) -> None:
-    for file in (path, _log_of(path)):
-        file.unlink(missing_ok=True)
-
-
 def quietened(connection: Connection) -> Connection:
     return connection.execute("SET enable_progress_bar = false")  # it prints among the results
 
 
 def _connect(path: Path, read_only: bool) -> Connection:
     return quietened(duckdb.connect(path, read_only=read_only, config=_CONFIG))
-
-
-def _log_of(path: Path) -> Path:
-    return path.with_name(f"{path.name}.wal")
 
 
 def _publish(draft: Path, path: Path) -> None:

@@ -9,7 +9,7 @@ import duckdb
 
 from stddb.errors import first_line
 from stddb.progress import log
-from stddb.store.connection import Connection, literal, quoted, scalar
+from stddb.store.connection import Connection, delete_database, literal, quoted, scalar
 
 _ALWAYS_FREE = 1 << 20  # bytes, even in a fresh copy
 _MEMORY = "512MB"
@@ -37,8 +37,7 @@ def close_shrunk(connection: Connection, path: Path, most_free: float) -> None:
         log.warning("%s: its free space is kept for later use (%s)", path, first_line(error))
     finally:
         connection.close()
-        for leftover in (copy, copy.with_name(f"{copy.name}.wal")):
-            leftover.unlink(missing_ok=True)
+        delete_database(copy)
 
 
 def _is_alone(connection: Connection) -> bool:
