@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from stddb.arrays import Floats
-from stddb.training.augment import augment
+from stddb.training.spectrum_augment import augment
 from stddb.training.crops import Batch, Crops
 from stddb.training.flat_start import first_labels
 from stddb.training.listening import fast_arithmetic, phone_error_rate, relabel
