@@ -10,7 +10,8 @@ from scipy.signal import butter, sosfilt
 
 import stddb
 from benchmarks.common import SpeechSet, show, speech_sets
-from stddb.search import lattice_candidates, spoken
+from stddb.search import spoken
+from stddb.search.candidates import sieve
 
 
 def phone_error_rate(db: stddb.Database, speech: SpeechSet) -> float:
@@ -36,7 +37,7 @@ def as_if_large(db: stddb.Database, speech: SpeechSet) -> None:
     """``auto`` with the shortcuts that it takes in a large corpus."""
     title = f"{speech.folder.name} as if large"
     with (
-        patch.object(lattice_candidates, "_ARCS_PER_CANDIDATE", 0),
+        patch.object(sieve, "_ARCS_PER_CANDIDATE", 0),
         patch.object(spoken, "_MOST_FRAMES_SCANNED", 0),
     ):
         if speech.folder.name.startswith("english"):

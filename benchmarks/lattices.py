@@ -8,7 +8,7 @@ import numpy as np
 import stddb
 from benchmarks.common import Row, SpeechSet, as_rows, by_query, show, speech_sets, timed
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
-from stddb.search import lattice
+from stddb.search.candidates import phone_lattice
 
 _FALSE_ALARMS = 1.26  # a term and hour
 
@@ -55,8 +55,8 @@ def spoken(db: stddb.Database, speech: SpeechSet) -> None:
         show(title, speech.score(hits, examples=True))
 
     report("one example, suffix", speech.examples(), "suffix")
-    for density in (1, lattice.QUERY_DENSITY, 100):
-        with patch.object(lattice, "QUERY_DENSITY", density):
+    for density in (1, phone_lattice.QUERY_DENSITY, 100):
+        with patch.object(phone_lattice, "QUERY_DENSITY", density):
             report(f"one example, query density {density:g}", speech.examples(), "lattice")
     report("all takes, lattice", speech.takes(), "lattice")
 
@@ -66,7 +66,10 @@ def share_of_adding(speech: SpeechSet) -> float:
     paths, seconds = sorted((speech.folder / "audio").iterdir())[::5], []
     for replacement in ({"wraps": stddb.ingest.hearing.phone_lattices}, {"return_value": []}):
         (path := speech.work / "timing.stddb").unlink(missing_ok=True)
-        with stddb.connect(path) as db, patch("stddb.ingest.hearing.phone_lattices", **replacement):
+        with (
+            stddb.connect(path) as db,
+            patch("stddb.ingest.extraction.phone_lattices", **replacement),
+        ):
             seconds.append(timed(db.add, paths)[1])
     return seconds[0] / seconds[1] - 1
 

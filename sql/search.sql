@@ -1,5 +1,5 @@
 -- Made anew on each connection: stored, they would fail in clients that lack stddb.
--- Each stddb_* macro takes a struct of arguments to Python; see stddb/search/functions.py.
+-- Each stddb_* macro takes a struct of arguments to Python; see stddb/search/udfs/register.py.
 
 -- list() of no rows is NULL, which must mean "no recordings" and not "no filter".
 CREATE TEMP MACRO stddb_among(among) AS

@@ -7,25 +7,25 @@ from typing import Any, Self
 
 from duckdb import DuckDBPyRelation
 
-from stddb import asking
+from stddb import request
 from stddb.audio.files import as_text
-from stddb.cluster.hearing import hearing_at
+from stddb.cluster.indexing import extractor_at
 from stddb.evaluation.saved_run import score_run, verdict_rows
 from stddb.evaluation.scorecard import Scorecard
-from stddb.exporting import writing
+from stddb.exporting import destinations
 from stddb.exporting.report import Player, report_html
 from stddb.exporting.results import Results, as_hits
+from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import read_kwlist
-from stddb.formats.recognised import ReadingOptions
-from stddb.handle import Handle
-from stddb.ingest import adding, importing, upkeep
+from stddb.ingest import audio_files, imports, upkeep
+from stddb.ingest.asr import choose_recogniser
 from stddb.ingest.report import Report
-from stddb.ingest.transcribing import choose_recogniser
+from stddb.open_database import OpenDatabase
 from stddb.progress import log
 from stddb.scoring.metrics import COST_RATIO
 from stddb.search.queries import Phonetic, Query, Spoken, Typed
 from stddb.store import runs
-from stddb.store.checking import find_damage
+from stddb.store.integrity import find_damage
 from stddb.store.summary import summary
 
 PathLike = str | os.PathLike[str]
@@ -48,7 +48,7 @@ class Database:
     """
 
     def __init__(self, path: PathLike, *, read_only: bool = False) -> None:
-        self._handle = Handle(Path(path), read_only=read_only)
+        self._handle = OpenDatabase(Path(path), read_only=read_only)
 
     def __enter__(self) -> Self:
         return self
@@ -115,9 +115,9 @@ class Database:
         recogniser = choose_recogniser(words, None if whisper_model is None else str(whisper_model))
         with (
             self._handle.writing(_FREE_AFTER_ADDING) as connection,
-            hearing_at(scheduler, recogniser) as hear,
+            extractor_at(scheduler, recogniser) as extract,
         ):
-            return adding.add(
+            return audio_files.add(
                 connection,
                 list(map(Path, _several(paths))),
                 metadata=_path(metadata),
@@ -125,7 +125,7 @@ class Database:
                 model=_model(model),
                 lexicon=_path(lexicon),
                 lattice_density=lattice_density,
-                hear=hear,
+                extract=extract,
                 progress=progress,
             )
 
@@ -142,7 +142,7 @@ class Database:
     ) -> Report:
         """Import transcripts, lattices and judgments. The kind of each file is detected."""
         with self._handle.writing() as connection:
-            return importing.import_files(
+            return imports.import_files(
                 connection,
                 self._handle.reader.corpus(),
                 list(map(Path, _several(paths))),
@@ -216,7 +216,7 @@ class Database:
         hits = saved.hits.filter(saved.hits["decision"]) if confident else saved.hits
         keywords = read_kwlist(Path(kwlist)) if kwlist else saved.keywords
         results = Results(self._handle.reader, run, hits, keywords, _path(audio_root))
-        for problem in writing.export(results, Path(out), format, padding_s):
+        for problem in destinations.export(results, Path(out), format, padding_s):
             report._fail(problem)
         return report
 
@@ -256,11 +256,11 @@ class Database:
         if save is not None:
             with self._handle.writing() as connection:
                 runs.check_unused(connection, save)
-        answers = asking.ask(self._handle, queries, given, where, scheduler)
+        answers = request.ask(self._handle, queries, given, where, scheduler)
         if answers.problems:
             raise answers.problems[0]
         if save is not None and queries:
-            asking.save(self._handle, save, answers)
+            request.save(self._handle, save, answers)
         return self._handle.connection.from_arrow(answers.hits)
 
 

@@ -1,5 +1,6 @@
 import csv
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from stddb.commands.demo import CORPUS
 from stddb.commands.main import main
 
 RATE = 16_000
+SHARED = Path(__file__).parents[2] / "shared"  # samples that are not part of the project
 
 
 def sentences():

@@ -21,8 +21,8 @@ from unittest import mock
 import stddb
 from stddb.commands.demo import CORPUS
 from stddb.commands.main import main
-from stddb.ingest import adding, sharding
-from stddb.layers.pieces import Layer
+from stddb.ingest import audio_files, shard_writer
+from stddb.layers.shard_rows import Layer
 from stddb.store import file
 
 AUDIO = CORPUS / "audio"
@@ -52,8 +52,10 @@ NEXT_MIGRATION = """
 def conditions(case, folder):
     sizes = dict.fromkeys(Layer, 2000) | {Layer.SOUND: 450, Layer.PHONES: 150}
     with ExitStack() as patches:
-        patches.enter_context(mock.patch.dict(sharding.MOST_ROWS, {} if case == "merge" else sizes))
-        patches.enter_context(mock.patch.object(adding, "MOST_UNSAVED_FRAMES", 1))
+        patches.enter_context(
+            mock.patch.dict(shard_writer.MOST_ROWS, {} if case == "merge" else sizes)
+        )
+        patches.enter_context(mock.patch.object(audio_files, "MOST_UNSAVED_FRAMES", 1))
         if case == "migration":
             files = [*file.sql_files("migrations"), folder / "9999_later.sql"]
             patches.enter_context(mock.patch.object(file, "sql_files", return_value=files))
@@ -133,7 +135,7 @@ class Soak:
             ):
                 assert db.check() == []
                 kept = db.sql("SELECT count(*) FROM recordings").fetchall()[0][0]
-        spy = mock.patch.object(adding, "index_files", wraps=adding.index_files)
+        spy = mock.patch.object(audio_files, "index_files", wraps=audio_files.index_files)
         with conditions(case, self.folder), spy as indexing:
             status = run_command(case, path, self.folder)
             assert status == 0 or (case, kept) == ("remove", 4)  # there is nothing left to remove

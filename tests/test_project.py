@@ -14,9 +14,9 @@ from stddb.search.queries import Options
 
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
-    "__main__ commands __init__ database asking handle cluster training evaluation exporting "
-    "ingest search store layers formats recognizers phonetics methods scoring features audio "
-    "parallel columns arrays progress errors version"
+    "__main__ commands __init__ database request open_database cluster training evaluation "
+    "exporting ingest search store layers formats pretrained recognizers phonetics methods "
+    "scoring features audio parallel columns arrays progress errors version"
 ).split()
 
 

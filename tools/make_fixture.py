@@ -17,7 +17,7 @@ import stddb
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.commands.demo import CORPUS
 from stddb.features.log_mel import BANDS, log_mel
-from stddb.ingest.configuring import load_model
+from stddb.ingest.configuration import load_model
 
 RECORDINGS = [CORPUS / "audio" / "sea" / "keeper.ogg", CORPUS / "audio" / "farm" / "supper.ogg"]
 TAPS, STRIDE = 9, 3

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats
-from stddb.audio.activity import Segment, find_segments, tick_powers, trim_example
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.audio.decode import AudioFile, open_audio
+from stddb.audio.vad import Segment, find_segments, tick_powers, trim_example
 from stddb.errors import StddbError
 
 LONGEST_EXAMPLE_S = 30.0

@@ -53,7 +53,7 @@ def open_existing(path: Path, *, writable: bool = False) -> "Database":
 
 
 def print_rows(rows: "pa.Table", kind: Format) -> None:
-    from stddb.formats.results import write_results
+    from stddb.formats.tables.results import write_results
 
     write_results(rows, kind.value, sys.stdout)
 

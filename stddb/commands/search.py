@@ -22,7 +22,6 @@ from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from stddb.exporting.results import Results
-    from stddb.handle import Handle
     from stddb.search.queries import Query
 
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
@@ -88,9 +87,9 @@ def search(
 
     Example: stddb search corpus.stddb "new york" --where "year = 2024"
     """
-    from stddb import asking
+    from stddb import request
     from stddb.exporting.results import Results
-    from stddb.formats.terms import keywords_in
+    from stddb.formats.tables.terms import keywords_in
     from stddb.progress import a_few
     from stddb.store.runs import check_unused
 
@@ -115,12 +114,12 @@ def search(
         handle = opened.enter_context(_opened(db, writable=save is not None and scheduler is None))
         if save is not None:
             check_unused(handle.connection, save)
-        answers = asking.ask(handle, queries, options, where, scheduler)
+        answers = request.ask(handle, queries, options, where, scheduler)
         if save is not None and answers.answered:
             if handle.file.read_only:  # for the workers' sake, until now
                 opened.close()
                 handle = opened.enter_context(_opened(db, writable=True))
-            asking.save(handle, save, answers, keywords)
+            request.save(handle, save, answers, keywords)
         for line in dict.fromkeys(map(str, problems := answers.problems)):
             log.error("%s", f"{terms}: {line}" if terms else line)
         results = Results(handle.reader, title, answers.hits, keywords, audio_root)
@@ -128,16 +127,16 @@ def search(
             raise typer.Exit(1)
 
 
-def _opened(path: Path, *, writable: bool) -> "closing[Handle]":
-    from stddb.handle import Handle
+def _opened(path: Path, *, writable: bool) -> "closing[OpenDatabase]":
+    from stddb.open_database import OpenDatabase
 
-    return closing(Handle(path, read_only=not (writable and path.exists())))
+    return closing(OpenDatabase(path, read_only=not (writable and path.exists())))
 
 
 def _show(results: "Results", kind: HitFormat, report: Path | None) -> bool:
     """Whether the report, if there is one, has all its sound."""
+    from stddb.exporting.destinations import export, print_hits
     from stddb.exporting.terminal import table_for_people
-    from stddb.exporting.writing import export, print_hits
 
     problems = export(results, report, "html", None) if report else []
     for line in problems:
@@ -158,7 +157,7 @@ def _queries(
     like: str | None,
     channel: int | None,
 ) -> "list[Query]":
-    from stddb.formats.terms import read_examples, read_terms
+    from stddb.formats.tables.terms import read_examples, read_terms
     from stddb.search.queries import Phonetic, Spoken, Typed
 
     if sum(given is not None for given in (term, terms, phones, audio, examples, like)) != 1:

@@ -4,12 +4,12 @@ from collections import defaultdict
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.evaluation.judging import Hit, Judged, Place, Reference, Token, place_of
+from stddb.evaluation.hit_alignment import Hit, Judged, Place, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import Excerpt, read_ecf, read_kwlist, read_kwslist
-from stddb.formats.rttm import parse_lexemes
 from stddb.formats.text import read_text
+from stddb.formats.transcripts.rttm import parse_lexemes
 
 
 def score_files(kwslist: Path, ecf: Path, kwlist: Path, reference: Path) -> Scorecard:

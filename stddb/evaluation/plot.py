@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.formats.saving import replacing
+from stddb.formats.atomic_write import replacing
 from stddb.scoring.metrics import Curves
 
 _KINDS = (".png", ".svg", ".pdf")

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from stddb.errors import StddbError
-from stddb.evaluation.judging import Hit, Judged, Place, Reference, Token, place_of
+from stddb.evaluation.hit_alignment import Hit, Judged, Place, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
 from stddb.formats.annotations import grouped
-from stddb.formats.recognised import ReadingOptions, read_recognised, transcripts_in
-from stddb.formats.terms import read_term_facts
-from stddb.ingest.matching import Matching
+from stddb.formats.detection import ReadingOptions, read_recognised, transcripts_in
+from stddb.formats.tables.terms import read_term_facts
+from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.layers.corpus import Corpus
 from stddb.layers.lattices import readings
 from stddb.progress import a_few, counted, log
@@ -34,7 +34,7 @@ def score_run(
     facts = {"term": {query: query for query in saved.queries}}
     for column, values in (read_term_facts(terms, saved.queries) if terms else {}).items():
         facts[column] = facts.get(column, {}) | values
-    transcribed = _transcribed(Matching(corpus, known), reference, ReadingOptions(tiers))
+    transcribed = _transcribed(RecordingMatcher(corpus, known), reference, ReadingOptions(tiers))
     searched = known.keys() & (saved.options.get("among") or known)
     if not (said := {name: words for name, words in transcribed.items() if name in searched}):
         raise StddbError(
@@ -93,11 +93,13 @@ def verdict_rows(card: Scorecard) -> Iterator[dict[str, Any]]:
             yield {"query": query, **occurrences[n]._asdict(), "verdict": "miss"}
 
 
-def _transcribed(matching: Matching, path: Path, options: ReadingOptions) -> dict[str, list[Word]]:
+def _transcribed(
+    matching: RecordingMatcher, path: Path, options: ReadingOptions
+) -> dict[str, list[Word]]:
     return grouped(
         (name, word)
         for file in transcripts_in(path)
-        for name, utterance in matching.utterances(file, read_recognised(file, options))
+        for name, utterance in matching.hypotheses(file, read_recognised(file, options))
         for word in utterance.words
     )
 

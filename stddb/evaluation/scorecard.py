@@ -7,9 +7,9 @@ from typing import Any
 import pyarrow as pa
 
 from stddb.errors import StddbError
-from stddb.evaluation.judging import Judged
+from stddb.evaluation.hit_alignment import Judged
 from stddb.formats.annotations import grouped
-from stddb.formats.table import header_key
+from stddb.formats.tables.delimited import header_key
 from stddb.scoring.metrics import Curves, Figures, curves, figures
 
 Facts = Mapping[str, Mapping[str, Any]]  # by column, and then by query or recording

@@ -9,8 +9,8 @@ import soundfile
 
 from stddb.exporting.results import Results, file_name
 from stddb.exporting.sounds import Clip, with_clips
-from stddb.formats.results import write_results
-from stddb.formats.saving import replacing, save_text
+from stddb.formats.atomic_write import replacing, save_text
+from stddb.formats.tables.results import write_results
 
 
 def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:

@@ -15,8 +15,8 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.nist import KeywordList
 from stddb.scoring.hits import Hits
-from stddb.search.heard_text import Heard, with_words
-from stddb.search.searcher import HIT_SCHEMA
+from stddb.search.access.matched_text import MatchedText, with_words
+from stddb.search.batch import HIT_SCHEMA
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
@@ -61,7 +61,7 @@ class Results:
         times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
         starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
         sides = [
-            Heard.at(corpus, Hits(np.array(tracks, int), *times, np.zeros(len(rows))))
+            MatchedText.at(corpus, Hits(np.array(tracks, int), *times, np.zeros(len(rows))))
             for times in ((starts - _CONTEXT_MS, starts), (ends, ends + _CONTEXT_MS))
         ]
         before, after = with_words(self.reader, sides)

@@ -8,10 +8,10 @@ from typing import Any
 from stddb.errors import StddbError
 from stddb.exporting.results import Results, distinct
 from stddb.formats.annotations import Cue, Tier, grouped
-from stddb.formats.audacity import labels_text
-from stddb.formats.elan import elan_text
-from stddb.formats.subtitles import vtt_text
-from stddb.formats.textgrid import textgrid_text
+from stddb.formats.transcripts.audacity import labels_text
+from stddb.formats.transcripts.elan import elan_text
+from stddb.formats.transcripts.subtitles import vtt_text
+from stddb.formats.transcripts.textgrid import textgrid_text
 
 EXTENSIONS = {"textgrid": ".TextGrid", "elan": ".eaf", "audacity": ".txt", "vtt": ".vtt"}
 Row = Mapping[str, Any]

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from stddb.errors import StddbError
 from stddb.progress import a_few, log
-from stddb.recognizers.words import Utterance
+from stddb.recognizers.words import Hypothesis
 
 LATEST_S = 2_000_000  # times are indexed as 32-bit milliseconds
 _NOT_WORDS = re.compile(
@@ -31,7 +31,7 @@ class Said(NamedTuple):
     """All that a file says about one recording."""
 
     name: str
-    parts: Sequence[Utterance | Cue]
+    parts: Sequence[Hypothesis | Cue]
     media: Sequence[str] = ()  # other names to know the recording by, the surest first
 
 

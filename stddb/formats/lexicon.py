@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.formats.table import parse_table
+from stddb.formats.tables.delimited import parse_table
 from stddb.formats.text import read_text
 from stddb.phonetics.cmudict import Pronunciation
 from stddb.phonetics.words import split_words

@@ -15,7 +15,7 @@ from stddb.formats.xml import attribute, parse_xml, xml_text
 KWLIST_SIGNATURE = re.compile(r"\s*<(\?xml|!|kwlist|termlist)")
 
 
-class Keyword(NamedTuple):
+class ListedKeyword(NamedTuple):
     kwid: str
     text: str
     facts: dict[str, str]
@@ -25,7 +25,7 @@ class KeywordList(NamedTuple):
     name: str
     language: str
     ignores_case: bool
-    keywords: list[Keyword]
+    keywords: list[ListedKeyword]
 
 
 class Excerpt(NamedTuple):
@@ -53,7 +53,7 @@ def read_kwlist(path: Path) -> KeywordList:
         facts = {
             fact.findtext("name", ""): fact.findtext("value", "") for fact in node.iter("attr")
         }
-        keywords.append(Keyword(node.get("kwid") or node.get("termid") or text, text, facts))
+        keywords.append(ListedKeyword(node.get("kwid") or node.get("termid") or text, text, facts))
     ignores_case = root.get("compareNormalize", "lowercase") == "lowercase"
     return KeywordList(path.name, root.get("language", "unknown"), ignores_case, keywords)
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.ingest import configuring, merging, sharding
-from stddb.ingest.adding import index_files
-from stddb.ingest.mending import mend
-from stddb.ingest.planning import plan_files
+from stddb.ingest import compaction, configuration, shard_writer
+from stddb.ingest.audio_files import index_files
+from stddb.ingest.file_plan import plan_files
+from stddb.ingest.repair import repair
 from stddb.ingest.report import Report
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import MOST_PERMUTATIONS
@@ -27,7 +27,7 @@ def remove(connection: Connection, recording_ids: list[str]) -> None:
     with changing_index(connection):
         recordings.delete_recordings(connection, recording_ids)
         stored.put(connection, "removing", recording_ids)
-    merging.compact(connection, read_settings(connection))
+    compaction.compact(connection, read_settings(connection))
     stored.put(connection, "removing", None)
 
 
@@ -43,12 +43,12 @@ def reindex(
     """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
-    report, chosen = Report(), FrontEnd(configuring.load_model(model)) if model else None
-    was_damaged = mend(connection, report._fail, has_new_model=chosen is not None)
+    report, chosen = Report(), FrontEnd(configuration.load_model(model)) if model else None
+    was_damaged = repair(connection, report._fail, has_new_model=chosen is not None)
     asked = [chosen and [chosen.model and chosen.model.fingerprint], permutations, lattice_density]
     is_resumed = not was_damaged and stored.unfinished_rebuild(connection)[1] == asked
     old = read_settings(connection)
-    settings = configuring.with_density(old, lattice_density)
+    settings = configuration.with_density(old, lattice_density)
     if chosen and not is_resumed:
         paths = [
             Path(r.path)
@@ -57,7 +57,7 @@ def reindex(
         ]
         settings = _with_model(settings, chosen, lexicon, paths)
     else:
-        settings = configuring.with_lexicon(settings, lexicon)
+        settings = configuration.with_lexicon(settings, lexicon)
     if settings.hashing:
         count = permutations or len((old.hashing or settings.hashing).permutations)
         settings = replace(settings, hashing=settings.hashing.with_permutations(count))
@@ -67,12 +67,12 @@ def reindex(
             _begin(connection, settings, is_new_model=chosen is not None)
             stored.begin_rebuild(connection, asked)
         stored.write_lexicon(connection, settings.lexicon)
-        sharding.respell_words(connection, settings)
+        shard_writer.respell_words(connection, settings)
     known = recordings.read_recordings(connection)
-    unheard = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
-    plan = plan_files(map(Path, filter(None, unheard.values())), known, None, report._fail)
+    unindexed = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
+    plan = plan_files(map(Path, filter(None, unindexed.values())), known, None, report._fail)
     index_files(connection, settings, plan.jobs, report, progress=progress)
-    report.indexed = sorted(known.keys() - unheard.keys() | set(report.indexed))
+    report.indexed = sorted(known.keys() - unindexed.keys() | set(report.indexed))
     return report
 
 
@@ -95,7 +95,7 @@ def _with_model(
             f"{missing[0]}: a new model needs all the audio, and this has gone; 'stddb add' it "
             "from its new place, or 'stddb remove' it"
         )
-    settings = configuring.with_lexicon(replace(settings, front_end=front_end), lexicon)
-    if (fitted := configuring.fitted(settings, front_end.model, paths)) is None:
+    settings = configuration.with_lexicon(replace(settings, front_end=front_end), lexicon)
+    if (fitted := configuration.fitted(settings, front_end.model, paths)) is None:
         raise StddbError("this model needs some speech, and the database has none")
     return fitted

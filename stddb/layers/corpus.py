@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Array, Bools, Ints, kernel
-from stddb.formats.judgments import Judgment
-from stddb.layers.pieces import Layer
+from stddb.formats.tables.judgments import Judgment
 from stddb.layers.settings import Settings
+from stddb.layers.shard_rows import Layer
 from stddb.phonetics.words import split_words
 
 _TRACK_SHIFT = 32

@@ -46,13 +46,13 @@ class FrontEnd:
         return round(self.model.description.context_s * 1000 / self.frame_ms) if self.model else 0
 
     @property
-    def hears_phones(self) -> bool:
+    def has_phones(self) -> bool:
         return self.model is not None and bool(self.model.description.phones)
 
     def load(self) -> None:
         """Read now all that ``frames`` and ``phones`` would read when first called."""
         if self.model is not None:
-            _ = self.model.network, self.hears_phones and self.model.statistics
+            _ = self.model.network, self.has_phones and self.model.statistics
 
     def phones(self, frames: Frames) -> TimedPhones:
         return decode(posteriors(frames), self.bigram)
@@ -62,7 +62,7 @@ class FrontEnd:
 
     @property
     def bigram(self) -> Floats:
-        if self.model is None or not self.hears_phones:
+        if self.model is None or not self.has_phones:
             raise ValueError("this front end hears no phones")
         return self.model.statistics.bigram
 

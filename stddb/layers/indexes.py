@@ -7,11 +7,11 @@ import numpy as np
 
 from stddb.arrays import Array, Floats, Ints
 from stddb.layers.front_end import MFCC, Frames
-from stddb.layers.phone_text import DOUBTS, EDGES, ENDS, SPELLINGS, STARTS, TEXT
-from stddb.layers.pieces import Layer, Piece
+from stddb.layers.phone_text import EDGES, ENDS, SPELLINGS, STARTS, TEXT, UNCERTAINTIES
+from stddb.layers.shard_rows import Layer, Piece
 from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
-from stddb.methods.lattice.counting import InvertedIndex
+from stddb.methods.lattice.expected_counts import InvertedIndex
 from stddb.methods.lattice.slots import Slots
 from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, draw_permutations, sign
 from stddb.methods.suffix.index import SuffixIndex
@@ -54,7 +54,7 @@ def array_names(layer: Layer, frame_kinds: Sequence[str]) -> tuple[Sequence[str]
     return {
         Layer.SOUND: (frame_kinds, (SIGNATURES, ORDERS)),
         Layer.PHONES: ((TEXT, STARTS, ENDS), (SUFFIXES, BUCKETS)),
-        Layer.WORDS: ((TEXT, STARTS, ENDS, EDGES, SPELLINGS, DOUBTS), (SUFFIXES, BUCKETS)),
+        Layer.WORDS: ((TEXT, STARTS, ENDS, EDGES, SPELLINGS, UNCERTAINTIES), (SUFFIXES, BUCKETS)),
         Layer.PHONE_LATTICES: ((*Arcs._fields, *Regrets._fields), Slots._fields),
         Layer.WORD_LATTICES: (Arcs._fields, InvertedIndex._fields),
     }[layer]

@@ -10,7 +10,7 @@ import numpy as np
 
 from stddb.arrays import concatenated_ranges
 from stddb.layers.front_end import FrontEnd
-from stddb.layers.pieces import NETWORK, Layer, Piece
+from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.graph import Lattice, joined

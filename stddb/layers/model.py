@@ -12,7 +12,7 @@ from pathlib import Path
 from stddb.errors import StddbError
 from stddb.formats.lexicon import parse_lexicon
 from stddb.formats.text import read_bytes, read_text
-from stddb.phonetics.letter_to_sound import LetterToSound
+from stddb.phonetics.g2p import G2P
 from stddb.phonetics.speller import Speller
 from stddb.recognizers import model_files
 from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
@@ -82,7 +82,7 @@ class Model:
         guesser = None
         if data := self.read(model_files.GUESSER):
             with self.blaming(model_files.GUESSER):
-                guesser = LetterToSound.load(io.BytesIO(data))
+                guesser = G2P.load(io.BytesIO(data))
         bare = Speller(self.description.phones, self.description.spelling, guesser=guesser)
         text = (self.read(model_files.LEXICON) or b"").decode()
         return bare.with_lexicon(

@@ -8,14 +8,14 @@ import numpy as np
 
 from stddb.arrays import Array, Ints, concatenated_ranges, kernel
 from stddb.layers.front_end import FrontEnd
-from stddb.layers.pieces import NETWORK, Layer, Piece
+from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
 from stddb.recognizers.words import Word
 
 TEXT, STARTS, ENDS = "text", "starts_ms", "ends_ms"
-EDGES, SPELLINGS, DOUBTS = "edges", "spellings", "doubts"  # for words only
-MOST_DOUBT = 255
+EDGES, SPELLINGS, UNCERTAINTIES = "edges", "spellings", "doubts"  # for words only
+MOST_UNCERTAINTY = 255
 
 
 def lay_out(phones: Ints, starts_ms: Ints, ends_ms: Ints, **others: Array) -> dict[str, Array]:
@@ -61,12 +61,12 @@ def phones_within(
 def phone_pieces(front_end: FrontEnd, sound: Iterable[Piece]) -> list[Piece]:
     """From pieces of sound that come track by track, in time order."""
     return [
-        Piece(Layer.PHONES, *track, NETWORK, 0, _heard_phones(front_end, own))
+        Piece(Layer.PHONES, *track, NETWORK, 0, _decoded_phones(front_end, own))
         for track, own in groupby(sound, lambda piece: (piece.recording_id, piece.channel))
     ]
 
 
-def _heard_phones(front_end: FrontEnd, stretches: Iterable[Piece]) -> dict[str, Array]:
+def _decoded_phones(front_end: FrontEnd, stretches: Iterable[Piece]) -> dict[str, Array]:
     parts = []
     for piece in stretches:
         phones, *frames = front_end.phones(piece.rows)
@@ -96,11 +96,13 @@ class WordSpeller:
         place = concatenated_ranges(np.zeros_like(counts), counts)
         onsets, steps = np.take(starts_s, word), np.subtract(ends_s, starts_s)[word] / counts[word]
         starts, ends = (np.rint(1000 * (onsets + steps * (place + n))) for n in (0, 1))
-        doubts = np.rint((1 - np.nan_to_num(np.array(confidences, float), nan=1)) * MOST_DOUBT)
+        uncertainties = np.rint(
+            (1 - np.nan_to_num(np.array(confidences, float), nan=1)) * MOST_UNCERTAINTY
+        )
         others = {
             EDGES: edges.astype(np.uint8),
             SPELLINGS: codes,
-            DOUBTS: doubts[word].astype(np.uint8),
+            UNCERTAINTIES: uncertainties[word].astype(np.uint8),
         }
         return lay_out(phones, starts, ends, **others)
 

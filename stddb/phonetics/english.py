@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from stddb.phonetics import cmudict, letter_to_sound, numbers
+from stddb.phonetics import cmudict, g2p, numbers
 from stddb.phonetics.guesses import Guess, best_combinations, model_guesses
 
 # Each phone's distinctive features. Diphthongs take their start's place and their glide's.
@@ -84,7 +84,7 @@ def _listed(word: str) -> tuple[Guess, ...]:
 def _unlisted(word: str) -> tuple[Guess, ...]:
     if not word:
         return ()
-    guesses = model_guesses(letter_to_sound.bundled_model(), word)
+    guesses = model_guesses(g2p.bundled_model(), word)
     has_vowel = bool(set(word) & set("aeiouy"))
     if not word.isalpha() or (has_vowel and len(word) > _LONGEST_INITIALISM):
         return guesses

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from stddb.phonetics.cmudict import Pronunciation
-from stddb.phonetics.letter_to_sound import LetterToSound
+from stddb.phonetics.g2p import G2P
 
 MOST_GUESSES = 8
 _MODEL_GUESSES = 5
@@ -17,7 +17,7 @@ class Guess(NamedTuple):
     cost: float  # nats less likely than the best guess
 
 
-def model_guesses(model: LetterToSound, word: str) -> tuple[Guess, ...]:
+def model_guesses(model: G2P, word: str) -> tuple[Guess, ...]:
     guesses = model.guess(word, _MODEL_GUESSES)
     odds = [(phones, probability / guesses[0][1]) for phones, probability in guesses]
     return tuple(Guess(phones, -math.log(ratio)) for phones, ratio in odds if ratio >= _LEAST_ODDS)

@@ -12,8 +12,8 @@ from stddb.arrays import Ints
 from stddb.errors import StddbError
 from stddb.phonetics import english
 from stddb.phonetics.cmudict import Pronunciation
+from stddb.phonetics.g2p import G2P
 from stddb.phonetics.guesses import Guess, best_combinations, model_guesses
-from stddb.phonetics.letter_to_sound import LetterToSound
 from stddb.phonetics.words import base_letter, split_letters, split_words
 
 Lexicon = Mapping[str, Sequence[Pronunciation]]
@@ -51,7 +51,7 @@ class Speller:
     phones: tuple[str, ...] = english.PHONES
     spelling: Spelling = "english"
     lexicon: Lexicon = field(default_factory=dict)
-    guesser: LetterToSound | None = None
+    guesser: G2P | None = None
 
     def with_lexicon(self, lexicon: Lexicon) -> "Speller":
         return replace(self, lexicon={**self.lexicon, **lexicon})

@@ -12,7 +12,7 @@ _BEFORE, _SPIKE, _AFTER = range(3)
 _NEW, _AGAIN = 3, 4  # moves that begin a phone: after another, or after itself
 
 
-class Weights(NamedTuple):
+class DecoderWeights(NamedTuple):
     """Beside the spike head's 1. Chosen on held-out training speakers."""
 
     frame: float = 0.3
@@ -20,8 +20,8 @@ class Weights(NamedTuple):
     bonus: float = 0.5  # nats for each phone
 
 
-WEIGHTS = Weights()
-_WITHOUT_SPIKES = Weights(frame=1.0, bigram=0.3, bonus=-1.0)
+WEIGHTS = DecoderWeights()
+_WITHOUT_SPIKES = DecoderWeights(frame=1.0, bigram=0.3, bonus=-1.0)
 
 
 class TimedPhones(NamedTuple):
@@ -30,7 +30,7 @@ class TimedPhones(NamedTuple):
     ends: Ints
 
 
-def weights_for(posteriors: Posteriors) -> Weights:
+def weights_for(posteriors: Posteriors) -> DecoderWeights:
     return WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES
 
 

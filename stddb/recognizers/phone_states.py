@@ -1,7 +1,7 @@
 """How a phone network's outputs score a path of phones.
 
 Each phone passes through three states: before its spike, in it, and after it. A state's score
-joins the frame head's belief in the phone with the spike head's in a spike or a blank. A model
+joins the frame head's posterior of the phone with the spike head's of a spike or a blank. A model
 with no spike head scores all three alike, which leaves a plain one-state model.
 """
 
@@ -21,7 +21,7 @@ class Posteriors(NamedTuple):
     spikes: Ints
     edges: Ints
 
-    def edge_beliefs(self, edge: int, frames: Ints) -> Floats:
+    def edge_posteriors(self, edge: int, frames: Ints) -> Floats:
         """That each frame's phone OPENS a word, or CLOSES one. 1 if the model cannot say."""
         if len(self.edges) == 0:
             return np.ones(len(frames))

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from stddb.arrays import Floats
-from stddb.audio.activity import Segment
 from stddb.audio.clock import to_seconds
+from stddb.audio.vad import Segment
 from stddb.recognizers.words import Word
 
 # Twice as fast as pocketsphinx's defaults, for under two points of word error.
@@ -40,13 +40,13 @@ def _transcribe(decoder: Any, segment: Segment, samples: Floats) -> tuple[list[W
     words = [
         Word(
             segment.channel,
-            to_seconds(segment.start + heard.start_frame),
-            to_seconds(segment.start + heard.end_frame + 1),
-            heard.word.partition("(")[0],
-            min(heard.prob, 1.0),
+            to_seconds(segment.start + entry.start_frame),
+            to_seconds(segment.start + entry.end_frame + 1),
+            entry.word.partition("(")[0],
+            min(entry.prob, 1.0),
         )
-        for heard in decoder.seg() or ()
-        if heard.word[0] not in "<[("  # silences and noises
+        for entry in decoder.seg() or ()
+        if entry.word[0] not in "<[("  # silences and noises
     ]
     if (lattice := decoder.get_lattice()) is None:
         return words, ""

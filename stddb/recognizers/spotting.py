@@ -19,7 +19,7 @@ _NEVER = 1 << 60
 _FEWEST_PER_THREAD = 200
 
 
-class Weights(NamedTuple):
+class HeadWeights(NamedTuple):
     """How much each head counts, in sixteenths."""
 
     frame: int = 5
@@ -28,8 +28,8 @@ class Weights(NamedTuple):
     most_nats: int = 12  # that one frame can cost, so that one odd phone is not fatal
 
 
-WEIGHTS = Weights()
-_WITHOUT_SPIKES = Weights(frame=8, spike=0)
+WEIGHTS = HeadWeights()
+_WITHOUT_SPIKES = HeadWeights(frame=8, spike=0)
 
 
 class Spots(NamedTuple):
@@ -39,7 +39,11 @@ class Spots(NamedTuple):
 
 
 def spot(
-    posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints, weights: Weights | None = None
+    posteriors: Posteriors,
+    phones: Ints,
+    edges: Ints,
+    windows: Ints,
+    weights: HeadWeights | None = None,
 ) -> Spots:
     """The cheapest path of ``phones`` within each window; of equals, the longest.
 
@@ -62,7 +66,12 @@ def spot(
 
 @kernel
 def _spot(
-    posteriors: Posteriors, phones: Ints, edges: Ints, windows: Ints, weights: Weights, found: Spots
+    posteriors: Posteriors,
+    phones: Ints,
+    edges: Ints,
+    windows: Ints,
+    weights: HeadWeights,
+    found: Spots,
 ) -> None:
     length, unit = len(phones), 16 * STEPS_PER_NAT
     by_frame, by_edge = posteriors.phones, posteriors.edges

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from stddb.arrays import Floats
-from stddb.audio.activity import Segment
 from stddb.audio.clock import SAMPLE_RATE, to_seconds
+from stddb.audio.vad import Segment
 from stddb.errors import StddbError, first_line, require_extra
 from stddb.parallel import process_cores
-from stddb.recognizers.words import Utterance, Word
+from stddb.recognizers.words import Hypothesis, Word
 
 DEFAULT_MODEL = "base"
 WINDOW_S = 28.0  # a call costs the same for anything up to 30 s, so segments share one
@@ -38,7 +38,7 @@ class Whisper:
                 "--whisper-model a size such as 'base', or a faster-whisper folder"
             ) from error
 
-    def transcribe(self, parts: Sequence[tuple[Segment, Floats]]) -> list[Utterance]:
+    def transcribe(self, parts: Sequence[tuple[Segment, Floats]]) -> list[Hypothesis]:
         """Segments of one channel, heard end to end. A word goes to the one that holds its end."""
         bounds = np.cumsum([0, *(len(samples) / SAMPLE_RATE for _, samples in parts)])
         sentences, _ = self._model.transcribe(
@@ -57,4 +57,4 @@ class Whisper:
             start_s, end_s = (times + to_seconds(segment.start)).round(3).tolist()
             if text := word.word.strip():
                 words.append(Word(segment.channel, start_s, end_s, text, float(word.probability)))
-        return [Utterance(parts[0][0].channel, words)]
+        return [Hypothesis(parts[0][0].channel, words)]

@@ -22,7 +22,7 @@ class Word(NamedTuple):
     speaker: str | None = None
 
 
-class Utterance(NamedTuple):
+class Hypothesis(NamedTuple):
     """The words of one stretch of speech, and the lattice that they came from, if there is one."""
 
     channel: int
@@ -30,17 +30,17 @@ class Utterance(NamedTuple):
     lattice: Lattice | None = None
 
     @classmethod
-    def by_channel(cls, words: Sequence[Word]) -> list["Utterance"]:
+    def by_channel(cls, words: Sequence[Word]) -> list["Hypothesis"]:
         channels = sorted({word.channel for word in words})
         return [cls(n, [word for word in words if word.channel == n]) for n in channels]
 
     @classmethod
-    def of(cls, lattice: Lattice, channel: int = 1) -> "Utterance":
+    def of(cls, lattice: Lattice, channel: int = 1) -> "Hypothesis":
         """The best path. A word's confidence counts all its arcs that cover its middle."""
         starts, ends = lattice.times_ms[lattice.sources], lattice.times_ms[lattice.targets]
         arcs = (path := lattice.best_path())[lattice.is_spoken[path]]
-        beliefs = lattice.agreeing(arcs).clip(0, 1).round(9)
-        columns = starts[arcs] / 1000, ends[arcs] / 1000, lattice.labels[arcs], beliefs
+        confidences = lattice.agreeing(arcs).clip(0, 1).round(9)
+        columns = starts[arcs] / 1000, ends[arcs] / 1000, lattice.labels[arcs], confidences
         rows = zip(*(column.tolist() for column in columns), strict=True)
         return cls(channel, [Word(channel, *row) for row in rows], lattice)
 
@@ -53,11 +53,11 @@ def is_word(label: str) -> bool:
 def one_path(words: Sequence[Word]) -> Lattice:
     """A transcript as a lattice. Beside each word, a silent arc takes what its confidence lacks."""
     _, starts_s, ends_s, texts, confidences, _ = zip(*words, strict=True)
-    beliefs = np.nan_to_num(np.array(confidences, float), nan=1).clip(0, 1)
+    confidences = np.nan_to_num(np.array(confidences, float), nan=1).clip(0, 1)
     labels = np.full((len(words), 3), "", object)
     labels[:, 0] = texts
     sources = (2 * np.arange(len(words))[:, None] + [0, 0, 1]).ravel()[:-1]
-    posteriors = np.stack([beliefs, 1 - beliefs, np.ones(len(words))], axis=1).ravel()[:-1]
+    posteriors = np.stack([confidences, 1 - confidences, np.ones(len(words))], axis=1).ravel()[:-1]
     times_ms = np.rint(1000 * np.stack([starts_s, ends_s], axis=1)).astype(int).ravel()
     kept = (posteriors > 0) | labels.ravel()[:-1].astype(bool)
     return Lattice(

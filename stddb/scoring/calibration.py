@@ -49,8 +49,8 @@ def with_term_frequency(logits: Floats) -> Floats:
     """
     scaled = logits.clip(max=_SUREST) + np.log(_COUNTS)[:, None]
     gains = np.logaddexp(0, scaled)
-    beliefs = _PRIOR_SLOPE * np.log(_COUNTS) - _FINDABLE * _COUNTS + gains.sum(axis=1)
-    wrong = np.exp(beliefs - beliefs.max())[:, None] * np.exp(-gains)
+    log_rates = _PRIOR_SLOPE * np.log(_COUNTS) - _FINDABLE * _COUNTS + gains.sum(axis=1)
+    wrong = np.exp(log_rates - log_rates.max())[:, None] * np.exp(-gains)
     return logits + np.log(_COUNTS @ wrong / wrong.sum(axis=0))
 
 
@@ -70,24 +70,24 @@ def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float)
 
 
 def fit(
-    features: Features, right: Bools, offsets: Floats, prior: Weights, firmness: float
+    features: Features, right: Bools, offsets: Floats, prior: Weights, prior_count: float
 ) -> dict[str, float]:
-    """Logistic regression, drawn towards ``prior`` as if by ``firmness`` more examples.
+    """Logistic regression, drawn towards ``prior`` as if by ``prior_count`` more examples.
 
     scikit-learn's has neither a prior mean nor offsets.
     """
     names = [*features, CONSTANT]
     rows = np.column_stack([*features.values(), np.ones(len(right))])
-    pull = firmness * (rows.T @ rows / len(rows) + 1e-2 * np.eye(len(names))) / 4
+    precision = prior_count * (rows.T @ rows / len(rows) + 1e-2 * np.eye(len(names))) / 4
     weights = start = np.array([prior.get(name, 0.0) for name in names])
 
     def loss(trial: Floats) -> float:
         margins = np.where(right, 1, -1) * (rows @ trial + offsets)
-        return np.logaddexp(0, -margins).sum() + (trial - start) @ pull @ (trial - start) / 2
+        return np.logaddexp(0, -margins).sum() + (trial - start) @ precision @ (trial - start) / 2
 
     for _ in range(_NEWTON_STEPS):
-        beliefs = sigmoid(rows @ weights + offsets)
-        slope = rows.T @ (right - beliefs) - pull @ (weights - start)
-        step = np.linalg.solve((rows.T * beliefs * (1 - beliefs)) @ rows + pull, slope)
+        posteriors = sigmoid(rows @ weights + offsets)
+        slope = rows.T @ (right - posteriors) - precision @ (weights - start)
+        step = np.linalg.solve((rows.T * posteriors * (1 - posteriors)) @ rows + precision, slope)
         weights = min((weights + step * size for size in (1, 0.3, 0.1, 0.01, 0)), key=loss)
     return dict(zip(names, weights.round(4).tolist(), strict=True))

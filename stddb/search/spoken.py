@@ -7,7 +7,7 @@ import numpy as np
 from stddb.arrays import Floats, Ints
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
-from stddb.layers.pieces import Layer
+from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw.warping import align
 from stddb.phonetics.speller import CLOSES, OPENS, Variant
 from stddb.recognizers.network import EMBEDDING
@@ -16,13 +16,13 @@ from stddb.recognizers.spotting import spot
 from stddb.scoring.calibration import CONSTANT, Features, weighted
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, cohort_adjusted, z_norm
-from stddb.search.cohort import Cohort, thinned
-from stddb.search.lattice_candidates import sifted
+from stddb.search.access.frames import Excerpts, front_end_of
+from stddb.search.candidates.dtw_scan import scan
+from stddb.search.candidates.lsh import look_up
+from stddb.search.candidates.sieve import sifted
 from stddb.search.queries import Options
-from stddb.search.scan_candidates import scan
-from stddb.search.signature_candidates import look_up
-from stddb.search.sound import Excerpts, front_end_of
-from stddb.search.subsystems import (
+from stddb.search.rescoring.cohort import Cohort, thinned
+from stddb.search.rescoring.subsystems import (
     DECODED_PHONES,
     SUBSYSTEMS,
     WORD_EDGES,
@@ -61,10 +61,13 @@ def gather(
     """Hits with the fused standard score; and the features that calibrate it."""
     kinds = chosen_kinds(whole, options.features)
     uses_phones = options.method == "auto" and not options.features
-    heard = heard_variants(whole, takes) if uses_phones else []
+    decoded = decoded_variants(whole, takes) if uses_phones else []
     if not corpus.shards[Layer.SOUND]:
         return Hits.joined([]), {}
-    places, norming = _merged(_candidates(whole, corpus, takes, kinds, heard, options)), slice(None)
+    places, norming = (
+        _merged(_candidates(whole, corpus, takes, kinds, decoded, options)),
+        slice(None),
+    )
     if (share := _norming_share(corpus, options)) < 1:
         others = _merged(scan(thinned(corpus, share), takes, kinds[0], N_BEST))
         places, norming = Hits.joined([others, places]), slice(others.size)
@@ -80,8 +83,8 @@ def gather(
         (SUBSYSTEMS[kind].trust, own.scores) for kind, own in zip(kinds, scored, strict=True)
     ]
     posteriors = excerpts.posteriors()
-    if heard:
-        costs = [spot(posteriors, *variant[:2], excerpts.windows).costs for variant in heard]
+    if decoded:
+        costs = [spot(posteriors, *variant[:2], excerpts.windows).costs for variant in decoded]
         evidence.append(
             (DECODED_PHONES, np.mean([z_norm(-cost, norming) for cost in costs], axis=0))
         )
@@ -100,11 +103,11 @@ def gather(
     return hits, features
 
 
-def heard_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
+def decoded_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
     """The phones that the network hears in each take, if there is a network and it hears any."""
     front_end = front_end_of(corpus)
-    heard = [front_end.phones(take).phones for take in takes if front_end.hears_phones]
-    return [Variant(phones, np.zeros(0, np.uint8)) for phones in heard if len(phones)]
+    decoded = [front_end.phones(take).phones for take in takes if front_end.has_phones]
+    return [Variant(phones, np.zeros(0, np.uint8)) for phones in decoded if len(phones)]
 
 
 def _norming_share(corpus: Corpus, options: Options) -> float:
@@ -117,12 +120,13 @@ def _merged(lists: Iterable[Hits]) -> Hits:
 
 
 def _wholeness(posteriors: Posteriors, firsts: Ints, lasts: Ints) -> Floats:
-    """The log belief, give or take a frame, that each match begins and ends as a word does."""
+    """The log posterior, give or take a frame, that each match begins and ends as a word does."""
     sides = ((OPENS, firsts, firsts + 1), (CLOSES, lasts, lasts - 1))
-    beliefs = [
-        np.maximum(*(posteriors.edge_beliefs(edge, rows) for rows in near)) for edge, *near in sides
+    edges = [
+        np.maximum(*(posteriors.edge_posteriors(edge, rows) for rows in near))
+        for edge, *near in sides
     ]
-    return np.log(np.add(beliefs, 0.05)).sum(axis=0)
+    return np.log(np.add(edges, 0.05)).sum(axis=0)
 
 
 def _candidates(
@@ -130,7 +134,7 @@ def _candidates(
     corpus: Corpus,
     takes: list[Frames],
     kinds: list[str],
-    heard: list[Variant],
+    decoded: list[Variant],
     options: Options,
 ) -> Iterator[Hits]:
     count = max(N_BEST, options.top_k)
@@ -141,8 +145,8 @@ def _candidates(
     else:
         for kind in kinds if options.method == "dtw" else kinds[:1]:
             yield from scan(corpus, takes, kind, count)
-    if heard:
-        yield sifted(corpus, heard, count // 10)
+    if decoded:
+        yield sifted(corpus, decoded, count // 10)
 
 
 def _rescore(

@@ -10,14 +10,14 @@ import numpy as np
 from stddb.arrays import Bools, Floats
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
-from stddb.layers.pieces import Layer
+from stddb.layers.shard_rows import Layer
 from stddb.scoring.calibration import CONSTANT, Features, Weights, weighted
 from stddb.scoring.hits import Hits
-from stddb.search.heard_evidence import heard_features, spotted
-from stddb.search.lattice_candidates import sifted
+from stddb.search.candidates.sieve import sifted
+from stddb.search.candidates.suffix_array import MOST_TIED, Term, search_layer
 from stddb.search.queries import Options
-from stddb.search.text_candidates import MOST_TIED, Wanted, search_layer
-from stddb.search.written_evidence import Written, written_features
+from stddb.search.rescoring.acoustic import posterior_features, spotted
+from stddb.search.rescoring.transcript import TranscriptMatches, transcript_features
 
 FUSION_FILE = Path(__file__).with_name("fusion.json")  # made by tools/fit_fusion.py
 # For a model with no calibration of its own.
@@ -32,8 +32,8 @@ class Evidence(NamedTuple):
     """Places, with the features of each layer. Heard features cover the first places only."""
 
     hits: Hits
-    heard: Features
-    written: Features
+    acoustic: Features
+    transcript: Features
 
 
 def require_phones(corpus: Corpus) -> None:
@@ -44,52 +44,54 @@ def require_phones(corpus: Corpus) -> None:
         )
 
 
-def search_suffixes(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
+def search_suffixes(corpus: Corpus, term: Term, options: Options) -> Hits:
     """The suffix-array paper's system alone, scored by logits."""
-    phones, found = len(wanted.variants[0].phones), []
+    phones, found = len(term.variants[0].phones), []
     for layer, (gain, loss, constant) in _EDIT_LOGITS.items():
-        hits = search_layer(corpus, layer, wanted, options.max_cost, options.top_k)
+        hits = search_layer(corpus, layer, term, options.max_cost, options.top_k)
         hits = hits.take(slice(options.top_k * MOST_TIED))
         found.append(hits.scored(phones * (gain + loss * hits.scores) + constant))
     return Hits.joined(found)
 
 
-def search_everything(corpus: Corpus, wanted: Wanted, options: Options) -> Hits:
+def search_everything(corpus: Corpus, term: Term, options: Options) -> Hits:
     """Scored by the log odds of a term that is expected once in an hour of speech."""
-    evidence = gather(corpus, wanted, options)
-    hits, heard = evidence.hits, heard_logits(corpus, evidence.heard)
-    logits = np.append(heard, np.zeros(hits.size - len(heard)))
-    if evidence.written:
+    evidence = gather(corpus, term, options)
+    hits, acoustic = evidence.hits, acoustic_logits(corpus, evidence.acoustic)
+    logits = np.append(acoustic, np.zeros(hits.size - len(acoustic)))
+    if evidence.transcript:
         features, has_sound = (
-            {**evidence.written, "heard": logits},
-            np.arange(hits.size) < len(heard),
+            {**evidence.transcript, "heard": logits},
+            np.arange(hits.size) < len(acoustic),
         )
         for name, chosen in fusion_cases(corpus, hits, has_sound).items():
             logits = np.where(chosen, weighted(features, _fusion()[name]), logits)
     return hits.scored(logits)
 
 
-def gather(corpus: Corpus, wanted: Wanted, options: Options) -> Evidence:
+def gather(corpus: Corpus, term: Term, options: Options) -> Evidence:
     count, has_phones = max(_SCORED, options.top_k), bool(corpus.shards[Layer.PHONES])
-    written = Written.search(corpus, wanted, options.max_cost, count // 4 if has_phones else count)
-    hits, heard = written.places(), {}
+    transcript = TranscriptMatches.search(
+        corpus, term, options.max_cost, count // 4 if has_phones else count
+    )
+    hits, acoustic = transcript.places(), {}
     if has_phones:
-        more = sifted(corpus, wanted.variants, max(_CANDIDATES, count))
-        found, variants = spotted(corpus, wanted.variants, Hits.joined([hits, more]))
+        more = sifted(corpus, term.variants, max(_CANDIDATES, count))
+        found, variants = spotted(corpus, term.variants, Hits.joined([hits, more]))
         # The best by sound, and whatever a transcript vouches for.
         leaders, ranking = found.leaders(), found.ranking()
         best = ranking[leaders[ranking] == ranking][:count]
         kept = np.union1d(best, leaders[: hits.size])
         kept = kept[np.isfinite(found.scores[kept])]
-        heard = heard_features(corpus, wanted.variants, found.take(kept), variants[kept])
+        acoustic = posterior_features(corpus, term.variants, found.take(kept), variants[kept])
         hits = Hits.joined([found.take(kept), hits.take(~np.isfinite(found.scores[: hits.size]))])
     has_words = bool(corpus.shards[Layer.WORD_LATTICES])
     return Evidence(
-        hits, heard, written_features(corpus, wanted, written, hits) if has_words else {}
+        hits, acoustic, transcript_features(corpus, term, transcript, hits) if has_words else {}
     )
 
 
-def heard_logits(corpus: Corpus, features: Features) -> Floats:
+def acoustic_logits(corpus: Corpus, features: Features) -> Floats:
     weights = corpus.settings.calibration.get("typed", PLAIN_WEIGHTS)
     return weighted(features, weights) if features else np.zeros(0)
 

@@ -23,7 +23,7 @@ from stddb.store.connection import (
     sql_files,
     transaction,
 )
-from stddb.store.shrinking import close_shrunk, copy_path
+from stddb.store.vacuum import close_shrunk, copy_path
 
 _CONFIG: dict[str, Any] = {"storage_compatibility_version": "v1.0.0"}
 _MAGIC = slice(8, 12)

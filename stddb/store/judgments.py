@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-from stddb.formats.judgments import Judgment
+from stddb.formats.tables.judgments import Judgment
 from stddb.store.connection import Connection, given
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from stddb.layers.lattices import TrackLattice
-from stddb.layers.pieces import NETWORK
+from stddb.layers.shard_rows import NETWORK
 from stddb.methods.lattice.graph import Lattice
 from stddb.store.connection import Connection, insert
 

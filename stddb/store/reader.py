@@ -10,7 +10,7 @@ import numpy as np
 from stddb.arrays import Array
 from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
-from stddb.layers.pieces import AUDIO, NETWORK, Layer
+from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
 from stddb.progress import log
 from stddb.store.bundles import DamagedError, Header, read_array, read_headers
 from stddb.store.cache import ArrayCache

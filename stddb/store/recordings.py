@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from stddb.audio.activity import Segment
 from stddb.audio.clock import to_seconds
-from stddb.layers.pieces import AUDIO, NETWORK
+from stddb.audio.vad import Segment
+from stddb.layers.shard_rows import AUDIO, NETWORK
 from stddb.store.connection import Connection, given, insert, scalar
 
 _WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")

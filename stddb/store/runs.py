@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from stddb.errors import StddbError
-from stddb.formats.nist import Keyword, KeywordList
+from stddb.formats.nist import KeywordList, ListedKeyword
 from stddb.progress import a_few
 from stddb.store.connection import Connection, insert, scalar, transaction
 
@@ -58,7 +58,7 @@ def read_run(connection: Connection, run: str) -> Run:
     queries, options = (rows[0][0], json.loads(rows[0][1])) if rows else ([], {})
     keywords = None
     if listed := options.pop("kwlist", None):
-        keywords = KeywordList._make([*listed[:-1], list(map(Keyword._make, listed[-1]))])
+        keywords = KeywordList._make([*listed[:-1], list(map(ListedKeyword._make, listed[-1]))])
     return Run(list(dict.fromkeys([*queries, *hits["query"].to_pylist()])), options, hits, keywords)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stddb.arrays import Array
 from stddb.layers.indexes import INDEX_ARRAYS
-from stddb.layers.pieces import Layer, Piece
+from stddb.layers.shard_rows import Layer, Piece
 from stddb.store import settings
 from stddb.store.bundles import (
     DamagedError,

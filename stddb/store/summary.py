@@ -23,9 +23,7 @@ def summary(connection: Connection) -> dict[str, Any]:
         "frame_s": front_end.frame_ms / 1000 if front_end else None,
         "hashed_features": hashing.kind if hashing else None,
         "permutations": len(hashing.permutations) if hashing else None,
-        "lattice_density": settings.lattice_density
-        if front_end and front_end.hears_phones
-        else None,
+        "lattice_density": settings.lattice_density if front_end and front_end.has_phones else None,
         "layers": connection.sql("FROM index_status").to_arrow_table().to_pylist(),
         "terms": scalar(connection, "SELECT count(*) FROM terms"),
         "runs": scalar(connection, "SELECT list(run ORDER BY run) FROM runs") or [],

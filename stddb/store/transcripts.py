@@ -11,9 +11,9 @@ import pyarrow as pa
 from stddb.formats.annotations import grouped
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
-from stddb.layers.pieces import Piece
+from stddb.layers.shard_rows import Piece
 from stddb.methods.lattice.graph import Lattice, joined
-from stddb.recognizers.words import Utterance, Word, one_path
+from stddb.recognizers.words import Hypothesis, Word, one_path
 from stddb.store.connection import Connection, given, insert, literal, scalar
 from stddb.store.lattices import read_word_lattices, write_lattices
 
@@ -24,7 +24,7 @@ _PLACES = (
 )
 
 
-class Place(NamedTuple):
+class TrackSpan(NamedTuple):
     recording_id: str
     channel: int
     start_s: float
@@ -49,9 +49,11 @@ class Transcript(NamedTuple):
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))
 
 
-def by_channel(recording_id: str, source: str, utterances: Iterable[Utterance]) -> list[Transcript]:
+def by_channel(
+    recording_id: str, source: str, hypotheses: Iterable[Hypothesis]
+) -> list[Transcript]:
     """Words that are given twice count once."""
-    transcripts, said = [], sorted(utterances, key=lambda utterance: utterance.channel)
+    transcripts, said = [], sorted(hypotheses, key=lambda hypothesis: hypothesis.channel)
     for channel, own in ((key, list(own)) for key, own in groupby(said, lambda u: u.channel)):
         words = sorted(dict.fromkeys(w for part in own for w in part.words), key=lambda w: w[:3])
         lattice = None
@@ -131,7 +133,7 @@ def forget_spelt_phones(connection: Connection) -> None:
     connection.execute("DELETE FROM phones WHERE source != 'network'")
 
 
-def words_at(connection: Connection, places: Sequence[Place]) -> list[str | None]:
+def words_at(connection: Connection, places: Sequence[TrackSpan]) -> list[str | None]:
     """What was written at each, by the first source in name order that has any words there."""
     # Literals, since a list of them prunes the scan, and binding a table would import pandas.
     names = ", ".join(map(literal, {place.recording_id for place in places}))

@@ -12,7 +12,7 @@ from stddb.audio.decode import open_audio
 from stddb.audio.files import NameMatcher, find_audio, plain_id
 from stddb.errors import StddbError
 from stddb.features.log_mel import log_mel
-from stddb.formats.transcripts import Passage, read_passages
+from stddb.formats.transcripts.passages import Passage, read_passages
 from stddb.parallel import parallel_map
 from stddb.phonetics.speller import Speller
 from stddb.progress import Progress, a_few, counted, log

@@ -31,7 +31,7 @@ _LONGEST_LEAD_IN = 250  # ticks
 Encode = Callable[[Floats], Floats]  # spectra (ticks, bands) to features (frames, width)
 
 
-class Cut(NamedTuple):
+class Clip(NamedTuple):
     """Some ticks of an utterance, to be augmented by a seed. Copy 0 keeps their timing."""
 
     utterance: int
@@ -41,52 +41,52 @@ class Cut(NamedTuple):
 
 
 class Encoded(NamedTuple):
-    cut: Cut
+    clip: Clip
     features: Ints  # (frames, width)
     origin: float  # the utterance's tick at which frame 0 starts
     speed: float
 
     def ticks(self) -> Ints:
-        """The utterance's tick at the middle of each frame. A lead-in lies before the cut."""
+        """The utterance's tick at the middle of each frame. A lead-in lies before the clip."""
         middles = (np.arange(len(self.features)) + 0.5) * TICKS_PER_FRAME
         return np.floor(self.origin + middles * self.speed).astype(np.int64)
 
 
-def encode_cuts(
-    encode: Encode, sounds: Sequence[Floats], cuts: Sequence[Cut], folder: Path
+def encode_clips(
+    encode: Encode, sounds: Sequence[Floats], clips: Sequence[Clip], folder: Path
 ) -> list[Encoded]:
     """``sounds`` are the samples of each utterance. ``folder`` must serve one encoder alone."""
     folder.mkdir(parents=True, exist_ok=True)
 
-    def encode_group(group: Sequence[Cut]) -> list[Encoded]:
-        digest = hashlib.sha256(repr([tuple(cut) for cut in group]).encode())
-        for cut in group:
-            digest.update(sounds[cut.utterance][::SAMPLES_PER_TICK].tobytes())
+    def encode_group(group: Sequence[Clip]) -> list[Encoded]:
+        digest = hashlib.sha256(repr([tuple(clip) for clip in group]).encode())
+        for clip in group:
+            digest.update(sounds[clip.utterance][::SAMPLES_PER_TICK].tobytes())
         path = folder / f"{digest.hexdigest()[:16]}.npy"
         if not path.exists():
-            _save(path, [_encode(encode, sounds, cut) for cut in group])
-        bar.advance(sum(cut.end - cut.start for cut in group))
+            _save(path, [_encode(encode, sounds, clip) for clip in group])
+        bar.advance(sum(clip.end - clip.start for clip in group))
         return _load(path, group)
 
-    groups = [cuts[n : n + _COPIES_PER_FILE] for n in range(0, len(cuts), _COPIES_PER_FILE)]
-    with Progress("Encoding", sum(cut.end - cut.start for cut in cuts)) as bar:
+    groups = [clips[n : n + _COPIES_PER_FILE] for n in range(0, len(clips), _COPIES_PER_FILE)]
+    with Progress("Encoding", sum(clip.end - clip.start for clip in clips)) as bar:
         return [encoded for group in parallel_map(encode_group, groups) for encoded in group]
 
 
-def _encode(encode: Encode, sounds: Sequence[Floats], cut: Cut) -> Encoded:
-    random = np.random.default_rng(cut)
-    samples = sounds[cut.utterance][cut.start * SAMPLES_PER_TICK : cut.end * SAMPLES_PER_TICK]
+def _encode(encode: Encode, sounds: Sequence[Floats], clip: Clip) -> Encoded:
+    random = np.random.default_rng(clip)
+    samples = sounds[clip.utterance][clip.start * SAMPLES_PER_TICK : clip.end * SAMPLES_PER_TICK]
     samples, pitch, hop, lead_in = samples.astype(np.float32), 1.0, SAMPLES_PER_TICK, 0
-    if cut.copy:
+    if clip.copy:
         samples, pitch = waveform_augment.another_voice(samples, random)
         hop = round(hop * np.exp(random.uniform(np.log(_SLOWEST), np.log(_FASTEST))) / pitch)
         samples, lead_in = _with_lead_in(samples, hop, random)
-    other_voice = sounds[random.integers(len(sounds))].astype(np.float32)
-    strength = 1.0 if cut.copy else _FIRST_COPY_STRENGTH
+    other_voice = sounds[int(random.integers(len(sounds)))].astype(np.float32)
+    strength = 1.0 if clip.copy else _FIRST_COPY_STRENGTH
     samples = waveform_augment.degrade(samples, other_voice, random, strength)
     features = np.rint(encode(whisper_mel(samples, hop)) * STEPS_PER_UNIT).clip(-127, 127)
     speed = pitch * hop / SAMPLES_PER_TICK
-    return Encoded(cut, features.astype(np.int8), cut.start - lead_in * speed, speed)
+    return Encoded(clip, features.astype(np.int8), clip.start - lead_in * speed, speed)
 
 
 def _with_lead_in(samples: Floats, hop: int, random: Generator) -> tuple[Floats, int]:
@@ -101,11 +101,13 @@ def _with_lead_in(samples: Floats, hop: int, random: Generator) -> tuple[Floats,
 def _save(path: Path, group: list[Encoded]) -> None:
     timing = [(len(one.features), one.origin, one.speed) for one in group]
     np.save(path.with_suffix(".timing.npy"), timing)
-    np.save(unfinished := path.with_suffix(".part.npy"), np.concatenate([e.features for e in group]))
+    np.save(
+        unfinished := path.with_suffix(".part.npy"), np.concatenate([e.features for e in group])
+    )
     unfinished.replace(path)
 
 
-def _load(path: Path, cuts: Sequence[Cut]) -> list[Encoded]:
+def _load(path: Path, clips: Sequence[Clip]) -> list[Encoded]:
     lengths, origins, speeds = np.load(path.with_suffix(".timing.npy")).T
     features = np.split(np.asarray(np.load(path, "r")), np.cumsum(lengths[:-1], dtype=int))
-    return list(map(Encoded, cuts, features, origins, speeds))
+    return list(map(Encoded, clips, features, origins, speeds))

@@ -15,14 +15,14 @@ from stddb.parallel import core_count
 from stddb.phonetics.speller import Speller
 from stddb.progress import Progress, a_few, counted, log
 from stddb.recognizers import model_files
-from stddb.training.calibrating import write_calibration
+from stddb.training.calibration import write_calibration
 from stddb.training.corpus import match_passages, read_utterances
-from stddb.training.finishing import write_model
-from stddb.training.fitting import Standing, Trainer
-from stddb.training.holding_out import hold_out
+from stddb.training.inventory import choose_speller
+from stddb.training.model_folder import write_model
 from stddb.training.network import PhoneNetwork
 from stddb.training.onnx_files import read_weights
-from stddb.training.spelling import choose_speller
+from stddb.training.split import hold_out
+from stddb.training.trainer import Trainer, TrainingState
 from stddb.training.utterance import Utterance
 
 _LONG_PASSAGE_S = 120
@@ -127,13 +127,13 @@ def _check_alignment(
 
 
 def _run(trainer: Trainer, budget_s: float) -> None:
-    shown_s = trainer.standing.seconds
+    shown_s = trainer.state.seconds
 
-    def show(standing: Standing) -> None:
+    def show(state: TrainingState) -> None:
         nonlocal shown_s
-        note = f" (held-out phone error {standing.errors[-1]:.1%})" if standing.errors else ""
-        bar.advance(standing.seconds - shown_s, note)
-        shown_s = standing.seconds
+        note = f" (held-out phone error {state.errors[-1]:.1%})" if state.errors else ""
+        bar.advance(state.seconds - shown_s, note)
+        shown_s = state.seconds
 
     with Progress("Training", budget_s - shown_s) as bar:
         trainer.run(budget_s, show)

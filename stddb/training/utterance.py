@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints
-from stddb.formats.transcripts import Passage
+from stddb.formats.transcripts.passages import Passage
 from stddb.recognizers.alignment import StateChain
 
 UNKNOWN = 255

@@ -47,9 +47,11 @@ def no_speech(length: int, random: Generator) -> Floats:
     return (sound / (sound.std() + 1e-9)).astype(np.float32)
 
 
-def _mixed(samples: Floats, other: Floats, random: Generator, *range_db: float) -> Floats:
+def _mixed(
+    samples: Floats, other: Floats, random: Generator, least_db: float, most_db: float
+) -> Floats:
     other = np.resize(np.roll(other, random.integers(len(other))), len(samples))
-    gain = 10 ** (-random.uniform(*range_db) / 20) * samples.std() / (other.std() + 1e-9)
+    gain = 10 ** (-random.uniform(least_db, most_db) / 20) * samples.std() / (other.std() + 1e-9)
     return samples + gain * other
 
 
@@ -88,7 +90,9 @@ def _music(length: int, random: Generator) -> Floats:
 def _knocks(length: int, random: Generator) -> Floats:
     strikes = (random.random(length) < random.uniform(1, 8) / SAMPLE_RATE).astype(np.float32)
     ring = _noise(2000, random) * np.exp(-np.arange(2000) / random.uniform(30, 500))
-    return _mixed(signal.fftconvolve(strikes, ring)[:length], _noise(length, random), random, 20, 50)
+    return _mixed(
+        signal.fftconvolve(strikes, ring)[:length], _noise(length, random), random, 20, 50
+    )
 
 
 def _room(samples: Floats, random: Generator) -> Floats:
@@ -103,7 +107,9 @@ def _room(samples: Floats, random: Generator) -> Floats:
 def _tape(samples: Floats, random: Generator) -> Floats:
     """Wow, lost treble, hiss and mains hum."""
     places, turn = np.arange(len(samples)), 2 * np.pi * random.uniform(0.5, 6) / SAMPLE_RATE
-    wowed = np.interp(places + random.uniform(0.002, 0.02) / turn * np.sin(turn * places), places, samples)
+    wowed = np.interp(
+        places + random.uniform(0.002, 0.02) / turn * np.sin(turn * places), places, samples
+    )
     top_hz = random.uniform(2500, 7000)
     dull = _filtered(wowed, lambda hz: 1 / (1 + (hz / top_hz) ** 4))
     hum = np.sin(2 * np.pi * random.choice([50, 60]) / SAMPLE_RATE * places).clip(-0.7, 0.9)

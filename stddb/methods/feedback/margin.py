@@ -14,7 +14,7 @@ _FLATTEST = 1e-12
 
 
 @kernel
-def fit_pulls(similarities: Floats, bounds: Floats) -> Floats:
+def fit_duals(similarities: Floats, bounds: Floats) -> Floats:
     """The dual coefficients: an example's decision value is its similarities times them.
 
     Args:
@@ -22,40 +22,40 @@ def fit_pulls(similarities: Floats, bounds: Floats) -> Floats:
     """
     count = len(bounds)
     lows, highs = np.minimum(bounds, 0), np.maximum(bounds, 0)
-    pulls, slopes = np.zeros(count), np.sign(bounds)
+    duals, slopes = np.zeros(count), np.sign(bounds)
     for _ in range(_MOST_STEPS_PER_EXAMPLE * count):
         up = -1
         for n in range(count):
-            if pulls[n] < highs[n] and (up < 0 or slopes[n] > slopes[up]):
+            if duals[n] < highs[n] and (up < 0 or slopes[n] > slopes[up]):
                 up = n
         down, best_gain, step = -1, 0.0, 0.0
         for n in range(count if up >= 0 else 0):
             gap = slopes[up] - slopes[n]
-            if pulls[n] > lows[n] and gap > _TOLERANCE:
+            if duals[n] > lows[n] and gap > _TOLERANCE:
                 distance = similarities[up, up] + similarities[n, n] - 2 * similarities[up, n]
                 ideal = gap / max(distance, _FLATTEST)
                 if gap * ideal > best_gain:
                     down, best_gain, step = n, gap * ideal, ideal
         if down < 0:
             break
-        room_up, room_down = highs[up] - pulls[up], pulls[down] - lows[down]
+        room_up, room_down = highs[up] - duals[up], duals[down] - lows[down]
         step = min(step, room_up, room_down)
-        pulls[up] = highs[up] if step == room_up else pulls[up] + step
-        pulls[down] = lows[down] if step == room_down else pulls[down] - step
+        duals[up] = highs[up] if step == room_up else duals[up] + step
+        duals[down] = lows[down] if step == room_down else duals[down] - step
         for n in range(count):
             slopes[n] -= step * (similarities[up, n] - similarities[down, n])
-    return _shared_among_copies(similarities, bounds, pulls)
+    return _shared_among_copies(similarities, bounds, duals)
 
 
 @kernel
-def _shared_among_copies(similarities: Floats, bounds: Floats, pulls: Floats) -> Floats:
+def _shared_among_copies(similarities: Floats, bounds: Floats, duals: Floats) -> Floats:
     """Any split among equal examples is optimal, but only an even one keeps their scores equal."""
-    shared = np.empty_like(pulls)
-    for n in range(len(pulls)):
+    shared = np.empty_like(duals)
+    for n in range(len(duals)):
         total = copies = 0.0
-        for other in range(len(pulls)):
+        for other in range(len(duals)):
             distance = similarities[n, n] + similarities[other, other] - 2 * similarities[n, other]
             if bounds[other] == bounds[n] and distance < _TOLERANCE:
-                total, copies = total + pulls[other], copies + 1
+                total, copies = total + duals[other], copies + 1
         shared[n] = total / copies
     return shared

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints, kernel
-from stddb.methods.feedback.margin import fit_pulls
+from stddb.methods.feedback.margin import fit_duals
 from stddb.scoring.normalisation import sigmoid
 
 RIGHT, WRONG = 1, -1
@@ -28,7 +28,7 @@ class Feedback(NamedTuple):
     least_logit: float = -3.0  # of a pseudo-relevant hit
     spared: int = 10  # hits after those, which may well be right too
     penalty: float = 2.8  # the SVM's C, shared out within each class
-    self_doubt: float = 0.7  # how much of a hit's vote for itself is taken back
+    self_discount: float = 0.7  # how much of a hit's vote for itself is taken back
     floor: float = 0.5  # equation 2 gives the worst hit 0, which would erase its score
 
 
@@ -81,11 +81,11 @@ def _confidences(alike: Floats, votes: Floats, feedback: Feedback) -> Floats:
     known = np.flatnonzero(votes)
     is_relevant = votes[known] > 0
     shares = votes[known] / np.where(is_relevant, votes[votes > 0].sum(), -votes[votes < 0].sum())
-    pulls = fit_pulls(alike[known].take(known, axis=1), feedback.penalty * shares)
-    distances = pulls @ alike[known]
+    duals = fit_duals(alike[known].take(known, axis=1), feedback.penalty * shares)
+    distances = duals @ alike[known]
     # Otherwise a wrong hit near the top would always confirm itself. A lone one has no other ally.
-    doubts = feedback.self_doubt * ((pulls < 0) | (np.count_nonzero(is_relevant) > 1))
-    distances[known] -= doubts * pulls * alike[known, known]
+    discounts = feedback.self_discount * ((duals < 0) | (np.count_nonzero(is_relevant) > 1))
+    distances[known] -= discounts * duals * alike[known, known]
     if np.ptp(distances) < _LEAST_SPREAD:
         return np.ones(len(distances))
     return feedback.floor + (distances - distances.min()) / np.ptp(distances)

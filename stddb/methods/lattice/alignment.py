@@ -44,7 +44,7 @@ class Regrets(NamedTuple):
         return cls(*(_steps(nats).clip(max=255).astype(np.uint8) for nats in rows))
 
 
-class Matches(NamedTuple):
+class Alignments(NamedTuple):
     firsts: Ints  # the rows of their first arcs
     lasts: Ints  # the rows of the nodes where they end
     log_odds: Floats
@@ -62,7 +62,7 @@ class _Moves(NamedTuple):
 
 def align(
     query: QueryLattice, arcs: Arcs, regrets: Regrets, windows: Ints, scoring: Scoring
-) -> Matches:
+) -> Alignments:
     """For every node in the windows, the best match that ends there.
 
     A match begins with a pair of phones. ``windows`` is (n, 2), ranges of rows.
@@ -78,7 +78,7 @@ def align(
         _steps(scoring.insertion) << _ROW_BITS,
     )
     firsts, lasts, costs = _viterbi(moves, arcs, regrets, windows)
-    return Matches(firsts, lasts, -costs / STEPS_PER_NAT - scoring.entering)
+    return Alignments(firsts, lasts, -costs / STEPS_PER_NAT - scoring.entering)
 
 
 def _steps(nats: Floats) -> Ints:

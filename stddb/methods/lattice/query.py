@@ -18,7 +18,7 @@ class QueryLattice(NamedTuple):
     costs: Floats  # nats less likely than the best path
 
     @classmethod
-    def heard(cls, lattice: Lattice) -> "QueryLattice":
+    def decoded(cls, lattice: Lattice) -> "QueryLattice":
         return cls(lattice.sources, lattice.targets, lattice.labels, lattice.regrets()[1])
 
     @classmethod

@@ -1,0 +1,127 @@
+"""Workers hear the files and send back their layers; only this program writes."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+from stddb.cluster.workers import Workers, workers_at
+from stddb.errors import StddbError, first_line
+from stddb.ingest.asr import Recogniser
+from stddb.ingest.extraction import Advance, Extracted, Extractor, Results, extract_locally
+from stddb.ingest.file_plan import Job
+from stddb.layers.front_end import FrontEnd
+from stddb.layers.model import Model
+from stddb.layers.settings import Settings
+
+_BYTES_A_TASK = 1 << 20  # small files travel together
+_TASKS_A_THREAD = 4  # at the least
+_FILES_TRIED = 8
+
+_loading = threading.Lock()
+_loaded: dict[str, Model] = {}  # on a worker: the latest model, by its fingerprint
+
+
+class _Orders(NamedTuple):
+    front_end: FrontEnd  # without its model, which travels as files
+    fingerprint: str | None
+    model_files: dict[str, bytes]
+    lattice_density: float
+    recogniser: Recogniser | None
+
+
+@contextmanager
+def extractor_at(scheduler: str | None, recogniser: Recogniser | None) -> Iterator[Extractor]:
+    """Whatever can be seen to be missing fails here, before the database is changed."""
+    if scheduler is None:
+        _prepare(recogniser)
+        yield extract_locally
+    else:
+        with workers_at(scheduler) as workers:
+            workers.on_each(_prepare, recogniser)
+            yield partial(_extract_on, workers)
+
+
+def _extract_on(
+    workers: Workers,
+    settings: Settings,
+    recogniser: Recogniser | None,
+    jobs: list[Job],
+    advance: Advance,
+) -> Results:
+    if (front_end := settings.front_end) is None:
+        raise ValueError("nothing can be heard without a front end")
+    model, sent = front_end.model, [job._replace(path=job.path.absolute()) for job in jobs]
+    workers.on_each(
+        _check_access,
+        [job for job in sent[:: len(sent) // _FILES_TRIED + 1] if not _why_unreadable(job)],
+    )
+    fingerprint, files = (model.fingerprint, model.files()) if model else (None, {})
+    orders = workers.share(
+        _Orders(
+            replace(front_end, model=None), fingerprint, files, settings.lattice_density, recogniser
+        )
+    )
+    most_bytes = min(
+        _BYTES_A_TASK, sum(job.size for job in jobs) // (_TASKS_A_THREAD * workers.threads() + 1)
+    )
+    waiting = iter(jobs)
+    for results in workers.in_order(_extract, ((orders, own) for own in _groups(sent, most_bytes))):
+        for extracted, job in zip(results, waiting, strict=False):
+            advance(job.size)
+            yield extracted._replace(job=job) if isinstance(extracted, Extracted) else extracted
+
+
+def _groups(jobs: list[Job], most_bytes: int) -> Iterator[list[Job]]:
+    first = size = 0
+    for end, job in enumerate(jobs, 1):
+        size += job.size
+        if size >= most_bytes or end == len(jobs):
+            yield jobs[first:end]
+            first, size = end, 0
+
+
+def _prepare(recogniser: Recogniser | None) -> None:
+    if recogniser:
+        recogniser.load()
+
+
+def _check_access(jobs: list[Job]) -> None:
+    for job in jobs:
+        if cause := _why_unreadable(job):
+            raise StddbError(
+                f"it cannot read {job.path} ({cause}); workers need the files at the same path"
+            )
+
+
+def _why_unreadable(job: Job) -> str | None:
+    try:
+        with job.path.open("rb") as file:
+            return None if file.seek(0, 2) == job.size else "its size differs there"
+    except OSError as error:
+        return first_line(error)
+
+
+def _extract(shared: tuple[_Orders], jobs: list[Job]) -> list[Extracted | StddbError]:
+    (orders,) = shared
+    front_end = replace(orders.front_end, model=_model(orders))
+    settings = Settings(front_end, lattice_density=orders.lattice_density)
+    results = extract_locally(settings, orders.recogniser, jobs, lambda amount: None)
+    return [
+        StddbError(f"{extracted} (on a worker)") if isinstance(extracted, StddbError) else extracted
+        for extracted in results
+    ]
+
+
+def _model(orders: _Orders) -> Model | None:
+    if orders.fingerprint is None:
+        return None
+    with _loading:
+        known = _loaded.get(orders.fingerprint)
+        if known is None or known.files() != orders.model_files:
+            _loaded.clear()
+            _loaded[orders.fingerprint] = Model(Path("the model"), orders.model_files.get)
+        return _loaded[orders.fingerprint]

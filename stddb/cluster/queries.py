@@ -1,0 +1,36 @@
+"""Workers open the database read-only from a shared folder, and each answers some queries."""
+
+from pathlib import Path
+
+import pyarrow as pa
+
+from stddb.cluster.workers import workers_at
+from stddb.errors import StddbError
+from stddb.parallel import even_slices
+from stddb.search.process_pool import Requests, reply
+from stddb.search.queries import Query, Spoken
+from stddb.store.reader import Reader
+
+_QUERIES_A_TASK = 200
+_TASKS_A_THREAD = 2  # at the least
+
+
+def search_on_workers(
+    scheduler: str, reader: Reader, requests: Requests
+) -> list[pa.Table | StddbError]:
+    if not reader.file.read_only:
+        raise StddbError(f"{reader.file.name}: workers can share it only if it is opened read-only")
+    shared = reader.file.path, reader.identity()
+    sent = [(_with_full_paths(query), options) for query, options in requests]
+    with workers_at(scheduler) as workers:
+        workers.on_each(reply, *shared, [])
+        tasks = max(_TASKS_A_THREAD * workers.threads(), len(sent) // _QUERIES_A_TASK + 1)
+        calls = ((*shared, sent[share]) for share in even_slices(len(sent), tasks))
+        return [answer for own in workers.in_order(reply, calls) for answer in own.told()]
+
+
+def _with_full_paths(query: Query) -> Query:
+    if not isinstance(query, Spoken):
+        return query
+    takes = (take.absolute() if isinstance(take, Path) else take for take in query.takes)
+    return query._replace(takes=tuple(takes))

@@ -1,0 +1,100 @@
+"""The user's own facts about recordings: CSV, TSV, JSON, JSON Lines, Parquet or Excel."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from stddb.errors import StddbError, first_line
+from stddb.formats.json_values import parse_values
+from stddb.formats.tables.cells import decimal_mark, iso_times, typed_column
+from stddb.formats.tables.delimited import guess_table, header_key, parse_table
+from stddb.formats.tables.workbook import MOST_CELLS, first_sheet, is_workbook
+from stddb.formats.text import decode_text, read_unpacked
+
+KEY_HEADERS = ("recording_id", "recording", "file", "filename", "file_name", "path", "audio", "id")
+
+
+@dataclass(frozen=True)
+class Metadata:
+    path: Path
+    keys: list[str]  # how each row names its recording
+    columns: pa.Table
+
+
+def read_metadata(path: Path) -> Metadata:
+    """The recording is named by the first of ``KEY_HEADERS`` present, else the first column."""
+    table = _read_any(path)
+    if table.num_rows == 0 or table.num_columns == 0:
+        raise StddbError(f"{path}: the table has no rows")
+    key = _key_column(table.column_names)
+    keys = ["" if value is None else str(value).strip() for value in table[key].to_pylist()]
+    return Metadata(path, keys, table.remove_column(key))
+
+
+def _key_column(names: list[str]) -> int:
+    keys = list(map(header_key, names))
+    return next((keys.index(name) for name in KEY_HEADERS if name in keys), 0)
+
+
+def _read_any(path: Path) -> pa.Table:
+    data = read_unpacked(path)
+    if data.startswith(b"PAR1"):
+        import pyarrow.parquet
+
+        try:
+            file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+            if file.metadata.num_rows * file.metadata.num_columns > MOST_CELLS:
+                raise StddbError(
+                    f"{path}: it has over {MOST_CELLS:,} cells; give a row a recording"
+                )
+            return file.read()
+        except (pa.ArrowException, OSError) as error:
+            raise StddbError(f"{path}: damaged Parquet ({first_line(error)})") from error
+    text = first_sheet(path, data) if is_workbook(data) else decode_text(path, data)
+    if text.lstrip().startswith(("[", "{")):
+        return _from_json(path, text)
+    table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
+    key, columns = _key_column(table.header), []
+    mark = decimal_mark(
+        [cell for _, row in table.rows for cell in row[:key] + row[key + 1 :]], table.delimiter
+    )
+    for n, name in enumerate(table.header):
+        cells = [row[n] for _, row in table.rows]
+        if n == key:
+            columns.append((name, pa.array(cells, pa.string())))
+        elif name or any(cells):
+            columns.append((name, typed_column(cells, f"{path}, column {name!r}", mark)))
+    return pa.Table.from_arrays([values for _, values in columns], [name for name, _ in columns])
+
+
+def _from_json(path: Path, text: str) -> pa.Table:
+    values = parse_values(path, text)
+    rows = _json_rows(values[0]) if len(values) == 1 else values
+    if not all(isinstance(row, dict) for row in rows):
+        raise StddbError(f"{path}: expected a list of objects, one for each recording")
+    names = dict.fromkeys(name for row in rows for name in row)
+    return pa.table({name: _json_column([row.get(name) for row in rows]) for name in names})
+
+
+def _json_rows(value: Any) -> list[Any]:
+    if isinstance(value, list):
+        return value
+    members = list(value.values())
+    if len(members) == 1 and isinstance(members[0], list):
+        return members[0]
+    if all(isinstance(member, dict) for member in members):
+        return [{"recording_id": key, **member} for key, member in value.items()]
+    return [value]
+
+
+def _json_column(values: list[Any]) -> pa.Array:
+    try:
+        column = pa.array(values)
+    except (pa.ArrowException, OverflowError):  # mixed kinds
+        return pa.array([v if v is None or isinstance(v, str) else json.dumps(v) for v in values])
+    if pa.types.is_string(column.type):  # JSON has no dates of its own
+        return iso_times([value or "" for value in values]) or column
+    return column

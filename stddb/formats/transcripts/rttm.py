@@ -1,0 +1,68 @@
+"""NIST's RTTM: ``type file channel start duration word subtype speaker confidence``."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from stddb.errors import StddbError
+from stddb.formats.annotations import Said, grouped, seconds
+from stddb.formats.transcripts.ctm import channel_numbers
+from stddb.recognizers.words import Hypothesis, Word, is_word
+
+SIGNATURE = re.compile(r"^[ \t]*(LEXEME|SPEAKER|SPKR-INFO)(\s+\S+){7}", re.MULTILINE)
+
+
+class Lexeme(NamedTuple):
+    file: str
+    channel: str
+    start_s: float
+    end_s: float
+    text: str
+    subtype: str
+    speaker: str
+
+
+def parse_lexemes(path: Path, text: str) -> list[Lexeme]:
+    lexemes = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if (fields := line.split())[:1] == ["LEXEME"]:
+            place = f"{path}, line {number}"
+            if len(fields) not in (9, 10):
+                raise StddbError(f"{place}: an RTTM row has 9 or 10 fields, not {len(fields)}")
+            start_s, duration_s = (seconds(time.rstrip("*"), place) for time in fields[3:5])
+            end_s = seconds(round(start_s + duration_s, 6), place)
+            lexemes.append(
+                Lexeme(fields[1], fields[2], start_s, end_s, fields[5], fields[6], fields[7])
+            )
+    if not lexemes:
+        raise StddbError(
+            f"{path}: it has no LEXEME rows, so no words; speaker turns alone will not do"
+        )
+    return lexemes
+
+
+def parse_rttm(path: Path, text: str) -> list[Said]:
+    found = []
+    for name, rows in grouped((row.file, row) for row in parse_lexemes(path, text)).items():
+        channels = channel_numbers({row.channel.upper() for row in rows})
+        words = [
+            Word(
+                channels[row.channel.upper()],
+                row.start_s,
+                row.end_s,
+                _first_choice(row.text),
+                None,
+                None if row.speaker == "<NA>" else row.speaker,
+            )
+            for row in rows
+            if is_word(row.text) and row.subtype != "un-lex"
+        ]
+        found.append(Said(name, Hypothesis.by_channel(words)))
+    return found
+
+
+def _first_choice(text: str) -> str:
+    """Of alternatives written as ``{_a_/_b_c_}``."""
+    if text.startswith("{") and text.endswith("}"):
+        return text[1:-1].split("/")[0].replace("_", " ").strip()
+    return text

@@ -1,0 +1,195 @@
+"""Add audio to a database. Work is committed in batches, so little is lost if it is cut short."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from stddb.errors import StddbError
+from stddb.formats.detection import is_transcript
+from stddb.formats.tables.metadata import read_metadata
+from stddb.ingest import compaction, configuration, shard_writer
+from stddb.ingest.asr import Recogniser
+from stddb.ingest.extraction import Extracted, Extractor, extract_locally
+from stddb.ingest.file_plan import Job, plan_files
+from stddb.ingest.metadata import describe_recordings
+from stddb.ingest.report import Report
+from stddb.layers.front_end import FrontEnd
+from stddb.layers.settings import Settings
+from stddb.layers.shard_rows import Layer
+from stddb.progress import Progress, counted, log
+from stddb.store import recordings, transcripts
+from stddb.store.connection import Connection
+from stddb.store.settings import (
+    begin_rebuild,
+    changing_index,
+    end_rebuild,
+    read_settings,
+    write_lattice_density,
+    write_lexicon,
+    write_sound_settings,
+)
+
+MOST_UNSAVED_FRAMES = 100_000  # about an hour of speech
+_LONGEST_UNSAVED_S = 20.0
+
+
+def add(
+    connection: Connection,
+    paths: list[Path],
+    *,
+    metadata: Path | None = None,
+    recogniser: Recogniser | None = None,
+    model: str | Path | None = None,
+    lexicon: Path | None = None,
+    lattice_density: float | None = None,
+    extract: Extractor = extract_locally,
+    progress: bool,
+) -> Report:
+    table = read_metadata(metadata) if metadata else None
+    report, known = Report(), recordings.read_recordings(connection)
+    stored = read_settings(connection)
+    front_end = _front_end(stored, model)
+    settings = configuration.with_lexicon(replace(stored, front_end=front_end), lexicon)
+    settings = configuration.with_density(settings, lattice_density)
+    plan = plan_files(paths, known, recogniser.key if recogniser else None, report._fail)
+    if stored.front_end is None:
+        files = [job.path for job in plan.jobs]
+        fitted = configuration.fitted(settings, front_end.model, files) if files else None
+        if files and fitted is None:
+            raise StddbError(f"{files[0]}: no speech could be read, and this model needs some")
+        settings = fitted or replace(settings, front_end=None)
+    with changing_index(connection):
+        recordings.delete_recordings(connection, [])
+        if settings.front_end is not stored.front_end:
+            write_sound_settings(connection, settings)
+        if settings.front_end is not stored.front_end or settings.lexicon != stored.lexicon:
+            write_lexicon(connection, settings.lexicon)
+            shard_writer.respell_words(connection, settings)
+        if settings.lattice_density != stored.lattice_density:
+            write_lattice_density(connection, settings.lattice_density)
+            begin_rebuild(connection)
+        recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
+    report.unchanged = [recording.recording_id for recording in plan.unchanged]
+    index_files(connection, settings, plan.jobs, report, recogniser, extract, progress=progress)
+    if table:
+        describe_recordings(connection, table, report._fail)
+    _offer_sidecars(plan.jobs)
+    return report
+
+
+def _offer_sidecars(jobs: list[Job]) -> None:
+    stems = {job.path.with_suffix("") for job in jobs if job.needs_sound}
+    beside = [
+        path
+        for folder in sorted({stem.parent for stem in stems})
+        for path in sorted(folder.glob("*.*"))
+        if is_transcript(path)
+        and not stems.isdisjoint((path.with_suffix(""), path.with_suffix("").with_suffix("")))
+    ]
+    if beside:
+        log.info(
+            "%s beside the audio, such as %s; 'stddb import DB FILE_OR_FOLDER' adds their words",
+            counted(len(beside), "transcript"),
+            beside[0],
+        )
+
+
+def index_files(
+    connection: Connection,
+    settings: Settings,
+    jobs: list[Job],
+    report: Report,
+    recogniser: Recogniser | None = None,
+    extract: Extractor = extract_locally,
+    *,
+    progress: bool,
+) -> None:
+    compaction.compact(connection, settings, progress=progress)
+    if jobs and settings.front_end:
+        settings.front_end.load()  # here, since the workers may not read from the connection
+        with (
+            Progress("Indexing", sum(job.size for job in jobs), shown=progress) as bar,
+            closing(extract(settings, recogniser, jobs, bar.advance)) as results,
+        ):
+            for batch in _batches(results, report._fail):
+                _save(connection, settings, batch, report)
+                compaction.merge_full(connection, settings)
+        compaction.compact(connection, settings)
+    compaction.refit_gaussian(connection)
+    end_rebuild(connection)
+
+
+def _batches(
+    results: Iterable[Extracted | StddbError], fail: Callable[[str], None]
+) -> Iterator[list[Extracted]]:
+    """What was finished is saved even if the hearing then fails or is interrupted."""
+    batch: list[Extracted] = []
+    frames, saved_at = 0, time.monotonic()
+    try:
+        for extracted in results:
+            if isinstance(extracted, StddbError):
+                fail(str(extracted))
+                continue
+            batch.append(extracted)
+            frames += sum(len(piece) for piece in extracted.pieces if piece.layer == Layer.SOUND)
+            if frames >= MOST_UNSAVED_FRAMES or time.monotonic() > saved_at + _LONGEST_UNSAVED_S:
+                yield batch
+                batch, frames, saved_at = [], 0, time.monotonic()
+    except (KeyboardInterrupt, Exception):
+        yield batch
+        raise
+    yield batch
+
+
+def _front_end(stored: Settings, model: str | Path | None) -> FrontEnd:
+    if stored.front_end and model is None:
+        return stored.front_end
+    chosen = configuration.load_model(model)
+    if stored.front_end is None:
+        return FrontEnd(chosen)
+    old = stored.front_end.model
+    if (chosen and chosen.fingerprint) != (old and old.fingerprint):
+        raise StddbError(
+            f"{model}: this database was indexed with another model; leave --model out to keep "
+            "that one, or change it with 'stddb reindex --model'"
+        )
+    return stored.front_end
+
+
+def _save(
+    connection: Connection, settings: Settings, batch: list[Extracted], report: Report
+) -> None:
+    if not batch:
+        return
+    known = recordings.read_recordings(connection)
+    changed = [
+        name
+        for extracted in batch
+        if extracted.job.recording.file is None
+        and (name := extracted.recording.recording_id) in known
+        and known[name].file is not None
+    ]
+    for name in sorted(
+        transcripts.recordings_with_imports(connection) & {*changed} if changed else ()
+    ):
+        log.warning("%r has changed, so its imported words are dropped: import them again", name)
+    for extracted in batch:
+        if not extracted.segments:
+            log.warning("%s: no speech was found in it", extracted.job.path)
+    written = [transcript for extracted in batch for transcript in extracted.transcripts]
+    pieces = [piece for extracted in batch for piece in extracted.pieces]
+    with changing_index(connection):
+        recordings.clear_recordings(connection, changed)
+        recordings.write_recordings(connection, [extracted.recording for extracted in batch])
+        recordings.write_segments(
+            connection, {h.recording.recording_id: h.segments for h in batch if h.job.needs_sound}
+        )
+        transcripts.write_words(connection, written)
+        shard_writer.write_pieces(
+            connection, settings, pieces + shard_writer.word_pieces(settings, written)
+        )
+        lattices = [track for extracted in batch for track in extracted.phone_lattices]
+        shard_writer.write_phone_lattices(connection, settings, lattices)
+    report.indexed += [extracted.recording.recording_id for extracted in batch]

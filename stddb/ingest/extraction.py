@@ -1,0 +1,187 @@
+"""Turn files into frames, phones and words, on every core and in bounded memory.
+
+One thread per core reads a file and hands its segments to a shared pool, so that one long file
+and many short ones both keep the cores busy.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stddb.audio.clock import to_milliseconds, to_seconds
+from stddb.audio.decode import open_audio
+from stddb.audio.speech import Cut, Survey, survey
+from stddb.audio.vad import Segment
+from stddb.errors import StddbError
+from stddb.ingest.asr import Recogniser, Transcription
+from stddb.ingest.file_plan import Job, file_state
+from stddb.layers.front_end import Frames
+from stddb.layers.lattices import TrackLattice, phone_lattices
+from stddb.layers.phone_text import phone_pieces
+from stddb.layers.settings import Settings
+from stddb.layers.shard_rows import AUDIO, Layer, Piece
+from stddb.parallel import core_count, single_threaded_blas
+from stddb.store.recordings import Recording
+from stddb.store.transcripts import Transcript, by_channel
+
+_BYTES_AHEAD = 32 << 20  # of small files that may be read while an earlier one is being stored
+_SURVEY_SHARE = 0.15  # of a file's work, for the progress bar
+
+
+class Extracted(NamedTuple):
+    job: Job
+    recording: Recording
+    segments: list[Segment]
+    pieces: list[Piece]
+    phone_lattices: list[TrackLattice]
+    transcripts: list[Transcript]
+
+
+Advance = Callable[[float], None]  # is told of progress, in bytes of the files
+Results = Generator[Extracted | StddbError, None, None]  # in the order of the jobs
+Extractor = Callable[[Settings, Recogniser | None, list[Job], Advance], Results]
+
+
+def extract_locally(
+    settings: Settings, recogniser: Recogniser | None, jobs: list[Job], advance: Advance
+) -> Results:
+    with _Extraction(settings, recogniser, jobs, advance) as extraction:
+        yield from extraction.results()
+
+
+class _Extraction:
+    def __init__(
+        self, settings: Settings, recogniser: Recogniser | None, jobs: list[Job], advance: Advance
+    ) -> None:
+        if settings.front_end is None:
+            raise ValueError("nothing can be heard without a front end")
+        self._front_end, self._density = settings.front_end, settings.lattice_density
+        self._recogniser, self._jobs, self._advance = recogniser, jobs, advance
+        self._threads = core_count()
+        self._stopping = threading.Event()
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._exits.enter_context(single_threaded_blas())
+        self._readers = ThreadPoolExecutor(self._threads, "stddb-file")
+        self._workers = ThreadPoolExecutor(self._threads, "stddb-segment")
+        for pool in (self._workers, self._readers):
+            self._exits.callback(pool.shutdown, cancel_futures=True)
+        if self._recogniser:
+            self._transcribers = self._exits.enter_context(self._recogniser.workers())
+        self._exits.callback(self._stopping.set)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._exits.close()
+
+    def results(self) -> Iterator[Extracted | StddbError]:
+        pending: deque[tuple[int, Future[Extracted | StddbError]]] = deque()
+        bytes_ahead = 0
+        for job in self._jobs:
+            pending.append((job.size, self._readers.submit(self._try, job)))
+            bytes_ahead += job.size
+            while pending and (
+                pending[0][1].done()
+                or (len(pending) > self._threads and bytes_ahead > _BYTES_AHEAD)
+            ):
+                size, future = pending.popleft()
+                bytes_ahead -= size
+                yield future.result()
+        while pending:
+            yield pending.popleft()[1].result()
+
+    def _try(self, job: Job) -> Extracted | StddbError:
+        left = float(job.size)
+
+        def advance(share: float) -> None:
+            nonlocal left
+            if self._stopping.is_set():
+                raise CancelledError
+            amount = min(left, share * job.size)
+            left -= amount
+            self._advance(amount)
+
+        try:
+            return self._extract(job, advance)
+        except StddbError as error:
+            return error
+        finally:
+            self._advance(left)
+
+    def _extract(self, job: Job, advance: Callable[[float], None]) -> Extracted:
+        audio, name = open_audio(job.path), job.recording.recording_id
+        state = job.recording.file or file_state(job.path)
+        per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
+        speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
+        recogniser, recognisers = self._recogniser if job.recogniser else None, state.recognisers
+        transcription = (
+            Transcription(job.path, recogniser, self._transcribers) if recogniser else None
+        )
+        frames, transcripts = self._frames(job, speech, transcription, advance), []
+        if recogniser and transcription:
+            transcripts = by_channel(name, recogniser.source, transcription.finish())
+            others = [key for key in recognisers if not key.startswith(recogniser.source)]
+            recognisers = sorted([*others, recogniser.key])
+        recording = job.recording._replace(
+            duration_s=speech.duration_s,
+            channels=audio.channels,
+            sample_rate=audio.sample_rate,
+            file=state._replace(has_sound=True, recognisers=recognisers),
+        )
+        return Extracted(job, recording, speech.segments, *self._layers(name, frames), transcripts)
+
+    def _frames(
+        self,
+        job: Job,
+        speech: Survey,
+        transcription: Transcription | None,
+        advance: Callable[[float], None],
+    ) -> dict[Segment, list[Frames]]:
+        """The frames of each stretch of speech, segment by segment."""
+        frames: dict[Segment, list[Frames]] = {}
+        pending: deque[tuple[Cut, Future[Frames] | None]] = deque()
+        speech_s = to_seconds(sum(end - start for start, end, _ in speech.segments))
+
+        def collect() -> None:
+            cut, sound = pending.popleft()
+            if sound:
+                frames.setdefault(cut.stretch, []).append(sound.result())
+            advance(
+                (1 - _SURVEY_SHARE) * to_seconds(cut.segment.end - cut.segment.start) / speech_s
+            )
+
+        step = self._front_end.ticks_per_frame
+        for cut in speech.cut(self._front_end.context_frames * step):
+            sound = None
+            if job.needs_sound:
+                context = cut.before // step, cut.after // step
+                sound = self._workers.submit(self._front_end.frames, cut.samples, *context)
+            if transcription:
+                transcription.add(cut.segment, cut.own_samples)
+            pending.append((cut, sound))
+            if len(pending) > 2 * self._threads:
+                collect()
+        while pending:
+            collect()
+        return frames
+
+    def _layers(
+        self, recording_id: str, frames: dict[Segment, list[Frames]]
+    ) -> tuple[list[Piece], list[TrackLattice]]:
+        """Phones are decoded over a whole stretch, so that its cuts leave no seam."""
+        sound = []
+        for stretch in sorted(frames, key=lambda stretch: (stretch.channel, stretch.start)):
+            parts = frames.pop(stretch)
+            rows = {kind: np.concatenate([part[kind] for part in parts]) for kind in parts[0]}
+            start_ms = to_milliseconds(stretch.start)
+            sound.append(Piece(Layer.SOUND, recording_id, stretch.channel, AUDIO, start_ms, rows))
+        if not self._front_end.has_phones:
+            return sound, []
+        phones = phone_pieces(self._front_end, sound)
+        return sound + phones, list(phone_lattices(self._front_end, sound, self._density))

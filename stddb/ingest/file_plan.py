@@ -1,0 +1,173 @@
+"""Decide, for each file, what it is called and what is left to do for it."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import count, filterfalse
+from pathlib import Path
+from typing import NamedTuple
+
+from stddb.audio.files import as_text, begins_like_sound, find_files, is_audio, plain_id
+from stddb.errors import StddbError, first_line
+from stddb.progress import counted, log
+from stddb.store.file import is_ours
+from stddb.store.recordings import FileState, Recording
+
+
+class Job(NamedTuple):
+    path: Path
+    size: int
+    recording: Recording  # with no file state if the file is new or changed
+    needs_sound: bool
+    recogniser: str | None
+
+
+@dataclass
+class Plan:
+    jobs: list[Job] = field(default_factory=list)
+    unchanged: list[Recording] = field(default_factory=list)  # as they should now be stored
+
+
+class _AudioPath(NamedTuple):
+    path: Path
+    plain_id: str
+
+
+def file_state(path: Path) -> FileState:
+    try:
+        status = path.stat()
+        with path.open("rb") as file:
+            digest = hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise StddbError(f"{path}: {first_line(error)}") from error
+    return FileState(status.st_size, status.st_mtime_ns, digest, has_sound=False, recognisers=[])
+
+
+def plan_files(
+    paths: Iterable[Path],
+    known: Mapping[str, Recording],
+    recogniser: str | None,
+    fail: Callable[[str], None],
+) -> Plan:
+    found: dict[str, _AudioPath] = {}
+    for file in _find(paths, fail):
+        found.setdefault(_stored_path(file.path), file)
+    names, plan = _Names(known, found), Plan()
+    for stored_path, file in found.items():
+        try:
+            recording = names.identify(file, stored_path)._replace(path=stored_path)
+            state, size = _state_if_same(recording, file.path), file.path.stat().st_size
+        except OSError as error:
+            fail(f"{file.path}: {first_line(error)}")
+        except StddbError as error:
+            fail(str(error))
+        else:
+            needs_sound = state is None or not state.has_sound
+            to_run = None if state and recogniser in state.recognisers else recogniser
+            recording = recording._replace(file=state)
+            if needs_sound or to_run:
+                plan.jobs.append(Job(file.path, size, recording, needs_sound, to_run))
+            else:
+                plan.unchanged.append(recording)
+    return plan
+
+
+def _find(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[_AudioPath]:
+    for path in filterfalse(is_ours, paths):
+        if path.is_dir():
+            listed = list(
+                find_files(path, lambda error: fail(f"{error.filename}: {error.strerror}"))
+            )
+            files, others = list(filter(is_audio, listed)), filterfalse(is_audio, listed)
+            if odd := [file for file in others if not is_ours(file) and begins_like_sound(file)]:
+                count = counted(len(odd), "file")
+                log.warning(
+                    "skipped %s of sound with an odd extension, such as %s; name them to add them",
+                    count,
+                    odd[0],
+                )
+            if not files:
+                fail(f"{path}: no sound or video files in it")
+            yield from (_AudioPath(file, plain_id(file.relative_to(path))) for file in files)
+        elif path.exists():
+            yield _AudioPath(path, plain_id(Path(path.name)))
+        else:
+            fail(f"{path}: no such file or folder")
+
+
+def _stored_path(path: Path) -> str:
+    # Only the folder is resolved: a link's own name is the one that its owner knows.
+    return os.fsencode(path.parent.resolve() / path.name).decode(errors="backslashreplace")
+
+
+def _state_if_same(recording: Recording, path: Path) -> FileState | None:
+    """A file that was only touched or copied still counts as the same."""
+    old, status = recording.file, path.stat()
+    if not path.is_file():
+        raise StddbError(f"{path}: not a regular file")
+    if old is None or old.size != status.st_size:
+        return None
+    if old.modified_ns == status.st_mtime_ns or old.sha256 == file_state(path).sha256:
+        return old._replace(modified_ns=status.st_mtime_ns)
+    return None
+
+
+class _Names:
+    """Ties files to the recordings that they already are, and names the rest."""
+
+    def __init__(self, known: Mapping[str, Recording], found: Mapping[str, _AudioPath]) -> None:
+        self._known = known
+        self._by_path = {recording.path: recording for recording in known.values()}
+        self._claimed = {r.recording_id for r in known.values() if r.path in found}
+        self._wanted = {file.plain_id for file in found.values()}
+        self._by_size: dict[int, list[Recording]] = {}
+        for recording in known.values():
+            if recording.file:
+                self._by_size.setdefault(recording.file.size, []).append(recording)
+
+    def identify(self, file: _AudioPath, stored_path: str) -> Recording:
+        recording = self._by_path.get(stored_path) or self._moved(file) or self._new(file)
+        self._claimed.add(recording.recording_id)
+        return recording
+
+    def _moved(self, file: _AudioPath) -> Recording | None:
+        """The same bytes, under the same id or gone from where they were."""
+        candidates = [
+            recording
+            for recording in self._by_size.get(file.path.stat().st_size, ())
+            if recording.recording_id not in self._claimed
+            and (recording.recording_id == file.plain_id or not Path(recording.path or "").exists())
+        ]
+        digest = file_state(file.path).sha256 if candidates and file.path.is_file() else None
+        for recording in sorted(candidates, key=lambda r: r.recording_id != file.plain_id):
+            if recording.file and recording.file.sha256 == digest:
+                if recording.recording_id != file.plain_id:
+                    log.info(
+                        "%s is %r, moved, and keeps that id", file.path, recording.recording_id
+                    )
+                return recording
+        return None
+
+    def _new(self, file: _AudioPath) -> Recording:
+        holder = self._known.get(file.plain_id, Recording(file.plain_id))
+        if holder.path is None and file.plain_id not in self._claimed:
+            return holder  # new, or a transcript that was waiting for its audio
+        taken = (self._known, self._claimed, self._wanted)
+        name = next(name for name in _longer_ids(file) if not any(name in ids for ids in taken))
+        log.warning("%s is added as %r, since %r is taken", file.path, name, file.plain_id)
+        return Recording(name)
+
+
+def _longer_ids(file: _AudioPath) -> Iterator[str]:
+    with_extension = file.plain_id + as_text(file.path.suffix)
+    if (
+        sum(path.stem == file.path.stem for path in file.path.parent.iterdir() if is_audio(path))
+        > 1
+    ):
+        yield with_extension
+    name = file.plain_id
+    for folder in reversed(file.path.parent.resolve().parts[1 : -name.count("/") or None]):
+        name = f"{as_text(folder)}/{name}"
+        yield name
+    yield from (f"{with_extension}-{number}" for number in count(2))

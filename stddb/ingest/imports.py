@@ -1,0 +1,95 @@
+"""Import transcripts, lattices and judgments."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from itertools import filterfalse
+from pathlib import Path
+
+from stddb.errors import StddbError
+from stddb.formats.annotations import grouped
+from stddb.formats.detection import ReadingOptions, read_recognised, transcript_text, transcripts_in
+from stddb.formats.tables.judgments import Judgment, parse_judgments
+from stddb.ingest import compaction, configuration, shard_writer
+from stddb.ingest.recording_matcher import RecordingMatcher
+from stddb.ingest.report import Report
+from stddb.layers.corpus import Corpus
+from stddb.layers.settings import Settings
+from stddb.progress import a_few, counted, log
+from stddb.recognizers.words import Hypothesis
+from stddb.store import recordings, transcripts
+from stddb.store.connection import Connection
+from stddb.store.file import is_ours
+from stddb.store.judgments import write_judgments
+from stddb.store.own_columns import keeping_own_values
+from stddb.store.recordings import Recording
+from stddb.store.settings import changing_index, write_lexicon
+from stddb.store.transcripts import Transcript
+
+
+def import_files(
+    connection: Connection,
+    corpus: Corpus,
+    paths: list[Path],
+    options: ReadingOptions,
+    *,
+    recording: str | None,
+    lexicon: Path | None,
+) -> Report:
+    """A recording's new words replace those of an earlier import. A faulty file adds nothing."""
+    settings = configuration.with_lexicon(corpus.settings, lexicon)
+    known, report = recordings.read_recordings(connection), Report()
+    matching = RecordingMatcher(replace(corpus, settings=settings), known)
+    said: list[tuple[str, Hypothesis]] = []
+    judgments: list[Judgment] = []
+    for path in dict.fromkeys(_files(paths, report._fail)):
+        try:
+            text = None if path.is_dir() else transcript_text(path)
+            if (verdicts := parse_judgments(path, text or "")) is None:
+                said += matching.hypotheses(path, read_recognised(path, options, text), recording)
+            elif strangers := sorted({row.recording_id for row in verdicts} - known.keys()):
+                raise StddbError(f"{path}: it judges {a_few(strangers)}, which this database lacks")
+            else:
+                judgments += verdicts
+        except StddbError as error:
+            report._fail(str(error))
+    written = [
+        transcript
+        for name, own in grouped(said).items()
+        for transcript in transcripts.by_channel(name, transcripts.IMPORTED, own)
+    ]
+    report.indexed = list(dict.fromkeys(transcript.recording_id for transcript in written))
+    report.judgments = len(judgments)
+    if new := [name for name in report.indexed if name not in known]:
+        count = counted(len(new), "recording")
+        log.warning("no audio for %s, whose words alone can be searched: %s", count, a_few(new))
+    if again := sorted(
+        transcripts.recordings_with_imports(connection).intersection(report.indexed)
+    ):
+        log.info("replacing the words that were imported before for %s", a_few(again))
+    with changing_index(connection):
+        recordings.delete_recordings(connection, [])
+        recordings.write_recordings(connection, list(map(Recording, new)))
+        write_judgments(connection, judgments)
+        with keeping_own_values(connection, report.indexed):
+            _write(connection, settings, written, respell=lexicon is not None)
+    compaction.compact(connection, settings)
+    return report
+
+
+def _files(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[Path]:
+    for path in filterfalse(is_ours, paths):
+        try:
+            yield from transcripts_in(path)
+        except StddbError as error:
+            fail(str(error))
+
+
+def _write(
+    connection: Connection, settings: Settings, written: list[Transcript], *, respell: bool
+) -> None:
+    transcripts.write_words(connection, written)
+    if respell:
+        write_lexicon(connection, settings.lexicon)
+        shard_writer.respell_words(connection, settings)
+    else:
+        shard_writer.write_pieces(connection, settings, shard_writer.word_pieces(settings, written))

@@ -1,0 +1,39 @@
+"""Match the rows of a metadata table to recordings, and store them."""
+
+from collections.abc import Callable
+
+from stddb.audio.files import NameMatcher
+from stddb.formats.tables.metadata import Metadata
+from stddb.progress import a_few, counted, log
+from stddb.store.connection import Connection
+from stddb.store.metadata import write_metadata
+from stddb.store.recordings import read_recordings
+
+
+def describe_recordings(
+    connection: Connection, metadata: Metadata, fail: Callable[[str], None]
+) -> None:
+    """Rows that match no recording are only reported: a sheet may describe more than was added."""
+    known = read_recordings(connection)
+    matcher = NameMatcher({name: recording.path for name, recording in known.items()})
+    rows: dict[str, int] = {}
+    unmatched, clashing = [], set()
+    for row, key in enumerate(metadata.keys):
+        names = matcher.candidates(key)
+        if len(names) > 1:
+            fail(f"{metadata.path}: {key!r} could be any of {a_few(names)}; use the whole id")
+        elif not names:
+            unmatched.append(key)
+        elif (first := rows.setdefault(names[0], row)) != row and (
+            metadata.columns.slice(first, 1) != metadata.columns.slice(row, 1)
+        ):
+            clashing.add(names[0])
+    if clashing:
+        fail(f"{metadata.path}: rows disagree about {a_few(sorted(clashing))}, so none was used")
+    if unmatched and not rows and known:
+        fail(f"{metadata.path}: no row matches: it has {a_few(unmatched)}, not {a_few(known)}")
+    elif unmatched:
+        count = counted(len(unmatched), "row")
+        log.warning("%s: no recording for %s: %s", metadata.path, count, a_few(unmatched))
+    if usable := {name: row for name, row in rows.items() if name not in clashing}:
+        write_metadata(connection, list(usable), metadata.columns.take(list(usable.values())))

@@ -1,0 +1,88 @@
+"""Write what was heard as new shards of the index."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+
+from stddb.layers.indexes import shard_arrays
+from stddb.layers.lattices import TrackLattice, phone_lattices
+from stddb.layers.phone_text import WordSpeller, phone_pieces
+from stddb.layers.settings import Settings
+from stddb.layers.shard_rows import Layer, Piece
+from stddb.store import lattices, recordings, shards, transcripts
+from stddb.store.connection import Connection
+from stddb.store.own_columns import keeping_own_values
+from stddb.store.transcripts import Transcript
+
+# A shard is built in memory. The texts' are long because their search is logarithmic.
+MOST_ROWS = {
+    Layer.SOUND: 500_000,
+    Layer.PHONES: 4_000_000,
+    Layer.WORDS: 4_000_000,
+    Layer.PHONE_LATTICES: 2_000_000,
+    Layer.WORD_LATTICES: 2_000_000,
+}
+
+
+def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]) -> None:
+    """Index new pieces, and show their phones in the public table."""
+    for layer in Layer:
+        if own := [piece for piece in pieces if piece.layer == layer]:
+            write_shards(connection, settings, own)
+            if layer in (Layer.PHONES, Layer.WORDS):
+                transcripts.write_phones(connection, own, settings.speller.phones)
+
+
+def write_shards(connection: Connection, settings: Settings, pieces: Iterable[Piece]) -> None:
+    """The pieces are all of one layer."""
+    for group in _shardfuls(pieces):
+        arrays = shard_arrays(group, settings.hashing, len(settings.speller.phones))
+        shards.write_shard(connection, group, arrays)
+
+
+def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
+    speller = WordSpeller(settings.speller)
+    written = [voice for transcript in written for voice in transcript.voices()]
+    spelt = [Piece(Layer.WORDS, *t[:3], 0, speller.lay_out(t.words)) for t in written if t.words]
+    return spelt + [transcript.as_lattice().piece() for transcript in written]
+
+
+def write_phone_lattices(
+    connection: Connection, settings: Settings, tracks: list[TrackLattice]
+) -> None:
+    lattices.write_lattices(connection, tracks, settings.speller.phones)
+    write_pieces(connection, settings, [track.piece() for track in tracks])
+
+
+def redecode(connection: Connection, settings: Settings, sound: list[Piece]) -> None:
+    """Make the phones and phone lattices of whole tracks again, from their stored posteriors."""
+    if sound and settings.front_end and settings.front_end.has_phones:
+        with keeping_own_values(connection, {piece.recording_id for piece in sound}):
+            recordings.forget_phones(connection, {(p.recording_id, p.channel) for p in sound})
+            write_pieces(connection, settings, phone_pieces(settings.front_end, sound))
+        tracks = phone_lattices(settings.front_end, sound, settings.lattice_density)
+        write_phone_lattices(connection, settings, list(tracks))
+
+
+def respell_words(connection: Connection, settings: Settings) -> None:
+    """Queries and transcripts must be spelt alike, so a new speller rebuilds this layer."""
+    shards.drop_layer(connection, Layer.WORDS)
+    shards.drop_layer(connection, Layer.WORD_LATTICES)
+    written = transcripts.read_transcripts(connection)
+    with keeping_own_values(connection, {transcript.recording_id for transcript in written}):
+        transcripts.forget_spelt_phones(connection)
+        write_pieces(connection, settings, word_pieces(settings, written))
+
+
+def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
+    """A track's pieces stay together, so that they can be read back in order."""
+    group: list[Piece] = []
+    total = 0
+    for _, own in groupby(pieces, lambda piece: (piece.recording_id, piece.channel)):
+        length = sum(map(len, track := list(own)))
+        if group and total + length > MOST_ROWS[track[0].layer]:
+            yield group
+            group, total = [], 0
+        group += track
+        total += length
+    if group:
+        yield group

@@ -1,0 +1,118 @@
+"""Guess pronunciations with a joint-sequence n-gram model.
+
+A *graphone* is one letter with the zero, one or two phones that it stands for. The model is a
+back-off n-gram over graphones, read from a word's end to its start because English endings
+decide the vowels before them. ``g2p_training`` makes it.
+"""
+
+import unicodedata
+from dataclasses import dataclass, fields
+from functools import cache, cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from stddb.arrays import Array, Floats, Ints, kernel
+from stddb.phonetics.cmudict import Pronunciation
+
+BOUNDARY = 0  # the graphone that starts and ends every word
+ORDER = 8
+COST_STEPS_PER_NAT = 16
+BUNDLED_PATH = Path(__file__).with_name("g2p.npz")
+_BEAM = 24
+
+
+@dataclass(frozen=True)
+class G2P:
+    """The n-grams as a trie, in breadth-first order with node 0 as the root."""
+
+    letters: Array  # code points, sorted; an accent is a letter of its own
+    sounds: Array  # per graphone: its phones, joined by spaces
+    letter_starts: Ints  # letter i owns the graphones letter_starts[i]:letter_starts[i + 1]
+    graphones: Ints  # per node: the n-gram's last graphone; siblings are sorted by it
+    child_counts: Ints
+    costs: Ints  # per node: -log P(last graphone | those before)
+    backoffs: Ints  # per node: -log of its back-off weight as a context
+
+    @classmethod
+    def load(cls, file: Path | BinaryIO) -> "G2P":
+        with np.load(file) as arrays:
+            return cls(**arrays)
+
+    def save(self, path: Path) -> None:
+        np.savez_compressed(path, **{f.name: getattr(self, f.name) for f in fields(self)})
+
+    def guess(self, word: str, count: int) -> list[tuple[Pronunciation, float]]:
+        """Up to ``count`` pronunciations with their probabilities, the likeliest first."""
+        points = code_points(word)[::-1]
+        letters = np.searchsorted(self.letters, points[np.isin(points, self.letters)])
+        paths, costs = _beam_search(
+            self.letter_starts[letters],
+            self.letter_starts[letters + 1],
+            (self._child_starts, self.graphones, self.costs, self.backoffs),
+        )
+        weights = np.exp((costs.min() - costs) / COST_STEPS_PER_NAT)
+        guesses: dict[Pronunciation, float] = {}
+        for path, weight in zip(paths, weights / weights.sum(), strict=True):
+            if phones := tuple(" ".join(self.sounds[path[::-1]]).split()):
+                guesses[phones] = guesses.get(phones, 0.0) + float(weight)
+        return sorted(guesses.items(), key=lambda guess: -guess[1])[:count]
+
+    @cached_property
+    def _child_starts(self) -> Ints:
+        return np.cumsum(np.r_[1, self.child_counts], dtype=np.int32)
+
+
+def code_points(word: str) -> Ints:
+    return np.frombuffer(unicodedata.normalize("NFD", word).encode("utf-32-le"), "<u4")
+
+
+@cache
+def bundled_model() -> G2P:
+    return G2P.load(BUNDLED_PATH)
+
+
+@kernel
+def _advance(contexts: Ints, graphone: int, trie: tuple[Ints, ...], following: Ints) -> int:
+    """The cost of one more graphone. ``contexts[k]`` is the node of the last k, or -1."""
+    child_starts, graphones, costs, backoffs = trie
+    following[:] = -1
+    following[0] = 0
+    cost = 0
+    for length in range(ORDER):
+        node = contexts[length]
+        if node < 0:
+            break
+        first, last = child_starts[node], child_starts[node + 1]
+        child = first + np.searchsorted(graphones[first:last], graphone)
+        if child < last and graphones[child] == graphone:
+            cost = int(costs[child])
+            following[length + 1] = child
+        else:
+            cost += int(backoffs[node])
+    return cost
+
+
+@kernel
+def _beam_search(firsts: Ints, lasts: Ints, trie: tuple[Ints, ...]) -> tuple[Ints, Floats]:
+    root = np.full(ORDER + 1, -1, np.int32)
+    root[0] = 0
+    contexts = np.empty((1, ORDER + 1), np.int32)
+    _advance(root, BOUNDARY, trie, contexts[0])
+    paths, costs = np.zeros((1, len(firsts)), np.int64), np.zeros(1)
+    for position in range(len(firsts)):
+        choices = lasts[position] - firsts[position]
+        next_contexts = np.empty((len(costs) * choices, ORDER + 1), np.int32)
+        next_costs = np.empty(len(next_contexts))
+        for n in range(len(next_costs)):
+            graphone = firsts[position] + n % choices
+            step = _advance(contexts[n // choices], graphone, trie, next_contexts[n])
+            next_costs[n] = costs[n // choices] + step
+        best = np.argsort(next_costs, kind="mergesort")[:_BEAM]
+        paths, costs, contexts = paths[best // choices], next_costs[best], next_contexts[best]
+        for n in range(len(best)):
+            paths[n, position] = firsts[position] + best[n] % choices
+    for n in range(len(costs)):
+        costs[n] += _advance(contexts[n], BOUNDARY, trie, root)
+    return paths, costs

@@ -1,0 +1,1 @@
+"""Read the frames, arcs and text at some places of a corpus."""

@@ -1,0 +1,76 @@
+"""The frames of a spoken query: from a file, or from a span of the corpus."""
+
+import numpy as np
+
+from stddb.audio.files import as_text
+from stddb.audio.speech import LONGEST_EXAMPLE_S, read_example
+from stddb.errors import StddbError
+from stddb.features.quantise import restore_probabilities
+from stddb.formats.annotations import LATEST_S
+from stddb.layers.corpus import Corpus
+from stddb.layers.front_end import MFCC, PHONE_POSTERIORS, Frames
+from stddb.scoring.hits import Hits
+from stddb.search.access.frames import (
+    GAUSSIAN,
+    Excerpts,
+    frame_kinds,
+    front_end_of,
+    gaussian_frames,
+)
+from stddb.search.queries import Span, Take
+
+_SILENCE_POSTERIOR = 0.5
+_FEWEST_FRAMES = 4
+
+
+def take_frames(corpus: Corpus, take: Take) -> Frames:
+    front_end = front_end_of(corpus)
+    frames = (
+        _span_frames(corpus, take)
+        if isinstance(take, Span)
+        else front_end.frames(read_example(take))
+    )
+    if GAUSSIAN in frame_kinds(corpus):
+        frames[GAUSSIAN] = gaussian_frames(corpus, frames[MFCC])
+    return _without_silence(frames)
+
+
+def span_places(corpus: Corpus, span: Span) -> Hits:
+    """The stretches of speech within a span, scored by their length."""
+    front_end, timeline = front_end_of(corpus), corpus.timeline
+    channels = corpus.tracks_of.get(as_text(span.recording_id))
+    if channels is None:
+        raise StddbError(
+            f"no recording {span.recording_id!r} with speech: see the recordings table"
+        )
+    start_ms, end_ms = np.rint(np.clip([span.start_s, span.end_s], 0, LATEST_S) * 1000).astype(int)
+    options = [Hits.joined([])]
+    for channel, track in channels.items():
+        if span.channel in (None, channel):
+            first, last = timeline.before(np.array(track), np.array([start_ms, end_ms]))
+            _, lengths, tracks, starts = (column[first : last + 1] for column in timeline.spans)
+            ends = (starts + lengths * front_end.frame_ms).clip(max=end_ms)
+            parts = Hits(tracks, starts.clip(start_ms), ends, 1.0 * (ends - starts.clip(start_ms)))
+            options.append(parts.take((tracks == track) & (parts.scores > 0)))
+    return max(options, key=lambda parts: parts.scores.sum())
+
+
+def _span_frames(corpus: Corpus, span: Span) -> Frames:
+    places = span_places(corpus, span)
+    if places.size == 0:
+        raise StddbError(f"{span}: no speech was indexed there; see the segments table")
+    if places.scores.sum() > LONGEST_EXAMPLE_S * 1000:
+        raise StddbError(f"{span}: an example may last at most {LONGEST_EXAMPLE_S:g} s")
+    excerpts = Excerpts(corpus, places, 0)
+    return {kind: excerpts.frames(kind) for kind in corpus.settings.frame_kinds}
+
+
+def _without_silence(frames: Frames) -> Frames:
+    """The paper's speech detection. A network that hears almost no speech is not believed."""
+    if PHONE_POSTERIORS not in frames:
+        return frames
+    is_speech = restore_probabilities(frames[PHONE_POSTERIORS][:, 0]) < _SILENCE_POSTERIOR
+    if np.count_nonzero(is_speech) < _FEWEST_FRAMES:
+        return frames
+    kept = np.convolve(is_speech, [1, 1, 1], "same") > 0
+    return {kind: rows[kept] for kind, rows in frames.items()}

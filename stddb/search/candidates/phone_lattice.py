@@ -1,0 +1,65 @@
+"""Align a query's lattice with the phone lattices: all of them, or where the sieve points."""
+
+from stddb.arrays import Ints, largest
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.front_end import Frames
+from stddb.layers.shard_rows import Layer
+from stddb.methods.lattice.alignment import Regrets, align
+from stddb.methods.lattice.query import QueryLattice
+from stddb.parallel import core_count, even_slices, parallel_map
+from stddb.phonetics.speller import Variant
+from stddb.scoring.hits import Hits
+from stddb.search.access.arcs import rows_near, shard_arcs
+from stddb.search.access.frames import front_end_of
+from stddb.search.candidates.sieve import scoring_of, sifted
+from stddb.search.queries import Options
+
+QUERY_DENSITY = 25.0
+_MOST_ARCS_ALIGNED = 1_000_000  # about five hours; beyond it, the sieve picks the places
+_CANDIDATES = 1000
+_MARGIN_MS = 300
+_ENDS_PER_HIT = 30
+
+
+def require_lattices(corpus: Corpus) -> None:
+    if not corpus.shards[Layer.PHONE_LATTICES]:
+        raise StddbError(
+            "this database has no phone lattices: 'stddb add' audio with a phone model, or use "
+            "method 'auto'"
+        )
+
+
+def spelt_query(variants: list[Variant]) -> QueryLattice:
+    return QueryLattice.spelt((variant.phones, variant.cost) for variant in variants)
+
+
+def decoded_query(corpus: Corpus, takes: list[Frames]) -> QueryLattice:
+    lattices = [front_end_of(corpus).lattice(take, QUERY_DENSITY) for take in takes]
+    return QueryLattice.merged([QueryLattice.decoded(one) for one in lattices if one.labels.any()])
+
+
+def search_lattices(
+    corpus: Corpus, query: QueryLattice, seeds: list[Variant], options: Options
+) -> Hits:
+    """Hits scored by logits. ``seeds`` are the query's likeliest paths, for the sieve."""
+    shards, exhaustive = corpus.shards[Layer.PHONE_LATTICES], options.exhaustive
+    if exhaustive is None:
+        exhaustive = corpus.rows(Layer.PHONE_LATTICES) <= _MOST_ARCS_ALIGNED
+    count, ends = max(_CANDIDATES, options.top_k), _ENDS_PER_HIT * options.top_k
+    places = None if exhaustive else sifted(corpus, seeds, count)
+    scoring = scoring_of(corpus)
+
+    def search_windows(shard: Shard, windows: Ints) -> Hits:
+        arcs, regrets = shard_arcs(shard), Regrets._make(map(shard.array, Regrets._fields))
+        found = align(query, arcs, regrets, windows, scoring)
+        best = largest(found.log_odds, ends)
+        firsts, lasts, log_odds = found.firsts[best], found.lasts[best], found.log_odds[best]
+        tracks = shard.spans.tracks[shard.spans.holding(firsts)]
+        return Hits(tracks, arcs.starts_ms[firsts], arcs.starts_ms[lasts], log_odds)
+
+    tasks = []
+    for shard in shards:
+        windows = shard.spans.bounds if places is None else rows_near(shard, places, _MARGIN_MS)[1]
+        tasks += [(shard, windows[share]) for share in even_slices(len(windows), core_count())]
+    return Hits.joined(parallel_map(lambda task: search_windows(*task), tasks)).top(ends)

@@ -1,0 +1,74 @@
+"""Words and phrases in the word lattices, scored by their expected counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stddb.arrays import sums_by
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.lattices import readings, word_code
+from stddb.layers.shard_rows import Layer
+from stddb.methods.lattice.expected_counts import InvertedIndex, Occurrences, occurrences
+from stddb.phonetics.speller import check_term
+from stddb.progress import log
+from stddb.recognizers import sphinx
+from stddb.scoring.hits import Hits
+from stddb.scoring.normalisation import logit
+from stddb.search.access.arcs import shard_arcs
+
+
+def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
+    """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
+    if not whole.shards[Layer.WORD_LATTICES]:
+        raise StddbError(
+            "this database has no words: 'stddb add' with --words, 'stddb import' a transcript, "
+            "or use method 'auto'"
+        )
+    check_term(term)
+    phrases = readings(term)
+    if all(unknown := [_unknown_word(whole, phrase) for phrase in phrases]):
+        log.warning(
+            "%r is outside the recogniser's vocabulary, as far as can be told; method 'auto' "
+            "finds such words by their sound",
+            unknown[0],
+        )
+    counts = expected_counts(corpus, phrases)
+    return counts.scored(logit(counts.scores))
+
+
+def expected_counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
+    """Overlapping arcs of one lattice are one hit, timed by the likeliest."""
+    codes = [list(map(word_code, phrase)) for phrase in phrases]
+    return Hits.joined(_shard_counts(shard, codes) for shard in corpus.shards[Layer.WORD_LATTICES])
+
+
+def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
+    arcs, index = shard_arcs(shard), _index(shard)
+    found = [occurrences(arcs, index, phrase) for phrase in phrases]
+    firsts, lasts, posteriors = Occurrences._make(map(np.concatenate, zip(*found, strict=True)))
+    spans = shard.spans.holding(firsts)
+    places = np.stack([spans, arcs.starts_ms[firsts], arcs.ends_ms[lasts]])
+    distinct, which = np.unique(places, return_inverse=True, axis=1)
+    by_span = Hits._make([*distinct, sums_by(which, posteriors, 0)]).take(distinct[0] >= 0)
+    leaders = by_span.leaders()
+    merged = by_span.scored(sums_by(leaders, by_span.scores, by_span.size))
+    merged = merged.take(np.unique(leaders))
+    return merged._replace(tracks=shard.spans.tracks[merged.tracks])
+
+
+def _unknown_word(corpus: Corpus, phrase: list[str]) -> str | None:
+    """Only pocketsphinx's vocabulary is known; another's is what its lattices hold."""
+    for word in phrase:
+        shards = corpus.shards[Layer.WORD_LATTICES]
+        is_written = any(len(_index(shard).rows(word_code(word))) for shard in shards)
+        if not (
+            is_written
+            or (any("sphinx" in own for own in corpus.word_sources) and sphinx.knows(word))
+        ):
+            return word
+    return None
+
+
+def _index(shard: Shard) -> InvertedIndex:
+    return InvertedIndex._make(map(shard.array, InvertedIndex._fields))

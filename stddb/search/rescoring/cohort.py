@@ -1,0 +1,57 @@
+"""What a spoken query's scores are compared with: other queries, and other places."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints, concatenated_ranges
+from stddb.layers.corpus import Corpus, Spans
+from stddb.layers.shard_rows import Layer
+from stddb.scoring.hits import Hits
+from stddb.search.access.frames import Excerpts, front_end_of
+
+_SIZE = 8
+_SNIPPET_MS = 450
+_PIECE_FRAMES = 1000
+
+
+class Cohort:
+    """Stands in for equation 9's other queries: snippets evenly spaced over the corpus."""
+
+    def __init__(self, corpus: Corpus) -> None:
+        spans, frame_ms = corpus.timeline.spans, front_end_of(corpus).frame_ms
+        ends = np.cumsum(spans.lengths)
+        frames = (2 * np.arange(_SIZE) + 1) * ends[-1] // (2 * _SIZE)
+        span = np.searchsorted(ends, frames, "right")
+        middles = spans.starts_ms[span] + (frames - (ends - spans.lengths)[span]) * frame_ms
+        self._places = Hits(spans.tracks[span], middles, middles + 1, np.zeros(len(span)))
+        self._excerpts = Excerpts(corpus, self._places, _SNIPPET_MS // 2)
+
+    def queries(self, kind: str) -> list[Ints]:
+        return np.split(self._excerpts.frames(kind), self._excerpts.windows[1:, 0])
+
+    def fair(self, scores: Floats, places: Hits) -> Floats:
+        """Without the scores of snippets where they were themselves cut from."""
+        tracks, middles = self._places.tracks[:, None], self._places.starts_ms[:, None]
+        is_near = (places.starts_ms - _SNIPPET_MS < middles) & (
+            middles < places.ends_ms + _SNIPPET_MS
+        )
+        return np.where((tracks == places.tracks) & is_near, -np.inf, scores)
+
+
+def thinned(corpus: Corpus, share: float) -> Corpus:
+    """That share of its sound, in pieces spread evenly over all of it."""
+    _, owners, spans = corpus.timeline
+    counts = -(-spans.lengths // _PIECE_FRAMES)
+    offsets = _PIECE_FRAMES * concatenated_ranges(0 * counts, counts)
+    owners, firsts, lengths, tracks, starts_ms = (np.repeat(c, counts) for c in (owners, *spans))
+    lengths = np.minimum(lengths - offsets, _PIECE_FRAMES)
+    pieces = firsts + offsets, lengths, tracks, starts_ms + offsets * front_end_of(corpus).frame_ms
+    kept = np.flatnonzero(np.diff((np.arange(len(lengths)) * share).astype(int), prepend=-1))
+    kept = kept[np.argsort(pieces[0][kept], kind="stable")]
+    shards = [
+        replace(shard, spans=Spans(*(column[own] for column in pieces)))
+        for n, shard in enumerate(corpus.shards[Layer.SOUND])
+        if len(own := kept[owners[kept] == n])
+    ]
+    return replace(corpus, shards={Layer.SOUND: shards})

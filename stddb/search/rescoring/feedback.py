@@ -1,0 +1,135 @@
+"""Gather the features and verdicts of a query's hits, and let the SVM re-rank them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Floats, Ints
+from stddb.audio.files import as_text
+from stddb.features.quantise import restore_values
+from stddb.formats.annotations import LATEST_S
+from stddb.layers.corpus import Corpus
+from stddb.layers.front_end import PHONE_POSTERIORS, Frames
+from stddb.layers.shard_rows import Layer
+from stddb.methods.feedback import context, svm
+from stddb.methods.feedback.acoustic import acoustic_features
+from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback
+from stddb.methods.lattice.arcs import spoken_rows
+from stddb.phonetics.words import split_words
+from stddb.scoring.hits import Hits
+from stddb.search.access.arcs import rows_near, shard_arcs
+from stddb.search.access.frames import Excerpts, front_end_of
+from stddb.search.rescoring.subsystems import chosen_kinds
+
+FIRST_PASS = 150  # hits, at the least
+MOST_RERANKED = 2000
+_CONTEXT_WEIGHT = 0.15  # beside the acoustic features' 1; chosen on the dev sets
+_CERTAIN = 1000.0  # the logit of a hit that was judged
+_PHONE_MS = 90
+_MOST_PHONES = 40
+
+
+class Recipe(NamedTuple):
+    acoustic: str = "state"
+    context: str = "all"
+    feedback: Feedback = Feedback()
+
+
+class Guide(NamedTuple):
+    """What the hits are aligned with: the term's phones, or its takes; or else the best hit."""
+
+    phones: Ints | None = None
+    takes: Sequence[Frames] = ()
+
+
+def judged_places(corpus: Corpus, query: str) -> Hits:
+    """Scored RIGHT or WRONG. Of verdicts that overlap, the latest holds."""
+    rows = [
+        (track, min(row.start_s, LATEST_S), min(row.end_s, LATEST_S), row.correct)
+        for row in corpus.judgments.get(tuple(split_words(query)), ())
+        if (track := corpus.tracks_of.get(as_text(row.recording_id), {}).get(row.channel))
+        is not None
+    ]
+    tracks, starts, ends, is_right = np.array(rows, float).reshape(-1, 4).T
+    times = np.rint(1000 * np.array([starts, ends])).astype(int)
+    places = Hits(tracks.astype(int), times[0], times[1], np.arange(len(rows), dtype=float))
+    latest = np.unique(places.leaders())
+    return places.scored(np.where(is_right, RIGHT, WRONG).astype(float)).take(latest)
+
+
+def rerank(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, recipe: Recipe) -> Hits:
+    """The same hits with new logits; then the judged places that are not among them.
+
+    Past the best ``MOST_RERANKED``, hits keep their order below all the others.
+    """
+    places, verdicts = _with_verdicts(hits, judged)
+    logits = np.where(verdicts != 0, _CERTAIN * verdicts, places.scores)
+    chosen = np.union1d(places.ranking()[:MOST_RERANKED], np.flatnonzero(verdicts))
+    # The takes follow the hits, as examples that are surely right.
+    known = np.append(verdicts[chosen], [RIGHT] * len(guide.takes)).astype(int)
+    first = np.append(logits[chosen], [_CERTAIN] * len(guide.takes))
+    if len(chosen) and svm.has_relevant(first, known, recipe.feedback):
+        kernels = _kernels(corpus, places.scored(logits).take(chosen), guide, recipe)
+        second = svm.rerank(first, known, kernels, recipe.feedback)[: len(chosen)]
+        logits += min(0, (second - first[: len(chosen)]).min())
+        logits[chosen] = second
+    return places.scored(np.where(verdicts != 0, _CERTAIN * verdicts, logits))
+
+
+def _with_verdicts(hits: Hits, judged: Hits) -> tuple[Hits, Ints]:
+    verdicts, is_new = np.zeros(hits.size, int), np.ones(judged.size, bool)
+    for n, verdict in enumerate(judged.scores):
+        is_same = hits.coincide(judged.take(slice(n, n + 1)))
+        verdicts[is_same], is_new[n] = verdict, not is_same.any()
+    added = judged.take(is_new)
+    return Hits.joined([hits, added]), np.append(verdicts, added.scores).astype(int)
+
+
+def _kernels(
+    corpus: Corpus, hits: Hits, guide: Guide, recipe: Recipe
+) -> list[tuple[float, Floats]]:
+    kernels = []
+    if recipe.acoustic != "none" and corpus.shards[Layer.SOUND]:
+        kernels.append((1.0, svm.similarities(_sounds(corpus, hits, guide, recipe.acoustic))))
+    if recipe.context != "none" and (features := _contexts(corpus, hits, recipe.context)).size:
+        # A take has no context, so it is like none of the hits.
+        kernels.append((_CONTEXT_WEIGHT, np.pad(svm.similarities(features), (0, len(guide.takes)))))
+    return kernels
+
+
+def _sounds(corpus: Corpus, hits: Hits, guide: Guide, level: str) -> Floats:
+    kind, excerpts = chosen_kinds(corpus, None)[0], Excerpts(corpus, hits, 0)
+    parts = [excerpts.frames(kind), *(take[kind] for take in guide.takes)]
+    frames, ends = restore_values(np.concatenate(parts)), np.cumsum(list(map(len, parts)))
+    windows = np.vstack([excerpts.windows, np.stack([ends[:-1], ends[1:]], axis=1)])
+    if guide.phones is not None and front_end_of(corpus).has_phones:
+        misfits = excerpts.frames(PHONE_POSTERIORS)[:, guide.phones].astype(np.float32)
+    else:
+        low, high = windows[hits.size if guide.takes else np.argmax(hits.scores)]
+        count = np.clip((high - low) * front_end_of(corpus).frame_ms // _PHONE_MS, 1, _MOST_PHONES)
+        phones = np.array([part.sum(axis=0) for part in np.array_split(frames[low:high], count)])
+        misfits = -frames @ (phones / np.linalg.norm(phones, axis=1, keepdims=True).clip(1e-9)).T
+    features = acoustic_features(frames, windows, np.ascontiguousarray(misfits), level)
+    if (has_sound := windows[:, 1] > windows[:, 0]).any():
+        features[~has_sound] = features[has_sound].mean(axis=0)
+    return features
+
+
+def _contexts(corpus: Corpus, hits: Hits, kind: str) -> Floats:
+    """Words if there are any, and else phones."""
+    reach_ms = context.SEGMENT_REACH_MS if kind in ("segment", "all") else context.ADJACENT_REACH_MS
+    parts = []
+    for shard in corpus.shards[Layer.WORD_LATTICES] or corpus.shards[Layer.PHONE_LATTICES]:
+        arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, reach_ms)
+        rows, window = spoken_rows(arcs.labels, arcs.posteriors, windows, context.FAINTEST)
+        owners = owners[window]
+        gaps = (
+            hits.starts_ms[owners] - arcs.ends_ms[rows],
+            arcs.starts_ms[rows] - hits.ends_ms[owners],
+        )
+        parts.append((owners, arcs.labels[rows], arcs.posteriors[rows], *gaps))
+    if not parts:
+        return np.zeros((hits.size, 0))
+    near = context.Surroundings._make(map(np.concatenate, zip(*parts, strict=True)))
+    return context.context_features(near, hits.size, kind)

@@ -1,0 +1,173 @@
+"""Verify the shards: by their checksums, and against the tables."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import duckdb
+import numpy as np
+
+from stddb.errors import first_line
+from stddb.layers.indexes import array_names
+from stddb.layers.phone_text import TEXT
+from stddb.layers.shard_rows import Layer, Piece
+from stddb.progress import a_few
+from stddb.store import settings, shards
+from stddb.store.bundles import DamagedError, Header, read_array, read_headers
+from stddb.store.connection import Connection, quoted, release_memory, scalar
+from stddb.store.recordings import read_recordings
+from stddb.store.transcripts import read_transcripts
+
+_SPANS = "stddb_index.spans JOIN stddb_index.shards USING (shard_id)"
+# Each query gives the recordings whose rows in a table are not those of their shards.
+_TALLY = """
+    SELECT DISTINCT recording_id FROM ({table}) t FULL JOIN ({index}) i
+        USING (recording_id, channel)
+    SEMI JOIN recordings USING (recording_id)
+    WHERE t.tally IS DISTINCT FROM i.tally ORDER BY 1
+"""
+_SEGMENTS = _TALLY.format(
+    table="""SELECT recording_id, channel, round(sum(end_s - start_s) * 1000 / $1) AS tally
+        FROM segments GROUP BY ALL""",
+    index=f"""SELECT recording_id, channel, sum(spans.length) AS tally
+        FROM {_SPANS} WHERE layer = 'sound' GROUP BY ALL""",
+)
+_ARCS = _TALLY.format(
+    table="""SELECT recording_id, channel, count(*) + 1 AS tally
+        FROM stddb_index.arcs WHERE source = 'network' GROUP BY ALL""",
+    index=f"""SELECT recording_id, channel, sum(spans.length) AS tally
+        FROM {_SPANS} WHERE layer = 'phone_lattices' GROUP BY ALL""",
+)
+_OVERLAPPING = f"""
+    SELECT DISTINCT shard_id FROM {_SPANS}
+    QUALIFY first_row < 0 OR spans.length < 1 OR first_row + spans.length
+        > lead(first_row, 1, shards.length) OVER (PARTITION BY shard_id ORDER BY first_row)
+"""
+
+
+class Damage(NamedTuple):
+    line: str
+    bundle: str | None = None
+    shard_id: int | None = None
+    table: str | None = None  # that cannot be read
+    unindexed: tuple[str, ...] = ()  # recordings whose sound is not what it should be
+
+
+def find_damage(connection: Connection) -> list[Damage]:
+    """Tables are compared with the shards only once both can be read.
+
+    Call it outside a transaction, which the first unreadable block would abort.
+    """
+    damage = [*_unreadable_tables(connection), *_damaged_bundles(connection)]
+    return damage or list(_disagreements(connection))
+
+
+def _unreadable_tables(connection: Connection) -> Iterator[Damage]:
+    query = """
+        SELECT schema_name, table_name FROM duckdb_tables()
+        WHERE database_name = current_database() AND NOT (
+            schema_name = 'stddb_index' AND table_name IN (SELECT bundle FROM stddb_index.arrays)
+        )
+        ORDER BY ALL
+    """
+    for schema, name in connection.execute(query).fetchall():
+        try:
+            scalar(
+                connection, f"SELECT max(hash(*COLUMNS(*))) FROM {quoted(schema)}.{quoted(name)}"
+            )
+        except duckdb.Error as error:
+            table = name if schema == "main" else f"{schema}.{name}"
+            yield Damage(f"the table {table} cannot be read ({first_line(error)})", table=table)
+        release_memory(connection)
+
+
+def _damaged_bundles(connection: Connection) -> Iterator[Damage]:
+    headers = read_headers(connection)
+    query = """
+        SELECT shard_id, any_value(layer), any_value(shards.length),
+            list(DISTINCT recording_id ORDER BY recording_id) FILTER (recording_id IS NOT NULL)
+        FROM stddb_index.shards FULL JOIN stddb_index.spans USING (shard_id) GROUP BY 1 ORDER BY 1
+    """
+    overlapping = {shard_id for (shard_id,) in connection.execute(_OVERLAPPING).fetchall()}
+    kinds = settings.get(connection, "frame_kinds") or []
+    for shard_id, layer, length, names in connection.execute(query).fetchall():
+        own = headers.pop(bundle := shards.bundle_of(shard_id), {})
+        cause = _fault(connection, own)
+        if layer is None or shard_id in overlapping or not _fits(own, Layer(layer), length, kinds):
+            cause = cause or f"{bundle} is not as the tables describe it"
+        if cause:
+            yield Damage(
+                f"{cause}; it holds the {layer or 'rows'} of {a_few(names or ())}", bundle, shard_id
+            )
+    described = settings.get(connection, "front_end")
+    needed = ["hashing", *["model"] * bool(described["model"])] if described else []
+    for bundle in sorted({*headers, *needed}):
+        own = headers.get(bundle, {})
+        if cause := _fault(connection, own) if own else f"the {bundle} is missing":
+            yield Damage(cause, bundle)
+
+
+def _fault(connection: Connection, headers: dict[str, Header]) -> str | None:
+    try:
+        for header in headers.values():
+            read_array(connection, header)
+    except DamagedError as error:
+        return error.cause
+    finally:
+        release_memory(connection)
+    return None
+
+
+def _fits(headers: dict[str, Header], layer: Layer, length: int, kinds: list[str]) -> bool:
+    rows, index = array_names(layer, kinds)
+    return headers.keys() == {*rows, *index} and all(headers[n].shape[0] == length for n in rows)
+
+
+def _disagreements(connection: Connection) -> Iterator[Damage]:
+    def names(query: str, *parameters: object) -> tuple[str, ...]:
+        return tuple(name for (name,) in connection.execute(query, parameters).fetchall())
+
+    front_end = settings.read_settings(connection).front_end
+    if front_end and (unindexed := names(_SEGMENTS, front_end.frame_ms)):
+        yield Damage(f"segments and the index differ for {a_few(unindexed)}", unindexed=unindexed)
+    for table, differing in (
+        ("lattice_arcs", names(_ARCS)),
+        ("phones", _differing_phones(connection)),
+        ("words", _differing_words(connection)),
+    ):
+        if differing:
+            yield Damage(f"{table} and the index differ for {a_few(differing)}")
+
+
+def _differing_phones(connection: Connection) -> list[str]:
+    query = "SELECT recording_id, count(*) FROM phones GROUP BY 1"
+    surplus = Counter(dict(connection.execute(query).fetchall()))
+    for layer in (Layer.PHONES, Layer.WORDS):
+        for piece in _pieces(connection, layer):
+            surplus[piece.recording_id] -= int(np.count_nonzero(piece.rows[TEXT]))
+    return _live(connection, {name for name, count in surplus.items() if count})
+
+
+def _differing_words(connection: Connection) -> list[str]:
+    def said(piece: Piece) -> tuple[str, int, str, bytes]:
+        labels = piece.rows["labels"]
+        return (
+            piece.recording_id,
+            piece.channel,
+            piece.source,
+            np.sort(labels[labels != 0]).tobytes(),
+        )
+
+    voices = (voice for transcript in read_transcripts(connection) for voice in transcript.voices())
+    written = {said(voice.as_lattice().piece()) for voice in voices}
+    indexed = set(map(said, _pieces(connection, Layer.WORD_LATTICES)))
+    return _live(connection, {name for name, *_ in written ^ indexed})
+
+
+def _pieces(connection: Connection, layer: Layer) -> Iterator[Piece]:
+    for size in shards.shard_sizes(connection, layer):
+        yield from shards.read_pieces(connection, layer, size.shard_id)
+
+
+def _live(connection: Connection, names: set[str]) -> list[str]:
+    return sorted(names.intersection(read_recordings(connection)))

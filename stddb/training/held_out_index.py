@@ -1,0 +1,107 @@
+"""Index held-out speech in a scratch database, where searches can be tried and marked."""
+
+import random
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby, pairwise
+from math import inf
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from stddb.arrays import Bools
+from stddb.audio.clock import SAMPLE_RATE
+from stddb.evaluation.hit_alignment import Hit, Judged, Place, Reference, Token, place_of
+from stddb.formats.annotations import Cue
+from stddb.ingest import audio_files
+from stddb.ingest.asr import Recogniser
+from stddb.ingest.word_alignment import timed_words
+from stddb.layers.corpus import Corpus
+from stddb.phonetics.words import split_words
+from stddb.scoring.hits import Hits
+from stddb.store.file import DatabaseFile
+from stddb.store.reader import Reader
+from stddb.training.corpus import passage_samples, read_sound
+from stddb.training.utterance import Utterance
+
+_FEWEST_PHONES = 3
+_MOST_OCCURRENCES = 25
+_PHRASE_SHARE = 0.15
+
+
+@dataclass(frozen=True)
+class HeldOutIndex:
+    """The reference is the transcripts, aligned by the network."""
+
+    corpus: Corpus
+    folder: Path  # of a WAV file for each recording
+    texts: dict[str, str]
+
+    @cached_property
+    def tokens(self) -> list[Token]:
+        return [
+            Token(name, 1, None, word.start_s, word.end_s, word.text)
+            for name, text in self.texts.items()
+            for word in timed_words(
+                self.corpus,
+                name,
+                self.corpus.durations_s[name],
+                Cue(0, inf, " ".join(split_words(text))),
+            ).words
+        ]
+
+    @cached_property
+    def _reference(self) -> Reference:
+        return Reference(self.tokens)
+
+    def occurrences(self, term: str) -> list[Place]:
+        return list(map(place_of, self._reference.runs(term.split())))
+
+    def terms(self, count: int) -> list[str]:
+        """Words and two-word phrases such as people look for: neither tiny nor everywhere."""
+        words = [token.text for token in self.tokens]
+        phrases = [f"{first} {second}" for first, second in pairwise(words)]
+        chosen = []
+        for texts, share in ((words, 1 - _PHRASE_SHARE), (phrases, _PHRASE_SHARE)):
+            fit = [text for text in dict.fromkeys(texts) if self._is_fit(text)]
+            chosen += random.Random(0).sample(fit, min(len(fit), round(share * count)))
+        return chosen
+
+    def marked(self, hits: Hits, occurrences: list[Place]) -> Bools:
+        found = [
+            Hit(Place(self.corpus.tracks[track][0], 1, start / 1000, end / 1000), score, True)
+            for track, start, end, score in zip(*hits, strict=True)
+        ]
+        return np.array(Judged.of(found, occurrences).partners) >= 0
+
+    def _is_fit(self, text: str) -> bool:
+        sizes = [len(phones) for _, phones in self.corpus.settings.speller.usual_words(text)]
+        is_sayable = len(sizes) == len(text.split()) and min(sizes) >= _FEWEST_PHONES
+        return is_sayable and 0 < len(self.occurrences(text)) <= _MOST_OCCURRENCES
+
+
+@contextmanager
+def held_out_index(
+    model: Path, held_out: list[Utterance], recogniser: Recogniser | None = None
+) -> Iterator[HeldOutIndex]:
+    # Windows removes no file that is still mapped.
+    with tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True) as scratch:
+        folder, texts = Path(scratch), dict[str, str]()
+        for path, own in groupby(held_out, lambda utterance: utterance.path):
+            sound = read_sound(path)
+            for utterance in own:
+                texts[name := str(len(texts))] = utterance.passage.text
+                samples = passage_samples(sound, utterance.passage)
+                soundfile.write(folder / f"{name}.wav", samples, SAMPLE_RATE, "FLOAT")
+        with (
+            closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
+            closing(Reader(file)) as reader,
+        ):
+            audio_files.add(
+                file.connection, [folder], model=model, recogniser=recogniser, progress=True
+            )
+            yield HeldOutIndex(reader.corpus(), folder, texts)
