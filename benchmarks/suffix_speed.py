@@ -22,7 +22,7 @@ from stddb.methods.suffix.lengthening import KeywordSearch
 from stddb.methods.suffix.tree import search_tree
 from stddb.phonetics.costs import feature_costs
 from stddb.phonetics.english import PHONES
-from stddb.recognizers.model_files import BUNDLED_FOLDER
+from stddb.pretrained.catalogue import BUNDLED_FOLDER
 
 _TERMS_OF_EACH_LENGTH = 10
 _MEAN_ERROR = 6  # what one edit costs, on average, by distinctive features

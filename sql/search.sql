@@ -1,27 +1,31 @@
 -- Made anew on each connection: stored, they would fail in clients that lack stddb.
 -- Each stddb_* macro takes a struct of arguments to Python; see stddb/search/udfs/register.py.
 
--- list() of no rows is NULL, which must mean "no recordings" and not "no filter".
+-- A subquery with no rows is a NULL with a type, which must mean "no recordings". Only a bare NULL
+-- is "no filter".
 CREATE TEMP MACRO stddb_among(among) AS
-    CASE WHEN among IS NULL AND typeof(among) LIKE '%]' THEN '[]'::JSON ELSE to_json(among) END;
+    CASE WHEN among IS NULL AND typeof(among) != typeof(NULL) THEN '[]'::JSON ELSE to_json(among) END;
+
+CREATE TEMP MACRO stddb_texts(texts) AS
+    CASE WHEN typeof(texts) LIKE '%]' THEN to_json(texts) ELSE to_json(texts::VARCHAR) END;
 
 CREATE TEMP MACRO search(
     term, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
-    rerank := NULL, exhaustive := NULL, cost_ratio := NULL
+    rerank := NULL, exhaustive := NULL, cost_ratio := NULL, language := NULL
 ) AS TABLE
 SELECT unnest(stddb_search({
-    term: term::VARCHAR, method: method, top_k: top_k, among: stddb_among(among),
+    term: stddb_texts(term), language: language, method: method, top_k: top_k, among: stddb_among(among),
     threshold: threshold, max_cost: max_cost, rerank: rerank, exhaustive: exhaustive,
     cost_ratio: cost_ratio
 }), recursive := true);
-COMMENT ON MACRO TABLE search IS 'Where a typed word or phrase was spoken.';
+COMMENT ON MACRO TABLE search IS 'Where a typed word or phrase, or each of a list, was spoken.';
 
 CREATE TEMP MACRO search_phones(
     phones, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
     rerank := NULL, exhaustive := NULL, cost_ratio := NULL
 ) AS TABLE
 SELECT unnest(stddb_search({
-    phones: phones::VARCHAR, method: method, top_k: top_k, among: stddb_among(among),
+    phones: stddb_texts(phones), method: method, top_k: top_k, among: stddb_among(among),
     threshold: threshold, max_cost: max_cost, rerank: rerank, exhaustive: exhaustive,
     cost_ratio: cost_ratio
 }), recursive := true);
@@ -56,6 +60,11 @@ SELECT unnest(stddb_search({
     cost_ratio: cost_ratio
 }), recursive := true);
 COMMENT ON MACRO TABLE search_like IS 'Where what is said in a span of the corpus was spoken.';
+
+CREATE TEMP MACRO heard(recording_id, start_s, end_s, channel := NULL) AS stddb_heard({
+    span: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel}
+});
+COMMENT ON MACRO heard IS 'The words in a span: those of a transcript, or else a rough guess from the sound.';
 
 -- The search is in the select list, so a filter on term spares the other terms' searches.
 CREATE TEMP VIEW term_hits AS

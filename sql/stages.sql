@@ -1,7 +1,7 @@
 -- The stages of a search, for pipelines of one's own.
 
-CREATE TEMP MACRO pronounce(term) AS TABLE
-SELECT unnest(stddb_pronounce({term: term::VARCHAR}), recursive := true);
+CREATE TEMP MACRO pronounce(term, language := NULL) AS TABLE
+SELECT unnest(stddb_pronounce({term: term::VARCHAR, language: language}), recursive := true);
 COMMENT ON MACRO TABLE pronounce IS 'The pronunciations that a typed term is searched by.';
 
 CREATE TEMP MACRO suffix_search(phones, max_cost := 0.2, among := NULL) AS TABLE

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.caching import IndexDataCacheFile
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from stddb.progress import log
+from stddb.source_digest import module_digest
 
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
@@ -25,7 +28,17 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # no folder can be written, so each run compiles afresh
         compiled.enable_caching()
+        _key_by_sources(compiled._cache, Path(function.__code__.co_filename))
     return cast(Function, compiled)
+
+
+def _key_by_sources(cache: Any, source: Path) -> None:
+    """numba notices a change only in a kernel's own file, but compiles other files' code into it.
+
+    The digest is in the name, since even reading an old index imports classes that may have gone.
+    """
+    name = f"{cache._impl.filename_base}-{(digest := module_digest(source))}"
+    cache._cache_file = IndexDataCacheFile(cache.cache_path, name, digest)
 
 
 class _CompilingNotice(event.Listener):  # type: ignore[misc]

@@ -1,9 +1,12 @@
 """``connect`` and the ``Database`` that it returns: all of stddb's Python surface."""
 
 import os
+import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from duckdb import DuckDBPyRelation
 
@@ -21,9 +24,12 @@ from stddb.ingest import audio_files, imports, upkeep
 from stddb.ingest.asr import choose_recogniser
 from stddb.ingest.report import Report
 from stddb.open_database import OpenDatabase
+from stddb.phonetics.languages import checked_language
 from stddb.progress import log
 from stddb.scoring.metrics import COST_RATIO
 from stddb.search.queries import Phonetic, Query, Spoken, Typed
+from stddb.search.udfs.among import with_guarded_among
+from stddb.search_options import SearchOptions
 from stddb.store import runs
 from stddb.store.integrity import find_damage
 from stddb.store.summary import summary
@@ -43,7 +49,7 @@ def connect(path: PathLike, *, read_only: bool = False) -> "Database":
 class Database:
     """One corpus. Bad input raises ``StddbError``.
 
-    The searches return DuckDB relations, and take the options listed in docs/reference.md. Threads
+    The searches return DuckDB relations, and take the options that ``search`` lists. Threads
     may share a ``Database``; each has its own transactions, temporary tables and relations.
     """
 
@@ -63,19 +69,53 @@ class Database:
     def sql(
         self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> DuckDBPyRelation:
-        """Run SQL with the search functions. As in DuckDB, a statement with no rows gives None."""
-        return self._handle.with_functions.sql(query, params=params)
+        """Run SQL with the search functions.
 
-    def search(self, term: str | Iterable[str], **options: Any) -> DuckDBPyRelation:
-        """Find a typed word or phrase, or each of several."""
+        As in DuckDB, a table may be one of the caller's variables, such as a DataFrame; and a
+        statement with no rows gives None.
+        """
+        # DuckDB looks for such variables in the frame that calls it, so the caller's are lent.
+        caller, run = sys._getframe(1), self._handle.with_functions.sql
+        call = {"_stddb_sql": partial(run, with_guarded_among(query), params=params)}
+        return eval("_stddb_sql()", caller.f_globals, {**caller.f_locals, **call})
+
+    def search(
+        self, term: str | Iterable[str], **options: Unpack[SearchOptions]
+    ) -> DuckDBPyRelation:
+        """Find a typed word or phrase, or each of several.
+
+        ``colour|color`` is one term with two spellings, and ``harvest*`` takes any ending. Every
+        search takes the options below; docs/reference.md has their ranges and defaults.
+
+        Args:
+            method: "auto", or one of "suffix", "lattice", "words", "rails" and "dtw" alone.
+            language: a hint for reading the term, such as "es".
+            rerank: learn from the best hits and from ``judgments``; on for "auto".
+            top_k: hits for each query; 20.
+            among: the ids of the recordings to search.
+            where: the same, as a SQL condition on ``recordings``.
+            threshold: the score that makes ``decision`` true.
+            cost_ratio: of a false alarm to a miss, for the usual threshold.
+            max_cost: "suffix": the most edit cost a phone.
+            exhaustive: "lattice": align every lattice, however many.
+            features: score a spoken query by one kind of frame alone.
+            beam: "rails": neighbours read in each sorted table.
+            permutations: "rails": how many of those tables to read.
+            min_similarity: "rails": at which two frames match.
+            min_density: "rails": the share of a line's frames that must match.
+            save: a new name under which to keep the hits in ``detections``.
+            scheduler: the address of a Dask scheduler to share the queries out.
+        """
         return self._search(list(map(Typed, _several(term))), **options)
 
-    def search_phones(self, phones: str | Iterable[str], **options: Any) -> DuckDBPyRelation:
+    def search_phones(
+        self, phones: str | Iterable[str], **options: Unpack[SearchOptions]
+    ) -> DuckDBPyRelation:
         """Find phones written with spaces between, or each of several such strings."""
         return self._search(list(map(Phonetic, _several(phones))), **options)
 
     def search_audio(
-        self, example: Takes | Mapping[str, Takes], **options: Any
+        self, example: Takes | Mapping[str, Takes], **options: Unpack[SearchOptions]
     ) -> DuckDBPyRelation:
         """Find the term in a sound file or a list of takes. A dict names several queries."""
         if isinstance(example, Mapping):
@@ -89,7 +129,7 @@ class Database:
         end_s: float,
         *,
         channel: int | None = None,
-        **options: Any,
+        **options: Unpack[SearchOptions],
     ) -> DuckDBPyRelation:
         """Find what is said in a span of the corpus. The span itself is among the hits."""
         span = {"recording_id": recording_id, "start_s": start_s, "end_s": end_s}
@@ -105,6 +145,8 @@ class Database:
         model: PathLike | None = None,
         lexicon: PathLike | None = None,
         lattice_density: float | None = None,
+        language: str | None = None,
+        device: str | None = None,
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Report:
@@ -112,11 +154,11 @@ class Database:
 
         A file that cannot be read does not stop the others: see ``failures`` in the result.
         """
-        recogniser = choose_recogniser(words, None if whisper_model is None else str(whisper_model))
-        with (
-            self._handle.writing(_FREE_AFTER_ADDING) as connection,
-            extractor_at(scheduler, recogniser) as extract,
-        ):
+        language = None if language is None else checked_language(language)
+        whisper = None if whisper_model is None else str(whisper_model)
+        recogniser = choose_recogniser(words, whisper, device, language)
+        workers = nullcontext() if scheduler is None else extractor_at(scheduler, recogniser)
+        with self._handle.writing(_FREE_AFTER_ADDING) as connection, workers as extract:
             return audio_files.add(
                 connection,
                 list(map(Path, _several(paths))),
@@ -125,6 +167,7 @@ class Database:
                 model=_model(model),
                 lexicon=_path(lexicon),
                 lattice_density=lattice_density,
+                language=language,
                 extract=extract,
                 progress=progress,
             )
@@ -133,12 +176,14 @@ class Database:
         self,
         paths: PathLike | Iterable[PathLike],
         *,
-        recording: str | None = None,
+        recording: str | Iterable[str] | None = None,
         tier: str | Iterable[str] = (),
         lexicon: PathLike | None = None,
         symbols: PathLike | None = None,
         frame_s: float = 0.01,
         acoustic_scale: float | None = None,
+        encoding: str | None = None,
+        offset_s: float = 0.0,
     ) -> Report:
         """Import transcripts, lattices and judgments. The kind of each file is detected."""
         with self._handle.writing() as connection:
@@ -146,8 +191,10 @@ class Database:
                 connection,
                 self._handle.reader.corpus(),
                 list(map(Path, _several(paths))),
-                ReadingOptions(_several(tier), _path(symbols), frame_s, acoustic_scale),
-                recording=recording,
+                ReadingOptions(
+                    _several(tier), _path(symbols), frame_s, acoustic_scale, encoding, offset_s
+                ),
+                given_ids=_several(recording or ()),
                 lexicon=_path(lexicon),
             )
 
@@ -273,5 +320,5 @@ def _path(value: PathLike | None) -> Path | None:
 
 
 def _model(value: PathLike | None) -> str | Path | None:
-    """Only a plain string can be one of the names ``english`` and ``none``."""
+    """Only a plain string can be the name of a model, or ``none``."""
     return value if isinstance(value, str) else _path(value)

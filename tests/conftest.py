@@ -1,6 +1,7 @@
 import csv
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,8 +10,10 @@ import soundfile
 import stddb
 from stddb.commands.demo import CORPUS
 from stddb.commands.main import main
+from stddb.pretrained import catalogue
 
 RATE = 16_000
+DEFAULT_MODEL = catalogue.DEFAULT
 SHARED = Path(__file__).parents[2] / "shared"  # samples that are not part of the project
 
 
@@ -55,6 +58,32 @@ def write_ctm(path, **said):
     ]
     path.write_text("".join(lines), encoding="utf-8")
     return path
+
+
+@pytest.fixture(scope="session", autouse=True)
+def bundled_model_by_default():
+    """It is six times as quick. Tests of the real default ask for it by name, or by a fixture."""
+    with mock.patch.object(catalogue, "DEFAULT", catalogue.BUNDLED):
+        yield
+
+
+@pytest.fixture
+def real_default(monkeypatch):
+    monkeypatch.setattr(catalogue, "DEFAULT", DEFAULT_MODEL)
+
+
+@pytest.fixture(scope="session")
+def base_file(tmp_path_factory):
+    path = tmp_path_factory.mktemp("base") / "base.stddb"
+    with stddb.connect(path) as db:
+        db.add(CORPUS / "audio", metadata=CORPUS / "recordings.csv", model="base")
+    return path
+
+
+@pytest.fixture(scope="session")
+def base(base_file):
+    with stddb.connect(base_file, read_only=True) as db:
+        yield db
 
 
 @pytest.fixture(scope="session")

@@ -1,65 +1,71 @@
-"""Remake stddb/search/fusion.json: how words count beside the bundled network's evidence.
+"""Fit how words count beside a model's acoustic evidence, into the model's calibration.json.
 
-    python tools/fit_fusion.py english-train/audio english-train/transcripts.tsv WHISPER_MODEL
+    python tools/fit_fusion.py SPEECH_FOLDER MODEL_FOLDER WHISPER_FOLDER
 
-It is fitted on the speakers that the network was not trained on, as pocketsphinx and Whisper
-(tiny.en) transcribe them.
+It is fitted on the speakers and languages that tools/train_base.py held out, as pocketsphinx and
+that faster-whisper model transcribe them. With --fallback it remakes stddb/search/fusion.json,
+which serves transcripts without sound and models that have no such weights of their own.
 """
 
+import argparse
 import json
-import sys
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+
+import numpy as np
+from train_base import COPIES, training_set
 
 from stddb.ingest.asr import choose_recogniser
 from stddb.layers.shard_rows import Layer
 from stddb.parallel import parallel_map
-from stddb.phonetics.speller import Speller
-from stddb.recognizers.model_files import BUNDLED_FOLDER
+from stddb.phonetics.languages import ENGLISH
+from stddb.recognizers.model_files import CALIBRATION
 from stddb.search import typed
-from stddb.search.candidates.suffix_array import Term
-from stddb.search.queries import Options
-from stddb.training.calibration import TYPED_TERMS, LabelledHits, fitted
-from stddb.training.corpus import match_passages, read_utterances
+from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_searches
+from stddb.training.corpus import language_of
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
-from stddb.training.split import hold_out
 
 
-def marked(index: HeldOutIndex, with_sound: bool, term: str) -> LabelledHits:
-    corpus, true = index.corpus, index.occurrences(term)
-    if not with_sound:
-        corpus = replace(corpus, shards=corpus.shards | {Layer.PHONES: []})
-    hits, acoustic, features = typed.gather(corpus, Term.typed(Speller(), term), Options())
+def labelled(search: TypedSearch) -> LabelledHits:
+    corpus, evidence = search.within.corpus, search.evidence
+    logits = typed.acoustic_logits(corpus, search.term, evidence)
+    chosen = np.arange(len(logits) or evidence.hits.size)
+    features = {name: own[chosen] for name, own in evidence.transcript.items()}
     if not any("sphinx" in own for own in corpus.word_sources):
         # A transcript has no faint words to teach this weight, though an imported lattice will.
-        features = {name: own for name, own in features.items() if name != "log_count"}
-    if with_sound:
-        logits = typed.acoustic_logits(corpus, acoustic)
-        hits = hits.take(slice(len(logits))).scored(logits)
-        features = {name: own[: hits.size] for name, own in features.items()} | {"heard": logits}
-    return LabelledHits.of(index, hits, features, true)
+        del features["log_count"]
+    return search.labelled(features | ({"heard": logits} if len(logits) else {}), chosen)
 
 
-def fit_source(index: HeldOutIndex, source: str) -> dict[str, dict[str, float] | None]:
-    terms = index.terms(TYPED_TERMS)
-    return {
-        source + " and sound" * sound: fitted(
-            parallel_map(partial(marked, index, sound), terms), {}
-        )
-        for sound in (True, False)
-    }
+def fit_weights(index: HeldOutIndex, *, with_sound: bool) -> dict[str, float] | None:
+    if not with_sound:
+        shards = index.corpus.shards | {Layer.PHONES: []}
+        index = replace(index, corpus=replace(index.corpus, shards=shards))
+    return fitted(parallel_map(labelled, typed_searches(index)), {})
 
 
-def main(audio: str, transcripts: str, whisper_model: str) -> None:
-    passages = match_passages(Path(transcripts), Path(audio))
-    _, held_out = hold_out(read_utterances(passages, Speller(), sys.exit))
-    fusion = {}
-    for source, choice in (("sphinx", ("sphinx", None)), ("words", ("whisper", whisper_model))):
-        with held_out_index(BUNDLED_FOLDER, held_out, choose_recogniser(*choice)) as index:
-            fusion |= fit_source(index, source)
-    typed.FUSION_FILE.write_text(json.dumps(fusion, indent=1) + "\n", encoding="utf-8")
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("speech", "model", "whisper"):
+        parser.add_argument(name, type=Path)
+    parser.add_argument("--fallback", action="store_true")
+    given = parser.parse_args()
+    held_out = [u for name in COPIES for u in training_set(given.speech / name).held_out]
+    english = [u for u in held_out if language_of(u.passage) == ENGLISH]
+    target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
+    weights = json.loads(target.read_text(encoding="utf-8"))
+    for source, recogniser, speech in (
+        ("sphinx", choose_recogniser("sphinx"), english),
+        ("words", choose_recogniser("whisper", str(given.whisper)), held_out),
+    ):
+        with held_out_index(
+            given.model, english if given.fallback else speech, recogniser
+        ) as index:
+            weights[f"{source} and sound"] = fit_weights(index, with_sound=True)
+            if given.fallback:
+                weights[source] = fit_weights(index, with_sound=False)
+    target.write_text(json.dumps(weights, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

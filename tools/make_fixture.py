@@ -17,7 +17,7 @@ import stddb
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.commands.demo import CORPUS
 from stddb.features.log_mel import BANDS, log_mel
-from stddb.ingest.configuration import load_model
+from stddb.layers.model_choice import load_model
 
 RECORDINGS = [CORPUS / "audio" / "sea" / "keeper.ogg", CORPUS / "audio" / "farm" / "supper.ogg"]
 TAPS, STRIDE = 9, 3
@@ -25,7 +25,7 @@ LATTICE = "I=0 t=0\nI=1 t=0.5\nJ=0 S=0 E=1 W=ferry p=0.75\nJ=1 S=0 E=1 W=fairy p
 
 
 def write_model(folder: Path) -> None:
-    teacher, inputs, targets = load_model(None), [], []
+    teacher, inputs, targets = load_model("english"), [], []
     for path in RECORDINGS:
         samples = soundfile.read(path, dtype="float32")[0]
         samples = samples[: len(samples) - len(samples) % (STRIDE * SAMPLES_PER_TICK)]

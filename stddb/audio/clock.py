@@ -19,3 +19,8 @@ def to_milliseconds(ticks: int) -> int:
 
 def to_seconds(ticks: int) -> float:
     return ticks / TICKS_PER_SECOND
+
+
+def clock(time_s: float) -> str:
+    minutes, tenths = divmod(round(10 * time_s), 600)
+    return f"{minutes // 60}:{minutes % 60:02}:{tenths / 10:04.1f}"

@@ -23,7 +23,7 @@ from stddb.errors import StddbError, first_line
 from stddb.progress import log
 
 if TYPE_CHECKING:
-    from av import AudioFifo, AudioFrame, AudioLayout
+    from av import AudioFifo, AudioFrame, AudioLayout, AudioStream
     from av.container import InputContainer
 
 LOWEST_RATE = 8_000
@@ -130,13 +130,26 @@ def _open_container(path: Path, *, to_the_end: bool = False) -> "InputContainer"
         raise StddbError(f"{path}: not a readable sound file ({first_line(error)})") from error
 
 
+def _default_track(container: "InputContainer") -> "AudioStream":
+    """The one that a player would choose."""
+    from av.stream import Disposition
+
+    return max(container.streams.audio, key=lambda own: bool(own.disposition & Disposition.default))
+
+
 def _ffmpeg_header(path: Path) -> AudioFile:
     with _open_container(path) as container:
         if not container.streams.audio:
             raise StddbError(f"{path}: the file has no sound track")
-        codec = container.streams.audio[0].codec_context
+        codec = _default_track(container).codec_context
         if codec is None or not codec.sample_rate or not codec.channels:
             raise StddbError(f"{path}: not a readable sound file (no sound could be decoded)")
+        if (count := len(container.streams.audio)) > 1:
+            number = list(container.streams.audio).index(_default_track(container)) + 1
+            log.warning(
+                "%s: of its %d sound tracks only the default, number %d, is read; to search "
+                "another, save it as a file of its own", path, count, number,
+            )  # fmt: skip
         seconds = max(container.duration or 0, 0) / 1e6
         return AudioFile(path, codec.sample_rate, codec.channels, seconds, needs_ffmpeg=True)
 
@@ -146,7 +159,7 @@ def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
     import av
 
     with _open_container(audio.path, to_the_end=audio.outruns_header) as container:
-        queue = _FrameQueue(container.streams.audio[0].codec_context.layout, audio.sample_rate)
+        queue = _FrameQueue(_default_track(container).codec_context.layout, audio.sample_rate)
         position_s = (container.start_time or 0) / 1e6
         try:
             for frame in _decoded_frames(container):
@@ -168,7 +181,7 @@ def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
 def _decoded_frames(container: "InputContainer") -> Iterator["AudioFrame"]:
     import av
 
-    for packet in container.demux(container.streams.audio[0]):
+    for packet in container.demux(_default_track(container)):
         # A damaged packet or a stray tag: the next timestamp mends the time.
         with suppress(av.InvalidDataError):
             yield from packet.decode()

@@ -34,15 +34,11 @@ class _Orders(NamedTuple):
 
 
 @contextmanager
-def extractor_at(scheduler: str | None, recogniser: Recogniser | None) -> Iterator[Extractor]:
+def extractor_at(scheduler: str, recogniser: Recogniser | None) -> Iterator[Extractor]:
     """Whatever can be seen to be missing fails here, before the database is changed."""
-    if scheduler is None:
-        _prepare(recogniser)
-        yield extract_locally
-    else:
-        with workers_at(scheduler) as workers:
-            workers.on_each(_prepare, recogniser)
-            yield partial(_extract_on, workers)
+    with workers_at(scheduler) as workers:
+        workers.on_each(_prepare, recogniser)
+        yield partial(_extract_on, workers)
 
 
 def _extract_on(

@@ -1,18 +1,16 @@
 """Reach a scheduler, check its workers, and run tasks on them in order."""
 
-import hashlib
 import logging
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
 from stddb.errors import StddbError, first_line, require_extra
 from stddb.parallel import on_one_core
+from stddb.source_digest import package_digest
 from stddb.version import VERSION
 
 Result = TypeVar("Result")
@@ -114,10 +112,6 @@ def _checked(code: tuple[str, str], task: Callable[..., Result], *arguments: Any
         return task(*arguments)
 
 
-@cache
 def _code() -> tuple[str, str]:
     """The version, and a digest that tells apart two builds of it."""
-    package, digest = Path(__file__).parent.parent, hashlib.sha256()
-    for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("[!.]*.py")):
-        digest.update((package / name).read_text(encoding="utf-8").encode())
-    return VERSION, digest.hexdigest()[:8]
+    return VERSION, package_digest()[:8]

@@ -12,9 +12,10 @@ import typer
 from stddb.errors import StddbError
 
 CORPUS = Path(__file__).parent.parent / "demo"
+_OFFLINE = "--model", "english"
 _JOIN = (
     "SELECT r.voice, r.topic, h.start_s, h.score FROM search('harvest') h "
-    "JOIN recordings r USING (recording_id) WHERE h.decision ORDER BY h.rank"
+    "JOIN recordings r USING (recording_id) WHERE h.score > 0.5 ORDER BY h.rank"
 )
 
 
@@ -35,9 +36,10 @@ def demo(
     db, audio, metadata, example = (
         str(folder / name) for name in ("demo.stddb", "audio", "recordings.csv", "example.flac")
     )
-    print("The demo's speech is synthetic. The first run also compiles, which takes a while.")
+    print("The demo's speech is synthetic, and it uses the small bundled model to stay offline.")
+    print("The first run also compiles, which takes a while.")
     for title, arguments in (
-        ("Index the recordings", ["add", db, audio, "--metadata", metadata]),
+        ("Index the recordings", ["add", db, audio, "--metadata", metadata, *_OFFLINE]),
         ("Type a name that is in no dictionary", ["search", db, "Marrowick", "--top-k", "5"]),
         ("Say a word: this is 'harvest'", ["search", db, "--audio", example, "--top-k", "5"]),
         ("Join hits with metadata in SQL", ["sql", db, _JOIN]),

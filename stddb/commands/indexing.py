@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from stddb.database import Database
     from stddb.ingest.report import Report
 
-_MODELS = "A model folder, 'english' for the bundled network, or 'none' for MFCCs alone."
+_MODELS = "A name from 'stddb models', a model folder, or 'none' for MFCCs alone."
 
 
 class Words(StrEnum):
@@ -53,10 +53,19 @@ def add(
     ] = None,
     model: Annotated[
         str | None,
-        typer.Option(metavar="DIR", help=f"{_MODELS} Default: the database's own, else english."),
+        typer.Option(
+            metavar="NAME_OR_DIR", help=f"{_MODELS} Default: the database's own, else base."
+        ),
     ] = None,
     lexicon: LexiconOption = None,
     lattice_density: DensityOption = None,
+    language: Annotated[
+        str | None,
+        typer.Option(metavar="CODE", help="Theirs, such as es: for Whisper, and as a hint."),
+    ] = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="NAME", help="For --words whisper: cpu, cuda or cuda:N.")
+    ] = None,
     scheduler: SchedulerOption = None,
 ) -> None:
     """Index recordings. What is unchanged is skipped.
@@ -72,6 +81,8 @@ def add(
             model=model,
             lexicon=lexicon,
             lattice_density=lattice_density,
+            language=language,
+            device=device,
             scheduler=scheduler,
             progress=True,
         )
@@ -85,7 +96,10 @@ def import_files(
         typer.Argument(metavar="FILE...", help="Transcripts, lattices or judgments; or folders."),
     ],
     recording: Annotated[
-        str | None, typer.Option(metavar="ID", help="Whose they are, whatever the files say.")
+        list[str] | None,
+        typer.Option(
+            metavar="ID", help="Whose they are, whatever the files say; repeat it for tapes."
+        ),
     ] = None,
     lexicon: LexiconOption = None,
     tier: TierOption = None,
@@ -98,6 +112,11 @@ def import_files(
     acoustic_scale: Annotated[
         float | None, typer.Option(help="Default: 0.1 for Kaldi, 1/lmscale for SLF.")
     ] = None,
+    encoding: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Of the text, such as cp1250, if it is misread."),
+    ] = None,
+    offset_s: Annotated[float, typer.Option(help="Seconds to add to every time.")] = 0.0,
 ) -> None:
     """Import transcripts, lattices and judgments. The format is detected.
 
@@ -112,6 +131,8 @@ def import_files(
             symbols=symbols,
             frame_s=frame_s,
             acoustic_scale=acoustic_scale,
+            encoding=encoding,
+            offset_s=offset_s,
         )
         _conclude(report, "imported the words of")
 
@@ -134,7 +155,8 @@ def remove(
 def reindex(
     db: DatabasePath,
     model: Annotated[
-        str | None, typer.Option(metavar="DIR", help=f"Hear all the audio again. {_MODELS}")
+        str | None,
+        typer.Option(metavar="NAME_OR_DIR", help=f"Index all the audio again. {_MODELS}"),
     ] = None,
     lexicon: LexiconOption = None,
     permutations: Annotated[

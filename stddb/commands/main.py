@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from stddb.commands import demo, evaluate, export, indexing, info, search, sql, train
+from stddb.commands import demo, evaluate, export, indexing, info, models, search, sql, train
 from stddb.commands.common import explain
 from stddb.errors import is_interruption
 from stddb.version import VERSION
@@ -35,8 +35,12 @@ def _options(
         bool,
         typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
     ] = False,
+    cores: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Use at most this many cores.")
+    ] = None,
 ) -> None:
-    pass
+    if cores is not None:  # by the environment, so that helper processes keep to it too
+        os.environ["STDDB_CORES"] = str(cores)
 
 
 app.command()(demo.demo)
@@ -50,6 +54,7 @@ app.command()(info.info)
 app.command()(indexing.check)
 app.command()(indexing.remove)
 app.command()(indexing.reindex)
+app.command()(models.models)
 app.command()(train.train)
 
 

@@ -22,6 +22,7 @@ from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from stddb.exporting.results import Results
+    from stddb.open_database import OpenDatabase
     from stddb.search.queries import Query
 
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
@@ -48,6 +49,9 @@ def search(
     channel: Annotated[int | None, Option(help="The channel of --like.")] = None,
     method: Annotated[
         str | None, Option(help="auto (default), suffix, lattice, words, rails or dtw.")
+    ] = None,
+    language: Annotated[
+        str | None, Option(metavar="CODE", help="A hint for reading the term, such as es.")
     ] = None,
     rerank: Annotated[
         bool | None,
@@ -96,6 +100,7 @@ def search(
     queries = _queries(term, terms, phones, audio or None, examples, like, channel)
     options = {
         "method": method,
+        "language": language,
         "rerank": rerank,
         "top_k": top_k,
         "among": among or None,
@@ -136,13 +141,16 @@ def _opened(path: Path, *, writable: bool) -> "closing[OpenDatabase]":
 def _show(results: "Results", kind: HitFormat, report: Path | None) -> bool:
     """Whether the report, if there is one, has all its sound."""
     from stddb.exporting.destinations import export, print_hits
-    from stddb.exporting.terminal import table_for_people
+    from stddb.exporting.terminal import notes_above, notes_below, table_for_people
 
     problems = export(results, report, "html", None) if report else []
     for line in problems:
         log.error("%s", line)
     if kind == "table":
+        sys.stdout.writelines(f"{note}\n" for note in notes_above(results))
         print_rows(table_for_people(results), Format.TABLE)
+        for note in notes_below(results):
+            log.info("%s", note)
     else:
         print_hits(results, kind, sys.stdout)
     return not problems

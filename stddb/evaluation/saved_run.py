@@ -12,7 +12,7 @@ from stddb.formats.detection import ReadingOptions, read_recognised, transcripts
 from stddb.formats.tables.terms import read_term_facts
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.layers.corpus import Corpus
-from stddb.layers.lattices import readings
+from stddb.phonetics.normalisation import readings
 from stddb.progress import a_few, counted, log
 from stddb.recognizers.words import Word
 from stddb.store import runs
@@ -98,7 +98,7 @@ def _transcribed(
 ) -> dict[str, list[Word]]:
     return grouped(
         (name, word)
-        for file in transcripts_in(path)
+        for file in transcripts_in(path, matching.is_known)
         for name, utterance in matching.hypotheses(file, read_recognised(file, options))
         for word in utterance.words
     )

@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import soundfile
 
+from stddb.atomic_write import replacing, save_text
 from stddb.exporting.results import Results, file_name
 from stddb.exporting.sounds import Clip, with_clips
-from stddb.formats.atomic_write import replacing, save_text
 from stddb.formats.tables.results import write_results
 
 

@@ -4,13 +4,13 @@ import io
 from pathlib import Path
 from typing import TextIO
 
+from stddb.atomic_write import replacing, save_text
 from stddb.errors import StddbError
 from stddb.exporting import tiers
 from stddb.exporting.clips import write_clips
 from stddb.exporting.report import report_html
 from stddb.exporting.results import Results, distinct, file_name
 from stddb.formats.annotations import grouped
-from stddb.formats.atomic_write import replacing, save_text
 from stddb.formats.nist import KeywordList, ListedKeyword, kwslist_text
 from stddb.formats.tables.results import write_results
 from stddb.progress import a_few, counted, log

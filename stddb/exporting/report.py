@@ -48,9 +48,9 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
     with results.reader.borrow() as connection:
         marks = {row[:-1]: row.correct for row in read_judgments(connection)}
     hits = []
-    for n, (row, (before, after)) in enumerate(zip(results.rows, results.contexts(), strict=True)):
+    for n, (row, line) in enumerate(zip(results.rows, results.lines, strict=True)):
         mark = marks.get(tuple(row.values())[:5])
-        hits.append(row | {"before": before, "after": after, "mark": mark} | sounds.get(n, {}))
+        hits.append(row | line._asdict() | {"mark": mark} | sounds.get(n, {}))
     recordings = [
         {
             "id": name,
@@ -63,7 +63,14 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
         }
         for name, recording in results.recordings.items()
     ]
-    data = json.dumps({"title": results.title, "hits": hits, "recordings": recordings})
+    data = json.dumps(
+        {
+            "title": results.title,
+            "hits": hits,
+            "recordings": recordings,
+            "unlikely": results.unlikely_queries,
+        }
+    )
     script = (_PAGE / "report.js").read_text(encoding="utf-8")
     parts = {
         "style": (_PAGE / "report.css").read_text(encoding="utf-8"),

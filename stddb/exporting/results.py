@@ -14,14 +14,15 @@ import pyarrow as pa
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.nist import KeywordList
+from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
-from stddb.search.access.matched_text import MatchedText, with_words
+from stddb.search.access.span_text import Line, concordance
 from stddb.search.batch import HIT_SCHEMA
+from stddb.search.queries import EVEN_ODDS
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
 
-_CONTEXT_MS = 1500
 _LONGEST_NAME = 60
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
@@ -54,18 +55,28 @@ class Results:
             columns, names = read_columns(connection), metadata_columns(connection)
         return {key: {name: columns[name].get(key) for name in names} for key in self.recordings}
 
-    def contexts(self) -> list[tuple[str, str]]:
-        """What was heard before and after each hit."""
+    @cached_property
+    def lines(self) -> list[Line]:
+        """The words at and around each hit."""
         corpus, rows = self.reader.corpus(), self.rows
         tracks = [corpus.tracks_of.get(r["recording_id"], {}).get(r["channel"], -1) for r in rows]
         times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
         starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
-        sides = [
-            MatchedText.at(corpus, Hits(np.array(tracks, int), *times, np.zeros(len(rows))))
-            for times in ((starts - _CONTEXT_MS, starts), (ends, ends + _CONTEXT_MS))
+        lines = concordance(self.reader, Hits(np.array(tracks, int), starts, ends, 0.0 * starts))
+        # A saved hit keeps its words, though its recording may have gone.
+        return [
+            line if line.within or line.is_rough else line._replace(within=row["matched"] or "")
+            for row, line in zip(rows, lines, strict=True)
         ]
-        before, after = with_words(self.reader, sides)
-        return [(first or "", last or "") for first, last in zip(before, after, strict=True)]
+
+    @cached_property
+    def unlikely_queries(self) -> list[str]:
+        """Those whose scores are probabilities, and whose best hit is probably wrong."""
+        corpus, best = self.reader.corpus(), dict[str, float]()
+        if "typed" in corpus.settings.calibration or not corpus.shards[Layer.PHONES]:
+            for row in (row for row in self.rows if row["method"] == "auto"):
+                best[row["query"]] = max(row["score"], best.get(row["query"], 0.0))
+        return [query for query, score in best.items() if score < EVEN_ODDS]
 
     def audio_path(self, recording_id: str) -> Path | None:
         """Under ``audio_root`` by the longest end of its old path, or else where it was."""

@@ -2,23 +2,32 @@
 
 import pyarrow as pa
 
+from stddb.audio.clock import clock
 from stddb.columns import text_column
 from stddb.exporting.results import Results
 
 _CONTEXT_CHARACTERS = 24
+_ROUGH = "~"
 
 
-def clock(time_s: float) -> str:
-    minutes, tenths = divmod(round(10 * time_s), 600)
-    return f"{minutes // 60}:{minutes % 60:02}:{tenths / 10:04.1f}"
+def notes_above(results: Results) -> list[str]:
+    return [
+        f"no likely hit for {query!r}; its hits below are weak"
+        for query in results.unlikely_queries
+    ]
+
+
+def notes_below(results: Results) -> list[str]:
+    is_rough = any(line.is_rough for line in results.lines)
+    return [f"{_ROUGH} marks a rough guess from the sound, which is no transcript"] * is_rough
 
 
 def table_for_people(results: Results) -> pa.Table:
     """Columns that would say the same on every row are left out."""
     hits = results.hits
     heard = [
-        f"{_nearest(before[::-1])[::-1]} [{row['matched'] or ''}] {_nearest(after)}".strip()
-        for row, (before, after) in zip(results.rows, results.contexts(), strict=True)
+        f"{_ROUGH * is_rough} {_nearest(before[::-1])[::-1]} [{within}] {_nearest(after)}"
+        for before, within, after, is_rough in results.lines
     ]
     columns = {
         "query": hits["query"],
@@ -29,7 +38,7 @@ def table_for_people(results: Results) -> pa.Table:
         "end": text_column([clock(row["end_s"]) for row in results.rows]),
         "score": hits["score"],
         "decision": text_column(["yes" if row["decision"] else "no" for row in results.rows]),
-        "heard": text_column(heard),
+        "heard": text_column([" ".join(text.split()) for text in heard]),
     }
     if len({row["query"] for row in results.rows}) < 2:
         del columns["query"]

@@ -45,12 +45,11 @@ def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Float
 
     No statistic of the corpus is used, so frames indexed at different times are on one scale.
     """
-    from python_speech_features.sigproc import preemphasis
     from scipy.fft import dct
 
     frames = len(samples) // (SAMPLES_PER_TICK * ticks_per_frame)
-    # The library's own fbank gives the same energies, but takes five times as long.
-    emphasised = preemphasis(np.pad(samples / (samples.std() + 1e-9), MARGIN), 0.97)
+    padded = np.pad(samples / (samples.std() + 1e-9), MARGIN)
+    emphasised = np.append(padded[:1], padded[1:] - 0.97 * padded[:-1])
     filters = _filters(settings.filters, settings.low_hz, settings.high_hz)
     energies = band_energies(emphasised, np.hamming(WINDOW), filters)
     logs = np.log(energies + settings.floor * energies.mean() + 1e-20)
@@ -66,10 +65,11 @@ def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Float
 
 @cache
 def _filters(count: int, low_hz: float, high_hz: float) -> Floats:
-    from python_speech_features import get_filterbanks
-
-    bank = get_filterbanks(count, FFT_SIZE, SAMPLE_RATE, low_hz, high_hz)
-    return (bank.T / FFT_SIZE).astype(np.float32)
+    """Triangles whose corners lie on FFT bins, as stored frames were made with."""
+    mels = np.linspace(*np.log1p(np.array([low_hz, high_hz]) / 700), count + 2)
+    corners, bins = (FFT_SIZE + 1) * 700 * np.expm1(mels) // SAMPLE_RATE, range(FFT_SIZE // 2 + 1)
+    triangles = [np.interp(bins, corners[n : n + 3], [0, 1, 0]) for n in range(count)]
+    return (np.stack(triangles, axis=1) / FFT_SIZE).astype(np.float32)
 
 
 def slope(frames: Floats) -> Floats:

@@ -37,3 +37,8 @@ def _filters() -> Floats:
     bins, heights = np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE), 2 / (corners[2:] - corners[:-2])
     triangles = [np.interp(bins, corners[n : n + 3], [0, heights[n], 0]) for n in range(BANDS)]
     return np.stack(triangles, axis=1).astype(np.float32)
+
+
+def in_sixes(spectra: Floats) -> Floats:
+    """Padded so that frames of 20 ms and of 30 ms both fill it."""
+    return np.pad(spectra, ((0, -len(spectra) % 6), (0, 0)), "edge")

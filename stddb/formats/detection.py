@@ -1,34 +1,65 @@
 """Read any transcript or lattice, telling its format by its content."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from stddb.errors import StddbError
-from stddb.formats import json_values
-from stddb.formats.annotations import Cue, Said, cues_of_tiers, grouped
+from stddb.formats import documents, json_values
+from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped
+from stddb.formats.cue_text import spoken_cues
 from stddb.formats.lattices import kaldi, slf
 from stddb.formats.text import decode_text, read_unpacked
+from stddb.formats.tiers import cues_of_tiers
 from stddb.formats.transcripts import (
+    asr_json,
+    ass,
     audacity,
+    chat,
     elan,
+    exmaralda,
+    flex,
     kaldi_data,
     lhotse,
+    ohms,
     rttm,
+    stm,
     subtitles,
     textgrid,
-    whisper_json,
+    transcriber,
+    ttml,
 )
 from stddb.formats.transcripts.ctm import parse_ctm
+from stddb.formats.transcripts.timed_table import parse_timed_table
+from stddb.formats.xml import local_name, parse_xml
 from stddb.recognizers.words import Hypothesis
 
-EXTENSIONS = frozenset(".ctm .eaf .json .lat .rttm .slf .srt .textgrid .vtt".split())
-_ENDING = re.compile(r"(\.[a-z]{2,8})?(\.gz)?$", re.IGNORECASE)
+EXTENSIONS = frozenset(
+    ".ass .cha .ctm .dfxp .eaf .exb .flextext .json .json3 .lat .rttm .sbv .slf .srt .ssa .stm "
+    ".textgrid .trs .ttml .vtt".split()
+)
+# In a folder, these are transcripts only if they are named after a recording.
+OTHER_EXTENSIONS = documents.EXTENSIONS | {".tsv", ".xml"}
+_ENDING = re.compile(r"(\.[a-z][a-z\d]{1,7})?(\.gz)?$", re.IGNORECASE)
+_KIND = re.compile(
+    r"[._ -]+(transcript(ion)?|words|captions?|subtitles?|cc|asr|auto)$", re.IGNORECASE
+)
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an old Word or Excel file; save it as .docx or .csv",
+    rb"ooBinaryFile": "a binary Praat file; in Praat, choose 'Save as text file'",
+    rb"(?i:\s*<(!doctype )?html)": "a web page; save its text as .txt or .docx",
+    rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*": "a picture; run OCR on it first",
+    rb"RIFF|fLaC|OggS|ID3[\2-\4]|....ftyp|\x1aE\xdf\xa3": "sound or video; 'stddb add' takes those",
+    rb"Scenarist_SCC|\d{3}STL\d\d": "broadcast captions (SCC or STL); convert them to SRT",
+    rb"\{\d+\}\{\d+\}": "MicroDVD subtitles, timed in frames; convert them to SRT",
+    rb"SQLite format|PAR1": "a database or a table of data, and no transcript",
+}
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}([-_]\w{2,8})*$", re.IGNORECASE)  # as in talk.en-GB.vtt
 _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
 _CTM_ROW = re.compile(r"\S[ \t]+\S+([ \t]+[\d.,]+){2}[ \t]+\S")
-_KINDS = "CTM, RTTM, TextGrid, ELAN, SRT, WebVTT, Whisper, Audacity, lhotse, Kaldi, SLF"
 _KALDI_ACOUSTIC_SCALE = 0.1
 _HEAD = 1 << 20  # characters, within which a format shows itself
 MOST_ARCS = 2_000_000  # in one file
@@ -42,29 +73,52 @@ class ReadingOptions:
     symbols: Path | None = None
     frame_s: float = 0.01
     acoustic_scale: float | None = None
+    encoding: str | None = None
+    offset_s: float = 0.0
 
     def __post_init__(self) -> None:
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            raise StddbError(
+                f"unknown encoding {self.encoding!r}: give one such as cp1250"
+            ) from None
+        if not abs(self.offset_s) <= LATEST_S:
+            raise StddbError(f"offset_s must be within {LATEST_S} seconds, not {self.offset_s:g}")
         if not 0.001 <= self.frame_s <= 1:
             raise StddbError(f"frame_s must be from 0.001 to 1, not {self.frame_s:g}")
         if self.acoustic_scale is not None and not 0 < self.acoustic_scale <= 100:
             raise StddbError("acoustic_scale must be above 0, and at most 100")
 
 
-def transcripts_in(path: Path) -> list[Path]:
-    """The path itself, unless it is a folder of transcripts."""
+def transcripts_in(path: Path, is_known: Callable[[str], bool] = lambda name: False) -> list[Path]:
+    """The path itself, unless it is a folder. ``is_known`` tells the names of recordings."""
     if not path.is_dir() or kaldi_data.is_data_folder(path):
         return [path]
-    files = [file for file in sorted(path.rglob("*")) if is_transcript(file) and file.is_file()]
-    if not files:
+
+    def is_wanted(file: Path) -> bool:
+        may_be = is_transcript(file, OTHER_EXTENSIONS) and any(map(is_known, names_of(file)))
+        return (may_be or is_transcript(file)) and file.is_file()
+
+    if not (files := list(filter(is_wanted, sorted(path.rglob("*"))))):
         raise StddbError(
             f"{path}: no transcripts in it; name the files if their extensions are odd"
         )
     return files
 
 
-def is_transcript(path: Path) -> bool:
+def is_transcript(path: Path, extensions: frozenset[str] = EXTENSIONS) -> bool:
     name = path.name.lower().removesuffix(".gz")
-    return not name.startswith(".") and Path(name).suffix in EXTENSIONS
+    return not name.startswith((".", "~$")) and Path(name).suffix in extensions
+
+
+def names_of(path: Path) -> list[str]:
+    """Of the recording that a file is about: the one that it lies beside, or is named after."""
+    stems = [_ENDING.sub("", path.name, count=1) or path.name]
+    for ending in (_KIND, _LANGUAGE, _KIND):
+        stems.append(ending.sub("", stems[-1]) or stems[-1])
+    stems = list(dict.fromkeys(stems))
+    return [*(str(path.resolve().parent / name) for name in stems), *stems]
 
 
 def read_recognised(path: Path, options: ReadingOptions, text: str | None = None) -> list[Said]:
@@ -73,44 +127,93 @@ def read_recognised(path: Path, options: ReadingOptions, text: str | None = None
     if kaldi_data.is_data_folder(folder):
         found = kaldi_data.read_data_folder(folder)
     else:
-        found = _parse(path, text or transcript_text(path), options)
-    if not any(isinstance(p, Hypothesis) or p.text.strip() for said in found for p in said.parts):
+        found = _parse(path, text or transcript_text(path, options.encoding), options)
+    found = [_tidied(path, said) for said in found]
+    if not any(isinstance(p, Cue) or p.words or p.lattice for said in found for p in said.parts):
         raise StddbError(f"{path}: there is no text in it")
     return found
 
 
-def transcript_text(path: Path) -> str:
+def transcript_text(path: Path, encoding: str | None = None) -> str:
     data = read_unpacked(path)
     if kaldi.BINARY_SIGNATURE.match(data):
         raise StddbError(
             f"{path}: a binary Kaldi archive; make it text with 'lattice-copy ark:IN ark,t:OUT'"
         )
-    if data.startswith(b"ooBinaryFile"):
-        raise StddbError(f"{path}: a binary Praat file; in Praat, choose 'Save as text file'")
-    return decode_text(path, data)
+    for signature, kind in _FOREIGN.items():
+        if re.match(signature, data, re.DOTALL):
+            raise StddbError(f"{path}: it seems to be {kind}")
+    text = documents.document_text(path, data)
+    return decode_text(path, data, encoding) if text is None else text or " "
 
 
 def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if not text.strip():
         raise StddbError(f"{path}: the file is empty")
     if textgrid.SIGNATURE.match(text):
-        return [
-            _beside(
-                path, cues_of_tiers(str(path), textgrid.parse_textgrid(path, text), options.tiers)
-            )
-        ]
-    if text.lstrip().startswith("<") and re.match(r"\s*<(\?xml|!|ANNOTATION|[\w-]+\s+\w+=)", text):
-        tiers, media = elan.parse_elan(path, text)
-        return [_beside(path, cues_of_tiers(str(path), tiers, options.tiers), media)]
+        return [_of_tiers(path, textgrid.parse_textgrid(path, text), [], options)]
+    if re.match(
+        r"\s*<(\?xml|!|ANNOTATION|[\w:-]+\s+[\w:]+=|(tt|Trans|ROOT|document|transcript)>)", text
+    ):
+        return _from_xml(path, parse_xml(path, text), options)
     if re.match(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]', text):
         return _from_json(path, text)
+    if ass.SIGNATURE.match(text):
+        return [_beside(path, ass.parse_ass(path, text))]
+    if chat.SIGNATURE.match(text):
+        return [_partly_timed(path, *chat.parse_chat(path, text))]
     if subtitles.SIGNATURE.search(head := text[:_HEAD]):
         return [_beside(path, subtitles.parse_subtitles(path, text))]
     if audacity.SIGNATURE.match(text):
         return [_beside(path, audacity.parse_labels(path, text))]
     if rttm.SIGNATURE.search(head):
         return rttm.parse_rttm(path, text)
-    if _SPHINX_NATIVE.search(head):
+    if lattices := _from_lattices(path, text, options):
+        return lattices
+    if path.suffix.lower() != ".ctm" and (tiers := parse_timed_table(path, text)) is not None:
+        return [_of_tiers(path, tiers, [], options)]
+    if stm.is_stm(path, head):
+        return stm.parse_stm(path, text)
+    lines = [line for line in head.split("\n")[:200] if line.strip() and line[:2] != ";;"]
+    if path.suffix.lower() == ".ctm" or 2 * sum(bool(_CTM_ROW.search(own)) for own in lines) >= len(
+        lines
+    ):
+        words = parse_ctm(path, text)
+        return [Said(name, Hypothesis.by_channel(own)) for name, own in words.items()]
+    if path.suffix.lower() not in ("", ".md", *documents.EXTENSIONS):
+        raise StddbError(
+            f"{path}: it seems to be plain text or a table, with no times that stddb can read; "
+            "if it is a transcript without times, name it .txt"
+        )
+    return [
+        _partly_timed(path, [Cue(0.0, math.inf, own) for own in documents.paragraphs(text)], [])
+    ]
+
+
+def _from_xml(path: Path, root: Element, options: ReadingOptions) -> list[Said]:
+    match local_name(root):
+        case "ANNOTATION_DOCUMENT":
+            return [_of_tiers(path, *elan.parse_elan(path, root), options)]
+        case "basic-transcription":
+            return [_of_tiers(path, *exmaralda.parse_exmaralda(path, root), options)]
+        case "tt":
+            return [_beside(path, ttml.parse_ttml(path, root))]
+        case "transcript" | "timedtext":
+            return [_beside(path, ttml.parse_youtube_xml(path, root))]
+        case "Trans":
+            return [_beside(path, *transcriber.parse_transcriber(path, root))]
+        case "ROOT":
+            return [_partly_timed(path, *ohms.parse_ohms(path, root))]
+        case "document" if texts := root.findall("interlinear-text"):
+            return [_partly_timed(path, *flex.parse_flex(path, own)) for own in texts]
+    raise StddbError(
+        f"{path}: it seems to be XML of a kind that stddb does not read, <{local_name(root)[:40]}>"
+    )
+
+
+def _from_lattices(path: Path, text: str, options: ReadingOptions) -> list[Said]:
+    """Empty if it holds none."""
+    if _SPHINX_NATIVE.search(head := text[:_HEAD]):
         raise StddbError(f"{path}: a lattice in Sphinx's own format; write it with -outlatfmt htk")
     if slf.SIGNATURE.search(head):
         _check_lattice_size(path, text.count("J="))
@@ -122,11 +225,35 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if kaldi.SIGNATURE.search(head):
         _check_lattice_size(path, text.count("\n"))
         return [Said(*pair) for pair in grouped(_kaldi_lattices(path, text, options)).items()]
-    if path.suffix.lower() != ".ctm" and not _CTM_ROW.search(text):
-        raise StddbError(f"{path}: not a timed transcript in a format that stddb reads ({_KINDS})")
-    return [
-        Said(name, Hypothesis.by_channel(words)) for name, words in parse_ctm(path, text).items()
-    ]
+    return []
+
+
+def _tidied(path: Path, said: Said) -> Said:
+    cues = spoken_cues(path, [part for part in said.parts if isinstance(part, Cue)])
+    return said._replace(parts=[*(p for p in said.parts if isinstance(p, Hypothesis)), *cues])
+
+
+def _of_tiers(path: Path, tiers: list[Tier], media: list[str], options: ReadingOptions) -> Said:
+    return _beside(path, cues_of_tiers(str(path), tiers, options.tiers), media)
+
+
+def _partly_timed(path: Path, cues: list[Cue], media: list[str]) -> Said:
+    """A cue with no times lies between its neighbours. If none has any, they must be found."""
+    if all(cue.is_untimed for cue in cues):
+        return _beside(path, cues, media)._replace(is_timed=False)
+    following_s, placed = math.inf, list(cues)
+    for n in reversed(range(len(cues))):
+        if cues[n].is_untimed:
+            placed[n] = cues[n]._replace(end_s=following_s)
+        else:
+            following_s = cues[n].start_s
+    last_s = 0.0
+    for n, cue in enumerate(cues):
+        if cue.is_untimed:
+            placed[n] = placed[n]._replace(start_s=min(last_s, placed[n].end_s))
+        else:
+            last_s = cue.end_s
+    return _beside(path, placed, media)
 
 
 def _check_lattice_size(path: Path, arcs: int) -> None:
@@ -135,23 +262,17 @@ def _check_lattice_size(path: Path, arcs: int) -> None:
 
 
 def _beside(path: Path, parts: Sequence[Hypothesis | Cue], media: Sequence[str] = ()) -> Said:
-    """A file that names no recording is about the one that it lies beside, or is named after."""
-    stem = _ENDING.sub("", path.name, count=1) or path.name
-    stems = list(dict.fromkeys([stem, _LANGUAGE.sub("", stem) or stem]))
-    beside = [str(path.resolve().parent / name) for name in stems]
-    return Said(Path(media[0]).stem if media else stem, parts, [*media, *beside, *stems])
+    names = names_of(path)
+    return Said(Path(media[0]).stem if media else names[len(names) // 2], parts, [*media, *names])
 
 
 def _from_json(path: Path, text: str) -> list[Said]:
     values = json_values.parse_values(path, text)
-    items = json_values.objects(values[0] if isinstance(values[0], list) else values, str(path))
+    members = [own for value in values for own in (value if isinstance(value, list) else [value])]
+    items = json_values.objects(members, str(path))
     if items and lhotse.is_manifest(items[0]):
         return lhotse.parse_manifest(path, items)
-    if items and whisper_json.KEYS & items[0].keys() and "start" not in items[0]:
-        return [_beside(path, whisper_json.parse_whisper(path, items[0]))]
-    if items and {"start", "text"} <= items[0].keys():
-        return [_beside(path, whisper_json.parse_whisper(path, {"segments": items}))]
-    raise StddbError(f"{path}: this JSON has neither Whisper's segments nor lhotse's supervisions")
+    return [_beside(path, asr_json.parse_asr_json(path, items))]
 
 
 def _kaldi_lattices(

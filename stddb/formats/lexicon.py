@@ -30,7 +30,9 @@ def parse_lexicon(
     """``parse`` checks the phones against an inventory; without it, any are taken."""
     lexicon: dict[str, list[Pronunciation]] = {}
     for line, written, said in _entries(path, unicodedata.normalize("NFC", text)):
-        said = re.sub(r"^(\d\.\d+\s+)+|\s#.*", "", said)  # probabilities, and a comment
+        said = re.sub(
+            r"^((\d?\.\d+(e-?\d+)?|[01]\.?)\s+)+|\s#.*", "", said
+        )  # probabilities, and a comment
         word = " ".join(split_words(re.sub(r"\(\d+\)$", "", written)))
         if re.fullmatch(r"<.*>|\[.*\]|!.*", written):
             continue

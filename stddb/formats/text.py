@@ -5,9 +5,12 @@ import gzip
 import io
 import re
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
+from stddb.formats.code_pages import guess_encoding
+from stddb.progress import counted, log
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,8 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 MOST_UNPACKED = 256 << 20
-# No Western language has four such bytes in a row, or UTF-8's accents beside others.
-_OTHER_ENCODING = re.compile(rb"[\xa1-\xff]{4}|(\x83.){3}|\xc3[\x80-\xbf]|\xe2\x80")
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]{1,20})["']""")
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text pasted from a web page
 
 
@@ -46,17 +48,18 @@ def read_unpacked(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text with plain line ends: UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    """The file's text with plain line ends: Unicode, or else a code page that is guessed."""
     return decode_text(path, read_unpacked(path))
 
 
-def decode_text(path: Path, data: bytes) -> str:
+def decode_text(path: Path, data: bytes, encoding: str | None = None) -> str:
     if data.startswith(b"PK\x03\x04"):
         raise StddbError(f"{path}: this is a workbook or an archive; save it as CSV")
     try:
-        text = _decode(data)
+        text = data.decode(encoding) if encoding else _decode(path, data)
     except UnicodeError as error:
-        raise StddbError(f"{path}: not text in a known encoding; save it as UTF-8") from error
+        cause = f"not text in {encoding or 'a known encoding'}; save it as UTF-8"
+        raise StddbError(f"{path}: {cause}") from error
     if "\0" in text:
         raise StddbError(f"{path}: not a text file")
     text = text.replace("\ufeff", "").rstrip("\x1a")
@@ -75,7 +78,7 @@ def _read_up_to(file: io.BufferedIOBase, most: int) -> bytes | None:
     return b"".join(parts)
 
 
-def _decode(data: bytes) -> str:
+def _decode(path: Path, data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -83,7 +86,22 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
     try:
         return data.decode("utf-8")
-    except UnicodeDecodeError:
-        if _OTHER_ENCODING.search(data):
+    except UnicodeDecodeError as error:
+        if b"\0" in data:
             raise
-        return data.decode("cp1252")
+        line = data.count(b"\n", 0, error.start) + 1
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, UnicodeError):
+            return data.decode(declared[1].decode())
+    text = data.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    # Text in a code page is hardly ever valid UTF-8 by chance.
+    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays or b"\xef\xbb\xbf" in data[:3]:
+        log.warning("%s, line %d: left out %s of no character", path, line, counted(strays, "byte"))
+        return text.replace("\ufffd", "")
+    if (guessed := guess_encoding(data)) is None:
+        raise UnicodeError
+    log.info(
+        "%s: it is not Unicode, so it is read as %s", path, guessed.replace("cp12", "Windows-12")
+    )
+    return data.decode(guessed)

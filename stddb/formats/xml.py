@@ -13,6 +13,7 @@ _ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def parse_xml(path: Path, text: str, *roots: str) -> Element:
+    """Its root must have one of those names, if any are given."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import iterparse
 
@@ -26,9 +27,17 @@ def parse_xml(path: Path, text: str, *roots: str) -> Element:
         raise StddbError(f"{path}: it declares XML entities, which are not expanded") from error
     except ElementTree.ParseError as error:
         raise StddbError(f"{path}: not valid XML ({first_line(error)})") from error
-    if root.tag not in roots:
+    if roots and local_name(root) not in roots:
         raise StddbError(f"{path}: expected <{roots[0]}>, but it holds <{root.tag}>")
     return root
+
+
+def local_name(element: Element) -> str:
+    return element.tag.rpartition("}")[2]
+
+
+def local_attributes(element: Element) -> dict[str, str]:
+    return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}
 
 
 def attribute(path: Path, element: Element, *names: str) -> str:

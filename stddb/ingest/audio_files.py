@@ -7,20 +7,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.formats.detection import is_transcript
+from stddb.formats.detection import EXTENSIONS, OTHER_EXTENSIONS, is_transcript, names_of
 from stddb.formats.tables.metadata import read_metadata
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.asr import Recogniser
 from stddb.ingest.extraction import Extracted, Extractor, extract_locally
 from stddb.ingest.file_plan import Job, plan_files
-from stddb.ingest.metadata import describe_recordings
+from stddb.ingest.metadata import describe_recordings, with_languages
 from stddb.ingest.report import Report
 from stddb.layers.front_end import FrontEnd
+from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.progress import Progress, counted, log
 from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
+from stddb.store.metadata import DETECTED_LANGUAGE, LANGUAGE, write_column
 from stddb.store.settings import (
     begin_rebuild,
     changing_index,
@@ -44,17 +46,22 @@ def add(
     model: str | Path | None = None,
     lexicon: Path | None = None,
     lattice_density: float | None = None,
-    extract: Extractor = extract_locally,
+    language: str | None = None,
+    extract: Extractor | None = None,
     progress: bool,
 ) -> Report:
+    """``extract`` does the work elsewhere; without it, it is done here."""
     table = read_metadata(metadata) if metadata else None
+    if recogniser and extract is None:
+        recogniser.load()  # so that a missing model fails before the database is changed
     report, known = Report(), recordings.read_recordings(connection)
     stored = read_settings(connection)
-    front_end = _front_end(stored, model)
+    plan = plan_files(paths, known, recogniser.key if recogniser else None, report._fail)
+    # The default model is not fetched for nothing.
+    front_end = _front_end(stored, model) if plan.jobs or model else stored.front_end
     settings = configuration.with_lexicon(replace(stored, front_end=front_end), lexicon)
     settings = configuration.with_density(settings, lattice_density)
-    plan = plan_files(paths, known, recogniser.key if recogniser else None, report._fail)
-    if stored.front_end is None:
+    if stored.front_end is None and front_end:
         files = [job.path for job in plan.jobs]
         fitted = configuration.fitted(settings, front_end.model, files) if files else None
         if files and fitted is None:
@@ -72,7 +79,12 @@ def add(
             begin_rebuild(connection)
         recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
     report.unchanged = [recording.recording_id for recording in plan.unchanged]
-    index_files(connection, settings, plan.jobs, report, recogniser, extract, progress=progress)
+    jobs = with_languages(connection, plan.jobs, table) if recogniser else plan.jobs
+    index_files(connection, settings, jobs, report, recogniser, extract, progress=progress)
+    if language:
+        write_column(
+            connection, LANGUAGE, dict.fromkeys(report.indexed + report.unchanged, language)
+        )
     if table:
         describe_recordings(connection, table, report._fail)
     _offer_sidecars(plan.jobs)
@@ -81,12 +93,13 @@ def add(
 
 def _offer_sidecars(jobs: list[Job]) -> None:
     stems = {job.path.with_suffix("") for job in jobs if job.needs_sound}
+    named = {str(stem.parent.resolve() / stem.name) for stem in stems}
+    named |= {str(job.path.parent.resolve() / job.path.name) for job in jobs if job.needs_sound}
     beside = [
         path
         for folder in sorted({stem.parent for stem in stems})
         for path in sorted(folder.glob("*.*"))
-        if is_transcript(path)
-        and not stems.isdisjoint((path.with_suffix(""), path.with_suffix("").with_suffix("")))
+        if is_transcript(path, EXTENSIONS | OTHER_EXTENSIONS) and named.intersection(names_of(path))
     ]
     if beside:
         log.info(
@@ -102,7 +115,7 @@ def index_files(
     jobs: list[Job],
     report: Report,
     recogniser: Recogniser | None = None,
-    extract: Extractor = extract_locally,
+    extract: Extractor | None = None,
     *,
     progress: bool,
 ) -> None:
@@ -111,7 +124,9 @@ def index_files(
         settings.front_end.load()  # here, since the workers may not read from the connection
         with (
             Progress("Indexing", sum(job.size for job in jobs), shown=progress) as bar,
-            closing(extract(settings, recogniser, jobs, bar.advance)) as results,
+            closing(
+                (extract or extract_locally)(settings, recogniser, jobs, bar.advance)
+            ) as results,
         ):
             for batch in _batches(results, report._fail):
                 _save(connection, settings, batch, report)
@@ -146,7 +161,7 @@ def _batches(
 def _front_end(stored: Settings, model: str | Path | None) -> FrontEnd:
     if stored.front_end and model is None:
         return stored.front_end
-    chosen = configuration.load_model(model)
+    chosen = load_model(model)
     if stored.front_end is None:
         return FrontEnd(chosen)
     old = stored.front_end.model
@@ -192,4 +207,6 @@ def _save(
         )
         lattices = [track for extracted in batch for track in extracted.phone_lattices]
         shard_writer.write_phone_lattices(connection, settings, lattices)
+    detected = {own.recording.recording_id: own.detected_language for own in batch}
+    write_column(connection, DETECTED_LANGUAGE, {k: code for k, code in detected.items() if code})
     report.indexed += [extracted.recording.recording_id for extracted in batch]

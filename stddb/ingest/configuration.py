@@ -18,20 +18,12 @@ from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
-from stddb.recognizers.model_files import BUNDLED_FOLDER
 from stddb.recognizers.network import EMBEDDING
 
 _MOST_DENSITY = 1000
 _SAMPLE_FILES = 24
 _SAMPLE_SEGMENTS = 3  # of each
 _SAMPLE_FRAMES = 10_000
-
-
-def load_model(choice: str | Path | None) -> Model | None:
-    """A folder; or ``english``, the default, for the bundled network; or ``none``."""
-    if choice == "none":
-        return None
-    return Model.from_folder(BUNDLED_FOLDER if choice in (None, "english") else Path(choice or ""))
 
 
 def with_lexicon(settings: Settings, path: Path | None) -> Settings:

@@ -40,6 +40,7 @@ class Extracted(NamedTuple):
     pieces: list[Piece]
     phone_lattices: list[TrackLattice]
     transcripts: list[Transcript]
+    detected_language: str | None
 
 
 Advance = Callable[[float], None]  # is told of progress, in bytes of the files
@@ -121,7 +122,9 @@ class _Extraction:
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
         recogniser, recognisers = self._recogniser if job.recogniser else None, state.recognisers
         transcription = (
-            Transcription(job.path, recogniser, self._transcribers) if recogniser else None
+            Transcription(job, recogniser, self._transcribers, self._front_end)
+            if recogniser
+            else None
         )
         frames, transcripts = self._frames(job, speech, transcription, advance), []
         if recogniser and transcription:
@@ -134,7 +137,11 @@ class _Extraction:
             sample_rate=audio.sample_rate,
             file=state._replace(has_sound=True, recognisers=recognisers),
         )
-        return Extracted(job, recording, speech.segments, *self._layers(name, frames), transcripts)
+        layers, language = (
+            self._layers(name, frames),
+            transcription and transcription.detected_language,
+        )
+        return Extracted(job, recording, speech.segments, *layers, transcripts, language)
 
     def _frames(
         self,

@@ -21,6 +21,7 @@ class Job(NamedTuple):
     recording: Recording  # with no file state if the file is new or changed
     needs_sound: bool
     recogniser: str | None
+    language: str | None = None  # by the metadata
 
 
 @dataclass
@@ -64,7 +65,11 @@ def plan_files(
             fail(str(error))
         else:
             needs_sound = state is None or not state.has_sound
-            to_run = None if state and recogniser in state.recognisers else recogniser
+            # What was run in a given language need not be run again in none.
+            done = state.recognisers if state else []
+            to_run = (
+                None if recogniser in (*done, *(k.partition("@")[0] for k in done)) else recogniser
+            )
             recording = recording._replace(file=state)
             if needs_sound or to_run:
                 plan.jobs.append(Job(file.path, size, recording, needs_sound, to_run))

@@ -1,6 +1,6 @@
 """Import transcripts, lattices and judgments."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
@@ -12,10 +12,10 @@ from stddb.formats.tables.judgments import Judgment, parse_judgments
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.ingest.report import Report
+from stddb.ingest.versions import Version, best_versions, merit
 from stddb.layers.corpus import Corpus
 from stddb.layers.settings import Settings
 from stddb.progress import a_few, counted, log
-from stddb.recognizers.words import Hypothesis
 from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
 from stddb.store.file import is_ours
@@ -32,20 +32,22 @@ def import_files(
     paths: list[Path],
     options: ReadingOptions,
     *,
-    recording: str | None,
+    given_ids: Sequence[str],
     lexicon: Path | None,
 ) -> Report:
     """A recording's new words replace those of an earlier import. A faulty file adds nothing."""
     settings = configuration.with_lexicon(corpus.settings, lexicon)
     known, report = recordings.read_recordings(connection), Report()
     matching = RecordingMatcher(replace(corpus, settings=settings), known)
-    said: list[tuple[str, Hypothesis]] = []
+    versions: list[tuple[str, Version]] = []
     judgments: list[Judgment] = []
-    for path in dict.fromkeys(_files(paths, report._fail)):
+    for path in dict.fromkeys(_files(paths, matching, report._fail)):
         try:
-            text = None if path.is_dir() else transcript_text(path)
+            text = None if path.is_dir() else transcript_text(path, options.encoding)
             if (verdicts := parse_judgments(path, text or "")) is None:
-                said += matching.hypotheses(path, read_recognised(path, options, text), recording)
+                found = read_recognised(path, options, text)
+                said = grouped(matching.hypotheses(path, found, given_ids, options.offset_s))
+                versions += [(name, Version(path, merit(found), own)) for name, own in said.items()]
             elif strangers := sorted({row.recording_id for row in verdicts} - known.keys()):
                 raise StddbError(f"{path}: it judges {a_few(strangers)}, which this database lacks")
             else:
@@ -54,7 +56,7 @@ def import_files(
             report._fail(str(error))
     written = [
         transcript
-        for name, own in grouped(said).items()
+        for name, own in best_versions(versions)
         for transcript in transcripts.by_channel(name, transcripts.IMPORTED, own)
     ]
     report.indexed = list(dict.fromkeys(transcript.recording_id for transcript in written))
@@ -76,10 +78,12 @@ def import_files(
     return report
 
 
-def _files(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[Path]:
+def _files(
+    paths: Iterable[Path], matching: RecordingMatcher, fail: Callable[[str], None]
+) -> Iterator[Path]:
     for path in filterfalse(is_ours, paths):
         try:
-            yield from transcripts_in(path)
+            yield from transcripts_in(path, matching.is_known)
         except StddbError as error:
             fail(str(error))
 

@@ -1,11 +1,14 @@
 """Tie what a file says to the database's recordings, and time its words."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from stddb.audio.files import NameMatcher, as_text
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Said
+from stddb.ingest import cue_times
+from stddb.ingest.untimed import time_untimed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map
@@ -13,11 +16,18 @@ from stddb.progress import a_few
 from stddb.recognizers.words import Hypothesis
 from stddb.store.recordings import Recording
 
+_TAPE_NUMBER = (
+    r"([\W_]+|(?<=\D))((tape|side|part|reel|disc|pt)[\W_]*)?(\d+|[a-f])([\W_]*(side)?[\W_]*[ab])?"
+)
+
 
 class RecordingMatcher:
     def __init__(self, corpus: Corpus, known: Mapping[str, Recording]) -> None:
         self._corpus, self._known = corpus, known
         self._matcher = NameMatcher({name: recording.path for name, recording in known.items()})
+
+    def is_known(self, name: str) -> bool:
+        return bool(self._matcher.candidates(name) or self._tapes_of(name))
 
     def recording_id(self, path: Path, name: str, media: Sequence[str] = ()) -> str:
         """The name itself if it is no recording's."""
@@ -29,22 +39,51 @@ class RecordingMatcher:
         return as_text(name)
 
     def hypotheses(
-        self, path: Path, found: Sequence[Said], recording: str | None = None
+        self, path: Path, found: Sequence[Said], given: Sequence[str] = (), offset_s: float = 0.0
     ) -> list[tuple[str, Hypothesis]]:
-        """Each with its recording's id. ``recording`` overrides the file."""
-        if recording is not None and len(found) > 1:
+        """Each with its recording's id. The ``given`` recordings override the file."""
+        if given and len(found) > 1:
             names = a_few(said.name for said in found)
             raise StddbError(f"{path}: --recording names one recording, but it has {names}")
-        parts = []
+        parts: list[tuple[str, Hypothesis | Cue]] = []
         for said in found:
-            name = self.recording_id(
-                path, *((recording,) if recording else (said.name, said.media))
-            )
+            if not said.is_timed:
+                parts += self._untimed(path, said, given)
+                continue
+            if len(given) > 1:
+                raise StddbError(f"{path}: it has times, so it can be of only one --recording")
+            name = self.recording_id(path, *(given or (said.name, said.media)))
+            recording = self._known.get(name, Recording(name))
+            own = cue_times.shifted(path, said.parts, offset_s)
+            own = cue_times.inside(path, own, name, recording.duration_s)
             # One side of a call, split off into its own file, keeps its letter in the transcript.
-            is_mono = name in self._known and self._known[name].channels == 1
-            is_mono = is_mono and len({part.channel for part in said.parts}) == 1
-            parts += [(name, _on_first_channel(part) if is_mono else part) for part in said.parts]
+            if recording.channels == 1 and len({part.channel for part in own}) == 1:
+                own = list(map(_on_first_channel, own))
+            cues = cue_times.one_after_another([part for part in own if isinstance(part, Cue)])
+            parts += [(name, part) for part in own if isinstance(part, Hypothesis)]
+            parts += [(name, cue) for cue in cues]
         return parallel_map(lambda pair: (pair[0], self._timed(*pair)), parts)
+
+    def _untimed(
+        self, path: Path, said: Said, given: Sequence[str]
+    ) -> list[tuple[str, Hypothesis]]:
+        """In the recordings that it is named after; or, if there are none, in any."""
+        names = [self.recording_id(path, name) for name in given]
+        if strangers := [name for name in names if name not in self._known]:
+            raise StddbError(f"{path}: it has no times, so 'stddb add' {a_few(strangers)} first")
+        if not names:
+            matches = [self._matcher.candidates(name) for name in (*said.media, said.name)]
+            tapes = (tape for name in said.media for tape in self._tapes_of(name))
+            names = list(dict.fromkeys([*next(filter(None, matches), []), *tapes]))
+        cues = [part for part in said.parts if isinstance(part, Cue)]
+        return time_untimed(
+            self._corpus, path, cues, names or sorted(self._known), are_required=bool(given)
+        )
+
+    def _tapes_of(self, name: str) -> list[str]:
+        """As winter-2 and winter_side_b are of winter."""
+        pattern = re.compile(rf"(.*/)?{re.escape(as_text(name))}{_TAPE_NUMBER}", re.IGNORECASE)
+        return [] if "/" in name else sorted(filter(pattern.fullmatch, self._known))
 
     def _timed(self, name: str, part: Hypothesis | Cue) -> Hypothesis:
         if isinstance(part, Hypothesis):

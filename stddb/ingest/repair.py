@@ -4,9 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.ingest import configuration, shard_writer
+from stddb.ingest import shard_writer
 from stddb.layers.indexes import Hashing
+from stddb.layers.model_choice import named_model
 from stddb.layers.shard_rows import Layer, Piece
+from stddb.pretrained import catalogue
 from stddb.progress import log
 from stddb.store import recordings, settings, shards
 from stddb.store.bundles import DamagedError, drop_bundle
@@ -79,10 +81,11 @@ def _hashing(connection: Connection) -> Hashing:
 
 
 def _restore_model(connection: Connection, damage: Damage, has_new_model: bool) -> None:
-    bundled = configuration.load_model(None)
-    if bundled and bundled.fingerprint == settings.get(connection, "front_end")["model"]:
-        settings.write_model(connection, bundled.files())
+    fingerprint = settings.get(connection, "front_end")["model"]
+    named = map(named_model, filter(catalogue.is_ready, catalogue.MODELS))
+    if same := next((model for model in named if model.fingerprint == fingerprint), None):
+        settings.write_model(connection, same.files())
     elif has_new_model:
         drop_bundle(connection, damage.bundle or "")
     else:
-        raise StddbError(f"{damage.line}; give its folder to 'stddb reindex --model'")
+        raise StddbError(f"{damage.line}; give its name or folder to 'stddb reindex --model'")

@@ -11,6 +11,7 @@ from stddb.ingest.repair import repair
 from stddb.ingest.report import Report
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import MOST_PERMUTATIONS
+from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
 from stddb.progress import a_few
 from stddb.store import recordings
@@ -43,7 +44,7 @@ def reindex(
     """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
-    report, chosen = Report(), FrontEnd(configuration.load_model(model)) if model else None
+    report, chosen = Report(), FrontEnd(load_model(model)) if model else None
     was_damaged = repair(connection, report._fail, has_new_model=chosen is not None)
     asked = [chosen and [chosen.model and chosen.model.fingerprint], permutations, lattice_density]
     is_resumed = not was_damaged and stored.unfinished_rebuild(connection)[1] == asked

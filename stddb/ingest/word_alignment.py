@@ -11,23 +11,27 @@ from stddb.formats.annotations import LATEST_S, Cue
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import PHONE_POSTERIORS
 from stddb.layers.shard_rows import Layer
-from stddb.phonetics.words import split_words
+from stddb.phonetics.normalisation import token_readings
 from stddb.recognizers.alignment import SILENCE, StateChain, align
-from stddb.recognizers.words import Hypothesis, Word, is_word
+from stddb.recognizers.words import Hypothesis, Word
 from stddb.search.access.examples import span_places
 from stddb.search.access.frames import Excerpts, front_end_of
+from stddb.search.access.language import spoken_language
 from stddb.search.queries import Span
 
-_ASIDE = re.compile(r"\[[^\[\]]*\]")
+_TOKEN = re.compile(r"[^\w\s]*(?:[{0}]\W*|[^{0}]+)".format("\u3041-\u30fa\u3400-\u9fff"))
 _GUESSED_WORD_S = 0.4
+
+
+def tokens_of(text: str) -> list[str]:
+    """What lies between spaces; but each Chinese character or kana is one."""
+    return [own for token in text.split() for own in _TOKEN.findall(token) or [token]]
 
 
 def timed_words(
     corpus: Corpus, recording_id: str, duration_s: float | None, cue: Cue
 ) -> Hypothesis:
-    texts = [
-        text for text in _ASIDE.sub(" ", cue.text).split() if is_word(text) and split_words(text)
-    ]
+    texts = tokens_of(cue.text)
     end_s = min(cue.end_s, max(duration_s or math.inf, cue.start_s))
     if math.isinf(end_s):
         end_s = min(cue.start_s + _GUESSED_WORD_S * len(texts), LATEST_S)
@@ -49,10 +53,17 @@ def _aligned(corpus: Corpus, span: Span, texts: list[str]) -> Floats | None:
     if PHONE_POSTERIORS not in corpus.settings.frame_kinds or not corpus.shards[Layer.SOUND]:
         return None
     speller, places = corpus.settings.speller, span_places(corpus, span)
-    spelt = [[phone for _, own in speller.usual_words(text) for phone in own] for text in texts]
-    if places.size == 0 or not any(spelt):
+    if places.size == 0:
         return None
-    excerpts, chain = Excerpts(corpus, places, 0), StateChain.of(list(filter(None, spelt)), 1)
+    excerpts = Excerpts(corpus, places, 0)
+    language = spoken_language(corpus, span.recording_id, excerpts)
+    spelt = [
+        [p for _, own in speller.usual_words(" ".join(said[0]), language) for p in own]
+        for said in token_readings(texts)
+    ]
+    if not any(spelt):
+        return None
+    chain = StateChain.of(list(filter(None, spelt)), 1)
     scores = excerpts.frames(PHONE_POSTERIORS) / -np.float32(STEPS_PER_NAT)
     if (path := align(scores, chain.phones.astype(np.int64), chain.phones == SILENCE)) is None:
         return None

@@ -4,6 +4,7 @@ A *track* is one channel of one recording. Tracks are numbered in name order, so
 the same way however the corpus is sharded.
 """
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ from stddb.arrays import Array, Bools, Ints, kernel
 from stddb.formats.tables.judgments import Judgment
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
+from stddb.phonetics.languages import language_code
 from stddb.phonetics.words import split_words
 
 _TRACK_SHIFT = 32
@@ -100,6 +102,9 @@ class Corpus:
     word_sources: list[frozenset[str]]  # of each track
     durations_s: dict[str, float]  # of each recording that is searched
     judgments: dict[tuple[str, ...], list[Judgment]] = field(default_factory=dict)  # by their words
+    written_languages: dict[str, str] = field(
+        default_factory=dict
+    )  # of recordings, by the metadata
 
     def judged_by(self, judgments: Iterable[Judgment]) -> "Corpus":
         by_words: dict[tuple[str, ...], list[Judgment]] = {}
@@ -122,6 +127,16 @@ class Corpus:
         }
         durations_s = {name: s for name, s in self.durations_s.items() if name in recording_ids}
         return replace(self, shards=shards, durations_s=durations_s)
+
+    def language_of(self, recording_id: str) -> str | None:
+        written = self.written_languages.get(recording_id)
+        return language_code(written) if written else None
+
+    @cached_property
+    def languages(self) -> list[str]:
+        """Of the recordings that are searched, the commonest first."""
+        counts = Counter(map(self.language_of, self.durations_s if self.written_languages else ()))
+        return [code for code, _ in counts.most_common() if code]
 
     def rows(self, layer: Layer) -> int:
         return sum(int(shard.spans.lengths.sum()) for shard in self.shards[layer])

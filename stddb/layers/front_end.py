@@ -7,7 +7,12 @@ import numpy as np
 from stddb.arrays import Floats, Ints
 from stddb.audio.clock import SAMPLES_PER_TICK, to_milliseconds
 from stddb.features.mfcc import MfccSettings, mfcc
-from stddb.features.quantise import quantise_logits, quantise_values
+from stddb.features.quantise import (
+    STEPS_PER_NAT,
+    quantise_logits,
+    quantise_values,
+    restore_probabilities,
+)
 from stddb.layers.model import Model
 from stddb.methods.lattice.graph import Lattice
 from stddb.recognizers import model_files
@@ -19,6 +24,7 @@ from stddb.recognizers.phone_states import Posteriors
 MFCC = "mfcc"
 PHONE_POSTERIORS = "phone_posteriors"
 POSTERIORS = PHONE_POSTERIORS, "spike_posteriors", "edge_posteriors"
+LETTER_POSTERIORS, ENGLISH_POSTERIORS = "letter_posteriors", "english_posteriors"
 _TICKS_PER_FRAME_WITHOUT_A_MODEL = 3
 
 Frames = dict[str, Ints]  # by kind; each uint8, (frames, width)
@@ -80,16 +86,35 @@ class FrontEnd:
             if self.projection is not None:
                 embedding = embedding @ self.projection[:-1] + self.projection[-1]
             frames[EMBEDDING] = quantise_values(embedding)
-        for kind, head in zip(POSTERIORS, HEADS, strict=True):
+        for kind, head in zip(
+            (*POSTERIORS, LETTER_POSTERIORS, ENGLISH_POSTERIORS), HEADS, strict=True
+        ):
             if head in outputs:
                 frames[kind] = quantise_logits(outputs[head])
         return frames
+
+    def english_odds(self, samples: Floats) -> float:
+        """That the speech in them is English; 1 if the model cannot say."""
+        if self.model is None or self.model.description.spelling != "universal":
+            return 1.0
+        frames = self.frames(samples)
+        if ENGLISH_POSTERIORS not in frames:
+            return 1.0
+        other, english = speech_weights(frames[PHONE_POSTERIORS]) @ restore_probabilities(
+            frames[ENGLISH_POSTERIORS]
+        )
+        return float(english / other)
 
     def outputs(self, samples: Floats) -> dict[str, Floats]:
         if self.model is None:
             return {}
         with self.model.blaming(model_files.NETWORK):
             return self.model.network.run(samples)
+
+
+def speech_weights(phone_posteriors: Ints) -> Floats:
+    """The English head learnt nothing of silence, whose frames therefore hardly count."""
+    return (phone_posteriors[:, 0] > STEPS_PER_NAT) + 1e-3
 
 
 def posteriors(frames: Frames) -> Posteriors:

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import groupby, islice, product
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -14,10 +14,7 @@ from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.graph import Lattice, joined
-from stddb.phonetics import numbers
-from stddb.phonetics.words import split_words
-
-_MOST_READINGS = 16
+from stddb.phonetics.normalisation import readings
 
 
 class TrackLattice(NamedTuple):
@@ -28,10 +25,13 @@ class TrackLattice(NamedTuple):
     source: str
     lattice: Lattice
 
-    def piece(self) -> Piece:
+    def piece(self, *, is_normalised: bool = False) -> Piece:
+        """Normalised labels are words with spaces between, and are not read again."""
         owner = self.recording_id, self.channel, self.source, 0
         if self.source != NETWORK:
-            return Piece(Layer.WORD_LATTICES, *owner, Arcs.of(_coded(self.lattice))._asdict())
+            return Piece(
+                Layer.WORD_LATTICES, *owner, Arcs.of(_coded(self.lattice, is_normalised))._asdict()
+            )
         rows = Arcs.of(self.lattice)._asdict() | Regrets.of(self.lattice)._asdict()
         return Piece(Layer.PHONE_LATTICES, *owner, rows)
 
@@ -47,28 +47,19 @@ def phone_lattices(
         yield TrackLattice(*track, NETWORK, joined(parts))
 
 
-def readings(text: str) -> list[list[str]]:
-    """The words of a text, for each way to read its numbers. The index holds the first."""
-    choices = [
-        numbers.readings(number) if (number := numbers.NUMBER.fullmatch(word)) else [word]
-        for word in split_words(text)
-    ]
-    return [" ".join(chosen).split() for chosen in islice(product(*choices), _MOST_READINGS)]
-
-
 def word_code(word: str) -> int:
     """Odd, so never the 0 of silence."""
     return int.from_bytes(hashlib.blake2b(word.encode(), digest_size=8).digest(), signed=True) | 1
 
 
 @lru_cache(maxsize=1 << 16)
-def _codes(label: str) -> list[int]:
-    return list(map(word_code, readings(label)[0])) or [0]
+def _codes(label: str, is_normalised: bool) -> list[int]:
+    return list(map(word_code, label.split() if is_normalised else readings(label)[0])) or [0]
 
 
-def _coded(lattice: Lattice) -> Lattice:
+def _coded(lattice: Lattice, is_normalised: bool) -> Lattice:
     """With codes for labels. A label of several words, like "twenty-one", becomes a chain."""
-    codes = list(map(_codes, lattice.labels))
+    codes = [_codes(label, is_normalised) for label in lattice.labels]
     counts = np.array(list(map(len, codes)))
     arc, step = np.repeat(np.arange(len(codes)), counts), concatenated_ranges(0 * counts, counts)
     added = np.append(0, np.cumsum(counts - 1))  # nodes, before those of each arc

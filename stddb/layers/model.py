@@ -17,6 +17,7 @@ from stddb.phonetics.speller import Speller
 from stddb.recognizers import model_files
 from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
 from stddb.recognizers.network import Network
+from stddb.scoring.scorer import Scorer
 
 _LARGEST_FILE = 2 << 30  # the most that one ONNX file can hold
 
@@ -33,9 +34,9 @@ class Model:
     def from_folder(cls, folder: Path) -> "Model":
         """Read and check all of a folder, so that no long work starts on a broken one."""
         if not folder.is_dir():
-            raise StddbError(f"{folder}: no such model folder; 'stddb train' makes one")
+            raise StddbError(f"{folder}: no such model folder; 'stddb models' lists the named ones")
         files = {}
-        for name in model_files.FILES:
+        for name in (*model_files.FILES, model_files.HEADS):
             path, is_text = folder / name, name.endswith((".json", ".txt"))
             if path.exists():
                 files[name] = (
@@ -44,7 +45,8 @@ class Model:
             elif name in (model_files.DESCRIPTION, model_files.NETWORK):
                 raise StddbError(f"{folder}: the model folder has no {name}")
         model = cls(folder, files.get)
-        _ = model.speller, model.calibration, model.description.phones and model.statistics
+        _ = model.speller, model.calibration, model.scorer
+        _ = model.description.phones and model.statistics
         with model.blaming(model_files.NETWORK):
             model.network.check()
         return model
@@ -73,6 +75,11 @@ class Model:
     def calibration(self) -> Calibration:
         with self.blaming(model_files.CALIBRATION):
             return model_files.parse_calibration(self.read(model_files.CALIBRATION))
+
+    @cached_property
+    def scorer(self) -> Scorer | None:
+        with self.blaming(model_files.SCORER):
+            return Scorer.parse(data) if (data := self.read(model_files.SCORER)) else None
 
     @cached_property
     def speller(self) -> Speller:

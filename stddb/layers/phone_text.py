@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -10,7 +11,9 @@ from stddb.arrays import Array, Ints, concatenated_ranges, kernel
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS
+from stddb.phonetics.languages import ENGLISH, seem_english
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
+from stddb.phonetics.words import split_words
 from stddb.recognizers.words import Word
 
 TEXT, STARTS, ENDS = "text", "starts_ms", "ends_ms"
@@ -79,17 +82,25 @@ def spelling_code(word: str) -> int:
     return zlib.crc32(word.replace("'", "").encode())
 
 
+@lru_cache(maxsize=1 << 16)
+def _first_word(text: str) -> str:
+    return next(iter(split_words(text)), "")
+
+
 class WordSpeller:
     """Spells out transcripts, working out each distinct word once."""
 
     def __init__(self, speller: Speller) -> None:
         self._speller = speller
-        self._known: dict[str, Ints] = {}
+        self._known: dict[tuple[str, bool], Ints] = {}
 
     def lay_out(self, words: Sequence[Word]) -> dict[str, Array]:
         """A word's time is shared equally among its phones."""
         _, starts_s, ends_s, texts, confidences, _ = zip(*words, strict=True)
-        spelt = list(map(self._spell, texts))
+        is_english = [True] * len(texts)
+        if self._speller.spelling == "universal":
+            is_english = seem_english([_first_word(text) for text in texts]).tolist()
+        spelt = list(map(self._spell, texts, is_english))
         phones, edges, codes = np.concatenate(spelt, axis=1)
         counts = np.array([columns.shape[1] for columns in spelt])
         word = np.repeat(np.arange(len(words)), counts)
@@ -106,14 +117,14 @@ class WordSpeller:
         }
         return lay_out(phones, starts, ends, **others)
 
-    def _spell(self, text: str) -> Ints:
-        if text not in self._known:
+    def _spell(self, text: str, is_english: bool) -> Ints:
+        if (text, is_english) not in self._known:
             parts = [np.zeros((3, 0), np.uint32)]
-            for word, phones in self._speller.usual_words(text):
+            for word, phones in self._speller.usual_words(text, ENGLISH if is_english else None):
                 part = np.zeros((3, len(phones)), np.uint32)
                 part[0], part[2] = phones, spelling_code(word)
                 part[1, 0] += OPENS
                 part[1, -1] += CLOSES
                 parts.append(part)
-            self._known[text] = np.concatenate(parts, axis=1)
-        return self._known[text]
+            self._known[text, is_english] = np.concatenate(parts, axis=1)
+        return self._known[text, is_english]

@@ -9,6 +9,8 @@ from stddb.layers.indexes import Hashing
 from stddb.phonetics.speller import Lexicon, Speller
 from stddb.recognizers.model_files import Calibration
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
+from stddb.recognizers.vocabulary import Vocabulary
+from stddb.scoring.scorer import Scorer
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,14 @@ class Settings:
     @property
     def calibration(self) -> Calibration:
         return self.front_end.model.calibration if self.front_end and self.front_end.model else {}
+
+    @property
+    def scorer(self) -> Scorer | None:
+        return self.front_end.model.scorer if self.front_end and self.front_end.model else None
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        return Vocabulary.of(self.speller)
 
     @cached_property
     def speller(self) -> Speller:

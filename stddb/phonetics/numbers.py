@@ -12,7 +12,7 @@ _ORDINALS = {
     "one": "first", "two": "second", "three": "third", "five": "fifth", "eight": "eighth",
     "nine": "ninth", "twelve": "twelfth",
 }  # fmt: skip
-_CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro"}
+CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro"}
 _MOST_DIGITS = 15
 NUMBER = re.compile(r"([$£€]?)(\d+(?:[.,:]\d+)*)(%|(?:st|nd|rd|th|'?s)$)?")
 
@@ -30,18 +30,40 @@ def readings(number: re.Match[str]) -> list[str]:
     else:
         spoken = [" ".join(_whole(part, False)[0] for part in re.split("[.,:]", digits))]
     if currency:
-        unit = _CURRENCIES[currency] + ("" if digits == "1" else "s")
-        spoken = [f"{reading} {unit}" for reading in spoken]
-    return list(dict.fromkeys(_inflect(reading, suffix) for reading in spoken))
+        unit = CURRENCIES[currency] + ("" if digits == "1" else "s")
+        spoken = [*_with_cents(digits, unit), *(f"{reading} {unit}" for reading in spoken)]
+    spoken = list(dict.fromkeys(_inflect(reading, suffix) for reading in spoken))
+    return [*spoken, spoken[0].replace("percent", "per cent")] if suffix == "%" else spoken
+
+
+def _with_cents(digits: str, unit: str) -> list[str]:
+    if not (price := re.fullmatch(r"(\d{1,3}(?:,\d{3}){0,3}|\d{1,12})\.(\d\d)", digits)):
+        return []
+    whole, cents = _cardinal(value := int(price[1].replace(",", ""))), _cardinal(int(price[2]))
+    unit, small = unit.rstrip("s") + "s" * (value != 1), "pence" if "pound" in unit else "cents"
+    if not (value and int(price[2])):
+        return [f"{whole} {unit}" if value else f"{cents} {small}"]
+    return [
+        f"{whole} {unit} and {cents} {small}",
+        f"{whole} {_pair(price[2])}",
+        f"{whole} {unit} {cents}",
+    ]
 
 
 def _decimal(digits: str, *, may_be_year: bool) -> list[str]:
     whole, _, fraction = digits.partition(".")
     if not fraction:
         return _whole(whole, may_be_year)
-    return [
-        f"{_whole(whole, False)[0]} point {_one_by_one(fraction, zero)}" for zero in ("zero", "oh")
-    ]
+    units, afters = (
+        _whole(whole, False)[0],
+        [_one_by_one(fraction, zero) for zero in ("zero", "oh")],
+    )
+    spoken = [f"{units} point {after}" for after in afters]
+    if units == "zero":
+        spoken += [f"point {afters[0]}", f"nought point {afters[0]}"]
+    elif int(fraction[0]) == 5 and len(fraction) == 1:
+        spoken.append(f"{units} and a half")
+    return [*spoken, f"{units} point {_pair(fraction)}"] if len(fraction) == 2 else spoken
 
 
 def _whole(digits: str, may_be_year: bool) -> list[str]:

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -10,14 +11,17 @@ import numpy as np
 
 from stddb.arrays import Ints
 from stddb.errors import StddbError
-from stddb.phonetics import english
+from stddb.phonetics import english, ipa, spelling_rules
 from stddb.phonetics.cmudict import Pronunciation
 from stddb.phonetics.g2p import G2P
 from stddb.phonetics.guesses import Guess, best_combinations, model_guesses
+from stddb.phonetics.languages import ENGLISH
+from stddb.phonetics.romanisation import script_of
 from stddb.phonetics.words import base_letter, split_letters, split_words
 
 Lexicon = Mapping[str, Sequence[Pronunciation]]
-Spelling = Literal["english", "letters", "lexicon"]
+Spelling = Literal["english", "letters", "lexicon", "universal"]
+Reading = Literal["english", "spelt", "any"]  # the speech that a pronunciation is meant for
 OPENS, CLOSES = 1, 2
 _BREAK = " "  # between words, while their guesses are combined
 _MOST_WORDS_IN_AN_ENTRY = 4
@@ -30,6 +34,7 @@ class Variant(NamedTuple):
     phones: Ints
     edges: Ints  # per phone, OPENS and CLOSES as it begins or ends a word; empty if unknown
     cost: float = 0.0  # nats less likely than the best variant
+    reading: Reading = "any"
 
 
 def check_term(term: str) -> None:
@@ -46,52 +51,74 @@ def _check_length(term: str, phones: int) -> None:
 
 @dataclass(frozen=True)
 class Speller:
-    """``phones[0]`` is silence. A word is looked up in ``lexicon``, else spelt by ``spelling``."""
+    """``phones[0]`` is silence. A word is looked up in ``lexicon``, else spelt by ``spelling``.
+
+    Universal spelling has ARPAbet's phones, and reads a word both as English and as it is spelt.
+    """
 
     phones: tuple[str, ...] = english.PHONES
     spelling: Spelling = "english"
     lexicon: Lexicon = field(default_factory=dict)
     guesser: G2P | None = None
 
+    @property
+    def reads_english(self) -> bool:
+        return self.spelling in ("english", "universal")
+
     def with_lexicon(self, lexicon: Lexicon) -> "Speller":
         return replace(self, lexicon={**self.lexicon, **lexicon})
 
-    def variants(self, term: str) -> list[Variant]:
+    def variants(self, term: str, languages: Sequence[str] = ()) -> list[Variant]:
         """The likeliest pronunciations of a typed term, or an error that says what to do."""
         check_term(term)
-        parts = []
-        for word in self._entries(term):
-            if not (guesses := self._guesses(word)):
-                raise StddbError(
-                    f"cannot pronounce {word!r} with this database's phones: respell it, give "
-                    "it in a --lexicon, or search by phones"
-                )
-            parts.append([Guess((*guess.phones, _BREAK), guess.cost) for guess in guesses])
-        variants = [self._variant(guess) for guess in dict.fromkeys(best_combinations(parts))]
+        words = list(self._entries(term))
+        if self.spelling != "universal" or all(word in self.lexicon for word in words):
+            variants = self._variants(words, None, "any")
+        else:
+            others = tuple(code for code in languages if code != ENGLISH)
+            variants = self._variants(words, None, "english") + self._variants(
+                words, others, "spelt"
+            )
+        if not variants:
+            word = next((word for word in words if not self._guesses(word, None)), term)
+            raise StddbError(
+                f"cannot pronounce {word!r} with this database's phones: respell it in Latin "
+                "letters, give it in a --lexicon, or search by a spoken example"
+            )
         _check_length(term, max(len(variant.phones) for variant in variants))
         return variants
 
-    def usual_words(self, text: str) -> list[tuple[str, Ints]]:
-        """Each word of a transcript that can be pronounced, with its usual phones."""
-        guessed = ((word, self._guesses(word)) for word in self._entries(text))
+    def usual_words(self, text: str, language: str | None = ENGLISH) -> list[tuple[str, Ints]]:
+        """Each word of a transcript that can be pronounced, with its usual phones.
+
+        The language matters to universal spelling alone. None is any but English.
+        """
+        languages = None if language == ENGLISH else (language,) if language else ()
+        guessed = ((word, self._guesses(word, languages)) for word in self._entries(text))
         return [(word, self.numbers(guesses[0].phones)) for word, guesses in guessed if guesses]
 
     def parse(self, written: str) -> Pronunciation:
-        """Phones written with spaces between. Letter case and stress digits are forgiven."""
+        """Phones with spaces between, forgiving case and stress digits; or IPA, for ARPAbet."""
         if not written.strip():
             raise StddbError("no phones were given: write them with spaces between")
         names = unicodedata.normalize("NFC", written).split()
         _check_length(written, len(names))
-        return tuple(map(self._known_phone, names))
+        known = [self._known_phone(name) for name in names]
+        if all(known):
+            return tuple(known)
+        with suppress(ValueError):
+            if self.reads_english and (phones := ipa.to_arpabet(written)):
+                _check_length(written, len(phones))
+                return phones
+        choices = " ".join(self.phones[1:]) + (", or IPA" if self.reads_english else "")
+        raise StddbError(f"unknown phone {names[known.index('')][:30]!r}: use {choices}")
 
     def numbers(self, phones: Iterable[str]) -> Ints:
         return np.array([self._number[phone] for phone in phones], np.uint8)
 
     def _known_phone(self, name: str) -> str:
-        for form in (name, name.upper().rstrip("012"), name.casefold()):
-            if form in self._number:
-                return form
-        raise StddbError(f"unknown phone {name[:30]!r}: use {' '.join(self.phones[1:])}")
+        forms = name, name.upper().rstrip("012"), name.casefold()
+        return next((form for form in forms if form in self._number), "")
 
     def _entries(self, text: str) -> Iterator[str]:
         """The words of a text, joined where the lexicon lists them together."""
@@ -99,15 +126,31 @@ class Speller:
         while start < len(words):
             ends = range(min(len(words), start + _MOST_WORDS_IN_AN_ENTRY), start + 1, -1)
             end = next((e for e in ends if " ".join(words[start:e]) in self.lexicon), start + 1)
-            yield " ".join(words[start:end])
-            start = end
+            entry, start = " ".join(words[start:end]), end
+            # Chinese is written without spaces, so the model learnt each syllable as a word.
+            is_chinese = self.spelling == "universal" and script_of(entry) == "CJK"
+            yield from entry if is_chinese and entry not in self.lexicon else [entry]
 
-    def _guesses(self, word: str) -> Sequence[Guess]:
+    def _variants(
+        self, words: list[str], languages: tuple[str, ...] | None, reading: Reading
+    ) -> list[Variant]:
+        parts = [
+            [Guess((*guess.phones, _BREAK), guess.cost) for guess in self._guesses(word, languages)]
+            for word in words
+        ]
+        combined = list(dict.fromkeys(best_combinations(parts))) if all(parts) else []
+        kept = combined[: spelling_rules.MOST_READINGS] if reading == "spelt" else combined
+        return [self._variant(guess, reading) for guess in kept]
+
+    def _guesses(self, word: str, languages: tuple[str, ...] | None) -> Sequence[Guess]:
+        """``languages`` are hints for reading the word as it is spelt. None asks for English."""
         if word in self.lexicon:
             return [Guess(phones, 0.0) for phones in self.lexicon[word]]
         if len(word) > LONGEST_TERM:  # no term could match it
             return ()
-        if self.spelling == "english":
+        if self.spelling == "universal" and languages is not None:
+            return () if any(map(str.isdigit, word)) else spelling_rules.readings(word, languages)
+        if self.reads_english:
             return english.pronounce(word)
         if self.spelling == "lexicon":
             return model_guesses(self.guesser, word) if self.guesser else ()
@@ -118,11 +161,11 @@ class Speller:
         letters = tuple(filter(None, nearest))
         return [Guess(letters, 0.0)] if letters else ()
 
-    def _variant(self, guess: Guess) -> Variant:
+    def _variant(self, guess: Guess, reading: Reading) -> Variant:
         is_break = np.array([phone == _BREAK for phone in guess.phones])
         edges = OPENS * np.roll(is_break, 1) + CLOSES * np.roll(is_break, -1)
         phones = self.numbers(phone for phone in guess.phones if phone != _BREAK)
-        return Variant(phones, edges[~is_break].astype(np.uint8), guess.cost)
+        return Variant(phones, edges[~is_break].astype(np.uint8), guess.cost, reading)
 
     @cached_property
     def _number(self) -> dict[str, int]:

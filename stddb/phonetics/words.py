@@ -9,6 +9,10 @@ _KEPT_SIGNS = "'.,:$£€%&"
 _WORD = re.compile(
     r"[$£€]?\d+(?:[.,:]\d+)*%?(?:'?[^\s'.,:$£€%&]+)?|&|[^\s'.,:$£€%&]+(?:'[^\s'.,:$£€%&]+)*"
 )
+# Thai, Lao, Tibetan, Burmese, Khmer, kana and Chinese characters: words have no spaces between.
+UNSPACED = re.compile(
+    "[\u0e00-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]"
+)
 
 
 def split_words(text: str) -> list[str]:

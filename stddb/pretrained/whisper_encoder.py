@@ -14,6 +14,7 @@ from stddb.pretrained.onnx_graph import Graph
 
 INPUT = "whisper_mel"
 TICKS_PER_FRAME = 3
+LARGEST_FEATURE = 127 / 16  # so that training can keep them as int8
 _HEAD_WIDTH = 64
 _LEAST_PEAK = 0.5
 
@@ -33,7 +34,8 @@ def encoder_graph(weights: EncoderWeights, layers: Sequence[int]) -> tuple[Graph
         hidden = _feed_forward(graph, _attention(graph, hidden, own), own)
         if layer in layers:
             kept.append(graph.standardised(hidden, width))
-    return graph, _pooled(graph, graph.joined(kept), width * len(kept))
+    pooled = _pooled(graph, graph.joined(kept), width * len(kept))
+    return graph, graph.node("Clip", pooled, np.array(-LARGEST_FEATURE), np.array(LARGEST_FEATURE))
 
 
 def _stem(graph: Graph, weights: EncoderWeights) -> str:

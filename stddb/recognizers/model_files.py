@@ -16,7 +16,6 @@ from stddb.phonetics import english
 from stddb.phonetics.costs import feature_costs
 from stddb.phonetics.speller import Spelling
 
-BUNDLED_FOLDER = Path(__file__).parent.parent / "english_model"
 FORMAT = 1
 DESCRIPTION = "model.json"
 NETWORK = "model.onnx"
@@ -24,10 +23,12 @@ STATISTICS = "statistics.npz"
 LEXICON = "lexicon.txt"
 GUESSER = "letter_to_sound.npz"
 CALIBRATION = "calibration.json"
-FILES = (DESCRIPTION, NETWORK, STATISTICS, LEXICON, GUESSER, CALIBRATION)
+SCORER = "scorer.npz"
+HEADS = "heads.npz"  # for building the network, and for training on from it
+FILES = (DESCRIPTION, NETWORK, STATISTICS, LEXICON, GUESSER, CALIBRATION, SCORER)
 MOST_PHONES = 255
 
-Calibration = dict[str, dict[str, float]]  # for typed and for spoken queries, each feature's weight
+Calibration = dict[str, dict[str, float]]  # for each kind of query, each feature's weight
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Description:
     phones: tuple[str, ...] = ()
     spelling: Spelling = "letters"
     centred: bool = False
+    window_s: float | None = None
 
     @classmethod
     def parse(cls, text: str) -> "Description":
@@ -68,14 +70,23 @@ class Description:
             and abs(self.frame_s * TICKS_PER_SECOND - self.ticks_per_frame) < 1e-6,
             "'frame_s' must be one of 0.01, 0.02 ... 0.1",
         )
-        _expect(_is_number(self.context_s, 0, 15), "'context_s' must be from 0 to 15")
-        _expect(self.input in ("waveform", "log_mel"), "'input' must be waveform or log_mel")
         _expect(
-            self.spelling in get_args(Spelling), "'spelling' must be english, letters or lexicon"
+            self.window_s is None or _is_number(self.window_s, 1, 30),
+            "'window_s' must be from 1 to 30",
+        )
+        _expect(_is_number(self.context_s, 0, 15), "'context_s' must be from 0 to 15")
+        _expect(
+            self.input in ("waveform", "log_mel", "whisper_mel"),
+            "'input' must be waveform, log_mel or whisper_mel",
         )
         _expect(
-            self.spelling != "english" or set(english.PHONES[1:]) <= set(self.phones[1:]),
-            "English spelling needs all 39 ARPAbet phones in 'phones'",
+            self.spelling in get_args(Spelling),
+            "'spelling' must be english, letters, lexicon or universal",
+        )
+        _expect(
+            self.spelling not in ("english", "universal")
+            or set(english.PHONES[1:]) <= set(self.phones[1:]),
+            f"{self.spelling} spelling needs all 39 ARPAbet phones in 'phones'",
         )
 
     @property

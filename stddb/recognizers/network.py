@@ -1,6 +1,7 @@
 """Run a model's ONNX network."""
 
 import os
+from typing import Any
 
 import numpy as np
 
@@ -8,31 +9,40 @@ from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.errors import first_line
 from stddb.features.log_mel import log_mel
+from stddb.features.whisper_mel import in_sixes, whisper_mel
+from stddb.phonetics.romanisation import ALPHABET
 from stddb.recognizers.model_files import Description
+from stddb.recognizers.windows import overlapping_windows
 
 EMBEDDING = "embedding"
-HEADS = ("phone_logits", "spike_logits", "edge_logits")
+HEADS = ("phone_logits", "spike_logits", "edge_logits", "letter_logits", "english_logits")
 _SHORTEST_WAVEFORM = SAMPLE_RATE // 4  # strided convolutions fail on less than their reach
 _FRAME_SLACK = 3
+
+
+def open_session(onnx: bytes) -> Any:
+    """On one thread. Raises ValueError with the cause."""
+    # Or it would report to its maker. The variable must be set before it is imported.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.log_severity_level = 4
+    # Without it, int8 products overflow on processors that have AVX2 but not VNNI.
+    options.add_session_config_entry("session.x64quantprecision", "1")
+    try:
+        return onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise ValueError(f"it is not a whole ONNX model ({first_line(error)})") from error
 
 
 class Network:
     """One thread a call; callers run several calls at once. Raises ValueError with the cause."""
 
     def __init__(self, description: Description, onnx: bytes) -> None:
-        # Or it would report to its maker. The variable must be set before it is imported.
-        os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
-        import onnxruntime
-
-        onnxruntime.disable_telemetry_events()
-        self._description = description
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        try:
-            self._session = onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
-        except Exception as error:  # onnxruntime's errors share no narrower base
-            raise ValueError(f"it is not a whole ONNX model ({first_line(error)})") from error
+        self._description, self._session = description, open_session(onnx)
         inputs = self._session.get_inputs()
         if len(inputs) != 1:
             raise ValueError(f"it must have one input, not {len(inputs)}")
@@ -45,6 +55,24 @@ class Network:
 
     def run(self, samples: Floats) -> dict[str, Floats]:
         """Each output by its role, shape (frames, width). The samples fill whole frames."""
+        own = self._description
+        if own.window_s is None:
+            return self._run_window(samples)
+        rows = samples[
+            : len(samples) - len(samples) % (size := SAMPLES_PER_TICK * own.ticks_per_frame)
+        ]
+        rows = rows.reshape(-1, size)
+        lengths = (round(seconds / own.frame_s) for seconds in (own.window_s, own.context_s))
+        parts = [
+            (self._run_window(rows[start:end].ravel()), kept)
+            for start, end, kept in overlapping_windows(rows.var(axis=1), *lengths)
+        ]
+        return {
+            role: np.concatenate([outputs[role][kept] for outputs, kept in parts])
+            for role in self._outputs
+        }
+
+    def _run_window(self, samples: Floats) -> dict[str, Floats]:
         frames = len(samples) // (SAMPLES_PER_TICK * self._description.ticks_per_frame)
         outputs = {role: output[0, :frames] for role, output in self._raw(samples).items()}
         return {
@@ -57,7 +85,7 @@ class Network:
         phones, step = self._description.phones, self._description.ticks_per_frame
         if not self._outputs or (phones and HEADS[0] not in self._outputs):
             raise ValueError(f"'phones' in model.json and an output named {HEADS[0]} go together")
-        widths = dict(zip(HEADS, (len(phones), len(phones), 4), strict=True))
+        widths = dict(zip(HEADS, (len(phones), len(phones), 4, len(ALPHABET), 2), strict=True))
         for frames in (40, 100):
             noise = np.random.default_rng(0).normal(0, 0.1, frames * step * SAMPLES_PER_TICK)
             for role, output in self._raw(noise).items():
@@ -76,6 +104,8 @@ class Network:
     def _raw(self, samples: Floats) -> dict[str, Floats]:
         if self._description.input == "log_mel":
             values = log_mel(samples)
+        elif self._description.input == "whisper_mel":
+            values = in_sixes(whisper_mel(samples))
         else:
             values = np.pad(samples, (0, max(0, _SHORTEST_WAVEFORM - len(samples))))
         try:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.methods.lattice.graph import Lattice
+from stddb.phonetics.words import UNSPACED
 
 _MARK = re.compile(
     r"<.*>|\[.*\]|\+\+.*\+\+|@|#0|!(sil|null|enter|exit|sent_start|sent_end)", re.IGNORECASE
@@ -63,3 +64,21 @@ def one_path(words: Sequence[Word]) -> Lattice:
     return Lattice(
         times_ms, sources[kept], sources[kept] + 1, labels.ravel()[:-1][kept], posteriors[kept]
     )
+
+
+def rejoined(pieces: Sequence[Word], text: str) -> list[Word]:
+    """Whisper cuts "o'clock" and "3.5" in two. ``text`` is the sentence that the pieces are of."""
+    words: list[Word] = []
+    is_spaced = any(piece.text[:1].isspace() for piece in pieces)
+    for piece in filter(lambda piece: piece.text.strip(), pieces):
+        before, own = words[-1].text if words else "", piece.text.strip()
+        # Where words are written with no spaces, each piece may be one.
+        is_attached = before and not piece.text[0].isspace() and not UNSPACED.search(before + own)
+        # Some files strip the space from every word, so the text must show the two together.
+        if is_attached and (is_spaced or (before + own in text and f"{before} {own}" not in text)):
+            confidences = [c for c in (words[-1].confidence, piece.confidence) if c is not None]
+            end_s, confidence = max(words[-1].end_s, piece.end_s), min(confidences, default=None)
+            words[-1] = words[-1]._replace(text=before + own, end_s=end_s, confidence=confidence)
+        else:
+            words.append(piece._replace(text=own))
+    return words

@@ -1,5 +1,6 @@
-"""Send a query to its method, and its hits through re-ranking and calibration."""
+"""The road of every query: its method's first pass, re-ranking, calibration and the decision."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,22 +8,60 @@ import numpy as np
 
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
+from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.feedback.svm import Feedback
-from stddb.phonetics.speller import Variant
 from stddb.scoring.calibration import decision_threshold, dilution, with_term_frequency
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
 from stddb.search import spoken, typed
 from stddb.search.access.examples import take_frames
+from stddb.search.alternatives import alternatives, either, terms_of
 from stddb.search.candidates import phone_lattice, word_lattice
-from stddb.search.candidates.suffix_array import Term
 from stddb.search.queries import EVEN_ODDS, Options, Phonetic, Query, Spoken, Typed
 from stddb.search.rescoring import feedback
 from stddb.search.rescoring.feedback import Guide
+from stddb.search.term import Term
 
 _SPOKEN_CAUTION = -0.5  # the calibration's examples share voices with its corpus; chosen on dev
 _GENTLE = Feedback(weight=4.0)  # after a first pass that has weighed the sound already
+
+
+class Method(NamedTuple):
+    """How it searches ``corpus``, the chosen part of ``whole``. Hits are scored by logits."""
+
+    by_phones: Callable[[Corpus, Term, Options], Hits] | None = None
+    by_example: Callable[[Corpus, Corpus, list[Frames], Options], Hits] | None = None
+    by_spelling: Callable[[Corpus, Corpus, list[str]], Hits] | None = None
+    feedback: Feedback = Feedback()
+
+
+def _suffixes_by_example(
+    whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options
+) -> Hits:
+    return typed.search_suffixes(corpus, Term(spoken.required_variants(whole, takes)), options)
+
+
+def _lattices_by_example(
+    whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options
+) -> Hits:
+    seeds, query = spoken.required_variants(whole, takes), phone_lattice.decoded_query(whole, takes)
+    return phone_lattice.search_lattices(corpus, query, seeds, options)
+
+
+def _lattices_by_phones(corpus: Corpus, term: Term, options: Options) -> Hits:
+    query = phone_lattice.spelt_query(term.variants)
+    return phone_lattice.search_lattices(corpus, query, term.variants, options)
+
+
+METHODS = {
+    "auto": Method(typed.search_everything, spoken.search_takes, feedback=_GENTLE),
+    "suffix": Method(typed.search_suffixes, _suffixes_by_example),
+    "lattice": Method(_lattices_by_phones, _lattices_by_example),
+    "words": Method(by_spelling=word_lattice.search_words),
+    "rails": Method(by_example=spoken.search_takes, feedback=_GENTLE),
+    "dtw": Method(by_example=spoken.search_takes, feedback=_GENTLE),
+}
 
 
 class Found(NamedTuple):
@@ -58,62 +97,41 @@ def has_calibration(corpus: Corpus, query: Query, options: Options) -> bool:
     return "typed" in corpus.settings.calibration or not corpus.shards[Layer.PHONES]
 
 
+def _first_pass(
+    whole: Corpus, corpus: Corpus, query: Query, options: Options
+) -> tuple[Hits, Guide]:
+    method = METHODS[options.method]
+    if options.method == "lattice":
+        phone_lattice.require_lattices(whole)
+    if isinstance(query, Spoken) and method.by_example:
+        takes = [take_frames(whole, take) for take in query.takes]
+        try:
+            return method.by_example(whole, corpus, takes, options), Guide(takes=takes)
+        except spoken.NoPhonesError as error:
+            raise StddbError(f"{query.name}: {error}") from error
+    if isinstance(query, Typed) and method.by_spelling:
+        texts = alternatives(whole, query.name)
+        said = [phones for _, phones in whole.settings.speller.usual_words(texts[0])]
+        return method.by_spelling(whole, corpus, texts), Guide(
+            np.concatenate(said) if said else None
+        )
+    if isinstance(query, Spoken) or method.by_phones is None:
+        needed = "a typed term" if method.by_spelling else "a spoken example"
+        raise StddbError(f"method {options.method!r} needs {needed}; for this use 'auto'")
+    if isinstance(query, Phonetic):
+        terms = [Term.phonetic(whole, query.name)]
+    else:
+        terms = terms_of(whole, corpus, query.name, options.language)
+    typed.require_phones(whole)
+    hits = either([method.by_phones(corpus, term, options) for term in terms])
+    return hits, Guide(terms[0].variants[0].phones)
+
+
 def _reranked(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, options: Options) -> Hits:
     """A place that was judged right is a hit, though the first pass may have missed it."""
-    settings = _GENTLE if options.method in ("auto", "dtw", "rails") else Feedback()
-    reranked = feedback.rerank(corpus, hits, judged, guide, feedback.Recipe(feedback=settings))
+    recipe = feedback.Recipe(feedback=METHODS[options.method].feedback)
+    reranked = feedback.rerank(corpus, hits, judged, guide, recipe)
     names = [corpus.tracks[track][0] for track in reranked.tracks[hits.size :]]
     is_among = np.array([options.among is None or name in options.among for name in names], bool)
     is_added = is_among & (reranked.scores[hits.size :] > 0)
     return reranked.take(np.append(np.ones(hits.size, bool), is_added)).best()
-
-
-def phonetic_variant(corpus: Corpus, phones: str) -> Variant:
-    speller = corpus.settings.speller
-    return Variant(speller.numbers(speller.parse(phones)), np.zeros(0, np.uint8))
-
-
-def _first_pass(
-    whole: Corpus, corpus: Corpus, query: Query, options: Options
-) -> tuple[Hits, Guide]:
-    """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
-    if options.method == "lattice":
-        phone_lattice.require_lattices(whole)
-    if options.method == "words" and not isinstance(query, Typed):
-        raise StddbError("method 'words' needs a typed term; use 'auto'")
-    if isinstance(query, Spoken):
-        return _spoken(whole, corpus, query, options)
-    if options.method in ("dtw", "rails"):
-        raise StddbError(f"method {options.method!r} needs a spoken example; for text use 'auto'")
-    if options.method == "words":
-        hits = word_lattice.search_words(whole, corpus, query.name)
-        said = whole.settings.speller.usual_words(query.name)
-        return hits, Guide(np.concatenate([phones for _, phones in said]) if said else None)
-    if isinstance(query, Phonetic):
-        term = Term([phonetic_variant(whole, query.name)])
-    else:
-        term = Term.typed(whole.settings.speller, query.name)
-    typed.require_phones(whole)
-    if options.method == "lattice":
-        spelt = phone_lattice.spelt_query(term.variants)
-        hits = phone_lattice.search_lattices(corpus, spelt, term.variants, options)
-    elif options.method == "suffix":
-        hits = typed.search_suffixes(corpus, term, options)
-    else:
-        hits = typed.search_everything(corpus, term, options)
-    return hits, Guide(term.variants[0].phones)
-
-
-def _spoken(whole: Corpus, corpus: Corpus, query: Spoken, options: Options) -> tuple[Hits, Guide]:
-    takes = [take_frames(whole, take) for take in query.takes]
-    if options.method not in ("suffix", "lattice"):
-        hits = spoken.search_takes(whole, corpus, takes, options)
-    elif not (variants := spoken.decoded_variants(whole, takes)):
-        raise StddbError(f"{query.name}: no phone model heard phones in it; use method 'dtw'")
-    elif options.method == "lattice":
-        hits = phone_lattice.search_lattices(
-            corpus, phone_lattice.decoded_query(whole, takes), variants, options
-        )
-    else:
-        hits = typed.search_suffixes(corpus, Term(variants), options)
-    return hits, Guide(takes=takes)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
 from stddb.layers.indexes import MOST_PERMUTATIONS
+from stddb.phonetics.languages import checked_language
 from stddb.scoring.metrics import COST_RATIO
 
 METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
@@ -101,6 +102,7 @@ class Options:
     permutations: int | None = None
     min_similarity: float = 0.3
     min_density: float = 0.4
+    language: str | None = None
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":
@@ -115,6 +117,8 @@ def _checked(name: str, value: Any) -> Any:
     if name == "among":
         ids = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
         return frozenset(as_text(str(recording_id)) for recording_id in ids)
+    if name == "language":
+        return checked_language(value)
     if name == "method" and str(value).lower() not in METHODS:
         raise StddbError(f"unknown method {value!r}: use {', '.join(METHODS)}")
     if name in ("method", "features"):

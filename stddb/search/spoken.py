@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stddb.arrays import Floats, Ints
+from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
@@ -43,6 +44,10 @@ _NORMING_FRAMES = 350_000
 _SIZE_WEIGHT = 0.5  # of the rest; chosen on the corpora of benchmarks/scale.py
 _MOST_FRAMES_SCANNED = 1_200_000  # up to here, "auto" can afford the exact scan
 _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
+
+
+class NoPhonesError(StddbError):
+    """The caller knows the query's name, and adds it."""
 
 
 def search_takes(whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options) -> Hits:
@@ -108,6 +113,12 @@ def decoded_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
     front_end = front_end_of(corpus)
     decoded = [front_end.phones(take).phones for take in takes if front_end.has_phones]
     return [Variant(phones, np.zeros(0, np.uint8)) for phones in decoded if len(phones)]
+
+
+def required_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:
+    if not (variants := decoded_variants(corpus, takes)):
+        raise NoPhonesError("no phone model heard phones in it; use method 'dtw'")
+    return variants
 
 
 def _norming_share(corpus: Corpus, options: Options) -> float:

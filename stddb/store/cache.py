@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
-from platformdirs import user_cache_path
 
 from stddb.arrays import Array
 from stddb.store.bundles import Header
+from stddb.user_cache import cache_folder
 
 _OUR_FILES = re.compile(r"([0-9a-f]{8}-\d+)\.(bin|ok|[0-9a-f]{32})")
 
@@ -28,7 +28,7 @@ class ArrayCache:
 
     def __init__(self, database: Path) -> None:
         key = hashlib.sha256(os.fsencode(database)).hexdigest()[:16]
-        self.folders = database.with_name(f"{database.name}.cache"), user_cache_path("stddb") / key
+        self.folders = database.with_name(f"{database.name}.cache"), cache_folder() / key
 
     def get(self, header: Header, *, verify: bool = False) -> Array | None:
         for path in self._paths(header):

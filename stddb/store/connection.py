@@ -11,6 +11,7 @@ import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
 
+STORAGE_VERSION = "v1.0.0"  # so that old DuckDB clients can read the tables
 _SPARE_BYTES = 64 << 20
 
 

@@ -14,8 +14,10 @@ import duckdb
 
 from stddb.audio.files import is_valid_text
 from stddb.errors import StddbError, first_line
+from stddb.parallel import process_cores
 from stddb.progress import log
 from stddb.store.connection import (
+    STORAGE_VERSION,
     Connection,
     delete_database,
     log_of,
@@ -25,7 +27,6 @@ from stddb.store.connection import (
 )
 from stddb.store.vacuum import close_shrunk, copy_path
 
-_CONFIG: dict[str, Any] = {"storage_compatibility_version": "v1.0.0"}
 _MAGIC = slice(8, 12)
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
 _LEDGER = """
@@ -107,7 +108,8 @@ class DatabaseFile:
             raise StddbError(f"{self.name}: its folder does not exist")
         draft = self.path.with_name(f".{self.path.name}.{os.getpid()}.new")
         try:
-            with closing(_connect(draft, read_only=False)) as connection:
+            config: dict[str, Any] = {"storage_compatibility_version": STORAGE_VERSION}
+            with closing(quietened(duckdb.connect(draft, config=config))) as connection:
                 _migrate(connection)
                 connection.execute("CHECKPOINT")
             if not self.path.exists():
@@ -143,7 +145,10 @@ def quietened(connection: Connection) -> Connection:
 
 
 def _connect(path: Path, read_only: bool) -> Connection:
-    return quietened(duckdb.connect(path, read_only=read_only, config=_CONFIG))
+    """With no settings of ours, or a plain ``duckdb.connect`` could not share the file."""
+    connection = quietened(duckdb.connect(path, read_only=read_only))
+    connection.execute(f"SET threads = {process_cores()}")
+    return connection.execute(f"SET storage_compatibility_version = '{STORAGE_VERSION}'")
 
 
 def _publish(draft: Path, path: Path) -> None:

@@ -1,5 +1,6 @@
 """The user's own columns of ``recordings``."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pyarrow as pa
@@ -8,6 +9,7 @@ from stddb.progress import log
 from stddb.store.connection import Connection, given, quoted, scalar, transaction
 from stddb.store.recordings import Recording
 
+LANGUAGE, DETECTED_LANGUAGE = "language", "detected_language"
 _OUR_COLUMNS = (*Recording._fields[:-1], "rowid")
 
 
@@ -31,6 +33,13 @@ def write_metadata(connection: Connection, recording_ids: list[str], columns: pa
         """)
 
 
+def write_column(connection: Connection, name: str, by_recording: Mapping[str, str]) -> None:
+    if by_recording:
+        write_metadata(
+            connection, list(by_recording), pa.table({name: list(by_recording.values())})
+        )
+
+
 def read_columns(connection: Connection) -> dict[str, dict[str, Any]]:
     """Each column of ``recordings``, by recording, with the user's values as text."""
     columns = (
@@ -41,8 +50,20 @@ def read_columns(connection: Connection) -> dict[str, dict[str, Any]]:
     }
 
 
+def read_languages(connection: Connection) -> dict[str, str]:
+    """Of each recording that has one: the user's own word for it, or else what Whisper detected."""
+    present = {name.lower() for name in metadata_columns(connection)}
+    columns = [f"{name}::VARCHAR" for name in (LANGUAGE, DETECTED_LANGUAGE) if name in present]
+    query = f"SELECT recording_id, coalesce({', '.join(columns)}) AS own FROM recordings"
+    return dict(connection.execute(f"FROM ({query}) WHERE own != ''").fetchall()) if columns else {}
+
+
 def metadata_columns(connection: Connection) -> list[str]:
     return [name for name in connection.table("recordings").columns if name not in _OUR_COLUMNS]
+
+
+def text_columns(connection: Connection) -> set[str]:
+    return {name for name, kind in _types(connection, "recordings").items() if kind == "VARCHAR"}
 
 
 def _free_names(headers: list[str]) -> list[str]:

@@ -17,6 +17,7 @@ from stddb.store.cache import ArrayCache
 from stddb.store.connection import Connection, release_memory, transaction
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
+from stddb.store.metadata import read_languages
 from stddb.store.settings import read_settings
 from stddb.store.shards import bundle_of
 
@@ -25,7 +26,8 @@ _WORTH_A_MESSAGE = 500 << 20
 # The hashes notice what was changed in SQL.
 _VERSION = """
     SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation'),
-        (SELECT bit_xor(hash(recording_id, duration_s)) FROM recordings),
+        (SELECT bit_xor(hash(*COLUMNS('(?i)^(recording_id|duration_s|(detected_)?language)$')))
+            FROM recordings),
         (SELECT sum(hash(*COLUMNS(*))) FROM judgments)
 """
 _DURATIONS = """
@@ -148,6 +150,7 @@ class Reader:
             shards,
             [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
             dict(execute(_DURATIONS).fetchall()),
+            written_languages=read_languages(self._cursor),
         )
 
 

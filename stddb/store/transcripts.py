@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.formats.annotations import grouped
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Piece
@@ -37,13 +36,6 @@ class Transcript(NamedTuple):
     source: str
     words: list[Word]  # in time order
     lattice: Lattice | None = None
-
-    def voices(self) -> list["Transcript"]:
-        """One for each speaker, so that another's word cannot break a phrase."""
-        speakers = grouped((word.speaker or "", word) for word in self.words)
-        if self.lattice or len(speakers) < 2:
-            return [self]
-        return [self._replace(words=words) for words in speakers.values()]
 
     def as_lattice(self) -> TrackLattice:
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))

@@ -9,7 +9,14 @@ import duckdb
 
 from stddb.errors import first_line
 from stddb.progress import log
-from stddb.store.connection import Connection, delete_database, literal, quoted, scalar
+from stddb.store.connection import (
+    STORAGE_VERSION,
+    Connection,
+    delete_database,
+    literal,
+    quoted,
+    scalar,
+)
 
 _ALWAYS_FREE = 1 << 20  # bytes, even in a fresh copy
 _MEMORY = "512MB"
@@ -57,7 +64,8 @@ def _write_copy(connection: Connection, path: Path, copy: Path) -> None:
     name = scalar(connection, "SELECT current_database()")
     other = f"{name}_copy"
     connection.execute(f"SET memory_limit = '{_MEMORY}'")
-    connection.execute(f"ATTACH {literal(str(copy))} AS {quoted(other)} (TYPE duckdb)")
+    options = f"TYPE duckdb, STORAGE_VERSION {literal(STORAGE_VERSION)}"
+    connection.execute(f"ATTACH {literal(str(copy))} AS {quoted(other)} ({options})")
     shutil.copymode(path, copy)
     connection.execute(f"COPY FROM DATABASE {quoted(name)} TO {quoted(other)}")
     if _contents(connection, name) != _contents(connection, other):

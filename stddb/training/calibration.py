@@ -1,8 +1,8 @@
 """Learn from held-out speech how a model's evidence turns into probabilities."""
 
 import json
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,24 +10,25 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from stddb.arrays import Bools
-from stddb.audio.clock import SAMPLE_RATE
+from stddb.arrays import Bools, Floats, Ints
+from stddb.audio.clock import SAMPLE_RATE, to_seconds
 from stddb.errors import StddbError
-from stddb.evaluation.hit_alignment import Place
+from stddb.layers.model import Model
 from stddb.layers.shard_rows import Layer
 from stddb.parallel import parallel_map
 from stddb.progress import log
-from stddb.recognizers.model_files import CALIBRATION, Calibration
-from stddb.scoring.calibration import Features, Weights, dilution, fit
-from stddb.scoring.hits import Hits
+from stddb.recognizers.model_files import CALIBRATION, SCORER
+from stddb.scoring.calibration import Features, Weights, dilution, fit, weighted
 from stddb.search import spoken, typed
 from stddb.search.access.examples import take_frames
-from stddb.search.candidates.suffix_array import Term
 from stddb.search.queries import Options
+from stddb.search.term import Term
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
+from stddb.training.scorer_fit import fit_scorer
 from stddb.training.utterance import Utterance
 
-TYPED_TERMS = 1200
+TYPED_TERMS = 2400
+_PLENTIFUL_S = 1200
 _SPOKEN_TERMS = 200
 _FEWEST_RIGHT = 20
 _PRIOR_COUNT = 20.0
@@ -42,58 +43,98 @@ class LabelledHits(NamedTuple):
     right: Bools
     offset: float  # what the term's count and the corpus's size add to each logit
 
-    @classmethod
-    def of(
-        cls, index: HeldOutIndex, hits: Hits, features: Features, true: list[Place]
-    ) -> "LabelledHits":
-        offset = np.log(len(true)) + dilution(sum(index.corpus.durations_s.values()))
-        return cls(features, index.marked(hits, true), offset)
+
+class TypedSearch(NamedTuple):
+    within: HeldOutIndex
+    text: str
+    term: Term
+    evidence: typed.Evidence
+
+    def labelled(
+        self, features: Features | None = None, chosen: Ints | None = None
+    ) -> LabelledHits:
+        """Its hits with their acoustic features; or some of them, with others."""
+        true, hits = self.within.occurrences(self.text), self.evidence.hits
+        offset = np.log(len(true)) + dilution(sum(self.within.corpus.durations_s.values()))
+        right = self.within.marked(hits, true)
+        if features is None:
+            return LabelledHits(self.evidence.acoustic, right, offset)
+        return LabelledHits(features, right if chosen is None else right[chosen], offset)
+
+    def rescored(self, weights: Weights) -> LabelledHits:
+        """The hits that the scorer sees, which are the right ones and the hard negatives."""
+        logits = weighted(self.evidence.acoustic, weights)
+        chosen, features = typed.scorer_features(
+            self.within.corpus, self.term, self.evidence, logits
+        )
+        return self.labelled(features, chosen)
 
 
-def write_calibration(model: Path, held_out: list[Utterance], prior: Calibration) -> None:
+def write_calibration(model: Path, held_out: list[Utterance], origin: Model | None) -> None:
+    """A model that started from another has little held-out speech, and leans on that one."""
     log.info("calibrating on the held-out speech")
-    with held_out_index(model, held_out) as index:
-        calibration = calibrate(index, prior)
-    for kind in sorted({"typed", "spoken"} - calibration.keys()):
+    prior = origin.calibration if origin else {}
+    with ExitStack() as stack:
+        # Speech that is plentiful is heard again as an archive would hold it.
+        is_plentiful = to_seconds(sum(u.ticks for u in held_out)) > _PLENTIFUL_S
+        indexes = [
+            stack.enter_context(held_out_index(model, held_out, is_degraded=is_degraded))
+            for is_degraded in ((False, True) if is_plentiful else (False,))
+        ]
+        indexes = [index for index in indexes if index.corpus.shards[Layer.PHONES]]
+        typed_hits = [own for index in indexes for own in typed_searches(index)]
+        spoken_hits = [own for index in indexes for own in _spoken_searches(index)]
+        learnt = {
+            "typed": fitted([own.labelled() for own in typed_hits], prior.get("typed", {})),
+            "spoken": fitted(spoken_hits, prior.get("spoken", {})),
+        }
+        calibration = prior | {kind: weights for kind, weights in learnt.items() if weights}
+        if indexes and indexes[0].corpus.settings.speller.reads_english and "typed" in calibration:
+            _write_scorer(model, typed_hits if is_plentiful else [], calibration["typed"], origin)
+    for kind in sorted(learnt.keys() - calibration.keys()):
         log.warning(
             "too few held-out words to calibrate %s queries: their scores will only rank", kind
         )
     (model / CALIBRATION).write_text(json.dumps(calibration, indent=1) + "\n", encoding="utf-8")
 
 
-def calibrate(index: HeldOutIndex, prior: Calibration) -> Calibration:
-    """A kind of query that too few held-out words can teach is left out."""
-    if not index.corpus.shards[Layer.PHONES]:
-        return {}
-    repeated = [term for term in index.terms(10 * TYPED_TERMS) if len(index.occurrences(term)) > 1]
-    lessons: dict[str, tuple[Callable[[HeldOutIndex, str], LabelledHits | None], list[str]]] = {
-        "typed": (_typed, index.terms(TYPED_TERMS)),
-        "spoken": (_spoken, repeated[:_SPOKEN_TERMS]),
-    }
-    calibration = {}
-    for kind, (search, terms) in lessons.items():
-        queries = filter(None, parallel_map(partial(search, index), terms))
-        if weights := fitted(queries, prior.get(kind, {})):
-            calibration[kind] = weights
-    return calibration
+def _write_scorer(
+    model: Path, searches: list[TypedSearch], weights: Weights, origin: Model | None
+) -> None:
+    if searches:
+        rescored = parallel_map(lambda own: own.rescored(weights), searches)
+        (model / SCORER).write_bytes(fit_scorer(*stacked(rescored)).serialised())
+    elif origin and origin.scorer:
+        (model / SCORER).write_bytes(origin.scorer.serialised())
 
 
-def fitted(queries: Iterable[LabelledHits], prior: Weights) -> dict[str, float] | None:
+def stacked(queries: Sequence[LabelledHits]) -> tuple[Features, Bools, Floats]:
     queries = [query for query in queries if len(query.right)]
-    if sum(query.right.sum() for query in queries) < _FEWEST_RIGHT:
-        return None
     features = {
         name: np.concatenate([q.features[name] for q in queries]) for name in queries[0].features
     }
-    right = np.concatenate([query.right for query in queries])
     offsets = np.concatenate([np.full(len(query.right), query.offset) for query in queries])
-    return fit(features, right, offsets, prior, _PRIOR_COUNT if prior else 0.1)
+    return features, np.concatenate([query.right for query in queries]), offsets
 
 
-def _typed(index: HeldOutIndex, term: str) -> LabelledHits:
-    corpus, true = index.corpus, index.occurrences(term)
-    hits, features, _ = typed.gather(corpus, Term.typed(corpus.settings.speller, term), Options())
-    return LabelledHits.of(index, hits, features, true)
+def fitted(queries: Sequence[LabelledHits], prior: Weights) -> dict[str, float] | None:
+    """None if too few hits are right to learn from."""
+    if sum(query.right.sum() for query in queries) < _FEWEST_RIGHT:
+        return None
+    return fit(*stacked(queries), prior, _PRIOR_COUNT if prior else 0.1)
+
+
+def typed_searches(index: HeldOutIndex) -> list[TypedSearch]:
+    def search(text: str) -> TypedSearch:
+        term = Term.typed(index.corpus, text)
+        return TypedSearch(index, text, term, typed.gather(index.corpus, term, Options()))
+
+    return parallel_map(search, index.terms(TYPED_TERMS))
+
+
+def _spoken_searches(index: HeldOutIndex) -> list[LabelledHits]:
+    repeated = [term for term in index.terms(10 * TYPED_TERMS) if len(index.occurrences(term)) > 1]
+    return list(filter(None, parallel_map(partial(_spoken, index), repeated[:_SPOKEN_TERMS])))
 
 
 def _spoken(index: HeldOutIndex, term: str) -> LabelledHits | None:

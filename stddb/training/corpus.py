@@ -1,40 +1,46 @@
 """Read transcripts and their recordings into utterances to train on."""
 
+import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.arrays import Floats, Ints
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import open_audio
 from stddb.audio.files import NameMatcher, find_audio, plain_id
 from stddb.errors import StddbError
-from stddb.features.log_mel import log_mel
-from stddb.formats.transcripts.passages import Passage, read_passages
+from stddb.formats.passages import Passage, read_passages
 from stddb.parallel import parallel_map
+from stddb.phonetics.languages import ENGLISH
+from stddb.phonetics.romanisation import letter_numbers
 from stddb.phonetics.speller import Speller
 from stddb.progress import Progress, a_few, counted, log
 from stddb.training.utterance import Utterance
 
 _SHORTEST_S = 0.1
+_FAINTEST = 1e-3  # peak that float16 holds well
 
 
-def match_passages(transcripts: Path, folder: Path) -> dict[Path, list[Passage]]:
+def match_passages(
+    transcripts: Path, folder: Path, tiers: Sequence[str] = ()
+) -> dict[Path, list[Passage]]:
     """The passages of each file. Files that the transcripts do not name are left out."""
-    passages = read_passages(transcripts)
     if not folder.is_dir():
         raise StddbError(f"{folder}: no such folder")
     files = {path.relative_to(folder).as_posix(): path for path in find_audio(folder)}
     if not files:
         raise StddbError(f"{folder}: no sound files in it")
     by_id = {plain_id(Path(name)): path for name, path in files.items()}
-    matcher = NameMatcher(dict.fromkeys(files))
+    matcher = NameMatcher({name: str(path.resolve()) for name, path in files.items()})
+    passages = read_passages(transcripts, tiers, lambda name: bool(matcher.candidates(name)))
     matched, unmatched = defaultdict(list), dict[str, None]()
     for passage in passages:
-        names = matcher.candidates(passage.recording)
-        if path := by_id.get(passage.recording) or (files[names[0]] if len(names) == 1 else None):
+        matches = map(matcher.candidates, (*passage.media, passage.recording))
+        sure = next((files[names[0]] for names in matches if len(names) == 1), None)
+        if path := (None if passage.media else by_id.get(passage.recording)) or sure:
             matched[path].append(passage)
         else:
             unmatched[passage.recording] = None
@@ -84,6 +90,25 @@ def _utterances(path: Path, passages: list[Passage], speller: Speller) -> list[U
     sound, utterances = read_sound(path), []
     for passage in passages:
         if len(samples := passage_samples(sound, passage)) >= _SHORTEST_S * SAMPLE_RATE:
-            words = tuple(tuple(phones.tolist()) for _, phones in speller.usual_words(passage.text))
-            utterances.append(Utterance(path, passage, log_mel(samples).astype(np.float16), words))
+            said = _pronounced(passage, speller)
+            words = tuple(tuple(phones.tolist()) for _, phones in said)
+            letters = tuple(letter_numbers(word for word, _ in said))
+            utterances.append(Utterance(path, passage, _halved(samples), words, letters))
     return utterances
+
+
+def language_of(passage: Passage) -> str:
+    return passage.language.partition("-")[0] or ENGLISH
+
+
+def _pronounced(passage: Passage, speller: Speller) -> list[tuple[str, Ints]]:
+    """Nothing, if it has numbers in a language whose number words are unknown."""
+    language = language_of(passage)
+    if speller.spelling == "universal" and language != ENGLISH and re.search(r"\d", passage.text):
+        return []
+    return speller.usual_words(passage.text, language)
+
+
+def _halved(samples: Floats) -> Floats:
+    peak = np.abs(samples).max()
+    return (samples if _FAINTEST < peak < 1 / _FAINTEST else samples / (peak + 1e-30)).astype("f2")

@@ -6,8 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from stddb.arrays import Floats
 from stddb.training.network import TICKS_PER_FRAME
-from stddb.training.utterance import Labels, Utterance
+from stddb.training.utterance import Labels
 
 _SILENCE_KEPT = 25  # ticks on each side of an utterance's speech
 _LONG_CROP = 128
@@ -20,18 +21,17 @@ class Batch(NamedTuple):
     spectra: Tensor  # (crops, ticks, bands)
     frame_phones: Tensor  # (crops, frames)
     frame_edges: Tensor
-    sequences: Tensor  # each crop's phones, end to end
-    sequence_lengths: Tensor
+    sequences: list[list[int]]  # each crop's phones
 
 
 class Crops:
-    def __init__(self, utterances: list[Utterance], labels: list[Labels | None]) -> None:
+    def __init__(self, labelled: list[tuple[Floats, Labels]]) -> None:
+        """Each pair is an utterance's spectra and labels."""
         spectra, rows = [], []
-        pairs = sorted(zip(utterances, labels, strict=True), key=lambda pair: pair[0].speaker)
-        for utterance, label in pairs:
-            if label is not None and len(spoken := np.flatnonzero(label.phones)):
+        for own, label in labelled:
+            if len(spoken := np.flatnonzero(label.phones)):
                 kept = slice(max(0, spoken[0] - _SILENCE_KEPT), spoken[-1] + _SILENCE_KEPT)
-                spectra.append(utterance.spectra[: len(label.phones)][kept])
+                spectra.append(own[: len(label.phones)][kept])
                 rows.append(np.stack(label)[:, kept])
         self._spectra = torch.from_numpy(np.concatenate(spectra))
         self._phones, self._middles, self._edges = np.concatenate(rows, axis=1)
@@ -44,12 +44,10 @@ class Crops:
         starts = random.integers(len(self._phones), size=(count, 1))
         places = starts + np.rint(np.arange(ticks) * speeds).astype(np.int64)
         sequences = [self._middles.take(range(row[0], row[-1] + 1), mode="wrap") for row in places]
-        sequences = [middles[middles > 0] for middles in sequences]
         places %= len(self._phones)
         return Batch(
             self._spectra[torch.from_numpy(places)].float(),
             torch.from_numpy(self._phones[places[:, 1::TICKS_PER_FRAME]]).long(),
             torch.from_numpy(self._edges[places[:, 1::TICKS_PER_FRAME]]).long(),
-            torch.from_numpy(np.concatenate(sequences)).long(),
-            torch.tensor([len(sequence) for sequence in sequences]),
+            [middles[middles > 0].tolist() for middles in sequences],
         )

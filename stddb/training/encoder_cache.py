@@ -22,7 +22,7 @@ from stddb.training import waveform_augment
 
 STEPS_PER_UNIT = 16  # of the stored int8, which is finer than the encoder's own rounding
 LONGEST_TICKS = 2400  # with its lead-in, a slowed copy must still fit the encoder's 30 s
-_COPIES_PER_FILE = 128
+_CLIPS_PER_FILE = 128
 _FIRST_COPY_STRENGTH = 0.3
 _SLOWEST, _FASTEST = 0.82, 1.3
 _LEAD_IN_SHARE = 0.1
@@ -53,7 +53,7 @@ class Encoded(NamedTuple):
 
 
 def encode_clips(
-    encode: Encode, sounds: Sequence[Floats], clips: Sequence[Clip], folder: Path
+    encode: Encode, sounds: Sequence[Floats], lists: Sequence[Sequence[Clip]], folder: Path
 ) -> list[Encoded]:
     """``sounds`` are the samples of each utterance. ``folder`` must serve one encoder alone."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -68,8 +68,14 @@ def encode_clips(
         bar.advance(sum(clip.end - clip.start for clip in group))
         return _load(path, group)
 
-    groups = [clips[n : n + _COPIES_PER_FILE] for n in range(0, len(clips), _COPIES_PER_FILE)]
-    with Progress("Encoding", sum(clip.end - clip.start for clip in clips)) as bar:
+    groups = [
+        clips[n : n + _CLIPS_PER_FILE]
+        for clips in lists
+        for n in range(0, len(clips), _CLIPS_PER_FILE)
+    ]
+    with Progress(
+        "Encoding", sum(clip.end - clip.start for group in groups for clip in group)
+    ) as bar:
         return [encoded for group in parallel_map(encode_group, groups) for encoded in group]
 
 

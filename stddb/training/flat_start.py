@@ -25,9 +25,9 @@ def first_labels(utterances: list[Utterance], phone_count: int) -> list[Labels |
     """Labels for each utterance; None where it has no transcript or one too long to fit."""
     shuffled = [utterances[n] for n in np.random.default_rng(0).permutation(len(utterances))]
     transcribed = [utterance for utterance in shuffled if utterance.words]
-    lengths = np.cumsum([len(utterance.spectra) for utterance in transcribed])
+    lengths = np.cumsum([utterance.ticks for utterance in transcribed])
     sample = transcribed[: np.searchsorted(lengths, _MOST_TICKS) + 1]
-    features = [_cepstra(utterance.spectra) for utterance in sample]
+    features = [_cepstra(utterance.spectra()) for utterance in sample]
     chains = [StateChain.of(utterance.words, _PARTS) for utterance in sample]
     paths: list[Ints | None] = list(map(_even_path, features, chains))
     for _ in range(_ROUNDS):
@@ -38,7 +38,7 @@ def first_labels(utterances: list[Utterance], phone_count: int) -> list[Labels |
         if not utterance.words:
             return None
         chain = StateChain.of(utterance.words, _PARTS)
-        path = _best_path(weights, (_cepstra(utterance.spectra), chain))
+        path = _best_path(weights, (_cepstra(utterance.spectra()), chain))
         return None if path is None else Labels.of(chain, path)
 
     return parallel_map(label, utterances)

@@ -1,14 +1,14 @@
 """Index held-out speech in a scratch database, where searches can be tried and marked."""
 
-import random
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby, pairwise
+from itertools import pairwise
 from math import inf
 from pathlib import Path
+from random import Random
 
 import numpy as np
 import soundfile
@@ -25,8 +25,8 @@ from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
 from stddb.store.file import DatabaseFile
 from stddb.store.reader import Reader
-from stddb.training.corpus import passage_samples, read_sound
 from stddb.training.utterance import Utterance
+from stddb.training.waveform_augment import degrade
 
 _FEWEST_PHONES = 3
 _MOST_OCCURRENCES = 25
@@ -68,7 +68,7 @@ class HeldOutIndex:
         chosen = []
         for texts, share in ((words, 1 - _PHRASE_SHARE), (phrases, _PHRASE_SHARE)):
             fit = [text for text in dict.fromkeys(texts) if self._is_fit(text)]
-            chosen += random.Random(0).sample(fit, min(len(fit), round(share * count)))
+            chosen += Random(0).sample(fit, min(len(fit), round(share * count)))
         return chosen
 
     def marked(self, hits: Hits, occurrences: list[Place]) -> Bools:
@@ -86,17 +86,22 @@ class HeldOutIndex:
 
 @contextmanager
 def held_out_index(
-    model: Path, held_out: list[Utterance], recogniser: Recogniser | None = None
+    model: Path,
+    held_out: list[Utterance],
+    recogniser: Recogniser | None = None,
+    *,
+    is_degraded: bool = False,
 ) -> Iterator[HeldOutIndex]:
     # Windows removes no file that is still mapped.
     with tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True) as scratch:
         folder, texts = Path(scratch), dict[str, str]()
-        for path, own in groupby(held_out, lambda utterance: utterance.path):
-            sound = read_sound(path)
-            for utterance in own:
-                texts[name := str(len(texts))] = utterance.passage.text
-                samples = passage_samples(sound, utterance.passage)
-                soundfile.write(folder / f"{name}.wav", samples, SAMPLE_RATE, "FLOAT")
+        random = np.random.default_rng(0)
+        for n, utterance in enumerate(held_out):
+            texts[str(n)], samples = utterance.passage.text, utterance.samples.astype(np.float32)
+            if is_degraded:
+                other = held_out[int(random.integers(len(held_out)))].samples.astype(np.float32)
+                samples = degrade(samples, other, random, 1.0)
+            soundfile.write(folder / f"{n}.wav", samples, SAMPLE_RATE, "FLOAT")
         with (
             closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
             closing(Reader(file)) as reader,

@@ -11,10 +11,11 @@ WIDTH = 256
 _BLOCKS = 10
 _EMBEDDING_BLOCK = 6
 _KERNEL = 9
+BLOCK_REACH = _KERNEL // 2
 _FILTERS = 32
 _LEVEL_REACH = 50  # frames on each side over which the level and the mean spectrum are taken
 _DYNAMIC_RANGE = 1e-5
-CONTEXT_FRAMES = 2 * _LEVEL_REACH + _BLOCKS * (_KERNEL // 2) + 4
+CONTEXT_FRAMES = 2 * _LEVEL_REACH + _BLOCKS * BLOCK_REACH + 4
 
 
 class PhoneNetwork(nn.Module):
@@ -35,7 +36,7 @@ class PhoneNetwork(nn.Module):
         )
         self.project = nn.Linear(_FILTERS * BANDS // 4, WIDTH)
         self.entry_norm = nn.LayerNorm(WIDTH)
-        self.blocks = nn.ModuleList(_Block() for _ in range(_BLOCKS))
+        self.blocks = nn.ModuleList(Block(WIDTH) for _ in range(_BLOCKS))
         self.exit_norm = nn.LayerNorm(WIDTH)
         self.frame_head = nn.Linear(WIDTH, phone_count)
         self.spike_head = nn.Linear(WIDTH, phone_count)
@@ -63,13 +64,13 @@ class PhoneNetwork(nn.Module):
         return outputs
 
 
-class _Block(nn.Module):
-    def __init__(self) -> None:
+class Block(nn.Module):
+    def __init__(self, width: int) -> None:
         super().__init__()
-        self.mix = nn.Conv2d(WIDTH, WIDTH, (_KERNEL, 1), padding=(_KERNEL // 2, 0), groups=WIDTH)
-        self.norm = nn.LayerNorm(WIDTH)
-        self.expand = nn.Linear(WIDTH, 2 * WIDTH)
-        self.contract = nn.Linear(2 * WIDTH, WIDTH)
+        self.mix = nn.Conv2d(width, width, (_KERNEL, 1), padding=(BLOCK_REACH, 0), groups=width)
+        self.norm = nn.LayerNorm(width)
+        self.expand = nn.Linear(width, 2 * width)
+        self.contract = nn.Linear(2 * width, width)
 
     def forward(self, hidden: Tensor) -> Tensor:
         # As a channels-last image the depthwise convolution needs no copy, and is far faster.

@@ -4,28 +4,46 @@ import hashlib
 import math
 import shutil
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
 import torch
 
 from stddb.audio.clock import to_seconds
 from stddb.errors import StddbError
-from stddb.layers.model import Model
+from stddb.formats.passages import Passage
 from stddb.parallel import core_count
 from stddb.phonetics.speller import Speller
 from stddb.progress import Progress, a_few, counted, log
 from stddb.recognizers import model_files
 from stddb.training.calibration import write_calibration
+from stddb.training.clips import encoded_copies
 from stddb.training.corpus import match_passages, read_utterances
+from stddb.training.encoder_cache import Encoded
+from stddb.training.head_task import HeadTask
 from stddb.training.inventory import choose_speller
 from stddb.training.model_folder import write_model
 from stddb.training.network import PhoneNetwork
-from stddb.training.onnx_files import read_weights
+from stddb.training.spectrum_task import SpectrumTask
 from stddb.training.split import hold_out
+from stddb.training.starting_point import StartingPoint, starting_point
+from stddb.training.task import Task
 from stddb.training.trainer import Trainer, TrainingState
 from stddb.training.utterance import Utterance
+from stddb.training.validation import SHORTEST_PHONE
 
 _LONG_PASSAGE_S = 120
+_ENCODED_PER_SECOND = 45  # seconds of speech for each of training: a third more time, on two cores
+_MOST_COPIES = 12
+
+
+class TrainingSet(NamedTuple):
+    utterances: list[Utterance]
+    learnt: list[Utterance]
+    held_out: list[Utterance]
+    copies: int  # of each utterance, augmented, for heads on an encoder
 
 
 def train_model(
@@ -34,36 +52,78 @@ def train_model(
     transcripts: Path,
     *,
     lexicon: str | None,
-    start_from: str,
+    start_from: str | None,
     minutes: float,
+    tiers: Sequence[str] = (),
 ) -> None:
     if not (math.isfinite(minutes) and minutes > 0):
         raise StddbError(f"--minutes must be more than 0, not {minutes:g}")
     if (folder / model_files.DESCRIPTION).exists():
         raise StddbError(f"{folder}: it already holds a model; name another folder, or delete it")
-    passages = match_passages(transcripts, audio_folder)
+    passages = match_passages(transcripts, audio_folder, tiers)
     texts = (passage.text for own in passages.values() for passage in own)
     speller = choose_speller(lexicon, texts, transcripts)
-    torch.set_num_threads(core_count())
-    network, prior = _starting_point(start_from, speller)
+    start = starting_point(start_from, speller)
+    if speller.reads_english and start.model and start.model.speller.reads_english:
+        speller = Speller(spelling=start.model.speller.spelling)  # it keeps its other languages
     folder.mkdir(parents=True, exist_ok=True)
+    utterances = read_all(passages, speller, transcripts)
+    seconds = to_seconds(sum(utterance.ticks for utterance in utterances))
+    copies = int(np.clip(60 * minutes * _ENCODED_PER_SECOND / seconds, 1, _MOST_COPIES))
+    speech = TrainingSet(utterances, *hold_out(utterances), copies)
+    train(folder, [speech], speller, start, minutes, folder / "features")
+    shutil.rmtree(folder / "features", ignore_errors=True)
+
+
+def read_all(
+    passages: dict[Path, list[Passage]], speller: Speller, transcripts: Path
+) -> list[Utterance]:
     unread: list[str] = []
     utterances = read_utterances(passages, speller, unread.append)
     if unread:
         others = f" (and {len(unread) - 1} more)" if len(unread) > 1 else ""
         raise StddbError(f"{min(unread)}{others}; mend it, or take it out of {transcripts}")
-    learnt, held_out = _split(utterances, transcripts)
-    checkpoint = folder / f"checkpoint-{_fingerprint(utterances, speller)}.pt"
+    transcribed = [utterance for utterance in utterances if utterance.words]
+    if len({utterance.words for utterance in transcribed}) < 2:
+        raise StddbError(
+            f"{transcripts}: two different sentences are the least, since some are held out; "
+            "cut a long recording up, or give a CTM"
+        )
+    if all(_is_too_long(utterance) for utterance in transcribed):
+        names = a_few(utterance.recording_id for utterance in transcribed)
+        raise StddbError(f"{transcripts}: every text is too long for its recording, as in {names}")
+    lengths = [to_seconds(utterance.ticks) for utterance in transcribed]
+    log.info("%s, %.1f minutes", counted(len(lengths), "transcribed passage"), sum(lengths) / 60)
+    if sum(length for length in lengths if length > _LONG_PASSAGE_S) > sum(lengths) / 2:
+        log.warning("passages of minutes align poorly: cut them into sentences, or give a CTM")
+    return utterances
+
+
+def train(
+    folder: Path,
+    sets: Sequence[TrainingSet],
+    speller: Speller,
+    start: StartingPoint,
+    minutes: float,
+    cache: Path,
+) -> None:
+    """``cache`` is a folder for the encoder's output."""
+    torch.set_num_threads(core_count())
+    learnt = [utterance for own in sets for utterance in own.learnt]
+    held_out = [utterance for own in sets for utterance in own.held_out]
+    task = prepare_task(sets, speller, start, cache)
+    checkpoint = folder / f"checkpoint-{_fingerprint(learnt, speller, start)}.pt"
     log.info(
         "resuming from %s" if checkpoint.exists() else "aligning; progress goes to %s", checkpoint
     )
-    trainer = Trainer(network, learnt, held_out, checkpoint)
-    _check_alignment(trainer.unaligned, learnt, transcripts)
+    trainer = Trainer(task, len(speller.phones), learnt, held_out, checkpoint)
+    if names := a_few(utterance.recording_id for utterance in trainer.unaligned):
+        log.warning("left out, as the text is too long for the sound: %s", names)
     _run(trainer, 60 * minutes)
     with tempfile.TemporaryDirectory() as scratch:
         (draft := Path(scratch, folder.resolve().name)).mkdir()
-        error = write_model(draft, network, speller, learnt, held_out)
-        write_calibration(draft, held_out, prior)
+        error = write_model(draft, task, speller, learnt, held_out)
+        write_calibration(draft, held_out, start.model)
         # The description goes last: a folder that has it is whole.
         for path in sorted(draft.iterdir(), key=lambda path: path.name == model_files.DESCRIPTION):
             shutil.copy(path, folder)
@@ -71,59 +131,30 @@ def train_model(
     log.info("wrote %s; phone error on held-out speech: %.1f%%", folder, 100 * error)
 
 
-def _starting_point(
-    start_from: str, speller: Speller
-) -> tuple[PhoneNetwork, model_files.Calibration]:
-    torch.manual_seed(0)
-    network = PhoneNetwork(len(speller.phones))
-    if start_from == "none":
-        return network, {}
-    origin = model_files.BUNDLED_FOLDER if start_from == "english" else Path(start_from)
-    model = Model.from_folder(origin)
-    weights, own = read_weights(model.read(model_files.NETWORK) or b""), network.state_dict()
-    if model.description.phones != speller.phones:
-        weights |= {
-            name: own[name] for name in own if name.startswith(("frame_head", "spike_head"))
-        }
-    if any(name not in weights or weights[name].shape != own[name].shape for name in own):
-        raise StddbError(f"{origin}: training can only start from a model that 'stddb train' made")
-    network.load_state_dict(weights)
-    return network, model.calibration
+def prepare_task(
+    sets: Sequence[TrainingSet], speller: Speller, start: StartingPoint, cache: Path
+) -> Task:
+    if isinstance(start.network, PhoneNetwork):
+        return SpectrumTask(start.network)
+    copies: dict[Utterance, list[Encoded]] = {}
+    for own in sets:
+        copies |= encoded_copies(start.network.encoder, own.utterances, own.copies, cache)
+    is_universal = speller.spelling == "universal"
+    task = HeadTask(start.network, copies, is_universal=is_universal)
+    if start.model is None:
+        task.standardise_input()
+    return task
 
 
-def _split(
-    utterances: list[Utterance], transcripts: Path
-) -> tuple[list[Utterance], list[Utterance]]:
-    transcribed = [utterance for utterance in utterances if utterance.words]
-    if len({utterance.words for utterance in transcribed}) < 2:
-        raise StddbError(
-            f"{transcripts}: two different sentences are the least, since some are held out; "
-            "cut a long recording up, or give a CTM"
-        )
-    lengths = [to_seconds(len(utterance.spectra)) for utterance in transcribed]
-    log.info("%s, %.1f minutes", counted(len(lengths), "transcribed passage"), sum(lengths) / 60)
-    if sum(length for length in lengths if length > _LONG_PASSAGE_S) > sum(lengths) / 2:
-        log.warning("passages of minutes align poorly: cut them into sentences, or give a CTM")
-    return hold_out(utterances)
+def _is_too_long(utterance: Utterance) -> bool:
+    return SHORTEST_PHONE * len(utterance.phones) > utterance.ticks
 
 
-def _fingerprint(utterances: list[Utterance], speller: Speller) -> str:
-    """Names the checkpoint, so that other data can never resume from it."""
-    facts = (
-        speller.phones,
-        [(u.recording_id, u.speaker, len(u.spectra), u.words) for u in utterances],
-    )
-    return hashlib.sha256(repr(facts).encode()).hexdigest()[:12]
-
-
-def _check_alignment(
-    unaligned: list[Utterance], learnt: list[Utterance], transcripts: Path
-) -> None:
-    names = a_few(utterance.recording_id for utterance in unaligned)
-    if len(unaligned) == sum(bool(utterance.words) for utterance in learnt):
-        raise StddbError(f"{transcripts}: every text is too long for its recording, as in {names}")
-    if unaligned:
-        log.warning("left out, as the text is too long for the sound: %s", names)
+def _fingerprint(utterances: list[Utterance], speller: Speller, start: StartingPoint) -> str:
+    """Names the checkpoint, so that other data or another kind of network never resumes from it."""
+    speech = [(u.recording_id, u.speaker, u.ticks, u.words) for u in utterances]
+    shapes = [tuple(weight.shape) for weight in start.network.parameters()]
+    return hashlib.sha256(repr((speller.phones, speech, shapes)).encode()).hexdigest()[:12]
 
 
 def _run(trainer: Trainer, budget_s: float) -> None:

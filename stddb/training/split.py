@@ -14,10 +14,10 @@ def hold_out(utterances: list[Utterance]) -> tuple[list[Utterance], list[Utteran
     Whole speakers are set aside where there are enough of them, and else single sentences.
     """
     transcribed = [utterance for utterance in utterances if utterance.words]
-    quota = _SHARE * sum(len(utterance.spectra) for utterance in transcribed)
+    quota = _SHARE * sum(utterance.ticks for utterance in transcribed)
     ticks = Counter[str]()
     for utterance in transcribed:
-        ticks[utterance.speaker] += len(utterance.spectra)
+        ticks[utterance.speaker] += utterance.ticks
     speakers, total = set(), 0
     for speaker in sorted(filter(None, ticks), key=_shuffled):
         if ticks[speaker] <= quota / 2 and total + ticks[speaker] <= quota:
@@ -26,7 +26,7 @@ def hold_out(utterances: list[Utterance]) -> tuple[list[Utterance], list[Utteran
     learnt = [utterance for utterance in utterances if utterance.speaker not in speakers]
     sentences = {utterance.words for utterance in learnt}
     tested = [utterance for utterance in transcribed if utterance.words not in sentences]
-    if sum(len(utterance.spectra) for utterance in tested) >= quota / 4:
+    if sum(utterance.ticks for utterance in tested) >= quota / 4:
         return learnt, tested
     ordered = sorted({utterance.words for utterance in transcribed}, key=_shuffled)
     aside = set(ordered[: max(1, round(_SHARE * len(ordered)))])

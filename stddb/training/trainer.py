@@ -4,27 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from time import monotonic
-from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
-from torch.nn import functional
+from torch import Tensor, nn
 
 from stddb.arrays import Floats
-from stddb.training.crops import Batch, Crops
 from stddb.training.flat_start import first_labels
-from stddb.training.network import PhoneNetwork
-from stddb.training.spectrum_augment import augment
-from stddb.training.utterance import UNKNOWN, Labels, Utterance
-from stddb.training.validation import fast_arithmetic, phone_error_rate, relabel
+from stddb.training.task import Task
+from stddb.training.utterance import Labels, Utterance
+from stddb.training.validation import phone_error_rate, relabel
 
-_BATCH_FRAMES = 4096
 _PEAK_RATE = 3e-3
 _WARM_UP = 0.01
 _DECAY_FROM = 0.35
 _REALIGN_AT = (0.15, 0.5)  # shares of the time; untranscribed speech joins at the last
-_CHECKS = 25
+_CHECKS = 15
+_MOST_CHECKED = 400  # held-out utterances
 _LONGEST_UNSAVED_S = 180.0
 
 
@@ -41,16 +37,17 @@ class TrainingState:
 class Trainer:
     def __init__(
         self,
-        network: PhoneNetwork,
+        task: Task,
+        phone_count: int,
         utterances: list[Utterance],
         held_out: list[Utterance],
         checkpoint: Path,
     ) -> None:
-        self.network, self.state = network, TrainingState()
-        self._utterances, self._held_out, self._checkpoint = utterances, held_out, checkpoint
-        self._phone_count = network.frame_head.out_features
-        self._optimisers = _optimisers(network)
-        self._best_weights = _copy_weights(network)
+        self._task, self.network, self.state = task, task.network, TrainingState()
+        self._utterances, self._phone_count, self._checkpoint = utterances, phone_count, checkpoint
+        self._held_out = held_out[:: len(held_out) // _MOST_CHECKED + 1]
+        self._optimisers = _optimisers(self.network)
+        self._best_weights = _copy_weights(self.network)
         if checkpoint.exists():
             self._load()
         else:
@@ -69,15 +66,16 @@ class Trainer:
 
     def run(self, budget_s: float, on_step: Callable[[TrainingState], None]) -> None:
         """Train until the time is used, and leave the network at its best check."""
-        state, crops = self.state, Crops(self._utterances, self._labels)
+        state = self.state
+        self._task.use_labels(self._utterances, self._labels)
         torch.manual_seed(state.steps)
         random = np.random.default_rng(state.steps)
         origin, checked_at = monotonic() - state.seconds, state.seconds
         while state.seconds < budget_s:
             share = state.seconds / budget_s
             if state.realignments < np.searchsorted(_REALIGN_AT, share):
-                crops = self._realign()
-            self._step(crops.draw(_BATCH_FRAMES, random), _learning_rate(share))
+                self._realign()
+            self._step(random, _learning_rate(share))
             state.steps += 1
             state.seconds = monotonic() - origin
             due_at = checked_at + min(budget_s / _CHECKS, _LONGEST_UNSAVED_S)
@@ -87,28 +85,23 @@ class Trainer:
             on_step(state)
         self.network.load_state_dict(self._best_weights)
 
-    def _step(self, batch: Batch, rate: float) -> None:
-        spectra = augment(batch.spectra)
-        with fast_arithmetic():
-            by_frame, spikes, edges = self.network(spectra)
-        _loss(by_frame, spikes, edges, batch).backward()
+    def _step(self, random: np.random.Generator, rate: float) -> None:
+        self._task.batch_loss(random).backward()
         torch.nn.utils.clip_grad_norm_(self.network.parameters(), 2.0)
         for optimiser in self._optimisers:
             optimiser.param_groups[0]["lr"] = rate
             optimiser.step()
             optimiser.zero_grad()
 
-    def _realign(self) -> Crops:
+    def _realign(self) -> None:
         self.state.realignments += 1
         is_last = self.state.realignments == len(_REALIGN_AT)
-        self._labels = relabel(
-            self.network, self._utterances, self.log_priors(), self_label=is_last
-        )
-        return Crops(self._utterances, self._labels)
+        self._labels = relabel(self._task, self._utterances, self.log_priors(), self_label=is_last)
+        self._task.use_labels(self._utterances, self._labels)
 
     def _check(self) -> None:
         errors = self.state.errors
-        errors.append(phone_error_rate(self.network, self._held_out))
+        errors.append(phone_error_rate(self._task, self._held_out))
         if errors[-1] == min(errors):
             self._best_weights = _copy_weights(self.network)
         self._save()
@@ -134,7 +127,7 @@ class Trainer:
         self._labels = [None if row is None else Labels(*row.numpy()) for row in saved["labels"]]
 
 
-def _optimisers(network: PhoneNetwork) -> list[torch.optim.Optimizer]:
+def _optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
     """Muon for the hidden matrices, where it needs far fewer steps than Adam; Adam elsewhere."""
     named = list(network.named_parameters())
     matrices = {name for name, weight in named if weight.ndim == 2 and "head" not in name}
@@ -156,24 +149,5 @@ def _learning_rate(share: float) -> float:
     return _PEAK_RATE * min(0.05 + share / _WARM_UP, 1.0, (1.01 - share) / (1 - _DECAY_FROM))
 
 
-def _loss(by_frame: Tensor, spikes: Tensor, edges: Tensor, batch: Batch) -> Any:
-    crops, frames = batch.frame_phones.shape
-    timing = functional.cross_entropy(
-        by_frame.flatten(0, 1), batch.frame_phones.flatten(), label_smoothing=0.02
-    )
-    sequence = functional.ctc_loss(
-        spikes.log_softmax(dim=2).transpose(0, 1),
-        batch.sequences,
-        torch.full((crops,), frames),
-        batch.sequence_lengths,
-        reduction="sum",
-        zero_infinity=True,
-    )
-    wording = functional.cross_entropy(
-        edges.flatten(0, 1), batch.frame_edges.flatten(), ignore_index=UNKNOWN, reduction="sum"
-    )
-    return timing + (2 * sequence + 0.5 * wording) / (crops * frames)
-
-
-def _copy_weights(network: PhoneNetwork) -> dict[str, Tensor]:
+def _copy_weights(network: nn.Module) -> dict[str, Tensor]:
     return {name: weight.clone() for name, weight in network.state_dict().items()}

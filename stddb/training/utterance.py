@@ -7,18 +7,29 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints
-from stddb.formats.transcripts.passages import Passage
+from stddb.audio.clock import SAMPLES_PER_TICK
+from stddb.features.log_mel import log_mel
+from stddb.formats.passages import Passage
 from stddb.recognizers.alignment import StateChain
 
 UNKNOWN = 255
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Utterance:
     path: Path
     passage: Passage
-    spectra: Floats  # log mel, (ticks, bands)
+    samples: Floats  # float16, to halve the memory
     words: tuple[tuple[int, ...], ...]  # phone numbers from 1; empty if untranscribed
+    letters: tuple[int, ...] = ()  # the romanised text, for the letter head
+
+    @property
+    def ticks(self) -> int:
+        return len(self.samples) // SAMPLES_PER_TICK
+
+    def spectra(self) -> Floats:
+        """Log mel, (ticks, bands)."""
+        return log_mel(self.samples.astype(np.float32)).astype(np.float16)
 
     @property
     def recording_id(self) -> str:

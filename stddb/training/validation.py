@@ -1,37 +1,17 @@
 """Run the network being trained over whole utterances, to realign and to score it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import torch
 from rapidfuzz.distance import Levenshtein
 
 from stddb.arrays import Floats, Ints
 from stddb.recognizers.alignment import SILENCE, StateChain, align
-from stddb.training.network import TICKS_PER_FRAME, PhoneNetwork
+from stddb.training.network import TICKS_PER_FRAME
+from stddb.training.task import Task
 from stddb.training.utterance import Labels, Utterance
 
-_SHORTEST_PHONE = 3  # ticks
+SHORTEST_PHONE = 3  # ticks
 _PRIOR_WEIGHT = 0.7  # without it, realigning lets silence and common phones swallow the rest
-
-
-def fast_arithmetic() -> torch.autocast:
-    """bfloat16 where the processor has it; emulated, it would be slower than float32."""
-    native = getattr(torch.cpu, "_is_avx512_bf16_supported", lambda: False)()
-    return torch.autocast("cpu", torch.bfloat16, enabled=native)
-
-
-def hear(network: PhoneNetwork, utterances: list[Utterance]) -> Iterator[tuple[Floats, Floats]]:
-    """The log posteriors of the frame and spike heads for each utterance."""
-    for utterance in utterances:
-        ticks = len(utterance.spectra)
-        # Lengths are rounded up because each new shape makes torch build new kernels.
-        padded = np.pad(utterance.spectra, ((0, -ticks % 96), (0, 0)), mode="edge")
-        with torch.no_grad(), fast_arithmetic():
-            heads = network(torch.from_numpy(padded).float()[None])
-        frames = ticks // TICKS_PER_FRAME
-        by_frame, spikes = (head[0, :frames].log_softmax(dim=1).numpy() for head in heads[:2])
-        yield by_frame, spikes
 
 
 def spiked_phones(spikes: Floats) -> Ints:
@@ -39,22 +19,24 @@ def spiked_phones(spikes: Floats) -> Ints:
     return best[(best != SILENCE) & (np.diff(best, prepend=SILENCE) != 0)]
 
 
-def phone_error_rate(network: PhoneNetwork, utterances: list[Utterance]) -> float:
-    decoded = (spiked_phones(spikes).tolist() for _, spikes in hear(network, utterances))
+def phone_error_rate(task: Task, utterances: list[Utterance]) -> float:
+    decoded = (spiked_phones(spikes).tolist() for _, spikes in task.log_posteriors(utterances))
     said = [utterance.phones for utterance in utterances]
     return sum(map(Levenshtein.distance, said, decoded)) / sum(map(len, said))
 
 
 def relabel(
-    network: PhoneNetwork, utterances: list[Utterance], log_priors: Floats, *, self_label: bool
+    task: Task, utterances: list[Utterance], log_priors: Floats, *, self_label: bool
 ) -> list[Labels | None]:
     """Align each transcript anew. With ``self_label``, what is heard serves for a missing one."""
     labels: list[Labels | None] = []
-    for utterance, (by_frame, spikes) in zip(utterances, hear(network, utterances), strict=True):
+    for utterance, (by_frame, spikes) in zip(
+        utterances, task.log_posteriors(utterances), strict=True
+    ):
         words = utterance.words
         if self_label and not words:
             words = tuple((int(phone),) for phone in spiked_phones(spikes))
-        chain = StateChain.of(words, _SHORTEST_PHONE)
+        chain = StateChain.of(words, SHORTEST_PHONE)
         scores = _per_tick(by_frame - _PRIOR_WEIGHT * log_priors)
         path = align(scores, chain.phones, chain.phones == SILENCE) if words else None
         found = None if path is None else Labels.of(chain, path)

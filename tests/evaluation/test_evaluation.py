@@ -145,3 +145,49 @@ def test_a_mistake_gets_a_line(run, scored, flags, cause):
     status, _, messages = run("evaluate", *scored, *flags)
     assert status == 1
     assert cause in messages
+
+
+def test_nists_rules_on_a_case_worked_out_by_hand(run, tmp_path):
+    """T is 4,000 + 2,000 / 2 s, since both channels count once and a split call counts half.
+
+    "boat" occurs twice; a third lies outside the excerpts. It has one right YES, a second YES at
+    the same place, a right NO, and a hit outside. "new york" occurs once, since the other two have
+    a long gap and two speakers; its YES is 0.5 s off. "absent" never occurs, and is left out.
+    """
+    excerpts = [("a", 1, 4000, "bnews"), ("a", 2, 4000, "bnews"), ("b", 1, 2000, "splitcts")]
+    said = [
+        ("a", 10, "boat", "x"), ("b", 20, "boat", "x"), ("b", 2500, "boat", "x"),
+        ("a", 30, "new", "x"), ("a", 31.5, "york", "x"), ("a", 40, "new", "x"),
+        ("a", 41.6, "york", "x"), ("a", 50, "new", "x"), ("a", 51, "york", "y"),
+    ]  # fmt: skip
+    hits = {
+        "boat": [
+            ("a", 10, 0.9, "YES"),
+            ("a", 10.2, 0.8, "YES"),
+            ("b", 20, 0.3, "NO"),
+            ("b", 2500, 1, "YES"),
+        ],
+        "new york": [("a", 32.5, 0.7, "YES"), ("a", 40, 0.2, "NO")],
+        "absent": [("a", 60, 0.95, "YES")],
+    }
+    hit = '<kw file="{}" channel="1" tbeg="{}" dur="1" score="{}" decision="{}"/>'
+    excerpt = '<excerpt audio_filename="{}" channel="{}" tbeg="0" dur="{}" source_type="{}"/>'
+    terms = (f'<kw kwid="{n}"><kwtext>{term}</kwtext></kw>' for n, term in enumerate(hits))
+    lists = (
+        f'<detected_kwlist kwid="{n}">{"".join(hit.format(*h) for h in own)}</detected_kwlist>'
+        for n, own in enumerate(hits.values())
+    )
+    files = {
+        "ecf": f"<ecf>{''.join(excerpt.format(*own) for own in excerpts)}</ecf>",
+        "kwlist": f"<kwlist>{''.join(terms)}</kwlist>",
+        "kwslist": f"<kwslist>{''.join(lists)}</kwslist>",
+        "reference": "".join("LEXEME {} 1 {} 1 {} lex {} <NA>\n".format(*own) for own in said),
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    flags = [part for name in files for part in (f"--{name}", tmp_path / name)]
+    (figures,) = csv.DictReader(run("evaluate", *flags, "--format", "csv")[1].splitlines())
+    false_alarm = 999.9 / (5000 - 2)
+    assert float(figures["atwv"]) == pytest.approx((0.5 - false_alarm + 1) / 2, abs=1e-4)
+    assert float(figures["mtwv"]) == pytest.approx((1 - false_alarm + 1) / 2, abs=1e-4)
+    assert float(figures["stwv"]) == 1

@@ -10,11 +10,11 @@ import pytest
 
 from stddb.errors import StddbError
 from stddb.formats.lexicon import read_lexicon
+from stddb.formats.passages import read_passages
 from stddb.formats.tables.metadata import read_metadata
 from stddb.formats.tables.results import write_results
 from stddb.formats.tables.terms import read_terms
 from stddb.formats.transcripts.ctm import read_ctm
-from stddb.formats.transcripts.passages import read_passages
 from stddb.phonetics.speller import Speller
 
 TABLE = "recording_id,name,age,level,born,code\n007,Zoé,31,1.5,1990-05-01,012\nb,,,,,7\n"

@@ -3,9 +3,9 @@
 import json
 import random
 import re
-from pathlib import Path
 
 import pytest
+from formats import samples
 from ingest.test_imports import FILES
 from ingest.test_lattice_imports import LATTICES
 
@@ -13,11 +13,12 @@ from stddb.errors import StddbError
 from stddb.formats import nist
 from stddb.formats.detection import ReadingOptions, read_recognised
 from stddb.formats.lexicon import read_lexicon
+from stddb.formats.passages import read_passages
 from stddb.formats.tables.judgments import parse_judgments
 from stddb.formats.tables.metadata import read_metadata
 from stddb.formats.tables.terms import read_terms
 from stddb.formats.text import read_text
-from stddb.formats.transcripts.passages import read_passages
+from stddb.pretrained.catalogue import BUNDLED_FOLDER
 from stddb.recognizers.model_files import Description, parse_calibration
 
 ODD = [
@@ -48,7 +49,7 @@ OTHERS = {
         "query,recording_id,channel,start_s,end_s,correct\ncafé,a,1,1.5,2.25,true\n",
     ),
 }
-TRANSCRIPTS = FILES | {f"{dialect}.lat": text for dialect, text in LATTICES.items()}
+TRANSCRIPTS = FILES | samples.FILES | {f"{dialect}.lat": text for dialect, text in LATTICES.items()}
 
 
 def mutants(text):
@@ -89,7 +90,7 @@ def test_lists_and_tables(tmp_path, name):
 @pytest.mark.parametrize("name", TRANSCRIPTS)
 def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name):
     (tmp_path / "words.txt").write_text("".join(f"w{n} {n}\n" for n in range(20)))
-    path, options = tmp_path / name, ReadingOptions()
+    path, options = tmp_path / name.split("/")[-1], ReadingOptions()
     kept = survivors(path, TRANSCRIPTS[name], lambda path: read_recognised(path, options))
     paths = [path.with_name(f"{n}{path.suffix}") for n in range(len(kept))]
     for own, data in zip(paths, kept, strict=True):
@@ -110,7 +111,7 @@ def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name):
 )
 def test_a_models_own_files(name, parse):
     """The model turns these two kinds of error into a line that names the file."""
-    text, refused = Path(nist.__file__).parent.parent.joinpath("english_model", name).read_text(), 0
+    text, refused = (BUNDLED_FOLDER / name).read_text(), 0
     for data in mutants(text):
         try:
             parse(data)

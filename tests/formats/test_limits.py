@@ -16,7 +16,8 @@ from stddb.formats.detection import MOST_ARCS
 from stddb.formats.tables.metadata import read_metadata
 from stddb.formats.tables.terms import read_terms
 from stddb.formats.text import MOST_UNPACKED
-from stddb.recognizers.model_files import BUNDLED_FOLDER
+from stddb.phonetics import g2p
+from stddb.pretrained.catalogue import BUNDLED_FOLDER
 
 METHODS = ("auto", "suffix", "lattice")
 
@@ -109,9 +110,7 @@ class Trap:
 @pytest.mark.parametrize("is_bare", [True, False])
 def test_nothing_in_a_model_folder_is_unpickled(db, tmp_path, name, is_bare):
     folder, trap = shutil.copytree(BUNDLED_FOLDER, tmp_path / "model"), Trap(tmp_path / "sprung")
-    source = (
-        BUNDLED_FOLDER / name if name.startswith("stat") else CORPUS.parent / "phonetics" / name
-    )
+    source = BUNDLED_FOLDER / name if name.startswith("stat") else g2p.BUNDLED_PATH
     with np.load(source) as real:
         np.savez(data := io.BytesIO(), **{key: np.array([trap]) for key in real})
     (folder / name).write_bytes(pickle.dumps(trap) if is_bare else data.getvalue())

@@ -61,11 +61,14 @@ def test_a_disk_that_fills_before_the_first_commit_leaves_nothing(tmp_path):
 
 def test_ctrl_c_within_a_query_ends_the_command_quietly(run, demo_copy):
     script = "SET threads = 1; SELECT max(hash(n)) FROM range(1e10::BIGINT) t(n)"
+    # A suite that is run in the background starts out with the signal ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     (timer := threading.Timer(1, os.kill, (os.getpid(), signal.SIGINT))).start()
     try:
         assert run("sql", demo_copy, script)[0] == 130
     finally:
         timer.cancel()
+        signal.signal(signal.SIGINT, before)
 
 
 def test_what_was_heard_is_kept_however_the_hearing_ends(db, monkeypatch):

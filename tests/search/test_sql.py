@@ -1,11 +1,15 @@
 """The SQL surface, and the file as other clients see it."""
 
+from dataclasses import fields
+
 import duckdb
 import pytest
 from conftest import CORPUS, column, rows, saying, write_ctm
 
 import stddb
+from stddb.search.queries import Options
 from stddb.search.udfs import register
+from stddb.search_options import SearchOptions
 
 EXAMPLE = str(CORPUS / "example.flac")
 
@@ -162,3 +166,34 @@ def test_foreign_and_newer_files_are_refused_untouched(tmp_path, demo_copy):
         with pytest.raises(stddb.StddbError, match=cause):
             stddb.connect(path)
         assert path.read_bytes() == before
+
+
+def test_a_subquery_for_among_means_what_it_says(demo):
+    query = "FROM search('harvest', among := (SELECT recording_id FROM recordings WHERE {}))"
+    assert rows(demo.sql(query.format("false"))) == []
+    assert set(column(demo.sql(query.format("recording_id IN ('sea/nets', 'é)')")))) == {"sea/nets"}
+    with pytest.raises(duckdb.Error, match=r"list\(recording_id\)"):
+        demo.sql(query.format("true")).fetchall()
+    assert len(set(column(demo.sql("FROM search('harvest', among := NULL)")))) > 1
+    assert demo.sql("SELECT 'among := (SELECT 1)'").fetchall() == [("among := (SELECT 1)",)]
+
+
+def test_a_list_is_several_terms_and_a_blank_one_is_skipped(demo, caplog):
+    expected = rows(demo.search(["harvest", "lighthouse"]))
+    assert rows(demo.sql("FROM search(['harvest', NULL, 'lighthouse'])")) == expected
+    joined = "SELECT h.* FROM unnest(['harvest', ' ', 'lighthouse']) k(w), search(w) h"
+    assert rows(demo.sql(f"{joined} ORDER BY query, rank")) == expected
+    assert "skipped the blank term ' '" in caplog.text
+
+
+def test_sql_sees_the_callers_data_frames_and_duckdb_can_share_the_file(demo, demo_file):
+    query = demo.sql("SELECT 'harvest' AS word").df()  # noqa: F841  it is named in the SQL
+    assert set(column(demo.sql("FROM query, search(word, top_k := 2)"))) <= saying("harvest")
+    with duckdb.connect(demo_file, read_only=True) as plain:
+        assert plain.sql("SELECT count(*) FROM recordings").fetchall() == [(18,)]
+
+
+def test_the_options_are_typed_and_documented():
+    names = {field.name for field in fields(Options)} | {"where", "save", "scheduler"}
+    assert SearchOptions.__annotations__.keys() == names
+    assert all(f"{name}: " in stddb.Database.search.__doc__ for name in names)

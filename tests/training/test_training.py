@@ -8,9 +8,9 @@ import torch
 from conftest import CORPUS, RATE, column, rows, save, saying, sentences, speech
 
 import stddb
-from stddb.formats.transcripts.passages import Passage
-from stddb.recognizers.model_files import BUNDLED_FOLDER
-from stddb.training import trainer
+from stddb.formats.passages import Passage
+from stddb.pretrained.catalogue import BUNDLED_FOLDER
+from stddb.training import task, trainer
 from stddb.training.split import hold_out
 from stddb.training.utterance import Utterance
 
@@ -108,7 +108,7 @@ def stepped_clock(monkeypatch):
 
     monkeypatch.setattr(trainer.Trainer, "_step", counted_step)
     monkeypatch.setattr(trainer, "monotonic", lambda: len(steps))
-    monkeypatch.setattr(trainer, "_BATCH_FRAMES", 512)
+    monkeypatch.setattr(task, "BATCH_FRAMES", 512)
     return steps
 
 
@@ -174,7 +174,7 @@ def test_unusable_transcripts_get_one_line_before_any_work(run, tmp_path, text, 
 @pytest.mark.parametrize("speakers", [1, 80])
 def test_held_out_speech_shares_no_sentence_and_if_possible_no_speaker(speakers):
     utterances = [
-        Utterance(None, Passage(str(n), "", f"s{n % speakers}"), [0] * 100, ((n % 700 + 1,),))
+        Utterance(None, Passage(str(n), "", f"s{n % speakers}"), [0] * 16_000, ((n % 700 + 1,),))
         for n in range(800)
     ]
     learnt, tested = hold_out(utterances)

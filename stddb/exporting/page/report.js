@@ -1,7 +1,7 @@
 "use strict";
 // All of the user's text goes in through textContent, so none of it is ever markup.
 const byId = (id) => document.getElementById(id);
-const { title, hits, recordings } = JSON.parse(byId("data").textContent);
+const { title, hits, recordings, unlikely } = JSON.parse(byId("data").textContent);
 const recordingOf = new Map(recordings.map((recording) => [recording.id, recording]));
 const player = byId("player");
 const PLACE = ["query", "recording_id", "channel", "start_s", "end_s"];
@@ -140,12 +140,13 @@ function makeCard(hit) {
     ".score": `${(100 * hit.score).toFixed(0)}%`,
     ".place": `${hit.recording_id}${channel} at ${clock(hit.start_s)}`,
     ".before": hit.before,
-    mark: hit.matched ?? "",
+    mark: hit.within,
     ".after": hit.after,
     ".facts": recordingOf.get(hit.recording_id).facts.map((fact) => fact.join(": ")).join(" · "),
   };
   for (const [selector, text] of Object.entries(texts)) part(selector).textContent = text;
   hit.text = Object.values(texts).join(" ").normalize().toLowerCase();
+  part(".rough").hidden = !hit.is_rough;
   card.classList.toggle("confident", hit.decision);
   for (const unused of hit.audio ? [".silent"] : ["svg", ".play"]) part(unused).remove();
   if (hit.audio) {
@@ -212,6 +213,7 @@ document.onkeydown = (event) => {
 };
 
 document.title = byId("title").textContent = title;
+if (unlikely.length) byId("unlikely").textContent = `No likely hit for ${unlikely.map((query) => `“${query}”`).join(", ")}: only weak ones follow.`;
 for (const recording of recordings) byId("timelines").append((recording.row = makeTimeline(recording)));
 hits.forEach((hit, number) => {
   Object.assign(hit, { number, card: makeCard(hit) });

@@ -17,6 +17,10 @@ _DATE = r"\d{4}-\d\d-\d\d"
 _LOCAL_DATE = re.compile(r"(\d\d?)([./-])(\d\d?)\2(\d{4})", re.ASCII)
 _FRACTION = re.compile(r"-?\d+([.,])\d+", re.ASCII)
 _THOUSANDS = re.compile(r"-?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)  # or a fraction
+_SPACED = re.compile(r"-?[1-9][0-9]{0,2}(\s[0-9]{3})+([.,][0-9]+)?")
+_MONTHS = (
+    "january february march april may june july august september october november december".split()
+)
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL"}
 
 
@@ -39,6 +43,28 @@ def typed_column(cells: list[str], place: str, mark: str | None) -> pa.Array:
         or _local_dates(values, place)
         or pa.array([cell or None for cell in cells], pa.string())
     )
+
+
+def reworded_column(cells: list[str]) -> pa.Array | None:
+    """Dates such as 2024/05/21 and 21 May 2024, and numbers with spaces between their thousands."""
+    values = ["" if cell in _MISSING else cell for cell in cells]
+    if any(map(_SPACED.fullmatch, values)):
+        joined = [re.sub(r"\s", "", v) if _SPACED.fullmatch(v) else v for v in values]
+        return _numbers(joined, "", "," if any("," in value for value in joined) else ".")
+    return _converted(values, ".*", _worded_date, pa.date32())
+
+
+def _worded_date(value: str) -> date:
+    if year_first := re.fullmatch(r"(\d{4})([./-])(\d\d?)\2(\d\d?)", value, re.ASCII):
+        return date(int(year_first[1]), int(year_first[3]), int(year_first[4]))
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", value.lower()))
+    months = [
+        n for n, name in enumerate(_MONTHS, 1) for own in parts if own[2:] and name.startswith(own)
+    ]
+    numbers = sorted((own for own in parts if own.isdecimal()), key=len)
+    if len(parts) != 3 or len(months) != 1 or len(numbers) != 2 or len(numbers[1]) != 4:
+        raise ValueError(value)
+    return date(int(numbers[1]), months[0], int(numbers[0]))
 
 
 def iso_times(values: list[str]) -> pa.Array | None:
@@ -92,6 +118,6 @@ def _converted(
     values: list[str], pattern: str, convert: Callable[[str], Any], kind: pa.DataType
 ) -> pa.Array | None:
     if any(values) and all(re.fullmatch(pattern, value, re.ASCII) for value in values if value):
-        with suppress(ValueError):  # shaped like a date, but not in the calendar
+        with suppress(ValueError, OverflowError):  # shaped like a date, but not in the calendar
             return pa.array([convert(value) if value else None for value in values], kind)
     return None

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from stddb.errors import StddbError, first_line
 from stddb.formats.json_values import parse_values
-from stddb.formats.tables.cells import decimal_mark, iso_times, typed_column
+from stddb.formats.tables.cells import decimal_mark, iso_times, reworded_column, typed_column
 from stddb.formats.tables.delimited import guess_table, header_key, parse_table
 from stddb.formats.tables.workbook import MOST_CELLS, first_sheet, is_workbook
 from stddb.formats.text import decode_text, read_unpacked
@@ -22,6 +22,7 @@ class Metadata:
     path: Path
     keys: list[str]  # how each row names its recording
     columns: pa.Table
+    as_text: pa.Table  # the same, with dates in words and spaced numbers as they were written
 
 
 def read_metadata(path: Path) -> Metadata:
@@ -31,7 +32,12 @@ def read_metadata(path: Path) -> Metadata:
         raise StddbError(f"{path}: the table has no rows")
     key = _key_column(table.column_names)
     keys = ["" if value is None else str(value).strip() for value in table[key].to_pylist()]
-    return Metadata(path, keys, table.remove_column(key))
+    as_text = columns = table.remove_column(key)
+    for n, column in enumerate(as_text.columns):
+        is_text = pa.types.is_string(column.type)
+        if is_text and (typed := reworded_column([cell or "" for cell in column.to_pylist()])):
+            columns = columns.set_column(n, columns.column_names[n], typed)
+    return Metadata(path, keys, columns, as_text)
 
 
 def _key_column(names: list[str]) -> int:

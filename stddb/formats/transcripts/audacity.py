@@ -6,19 +6,21 @@ from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, span
+from stddb.formats.faults import readable
 
 SIGNATURE = re.compile(r"\s*\d+[.,]\d+ *\t *\d+[.,]\d+ *(\t|\n|$)")
 
 
 def parse_labels(path: Path, text: str) -> list[Cue]:
-    cues = []
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if line and not line.startswith("\\"):  # that is a range of frequencies
-            start, *rest = line.split("\t", 2)
-            if not rest:
-                raise StddbError(f"{path}, line {number}: expected start, end and text, with tabs")
-            cues.append(Cue(*span(start, rest[0], f"{path}, line {number}"), "".join(rest[1:])))
-    return cues
+    def read(numbered: tuple[int, str]) -> Cue:
+        place, (start, *rest) = f"{path}, line {numbered[0]}", numbered[1].split("\t", 2)
+        if not rest:
+            raise StddbError(f"{place}: expected start, end and text, with tabs")
+        return Cue(*span(start, rest[0], place), "".join(rest[1:]))
+
+    lines = enumerate(map(str.strip, text.split("\n")), 1)
+    # A line that begins with a backslash is a range of frequencies.
+    return readable(read, (pair for pair in lines if pair[1] and not pair[1].startswith("\\")))
 
 
 def labels_text(cues: Iterable[Cue]) -> str:

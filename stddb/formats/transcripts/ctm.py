@@ -7,6 +7,8 @@ from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
+from stddb.formats.cue_text import PAUSE_MARKS
+from stddb.formats.faults import readable
 from stddb.formats.text import read_text
 from stddb.recognizers.words import Word, is_word
 
@@ -19,11 +21,12 @@ def read_ctm(path: Path) -> dict[str, list[Word]]:
 
 def parse_ctm(path: Path, text: str) -> dict[str, list[Word]]:
     """Each recording's words. Alternatives are all kept; marks such as ``<unk>`` are not."""
-    rows = [
-        _parse(fields, f"{path}, line {number}")
+    lines = (
+        (fields, f"{path}, line {number}")
         for number, line in enumerate(text.split("\n"), 1)
         if (fields := _fields(line)) and not fields[0].startswith(";;") and fields[2:4] != ["*"] * 2
-    ]
+    )
+    rows = readable(lambda line: _parse(*line), lines)
     labels = defaultdict(set)
     for recording, label, _ in rows:
         labels[recording].add(label)
@@ -32,7 +35,7 @@ def parse_ctm(path: Path, text: str) -> dict[str, list[Word]]:
     are_probabilities = all(0 <= (word.confidence or 0) <= 1.01 for _, _, word in rows)
     words = defaultdict(list)
     for recording, label, word in rows:
-        if is_word(word.text):
+        if is_word(word.text) and word.text not in PAUSE_MARKS:
             known = are_probabilities and word.confidence is not None
             confidence = min(word.confidence or 0.0, 1.0) if known else None
             channel = channels[recording][label]

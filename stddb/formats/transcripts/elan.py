@@ -15,7 +15,8 @@ import numpy as np
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Tier, seconds, span
-from stddb.formats.xml import attribute, parse_xml, xml_text
+from stddb.formats.faults import readable
+from stddb.formats.xml import attribute, xml_text
 
 _SCHEMA = {
     "xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance",
@@ -23,29 +24,35 @@ _SCHEMA = {
 }
 
 
-def parse_elan(path: Path, text: str) -> tuple[list[Tier], list[str]]:
+def parse_elan(path: Path, root: Element) -> tuple[list[Tier], list[str]]:
     """The tiers, and the links to the media, sound before video and relative before absolute."""
-    root = parse_xml(path, text, "ANNOTATION_DOCUMENT")
     media = sorted(
         root.iter("MEDIA_DESCRIPTOR"), key=lambda node: "audio" not in node.get("MIME_TYPE", "")
     )
     origin_s = (
         seconds(media[0].get("TIME_ORIGIN", 0), f"{path}, TIME_ORIGIN") / 1000 if media else 0
     )
-    spans, has_speakers = _spans(path, root), root.find("TIER[@PARTICIPANT]") is not None
-    tiers = []
-    for tier in root.iter("TIER"):
-        speaker, cues = tier.get("PARTICIPANT", "").strip() or None, []
-        for node in tier.iterfind("ANNOTATION/*"):
-            start_s, end_s = (origin_s + ms / 1000 for ms in spans[node.get("ANNOTATION_ID", "")])
-            place = f"{path}, annotation {node.get('ANNOTATION_ID')}"
-            cues.append(
-                Cue(*span(start_s, end_s, place), node.findtext("ANNOTATION_VALUE", ""), speaker)
-            )
-        is_main = "PARENT_REF" not in tier.attrib and (
-            "PARTICIPANT" in tier.attrib or not has_speakers
+    spans, tiers = _spans(path, root), []
+
+    def read(pair: tuple[int, Element]) -> tuple[int, Cue]:
+        place = f"{path}, annotation {(name := pair[1].get('ANNOTATION_ID', ''))}"
+        if name not in spans:
+            raise StddbError(f"{place} refers to nothing that has a time")
+        start_s, end_s = (origin_s + ms / 1000 for ms in spans[name])
+        speaker = nodes[pair[0]].get("PARTICIPANT", "").strip() or None
+        return pair[0], Cue(
+            *span(start_s, end_s, place), pair[1].findtext("ANNOTATION_VALUE", ""), speaker
         )
-        tiers.append(Tier(tier.get("TIER_ID", ""), cues, is_main))
+
+    nodes = list(root.iter("TIER"))
+    for node in nodes:
+        parent = node.get("PARENT_REF", "")
+        tiers.append(Tier(node.get("TIER_ID", ""), [], not parent, parent))
+    annotations = (
+        (n, own) for n, node in enumerate(nodes) for own in node.iterfind("ANNOTATION/*")
+    )
+    for n, cue in readable(read, annotations):
+        tiers[n].cues.append(cue)
     links = [
         os.path.normpath(os.path.join(folder, unquote(url).removeprefix("file:")))
         for node in media
@@ -75,9 +82,6 @@ def _spans(path: Path, root: Element) -> dict[str, tuple[float, float]]:
             edges = np.linspace(*spans[parent], len(names) + 1).tolist()
             spans.update(zip(names, pairwise(edges), strict=True))
             waiting += names
-    for node in root.iterfind("TIER/ANNOTATION/*"):
-        if (name := attribute(path, node, "ANNOTATION_ID")) not in spans:
-            raise StddbError(f"{path}: annotation {name} refers to nothing that has a time")
     return spans
 
 

@@ -1,28 +1,47 @@
-"""SRT and WebVTT."""
+"""SRT, WebVTT and YouTube's SBV; and the lines that Whisper prints."""
 
 import html
+import math
 import re
 from collections.abc import Iterable, Iterator
+from itertools import groupby
 from pathlib import Path
+from typing import NamedTuple
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, span
+from stddb.formats.annotations import Cue, clock_seconds, seconds, span
+from stddb.formats.faults import readable
 
-_TIME = r"(?:\d{1,4}:)?\d{1,2}:\d{1,2}(?:[.,]\d+)?"
-SIGNATURE = re.compile(rf"\A\s*WEBVTT|^[ \t]*{_TIME}[ \t]*-->", re.MULTILINE)
+_TIME = r"-?(?:\d{1,4}:)?\d{1,2}:\d{1,2}(?:[.,]\d+)?"
+_SBV = re.compile(r"^[ \t]*(\d+:\d\d:\d\d\.\d+),(\d+:\d\d:\d\d\.\d+)[ \t]*$", re.MULTILINE)
+_PRINTED = re.compile(rf"^\[({_TIME} --> {_TIME})\] *", re.MULTILINE)
+SIGNATURE = re.compile(rf"\A\s*WEBVTT|^[ \t]*\[?{_TIME}[ \t]*-->|{_SBV.pattern}", re.MULTILINE)
 _TIMING = re.compile(rf"\s*({_TIME})\s*-->\s*({_TIME})(?:\s.*)?")
 _STAMP = re.compile(rf"<({_TIME})>")
 _VOICE = re.compile(r"<v(?:\.[^\s<>]*)?\s+([^<>]*)>")
-_MARKUP = re.compile(rf"<rt>.*?(</rt>|$)|<(?!{_TIME}>)/?[a-zA-Z][^<>]*>|\{{\\[^{{}}]*\}}")
+_BREAK = re.compile(r"</?(br|p)\s*/?>|\\[Nn]", re.IGNORECASE)
+_MARKUP = re.compile(
+    rf"<rt>.*?(</rt>|$)|<(c\.\d+|sup)>\d+</(c|sup)>|<(?!{_TIME}>)/?[a-zA-Z][^<>]*>|\{{\\[^{{}}]*\}}"
+)
+_HIGHLIGHT = re.compile(r"<(u|b|font)\b[^<>]*>(.*?)</\1>")
 _ASIDE = re.compile(r"(NOTE|STYLE|REGION)\b")
+_HEADER = re.compile(r"WEBVTT\b.*|(Kind|Language): \S+|X-TIMESTAMP-MAP=.*")
+_UNPADDED = re.compile(r"^\d:\d:\d{1,2}\.\d+ -->", re.MULTILINE)  # as Teams once wrote
+
+
+class _Block(NamedTuple):
+    start_s: float
+    end_s: float
+    lines: list[str]
 
 
 def parse_subtitles(path: Path, text: str) -> list[Cue]:
     cues: list[Cue] = []
     is_rolling = "align:start position:" in text  # as YouTube writes its automatic captions
     shown, shown_until_s = "", -1.0
-    for start_s, end_s, lines in _blocks(path, text):
-        plain = [" ".join(_STAMP.sub("", _MARKUP.sub("", line)).split()) for line in lines]
+    text = _PRINTED.sub(r"\n\1\n", _SBV.sub(r"\1 --> \2", text))
+    for start_s, end_s, lines in _highlights_once(_blocks(path, text)):
+        plain = list(map(_plain, lines))
         lines = [line for line, own in zip(lines, plain, strict=True) if own]
         plain = list(filter(None, plain))
         may_repeat = is_rolling or (
@@ -35,45 +54,81 @@ def parse_subtitles(path: Path, text: str) -> list[Cue]:
     return cues
 
 
-def _blocks(path: Path, text: str) -> Iterator[tuple[float, float, list[str]]]:
-    lines = text.split("\n")
-    timed = [n for n, line in enumerate(lines) if "-->" in line and re.match(r"\s*\d", line)]
-    for n, following in zip(timed, [*timed[1:], None], strict=False):
-        place = f"{path}, line {n + 1}"
+def _plain(line: str) -> str:
+    return " ".join(_STAMP.sub("", _MARKUP.sub("", line)).split())
+
+
+def _blocks(path: Path, text: str) -> list[_Block]:
+    lines, is_unpadded = _BREAK.sub(" ", text).split("\n"), bool(_UNPADDED.search(text))
+    timed = [n for n, line in enumerate(lines) if "-->" in line and re.match(r"\s*-?\d", line)]
+
+    def read(bounds: tuple[int, int | None]) -> _Block:
+        (n, following), place = bounds, f"{path}, line {bounds[0] + 1}"
         if not (timing := _TIMING.fullmatch(lines[n])):
             raise StddbError(f"{place}: expected times like 00:01:02.500 --> 00:01:04.000")
-        body = [line.strip() for line in lines[n + 1 : following]]
-        if following and body and (body[-1].isdigit() or lines[following - 2] == ""):
-            body.pop()  # the next cue's number or name
-        asides = (k for k in range(1, len(body)) if not body[k - 1] and _ASIDE.match(body[k]))
-        body = body[: next(asides, None)]
-        if (
-            following
-            and len(said := list(filter(None, body))) > 1
-            and said[-1].isdigit()
-            and not body[-2]
-        ):
-            body = said[:-1]
-        yield *span(_seconds(timing[1]), _seconds(timing[2]), place), body
+        start_s, end_s = (_seconds(time, place, is_unpadded) for time in timing.groups())
+        body = _body(lines[n + 1 : following], is_last=following is None)
+        if following is None and end_s == 0 < start_s:  # it lasts to the end of the recording
+            return _Block(seconds(start_s, place), math.inf, body)
+        return _Block(*span(start_s, end_s, place), body)
+
+    return readable(read, zip(timed, [*timed[1:], None], strict=False))
+
+
+def _body(lines: list[str], *, is_last: bool) -> list[str]:
+    body = [line.strip() for line in lines]
+    if not is_last and body and (body[-1].isdigit() or lines[-2:-1] == [""]):
+        body.pop()  # the next cue's number or name
+    asides = (k for k in range(1, len(body)) if not body[k - 1] and _ASIDE.match(body[k]))
+    body = [line for line in body[: next(asides, None)] if not _HEADER.fullmatch(line)]
+    said = list(filter(None, body))
+    has_number = not is_last and len(said) > 1 and said[-1].isdigit() and not body[-2]
+    return said[:-1] if has_number else body
+
+
+def _highlights_once(blocks: list[_Block]) -> Iterator[_Block]:
+    """A line that is shown again for each of its words gives each word once, with that time."""
+    for _, group in groupby(blocks, lambda block: _plain(" ".join(block.lines))):
+        run = list(group)
+        marked = [(block, _HIGHLIGHT.search(" ".join(block.lines))) for block in run]
+        if len({found.start() for _, found in marked if found}) < 2:
+            yield from run
+            continue
+        done = 0
+        for block, found in ((block, found) for block, found in marked if found):
+            # With it go any words that were never highlighted, such as a speaker's label.
+            so_far = _MARKUP.sub("", found.string[: found.end()])
+            yield block._replace(lines=[so_far[done:]])
+            done = max(done, len(so_far))
 
 
 def _pieces(start_s: float, end_s: float, text: str) -> Iterator[Cue]:
     """Cut a cue where its voice changes, and at the timestamps between its words."""
     before, *voiced = _VOICE.split(text)
     turns = [(None, before), *zip(map(html.unescape, voiced[::2]), voiced[1::2], strict=True)]
-    turns = [(speaker, _MARKUP.sub("", said)) for speaker, said in turns if said.strip()]
+    turns = [(speaker or None, _MARKUP.sub("", said)) for speaker, said in turns if said.strip()]
+    if math.isinf(end_s):
+        yield from (Cue(start_s, end_s, html.unescape(_plain(said)), who) for who, said in turns)
+        return
     total, done = sum(len(said) for _, said in turns) or 1, 0
     for speaker, said in turns:
         low, high = (start_s + (end_s - start_s) * n / total for n in (done, done + len(said)))
         done += len(said)
         parts = _STAMP.split(re.sub(rf"(?<=\w)<{_TIME}>(?=\w)", "", said))
-        times = sorted([low, *(min(max(_seconds(t), low), high) for t in parts[1::2]), high])
+        times = sorted([low, *(min(max(_stamp(t), low), high) for t in parts[1::2]), high])
         for n, part in enumerate(parts[::2]):
             if part.strip():
                 yield Cue(times[n], times[n + 1], html.unescape(part), speaker)
 
 
-def _seconds(time: str) -> float:
+def _seconds(time: str, place: str, is_unpadded: bool) -> float:
+    """A time before the start is the start."""
+    if is_unpadded:
+        time = re.sub(r"(?<=\.)\d+", lambda digits: digits[0].zfill(3), time)
+    return 0.0 if time.startswith("-") else clock_seconds(time, place)
+
+
+def _stamp(time: str) -> float:
     parts = reversed(time.replace(",", ".").split(":"))
     return round(sum(float(part) * 60**power for power, part in enumerate(parts)), 3)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Tier, span
+from stddb.formats.faults import readable
 
 SIGNATURE = re.compile(r'\s*(File type\s*=\s*)?"ooTextFile')
 _TOKEN = re.compile(
@@ -55,13 +56,14 @@ def parse_textgrid(path: Path, text: str) -> list[Tier]:
 
 
 def _tier(tokens: _Tokens) -> Tier:
-    has_intervals, name, cues = tokens.string() == "IntervalTier", tokens.string(), []
+    has_intervals, name, entries = tokens.string() == "IntervalTier", tokens.string(), []
     tokens.number(), tokens.number()
     for _ in range(tokens.count()):
         start = tokens.number()
         end = tokens.number() if has_intervals else start
         if text := tokens.string().strip():
-            cues.append(Cue(*span(start, end, tokens.place), text))
+            entries.append((start, end, tokens.place, text))
+    cues = readable(lambda own: Cue(*span(*own[:3]), own[3]), entries)
     return Tier(name, cues, has_intervals)
 
 

@@ -1,36 +1,46 @@
 """The Gaussian posteriorgram (equation 1): a mixture learnt from the corpus, with no labels."""
 
-import warnings
-
 import numpy as np
 
 from stddb.arrays import Floats
 
 COMPONENTS = 50
 TEMPERATURE = 3.0  # raw posteriors are so sharp that two takes of one sound seldom overlap
+_ROUNDS = 20  # of expectation and maximisation; further ones change no ranking
+_LEAST_VARIANCE = 0.02
 
 
 def fit(frames: Floats) -> Floats:
-    """Weights, (2 * dimensions + 1, components), for ``logits``."""
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.mixture import GaussianMixture
-
-    mixture = GaussianMixture(
-        min(COMPONENTS, max(1, len(frames) // 4)),
-        covariance_type="diag",
-        reg_covar=0.02,
-        max_iter=20,
-        init_params="k-means++",
-        random_state=0,
-    )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # further rounds change no ranking
-        mixture.fit(frames)
-    mean, variance = mixture.means_, mixture.covariances_
-    constant = np.log(mixture.weights_) - 0.5 * (mean**2 / variance + np.log(variance)).sum(axis=1)
-    return np.vstack([mean.T / variance.T, -0.5 / variance.T, constant], dtype=np.float32)
+    """Weights, (2 * dimensions + 1, components), for ``logits``. Covariances are diagonal."""
+    means = _spread_out(frames, min(COMPONENTS, max(1, len(frames) // 4)))
+    weights = _weights(means, np.ones_like(means), np.ones(len(means)))
+    moments = np.hstack([frames, frames**2], dtype=np.float32)
+    for _ in range(_ROUNDS):
+        scores = moments @ weights[:-1] + weights[-1]
+        shares = np.exp((scores - scores.max(axis=1, keepdims=True)).clip(-30))
+        shares /= shares.sum(axis=1, keepdims=True)
+        counts = shares.sum(axis=0)
+        means, squares = np.split(shares.T @ moments / counts[:, None], 2, axis=1)
+        weights = _weights(means, (squares - means**2).clip(0) + _LEAST_VARIANCE, counts)
+    return weights
 
 
 def logits(frames: Floats, weights: Floats) -> Floats:
     """Their softmax is the posteriorgram."""
     return (np.hstack([frames, frames**2]) @ weights[:-1] + weights[-1]) / TEMPERATURE
+
+
+def _spread_out(frames: Floats, count: int) -> Floats:
+    """First means, by k-means++."""
+    random, chosen = np.random.default_rng(0), [0]
+    distances = np.full(len(frames), np.inf)
+    for _ in range(count - 1):
+        distances = np.minimum(distances, ((frames - frames[chosen[-1]]) ** 2).sum(axis=1) + 1e-9)
+        chosen.append(int(random.choice(len(frames), p=distances / distances.sum())))
+    return frames[chosen]
+
+
+def _weights(means: Floats, variances: Floats, counts: Floats) -> Floats:
+    spread = (means**2 / variances + np.log(variances)).sum(axis=1)
+    constant = np.log(counts / counts.sum()) - 0.5 * spread
+    return np.vstack([means.T / variances.T, -0.5 / variances.T, constant], dtype=np.float32)

@@ -37,22 +37,36 @@ def take_frames(corpus: Corpus, take: Take) -> Frames:
 
 def span_places(corpus: Corpus, span: Span) -> Hits:
     """The stretches of speech within a span, scored by their length."""
-    front_end, timeline = front_end_of(corpus), corpus.timeline
-    channels = corpus.tracks_of.get(as_text(span.recording_id))
+    front_end_of(corpus)
+    options = [
+        speech_within(corpus, *place) for place in zip(*span_tracks(corpus, span)[:3], strict=True)
+    ]
+    return max([Hits.joined([]), *options], key=lambda parts: parts.scores.sum())
+
+
+def span_tracks(corpus: Corpus, span: Span) -> Hits:
+    """The span in each channel that it may mean."""
+    channels = corpus.tracks_of.get(name := as_text(span.recording_id))
     if channels is None:
         raise StddbError(
             f"no recording {span.recording_id!r} with speech: see the recordings table"
         )
-    start_ms, end_ms = np.rint(np.clip([span.start_s, span.end_s], 0, LATEST_S) * 1000).astype(int)
-    options = [Hits.joined([])]
-    for channel, track in channels.items():
-        if span.channel in (None, channel):
-            first, last = timeline.before(np.array(track), np.array([start_ms, end_ms]))
-            _, lengths, tracks, starts = (column[first : last + 1] for column in timeline.spans)
-            ends = (starts + lengths * front_end.frame_ms).clip(max=end_ms)
-            parts = Hits(tracks, starts.clip(start_ms), ends, 1.0 * (ends - starts.clip(start_ms)))
-            options.append(parts.take((tracks == track) & (parts.scores > 0)))
-    return max(options, key=lambda parts: parts.scores.sum())
+    tracks = np.array(
+        [n for channel, n in channels.items() if span.channel in (None, channel)], int
+    )
+    latest_s = min(corpus.durations_s.get(name, LATEST_S) + 1, LATEST_S)
+    times_ms = np.rint(np.clip([span.start_s, span.end_s], 0, latest_s) * 1000).astype(int)
+    return Hits._make([tracks, *np.repeat(times_ms[:, None], len(tracks), 1), 0.0 * tracks])
+
+
+def speech_within(corpus: Corpus, track: int, start_ms: int, end_ms: int) -> Hits:
+    """Scored by their length."""
+    timeline, start_ms = corpus.timeline, max(0, start_ms)
+    first, last = timeline.before(np.array(track), np.array([start_ms, end_ms]))
+    _, lengths, tracks, starts = (column[first : last + 1] for column in timeline.spans)
+    ends = (starts + lengths * front_end_of(corpus).frame_ms).clip(max=end_ms)
+    parts = Hits(tracks, starts.clip(start_ms), ends, 1.0 * (ends - starts.clip(start_ms)))
+    return parts.take((tracks == track) & (parts.scores > 0))
 
 
 def _span_frames(corpus: Corpus, span: Span) -> Frames:

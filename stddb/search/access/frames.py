@@ -65,6 +65,16 @@ def frame_hits(corpus: Corpus, shard: Shard, firsts: Ints, lasts: Ints, scores: 
     )
 
 
+def evenly_spaced(corpus: Corpus, count: int) -> Hits:
+    """Moments spread over all of the sound, which no change of shards alters."""
+    spans, frame_ms = corpus.timeline.spans, front_end_of(corpus).frame_ms
+    ends = np.cumsum(spans.lengths)
+    frames = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
+    span = np.searchsorted(ends, frames, "right")
+    middles = spans.starts_ms[span] + (frames - (ends - spans.lengths)[span]) * frame_ms
+    return Hits(spans.tracks[span], middles, middles + 1, np.zeros(len(span)))
+
+
 class Excerpts:
     """The frames around some places, copied end to end, whichever shards they lie in.
 
@@ -86,9 +96,14 @@ class Excerpts:
         order = np.argsort(owners := timeline.shards[span], kind="stable")
         moves, edges = moves[order], np.append(0, np.cumsum(np.bincount(owners))).tolist()
         self._moves = [(n, moves[a:b]) for n, (a, b) in enumerate(pairwise(edges)) if a < b]
-        self._row_count = int(sizes.sum())
+        self._row_count, self._copied = int(sizes.sum()), dict[str, Ints]()
 
     def frames(self, kind: str) -> Ints:
+        if kind not in self._copied:
+            self._copied[kind] = self._copy(kind)
+        return self._copied[kind]
+
+    def _copy(self, kind: str) -> Ints:
         shards = self._corpus.shards[Layer.SOUND]
         if kind == GAUSSIAN and not all(kind in shard.derived for shard in shards):
             return gaussian_frames(self._corpus, self.frames(MFCC))

@@ -1,15 +1,13 @@
 """Places in the phone transcripts that match a pronunciation, by the suffix array."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Floats, Ints
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.indexes import BUCKETS, SUFFIXES
-from stddb.layers.lattices import readings
 from stddb.layers.phone_text import (
     EDGES,
     ENDS,
@@ -18,7 +16,6 @@ from stddb.layers.phone_text import (
     STARTS,
     TEXT,
     UNCERTAINTIES,
-    spelling_code,
 )
 from stddb.layers.shard_rows import Layer
 from stddb.methods.suffix.confirm import Regions, best_ends
@@ -26,11 +23,10 @@ from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import Costs, Keyword
 from stddb.methods.suffix.lengthening import KeywordSearch
 from stddb.parallel import parallel_map
-from stddb.phonetics import cmudict
 from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
-from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
-from stddb.phonetics.words import split_words
+from stddb.phonetics.speller import CLOSES, OPENS, Variant
 from stddb.scoring.hits import Hits
+from stddb.search.term import Term
 
 MOST_TIED = 4  # times the candidates that were wanted
 _STEP = 1 / 16  # of a full error a phone, between rounds of lengthening
@@ -38,22 +34,6 @@ _STEP = 1 / 16  # of a full error a phone, between rounds of lengthening
 _INSIDE_A_WORD = 5
 _OTHER_SPELLING = 1.5
 _FULL_UNCERTAINTY = 1.0
-
-
-class Term(NamedTuple):
-    """Any of these pronunciations; best, if it was typed, as the very words."""
-
-    variants: list[Variant]
-    spellings: Collection[int] = ()
-    readings: Sequence[list[str]] = ()
-    is_listed: bool = False  # in the dictionary
-
-    @classmethod
-    def typed(cls, speller: Speller, term: str) -> "Term":
-        variants, words, phrases = speller.variants(term), split_words(term), readings(term)
-        spellings = list(map(spelling_code, [*words, " ".join(words)]))
-        is_listed = speller.spelling != "english" or all(map(cmudict.look_up, phrases[0]))
-        return cls(variants, spellings, phrases, is_listed)
 
 
 def search_layer(
@@ -123,7 +103,9 @@ class _ShardSearch:
         )
         total = costs + COST_PER_NAT * self._variant.cost + self._word_costs(starts, ends)
         tracks = shard.spans.tracks[shard.spans.holding(starts)]
-        return Hits(tracks, shard.array(STARTS)[starts], shard.array(ENDS)[ends], -total / unit)
+        # An earlier release indexed overlapping cues as one run, in which time can go back.
+        starts_ms, ends_ms = np.sort([shard.array(STARTS)[starts], shard.array(ENDS)[ends]], axis=0)
+        return Hits(tracks, starts_ms, ends_ms, -total / unit)
 
     def _threshold(self, limit: float) -> int:
         return int(limit * FULL_ERROR * self._keyword.length + 1e-9)

@@ -7,10 +7,10 @@ import numpy as np
 from stddb.arrays import sums_by
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
-from stddb.layers.lattices import readings, word_code
+from stddb.layers.lattices import word_code
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.expected_counts import InvertedIndex, Occurrences, occurrences
-from stddb.phonetics.speller import check_term
+from stddb.phonetics.normalisation import FOLDED_WEIGHT, folded, readings
 from stddb.progress import log
 from stddb.recognizers import sphinx
 from stddb.scoring.hits import Hits
@@ -18,16 +18,19 @@ from stddb.scoring.normalisation import logit
 from stddb.search.access.arcs import shard_arcs
 
 
-def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
+def search_words(whole: Corpus, corpus: Corpus, spellings: list[str]) -> Hits:
     """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
     if not whole.shards[Layer.WORD_LATTICES]:
         raise StddbError(
             "this database has no words: 'stddb add' with --words, 'stddb import' a transcript, "
             "or use method 'auto'"
         )
-    check_term(term)
-    phrases = readings(term)
-    if all(unknown := [_unknown_word(whole, phrase) for phrase in phrases]):
+    phrases = [phrase for spelling in spellings for phrase in readings(spelling)]
+    if all(
+        unknown := [
+            _unknown_word(whole, own) for phrase in phrases for own in (phrase, folded(phrase))
+        ]
+    ):
         log.warning(
             "%r is outside the recogniser's vocabulary, as far as can be told; method 'auto' "
             "finds such words by their sound",
@@ -39,8 +42,17 @@ def search_words(whole: Corpus, corpus: Corpus, term: str) -> Hits:
 
 def expected_counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
     """Overlapping arcs of one lattice are one hit, timed by the likeliest."""
-    codes = [list(map(word_code, phrase)) for phrase in phrases]
-    return Hits.joined(_shard_counts(shard, codes) for shard in corpus.shards[Layer.WORD_LATTICES])
+    plain = [own for phrase in phrases if (own := list(folded(phrase))) not in phrases]
+    exact, loose = (_counts(corpus, own) for own in (phrases, plain))
+    return Hits.joined([exact, loose.scored(FOLDED_WEIGHT * loose.scores)])
+
+
+def _counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
+    codes = [
+        list(map(word_code, phrase)) for phrase in dict.fromkeys(map(tuple, phrases)) if phrase
+    ]
+    shards = corpus.shards[Layer.WORD_LATTICES] if codes else []
+    return Hits.joined(_shard_counts(shard, codes) for shard in shards)
 
 
 def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
@@ -48,7 +60,7 @@ def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
     found = [occurrences(arcs, index, phrase) for phrase in phrases]
     firsts, lasts, posteriors = Occurrences._make(map(np.concatenate, zip(*found, strict=True)))
     spans = shard.spans.holding(firsts)
-    places = np.stack([spans, arcs.starts_ms[firsts], arcs.ends_ms[lasts]])
+    places = np.stack([spans, *np.sort([arcs.starts_ms[firsts], arcs.ends_ms[lasts]], axis=0)])
     distinct, which = np.unique(places, return_inverse=True, axis=1)
     by_span = Hits._make([*distinct, sums_by(which, posteriors, 0)]).take(distinct[0] >= 0)
     leaders = by_span.leaders()
@@ -57,7 +69,7 @@ def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
     return merged._replace(tracks=shard.spans.tracks[merged.tracks])
 
 
-def _unknown_word(corpus: Corpus, phrase: list[str]) -> str | None:
+def _unknown_word(corpus: Corpus, phrase: Sequence[str]) -> str | None:
     """Only pocketsphinx's vocabulary is known; another's is what its lattices hold."""
     for word in phrase:
         shards = corpus.shards[Layer.WORD_LATTICES]

@@ -1,19 +1,31 @@
-"""What the posteriorgram says of a typed query's candidates."""
+"""What the posteriorgrams say of a typed query's candidates.
+
+The features' names are stored in each model's calibration, and so cannot change.
+"""
 
 import numpy as np
 
 from stddb.arrays import Floats, Ints
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.layers.corpus import Corpus
-from stddb.phonetics.speller import CLOSES, OPENS, Variant
+from stddb.layers.front_end import LETTER_POSTERIORS
+from stddb.phonetics.romanisation import letter_numbers
+from stddb.phonetics.speller import CLOSES, OPENS
+from stddb.recognizers.phone_states import Posteriors
 from stddb.recognizers.spotting import HeadWeights, spot
+from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import Excerpts, front_end_of
+from stddb.search.access.language import english_posteriors, window_sums
+from stddb.search.rescoring import rivals
+from stddb.search.term import Term
 
-_MARGIN_MS = 180
+_MARGIN_MS = 180  # two phones, by which a lattice's times may be out
+_LETTER_MARGIN_MS = 90  # letters spike a little before or after their phones
 _GAIN_PER_PHONE = 0.9  # nats, so that pronunciations of different lengths can be compared
-_BACKGROUND = slice(40, 60)  # ranks
-_MOST_NATS = 80.0
+_BACKGROUND = slice(40, 60)  # ranks that lie below most terms' true hits, and show what chance does
+_MOST_NATS = 80.0  # beyond which all is equally wrong; so that outliers do not bend the weights
+_FEWEST_ENGLISH = 0.2  # below this posterior, English words are no rivals
 _VIEWS = {
     "frame_cost": HeadWeights(16, 0, 0, 60),
     "spike_cost": HeadWeights(0, 16, 0, 60),
@@ -21,62 +33,95 @@ _VIEWS = {
 }
 
 
-def spotted(corpus: Corpus, variants: list[Variant], candidates: Hits) -> tuple[Hits, Ints]:
-    """Each candidate, scored and timed afresh by Viterbi search; and its best pronunciation."""
+def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, Floats]:
+    """Each candidate, scored and timed afresh by Viterbi search.
+
+    With them come each one's best pronunciation, and the posterior that it is in English speech.
+    """
     excerpts = Excerpts(corpus, candidates, _MARGIN_MS)
-    posteriors = excerpts.posteriors()
-    spots = [spot(posteriors, *variant[:2], excerpts.windows) for variant in variants]
+    posteriors, english = excerpts.posteriors(), english_posteriors(corpus, excerpts)
+    spots = [spot(posteriors, v.phones, v.edges, excerpts.windows) for v in term.variants]
     costs, firsts, lasts = map(np.array, zip(*spots, strict=True))
-    scores = _gains(variants)[:, None] - costs
+    scores = _GAIN_PER_PHONE * _lengths(term)[:, None] - term.variant_costs(english) - costs
     best = scores.argmax(axis=0), np.arange(candidates.size)
-    return excerpts.hits(firsts[best], lasts[best], scores[best]), best[0]
+    return excerpts.hits(firsts[best], lasts[best], scores[best]), best[0], english
 
 
 def posterior_features(
-    corpus: Corpus, variants: list[Variant], hits: Hits, chosen: Ints
+    corpus: Corpus, term: Term, hits: Hits, chosen: Ints, english: Floats
 ) -> dict[str, Floats]:
     """For hits as ``spotted`` gave them."""
     excerpts, bigram = Excerpts(corpus, hits, 0), front_end_of(corpus).bigram
     posteriors, (firsts, ends) = excerpts.posteriors(), excerpts.windows.T
-    costs = (_gains(variants)[chosen] - hits.scores).clip(0, _MOST_NATS)
-    phones, rarity, bigram_cost, knows_edges = np.array(
-        [
-            (
-                len(v.phones),
-                v.cost,
-                bigram[np.append(0, v.phones[:-1]), v.phones].sum(),
-                len(v.edges) > 0,
-            )
-            for v in variants
-        ]
-    )[chosen].T
-    frame_costs = np.append(0, np.cumsum(posteriors.phones.min(axis=1) / STEPS_PER_NAT))
-    background = np.sort(costs)[_BACKGROUND]
+    phones = _lengths(term)[chosen]
+    variant_costs = term.variant_costs(english)[chosen, np.arange(hits.size)]
+    costs = (_GAIN_PER_PHONE * phones - variant_costs - hits.scores).clip(0, _MOST_NATS)
+    bigram_costs = [bigram[np.append(0, v.phones[:-1]), v.phones].sum() for v in term.variants]
+    edges = term.variants[0].edges
+    opens, closes = len(edges) > 0, len(edges) > 0 and bool(edges[-1] & CLOSES)
     features = {
         "cost": costs,
         "root_cost": np.sqrt(costs),
         "phones": np.minimum(phones, 16),
         "shortness": 1 / phones,
-        "variant_cost": rarity,
-        "surprise": np.minimum(bigram_cost, 50),
+        "variant_cost": variant_costs,
+        "surprise": np.minimum(bigram_costs, 50)[chosen],
         "slowness": np.log((ends - firsts) / phones).clip(max=1.5),
-        "doubt": frame_costs[ends] - frame_costs[firsts],
-        # What chance alone achieves, for this term in a corpus of this size.
-        "background": np.full(
-            hits.size, min(40, background.mean() if len(background) else costs.max(initial=0))
-        ),
-        "opens": knows_edges * np.log(posteriors.edge_posteriors(OPENS, firsts) + 0.01),
-        "closes": knows_edges * np.log(posteriors.edge_posteriors(CLOSES, ends - 1) + 0.01),
+        "doubt": window_sums(posteriors.phones.min(axis=1) / STEPS_PER_NAT, excerpts.windows),
+        "background": _background(costs),
+        "opens": opens * np.log(posteriors.edge_posteriors(OPENS, firsts) + 0.01),
+        "closes": closes * np.log(posteriors.edge_posteriors(CLOSES, ends - 1) + 0.01),
     }
     for name, weights in _VIEWS.items() if len(posteriors.spikes) else ():
         features[name] = np.zeros(hits.size)
         for n in np.unique(chosen):
-            own = excerpts.windows[chosen == n]
-            features[name][chosen == n] = spot(
-                posteriors, variants[n].phones, variants[n].edges, own, weights
-            ).costs.clip(0, _MOST_NATS)
+            own, variant = excerpts.windows[chosen == n], term.variants[n]
+            spots = spot(posteriors, variant.phones, variant.edges, own, weights)
+            features[name][chosen == n] = spots.costs.clip(0, _MOST_NATS)
     return features
 
 
-def _gains(variants: list[Variant]) -> Floats:
-    return np.array([_GAIN_PER_PHONE * len(variant.phones) - variant.cost for variant in variants])
+def word_features(corpus: Corpus, term: Term, hits: Hits, english: Floats) -> Features:
+    """What only whole words have: a spelling, and rivals among other words."""
+    lead, language_lead, is_english = *np.zeros((2, hits.size)), english > _FEWEST_ENGLISH
+    if is_english.any():
+        lead[is_english], language_lead[is_english] = rivals.leads(
+            corpus, term, hits.take(is_english)
+        )
+    features = {
+        "english": english,
+        "lead": lead,
+        "soft_lead": np.tanh(lead / 3),
+        "language_lead": language_lead,
+        "listed": english * term.is_listed,
+        "phrase": np.full(hits.size, float(len(term.readings[0]) > 1)),
+    }
+    if LETTER_POSTERIORS in corpus.settings.frame_kinds:
+        features |= _letter_features(corpus, term, hits)
+    return features
+
+
+def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
+    excerpts, letters = Excerpts(corpus, hits, _LETTER_MARGIN_MS), letter_numbers(term.readings[0])
+    rows, no_edges = excerpts.frames(LETTER_POSTERIORS), np.zeros(0, np.uint8)
+    posteriors = Posteriors(rows, rows, rows[:0])
+    costs: Floats = np.zeros(hits.size)
+    if letters:
+        weights = HeadWeights(0, 16, 0, 8)
+        costs = spot(posteriors, np.array(letters), no_edges, excerpts.windows, weights).costs
+    costs = costs.clip(0, _MOST_NATS / 2)
+    return {
+        "letter_cost": costs,
+        "root_letter_cost": np.sqrt(costs),
+        "letters": np.full(hits.size, min(len(letters), 16.0)),
+    }
+
+
+def _background(costs: Floats) -> Floats:
+    """What chance alone achieves, for this term in a corpus of this size."""
+    typical = np.sort(costs)[_BACKGROUND]
+    return np.full(len(costs), min(40, typical.mean() if len(typical) else costs.max(initial=0)))
+
+
+def _lengths(term: Term) -> Floats:
+    return np.array([len(variant.phones) for variant in term.variants], float)

@@ -8,7 +8,7 @@ from stddb.arrays import Floats, Ints, concatenated_ranges
 from stddb.layers.corpus import Corpus, Spans
 from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import Excerpts, front_end_of
+from stddb.search.access.frames import Excerpts, evenly_spaced, front_end_of
 
 _SIZE = 8
 _SNIPPET_MS = 450
@@ -19,12 +19,7 @@ class Cohort:
     """Stands in for equation 9's other queries: snippets evenly spaced over the corpus."""
 
     def __init__(self, corpus: Corpus) -> None:
-        spans, frame_ms = corpus.timeline.spans, front_end_of(corpus).frame_ms
-        ends = np.cumsum(spans.lengths)
-        frames = (2 * np.arange(_SIZE) + 1) * ends[-1] // (2 * _SIZE)
-        span = np.searchsorted(ends, frames, "right")
-        middles = spans.starts_ms[span] + (frames - (ends - spans.lengths)[span]) * frame_ms
-        self._places = Hits(spans.tracks[span], middles, middles + 1, np.zeros(len(span)))
+        self._places = evenly_spaced(corpus, _SIZE)
         self._excerpts = Excerpts(corpus, self._places, _SNIPPET_MS // 2)
 
     def queries(self, kind: str) -> list[Ints]:

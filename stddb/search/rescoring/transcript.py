@@ -10,10 +10,12 @@ from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.arcs import spoken_rows
 from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import rows_near, shard_arcs
-from stddb.search.candidates.suffix_array import MOST_TIED, Term, search_layer
+from stddb.search.candidates.suffix_array import MOST_TIED, search_layer
 from stddb.search.candidates.word_lattice import expected_counts
+from stddb.search.term import Term
 
 _UNLIKE = 0.7  # the cost a phone of a place that the transcript's search did not reach
+_OTHER_SPELLING = 0.15  # as the suffix search gives a word that the recogniser is unsure of
 _FAINTEST = 1e-4
 _LONGEST_WORD_MS = 1000
 
@@ -41,6 +43,8 @@ def transcript_features(
 ) -> dict[str, Floats]:
     costs = -hits.best_overlapping(matches.alike, -_UNLIKE).clip(-_UNLIKE)
     counts = hits.best_overlapping(matches.exact, 0).clip(max=1)
+    # The very words, though spelt so that they were pronounced otherwise, as "F.B.I." is.
+    costs = np.where(counts > 0.5, np.minimum(costs, _OTHER_SPELLING * (1 - counts)), costs)
     confidence = _confidence(corpus, hits)
     phones = np.full(hits.size, min(len(term.variants[0].phones), 16.0))
     # A recogniser that knows a word is believed when it writes another.

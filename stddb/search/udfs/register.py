@@ -8,16 +8,23 @@ import json
 import uuid
 from collections.abc import Callable
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, islice
 from typing import Any
 
 import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
-from stddb.search.batch import HIT_SCHEMA, answer_each
+from stddb.layers.corpus import Corpus
+from stddb.layers.shard_rows import Layer
+from stddb.phonetics.words import split_words
+from stddb.progress import a_few, log
+from stddb.scoring.hits import Hits
+from stddb.search.access.examples import span_places, span_tracks
+from stddb.search.access.span_text import span_texts
+from stddb.search.batch import HIT_SCHEMA, answer_each, no_hits
 from stddb.search.process_pool import search
-from stddb.search.queries import Options, Phonetic, Query, Spoken, Typed
+from stddb.search.queries import Options, Phonetic, Query, Span, Spoken, Typed
 from stddb.search.udfs import stages
 from stddb.search.udfs.svm_rerank import svm_rerank
 from stddb.store.connection import Connection, sql_files
@@ -37,18 +44,19 @@ _SUBJECTS = ("term", "phones", "example", "span", "hits")
 
 def register(connection: Connection, reader: Reader) -> dict[str, str]:
     """Returns the name that each function was given."""
-    functions: dict[str, tuple[Batch, pa.Schema | None]] = {
+    functions: dict[str, tuple[Batch, pa.Schema | pa.DataType]] = {
         "search": (_search, HIT_SCHEMA),
         "pronounce": (partial(_stage, "pronounce"), stages.PRONUNCIATION_SCHEMA),
         "suffix_search": (partial(_stage, "suffix_search"), stages.MATCH_SCHEMA),
         "lsh_probe": (partial(_stage, "lsh_probe"), stages.NEIGHBOUR_SCHEMA),
         "svm_rerank": (_svm_rerank, HIT_SCHEMA),
-        "dtw_score": (partial(_stage, "dtw_score"), None),
+        "dtw_score": (partial(_stage, "dtw_score"), pa.float64()),
+        "heard": (_heard, pa.string()),
     }
     # Connections to one file share its functions, so each needs names of its own.
     names = {name: f"stddb_{name}_{uuid.uuid4().hex[:12]}" for name in functions}
     for name, (batch, schema) in functions.items():
-        result = pa.float64() if schema is None else pa.list_(pa.struct(schema))
+        result = pa.list_(pa.struct(schema)) if isinstance(schema, pa.Schema) else schema
         empty = pa.table(
             {"answer": pa.array([], pa.struct({"result": result, "problem": pa.string()}))}
         )
@@ -72,7 +80,7 @@ def define_macros(connection: Connection, names: dict[str, str]) -> None:
 
 
 def _vectorised(
-    batch: Callable[[list[Arguments]], list[Any]], schema: pa.Schema | None
+    batch: Callable[[list[Arguments]], list[Any]], schema: pa.Schema | pa.DataType
 ) -> Callable[[pa.ChunkedArray], pa.Array]:
     def function(column: pa.ChunkedArray) -> pa.Array:
         rows = column.to_pylist()
@@ -86,7 +94,9 @@ def _vectorised(
             [str(a) if isinstance(a, StddbError) else None for a in answers], pa.string()
         )
         results = [None if isinstance(answer, StddbError) else answer for answer in answers]
-        values = pa.array(results, pa.float64()) if schema is None else _lists(results, schema)
+        values = (
+            _lists(results, schema) if isinstance(schema, pa.Schema) else pa.array(results, schema)
+        )
         return pa.StructArray.from_arrays([values, problems], ["result", "problem"])
 
     return function
@@ -107,13 +117,52 @@ def _lists(tables: list[pa.Table | None], schema: pa.Schema) -> pa.Array:
 
 
 def _search(reader: Reader, rows: list[Arguments]) -> list[Any]:
-    def request(given: Arguments) -> tuple[Query, Options]:
-        options = Options.parse({k: v for k, v in given.items() if k not in _SUBJECTS})
-        if "example" in given:
-            return Spoken.parse(given["example"]), options
-        return Typed(given["term"]) if "term" in given else Phonetic(given["phones"]), options
+    requests = [
+        [
+            (query, Options.parse({k: v for k, v in given.items() if k not in _SUBJECTS}))
+            for query in _queries(given)
+        ]
+        for given in rows
+    ]
+    answers = iter(search(reader, [request for own in requests for request in own]))
+    return [_joined(list(islice(answers, len(own)))) for own in requests]
 
-    return search(reader, list(map(request, rows)))
+
+def _queries(given: Arguments) -> list[Query]:
+    """A blank among many terms, as from an empty cell, must not end the whole statement."""
+    if "example" in given:
+        return [Spoken.parse(given["example"])]
+    subject, is_typed = given.get("term", given.get("phones")), "term" in given
+    texts = [
+        str(own) for own in (subject if isinstance(subject, list) else [subject]) if own is not None
+    ]
+    kept = [text for text in texts if (split_words(text) if is_typed else text.strip())]
+    if len(kept) < len(texts):
+        log.warning("skipped the blank term %s", a_few(text for text in texts if text not in kept))
+    return [Typed(text) if is_typed else Phonetic(text) for text in kept]
+
+
+def _joined(answers: list[pa.Table | StddbError]) -> pa.Table | StddbError:
+    problem = next((answer for answer in answers if isinstance(answer, StddbError)), None)
+    return problem or pa.concat_tables(answers or [no_hits()])
+
+
+def _heard(reader: Reader, rows: list[Arguments]) -> list[Any]:
+    spans = answer_each(reader, _heard_place, rows)
+    texts = iter(span_texts(reader, Hits.joined(s for s in spans if isinstance(s, Hits))))
+    return [
+        (next(texts) if span.size else "") if isinstance(span, Hits) else span for span in spans
+    ]
+
+
+def _heard_place(corpus: Corpus, given: Arguments) -> Hits:
+    """In the channel with the most speech there; or none, if the recording has no speech."""
+    span = Span.parse(given["span"])
+    if span.recording_id in corpus.durations_s and span.recording_id not in corpus.tracks_of:
+        return Hits.joined([])
+    places = span_tracks(corpus, span)
+    speech = span_places(corpus, span) if places.size > 1 and corpus.shards[Layer.SOUND] else places
+    return places.take(places.tracks == speech.tracks[0] if speech.size else slice(1))
 
 
 def _svm_rerank(reader: Reader, rows: list[Arguments]) -> list[Any]:

@@ -19,10 +19,10 @@ from stddb.search.access.examples import span_places, take_frames
 from stddb.search.access.frames import Excerpts, frame_hits, front_end_of
 from stddb.search.batch import PLACE, place_columns
 from stddb.search.candidates.lsh import Probe
-from stddb.search.candidates.suffix_array import Term, search_layer
-from stddb.search.pipeline import phonetic_variant
+from stddb.search.candidates.suffix_array import search_layer
 from stddb.search.queries import Options, Span, Spoken, Take
 from stddb.search.rescoring.subsystems import SUBSYSTEMS, chosen_kinds
+from stddb.search.term import Term
 
 PRONUNCIATION_SCHEMA = pa.schema([("phones", pa.string()), ("weight", pa.float64())])
 MATCH_SCHEMA = pa.schema([*PLACE, ("cost", pa.float64()), ("layer", pa.string())])
@@ -40,12 +40,14 @@ class Stages:
     def pronounce(self, corpus: Corpus, given: Mapping[str, Any]) -> pa.Table:
         speller = corpus.settings.speller
         weights: dict[str, float] = {}
-        for phones, _, cost in speller.variants(given["term"]):
-            weights.setdefault(" ".join(speller.phones[phone] for phone in phones), np.exp(-cost))
+        variants = Term.typed(corpus, given["term"], _options(given).language).variants
+        for phones, _, cost, _ in variants:
+            written = " ".join(speller.phones[phone] for phone in phones)
+            weights.setdefault(written, np.exp(variants[0].cost - cost))
         return pa.table([list(weights), list(weights.values())], schema=PRONUNCIATION_SCHEMA)
 
     def suffix_search(self, whole: Corpus, given: Mapping[str, Any]) -> pa.Table:
-        term, options = Term([phonetic_variant(whole, given["phones"])]), _options(given)
+        term, options = Term.phonetic(whole, given["phones"]), _options(given)
         typed.require_phones(whole)
         corpus, tables = whole.among(options.among), []
         for layer in (Layer.PHONES, Layer.WORDS):
@@ -93,4 +95,6 @@ class Stages:
 
 
 def _options(given: Mapping[str, Any]) -> Options:
-    return Options.parse({k: v for k, v in given.items() if k not in ("phones", "example", "span")})
+    return Options.parse(
+        {k: v for k, v in given.items() if k not in ("term", "phones", "example", "span")}
+    )

@@ -19,6 +19,7 @@ from stddb.scoring.normalisation import logit, sigmoid
 from stddb.search.batch import HIT_SCHEMA
 from stddb.search.queries import EVEN_ODDS, Options, Span, checked_number
 from stddb.search.rescoring.feedback import Guide, Recipe, judged_places, rerank
+from stddb.search.term import Term
 
 Row = Mapping[str, Any]
 
@@ -34,7 +35,7 @@ def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
     rows = []
     for query, own in by_query.items():
         hits, term = _places(corpus, own), own[0].get("term")
-        guide = Guide(corpus.settings.speller.variants(str(term))[0].phones if term else None)
+        guide = Guide(Term.typed(corpus, str(term)).variants[0].phones if term else None)
         judged = judged_places(corpus, query)
         hits = rerank(corpus, hits, judged, guide, recipe).take(slice(len(own)))
         scores = sigmoid(hits.scores).tolist()

@@ -1,0 +1,102 @@
+"""Tables of start, end and text: Whisper's TSV, ELAN's tab-delimited export, and their like."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from stddb.errors import StddbError
+from stddb.formats.annotations import Cue, Tier, clock_seconds, grouped, span
+from stddb.formats.faults import readable
+from stddb.formats.tables.delimited import Row, Table, header_key, parse_table
+
+_TIME = re.compile(r"\d[\d:.,]*")
+_START = re.compile(r"(start|begin)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
+_END = re.compile(r"(end|stop)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
+_TEXT_HEADERS = ("text", "transcript", "transcription", "annotation", "word", "sentence", "content")
+_LONGEST_WORD_S = 30  # where most last longer, the times are milliseconds
+
+
+def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
+    """None if it is no such table."""
+    first = text.lstrip("\n").partition("\n")[0].split("\t")
+    if len(first) > 4 and not _TIME.fullmatch(first[0]) and all(map(_TIME.fullmatch, first[2:4])):
+        return _from_elan(path, text) if first[-1].strip() and not _is_ctm(first) else None
+    starts = {
+        own
+        for cell in re.split(r"[\t,;|\n]", text[:2000])
+        if _START.fullmatch(own := header_key(cell.strip('" ')))
+    }
+    table = parse_table(path, text, starts) if starts else None
+    return _from_headers(path, table) if table else None
+
+
+def _is_ctm(cells: list[str]) -> bool:
+    """Its fifth field is a word. ELAN's is a third time, unless the export left that out."""
+    has_duration = _TIME.fullmatch(cells[4]) and not _TIME.fullmatch(cells[-1])
+    is_channel = re.fullmatch(r"\d{1,2}|[A-Ha-h]", cells[1])
+    return bool(is_channel) and " " not in cells[4].strip() and not has_duration
+
+
+def _from_elan(path: Path, text: str) -> list[Tier]:
+    """Tier, participant, begin, end, perhaps duration, and text. Each time may be in many forms."""
+    rows = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip():
+            tier, speaker, *rest = [cell.strip(' "') for cell in (line + "\t").split("\t")]
+            count = next(n for n, cell in enumerate([*rest, ""]) if not _TIME.fullmatch(cell))
+            if count == len(rest) - 1 and line[-1] != "\t":  # the text is a number
+                count -= 1
+            forms = count // 3 if count % 3 == 0 else count // 2
+            cells = [*rest, "", ""]
+            rows.append((number, [cells[0], cells[forms], cells[count], speaker, tier]))
+    return _tiers(path, rows)
+
+
+def _from_headers(path: Path, table: Table) -> list[Tier] | None:
+    keys = list(map(header_key, table.header))
+    start, end = (
+        next((n for n, k in enumerate(keys) if p.fullmatch(k)), None) for p in (_START, _END)
+    )
+    if start is None or end is None:
+        return None
+    speaker, tier = table.column("speaker", "participant"), table.column("tier")
+    # ELAN may give each tier a column of its own, after the times.
+    others = [n for n, key in enumerate(keys) if n > end and not re.match("end|duration|file", key)]
+    texts = others if (said := table.column(*_TEXT_HEADERS)) is None else [said]
+    if said is None and not keys[start].startswith("begin_time"):
+        raise StddbError(f"{path}: no column is headed 'text'; found {', '.join(table.header)}")
+    rows = [
+        (
+            line,
+            [
+                cells[start],
+                cells[end],
+                cells[n],
+                "" if speaker is None else cells[speaker],
+                table.header[n] if tier is None else cells[tier],
+            ],
+        )
+        for n in texts
+        for line, cells in table.rows
+        if cells[n]
+    ]
+    return _tiers(path, rows)
+
+
+def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
+    """From rows of start, end, text, speaker and tier."""
+    whole = [
+        cells for _, cells in rows if all(re.fullmatch(r"[0-9]{1,10}", own) for own in cells[:2])
+    ]
+    lengths = [
+        (int(end) - int(start)) / max(1, len(said.split())) for start, end, said, *_ in whole
+    ]
+    unit_s = 0.001 if 2 * len(whole) > len(rows) and np.median(lengths) > _LONGEST_WORD_S else 1.0
+
+    def read(row: Row) -> tuple[str, Cue]:
+        place, (start, end, said, speaker, tier) = f"{path}, line {row[0]}", row[1]
+        times = span(clock_seconds(start, place, unit_s), clock_seconds(end, place, unit_s), place)
+        return tier, Cue(*times, said, speaker or None)
+
+    return [Tier(name, cues) for name, cues in grouped(readable(read, rows)).items()]

@@ -1,0 +1,82 @@
+"""Timed Text (TTML, DFXP), and the two XML forms of YouTube's captions."""
+
+import html
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from stddb.formats.annotations import Cue, clock_seconds, seconds, span
+from stddb.formats.faults import readable
+from stddb.formats.xml import local_attributes, local_name
+
+_OFFSET = re.compile(r"([\d.]+)(h|ms|m|s|f|t)")
+
+
+def parse_ttml(path: Path, root: Element) -> list[Cue]:
+    rates = local_attributes(root)
+    frame_s = 1 / (seconds(rates.get("frameRate", 30), f"{path}, frameRate") or 30)
+    if ratio := re.fullmatch(
+        r"([1-9]\d{0,5}) ([1-9]\d{0,5})", rates.get("frameRateMultiplier", "")
+    ):
+        frame_s *= int(ratio[2]) / int(ratio[1])
+    ticks = rates.get("tickRate", "")
+    tick_s = 1 / int(ticks) if re.fullmatch(r"[1-9]\d{0,11}", ticks) else 1.0
+    units = {"h": 3600, "m": 60, "s": 1, "ms": 0.001, "f": frame_s, "t": tick_s}
+    agents = {
+        local_attributes(agent).get("id"): "".join(agent.itertext()).strip()
+        for agent in root.iterfind(".//{*}agent")
+    }
+
+    def time(written: str, place: str) -> float:
+        if (offset := _OFFSET.fullmatch(written.strip())) and offset[1].count(".") < 2:
+            return seconds(float("0" + offset[1]) * units[offset[2]], place)
+        clock, frames = written.rsplit(":", 1) if written.count(":") == 3 else (written, "0")
+        return clock_seconds(clock, place) + seconds(frames, place) * frame_s
+
+    def read(numbered: tuple[int, list[Element]]) -> Cue:
+        """Each element's times count from the beginning of its parent."""
+        start_s, end_s, place, agent = 0.0, math.inf, f"{path}, caption {numbered[0]}", None
+        for given in map(local_attributes, numbered[1]):
+            if "end" in given:
+                end_s = start_s + time(given["end"], place)
+            start_s += time(given.get("begin", "0"), place)
+            if "dur" in given:
+                end_s = start_s + time(given["dur"], place)
+            agent = given.get("agent", agent)
+        times = (
+            (seconds(start_s, place), end_s) if math.isinf(end_s) else span(start_s, end_s, place)
+        )
+        return Cue(*times, _text(numbered[1][-1]), agents.get(agent) or agent)
+
+    return readable(read, enumerate(_captions([root]), 1))
+
+
+def parse_youtube_xml(path: Path, root: Element) -> list[Cue]:
+    def read(node: Element) -> Cue:
+        names, unit_s = (("t", "d"), 0.001) if node.tag == "p" else (("start", "dur"), 1)
+        start_s, length_s = (
+            clock_seconds(node.get(name, "0"), str(path), unit_s) for name in names
+        )
+        return Cue(*span(start_s, start_s + length_s, str(path)), html.unescape(_text(node)))
+
+    return readable(read, (*root.iter("p"), *root.iter("text")))
+
+
+def _captions(lineage: list[Element]) -> Iterator[list[Element]]:
+    """Each caption after its ancestors: a paragraph, or the timed spans of an untimed one."""
+    element = lineage[-1]
+    is_timed = not {"begin", "end", "dur"}.isdisjoint(element.attrib)
+    has_spans = any("begin" in child.attrib for child in element)
+    if local_name(element) in ("p", "span") and (is_timed or not has_spans):
+        yield lineage
+    elif local_name(element) != "head":
+        for child in element:
+            yield from _captions([*lineage, child])
+
+
+def _text(element: Element) -> str:
+    if local_name(element) in ("br", "metadata"):
+        return " "
+    return (element.text or "") + "".join(_text(child) + (child.tail or "") for child in element)

@@ -1,0 +1,230 @@
+"""Time a transcript that has no times: anchor on long sure matches, then align between them."""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Bools, Floats, Ints
+from stddb.audio.clock import clock
+from stddb.errors import StddbError
+from stddb.formats.annotations import LATEST_S, Cue
+from stddb.ingest.word_alignment import tokens_of
+from stddb.layers.corpus import Corpus
+from stddb.layers.front_end import PHONE_POSTERIORS
+from stddb.layers.phone_text import STARTS, TEXT
+from stddb.layers.shard_rows import Layer
+from stddb.parallel import core_count, even_slices, parallel_map
+from stddb.phonetics.languages import ENGLISH, seem_english
+from stddb.phonetics.normalisation import token_readings
+from stddb.progress import a_few, log
+from stddb.recognizers import anchors
+from stddb.recognizers.loose_alignment import Penalties, Placed, place_words
+from stddb.recognizers.words import Hypothesis, Word
+from stddb.scoring.normalisation import sigmoid
+from stddb.search.access.examples import speech_within
+from stddb.search.access.frames import Excerpts, front_end_of
+
+_MOST_CELLS = 40_000_000  # frames times phones of one block, at a byte each
+_ANCHOR_SPACING = 40  # phones; between nearer anchors, the aligner is better left free
+_NEIGHBOURS = 9  # words, over which the fit is judged: one alone may fit by chance
+_MOST_COST = 2.2  # nats a frame, at which a word and its neighbours are as likely wrong as right
+_LEAST_PLACED = 0.55  # of those neighbours
+_LEAST_SHARE = 0.25  # of the phones of the text, or of the speech if it has fewer
+_LEAST_PHONES = 10
+_GAP_WORDS, _GAP_S = 15, 20.0  # that are worth telling of
+
+
+class _Text(NamedTuple):
+    """Of the words that can be pronounced."""
+
+    words: list[tuple[str, str | None]]  # each with its speaker
+    phones: Ints
+    word_starts: Ints
+
+
+class _Timing(NamedTuple):
+    """Of each word of the text in one track. One that is not there has no confidence."""
+
+    starts_ms: Ints
+    ends_ms: Ints
+    confidences: Floats
+
+
+def time_untimed(
+    corpus: Corpus,
+    path: Path,
+    cues: Sequence[Cue],
+    recording_ids: Sequence[str],
+    *,
+    are_required: bool,
+) -> list[tuple[str, Hypothesis]]:
+    """The words that were found in those recordings. Unless all are required, one will do."""
+    if not corpus.shards[Layer.PHONES]:
+        raise StddbError(
+            f"{path}: it has no times, so 'stddb add' its recording first, with a model"
+        )
+    text = _spelt(corpus, cues, recording_ids)
+    index, count = anchors.TextIndex(text.phones), len(text.words)
+    best, owners = (
+        _Timing(np.zeros(count, int), np.zeros(count, int), np.zeros(count)),
+        np.full(count, -1),
+    )
+    for name in recording_ids:
+        if timings := _recording_timings(
+            corpus, name, text, index, len(recording_ids) == 1 or are_required
+        ):
+            for track, timing in timings.items():
+                is_better = timing.confidences > best.confidences
+                owners[is_better] = track
+                for kept, new in zip(best, timing, strict=True):
+                    kept[is_better] = new[is_better]
+        elif are_required or len(recording_ids) == 1:
+            raise StddbError(f"{path}: this is not what is said in {name!r}; nothing was stored")
+    if not (owners >= 0).any():
+        raise StddbError(
+            f"{path}: this is not what is said in {a_few(recording_ids)}; nothing was stored"
+        )
+    found = []
+    for track in np.unique(owners[owners >= 0]).tolist():
+        name, channel = corpus.tracks[track]
+        own = np.flatnonzero(owners == track)
+        columns = (
+            best.starts_ms[own] / 1000,
+            best.ends_ms[own] / 1000,
+            best.confidences[own].round(3),
+        )
+        words = [
+            Word(channel, start_s, end_s, text.words[n][0], confidence, text.words[n][1])
+            for n, start_s, end_s, confidence in zip(
+                own, *(c.tolist() for c in columns), strict=True
+            )
+        ]
+        found.append((name, Hypothesis(channel, words)))
+    _tell(corpus, path, text, owners >= 0, found)
+    return found
+
+
+def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) -> _Text:
+    words = [(token, cue.speaker) for cue in cues for token in tokens_of(cue.text)]
+    said = [own[0] for own in token_readings([token for token, _ in words])]
+    speller, hints = (
+        corpus.settings.speller,
+        set(map(corpus.language_of, recording_ids)) - {ENGLISH},
+    )
+    other = hints.pop() if len(hints) == 1 else None
+
+    @cache
+    def phones_of(reading: tuple[str, ...], is_english: bool) -> list[int]:
+        usual = speller.usual_words(" ".join(reading), ENGLISH if is_english else other)
+        return [phone for _, own in usual for phone in own.tolist()]
+
+    spelt = list(
+        map(phones_of, said, seem_english([own[0] if own else "" for own in said]).tolist())
+    )
+    return _Text(
+        [word for word, own in zip(words, spelt, strict=True) if own],
+        np.array([phone for own in spelt for phone in own], np.int64),
+        np.cumsum([0, *(len(own) for own in spelt if own)]),
+    )
+
+
+def _recording_timings(
+    corpus: Corpus, name: str, text: _Text, index: anchors.TextIndex, is_named: bool
+) -> dict[int, _Timing]:
+    """By track; nothing, if too little of it fits. Each side of a call holds part of the text."""
+    timings, decoded_count = {}, 0
+    for track in corpus.tracks_of.get(name, {}).values():
+        decoded, starts_ms = _decoded(corpus, track)
+        decoded_count += len(decoded)
+        if len(chain := index.anchors(decoded)) or (is_named and len(decoded) and len(text.words)):
+            timings[track] = _timing(corpus, track, text, chain, starts_ms)
+    is_found = np.any([own.confidences > 0 for own in timings.values()], axis=0)
+    found = np.diff(text.word_starts) @ is_found if timings else 0
+    least = max(_LEAST_PHONES, _LEAST_SHARE * min(len(text.phones), decoded_count))
+    return timings if found >= least else {}
+
+
+def _decoded(corpus: Corpus, track: int) -> tuple[Ints, Ints]:
+    for shard in corpus.shards[Layer.PHONES]:
+        for low, high in shard.spans.of_tracks(np.array([track]))[1]:
+            phones = shard.array(TEXT)[low:high]
+            return phones[phones > 0], shard.array(STARTS)[low:high][phones > 0]
+    return np.zeros(0, np.uint8), np.zeros(0, int)
+
+
+def _timing(corpus: Corpus, track: int, text: _Text, chain: Ints, starts_ms: Ints) -> _Timing:
+    excerpts = Excerpts(corpus, speech_within(corpus, track, 0, 1000 * LATEST_S), 0)
+    times_ms, posteriorgram = excerpts.row_times_ms(), excerpts.frames(PHONE_POSTERIORS)
+    # An anchor cuts at the first word that begins well within it.
+    words = np.searchsorted(text.word_starts, chain[:, 0] + 2)
+    offsets = text.word_starts[words] - chain[:, 0]
+    words, decoded = (own[offsets < anchors.LENGTH - 1] for own in (words, chain[:, 1] + offsets))
+    cuts = np.stack([words, np.searchsorted(times_ms, starts_ms[decoded])], axis=1)
+    blocks = np.array(list(_blocks(text.word_starts, cuts, len(times_ms))), np.int64).reshape(-1, 4)
+    parts = parallel_map(
+        lambda share: place_words(
+            posteriorgram, text.phones, text.word_starts, blocks[share], Penalties()
+        ),
+        even_slices(len(blocks), core_count()) or [slice(0)],
+    )
+    placed = Placed._make(np.max(columns, axis=0) for columns in zip(*parts, strict=True))
+    ends_ms = times_ms[placed.lasts] + front_end_of(corpus).frame_ms
+    return _Timing(times_ms[placed.firsts], ends_ms, _confidences(placed))
+
+
+def _blocks(word_starts: Ints, cuts: Ints, frames: int) -> Iterator[tuple[int, int, int, int]]:
+    """Ranges of words and of frames. Of more words than could fit, those by an anchor are tried."""
+    cuts = cuts[(np.diff(cuts, axis=0, prepend=-1) > 0).all(axis=1)]
+    stretches = word_starts[cuts[:, 0]] // _ANCHOR_SPACING
+    is_edge = (np.diff(stretches, prepend=-1) > 0) | (np.diff(stretches, append=1 << 60) > 1)
+    points = [(0, 0), *cuts[is_edge].tolist(), (len(word_starts) - 1, frames)]
+    for n in range(len(points) - 1):
+        (first, low), (end, high) = points[n : n + 2]
+        fitting = max(1, high - low)
+        if n == 0 < len(cuts):
+            first = max(first, int(np.searchsorted(word_starts, word_starts[end] - fitting)))
+        elif n == len(points) - 2 and len(cuts):
+            end = min(end, int(np.searchsorted(word_starts, word_starts[first] + fitting)))
+        if (
+            first < end
+            and 0 < (high - low) * (word_starts[end] - word_starts[first]) <= _MOST_CELLS
+        ):
+            yield first, end, low, high
+
+
+def _confidences(placed: Placed) -> Floats:
+    """By the better of the two runs of words that end and begin with each, so that edges stay."""
+    is_placed = placed.firsts >= 0
+    frames = (placed.lasts - placed.firsts + 1.0) * is_placed
+
+    def runs(values: Floats | Bools) -> Floats:
+        sums = np.convolve(values, np.ones(_NEIGHBOURS))
+        return np.stack([sums[: len(values)], sums[_NEIGHBOURS - 1 :]])
+
+    costs = runs(placed.costs * frames) / runs(frames).clip(1)
+    shares = runs(is_placed) / min(_NEIGHBOURS, len(frames))
+    costs = np.where(shares >= _LEAST_PLACED, costs, np.inf).min(axis=0)
+    confidences = sigmoid(3 * (_MOST_COST - 0.75 * costs - 0.25 * placed.costs))
+    return np.where(is_placed & (confidences > 0.5), confidences, 0.0)
+
+
+def _tell(
+    corpus: Corpus, path: Path, text: _Text, is_found: Bools, found: list[tuple[str, Hypothesis]]
+) -> None:
+    names = dict.fromkeys(name for name, _ in found)
+    log.info(
+        "%s: timed %s of its %s words (%.0f%%), in %s",
+        path, f"{is_found.sum():,}", f"{len(is_found):,}", 100 * is_found.mean(), a_few(names),
+    )  # fmt: skip
+    edges = np.flatnonzero(np.diff(np.r_[True, is_found, True])).reshape(-1, 2)
+    for first, end in edges[edges[:, 1] - edges[:, 0] >= _GAP_WORDS].tolist():
+        opening = " ".join(word for word, _ in text.words[first : first + 6])
+        log.info("%s: not found in the sound: %d words from %r", path, end - first, opening)
+    for name in names:
+        spans = sorted(word[1:3] for own, part in found if own == name for word in part.words)
+        times = np.array([0, *np.ravel(spans), corpus.durations_s[name]]).reshape(-1, 2)
+        for start_s, end_s in times[times[:, 1] - times[:, 0] >= _GAP_S].tolist():
+            log.info("%s: no text for %r from %s to %s", path, name, clock(start_s), clock(end_s))

@@ -1,0 +1,43 @@
+"""From what a user writes for a model to the model itself."""
+
+from pathlib import Path
+
+from stddb.layers.model import Model
+from stddb.pretrained import catalogue
+from stddb.pretrained.encoders import UnavailableError
+from stddb.progress import log
+from stddb.recognizers import model_files
+
+NO_MODEL = "none"
+
+
+def load_model(choice: str | Path | None) -> Model | None:
+    """A folder, a name, or ``none``. Only a plain string can be a name.
+
+    With no choice it is the default; or, if that cannot be had now, the bundled one.
+    """
+    if choice == NO_MODEL:
+        return None
+    if choice is None:
+        try:
+            return named_model(catalogue.DEFAULT)
+        except UnavailableError as error:
+            log.warning(
+                "%s, so the bundled model %r is used, which is weaker and knows only English; "
+                "later, 'stddb reindex DB --model %s' upgrades a database",
+                error,
+                catalogue.BUNDLED,
+                catalogue.DEFAULT,
+            )
+            return named_model(catalogue.BUNDLED)
+    is_name = isinstance(choice, str) and choice in catalogue.MODELS
+    if is_name and not Path(choice, model_files.DESCRIPTION).exists():
+        return named_model(str(choice))
+    return Model.from_folder(Path(choice))
+
+
+def named_model(name: str) -> Model:
+    try:
+        return Model(catalogue.FOLDER / name, catalogue.files(name).get)
+    except UnavailableError as error:
+        raise UnavailableError(f"the model {name!r} is not ready: {error}") from error

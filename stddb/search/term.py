@@ -1,0 +1,117 @@
+"""A typed or phonetic query, as the stages of a search need it."""
+
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Floats
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus
+from stddb.layers.phone_text import spelling_code
+from stddb.phonetics import cmudict
+from stddb.phonetics.languages import ENGLISH, script_warning
+from stddb.phonetics.normalisation import readings
+from stddb.phonetics.speller import CLOSES, Speller, Variant
+from stddb.phonetics.words import split_words
+from stddb.progress import log
+from stddb.search.access.language import english_share
+
+# The chance that a word is said in the manner of the other kind of speech.
+_ENGLISH_ELSEWHERE = 0.03
+_LISTED_AS_SPELT, _UNLISTED_AS_SPELT = 0.002, 0.3
+_MOST_COST = 4.0  # nats; a pronunciation less likely than this is not worth a search
+_MOST_HINTS = 3
+_MOST_READINGS = 3
+
+
+class Term(NamedTuple):
+    """Any of these pronunciations; best, if it was typed, as the very words."""
+
+    variants: list[Variant]  # the likeliest first, in a corpus such as this
+    spellings: Collection[int] = ()
+    readings: Sequence[list[str]] = ()
+    is_listed: bool = False  # in the dictionary
+    english_share: float = 1.0  # of the corpus, which the variants' costs allow for
+    as_spelt: float = 1.0  # the chance that English speech has it as it is spelt
+
+    @classmethod
+    def phonetic(cls, corpus: Corpus, phones: str) -> "Term":
+        speller = corpus.settings.speller
+        return cls([Variant(speller.numbers(speller.parse(phones)), np.zeros(0, np.uint8))])
+
+    @classmethod
+    def typed(
+        cls, whole: Corpus, text: str, language: str | None = None, corpus: Corpus | None = None
+    ) -> "Term":
+        """Without a ``language``, the metadata of ``corpus`` (the searched part) gives hints."""
+        speller = whole.settings.speller
+        hints = [language] if language else (corpus or whole).languages[:_MOST_HINTS]
+        variants, words, phrases = speller.variants(text, hints), split_words(text), readings(text)
+        if speller.reads_english and not set(words) & speller.lexicon.keys():
+            variants = _with_readings(
+                speller, variants, [own for own in phrases if own != words], hints
+            )
+        written = [*words, " ".join(words), *(word for phrase in phrases for word in phrase)]
+        spellings = list(map(spelling_code, written))
+        is_listed = not speller.reads_english or all(map(cmudict.look_up, phrases[0]))
+        term = cls(variants, spellings, phrases, is_listed)
+        if (
+            speller.reads_english
+            and variants[0].reading != "any"
+            and (cause := script_warning(text, hints))
+        ):
+            log.warning("%r: %s; also try a Latin spelling, or a spoken example", text, cause)
+        if speller.spelling != "universal":
+            return term
+        as_spelt = _LISTED_AS_SPELT if is_listed else _UNLISTED_AS_SPELT
+        term = term._replace(
+            english_share=english_share(whole),
+            as_spelt=1.0 if language not in (None, ENGLISH) else as_spelt,
+        )
+        costs = term.reading_costs(np.array([term.english_share]))[:, 0]
+        weighed = [v._replace(cost=v.cost + cost) for v, cost in zip(variants, costs, strict=True)]
+        weighed.sort(key=lambda variant: variant.cost)
+        return term._replace(variants=[v for v in weighed if v.cost < weighed[0].cost + _MOST_COST])
+
+    def variant_costs(self, english: Floats) -> Floats:
+        """Shape (variants, places), for places that are English with those probabilities."""
+        own = np.array([[variant.cost] for variant in self.variants])
+        return (
+            own - self.reading_costs(np.array([self.english_share])) + self.reading_costs(english)
+        )
+
+    def reading_costs(self, english: Floats) -> Floats:
+        chances = {
+            "english": english + _ENGLISH_ELSEWHERE * (1 - english),
+            "spelt": 1 - english + self.as_spelt * english,
+            "any": np.ones(len(english)),
+        }
+        return -np.log([chances[variant.reading] for variant in self.variants])
+
+    def as_beginning(self) -> "Term":
+        """The same sounds, with more of their word to follow."""
+        variants = [
+            v._replace(edges=np.append(v.edges[:-1], v.edges[-1] & ~np.uint8(CLOSES)))
+            for v in self.variants
+        ]
+        return self._replace(variants=variants, spellings=(), readings=(), is_listed=False)
+
+    @property
+    def is_whole_words(self) -> bool:
+        return bool(self.readings)
+
+
+def _with_readings(
+    speller: Speller, variants: list[Variant], phrases: list[list[str]], hints: list[str]
+) -> list[Variant]:
+    """With the likeliest pronunciation of each other way to read it, as "saint" is of "St."."""
+    known = {variant.phones.tobytes() for variant in variants}
+    for phrase in phrases[:_MOST_READINGS]:
+        with suppress(StddbError):  # it may be too long
+            if (
+                other := speller.variants(" ".join(phrase), hints)[0]
+            ).phones.tobytes() not in known:
+                variants = [*variants, other]
+    return variants

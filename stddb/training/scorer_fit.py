@@ -1,0 +1,51 @@
+"""Fit a ``Scorer`` to hits that are known to be right or wrong."""
+
+import numpy as np
+import torch
+from torch.nn import functional
+
+from stddb.arrays import Bools, Floats
+from stddb.scoring.calibration import Features
+from stddb.scoring.scorer import Scorer
+
+UNITS = 12
+DECAY = 4.0  # nats for each squared weight; chosen by cross-validation on the held-out speech
+_LINEAR_DECAY = 0.5
+_STEPS = 200
+
+
+def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
+    """``offsets`` are added to the logits, and are not learnt."""
+    rows = np.column_stack(list(features.values()))
+    mean, spread = rows.mean(axis=0), rows.std(axis=0).clip(1e-3)
+    inputs, targets, shifts = (
+        torch.tensor(array, dtype=torch.float32)
+        for array in ((rows - mean) / spread, right, offsets)
+    )
+    torch.manual_seed(0)
+    hidden, output = torch.nn.Linear(len(mean), UNITS), torch.nn.Linear(len(mean) + UNITS, 1)
+    optimiser = torch.optim.LBFGS(
+        [*hidden.parameters(), *output.parameters()], max_iter=_STEPS, line_search_fn="strong_wolfe"
+    )
+
+    def loss() -> torch.Tensor:
+        optimiser.zero_grad()
+        logits = output(torch.hstack([inputs, hidden(inputs).tanh()]))[:, 0] + shifts
+        total = functional.binary_cross_entropy_with_logits(logits, targets, reduction="sum")
+        direct, through_units = output.weight[0].square().split([len(mean), UNITS])
+        total += DECAY * (hidden.weight.square().sum() + through_units.sum() / 10)
+        (total := total + _LINEAR_DECAY * direct.sum()).backward()
+        return total
+
+    optimiser.step(loss)
+    weights, biases, last, constant = (
+        own.detach().double().numpy() for own in (*hidden.parameters(), *output.parameters())
+    )
+    # The standardising is folded into the weights.
+    weights, direct = weights / spread, last[0, : len(mean)] / spread
+    return Scorer(
+        np.array(list(features)),
+        *np.percentile(rows, [0.05, 99.95], axis=0),
+        np.vstack([weights.T, biases - weights @ mean]),
+        np.concatenate([direct, last[0, len(mean) :], constant - direct @ mean]),
+    )

@@ -1,0 +1,160 @@
+"""The encoder against Hugging Face's own code; and fetching, building and choosing models."""
+
+import csv
+import io
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from conftest import CORPUS, column, saying, sentences, speech
+
+import stddb
+from stddb import user_cache
+from stddb.features.whisper_mel import LEVEL, whisper_mel
+from stddb.layers.model_choice import named_model
+from stddb.pretrained import catalogue, encoders, heads, whisper_encoder
+from stddb.recognizers.network import HEADS, open_session
+from stddb.training.head_network import HeadNetwork
+
+BASE = encoders.ENCODERS["whisper-base"]
+
+
+@pytest.fixture(scope="module")
+def samples():
+    joined = np.concatenate([speech(name) for name in sentences()])[: 30 * 16_000]
+    return (joined - joined.mean()) * LEVEL / joined.std()
+
+
+def encoded(spectra):
+    graph, features = whisper_encoder.encoder_graph(BASE.weights(), BASE.layers)
+    return open_session(graph.serialised({"x": features})).run(
+        None, {"whisper_mel": spectra[None]}
+    )[0]
+
+
+def test_the_spectra_and_the_encoder_agree_with_the_reference_implementation(samples):
+    from transformers import WhisperFeatureExtractor, WhisperModel
+
+    spectra = WhisperFeatureExtractor()(samples, sampling_rate=16_000).input_features[0]
+    assert whisper_mel(samples) == pytest.approx(spectra.T, abs=1e-3)
+    encoder, layers = (
+        WhisperModel.from_pretrained(BASE.repository, revision=BASE.revision).encoder,
+        [],
+    )
+    for n in BASE.layers:
+        encoder.layers[n - 1].register_forward_hook(lambda _, __, output: layers.append(output))
+    with torch.no_grad():
+        encoder(torch.from_numpy(spectra)[None])
+    rows = torch.cat(
+        [torch.layer_norm(own[0].reshape(-1, 512), (512,)) for own in layers], 1
+    ).numpy()
+    expected = np.empty((1000, rows.shape[1]))
+    expected[::2] = (2 * rows[::3] + rows[1::3]) / 3
+    expected[1::2] = (rows[1::3] + 2 * rows[2::3]) / 3
+    errors = (encoded(spectra.T)[0] - expected.clip(-7.94, 7.94)) / expected.std(axis=0)
+    assert np.sqrt(np.mean(errors**2)) < 0.12  # int8 leaves about half of this
+
+
+def test_the_built_heads_agree_with_those_that_were_trained(samples):
+    encoder, weights = heads.load(catalogue.FOLDER / "base" / "heads.npz")
+    network, own = HeadNetwork(encoder, 40), samples[:96_000]
+    network.load_state_dict(
+        {name: torch.from_numpy(weights[name]) for name in network.state_dict()}
+    )
+    features = (torch.from_numpy(encoded(whisper_mel(own))) - network.mean) / network.spread
+    built = named_model("base").network.run(own)
+    for name, logits in zip(HEADS, network(features, torch.ones(200, 1)), strict=True):
+        gaps = torch.from_numpy(built[name]).softmax(1) - logits.softmax(1)
+        assert gaps.abs().sum(1).mean() < 0.05
+
+
+@pytest.fixture
+def offline(tmp_path):
+    """Runs a command on a computer with empty caches, whose hub refuses or never answers."""
+    with socket.create_server(("127.0.0.1", 0)) as hub:
+
+        def run(*arguments, hangs=False):
+            environment = os.environ | {
+                "HF_HOME": str(tmp_path / "hf"),
+                "HF_ENDPOINT": f"http://127.0.0.1:{hub.getsockname()[1]}",
+                "XDG_CACHE_HOME": str(tmp_path / "cache"),
+                "NO_PROXY": "127.0.0.1",
+                "HF_HUB_OFFLINE": "0" if hangs else "1",
+            }
+            command = [sys.executable, "-m", "stddb", *map(str, arguments)]
+            return subprocess.run(
+                command, env=environment, capture_output=True, text=True, timeout=200
+            )
+
+        yield run
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it moves the cache by XDG_CACHE_HOME")
+def test_with_no_network_the_default_falls_back_and_a_named_model_fails(
+    offline, tmp_path, base_file
+):
+    sound, path = CORPUS / "example.flac", tmp_path / "a.stddb"
+    failed = offline("add", path, sound, "--model", "base")
+    assert (failed.returncode, len(failed.stderr.splitlines()), path.exists()) == (1, 1, False)
+    added = offline("add", path, sound, hangs=True)
+    assert added.returncode == 0
+    assert "--model base' upgrades" in added.stderr
+    with stddb.connect(path) as db:
+        assert db.info()["model"] == "english"
+    listed = csv.DictReader(io.StringIO(offline("models", "--format", "csv").stdout))
+    ready = {row["name"]: row["ready"].lower() for row in listed}
+    assert (ready["base"], ready["english"]) == ("false", "true")
+    grown = offline("add", copy := shutil.copy(base_file, tmp_path / "b.stddb"), sound)
+    assert (grown.returncode, "fetch" in grown.stderr) == (0, False)
+    with stddb.connect(copy) as db:
+        assert db.info()["model"] == "base"
+
+
+def test_a_damaged_download_is_never_used(monkeypatch, tmp_path):
+    (damaged := tmp_path / "model.safetensors").write_bytes(b"cut short")
+    asked = []
+    monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *a, **k: str(damaged))
+    monkeypatch.setattr(
+        encoders.Encoder, "_download", lambda self, again: asked.append(again) or damaged
+    )
+    with pytest.raises(stddb.StddbError, match="damaged"):
+        replace(BASE).weights()
+    assert asked == [True]
+
+
+def test_a_damaged_or_unfinished_build_is_made_again(monkeypatch, tmp_path):
+    monkeypatch.setattr(user_cache, "cache_folder", lambda: tmp_path)
+    assert user_cache.cached_or_made("net", lambda: b"first") == b"first"
+    assert user_cache.cached_or_made("net", lambda: b"second") == b"first"
+    (path,) = tmp_path.iterdir()
+    path.write_bytes(b"firs")
+    assert user_cache.cached("net") is None
+    assert user_cache.cached_or_made("net", lambda: b"third") == b"third"
+
+
+def test_a_model_is_carried_as_a_folder_and_a_folder_wins_over_a_name(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run("models", "--fetch", "base", "--to", "english")[0] == 0
+    assert "already holds" in run("models", "--fetch", "base", "--to", "english")[2]
+    assert "takes one of base" in run("models", "--fetch", "huge")[2]
+    assert run("add", "a.stddb", CORPUS / "example.flac", "--model", "english")[0] == 0
+    assert json.loads(run("info", "a.stddb", "--format", "json")[1])["model"] == "base"
+
+
+def test_a_new_database_gets_base_and_an_old_one_keeps_its_model(db, demo_copy, real_default):
+    db.add(CORPUS / "example.flac")
+    assert db.info()["model"] == "base"
+    with stddb.connect(demo_copy) as old:
+        old.add(CORPUS / "example.flac")
+        assert old.info()["model"] == "english"
+        old.remove("example")
+        old.reindex(model="base")
+        assert (old.info()["model"], old.check()) == ("base", [])
+        assert set(column(old.search("harvest", top_k=len(saying("harvest"))))) == saying("harvest")
