@@ -32,6 +32,11 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def inner_kernel(function: Function) -> Function:
+    """For one that kernels call very often. It may make no array, and so counts no references."""
+    return cast(Function, numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def _key_by_sources(cache: Any, source: Path) -> None:
     """numba notices a change only in a kernel's own file, but compiles other files' code into it.
 

@@ -56,6 +56,11 @@ class Database:
     def __init__(self, path: PathLike, *, read_only: bool = False) -> None:
         self._handle = OpenDatabase(Path(path), read_only=read_only)
 
+    @classmethod
+    def _of(cls, handle: OpenDatabase) -> Self:
+        (database := cls.__new__(cls))._handle = handle
+        return database
+
     def __enter__(self) -> Self:
         return self
 

@@ -34,3 +34,17 @@ def first_line(error: BaseException) -> str:
     """The gist of another library's exception, fit to quote in a one-line message."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     return text.splitlines()[0]
+
+
+def explain(error: BaseException) -> str | None:
+    """One line for a fault in the input or the surroundings; None for a bug of ours."""
+    import duckdb
+
+    if isinstance(error, StddbError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {first_line(error)}" if error.filename else first_line(error)
+    if isinstance(error, duckdb.Error):
+        gist = str(error).split("\n\nLINE ")[0].removeprefix("Invalid Input Error: ")
+        return " ".join(gist.split())
+    return "out of memory" if isinstance(error, MemoryError) else None

@@ -10,6 +10,7 @@ import duckdb
 
 from stddb.errors import StddbError, first_line, is_interruption
 from stddb.search.udfs import register
+from stddb.search.udfs.register import Confinement
 from stddb.store.connection import Connection
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.reader import Reader
@@ -18,9 +19,11 @@ _FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionEx
 
 
 class OpenDatabase:
-    def __init__(self, path: Path, *, read_only: bool) -> None:
+    def __init__(self, path: Path, *, read_only: bool, reader: Reader | None = None) -> None:
+        """``reader`` is one that an earlier handle on the file kept, with what it had read."""
         self.file = DatabaseFile(path, read_only=read_only)
-        self.reader = Reader(self.file)
+        self.reader = reader.attached(self.file) if reader else Reader(self.file)
+        self.confinement = Confinement()
         self._cursors: weakref.WeakSet[Connection] = weakref.WeakSet()
         self._own, self._functions = threading.local(), dict[str, str]()
         self._making, self.writers_lock = threading.Lock(), threading.RLock()
@@ -41,7 +44,9 @@ class OpenDatabase:
         if not hasattr(self._own, "has_macros"):
             with self._making:
                 if not self._functions:
-                    self._functions = register.register(self.file.connection, self.reader)
+                    self._functions = register.register(
+                        self.file.connection, self.reader, self.confinement
+                    )
             register.define_macros(connection, self._functions)
             self._own.has_macros = True
         return connection
@@ -54,7 +59,8 @@ class OpenDatabase:
         with self.writers_lock:
             try:
                 yield self.connection
-                self.file.shrink_on_closing(most_free)
+                if self.confinement.allows_files:  # shrinking writes a copy
+                    self.file.shrink_on_closing(most_free)
             except Exception as error:
                 if is_interruption(error):
                     raise KeyboardInterrupt from None
@@ -65,11 +71,21 @@ class OpenDatabase:
                 with suppress(duckdb.Error):  # after a failed write, DuckDB may refuse everything
                     self.reader.tidy_cache()
 
-    def close(self) -> None:
+    def confine(self) -> None:
+        """From now on SQL reaches no other file, in any connection of this process to this one."""
+        self.confinement.allows_files = False
+        for setting in (
+            "autoinstall_known_extensions",
+            "autoload_known_extensions",
+            "enable_external_access",
+        ):
+            self.file.connection.execute(f"SET {setting} = false")
+
+    def close(self, *, keeps_reader: bool = False) -> None:
         with self.writers_lock:
             for cursor in list(self._cursors):
                 cursor.close()
-            self.reader.close()
+            self.reader.close(keeps_arrays=keeps_reader)
             while self._functions:
                 with suppress(duckdb.Error):
                     self.file.connection.remove_function(self._functions.popitem()[1])

@@ -4,13 +4,29 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from datetime import timedelta
 from itertools import islice
 from typing import Self
 
 log = logging.getLogger("stddb")
 _SECONDS_BETWEEN_LINES = 30.0
+
+
+Observer = Callable[[str, float], None]  # is told each title, and the share that is done
+_observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
+
+
+@contextmanager
+def observing(observer: Observer) -> Iterator[None]:
+    """Progress that this thread begins goes to the observer, and not to the terminal."""
+    token = _observer.set(observer)
+    try:
+        yield
+    finally:
+        _observer.reset(token)
 
 
 class Progress:
@@ -21,6 +37,8 @@ class Progress:
         from rich.console import Console
 
         self._title, self._total, self._done = title, max(total, 1e-9), 0.0
+        self._observer = _observer.get() if shown else None
+        shown = shown and not self._observer
         self._in_lines = shown and not sys.stderr.isatty()
         self._bar = bars.Progress(
             bars.TextColumn("{task.description}", markup=False),
@@ -51,6 +69,8 @@ class Progress:
             self._done, now = min(self._done + amount, self._total), time.monotonic()
             title = self._title + note
             self._bar.update(self._task, completed=self._done, description=title)
+            if self._observer:
+                self._observer(self._title, self._done / self._total)
             if self._in_lines and self._done > 0 and now > self._last_line + _SECONDS_BETWEEN_LINES:
                 self._last_line, share = now, self._done / self._total
                 left = timedelta(seconds=round((now - self._started) * (1 / share - 1)))

@@ -14,10 +14,10 @@ from stddb.search.queries import Options
 
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
-    "__main__ commands __init__ database search_options request open_database cluster training "
-    "evaluation exporting ingest search store layers formats pretrained recognizers phonetics "
-    "methods scoring features audio user_cache atomic_write parallel columns arrays progress "
-    "source_digest errors version"
+    "__main__ commands server __init__ database search_options request open_database cluster "
+    "training evaluation exporting ingest search store layers formats pretrained recognizers "
+    "phonetics methods scoring features audio user_cache atomic_write parallel columns arrays "
+    "progress source_digest errors version"
 ).split()
 
 

@@ -116,7 +116,7 @@ def _libsndfile_blocks(audio: AudioFile) -> Iterator[Floats]:
             done = max(0, done - len(block))
 
 
-def _open_container(path: Path, *, to_the_end: bool = False) -> "InputContainer":
+def open_container(path: Path, *, to_the_end: bool = False) -> "InputContainer":
     import av
 
     try:
@@ -138,7 +138,7 @@ def _default_track(container: "InputContainer") -> "AudioStream":
 
 
 def _ffmpeg_header(path: Path) -> AudioFile:
-    with _open_container(path) as container:
+    with open_container(path) as container:
         if not container.streams.audio:
             raise StddbError(f"{path}: the file has no sound track")
         codec = _default_track(container).codec_context
@@ -158,7 +158,7 @@ def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
     """With silence where the timestamps skip, so that times match a player's."""
     import av
 
-    with _open_container(audio.path, to_the_end=audio.outruns_header) as container:
+    with open_container(audio.path, to_the_end=audio.outruns_header) as container:
         queue = _FrameQueue(_default_track(container).codec_context.layout, audio.sample_rate)
         position_s = (container.start_time or 0) / 1e6
         try:
@@ -176,6 +176,25 @@ def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
             yield from queue.drain()
         except (av.FFmpegError, OSError) as error:
             raise StddbError(f"{audio.path}: the sound is damaged ({first_line(error)})") from error
+
+
+def blocks_from(
+    audio: AudioFile, container: "InputContainer", start_s: float, end_s: float
+) -> tuple[float, list[Floats]]:
+    """Blocks that cover the span, and when they begin. Raises LookupError if it cannot say."""
+    import av
+
+    track, origin_s = _default_track(container), (container.start_time or 0) / av.time_base
+    container.seek(round((origin_s + start_s) / (track.time_base or 1)), stream=track)
+    queue, blocks, first_s = _FrameQueue(track.codec_context.layout, audio.sample_rate), [], None
+    for frame in _decoded_frames(container):
+        if frame.time is None:
+            raise LookupError("a frame has no time")
+        first_s = frame.time - origin_s if first_s is None else first_s
+        if frame.time - origin_s >= end_s:
+            break
+        blocks += queue.add(frame)
+    return start_s if first_s is None else first_s, [*blocks, *queue.drain()]
 
 
 def _decoded_frames(container: "InputContainer") -> Iterator["AudioFrame"]:

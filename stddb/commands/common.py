@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from stddb.errors import StddbError, first_line
-
 if TYPE_CHECKING:
     import pyarrow as pa
 
@@ -56,17 +54,3 @@ def print_rows(rows: "pa.Table", kind: Format) -> None:
     from stddb.formats.tables.results import write_results
 
     write_results(rows, kind.value, sys.stdout)
-
-
-def explain(error: BaseException) -> str | None:
-    """One line for a fault in the input or the surroundings; None for a bug of ours."""
-    import duckdb
-
-    if isinstance(error, StddbError):
-        return str(error)
-    if isinstance(error, OSError):
-        return f"{error.filename}: {first_line(error)}" if error.filename else first_line(error)
-    if isinstance(error, duckdb.Error):
-        gist = str(error).split("\n\nLINE ")[0].removeprefix("Invalid Input Error: ")
-        return " ".join(gist.split())
-    return "out of memory" if isinstance(error, MemoryError) else None

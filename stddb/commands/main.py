@@ -10,9 +10,8 @@ from typing import Annotated
 
 import typer
 
-from stddb.commands import demo, evaluate, export, indexing, info, models, search, sql, train
-from stddb.commands.common import explain
-from stddb.errors import is_interruption
+from stddb.commands import demo, evaluate, export, indexing, info, models, search, serve, sql, train
+from stddb.errors import explain, is_interruption
 from stddb.version import VERSION
 
 app = typer.Typer(
@@ -44,6 +43,7 @@ def _options(
 
 
 app.command()(demo.demo)
+app.command()(serve.serve)
 app.command()(indexing.add)
 app.command()(search.search)
 app.command()(sql.sql)

@@ -1,6 +1,5 @@
 """``stddb search``."""
 
-import re
 import sys
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -24,9 +23,6 @@ if TYPE_CHECKING:
     from stddb.exporting.results import Results
     from stddb.open_database import OpenDatabase
     from stddb.search.queries import Query
-
-_SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
-
 
 HitFormat = Literal["table", FileFormat]
 
@@ -166,7 +162,7 @@ def _queries(
     channel: int | None,
 ) -> "list[Query]":
     from stddb.formats.tables.terms import read_examples, read_terms
-    from stddb.search.queries import Phonetic, Spoken, Typed
+    from stddb.search.queries import Phonetic, Span, Spoken, Typed
 
     if sum(given is not None for given in (term, terms, phones, audio, examples, like)) != 1:
         raise StddbError("give one of TERM, --terms, --phones, --audio, --examples or --like")
@@ -182,7 +178,4 @@ def _queries(
         return [Spoken.parse(takes, name) for name, takes in read_examples(examples).items()]
     if like is None:
         return [Typed(term or "")]
-    if not (span := _SPAN.fullmatch(like)):
-        raise StddbError(f"--like {like!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9")
-    times = {"start_s": float(span[2]), "end_s": float(span[3])}
-    return [Spoken.parse({"recording_id": span[1], **times, "channel": channel})]
+    return [Spoken.parse(Span.written(like, channel)._asdict())]

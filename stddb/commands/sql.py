@@ -13,12 +13,11 @@ from stddb.commands.common import (
     DatabasePath,
     Format,
     FormatOption,
-    explain,
     log,
     open_existing,
     print_rows,
 )
-from stddb.errors import StddbError, is_interruption
+from stddb.errors import StddbError, explain, is_interruption
 
 
 def sql(

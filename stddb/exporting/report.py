@@ -14,6 +14,7 @@ import numpy as np
 import soundfile
 import soxr
 
+from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError
 from stddb.exporting.results import Results
@@ -21,7 +22,7 @@ from stddb.exporting.sounds import Clip, with_clips
 from stddb.store.judgments import read_judgments
 
 MOST_HITS = 5000
-_PAGE = Path(__file__).parent / "page"
+SHARED_PAGE = Path(__file__).parent / "page"
 _PADDING_S = 1.5
 _BARS = 160
 
@@ -45,41 +46,47 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
             "or export with --confident"
         )
     sounds, problems = with_clips(results, _PADDING_S if padding_s is None else padding_s, _sound)
-    with results.reader.borrow() as connection:
-        marks = {row[:-1]: row.correct for row in read_judgments(connection)}
-    hits = []
-    for n, (row, line) in enumerate(zip(results.rows, results.lines, strict=True)):
-        mark = marks.get(tuple(row.values())[:5])
-        hits.append(row | line._asdict() | {"mark": mark} | sounds.get(n, {}))
-    recordings = [
-        {
-            "id": name,
-            "duration_s": recording.duration_s,
-            "facts": [
-                [key, str(value)]
-                for key, value in results.metadata[name].items()
-                if value is not None
-            ],
-        }
-        for name, recording in results.recordings.items()
-    ]
-    data = json.dumps(
-        {
-            "title": results.title,
-            "hits": hits,
-            "recordings": recordings,
-            "unlikely": results.unlikely_queries,
-        }
-    )
-    script = (_PAGE / "report.js").read_text(encoding="utf-8")
+    cards = hit_cards(results)
+    cards["hits"] = [hit | sounds.get(n, {}) for n, hit in enumerate(cards["hits"])]
+    data, script = json.dumps(cards), _joined("card.js", "report.js")
     parts = {
-        "style": (_PAGE / "report.css").read_text(encoding="utf-8"),
+        "style": _joined("card.css", "report.css"),
         "script": script,
         "script_hash": base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         "data": data.replace("<", "\\u003c"),  # so that no text can close the script element
     }
-    template = (_PAGE / "report.html").read_text(encoding="utf-8")
-    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], template), problems
+    return re.sub(r"\{\{(\w+)\}\}", lambda match: parts[match[1]], _joined("report.html")), problems
+
+
+def hit_cards(results: Results) -> dict[str, Any]:
+    """All that card.js shows of the hits, but for their sound."""
+    with results.reader.borrow() as connection:
+        marks = {row[:-1]: row.correct for row in read_judgments(connection)}
+    hits = [
+        row | line._asdict() | {"mark": marks.get(tuple(row.values())[:5])}
+        for row, line in zip(results.rows, results.lines, strict=True)
+    ]
+    recordings = [
+        {
+            "id": name,
+            "duration_s": recording.duration_s,
+            "facts": [pair for pair in results.metadata[name].items() if pair[1] is not None],
+        }
+        for name, recording in results.recordings.items()
+    ]
+    unlikely = results.unlikely_queries
+    return {"title": results.title, "hits": hits, "recordings": recordings, "unlikely": unlikely}
+
+
+def peaks(samples: Floats, bars: int) -> list[int]:
+    """Heights up to 19, for a waveform."""
+    sizes = np.abs(np.pad(samples, (0, max(0, bars - len(samples)))))
+    heights = np.maximum.reduceat(sizes, np.arange(bars) * len(sizes) // bars)
+    return np.ceil(19 * np.sqrt(heights / max(heights.max(), 1e-6))).astype(int).tolist()
+
+
+def _joined(*names: str) -> str:
+    return "".join((SHARED_PAGE / name).read_text(encoding="utf-8") for name in names)
 
 
 def _sound(clip: Clip) -> dict[str, Any]:
@@ -91,9 +98,8 @@ def _sound(clip: Clip) -> dict[str, Any]:
     soundfile.write(
         encoded, samples, SAMPLE_RATE, format="MP3", bitrate_mode="CONSTANT", compression_level=0.85
     )
-    peaks = np.maximum.reduceat(np.abs(samples), np.arange(_BARS) * len(samples) // _BARS)
     return {
         "audio": base64.b64encode(encoded.getbuffer()).decode(),
         "clip_s": [clip.start_s, clip.start_s + len(samples) / SAMPLE_RATE],
-        "peaks": np.ceil(20 * np.sqrt(peaks)).astype(int).tolist(),
+        "peaks": peaks(samples, _BARS),
     }

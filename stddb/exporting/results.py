@@ -79,21 +79,20 @@ class Results:
         return [query for query, score in best.items() if score < EVEN_ODDS]
 
     def audio_path(self, recording_id: str) -> Path | None:
-        """Under ``audio_root`` by the longest end of its old path, or else where it was."""
-        if (stored := self.recordings[recording_id].path) is None:
-            return None
-        parts = re.split(r"[/\\]", stored)
-        moved = (
-            [self.audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))]
-            if self.audio_root
-            else []
-        )
-        if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):
-            return found
-        raise StddbError(
-            f"{stored}: the audio has moved; give --audio-root its new folder, "
-            "or 'stddb add' it from there"
-        )
+        stored = self.recordings[recording_id].path
+        return None if stored is None else audio_path(stored, self.audio_root)
+
+
+def audio_path(stored: str, audio_root: Path | None) -> Path:
+    """Under ``audio_root`` by the longest end of its old path, or else where it was."""
+    parts = re.split(r"[/\\]", stored)
+    moved = [audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))] if audio_root else []
+    if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):
+        return found
+    raise StddbError(
+        f"{stored}: the audio has moved; give --audio-root its new folder, "
+        "or 'stddb add' it from there"
+    )
 
 
 def as_hits(table: pa.Table) -> pa.Table:

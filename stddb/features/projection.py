@@ -5,6 +5,7 @@ import numpy as np
 from stddb.arrays import Floats
 
 MOST_DIMENSIONS = 64
+_SHRINKAGE, _WHITENING = 0.3, 0.15  # chosen on the spoken examples of two dev sets
 
 
 def principal_projection(frames: Floats) -> Floats:
@@ -13,6 +14,20 @@ def principal_projection(frames: Floats) -> Floats:
     centred = (frames - mean).astype(np.float64)
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1][:, :MOST_DIMENSIONS]
     return scaled_projection(centred, mean, axes)
+
+
+def discriminant_projection(frames: Floats, differences: Floats) -> Floats:
+    """The same, along the axes where speech varies most beside what should not matter.
+
+    ``differences`` are between frames of the same speech in another voice and channel.
+    """
+    from scipy.linalg import eigh
+
+    mean = frames.mean(axis=0)
+    centred, nuisance = (frames - mean).astype(np.float64), np.cov(differences.T)
+    nuisance += _SHRINKAGE * (np.trace(nuisance) / len(nuisance) + 1e-9) * np.eye(len(nuisance))
+    ratios, axes = (own[..., ::-1][..., :MOST_DIMENSIONS] for own in eigh(np.cov(centred.T), nuisance))
+    return scaled_projection(centred, mean, axes / ratios.clip(1e-9) ** _WHITENING)
 
 
 def scaled_projection(centred: Floats, mean: Floats, axes: Floats) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
+from stddb.arrays import Floats, Ints, inner_kernel
 from stddb.errors import StddbError
 from stddb.phonetics.cmudict import sphinx_file
 
@@ -74,7 +74,7 @@ def english_language_model() -> LanguageModel:
     )
 
 
-@kernel
+@inner_kernel
 def word_cost(model: Trigrams, word: int, previous: int, earlier: int) -> float:
     """-log P(word | earlier, previous). Either of those may be NO_WORD."""
     if previous == NO_WORD:
@@ -101,14 +101,14 @@ def word_cost(model: Trigrams, word: int, previous: int, earlier: int) -> float:
     return cost
 
 
-@kernel
+@inner_kernel
 def _bigram(model: Trigrams, first: int, second: int) -> int:
     low, high = model.bigram_starts[second], model.bigram_starts[second + 1]
     size = model.word_bits + 32 + model.pointer_bits
     return _find(model.bigrams, size, model.word_bits, low, high, first)
 
 
-@kernel
+@inner_kernel
 def _find(entries: Ints, size: int, word_bits: int, low: int, high: int, word: int) -> int:
     """The entry from ``low`` to ``high`` that begins with the word, or -1."""
     while low < high:
@@ -123,7 +123,7 @@ def _find(entries: Ints, size: int, word_bits: int, low: int, high: int, word: i
     return -1
 
 
-@kernel
+@inner_kernel
 def _bits(data: Ints, offset: int, count: int) -> int:
     """At most 25 bits, the lowest first."""
     at, value = np.uint64(offset >> 3), 0

@@ -15,7 +15,7 @@ from stddb.pretrained.whisper_encoder import encoder_graph
 from stddb.recognizers.network import EMBEDDING, HEADS
 
 PROJECTION = "projection"  # of the embedding; its last row is added
-EMBEDDING_LAYER = 2  # blocks below it
+EMBEDDING_LAYER = 1  # blocks below it; later ones know only the phones that they were taught
 WINDOW_S, CONTEXT_S = 12.0, 0.9
 _HEAD_NAMES = "frame_head", "spike_head", "edge_head", "letter_head", "english_head"
 

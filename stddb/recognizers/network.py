@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 import numpy as np
+from llvmlite.binding import get_host_cpu_features
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
@@ -30,8 +31,10 @@ def open_session(onnx: bytes) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
-    # Without it, int8 products overflow on processors that have AVX2 but not VNNI.
-    options.add_session_config_entry("session.x64quantprecision", "1")
+    # Without VNNI, x86's int8 products can overflow. The cure halves their speed.
+    has = get_host_cpu_features()
+    if has.get("avx2") and not (has.get("avx512vnni") or has.get("avxvnni")):
+        options.add_session_config_entry("session.x64quantprecision", "1")
     try:
         return onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's errors share no narrower base

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints, kernel
+from stddb.arrays import Array, Floats, Ints, inner_kernel, kernel
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.phonetics.language_model import NO_WORD, Trigrams, word_cost
 from stddb.recognizers.lexicon_tree import LexiconTree
@@ -123,14 +123,14 @@ def decode_words(
     return Decoded(costs, language_costs, np.array(words)[1:])
 
 
-@kernel
+@inner_kernel
 def _begin(token: Any, cost: float) -> None:
     token.cost, token.language_cost, token.node, token.stage = cost, 0, _BETWEEN_WORDS, _RIVAL
     token.previous, token.earlier, token.word = NO_WORD, NO_WORD, NO_WORD
     token.phone, token.trace = 0, 0
 
 
-@kernel
+@inner_kernel
 def _advance(
     tokens: Array,
     frontier: _Frontier,
@@ -143,7 +143,9 @@ def _advance(
 ) -> None:
     """Each token rests, or goes on with its spike, or begins another phone."""
     spikes, most = posteriors.spikes[t], beam.most_nats * STEPS_PER_NAT
-    frontier.slots[:], frontier.size[0], frontier.bounds[:] = -1, 0, np.inf
+    for slot in range(len(frontier.slots)):
+        frontier.slots[slot] = -1
+    frontier.size[0], frontier.bounds[0], frontier.bounds[1] = 0, np.inf, np.inf
     is_near, cheapest = place[0] - SLACK <= t < place[1] + SLACK, most
     for phone in range(1, len(spikes)):
         cheapest = min(cheapest, spikes[phone])
@@ -169,7 +171,7 @@ def _advance(
             _extend_word(tokens, k, node, frontier, posteriors, t, vocabulary, barred, beam)
 
 
-@kernel
+@inner_kernel
 def _extend_word(
     tokens: Array,
     k: int,
@@ -204,7 +206,7 @@ def _extend_word(
         _offer(frontier, beam)
 
 
-@kernel
+@inner_kernel
 def _extend_term(
     tokens: Array,
     k: int,
@@ -240,7 +242,7 @@ def _extend_term(
         _offer(frontier, beam)
 
 
-@kernel
+@inner_kernel
 def _onset(posteriors: Posteriors, t: int, phone: int, edge: int, beam: Beam) -> float:
     steps = posteriors.spikes[t, phone] + beam.frame * posteriors.phones[t, phone]
     return min(steps / STEPS_PER_NAT, beam.most_nats) + (
@@ -248,23 +250,23 @@ def _onset(posteriors: Posteriors, t: int, phone: int, edge: int, beam: Beam) ->
     )
 
 
-@kernel
+@inner_kernel
 def _is_among(endings: Ints, earlier: int, previous: int, word: int) -> bool:
     for n in range(len(endings)):
         first, second, last = endings[n, 0], endings[n, 1], endings[n, 2]
-        if last == word and second in (NO_WORD, previous) and first in (NO_WORD, earlier):
+        if last == word and (second < 0 or second == previous) and (first < 0 or first == earlier):
             return True
     return False
 
 
-@kernel
+@inner_kernel
 def _copied(frontier: _Frontier, tokens: Array, k: int) -> Any:
     """A copy of a token in the frontier's next place, to be changed and then offered."""
     frontier.tokens[frontier.size[0]] = tokens[k]
     return frontier.tokens[frontier.size[0]]
 
 
-@kernel
+@inner_kernel
 def _offer(frontier: _Frontier, beam: Beam) -> None:
     """Keep the token in the next place, unless it is beyond the beam or has a cheaper twin."""
     count = frontier.size[0]
@@ -274,7 +276,9 @@ def _offer(frontier: _Frontier, beam: Beam) -> None:
         return
     frontier.bounds[side] = min(frontier.bounds[side], made.cost + beam.width)
     slot = made.node * 7919 + made.previous * 104_729 + made.earlier * 31 + made.phone * 613
-    while (held := frontier.slots[slot := (slot + 1) & (2 * _ROOM - 1)]) >= 0:
+    slot &= 2 * _ROOM - 1
+    while frontier.slots[slot] >= 0:
+        held, slot = frontier.slots[slot], (slot + 1) & (2 * _ROOM - 1)
         twin = frontier.tokens[held]
         is_alike = twin.node == made.node and twin.phone == made.phone and twin.stage == made.stage
         if is_alike and twin.previous == made.previous and twin.earlier == made.earlier:

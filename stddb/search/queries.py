@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
@@ -17,6 +18,7 @@ from stddb.scoring.metrics import COST_RATIO
 METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
 EVEN_ODDS = 0.5  # the threshold for scores that are no probabilities
 MOST_TAKES = 100
+_SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
 _WHOLE_RANGES = {"top_k": (1, 10**5), "beam": (1, 10**5), "permutations": (1, MOST_PERMUTATIONS)}
 _RANGES = {
     "threshold": (0, 1),
@@ -37,6 +39,14 @@ class Span(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.recording_id}:{self.start_s:.10g}-{self.end_s:.10g}"
+
+    @classmethod
+    def written(cls, text: str, channel: int | None) -> "Span":
+        if not (parts := _SPAN.fullmatch(text)):
+            raise StddbError(
+                f"like {text!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9"
+            )
+        return cls(parts[1], float(parts[2]), float(parts[3]), channel)
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Span":

@@ -4,6 +4,7 @@ import glob
 import os
 import re
 import threading
+import time
 import weakref
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -27,6 +28,7 @@ from stddb.store.connection import (
 )
 from stddb.store.vacuum import close_shrunk, copy_path
 
+PATIENCE_S = 2.0  # for a program that holds the file only for a moment, as the server does
 _MAGIC = slice(8, 12)
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
 _LEDGER = """
@@ -40,17 +42,31 @@ _open_files: "weakref.WeakSet[DatabaseFile]" = weakref.WeakSet()
 _opening = threading.RLock()
 
 
+class InUseError(StddbError):
+    """Another program holds the file."""
+
+
 class DatabaseFile:
     """A file that is not stddb's, or is from a newer stddb, is refused untouched."""
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
         self.name, self.path, self.read_only = path, Path(os.path.realpath(path)), read_only
         self._most_free = 1.0
+        deadline = time.monotonic() + PATIENCE_S
+        while True:
+            try:
+                return self._open()
+            except InUseError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(PATIENCE_S / 50)
+
+    def _open(self) -> None:
         with _opening, self._blaming():
             # Closing any other handle on a file would drop this process's lock on it.
             if not self._is_shared():
                 self._prepare()
-            self.connection = _connect(self.path, read_only)
+            self.connection = _connect(self.path, self.read_only)
             _open_files.add(self)
 
     def shrink_on_closing(self, most_free: float) -> None:
@@ -126,11 +142,10 @@ class DatabaseFile:
             cause = "this program already has it open in another mode; close that first"
             raise StddbError(f"{self.name}: {cause}") from error
         except (duckdb.Error, OSError) as error:
-            holder = _HOLDER.search(str(error))
-            cause = (
-                f"in use by {holder[1]}; try again when it ends" if holder else first_line(error)
-            )
-            raise StddbError(f"{self.name}: {cause}") from error
+            if holder := _HOLDER.search(str(error)):
+                cause = f"in use by {holder[1]}; try again when it ends"
+                raise InUseError(f"{self.name}: {cause}") from error
+            raise StddbError(f"{self.name}: {first_line(error)}") from error
 
 
 def is_ours(path: Path) -> bool:

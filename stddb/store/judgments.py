@@ -27,3 +27,9 @@ def write_judgments(connection: Connection, judgments: Iterable[Judgment]) -> No
                 INSERT INTO judgments BY NAME FROM stddb_given g
                 WHERE NOT EXISTS (FROM judgments j WHERE {same})
             """)
+
+
+def delete_judgment(connection: Connection, judgment: Judgment) -> None:
+    """Of that query and place, whatever its verdict."""
+    same = " AND ".join(f"{name} = ?" for name in Judgment._fields[:-1])
+    connection.execute(f"DELETE FROM judgments WHERE {same}", judgment[:-1])

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
+from typing import Self
 
 import numpy as np
 
@@ -25,7 +26,8 @@ _SMALLEST_CACHED = 4 << 20  # bytes of a shard: a small database stays one file
 _WORTH_A_MESSAGE = 500 << 20
 # The hashes notice what was changed in SQL.
 _VERSION = """
-    SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation'),
+    SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation')
+            || ' ' || (SELECT coalesce(sum(crc32), 0) FROM stddb_index.arrays),
         (SELECT bit_xor(hash(*COLUMNS('(?i)^(recording_id|duration_s|(detected_)?language)$')))
             FROM recordings),
         (SELECT sum(hash(*COLUMNS(*))) FROM judgments)
@@ -47,20 +49,28 @@ class Reader:
     def __init__(self, file: DatabaseFile) -> None:
         self.file, self._cursor = file, quietened(file.connection.cursor())
         self._cache, self._has_told = ArrayCache(file.path), False
-        self._lock = threading.RLock()
+        self._lock, self._is_checked = threading.RLock(), False
         self._cached: tuple[Version, Corpus] | None = None
         self._arrays: dict[tuple[str, str, int], Array] = {}
 
-    def close(self) -> None:
+    def close(self, *, keeps_arrays: bool = False) -> None:
         with self._lock:
             self._cursor.close()
-            self._cached, self._arrays = None, {}
+            if not keeps_arrays:
+                self._cached, self._arrays = None, {}
+
+    def attached(self, file: DatabaseFile) -> Self:
+        """To the same file, opened again. Anybody may have changed or replaced it meanwhile."""
+        with self._lock:
+            self.file, self._cursor = file, quietened(file.connection.cursor())
+            self._is_checked = False
+            return self
 
     def corpus(self) -> Corpus:
         with self._lock:
-            if self._cached is None or not (
-                self.file.read_only or self._cached[0] == self._version()
-            ):
+            is_current = self.file.read_only and self._is_checked
+            self._is_checked = True
+            if self._cached is None or not (is_current or self._cached[0] == self._version()):
                 with transaction(self._cursor):
                     self._cached = self._refreshed(self._version())
             return self._cached[1]
@@ -73,7 +83,9 @@ class Reader:
     def tidy_cache(self) -> None:
         """After writing: let go of the shards that are gone."""
         with self._lock:
-            self._cached, kept = None, set(map(_key, headers := self._headers()))
+            kept = set(map(_key, headers := self._headers()))
+            if self._cached and self._cached[0][0] != self._version()[0]:
+                self._cached = None
             self._arrays = {key: array for key, array in self._arrays.items() if key in kept}
             self._cache.keep_only(headers)
 

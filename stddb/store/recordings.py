@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from stddb.audio.clock import to_seconds
 from stddb.audio.vad import Segment
+from stddb.errors import StddbError
 from stddb.layers.shard_rows import AUDIO, NETWORK
-from stddb.store.connection import Connection, given, insert, scalar
+from stddb.store.connection import Connection, given, insert, literal, scalar
 
 _WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
 _MADE_FROM_AUDIO = ("segments", "words", *_WITH_A_SOURCE)
@@ -122,6 +123,13 @@ def forget_phones(connection: Connection, tracks: Collection[tuple[str, int]]) -
 
 def empty_table(connection: Connection, table: str) -> None:
     connection.execute(f"TRUNCATE {table}")
+
+
+def recording_path(connection: Connection, recording_id: str) -> str | None:
+    query = f"SELECT path FROM recordings WHERE recording_id = {literal(recording_id)}"
+    if not (rows := connection.execute(query).fetchall()):
+        raise StddbError(f"no recording {recording_id!r}: see the recordings table")
+    return rows[0][0]
 
 
 def select_recordings(connection: Connection, condition: str) -> list[str]:

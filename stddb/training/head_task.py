@@ -12,9 +12,9 @@ from torch import Tensor
 from torch.nn import functional
 from torch.nn.utils.rnn import pad_sequence
 
-from stddb.arrays import Floats, Ints
+from stddb.arrays import Bools, Floats, Ints
 from stddb.audio.clock import to_seconds
-from stddb.features.projection import principal_projection
+from stddb.features.projection import discriminant_projection, principal_projection
 from stddb.phonetics.languages import ENGLISH
 from stddb.pretrained import heads
 from stddb.pretrained.whisper_encoder import TICKS_PER_FRAME
@@ -30,6 +30,7 @@ from stddb.training.utterance import UNKNOWN, Labels, Utterance
 CHANNELS_DROPPED = 0.15
 _LETTER_WEIGHT, _ENGLISH_WEIGHT = 1.0, 0.1
 _SAMPLE_UTTERANCES = 600  # that statistics of the features are taken from
+_FEWEST_PAIRS = 5000  # of frames, to learn from what another voice changes
 
 
 class _Example(NamedTuple):
@@ -149,16 +150,27 @@ class HeadTask:
 
     def _projection(self, utterances: Sequence[Utterance]) -> Floats:
         """Fitted on speech alone, or the first axis would only tell it from silence."""
-        everything, is_speech = [], []
-        for group in _batches([self._features(utterance) for utterance in _evenly(utterances)]):
-            packed, is_sound, _ = self._packed(group)
-            with torch.no_grad():
-                inner = self.network.layers(packed, is_sound)[heads.EMBEDDING_LAYER][0]
-                phones = self.network(packed, is_sound)[0].argmax(dim=1)
-            everything.append(functional.layer_norm(inner, inner.shape[1:]).numpy())
-            is_speech.append((phones * is_sound[:, 0] > 0).numpy())
-        rows, kept = np.concatenate(everything), np.concatenate(is_speech)
-        return principal_projection(rows[kept] if kept.mean() > 0.1 else rows)
+        everything, speech, differences = [], [], []
+        for utterance in _evenly(utterances):
+            rows, is_speech = self._inner(self._features(utterance))
+            everything.append(rows)
+            speech.append(rows[is_speech])
+            for copy in [own for own in self._copies[utterance] if own.clip.copy][:1]:
+                others, is_other_speech = self._inner(copy.features)
+                same = (copy.ticks() // TICKS_PER_FRAME).clip(0, len(rows) - 1)
+                differences.append((others - rows[same])[is_other_speech & is_speech[same]])
+        if sum(map(len, differences)) < _FEWEST_PAIRS:
+            return principal_projection(np.concatenate(everything))
+        return discriminant_projection(np.concatenate(speech), np.concatenate(differences))
+
+    def _inner(self, features: Ints) -> tuple[Floats, Bools]:
+        """The layer that spoken queries are matched by, and which of its frames are speech."""
+        packed, is_sound, (span,) = self._packed([features])
+        with torch.no_grad(), fast_arithmetic():
+            layers = self.network.layers(packed, is_sound)
+            phones = self.network.frame_head(self.network.exit_norm(layers[-1]))[0, span]
+        inner = layers[heads.EMBEDDING_LAYER][0, span].float()
+        return functional.layer_norm(inner, inner.shape[1:]).numpy(), phones.argmax(1).numpy() > 0
 
 
 def _evenly(utterances: Sequence[Utterance]) -> Sequence[Utterance]:

@@ -1,10 +1,8 @@
-"use strict";
-// All of the user's text goes in through textContent, so none of it is ever markup.
-const byId = (id) => document.getElementById(id);
+// The report: every hit's sound is in the page, and marks stay in the browser until downloaded.
 const { title, hits, recordings, unlikely } = JSON.parse(byId("data").textContent);
 const recordingOf = new Map(recordings.map((recording) => [recording.id, recording]));
 const player = byId("player");
-const PLACE = ["query", "recording_id", "channel", "start_s", "end_s"];
+const cards = new Cards({ play, toggle, mark: setMark });
 const SHOWN = {
   all: () => true,
   confident: (hit) => hit.decision,
@@ -17,17 +15,8 @@ const ORDERS = {
   score: (a, b) => b.score - a.score,
   time: (a, b) => a.recording_id.localeCompare(b.recording_id) || a.start_s - b.start_s,
 };
-let shown = [];
-let current = null;
 let playing = null;
 let stopAt = Infinity;
-
-function clock(seconds) {
-  const tenths = Math.round(10 * seconds);
-  const minutes = String(Math.floor(tenths / 600) % 60).padStart(2, "0");
-  const rest = ((tenths % 600) / 10).toFixed(1).padStart(4, "0");
-  return `${Math.floor(tenths / 36000)}:${minutes}:${rest}`;
-}
 
 const storageKey = (hit) => "stddb " + JSON.stringify(PLACE.map((name) => hit[name]));
 
@@ -47,14 +36,13 @@ function setMark(hit, mark) {
 }
 
 function showMark(hit) {
-  hit.card.querySelector(".right").setAttribute("aria-pressed", hit.mark === true);
-  hit.card.querySelector(".wrong").setAttribute("aria-pressed", hit.mark === false);
+  cards.showMark(hit);
   hit.tick.style.background = hit.mark === null ? "" : `var(--${hit.mark ? "right" : "wrong"})`;
 }
 
 function showCount() {
   const marked = hits.filter((hit) => hit.mark !== null).length;
-  byId("count").textContent = `${shown.length} of ${hits.length} hits, ${marked} marked`;
+  byId("count").textContent = `${cards.shown.length} of ${hits.length} hits, ${marked} marked`;
 }
 
 function downloadMarks() {
@@ -70,17 +58,13 @@ function downloadMarks() {
   link.click();
 }
 
-function play(hit, from = 0, until = Infinity) {
+function play(hit, from_s = 0, until_s = Infinity) {
   player.pause();
-  if (!hit?.audio) return;
+  if (!hit.audio) return;
   if (playing !== hit) player.src = "data:audio/mpeg;base64," + hit.audio;
-  playing?.card.querySelector(".cursor").setAttribute("width", 0);
-  [playing, stopAt, player.currentTime] = [hit, until, from];
+  if (playing) cards.showCursor(playing, null);
+  [playing, stopAt, player.currentTime] = [hit, until_s, Math.max(0, from_s - hit.clip_s[0])];
   player.play().then(followPlayer, () => {}); // it is refused when the next hit interrupts it
-}
-
-function playAlone(hit) {
-  if (hit?.audio) play(hit, Math.max(0, hit.start_s - hit.clip_s[0] - 0.05), hit.end_s - hit.clip_s[0] + 0.1);
 }
 
 function toggle(hit) {
@@ -89,74 +73,10 @@ function toggle(hit) {
 }
 
 function followPlayer() {
-  if (player.currentTime >= stopAt) player.pause();
-  const share = player.paused ? 0 : player.currentTime / (playing.clip_s[1] - playing.clip_s[0]);
-  playing.card.querySelector(".cursor").setAttribute("width", share * playing.peaks.length);
+  const seconds = playing.clip_s[0] + player.currentTime;
+  if (seconds >= stopAt) player.pause();
+  cards.showCursor(playing, player.paused ? null : seconds);
   if (!player.paused) requestAnimationFrame(followPlayer);
-}
-
-function select(hit, scroll = true) {
-  current?.card.classList.remove("current");
-  current = hit ?? null;
-  current?.card.classList.add("current");
-  if (current && scroll) {
-    current.card.focus({ preventScroll: true });
-    current.card.scrollIntoView({ block: "nearest" });
-  }
-}
-
-function move(step) {
-  const next = shown[shown.indexOf(current) + step];
-  if (!next) return;
-  select(next);
-  play(next);
-}
-
-function markAndMove(mark) {
-  if (!current) return;
-  setMark(current, mark);
-  if (mark !== null) move(1);
-}
-
-function drawWaveform(svg, hit) {
-  const [start, end] = hit.clip_s;
-  const x = (seconds) => ((seconds - start) / (end - start)) * hit.peaks.length;
-  const bars = hit.peaks.map((peak, n) => `M${n + 0.5} ${-peak}v${2 * peak}`);
-  svg.querySelector("path").setAttribute("d", bars.join(""));
-  svg.querySelector(".span").setAttribute("x", x(hit.start_s));
-  svg.querySelector(".span").setAttribute("width", x(hit.end_s) - x(hit.start_s));
-  svg.onclick = (event) => {
-    const box = svg.getBoundingClientRect();
-    play(hit, ((event.clientX - box.left) / box.width) * (end - start));
-  };
-}
-
-function makeCard(hit) {
-  const card = byId("hit").content.firstElementChild.cloneNode(true);
-  const part = (selector) => card.querySelector(selector);
-  const channel = hit.channel === 1 ? "" : `, channel ${hit.channel}`;
-  const texts = {
-    ".query": hit.query,
-    ".score": `${(100 * hit.score).toFixed(0)}%`,
-    ".place": `${hit.recording_id}${channel} at ${clock(hit.start_s)}`,
-    ".before": hit.before,
-    mark: hit.within,
-    ".after": hit.after,
-    ".facts": recordingOf.get(hit.recording_id).facts.map((fact) => fact.join(": ")).join(" · "),
-  };
-  for (const [selector, text] of Object.entries(texts)) part(selector).textContent = text;
-  hit.text = Object.values(texts).join(" ").normalize().toLowerCase();
-  part(".rough").hidden = !hit.is_rough;
-  card.classList.toggle("confident", hit.decision);
-  for (const unused of hit.audio ? [".silent"] : ["svg", ".play"]) part(unused).remove();
-  if (hit.audio) {
-    drawWaveform(part("svg"), hit);
-    part(".play").onclick = () => toggle(hit);
-  }
-  part(".right").onclick = () => setMark(hit, hit.mark === true ? null : true);
-  part(".wrong").onclick = () => setMark(hit, hit.mark === false ? null : false);
-  card.onclick = () => select(hit);
-  return card;
 }
 
 function makeTimeline(recording) {
@@ -170,7 +90,7 @@ function makeTimeline(recording) {
     hit.tick.style.left = `${Math.min(99, (100 * hit.start_s) / duration)}%`;
     hit.tick.style.opacity = 0.3 + 0.7 * hit.score;
     hit.tick.title = `${hit.query} at ${clock(hit.start_s)}`;
-    hit.tick.onclick = () => (select(hit), play(hit));
+    hit.tick.onclick = () => (cards.select(hit), play(hit));
   }
   row.append(name, track, length);
   return row;
@@ -178,48 +98,28 @@ function makeTimeline(recording) {
 
 function refresh() {
   const words = byId("filter").value.normalize().toLowerCase().split(/\s+/);
-  shown = hits.filter((hit) => SHOWN[byId("show").value](hit) && words.every((word) => hit.text.includes(word)));
-  shown.sort(ORDERS[byId("sort").value]);
+  const shown = hits.filter((hit) => SHOWN[byId("show").value](hit) && words.every((word) => hit.text.includes(word)));
+  cards.shown = shown.sort(ORDERS[byId("sort").value]);
   byId("hits").replaceChildren(...shown.map((hit) => hit.card));
   const [visible, used] = [new Set(shown), new Set(shown.map((hit) => hit.recording_id))];
   for (const hit of hits) hit.tick.hidden = !visible.has(hit);
   for (const recording of recordings) recording.row.hidden = !used.has(recording.id);
-  select(shown[0], false);
+  cards.select(shown[0], false);
   showCount();
 }
 
-const KEYS = {
-  arrowdown: () => move(1),
-  j: () => move(1),
-  arrowup: () => move(-1),
-  k: () => move(-1),
-  " ": () => toggle(current),
-  enter: () => playAlone(current),
-  r: () => markAndMove(true),
-  w: () => markAndMove(false),
-  u: () => markAndMove(null),
-  "/": () => byId("filter").focus(),
-};
-
-document.onkeydown = (event) => {
-  const key = event.key.toLowerCase();
-  if (event.ctrlKey || event.metaKey || event.altKey) return;
-  if (event.target.matches("input, select")) {
-    if (key === "enter" || key === "escape") select(current);
-  } else if (KEYS[key] && !(event.target.matches("button, summary") && (key === " " || key === "enter"))) {
-    event.preventDefault();
-    KEYS[key]();
-  }
-};
-
 document.title = byId("title").textContent = title;
-if (unlikely.length) byId("unlikely").textContent = `No likely hit for ${unlikely.map((query) => `“${query}”`).join(", ")}: only weak ones follow.`;
+byId("unlikely").textContent = noLikelyHit(unlikely);
 for (const recording of recordings) byId("timelines").append((recording.row = makeTimeline(recording)));
 hits.forEach((hit, number) => {
-  Object.assign(hit, { number, card: makeCard(hit) });
+  hit.number = number;
+  cards.make(hit, recordingOf.get(hit.recording_id).facts);
+  if (hit.audio) cards.drawWaveform(hit);
+  else cards.showSilence(hit, "No audio");
   withStorage((storage) => (hit.mark = JSON.parse(storage.getItem(storageKey(hit)) ?? hit.mark)));
   showMark(hit);
 });
 for (const id of ["filter", "show", "sort"]) byId(id).oninput = refresh;
 byId("download").onclick = downloadMarks;
+cards.listen({ "/": () => byId("filter").focus() });
 refresh();

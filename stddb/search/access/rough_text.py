@@ -28,6 +28,7 @@ _NO_TERM = SoughtTerm(LexiconTree.of([]), NO_WORD, np.zeros((0, 3), np.int64))
 
 class RoughWord(NamedTuple):
     middle_ms: int
+    start_ms: int
     text: str
 
 
@@ -44,7 +45,7 @@ def rough_words(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
     for n, text, first, last in (*english, *_spelt(corpus, excerpts, np.flatnonzero(~is_english))):
         middle_ms = int(times_ms[first] + times_ms[last] + front_end_of(corpus).frame_ms) // 2
         if places.starts_ms[n] <= middle_ms < places.ends_ms[n]:
-            found[n].append(RoughWord(middle_ms, text))
+            found[n].append(RoughWord(middle_ms, int(times_ms[first]), text))
     return [sorted(words) for words in found]
 
 

@@ -58,14 +58,14 @@ def _lines(reader: Reader, places: Hits, edges_ms: Sequence[np.ndarray]) -> list
     lacking = [n for n, line in enumerate(lines) if not any(line) and places.tracks[n] >= 0]
     if can_guess and lacking:
         whole = places._replace(starts_ms=edges_ms[0], ends_ms=edges_ms[3]).take(np.array(lacking))
-        for n, words in zip(lacking, _guessed(corpus, whole), strict=True):
+        for n, words in zip(lacking, guessed_words(corpus, whole), strict=True):
             bounds = [(side.starts_ms[n], side.ends_ms[n]) for side in sides]
             said = [" ".join(w.text for w in words if a <= w.middle_ms < b) for a, b in bounds]
             lines[n] = Line._make([*said, bool(words)])
     return lines
 
 
-def _guessed(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
+def guessed_words(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
     stretches = [speech_within(corpus, *place) for place in zip(*places[:3], strict=True)]
     owners = np.repeat(np.arange(places.size), [own.size for own in stretches])
     tracks, starts, ends, _ = Hits.joined(stretches)

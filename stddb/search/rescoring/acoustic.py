@@ -8,11 +8,11 @@ import numpy as np
 from stddb.arrays import Floats, Ints
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.layers.corpus import Corpus
-from stddb.layers.front_end import LETTER_POSTERIORS
-from stddb.phonetics.romanisation import letter_numbers
+from stddb.layers.front_end import LETTER_POSTERIORS, PHONE_POSTERIORS
+from stddb.phonetics.romanisation import WORD_BREAK, letter_numbers
 from stddb.phonetics.speller import CLOSES, OPENS
 from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.spotting import HeadWeights, spot
+from stddb.recognizers.spotting import HeadWeights, Spots, spot
 from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import Excerpts, front_end_of
@@ -22,6 +22,9 @@ from stddb.search.term import Term
 
 _MARGIN_MS = 180  # two phones, by which a lattice's times may be out
 _LETTER_MARGIN_MS = 90  # letters spike a little before or after their phones
+_BREAK_MARGIN_MS = 210
+_PAUSE_STEPS = 11  # of the cost of silence, at which it is as likely as not
+_LETTER_WEIGHTS, _NO_EDGES = HeadWeights(0, 16, 0, 12), np.zeros(0, np.uint8)
 _GAIN_PER_PHONE = 0.9  # nats, so that pronunciations of different lengths can be compared
 _BACKGROUND = slice(40, 60)  # ranks that lie below most terms' true hits, and show what chance does
 _MOST_NATS = 80.0  # beyond which all is equally wrong; so that outliers do not bend the weights
@@ -72,6 +75,10 @@ def posterior_features(
         "opens": opens * np.log(posteriors.edge_posteriors(OPENS, firsts) + 0.01),
         "closes": closes * np.log(posteriors.edge_posteriors(CLOSES, ends - 1) + 0.01),
     }
+    if len(posteriors.spikes):
+        # Costs count from each frame's best phone, so unclear speech seems to match anything.
+        doubts = posteriors.spikes.min(axis=1) / STEPS_PER_NAT
+        features["spike_doubt"] = window_sums(doubts, excerpts.windows)
     for name, weights in _VIEWS.items() if len(posteriors.spikes) else ():
         features[name] = np.zeros(hits.size)
         for n in np.unique(chosen):
@@ -102,19 +109,26 @@ def word_features(corpus: Corpus, term: Term, hits: Hits, english: Floats) -> Fe
 
 
 def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
-    excerpts, letters = Excerpts(corpus, hits, _LETTER_MARGIN_MS), letter_numbers(term.readings[0])
-    rows, no_edges = excerpts.frames(LETTER_POSTERIORS), np.zeros(0, np.uint8)
-    posteriors = Posteriors(rows, rows, rows[:0])
-    costs: Floats = np.zeros(hits.size)
-    if letters:
-        weights = HeadWeights(0, 16, 0, 8)
-        costs = spot(posteriors, np.array(letters), no_edges, excerpts.windows, weights).costs
-    costs = costs.clip(0, _MOST_NATS / 2)
-    return {
-        "letter_cost": costs,
-        "root_letter_cost": np.sqrt(costs),
-        "letters": np.full(hits.size, min(len(letters), 16.0)),
-    }
+    """How well the letter head spells the term there: anywhere in a word, and between breaks."""
+    letters, features = letter_numbers(term.readings[0]), {}
+    for name, margin_ms, spelling in (
+        ("letter_cost", _LETTER_MARGIN_MS, letters),
+        ("word_cost", _BREAK_MARGIN_MS, [WORD_BREAK, *letters, WORD_BREAK]),
+    ):
+        excerpts = Excerpts(corpus, hits, margin_ms)
+        rows, (firsts, ends) = excerpts.frames(LETTER_POSTERIORS).copy(), excerpts.windows.T
+        doubts = rows.min(axis=1) / STEPS_PER_NAT
+        # The head writes no break before the first word or after the last, and one in a pause.
+        is_pause = excerpts.frames(PHONE_POSTERIORS)[:, 0] < _PAUSE_STEPS
+        is_pause[firsts] = is_pause[ends - 1] = True
+        rows[is_pause, WORD_BREAK] = rows[is_pause].min(axis=1)
+        spots, posteriors = Spots(np.zeros(hits.size), firsts, firsts), Posteriors(rows, rows, rows[:0])
+        if letters:
+            spots = spot(posteriors, np.array(spelling), _NO_EDGES, excerpts.windows, _LETTER_WEIGHTS)
+        costs = spots.costs.clip(0, _MOST_NATS)
+        features |= {name: costs, f"root_{name}": np.sqrt(costs)}
+        features[f"{name}_doubt"] = window_sums(doubts, np.stack([spots.firsts, spots.lasts + 1], 1))
+    return features | {"letters": np.full(hits.size, min(len(letters), 16.0))}
 
 
 def _background(costs: Floats) -> Floats:

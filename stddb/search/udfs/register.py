@@ -5,8 +5,10 @@ problem, so that the user reads one line and not a Python traceback.
 """
 
 import json
+import threading
 import uuid
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate, islice
 from typing import Any
@@ -39,10 +41,42 @@ _UNWRAP = """
         lambda got: CASE WHEN got.problem IS NULL THEN got.result ELSE error(got.problem) END
     )[1]
 """
+_CONFINED_ROWS, _CONFINED_TERMS = 4, 50
 _SUBJECTS = ("term", "phones", "example", "span", "hits")
 
 
-def register(connection: Connection, reader: Reader) -> dict[str, str]:
+@dataclass
+class Confinement:
+    """What the functions may do for SQL that comes from a stranger."""
+
+    allows_files: bool = True
+    expired: threading.Event = field(default_factory=threading.Event)
+
+    def answers(
+        self, batch: Callable[[list[Arguments]], list[Any]], rows: list[Arguments]
+    ) -> list[Any]:
+        """A few rows at a time, since DuckDB cannot interrupt Python."""
+        if self.allows_files:
+            return batch(rows)
+        answers = []
+        for start in range(0, len(rows), _CONFINED_ROWS):
+            if self.expired.is_set():
+                raise StddbError("the time is up")
+            for given in (some := rows[start : start + _CONFINED_ROWS]):
+                if "example" in given and not all(
+                    isinstance(t, Span) for t in Spoken.parse(given["example"]).takes
+                ):
+                    raise StddbError("here an example must be a span of the corpus, and not a file")
+                if any(
+                    isinstance(given.get(n), list) and len(given[n]) > _CONFINED_TERMS
+                    for n in ("term", "phones")
+                ):
+                    raise StddbError(f"here a list may have at most {_CONFINED_TERMS} terms")
+            answers += batch(some)
+        return answers
+
+
+def register(connection: Connection, reader: Reader, confinement: Confinement) -> dict[str, str]:
     """Returns the name that each function was given."""
     functions: dict[str, tuple[Batch, pa.Schema | pa.DataType]] = {
         "search": (_search, HIT_SCHEMA),
@@ -62,7 +96,7 @@ def register(connection: Connection, reader: Reader) -> dict[str, str]:
         )
         connection.create_function(
             names[name],
-            _vectorised(partial(batch, reader), schema),
+            _vectorised(partial(confinement.answers, partial(batch, reader)), schema),
             ["VARCHAR"],
             connection.from_arrow(empty).types[0],
             type=ARROW,

@@ -1,0 +1,30 @@
+"""``stddb serve``."""
+
+from typing import Annotated
+
+from typer import Option
+
+from stddb.commands.common import AudioRootOption, DatabasePath, log
+
+
+def serve(
+    db: DatabasePath,
+    port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8765,
+    host: Annotated[str, Option(help="0.0.0.0 lets other computers in.")] = "127.0.0.1",
+    browser: Annotated[bool, Option(help="Open the page in your browser.")] = True,
+    read_only: Annotated[bool, Option("--read-only", help="Let nobody mark or add.")] = False,
+    audio_root: AudioRootOption = None,
+) -> None:
+    """Open a page to search, listen, mark and add. It makes the database if need be.
+
+    Example: stddb serve corpus.stddb
+    """
+    from stddb.server import app
+
+    def announce(address: str) -> None:
+        print(address, flush=True)
+        log.info("whoever has that address can use the database; Ctrl-C stops the server")
+
+    app.serve(
+        db, host, port, announce, read_only=read_only, opens_browser=browser, audio_root=audio_root
+    )

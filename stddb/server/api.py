@@ -1,0 +1,134 @@
+"""The public JSON API."""
+
+import io
+from typing import Annotated, Any
+
+import numpy as np
+import pyarrow as pa
+import soundfile
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel, Field
+
+from stddb.arrays import Floats
+from stddb.audio.clock import SAMPLE_RATE
+from stddb.errors import StddbError
+from stddb.exporting.results import audio_path
+from stddb.formats.annotations import LATEST_S
+from stddb.formats.tables.judgments import Judgment
+from stddb.formats.tables.results import write_results
+from stddb.search.udfs.stages import Stages
+from stddb.server import sandbox
+from stddb.server.searches import Asked
+from stddb.server.state import Reading, State, Writing
+from stddb.store import judgments
+from stddb.store.recordings import recording_path
+
+LONGEST_CLIP_S = 600.0
+router = APIRouter(prefix="/api")
+Seconds = Annotated[float, Query(ge=0, le=LATEST_S)]
+
+
+class Hit(BaseModel):
+    query: str
+    recording_id: str
+    channel: int
+    start_s: float
+    end_s: float
+    score: float
+    decision: bool
+    rank: int
+    method: str
+    matched: str | None
+
+
+class Mark(BaseModel):
+    query: str
+    recording_id: str
+    channel: int = Field(1, ge=1, le=1 << 16)
+    start_s: float = Field(ge=0, le=LATEST_S)
+    end_s: float = Field(ge=0, le=LATEST_S)
+    correct: bool | None = Field(description="null takes a mark back.")
+
+
+class Sql(BaseModel):
+    query: str
+
+
+def as_json(table: pa.Table) -> Response:
+    write_results(table, "json", text := io.StringIO())
+    return Response(text.getvalue(), media_type="application/json")
+
+
+@router.get("/search", response_model=list[Hit])
+def search(state: Reading, asked: Asked) -> Response:
+    """Find a typed term, phones, a spoken example or a span of the corpus."""
+    with state.lease.database() as db:
+        return as_json(asked.hits(state, db))
+
+
+@router.get("/pronounce")
+def pronounce(state: Reading, term: str, language: str | None = None) -> Response:
+    """The pronunciations that a term is searched by, each with its weight."""
+    with state.lease.database() as db:
+        given = {"term": term, "language": language}
+        return as_json(Stages().pronounce(db._handle.reader.corpus(), given))
+
+
+@router.post("/examples")
+async def examples(state: Reading, request: Request) -> dict[str, str]:
+    """Send a sound file as the body, and get a name to search it by."""
+    return {"example": await run_in_threadpool(state.keep_example, await request.body())}
+
+
+@router.get("/audio", response_class=Response)
+def audio(
+    state: Reading, recording_id: str, start_s: Seconds, end_s: Seconds, channel: int = 1
+) -> Response:
+    """A stretch of a recording, as a WAV file."""
+    samples, rate = clip(state, recording_id, start_s, end_s, channel)
+    soundfile.write(file := io.BytesIO(), samples.clip(-1, 1), rate, "PCM_16", format="WAV")
+    return Response(file.getvalue(), media_type="audio/wav")
+
+
+@router.post("/judgments")
+def mark(state: Writing, mark: Mark) -> Mark:
+    """Mark a place right or wrong for a query. It is on the disk when this answers."""
+    with state.lease.database(writable=True) as db, db._handle.writing() as connection:
+        recording_path(connection, mark.recording_id)
+        if mark.end_s < mark.start_s:
+            raise StddbError("a mark must end after it starts")
+        judgment = Judgment(**mark.model_dump())
+        if mark.correct is None:
+            judgments.delete_judgment(connection, judgment)
+        else:
+            judgments.write_judgments(connection, [judgment])
+    return mark
+
+
+@router.post("/sql")
+def sql(state: Reading, sql: Sql) -> Response:
+    """Run one query that only reads, and get at most 10,000 rows."""
+    with state.lease.database() as db:
+        return as_json(sandbox.run_query(db, sql.query))
+
+
+@router.get("/info")
+def info(state: Reading) -> dict[str, Any]:
+    """What the database holds."""
+    with state.lease.database() as db:
+        return db.info()
+
+
+def clip(
+    state: State, recording_id: str, start_s: float, end_s: float, channel: int
+) -> tuple[Floats, int]:
+    if not 0 < end_s - start_s <= LONGEST_CLIP_S:
+        raise StddbError(f"a clip must last more than 0 s and at most {LONGEST_CLIP_S:g} s")
+    with state.lease.database() as db, db._handle.reader.borrow() as connection:
+        stored = recording_path(connection, recording_id)
+    if stored is None:
+        raise StddbError(f"no audio was added for {recording_id!r}")
+    file = state.audio(audio_path(stored, state.audio_root))
+    samples = file.read(start_s, end_s)[:, min(max(channel, 1), file.audio.channels) - 1]
+    return (samples, file.audio.sample_rate) if len(samples) else (np.zeros(1), SAMPLE_RATE)

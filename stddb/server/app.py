@@ -1,0 +1,107 @@
+"""Put the routes, the guard and the page together, and run them."""
+
+import socket
+import threading
+import webbrowser
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+
+import duckdb
+import uvicorn
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+
+from stddb.errors import StddbError, explain, first_line
+from stddb.exporting.report import SHARED_PAGE
+from stddb.server import api, disk_api, page_api
+from stddb.server.guard import Guard, is_loopback
+from stddb.server.lease import Lease
+from stddb.server.searches import Search
+from stddb.server.state import State
+from stddb.store.file import InUseError
+from stddb.version import VERSION
+
+_FILES = {
+    path.name: path
+    for folder in (SHARED_PAGE, Path(__file__).with_name("page"))
+    for path in folder.iterdir()
+}
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+
+
+def serve(
+    path: Path,
+    host: str,
+    port: int,
+    announce: Callable[[str], None],
+    *,
+    read_only: bool,
+    opens_browser: bool,
+    audio_root: Path | None,
+) -> None:
+    """Until it is interrupted. ``announce`` is given the address once requests will be taken."""
+    try:
+        listener = socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
+        )
+    except (OSError, UnicodeError) as error:
+        raise StddbError(
+            f"cannot listen on {host}:{port} ({first_line(error)}); try --port 0"
+        ) from error
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    with (
+        listener,
+        closing(
+            State(
+                Lease(path, read_only=read_only), is_local=is_loopback(host), audio_root=audio_root
+            )
+        ) as state,
+    ):
+        guard = Guard(host, listener.getsockname()[1])
+        config = uvicorn.Config(
+            make_app(state, guard), log_level="error", timeout_graceful_shutdown=3
+        )
+        announce(guard.address)
+        threading.Thread(target=_warm_up, args=(state,), daemon=True).start()
+        if opens_browser:
+            threading.Thread(target=webbrowser.open, args=(guard.address,), daemon=True).start()
+        uvicorn.Server(config).run([listener])
+
+
+def make_app(state: State, guard: Guard) -> FastAPI:
+    # FastAPI's own pages of documentation would fetch scripts from elsewhere.
+    app = FastAPI(title="stddb", version=VERSION, docs_url=None, redoc_url=None)
+    app.state.stddb = state
+    app.middleware("http")(guard.__call__)
+    app.include_router(api.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
+    app.include_router(page_api.router)
+    app.include_router(disk_api.router)
+    for kind in (StddbError, duckdb.Error, OSError, RequestValidationError, UnicodeError):
+        app.add_exception_handler(kind, _one_line)
+
+    @app.get("/", include_in_schema=False)
+    @app.get("/static/{name}", include_in_schema=False)
+    async def static(name: str = "index.html") -> Response:
+        if name not in _FILES:
+            raise HTTPException(404)
+        return Response(_FILES[name].read_bytes(), media_type=_TYPES.get(_FILES[name].suffix))
+
+    return app
+
+
+async def _one_line(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        fault = error.errors()[0]
+        line = f"{'.'.join(map(str, fault['loc'][1:])) or 'the body'}: {fault['msg']}"
+    else:
+        line = explain(error) or first_line(error)
+    return JSONResponse({"detail": line}, 503 if isinstance(error, InUseError) else 400)
+
+
+def _warm_up(state: State) -> None:
+    """So that the first search does not wait for kernels and dictionaries to load."""
+    with suppress(StddbError, duckdb.Error):
+        page_api.hits(state, Search(term=["welcome"], top_k=1))

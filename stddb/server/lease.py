@@ -1,0 +1,82 @@
+"""Hold the database only while a request needs it, so that terminals can use it in between."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from stddb.database import Database
+from stddb.open_database import OpenDatabase
+from stddb.store.reader import Reader
+
+LINGER_S = 0.4  # a page's requests come in bursts; shorter than a command waits for the file
+
+
+class Lease:
+    """Readers share one handle. A writer waits for them, and later readers then share its handle.
+
+    What searches have read stays in memory from one handle to the next.
+    """
+
+    def __init__(self, path: Path, *, read_only: bool) -> None:
+        self.path, self.read_only = path, read_only
+        self._changed = threading.Condition()
+        self._handle: OpenDatabase | None = None
+        self._reader: Reader | None = None
+        self._users = self._waiting_writers = 0
+        self._last_use = 0.0
+        with self.database(writable=not (read_only or path.exists())):
+            pass
+
+    @contextmanager
+    def database(self, *, writable: bool = False) -> Iterator[Database]:
+        with self._changed:
+            self._waiting_writers += writable
+            try:
+                self._changed.wait_for(lambda: self._may_join(writable))
+            finally:
+                self._waiting_writers -= writable
+                self._changed.notify_all()
+            if self._handle and writable and self._handle.file.read_only:
+                self._release()
+            if self._handle is None:
+                self._handle = OpenDatabase(self.path, read_only=not writable, reader=self._reader)
+                self._handle.confine()
+                self._reader = self._handle.reader
+            handle, self._users = self._handle, self._users + 1
+        try:
+            yield Database._of(handle)
+        finally:
+            self._leave()
+
+    def close(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._users)
+            self._release()
+
+    def _may_join(self, writable: bool) -> bool:
+        if self._handle is None or not self._handle.file.read_only:
+            return True
+        return not self._users if writable else not self._waiting_writers
+
+    def _leave(self) -> None:
+        with self._changed:
+            self._users, self._last_use = self._users - 1, time.monotonic()
+            if not self._users and self._handle and not self._handle.file.read_only:
+                self._release()
+            elif not self._users:
+                timer = threading.Timer(1.1 * LINGER_S, self._release_if_idle)
+                timer.daemon = True
+                timer.start()
+            self._changed.notify_all()
+
+    def _release_if_idle(self) -> None:
+        with self._changed:
+            if not self._users and time.monotonic() >= self._last_use + LINGER_S:
+                self._release()
+
+    def _release(self) -> None:
+        handle, self._handle = self._handle, None
+        if handle:
+            handle.close(keeps_reader=True)

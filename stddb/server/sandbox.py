@@ -1,0 +1,55 @@
+"""SQL from the page: one query that only reads, within a time limit."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import duckdb
+import pyarrow as pa
+
+from stddb.database import Database
+from stddb.errors import StddbError, is_interruption
+from stddb.search.udfs.among import with_guarded_among
+from stddb.store.connection import Connection
+from stddb.store.recordings import select_recordings
+
+LIMIT_S = 10.0
+MOST_ROWS = 10_000
+_one_at_a_time = threading.Lock()  # the search functions have one flag to stop by
+
+
+def run_query(db: Database, query: str) -> pa.Table:
+    statements = duckdb.extract_statements(query)
+    if [statement.type.name for statement in statements] != ["SELECT"]:
+        raise StddbError("give one query that only reads; 'stddb sql' in a terminal can write")
+    with _limited(db) as connection:
+        return connection.sql(with_guarded_among(query)).limit(MOST_ROWS).to_arrow_table()
+
+
+def matching(db: Database, condition: str) -> list[str]:
+    with _limited(db) as connection:
+        return select_recordings(connection, condition)
+
+
+@contextmanager
+def _limited(db: Database) -> Iterator[Connection]:
+    with _one_at_a_time:
+        connection, expired = db._handle.with_functions, db._handle.confinement.expired
+
+        def stop() -> None:
+            expired.set()
+            connection.interrupt()
+
+        expired.clear()
+        connection.execute("BEGIN TRANSACTION READ ONLY")
+        (timer := threading.Timer(LIMIT_S, stop)).start()
+        try:
+            yield connection
+        except Exception as error:
+            if expired.is_set() or is_interruption(error):
+                raise StddbError(f"the query was stopped at its limit of {LIMIT_S:g} s") from error
+            raise
+        finally:
+            timer.cancel()
+            timer.join()
+            connection.rollback()
