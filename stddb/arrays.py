@@ -34,7 +34,10 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """For one that kernels call very often. It may make no array, and so counts no references."""
-    return cast(Function, numba.njit(nogil=True, error_model="numpy", _nrt=False)(function))
+    return cast(
+        Function,
+        numba.njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)(function),
+    )
 
 
 def _key_by_sources(cache: Any, source: Path) -> None:

@@ -40,13 +40,14 @@ _TOKEN = np.dtype(
 class Beam(NamedTuple):
     """In nats, or as weights beside the spike head's 1. Chosen on held-out training speakers."""
 
-    width: float = 10.0
-    most_tokens: int = 50
-    language: float = 0.55
+    width: float = 9.0
+    most_tokens: int = 30
+    language: float = 0.45
     frame: float = 0.2
     edge: float = 0.5
     word_bonus: float = 0.5
     most_nats: float = 9.0  # that one frame can cost
+    context_gain: float = 4.0  # the most that a word is expected to gain from its n-gram
     skipped_frame: float = 0.4  # before a path begins
     broken_word: float = 4.0  # to leave a word unfinished, for the term or at the window's end
 
@@ -150,6 +151,10 @@ def _advance(
     for phone in range(1, len(spikes)):
         cheapest = min(cheapest, spikes[phone])
     for k in range(len(tokens)):
+        side, rest = min(tokens[k].stage, 1), min(spikes[0], most) / STEPS_PER_NAT
+        if tokens[k].stage != _IN_TERM or is_near:
+            frontier.bounds[side] = min(frontier.bounds[side], tokens[k].cost + rest + beam.width)
+    for k in range(len(tokens)):
         if tokens[k].stage != _IN_TERM or is_near:
             for phone in range(0, tokens[k].phone + 1, max(1, tokens[k].phone)):
                 made = _copied(frontier, tokens, k)
@@ -161,7 +166,7 @@ def _advance(
             if is_near:
                 _extend_term(tokens, k, token.node, frontier, posteriors, t, vocabulary, term, beam)
             continue
-        if is_near and token.stage == _RIVAL:
+        if is_near and token.stage == _RIVAL and t <= (place[0] + place[1]) // 2:
             _extend_term(tokens, k, 0, frontier, posteriors, t, vocabulary, term, beam)
         if token.cost + cheapest / STEPS_PER_NAT > frontier.bounds[min(token.stage, 1)]:
             continue
@@ -184,12 +189,17 @@ def _extend_word(
     beam: Beam,
 ) -> None:
     token, tree, trigrams = tokens[k], vocabulary.tree, vocabulary.trigrams
+    room = frontier.bounds[min(token.stage, 1)] - token.cost
+    reach = 255 if room > beam.most_nats else int(room * STEPS_PER_NAT)
     for child in range(tree.children[node], tree.children[node + 1]):
         phone, word = tree.phones[child], tree.words[child]
-        cost = token.cost + _onset(posteriors, t, phone, tree.edges[child], beam)
-        if phone == token.phone or cost > frontier.bounds[min(token.stage, 1)]:
+        if posteriors.spikes[t, phone] > reach or phone == token.phone:
             continue
+        cost = token.cost + _onset(posteriors, t, phone, tree.edges[child], beam)
         has_ngrams, added = 0 <= word < len(trigrams.costs), tree.lookahead[child]
+        hope = beam.language * (added - tree.lookahead[node] - beam.context_gain * has_ngrams)
+        if cost + max(0, hope) > frontier.bounds[min(token.stage, 1)]:
+            continue
         if word != NO_WORD and _is_among(barred, token.earlier, token.previous, word):
             continue
         if has_ngrams:

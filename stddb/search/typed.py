@@ -25,7 +25,7 @@ FUSION_FILE = Path(__file__).with_name("fusion.json")  # for a model that has no
 PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _CANDIDATES = 500  # from the sieve; benchmarks/scale.py shows what share of the best hits it keeps
 _SCORED = 150  # that get features: as many as are re-ranked
-_LEAST_RESCORED = -7.5  # a logit below which too few hits are right to be worth decoding
+_LEAST_RESCORED = -6.0  # a logit below which too few hits are right to be worth decoding
 _FEWEST_RESCORED = 5
 # The logit of a ``suffix`` match: a gain for each phone, a multiple of its edit cost a phone, and a
 # constant. They only put the two layers on one scale; see benchmarks/transcript_search.py.

@@ -66,9 +66,9 @@ def test_the_search_finds_the_best_sentence_with_the_term_and_without(reference,
     term = SoughtTerm(
         LexiconTree.of([Entry.of(0, SAID["sand"], 7.0)]), sand, np.array([[-1, -1, sand]])
     )
-    span = np.array([[0, 4]])
+    span, place = np.array([[0, 4]]), np.array([[0, 8]])
     found = decode_words(
-        posteriors, span, span, WordArrays(tree, roots, model.trigrams), term, WIDE
+        posteriors, span, place, WordArrays(tree, roots, model.trigrams), term, WIDE
     )
 
     def cost(words):

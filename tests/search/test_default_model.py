@@ -110,10 +110,10 @@ def test_a_transcript_and_the_users_own_words_come_first(db, tmp_path):
         "Marrowyck M AE R OW W IH K\nMarrowyck M EH R AH W IH K\n"
     )
     db.add(save(tmp_path / "a.wav", speech(name)), model="base", lexicon=lexicon)
-    assert "marrowyck" in db.sql("SELECT heard('a', 0, 60)").fetchone()[0]
+    assert "marrowyck" in db.sql("SELECT heard('a', 0, 60)").fetchall()[0][0]
     (path := tmp_path / "a.srt").write_text(f"00:00:00,000 --> 00:00:30,000\n{sentences()[name]}\n")
     db.import_files(path)
-    assert db.sql("SELECT heard('a', 0, 60, channel := 1)").fetchone()[0] == sentences()[name]
+    assert db.sql("SELECT heard('a', 0, 60, channel := 1)").fetchall()[0][0] == sentences()[name]
 
 
 def test_speech_is_found_after_loud_music_and_long_silence_and_noise_gives_nothing(db, tmp_path):

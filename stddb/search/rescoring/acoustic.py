@@ -122,12 +122,19 @@ def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
         is_pause = excerpts.frames(PHONE_POSTERIORS)[:, 0] < _PAUSE_STEPS
         is_pause[firsts] = is_pause[ends - 1] = True
         rows[is_pause, WORD_BREAK] = rows[is_pause].min(axis=1)
-        spots, posteriors = Spots(np.zeros(hits.size), firsts, firsts), Posteriors(rows, rows, rows[:0])
+        spots, posteriors = (
+            Spots(np.zeros(hits.size), firsts, firsts),
+            Posteriors(rows, rows, rows[:0]),
+        )
         if letters:
-            spots = spot(posteriors, np.array(spelling), _NO_EDGES, excerpts.windows, _LETTER_WEIGHTS)
+            spots = spot(
+                posteriors, np.array(spelling), _NO_EDGES, excerpts.windows, _LETTER_WEIGHTS
+            )
         costs = spots.costs.clip(0, _MOST_NATS)
         features |= {name: costs, f"root_{name}": np.sqrt(costs)}
-        features[f"{name}_doubt"] = window_sums(doubts, np.stack([spots.firsts, spots.lasts + 1], 1))
+        features[f"{name}_doubt"] = window_sums(
+            doubts, np.stack([spots.firsts, spots.lasts + 1], 1)
+        )
     return features | {"letters": np.full(hits.size, min(len(letters), 16.0))}
 
 
