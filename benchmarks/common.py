@@ -18,6 +18,8 @@ from stddb.phonetics import english
 
 Result = TypeVar("Result")
 Row = dict[str, Any]
+ENGLISH_SETS = ("english-dev", "english-wild-dev", "english-calls-dev", "english-learners-dev")
+WORLD_SETS = ("world-dev", "kichwa-dev", "mboshi-dev")
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,10 @@ class SpeechSet:
         with stddb.connect(self.work / f"{self.folder.name}-{label}.stddb") as db:
             db.add(audio or self.folder / "audio", progress=True, **options)
             yield db
+
+    def indexed_file(self, label: str = "default", audio: Any = None) -> Path:
+        with self.indexed(label, audio):
+            return self.work / f"{self.folder.name}-{label}.stddb"
 
 
 def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:

@@ -23,6 +23,7 @@ from stddb.commands.demo import CORPUS
 from stddb.commands.main import main
 from stddb.ingest import audio_files, shard_writer
 from stddb.layers.shard_rows import Layer
+from stddb.pretrained import catalogue
 from stddb.store import file
 
 AUDIO = CORPUS / "audio"
@@ -55,6 +56,7 @@ def conditions(case, folder):
         patches.enter_context(
             mock.patch.dict(shard_writer.MOST_ROWS, {} if case == "merge" else sizes)
         )
+        patches.enter_context(mock.patch.object(catalogue, "DEFAULT", catalogue.BUNDLED))
         patches.enter_context(mock.patch.object(audio_files, "MOST_UNSAVED_FRAMES", 1))
         if case == "migration":
             files = [*file.sql_files("migrations"), folder / "9999_later.sql"]
@@ -150,7 +152,7 @@ class Soak:
 def be_victim(case, path, folder):
     # Everything is loaded first, so that the kill falls within the work.
     with tempfile.TemporaryDirectory() as scratch, stddb.connect(Path(scratch, "a")) as db:
-        db.add(CORPUS / "example.flac")
+        db.add(CORPUS / "example.flac", model="english")
     with conditions(case, folder):
         print("ready", flush=True)
         status = run_command(case, path, folder)

@@ -186,7 +186,8 @@ def blocks_from(
 
     track, origin_s = _default_track(container), (container.start_time or 0) / av.time_base
     container.seek(round((origin_s + start_s) / (track.time_base or 1)), stream=track)
-    queue, blocks, first_s = _FrameQueue(track.codec_context.layout, audio.sample_rate), [], None
+    queue, first_s = _FrameQueue(track.codec_context.layout, audio.sample_rate), None
+    blocks: list[Floats] = []
     for frame in _decoded_frames(container):
         if frame.time is None:
             raise LookupError("a frame has no time")

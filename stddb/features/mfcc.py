@@ -66,7 +66,7 @@ def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Float
 @cache
 def _filters(count: int, low_hz: float, high_hz: float) -> Floats:
     """Triangles whose corners lie on FFT bins, as stored frames were made with."""
-    mels = np.linspace(*np.log1p(np.array([low_hz, high_hz]) / 700), count + 2)
+    mels = np.linspace(np.log1p(low_hz / 700), np.log1p(high_hz / 700), count + 2)
     corners, bins = (FFT_SIZE + 1) * 700 * np.expm1(mels) // SAMPLE_RATE, range(FFT_SIZE // 2 + 1)
     triangles = [np.interp(bins, corners[n : n + 3], [0, 1, 0]) for n in range(count)]
     return (np.stack(triangles, axis=1) / FFT_SIZE).astype(np.float32)

@@ -30,7 +30,7 @@ _EVENT = re.compile(
     r"|unintel|indistinct|unclear|crosstalk|overlap|throat|breath|inhal|exhal|whisper|cries|crying"
     r"|sobs|sobbing|groan|gasp|scream|cheer|phonetic|interrupt|blank.audio|rings|ringing"
     r"|end of (tape|side|interview|recording)|\b(sic|sp|ph|rires?|risas?|risos|lacht|lachen|unv)\b"
-    r"|tape (end|s)|смех|músi|musi[kq]|笑",
+    r"|tape (end|s)|\b(slams?|knocking|barking)\b|смех|músi|musi[kq]|笑",
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})[¹²³⁰-⁹]+|(?<=[.,;:?!”])[¹²³⁰-⁹]+")

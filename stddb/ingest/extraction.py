@@ -137,10 +137,8 @@ class _Extraction:
             sample_rate=audio.sample_rate,
             file=state._replace(has_sound=True, recognisers=recognisers),
         )
-        layers, language = (
-            self._layers(name, frames),
-            transcription and transcription.detected_language,
-        )
+        layers = self._layers(name, frames)
+        language = transcription.detected_language if transcription else None
         return Extracted(job, recording, speech.segments, *layers, transcripts, language)
 
     def _frames(

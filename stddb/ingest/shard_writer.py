@@ -9,7 +9,6 @@ from stddb.layers.phone_text import WordSpeller, phone_pieces
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer, Piece
 from stddb.layers.voices import as_said, voices
-from stddb.recognizers.words import one_path
 from stddb.store import lattices, recordings, shards, transcripts
 from stddb.store.connection import Connection
 from stddb.store.own_columns import keeping_own_values
@@ -43,17 +42,12 @@ def write_shards(connection: Connection, settings: Settings, pieces: Iterable[Pi
 
 def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
     speller = WordSpeller(settings.speller)
-    spelt, counted = [], []
-    for *owner, words, lattice in written:
-        track = TrackLattice._make([*owner, lattice])
-        counted += [track.piece()] if lattice else []
-        for usual, *others in map(as_said, voices(words)):
-            spelt.append(Piece(Layer.WORDS, *track[:3], 0, speller.lay_out(usual)))
-            runs = [] if lattice else [usual, *others]
-            counted += [
-                track._replace(lattice=one_path(run)).piece(is_normalised=True) for run in runs
-            ]
-    return spelt + counted
+    spelt = [
+        Piece(Layer.WORDS, *transcript[:3], 0, speller.lay_out(as_said(voice)[0]))
+        for transcript in written
+        for voice in voices(transcript.words)
+    ]
+    return spelt + [piece for transcript in written for piece in transcript.lattice_pieces()]
 
 
 def write_phone_lattices(

@@ -37,7 +37,7 @@ def as_said(words: Sequence[Word]) -> list[list[Word]]:
     for rank in range(max(map(len, others), default=0)):
         changed = [n for n, own in enumerate(others) if len(own) > rank]
         near = {n + step for n in changed for step in range(-_CONTEXT, _CONTEXT + 1)}
-        run = []
+        run: list[Word] = []
         for n in sorted(near.intersection(range(len(words)))):
             if n - 1 not in near and run:
                 run.append(run[-1]._replace(start_s=run[-1].end_s, text=_ELISION))

@@ -90,6 +90,9 @@ def orthographies() -> dict[str, Orthography]:
         script = known[own.get("script", "LATIN")]
         alphabet = script.alphabet.union(own.get("letters", "")).difference(own.get("lacks", ""))
         rules = f"{own.get('rules', '')} {script.rules}"
+        # A vowel with an accent may stand in a rule's context, and yet have no rule of its own.
+        bases = {c: unicodedata.normalize("NFD", c)[0] for c in own.get("rules", "")}
+        rules += "".join(f" {c}>{base}" for c, base in bases.items() if base in "aeiou")
         orthography = Orthography(
             script.script, alphabet, rules, own.get("weight", 1), "tones" in own
         )

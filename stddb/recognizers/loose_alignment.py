@@ -106,5 +106,5 @@ def _viterbi(rows: Ints, states: Ints, fillers: Ints, penalties: Penalties) -> I
         path[t] = s
         if moves[t, s] == _NEXT:
             is_first = states[s] == 0 or states[s - 1] == 0
-            k, s = np.searchsorted(fillers, s, "right") - 1, -1 if is_first else s - 1
+            k, s = int(np.searchsorted(fillers, s, "right")) - 1, -1 if is_first else s - 1
     return path

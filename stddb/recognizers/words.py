@@ -75,7 +75,8 @@ def rejoined(pieces: Sequence[Word], text: str) -> list[Word]:
         # Where words are written with no spaces, each piece may be one.
         is_attached = before and not piece.text[0].isspace() and not UNSPACED.search(before + own)
         # Some files strip the space from every word, so the text must show the two together.
-        if is_attached and (is_spaced or (before + own in text and f"{before} {own}" not in text)):
+        is_shown = before + own in text and (is_spaced or f"{before} {own}" not in text)
+        if is_attached and (is_shown or (is_spaced and not (before[-1] + own[0]).isalpha())):
             confidences = [c for c in (words[-1].confidence, piece.confidence) if c is not None]
             end_s, confidence = max(words[-1].end_s, piece.end_s), min(confidences, default=None)
             words[-1] = words[-1]._replace(text=before + own, end_s=end_s, confidence=confidence)

@@ -68,7 +68,7 @@ class Term(NamedTuple):
         as_spelt = _LISTED_AS_SPELT if is_listed else _UNLISTED_AS_SPELT
         term = term._replace(
             english_share=english_share(whole),
-            as_spelt=1.0 if language not in (None, ENGLISH) else as_spelt,
+            as_spelt=1.0 if hints and ENGLISH not in hints else as_spelt,
         )
         costs = term.reading_costs(np.array([term.english_share]))[:, 0]
         weighed = [v._replace(cost=v.cost + cost) for v, cost in zip(variants, costs, strict=True)]

@@ -14,7 +14,7 @@ from fastapi import APIRouter, Body, Query, Response
 from stddb import request
 from stddb.database import Database
 from stddb.errors import StddbError
-from stddb.exporting import destinations
+from stddb.exporting import destinations, tiers
 from stddb.exporting.report import hit_cards, peaks
 from stddb.exporting.results import Results, as_hits, file_name
 from stddb.features.quantise import restore_values
@@ -131,8 +131,7 @@ def waveform(
         )
         loudness = np.exp(restore_values(excerpts.frames(MFCC)[:, 0]))
     columns = ((excerpts.row_times_ms() / 1000 - start_s) / (end_s - start_s) * bars).astype(int)
-    heights = np.bincount(columns := columns.clip(0, bars - 1), loudness**2, bars)
-    return peaks(heights, bars)
+    return peaks(np.bincount(columns.clip(0, bars - 1), loudness**2, bars).astype(float), bars)
 
 
 @router.get("/words")
@@ -202,7 +201,7 @@ def _results(state: State, db: Database, hits: pa.Table) -> Results:
 def _download(results: Results, kind: str) -> Response:
     """What would be a folder comes as a zip file."""
     ending, name = destinations.EXTENSIONS.get(kind, ""), file_name(results.title)
-    is_folder = kind == "clips" or kind in destinations.tiers.EXTENSIONS
+    is_folder = kind == "clips" or kind in tiers.EXTENSIONS
     with tempfile.TemporaryDirectory(prefix="stddb-") as scratch:
         out = Path(scratch, "hits" if is_folder else f"hits{ending}")
         if is_folder:

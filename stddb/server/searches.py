@@ -23,14 +23,18 @@ class Search(BaseModel):
 
     model_config = ConfigDict(extra="forbid")
 
-    term: list[str] = Field([], description="A word or phrase; repeat it for several.")
-    phones: str | None = Field(None, description="ARPAbet or IPA.")
-    example: list[str] = Field([], description="From POST /api/examples; repeat it for takes.")
-    like: str | None = Field(None, description="A span of the corpus, as ID:START-END.")
-    channel: int | None = Field(None, description="The channel of like.")
-    where: str | None = Field(None, description="A SQL condition on recordings.")
-    filter: list[str] = Field([], description="COLUMN=VALUE of recordings; may be repeated.")
-    among: list[str] = Field([], description="A recording's id; may be repeated.")
+    term: list[str] = Field(default=[], description="A word or phrase; repeat it for several.")
+    phones: str | None = Field(default=None, description="ARPAbet or IPA.")
+    example: list[str] = Field(
+        default=[], description="From POST /api/examples; repeat it for takes."
+    )
+    like: str | None = Field(default=None, description="A span of the corpus, as ID:START-END.")
+    channel: int | None = Field(default=None, description="The channel of like.")
+    where: str | None = Field(default=None, description="A SQL condition on recordings.")
+    filter: list[str] = Field(
+        default=[], description="COLUMN=VALUE of recordings; may be repeated."
+    )
+    among: list[str] = Field(default=[], description="A recording's id; may be repeated.")
     method: str | None = None
     language: str | None = None
     rerank: bool | None = None
@@ -44,7 +48,9 @@ class Search(BaseModel):
     permutations: int | None = None
     min_similarity: float | None = None
     min_density: float | None = None
-    token: str | None = Field(None, exclude=True, description="In place of the bearer token.")
+    token: str | None = Field(
+        default=None, exclude=True, description="In place of the bearer token."
+    )
 
     def answers(self, state: State, db: Database) -> request.Answers:
         options = self.model_dump(exclude=_NOT_OPTIONS) | {"among": self._among(db)}

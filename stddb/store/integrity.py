@@ -1,6 +1,6 @@
 """Verify the shards: by their checksums, and against the tables."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -149,19 +149,21 @@ def _differing_phones(connection: Connection) -> list[str]:
 
 
 def _differing_words(connection: Connection) -> list[str]:
-    def said(piece: Piece) -> tuple[str, int, str, bytes]:
-        labels = piece.rows["labels"]
-        return (
-            piece.recording_id,
-            piece.channel,
-            piece.source,
-            np.sort(labels[labels != 0]).tobytes(),
-        )
+    """A transcript may also be indexed in its usual reading alone, as older files have it."""
 
-    voices = (voice for transcript in read_transcripts(connection) for voice in transcript.voices())
-    written = {said(voice.as_lattice().piece()) for voice in voices}
-    indexed = set(map(said, _pieces(connection, Layer.WORD_LATTICES)))
-    return _live(connection, {name for name, *_ in written ^ indexed})
+    def said(pieces: list[Piece]) -> bytes:
+        labels = np.concatenate([np.zeros(0, np.int64), *(own.rows["labels"] for own in pieces)])
+        return np.sort(labels[labels != 0]).tobytes()
+
+    indexed = defaultdict(list)
+    for piece in _pieces(connection, Layer.WORD_LATTICES):
+        indexed[piece.recording_id, piece.channel, piece.source].append(piece)
+    differing = set()
+    for transcript in read_transcripts(connection):
+        found = said(indexed.pop(transcript[:3], []))
+        if found not in map(said, (transcript.lattice_pieces(), [transcript.as_lattice().piece()])):
+            differing.add(transcript.recording_id)
+    return _live(connection, differing | {name for name, *_ in indexed})
 
 
 def _pieces(connection: Connection, layer: Layer) -> Iterator[Piece]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Piece
+from stddb.layers.voices import as_said, voices
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.recognizers.words import Hypothesis, Word, one_path
 from stddb.store.connection import Connection, given, insert, literal, scalar
@@ -39,6 +40,14 @@ class Transcript(NamedTuple):
 
     def as_lattice(self) -> TrackLattice:
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))
+
+    def lattice_pieces(self) -> list[Piece]:
+        """What expected counts are taken from: its lattice, or each way to read each voice."""
+        track = self.as_lattice()
+        if self.lattice:
+            return [track.piece()]
+        runs = (run for voice in voices(self.words) for run in as_said(voice))
+        return [track._replace(lattice=one_path(run)).piece(is_normalised=True) for run in runs]
 
 
 def by_channel(

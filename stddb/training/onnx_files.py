@@ -32,7 +32,7 @@ class _Deployed(nn.Module):
 
 
 def export(network: PhoneNetwork, projection: Floats) -> bytes:
-    file, outputs = io.BytesIO(), [EMBEDDING, *HEADS]
+    file, outputs = io.BytesIO(), [EMBEDDING, *HEADS[:3]]  # it has no head for letters or English
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # that this exporter is the older of two
         torch.onnx.export(

@@ -43,9 +43,11 @@ def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
     )
     # The standardising is folded into the weights.
     weights, direct = weights / spread, last[0, : len(mean)] / spread
+    lows, highs = np.percentile(rows, [0.05, 99.95], axis=0)
     return Scorer(
         np.array(list(features)),
-        *np.percentile(rows, [0.05, 99.95], axis=0),
+        lows,
+        highs,
         np.vstack([weights.T, biases - weights @ mean]),
         np.concatenate([direct, last[0, len(mean) :], constant - direct @ mean]),
     )

@@ -148,7 +148,7 @@ def test_the_prompt_goes_on_after_an_error(run, demo_copy, monkeypatch):
         (["search", "DB", ""], "is empty"),
         (["search", "DB", "--like", "a:1"], "write ID:START-END"),
         (["search", "DB", "a", "--where", "year >"], "where 'year >'"),
-        (["sql", "DB", "FROM search('')"], "stddb: the term '' is empty"),
+        (["sql", "DB", "FROM search_phones('Q9')"], "Q9"),
         (["sql", "DB", "SELEC 1"], "syntax error"),
     ],
 )

@@ -108,6 +108,8 @@ def test_labels_and_notes_are_no_speech_but_what_looks_like_them_is(db, tmp_path
         (0, 2, "(speaker 0) Remember: never (I think) go"),
         (2, 3, "Moreover: it was 10:30"),
         (3, 4, ">> NARRATOR: [door slams] yes //S02: Really?//"),
+        (4, 5, "- and"),
+        (5, 6, "then"),
     ]
     db.import_files(subtitles(tmp_path, *cues))
     speakers = "SELECT speaker, string_agg(word, ' ' ORDER BY start_s) FROM words GROUP BY 1"
@@ -115,6 +117,7 @@ def test_labels_and_notes_are_no_speech_but_what_looks_like_them_is(db, tmp_path
         "speaker 0": "Remember: never I think go Moreover: it was 10:30",
         "NARRATOR": "yes",
         "S02": "Really?",
+        None: "and then",
     }
 
 
@@ -172,6 +175,7 @@ def test_one_bad_cue_or_byte_costs_only_itself(db, tmp_path, caplog):
         ("Dağın başında kış", "cp1254"),
         ("Вчера вечером мы приехали в Москву на поезде", "cp1251"),
         ("Χθες το βράδυ φτάσαμε στην Αθήνα με το τρένο", "cp1253"),
+        ("昨日の夜、私たちは電車で東京に着きました。", "cp932"),
     ],
 )
 def test_code_pages_are_detected_and_named(tmp_path, text, encoding, caplog):

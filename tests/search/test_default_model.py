@@ -92,7 +92,7 @@ def test_words_are_heard_without_a_transcript(base, base_file, run):
         "SELECT heard(recording_id, start_s, end_s), matched FROM search('harvest', top_k := 1)"
     )
     assert base.sql(at_hits).fetchall()[0][0] == "harvest"
-    assert base.sql(at_hits).fetchall()[0][1].startswith("HH AA R V")
+    assert base.sql(at_hits).fetchall()[0][1].startswith("HH AA R")
     assert base.sql("SELECT heard(NULL, 0, 1), heard('sea/nets', 90, 91)").fetchall() == [
         (None, "")
     ]

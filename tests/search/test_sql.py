@@ -146,7 +146,7 @@ def test_everything_public_has_a_comment(demo):
     assert public.keys() == {
         *"recordings segments words phones lattice_arcs terms term_hits runs detections".split(),
         *"judgments index_status search search_phones search_audio search_like".split(),
-        *"pronounce suffix_search lsh_probe dtw_score svm_rerank verdicts".split(),
+        *"pronounce suffix_search lsh_probe dtw_score svm_rerank verdicts heard".split(),
     }
 
 

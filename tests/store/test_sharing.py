@@ -21,7 +21,7 @@ from stddb.store import cache, reader
 def cached(demo_copy, tmp_path, monkeypatch):
     """The demo, made to use its cache though it is small."""
     monkeypatch.setattr(reader, "_SMALLEST_CACHED", 0)
-    monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / "home" / name)
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "home")
     return demo_copy
 
 
@@ -132,5 +132,5 @@ def test_indexing_starts_no_telemetry_and_leaves_nothing_at_home(tmp_path):
     (home := tmp_path / "home").mkdir()
     kept = {name: value for name, value in os.environ.items() if name.startswith("PYTHON")}
     command = [sys.executable, "-m", "stddb", "add", tmp_path / "a", CORPUS / "example.flac"]
-    subprocess.run(command, env={**kept, "HOME": str(home)}, check=True)
+    subprocess.run([*command, "--model", "english"], env={**kept, "HOME": str(home)}, check=True)
     assert list(home.iterdir()) == []

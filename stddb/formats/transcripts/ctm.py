@@ -9,14 +9,9 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.cue_text import PAUSE_MARKS
 from stddb.formats.faults import readable
-from stddb.formats.text import read_text
 from stddb.recognizers.words import Word, is_word
 
 _SHAPE = "expected 'recording channel start duration word'"
-
-
-def read_ctm(path: Path) -> dict[str, list[Word]]:
-    return parse_ctm(path, read_text(path))
 
 
 def parse_ctm(path: Path, text: str) -> dict[str, list[Word]]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import concatenated_ranges
+from stddb.arrays import Ints, concatenated_ranges
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.parallel import even_slices, parallel_map
@@ -67,7 +67,7 @@ def _lines(reader: Reader, places: Hits, edges_ms: Sequence[np.ndarray]) -> list
 
 def guessed_words(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
     stretches = [speech_within(corpus, *place) for place in zip(*places[:3], strict=True)]
-    owners = np.repeat(np.arange(places.size), [own.size for own in stretches])
+    owners: Ints = np.repeat(np.arange(places.size), [own.size for own in stretches])
     tracks, starts, ends, _ = Hits.joined(stretches)
     counts = -((starts - ends) // _PIECE_MS)
     owners, tracks, starts, ends = (

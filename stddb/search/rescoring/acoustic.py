@@ -110,7 +110,8 @@ def word_features(corpus: Corpus, term: Term, hits: Hits, english: Floats) -> Fe
 
 def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
     """How well the letter head spells the term there: anywhere in a word, and between breaks."""
-    letters, features = letter_numbers(term.readings[0]), {}
+    letters = letter_numbers(term.readings[0])
+    features: dict[str, Floats] = {}
     for name, margin_ms, spelling in (
         ("letter_cost", _LETTER_MARGIN_MS, letters),
         ("word_cost", _BREAK_MARGIN_MS, [WORD_BREAK, *letters, WORD_BREAK]),

@@ -1,0 +1,88 @@
+"""Sets joined into one file each: typed search, and the timing of a transcript with no times.
+
+The transcript has a preface that was never said, and lacks 6% of the words and one page.
+"""
+
+import random
+import shutil
+from bisect import bisect
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from rapidfuzz.distance import Indel
+
+import stddb
+from benchmarks.common import Row, SpeechSet, as_rows, show, speech_sets, timed
+from benchmarks.processes import STDDB, cost_of
+
+_PAGE = 300  # words
+_PREFACE = "This interview was typed from the tape, and its narrator has read and corrected it. "
+Word = tuple[str, float, float]
+
+
+def join(speech: SpeechSet, path: Path, lead_s: float = 0.0) -> dict[str, float]:
+    """Where each recording starts."""
+    starts_s = {}
+    with soundfile.SoundFile(path, "w", 16_000, 1) as file:
+        file.write(np.zeros(round(16_000 * lead_s)))
+        for part in sorted((speech.folder / "audio").iterdir()):
+            starts_s[part.stem] = file.frames / 16_000
+            file.write(soundfile.read(part, dtype="float32")[0].clip(-1, 1))
+    return starts_s
+
+
+def apart(hits: list[Row], starts_s: dict[str, float]) -> list[Row]:
+    names, times = list(starts_s), list(starts_s.values())
+    for hit in hits:
+        n = max(0, bisect(times, (hit["start_s"] + hit["end_s"]) / 2) - 1)
+        hit.update(
+            recording_id=names[n], start_s=hit["start_s"] - times[n], end_s=hit["end_s"] - times[n]
+        )
+    return hits
+
+
+def tidied(speech: SpeechSet, starts_s: dict[str, float]) -> list[Word]:
+    lines = (speech.folder / "words.ctm").read_text(encoding="utf-8").splitlines()
+    words = [
+        (word, starts_s[name] + float(start), starts_s[name] + float(start) + float(length))
+        for name, _, start, length, word in map(str.split, lines)
+    ]
+    words.sort(key=lambda word: word[1])
+    del words[len(words) // 2 : len(words) // 2 + _PAGE]
+    chance = random.Random(0)
+    return [word for word in words if chance.random() >= 0.06]
+
+
+def share_timed(db: stddb.Database, words: list[Word], *, by_sentence: bool) -> float:
+    stored = db.sql("SELECT word, start_s FROM words ORDER BY start_s").fetchall()
+    blocks = Indel.opcodes([word for word, *_ in words], [word for word, _ in stored])
+    right = sum(
+        start_s - 0.3 <= found_s <= (end_s if by_sentence else start_s) + 0.3
+        for tag, a, b, c, d in blocks
+        if tag == "equal"
+        for (_, start_s, end_s), (_, found_s) in zip(words[a:b], stored[c:d], strict=True)
+    )
+    return right / len(words)
+
+
+def main() -> None:
+    for speech in speech_sets(__doc__, "english-calls-dev", "kichwa-dev", "english-dev"):
+        name = speech.folder.name
+        audio, text = speech.work / f"{name}.wav", speech.work / f"{name}.txt"
+        for lead_s in (5.0, 0.0) if name == "english-calls-dev" else (0.0,):
+            starts_s = join(speech, audio, lead_s)
+            path, add_s = timed(speech.indexed_file, f"joined-{lead_s:g}", audio)
+            with stddb.connect(path, read_only=True) as db:
+                hits = apart(as_rows(db.search(speech.terms(), top_k=100)), starts_s)
+            show(f"{name}, {lead_s:g} s later, added in {add_s:.0f} s", speech.score(hits))
+        words = tidied(speech, starts_s)
+        text.write_text(_PREFACE * 10 + " ".join(word for word, *_ in words), encoding="utf-8")
+        seconds, peak_mb, _ = cost_of(*STDDB, "import", shutil.copy(path, f"{path}.copy"), text)
+        with stddb.connect(f"{path}.copy", read_only=True) as db:
+            share = share_timed(db, words, by_sentence=name != "english-dev")
+        print(f"    import: {share:.1%} of words in place, {seconds:.1f} s, {peak_mb:.0f} MB")
+
+
+if __name__ == "__main__":
+    main()

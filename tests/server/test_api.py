@@ -1,0 +1,158 @@
+"""The JSON API and its guards."""
+
+import io
+import re
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
+
+import numpy as np
+import pytest
+import soundfile
+from conftest import CORPUS, column, save, saying, speech
+from server.serving import serving
+
+import stddb
+from stddb.server import sandbox
+
+COLUMNS = "query recording_id channel start_s end_s score decision rank method matched".split()
+HARVEST = min(saying("harvest"))
+MARK = {"query": "harvest", "recording_id": HARVEST, "start_s": 1.0, "end_s": 1.5}
+
+
+@pytest.fixture(scope="module")
+def served_file(demo_file, tmp_path_factory):
+    return shutil.copy(demo_file, tmp_path_factory.mktemp("served") / "served.stddb")
+
+
+@pytest.fixture(scope="module")
+def server(served_file):
+    with serving(served_file) as server:
+        yield server
+
+
+def test_the_first_line_is_the_address(server):
+    assert re.fullmatch(r"http://127\.0\.0\.1:\d+/\?token=[\w-]{32}", server.address)
+    assert "/api/search" in server.ask("/openapi.json")[1]["paths"]
+
+
+def test_search_gives_the_usual_rows(server):
+    status, hits = server.ask("/api/search", term="harvest", top_k=len(saying("harvest")))
+    assert (status, list(hits[0])) == (200, COLUMNS)
+    assert {hit["recording_id"] for hit in hits} == saying("harvest")
+    for narrowing in ({"where": f"recording_id = '{HARVEST}'"}, {"among": HARVEST}):
+        _, hits = server.ask("/api/search", term="harvest", **narrowing)
+        assert {hit["recording_id"] for hit in hits} == {HARVEST}
+
+
+@pytest.mark.parametrize(
+    ("given", "line"),
+    [
+        ({}, "give one of"),
+        ({"term": "x", "top_k": "many"}, "top_k"),
+        ({"term": "x", "top_k": -1}, "top_k"),
+        ({"term": "x", "topk": 3}, "topk"),
+        ({"term": "x", "method": "guess"}, "method"),
+        ({"term": "x", "where": "colour = 1"}, "colour"),
+        ({"example": "../secret.wav"}, "no longer kept"),
+        ({"like": "nobody:1-2"}, "nobody"),
+    ],
+)
+def test_bad_input_gets_one_line(server, given, line):
+    status, answer = server.ask("/api/search", **given)
+    assert status == 400
+    assert line in answer["detail"]
+    assert "\n" not in answer["detail"]
+
+
+@pytest.mark.parametrize("path", ["/", "/static/main.js", "/openapi.json", "/api/info"])
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({}, 200),
+        ({"Authorization": None}, 401),
+        ({"Authorization": "Bearer wrong"}, 401),
+        ({"Host": "archive.example"}, 403),
+        ({"Origin": "http://archive.example"}, 403),
+        ({"Origin": "null"}, 403),
+    ],
+)
+def test_only_our_own_page_with_the_token_is_answered(server, path, headers, status):
+    assert server.ask(path, headers=headers)[0] == status
+
+
+def test_sql_reaches_no_file(server, tmp_path):
+    (secret := tmp_path / "secret.csv").write_text("word\nswordfish\n")
+    sound, out = save(tmp_path / "secret.wav", speech(HARVEST)), tmp_path / "out"
+    assert server.ask("/api/sql", {"query": "SELECT count(*) n FROM search('a', top_k := 2)"}) == (
+        200,
+        [{"n": 2}],
+    )
+    for query in (
+        f"FROM read_csv('{secret}')",
+        f"FROM '{secret}'",
+        f"FROM glob('{tmp_path}/*')",
+        f"FROM search_audio('{sound}')",
+        f"COPY recordings TO '{out}'",
+        f"ATTACH '{out}'",
+        "LOAD json",
+        "SET enable_external_access = true",
+        "SELECT 1; DELETE FROM recordings",
+    ):
+        status, answer = server.ask("/api/sql", {"query": query})
+        assert status == 400, query
+        assert "does not exist" not in answer["detail"]
+    where = f"EXISTS (FROM read_csv('{secret}'))"
+    assert server.ask("/api/search", term="harvest", where=where)[0] == 400
+    assert not out.exists()
+
+
+def test_a_long_query_is_stopped(demo):
+    endless = "SELECT sum(hash(range)) FROM range(1000000000000)"
+    with mock.patch.object(sandbox, "LIMIT_S", 0.2), pytest.raises(stddb.StddbError, match="limit"):
+        sandbox.run_query(demo, endless)
+
+
+def test_uploads_are_sound_of_a_limited_size(server):
+    assert server.ask("/api/examples", b"", {"Content-Length": str(1 << 30)})[0] == 413
+    assert server.ask("/api/examples", b"#EXTM3U\nsecret.wav\n")[0] == 400
+    assert server.ask("/api/examples", b"RIFF and no more")[0] == 400
+
+
+def test_a_clip_is_the_recordings_own_sound(server):
+    _, data = server.ask("/api/audio", recording_id=HARVEST, start_s=1, end_s=2)
+    expected, rate = soundfile.read(CORPUS / "audio" / f"{HARVEST}.ogg")
+    assert np.allclose(soundfile.read(io.BytesIO(data))[0], expected[rate : 2 * rate], atol=1e-3)
+    assert server.ask("/api/audio", recording_id=__file__, start_s=1, end_s=2)[0] == 400
+
+
+def test_every_format_is_exported(server):
+    for kind in server.ask("/page/overview")[1]["formats"]:
+        status, data = server.ask("/page/export", {"format": kind}, term="harvest", top_k=2)
+        assert (status, len(data) > 20) == (200, True), kind
+
+
+def test_terminals_and_many_users_share_the_file(server, served_file, tmp_path):
+    assert server.ask("/api/search", term="harvest")[0] == 200
+    with stddb.connect(served_file) as db:
+        db.add(save(tmp_path / "later.wav", speech(HARVEST)))
+
+    def use(user):
+        marked, _ = server.ask("/api/judgments", MARK | {"query": f"user {user}", "correct": True})
+        _, hits = server.ask("/api/search", term="harvest")
+        return marked, "later" in {hit["recording_id"] for hit in hits}
+
+    with ThreadPoolExecutor(8) as users:
+        assert set(users.map(use, range(8))) == {(200, True)}
+
+
+def test_a_kill_loses_no_mark_and_read_only_closes_the_disk(demo_copy):
+    with serving(demo_copy) as server:
+        assert server.ask("/page/folder")[0] == 200
+        assert server.ask("/api/judgments", MARK | {"correct": False})[0] == 200
+    with serving(demo_copy, "--read-only") as server:
+        assert server.ask("/page/folder")[0] == 403
+        assert server.ask("/page/add", {"audio": str(CORPUS)})[0] == 403
+        assert server.ask("/api/judgments", MARK | {"correct": True})[0] == 403
+    with stddb.connect(demo_copy) as db:
+        assert column(db.sql("FROM judgments"), "correct") == [False]

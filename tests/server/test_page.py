@@ -1,0 +1,165 @@
+"""The search page, in a real headless Chromium whose microphone plays a file."""
+
+import re
+import shutil
+
+import numpy as np
+import pytest
+from conftest import rows, save, saying, silence, speech
+from playwright.sync_api import expect, sync_playwright
+from server.serving import serving
+
+import stddb
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+MARKUP = "<img src=x onerror=alert(1)>"
+HARVEST = min(saying("harvest"))
+PATIENCE_MS = 200_000  # kernels may have to be compiled
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+expect.set_options(timeout=PATIENCE_MS)
+
+
+@pytest.fixture(scope="module")
+def example(demo, tmp_path_factory):
+    (hit,) = rows(demo.search("harvest", among=[HARVEST], top_k=1))
+    word = speech(HARVEST)[
+        round(16_000 * hit["start_s"]) - 800 : round(16_000 * hit["end_s"]) + 800
+    ]
+    samples = np.concatenate([silence(0.7), word, silence(0.5)])
+    return save(tmp_path_factory.mktemp("example") / "harvest.wav", samples)
+
+
+@pytest.fixture(scope="module")
+def browser(example):
+    flags = [
+        "--use-fake-ui-for-media-stream",
+        "--use-fake-device-for-media-stream",
+        f"--use-file-for-fake-audio-capture={example}%noloop",
+    ]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
+
+
+@pytest.fixture
+def page(browser):
+    page, problems = browser.new_page(), []
+    page.set_default_timeout(PATIENCE_MS)
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda own: "//127.0.0.1" in own.url or problems.append(own.url))
+    yield page
+    page.close()
+    assert problems == []
+
+
+def answered(page, action):
+    """The recordings of the hits that an action brings, best first."""
+    with page.expect_response("**/page/hits?*") as response:
+        action()
+    hits = response.value.json()["hits"]
+    expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
+    expect(page.locator("article")).to_have_count(len(hits))
+    return [hit["recording_id"] for hit in hits]
+
+
+def search(page, term):
+    page.fill("#term", term)
+    return answered(page, lambda: page.press("#term", "Enter"))
+
+
+def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
+    save(tmp_path / "tapes" / "one.wav", speech(HARVEST))
+    (tmp_path / "tapes" / "broken.wav").write_text("no sound")
+    (tmp_path / "facts.csv").write_text(f"recording_id,speaker\none,{MARKUP}\n")
+    with serving(tmp_path / "new.stddb") as server:
+        page.goto(server.address)
+        page.fill("#add-audio", str(tmp_path))
+        page.get_by_label("Browse for recordings").click()
+        page.get_by_role("button", name="tapes/").click()
+        page.get_by_role("button", name="Choose this folder (2 sound files)").click()
+        page.fill("#add-metadata", str(tmp_path / "facts.csv"))
+        page.click("#add-start")
+        expect(page.locator("#add-status")).to_contain_text("Indexed 1 recording. 1 failed")
+        expect(page.locator("#add-messages .failed")).to_contain_text("broken.wav")
+        page.click("#add-done")
+        assert search(page, "harvest")[0] == "one"
+        expect(page.locator("article .facts").first).to_have_text(f"speaker: {MARKUP}")
+        page.keyboard.press("Space")
+        page.wait_for_function("() => document.querySelector('.cursor').width.baseVal.value > 9")
+        assert "token" not in page.url
+
+        (tmp_path / "tapes").rename(tmp_path / "shelf")
+        page.reload()
+        page.click("#relocate")
+        expect(page.locator(".silent").first).to_have_text("The audio has moved")
+        assert server.ask("/page/relocate", {"folder": str(tmp_path / "shelf")}) == (200, 1)
+        page.reload()
+        expect(page.locator("article path").first).to_have_attribute("d", re.compile("M"))
+
+
+def test_each_kind_of_query(page, demo_copy, example):
+    def is_harvest(found):
+        return set(found[:2]) <= saying("harvest")
+
+    with serving(demo_copy) as server:
+        page.goto(server.address)
+        assert is_harvest(search(page, "harvest"))
+        expect(page.locator("#phones")).to_have_value("HH AA R V AH S T")
+        page.fill("#phones", "h ɑ ɹ v ɪ s t")
+        assert is_harvest(answered(page, lambda: page.press("#phones", "Enter")))
+        answered(page, page.go_back)
+        expect(page.locator("#term")).to_have_value("harvest")
+
+        page.select_option("#chart-column", "recording_id")
+        bar = page.locator("#chart button", has_text=HARVEST)
+        assert set(answered(page, bar.click)) == {HARVEST}
+        answered(page, page.locator("#filters .chip").click)
+
+        page.keyboard.press("o")
+        page.focus("#wave")
+        for key in ["Shift+ArrowRight"] * 2:
+            page.keyboard.press(key)
+        assert answered(page, page.locator("#search-selection").click)
+        assert "like=" in page.url
+
+        assert is_harvest(answered(page, lambda: page.set_input_files("#sound-file", example)))
+        page.locator("#takes .chip").click()
+        page.click("#record")
+        expect(page.locator("#record")).to_have_text("Stop and search")
+        page.wait_for_timeout(2500)
+        assert is_harvest(answered(page, page.locator("#record").click))
+
+        page.get_by_role("link", name="SQL").click()
+        page.fill("#query", "FROM search('harvest', top_k := 3)")
+        page.get_by_role("button", name="Run").click()
+        expect(page.locator("#rows tr")).to_have_count(4)
+        expect(page.locator("article .play")).to_have_count(3)
+
+
+def test_marks_outlive_the_server(page, demo_copy):
+    with serving(demo_copy) as server:
+        page.goto(server.address)
+        first = search(page, "harvest")[0]
+        for key in "rwz":
+            page.keyboard.press(key)
+        expect(page.locator("article").nth(1)).to_be_focused()
+        place = page.locator("article").nth(1).get_attribute("aria-label")
+        with page.expect_response("**/page/hits?*"):
+            page.click("#improve")
+        expect(page.locator("article").nth(1)).to_have_attribute("aria-label", place)
+        page.click("#watch")
+        expect(page.locator("#watch")).to_have_text("Stop watching")
+        page.on("dialog", lambda dialog: dialog.accept("kept"))
+        page.click("#save")
+        expect(page.locator("#status")).to_contain_text("Saved")
+        with page.expect_download() as download:
+            page.select_option("#export", "csv")
+        assert first in download.value.path().read_text(encoding="utf-8")
+    with serving(demo_copy) as server:
+        page.goto(f"{server.address}&term=harvest")
+        expect(page.locator("article [aria-pressed=true]")).to_have_text(["Right"])
+        page.get_by_role("link", name="Saved").click()
+        expect(page.locator("#watched a").first).to_have_text("harvest")
+        page.get_by_role("link", name="kept").click()
+        expect(page.locator("article .place").first).to_contain_text(first)
+    with stddb.connect(demo_copy) as db:
+        assert db.sql("SELECT recording_id, correct FROM judgments").fetchall() == [(first, True)]
