@@ -25,6 +25,8 @@ from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_
 from stddb.training.corpus import language_of
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 
+_EVERY = 3  # of the held-out utterances: recognisers are slow, and the weights are few
+
 
 def labelled(search: TypedSearch) -> LabelledHits:
     corpus, evidence = search.within.corpus, search.evidence
@@ -50,7 +52,7 @@ def main() -> None:
         parser.add_argument(name, type=Path)
     parser.add_argument("--fallback", action="store_true")
     given = parser.parse_args()
-    held_out = [u for name in COPIES for u in training_set(given.speech / name).held_out]
+    held_out = [u for name in COPIES for u in training_set(given.speech / name).held_out[::_EVERY]]
     english = [u for u in held_out if language_of(u.passage) == ENGLISH]
     target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))

@@ -11,6 +11,8 @@ from stddb.features.spectra import WINDOW, band_energies
 BANDS = 80
 LEVEL = 0.05  # RMS, about that of the speech which the encoder learnt from
 _DECADES_KEPT = 8.0  # below the loudest band
+_LONGEST_PAUSE_TICKS = 251  # a shorter dip is part of the speech around it
+_QUIET_SHARE, _MOST_GAIN = 0.2, 30.0  # of the loudest peak, to which quieter stretches are raised
 # Slaney's mel scale is linear up to 1 kHz, which is 15 mels, and logarithmic above.
 _KNEE_HZ, _KNEE_MELS, _LOG_STEP = 1000.0, 15.0, np.log(6.4) / 27
 
@@ -20,11 +22,24 @@ def whisper_mel(samples: Floats, hop: int = SAMPLES_PER_TICK) -> Floats:
 
     Another ``hop`` changes the tempo and not the pitch, which serves augmentation.
     """
-    scaled = (samples - samples.mean()) * (LEVEL / (samples.std() + 1e-9))
+    levelled = _levelled(samples - samples.mean())
+    scaled = levelled * (LEVEL / (levelled.std() + 1e-9))
     padded, taper = np.pad(scaled, WINDOW // 2, "reflect"), np.hanning(WINDOW + 1)[:-1]
     energies = band_energies(padded, taper, _filters(), hop)[: len(samples) // hop]
     logs = np.log10(energies.clip(1e-10))
     return (logs.clip(logs.max() - _DECADES_KEPT) + 4) / 4
+
+
+def _levelled(samples: Floats) -> Floats:
+    """Raise long quiet stretches, or loud music would hide the speech that follows it."""
+    from scipy.ndimage import grey_closing
+
+    if len(samples) <= _LONGEST_PAUSE_TICKS * SAMPLES_PER_TICK:
+        return samples
+    peaks = np.maximum.reduceat(abs(samples), np.arange(0, len(samples), SAMPLES_PER_TICK)) + 1e-9
+    envelope = grey_closing(peaks, _LONGEST_PAUSE_TICKS, mode="constant", cval=peaks.max())
+    gains = (_QUIET_SHARE * peaks.max() / envelope).clip(1, _MOST_GAIN)
+    return samples * np.repeat(gains, SAMPLES_PER_TICK)[: len(samples)]
 
 
 @cache

@@ -196,13 +196,14 @@ def _blocks(word_starts: Ints, cuts: Ints, frames: int) -> Iterator[tuple[int, i
 
 
 def _confidences(placed: Placed) -> Floats:
-    """By the better of the two runs of words that end and begin with each, so that edges stay."""
+    """By the best of the runs of words that end with, surround and begin with each one."""
     is_placed = placed.firsts >= 0
     frames = (placed.lasts - placed.firsts + 1.0) * is_placed
 
     def runs(values: Floats | Bools) -> Floats:
         sums = np.convolve(values, np.ones(_NEIGHBOURS))
-        return np.stack([sums[: len(values)], sums[_NEIGHBOURS - 1 :]])
+        shifts = (0, _NEIGHBOURS // 2, _NEIGHBOURS - 1)
+        return np.stack([sums[shift : shift + len(values)] for shift in shifts])
 
     costs = runs(placed.costs * frames) / runs(frames).clip(1)
     shares = runs(is_placed) / min(_NEIGHBOURS, len(frames))

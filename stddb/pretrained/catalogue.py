@@ -22,7 +22,7 @@ class Entry(NamedTuple):
 
 
 MODELS = {
-    "base": Entry("whisper-base", 27, "The default. Any language; calls, accents and children."),
+    "base": Entry("whisper-base", 28, "The default. Any language; calls, accents and children."),
     "english": Entry(None, 6, "Bundled, and the fastest. Clearly read English."),
 }
 

@@ -70,9 +70,13 @@ class Hits(NamedTuple):
 
     def best(self, count: int | None = None) -> "Hits":
         """In rank order, without those that overlap a better one or have no finite score."""
-        finite = self.take(np.isfinite(self.scores))
+        return self.take(self.best_numbers()[:count])
+
+    def best_numbers(self) -> Ints:
+        """Which hits ``best`` gives."""
+        finite = self.take(numbers := np.flatnonzero(np.isfinite(self.scores)))
         ranking = finite.ranking()
-        return finite.take(ranking[finite.leaders()[ranking] == ranking][:count])
+        return numbers[ranking[finite.leaders()[ranking] == ranking]]
 
 
 @kernel

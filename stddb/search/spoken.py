@@ -37,7 +37,7 @@ _COHORT_WEIGHT = 0.1
 _PLAIN_WEIGHTS = {"standard_score": 1.0, CONSTANT: -4.0}
 _LONGEST_MS = 1000  # that the calibration has seen
 _WIDER_FOR_MFCC = 3  # their signatures rank poorly
-_FARTHEST = 1.5
+_FARTHEST, _MOST_PHONE_COST = 1.5, 20.0
 # In a large corpus the N best are all good, and no match stands out among them. So for the sake of
 # its probabilities, "auto" takes its norms from the N best of this much.
 _NORMING_FRAMES = 350_000
@@ -88,24 +88,30 @@ def gather(
         (SUBSYSTEMS[kind].trust, own.scores) for kind, own in zip(kinds, scored, strict=True)
     ]
     posteriors = excerpts.posteriors()
+    # Standard scores say little in a small corpus, where these must stand in for them.
+    absolute = {"distance": distances[0].clip(max=_FARTHEST)}
     if decoded:
         costs = [spot(posteriors, *variant[:2], excerpts.windows).costs for variant in decoded]
         evidence.append(
             (DECODED_PHONES, np.mean([z_norm(-cost, norming) for cost in costs], axis=0))
         )
         evidence.append((WORD_EDGES, _wholeness(posteriors, *excerpts.rows_of(scored[0]))))
+        each = np.mean([c / len(own.phones) for c, own in zip(costs, decoded, strict=True)], axis=0)
+        absolute["phone_cost"] = np.sqrt(each.clip(0, _MOST_PHONE_COST))
     trusts, scores = zip(*evidence, strict=True)
-    known = familiarity(posteriors)
+    known = familiarity(whole, posteriors)
     weights = [trust.at(known) for trust in trusts]
-    hits = scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights), norming)).best()
+    hits = scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights), norming))
+    hits = hits.take(best := hits.best_numbers())
     nearest = np.sort(distances[0][norming])[:N_BEST].clip(max=_FARTHEST)
     features = {
         "standard_score": hits.scores,
         "lead": hits.scores * nearest.std(),
         "background": np.full(hits.size, nearest.mean()),
         "length": np.full(hits.size, np.log(min(longest_ms, _LONGEST_MS) / 1000)),
+        "smallness": np.full(hits.size, np.log(max(1, _NORMING_FRAMES / corpus.rows(Layer.SOUND)))),
     }
-    return hits, features
+    return hits, features | {name: values[best] for name, values in absolute.items()}
 
 
 def decoded_variants(corpus: Corpus, takes: list[Frames]) -> list[Variant]:

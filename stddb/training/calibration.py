@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ from stddb.training.utterance import Utterance
 
 TYPED_TERMS = 2400
 _PLENTIFUL_S = 1200
-_SPOKEN_TERMS = 200
+_SPOKEN_TERMS = 400
 _FEWEST_RIGHT = 20
 _PRIOR_COUNT = 20.0
 _EXAMPLE_MARGIN_S = 0.03
@@ -151,7 +152,10 @@ def _spoken(index: HeldOutIndex, term: str) -> LabelledHits | None:
     samples, _ = soundfile.read(index.folder / f"{name}.wav", start=start, stop=stop)
     soundfile.write(example, samples, SAMPLE_RATE, "FLOAT")
     with suppress(StddbError):  # the example is too faint
-        rest = index.corpus.among(index.texts.keys() - {name})
+        # Corpora of every size, from a few recordings to all of them.
+        random, names = Random(term), sorted(index.texts)
+        some = random.sample(names, round(len(names) ** min(1, random.uniform(0.4, 1.3))))
+        rest = index.corpus.among({*some, *(place.recording_id for place in true)} - {name})
         hits, features = spoken.gather(
             index.corpus, rest, [take_frames(index.corpus, example)], Options()
         )

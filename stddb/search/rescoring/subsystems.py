@@ -11,7 +11,7 @@ from stddb.layers.front_end import MFCC, PHONE_POSTERIORS
 from stddb.methods.dtw.warping import Metric
 from stddb.recognizers.network import EMBEDDING
 from stddb.recognizers.phone_states import Posteriors
-from stddb.search.access.frames import GAUSSIAN, frame_kinds
+from stddb.search.access.frames import GAUSSIAN, frame_kinds, front_end_of
 
 _PROBABILITIES = restore_probabilities(np.arange(256, dtype=np.uint8))
 
@@ -40,14 +40,19 @@ SUBSYSTEMS = {
 }
 DECODED_PHONES = Trust(0.8, 0.0)
 WORD_EDGES = Trust(0.3, 0.0)
-_FRAME_COSTS = (0.37, 0.6)  # nats a frame, from familiar to foreign
+# Nats a frame, from familiar to foreign. Heads on Whisper's encoder are surer of everything.
+_FRAME_COSTS, _WHISPER_FRAME_COSTS = (0.37, 0.6), (0.22, 0.42)
 
 
-def familiarity(posteriors: Posteriors) -> float:
+def familiarity(corpus: Corpus, posteriors: Posteriors) -> float:
     """From 0 to 1, by how sure the network is of the phones in some speech."""
     spoken = posteriors.phones[posteriors.phones[:, 0] > STEPS_PER_NAT]
     frame_cost = spoken.min(axis=1).mean() / STEPS_PER_NAT if len(spoken) else np.inf
-    return float(np.interp(frame_cost, _FRAME_COSTS, [1, 0]))
+    model = front_end_of(corpus).model
+    is_whisper = model is not None and model.description.input == "whisper_mel"
+    return float(
+        np.interp(frame_cost, _WHISPER_FRAME_COSTS if is_whisper else _FRAME_COSTS, [1, 0])
+    )
 
 
 def chosen_kinds(corpus: Corpus, features: str | None) -> list[str]:

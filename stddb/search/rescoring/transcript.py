@@ -8,6 +8,8 @@ from stddb.arrays import Floats, sums_by
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.arcs import spoken_rows
+from stddb.phonetics.cmudict import look_up
+from stddb.phonetics.normalisation import folded
 from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import rows_near, shard_arcs
 from stddb.search.candidates.suffix_array import MOST_TIED, search_layer
@@ -48,7 +50,8 @@ def transcript_features(
     confidence = _confidence(corpus, hits)
     phones = np.full(hits.size, min(len(term.variants[0].phones), 16.0))
     # A recogniser that knows a word is believed when it writes another.
-    listed = np.full(hits.size, float(term.is_listed))
+    plain = folded(tuple(term.readings[0])) if term.readings else ()
+    listed = np.full(hits.size, float(term.is_listed or (bool(plain) and all(map(look_up, plain)))))
     return {
         "count": counts,
         "log_count": np.log(counts.clip(_FAINTEST) / _FAINTEST),
