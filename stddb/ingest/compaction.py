@@ -1,5 +1,7 @@
 """Merge small shards, drop dead rows and renew stale shards, each step in its own transaction."""
 
+import numpy as np
+
 from stddb.features.quantise import restore_values
 from stddb.ingest import shard_writer
 from stddb.layers.front_end import MFCC
@@ -63,7 +65,8 @@ def refit_gaussian(connection: Connection) -> None:
     if total == 0 or total < _GROWTH * frames_at_last_fit(connection):
         return
     sample = shards.sample_frames(connection, MFCC, -(-total // _GAUSSIAN_SAMPLE))
-    weights = gaussian.fit(restore_values(sample))
+    # Sorted, so that the order in which files were added does not matter.
+    weights = gaussian.fit(restore_values(sample[np.lexsort(sample.T)]))
     with changing_index(connection):
         write_gaussian(connection, weights, total)
 

@@ -23,15 +23,14 @@ from stddb.progress import a_few, log
 from stddb.recognizers import anchors
 from stddb.recognizers.loose_alignment import Penalties, Placed, place_words
 from stddb.recognizers.words import Hypothesis, Word
-from stddb.scoring.normalisation import sigmoid
 from stddb.search.access.examples import speech_within
 from stddb.search.access.frames import Excerpts, front_end_of
 
 _MOST_CELLS = 40_000_000  # frames times phones of one block, at a byte each
 _ANCHOR_SPACING = 40  # phones; between nearer anchors, the aligner is better left free
-_NEIGHBOURS = 9  # words, over which the fit is judged: one alone may fit by chance
-_MOST_COST = 2.2  # nats a frame, at which a word and its neighbours are as likely wrong as right
-_LEAST_PLACED = 0.55  # of those neighbours
+# Chosen on english-calls-dev and kichwa-dev, with a fifth of the passages swapped for others.
+_NEIGHBOURS = 5  # words, over which the fit is judged: one alone may fit by chance
+_OWN_WEIGHT, _LEAST_FIT = 0.15, 0.55
 _LEAST_SHARE = 0.25  # of the phones of the text, or of the speech if it has fewer
 _LEAST_PHONES = 10
 _GAP_WORDS, _GAP_S = 15, 20.0  # that are worth telling of
@@ -172,7 +171,9 @@ def _timing(corpus: Corpus, track: int, text: _Text, chain: Ints, starts_ms: Int
     )
     placed = Placed._make(np.max(columns, axis=0) for columns in zip(*parts, strict=True))
     ends_ms = times_ms[placed.lasts] + front_end_of(corpus).frame_ms
-    return _Timing(times_ms[placed.firsts], ends_ms, _confidences(placed))
+    return _Timing(
+        times_ms[placed.firsts], ends_ms, _confidences(placed, np.diff(text.word_starts))
+    )
 
 
 def _blocks(word_starts: Ints, cuts: Ints, frames: int) -> Iterator[tuple[int, int, int, int]]:
@@ -195,21 +196,20 @@ def _blocks(word_starts: Ints, cuts: Ints, frames: int) -> Iterator[tuple[int, i
             yield first, end, low, high
 
 
-def _confidences(placed: Placed) -> Floats:
+def _confidences(placed: Placed, phone_counts: Ints) -> Floats:
     """By the best of the runs of words that end with, surround and begin with each one."""
-    is_placed = placed.firsts >= 0
-    frames = (placed.lasts - placed.firsts + 1.0) * is_placed
+    fits = (placed.firsts >= 0) * (1 - placed.costs / Penalties().filler).clip(0)
 
-    def runs(values: Floats | Bools) -> Floats:
+    def runs(values: Floats | Ints) -> Floats:
         sums = np.convolve(values, np.ones(_NEIGHBOURS))
         shifts = (0, _NEIGHBOURS // 2, _NEIGHBOURS - 1)
         return np.stack([sums[shift : shift + len(values)] for shift in shifts])
 
-    costs = runs(placed.costs * frames) / runs(frames).clip(1)
-    shares = runs(is_placed) / min(_NEIGHBOURS, len(frames))
-    costs = np.where(shares >= _LEAST_PLACED, costs, np.inf).min(axis=0)
-    confidences = sigmoid(3 * (_MOST_COST - 0.75 * costs - 0.25 * placed.costs))
-    return np.where(is_placed & (confidences > 0.5), confidences, 0.0)
+    # A run that the text's end cuts short lacks words of the usual length.
+    lacking = (min(_NEIGHBOURS, len(fits)) - runs(np.ones(len(fits)))) * phone_counts.mean()
+    around = (runs(fits * phone_counts) / (runs(phone_counts) + lacking)).max(axis=0)
+    confidences = (1 - _OWN_WEIGHT) * around + _OWN_WEIGHT * fits**4
+    return np.where((placed.firsts >= 0) & (confidences > _LEAST_FIT), confidences, 0.0)
 
 
 def _tell(

@@ -15,7 +15,7 @@ _STAY, _NEXT, _FROM_WORD, _SKIP = range(4)
 
 
 class Penalties(NamedTuple):
-    """In nats. Chosen on held-out training speakers, with words dropped and added."""
+    """In nats. On calls and Kichwa, nearby values time the same share of words to within 0.5%."""
 
     filler: float = 2.0  # a frame of speech that is in no word of the text
     gap: float = 2.0  # to begin a pause or filler

@@ -10,7 +10,7 @@ from stddb.phonetics.speller import Speller
 from stddb.recognizers.lexicon_tree import Entry, LexiconTree, english_tree
 from stddb.recognizers.word_decoder import WordArrays
 
-_OWN_WORD_COST = 11.0  # a user lists a word because it is said, so it counts as fairly common
+_OWN_WORD_COST = 9.2  # a user lists a word because it is said: say, once in an hour
 _MOST_SPELLINGS = 8
 
 

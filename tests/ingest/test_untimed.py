@@ -98,7 +98,7 @@ def test_a_tidied_and_incomplete_transcript_of_two_tapes(archive, tapes, tmp_pat
     found = 0
     for n, name in enumerate(kept):
         tape, start_s, end_s = tapes[1][name]
-        own = [w for w in words if w["recording_id"] == tape and start_s <= w["start_s"] < end_s]
+        own = [w for w in words if w["recording_id"] == tape and start_s < w["end_s"] <= end_s]
         assert {word["word"] for word in own} <= set(sentences()[name].split())
         assert {word["speaker"] for word in own} == {"WINTER" if n % 2 else "Q"}
         found += len(own)

@@ -83,8 +83,8 @@ def test_part_of_a_word_loses_to_the_whole(base):
 
 def test_endings_and_spellings_count_as_one_term(base):
     assert likely(base.search("harv*", top_k=len(HARVEST))) == HARVEST
-    either = base.search("harvest | lighthouse", top_k=50)
-    assert likely(either) == likely(base.search("harvest")) | saying("lighthouse")
+    either = base.search("harvest | lighthouse", top_k=len(HARVEST | saying("lighthouse")))
+    assert set(column(either)) == HARVEST | saying("lighthouse")
     assert set(column(either, "query")) == {"harvest | lighthouse"}
 
 
@@ -112,10 +112,10 @@ def test_words_are_heard_without_a_transcript(base, base_file, run):
 
 
 def test_a_transcript_and_the_users_own_words_come_first(db, tmp_path):
-    name = min(saying("brass band"))
-    (lexicon := tmp_path / "names.txt").write_text("Brassbandt B R AE S B AE N D\n")
+    name = "sea/lamp"
+    (lexicon := tmp_path / "names.txt").write_text("Lytehaus L AY T HH AW S\n")
     db.add(save(tmp_path / "a.wav", speech(name)), model="base", lexicon=lexicon)
-    assert "brassbandt" in db.sql("SELECT heard('a', 0, 60)").fetchall()[0][0]
+    assert "lytehaus" in db.sql("SELECT heard('a', 0, 60)").fetchall()[0][0]
     (path := tmp_path / "a.srt").write_text(f"00:00:00,000 --> 00:00:30,000\n{sentences()[name]}\n")
     db.import_files(path)
     assert db.sql("SELECT heard('a', 0, 60, channel := 1)").fetchall()[0][0] == sentences()[name]

@@ -14,7 +14,7 @@ import stddb
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<img src=x onerror=alert(1)>"
 HARVEST = min(saying("harvest"))
-PATIENCE_MS = 200_000  # kernels may have to be compiled
+PATIENCE_MS = 20_000  # kernels may have to be compiled
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 expect.set_options(timeout=PATIENCE_MS)
 
@@ -109,14 +109,14 @@ def test_each_kind_of_query(page, demo_copy, example):
         answered(page, page.go_back)
         expect(page.locator("#term")).to_have_value("harvest")
 
-        page.select_option("#chart-column", "recording_id")
+        answered(page, lambda: page.select_option("#chart-column", "recording_id"))
         bar = page.locator("#chart button", has_text=HARVEST)
         assert set(answered(page, bar.click)) == {HARVEST}
         answered(page, page.locator("#filters .chip").click)
 
         page.keyboard.press("o")
         page.focus("#wave")
-        for key in ["Shift+ArrowRight"] * 2:
+        for key in ["Shift+ArrowRight"] * 5:
             page.keyboard.press(key)
         assert answered(page, page.locator("#search-selection").click)
         assert "like=" in page.url

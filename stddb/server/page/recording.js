@@ -142,7 +142,7 @@ canvas.onwheel = (event) => (event.preventDefault(), zoom(Math.exp(event.deltaY 
 canvas.onkeydown = (event) => {
   const step = ({ ArrowLeft: -1, ArrowRight: 1 }[event.key] ?? 0) * view.length_s;
   const others = { " ": togglePlay, "+": () => zoom(0.5), "=": () => zoom(0.5), "-": () => zoom(2) };
-  if (step && event.shiftKey) select([view.selection?.[0] ?? view.position_s, (view.selection?.[1] ?? view.position_s) + step / 200]);
+  if (step && event.shiftKey) select([view.selection?.[0] ?? view.position_s, (view.selection?.[1] ?? view.position_s) + Math.sign(step) * Math.max(0.1, view.length_s / 200)]);
   else if (step) seek(view.position_s + step / 40);
   else if (others[event.key]) others[event.key]();
   else return;
