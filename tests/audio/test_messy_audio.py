@@ -11,6 +11,8 @@ from conftest import RATE, column, rows, save, silence, speech
 
 import stddb
 from stddb.audio.decode import open_audio
+from stddb.audio.excerpts import read_excerpts
+from stddb.audio.seeking import SeekableAudio
 
 SAID = np.concatenate([silence(2), speech("sea/keeper"), silence(1), speech("farm/supper")])
 MINUTES = 6
@@ -173,3 +175,16 @@ def test_decoding_leaves_no_sound_for_the_garbage_collector(tmp_path):
         assert not any(type(thing).__name__ == "Graph" for thing in gc.get_objects())
     finally:
         gc.enable()
+
+
+@pytest.mark.parametrize(("name", "codec"), [("a.mp3", "mp3"), ("a.m4a", "aac"), ("a.mkv", "flac")])
+def test_seeking_gives_what_decoding_from_the_start_does(tmp_path, name, codec):
+    encode(path := tmp_path / name, codec, [SAID], RATE)
+    _, whole = next(read_excerpts(open_audio(path), [(0, 60)]))
+    file = SeekableAudio(path)
+    for start in (7, 3, 0):
+        sought, expected = file.read(start, start + 1)[:, 0], whole[start * RATE :][:RATE, 0]
+        assert len(sought) == RATE
+        # Matroska keeps times only to the millisecond.
+        errors = [abs(np.roll(sought, n) - expected)[20:-20].max() for n in range(-16, 17)]
+        assert min(errors) < 0.02

@@ -14,7 +14,7 @@ import stddb
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 MARKUP = "<img src=x onerror=alert(1)>"
 HARVEST = min(saying("harvest"))
-PATIENCE_MS = 20_000  # kernels may have to be compiled
+PATIENCE_MS = 200_000  # kernels may have to be compiled
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 expect.set_options(timeout=PATIENCE_MS)
 

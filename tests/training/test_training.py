@@ -6,6 +6,7 @@ import shutil
 import pytest
 import torch
 from conftest import CORPUS, RATE, column, rows, save, saying, sentences, speech
+from pympi import Eaf
 
 import stddb
 from stddb.formats.passages import Passage
@@ -134,6 +135,24 @@ def test_training_resumes_and_typed_search_works_in_that_orthography(
     shutil.rmtree(folder)
     for word in ("harvest", "lighthouse"):
         assert set(column(db.search(word.translate(GREEK).upper(), top_k=2))) <= saying(word)
+
+
+def test_training_starts_from_base_and_takes_elan_files(run, db, tmp_path, real_default):
+    (tmp_path / "elan").mkdir()
+    for name, text in sentences().items():
+        document = Eaf()
+        document.add_linked_file(f"{name}.ogg", mimetype="audio/ogg")
+        document.add_annotation(
+            "default", 0, len(speech(name)) // 16, text.lower().translate(GREEK)
+        )
+        document.to_file(tmp_path / "elan" / f"{name.replace('/', '-')}.eaf")
+    options = "--transcripts", tmp_path / "elan", "--minutes", 0.1
+    folder = tmp_path / "greek"
+    assert run("train", folder, CORPUS / "audio", *options)[0] == 0
+    described = json.loads((folder / "model.json").read_text(encoding="utf-8"))
+    assert (described["input"], "ά" in described["phones"]) == ("whisper_mel", True)
+    db.add(CORPUS / "audio", model=folder)
+    assert column(db.search("lighthouse".translate(GREEK)))[0] in saying("lighthouse")
 
 
 def test_training_with_a_lexicon_guesses_the_words_that_it_lacks(run, db, tmp_path):
