@@ -77,12 +77,12 @@ def share_of_adding(speech: SpeechSet) -> float:
 def main() -> None:
     for speech in speech_sets(__doc__, "english-dev", "english-wild-dev"):
         print(speech.folder.name)
-        with speech.indexed("default") as db:
+        with speech.indexed("english", model="english") as db:
             typed(db, speech, "suffix", method="suffix")
             typed(db, speech, "lattice, through the sieve", method="lattice", exhaustive=False)
             spoken(db, speech)
         copy = shutil.copy(
-            speech.work / f"{speech.folder.name}-default.stddb", speech.work / "copy"
+            speech.work / f"{speech.folder.name}-english.stddb", speech.work / "copy"
         )
         with stddb.connect(copy) as db:
             for density in (1, 20, DEFAULT_DENSITY, 80):

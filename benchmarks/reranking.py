@@ -80,19 +80,19 @@ def main() -> None:
     for speech in speech_sets(__doc__, "english-dev", "english-wild-dev", "mboshi-dev"):
         name = speech.folder.name
         print(name)
-        with speech.indexed("default") as db:
+        with speech.indexed("english", model="english") as db:
             with_and_without(
                 speech, "spoken", partial(db.search_audio, top_k=300), speech.examples()
             )
         if name.startswith("english"):
-            copy = shutil.copy(speech.work / f"{name}-default.stddb", speech.work / "copy")
+            copy = shutil.copy(speech.work / f"{name}-english.stddb", speech.work / "copy")
             with stddb.connect(copy) as db:
                 search = partial(db.search, method="suffix", top_k=100)
                 with_and_without(speech, "suffix", search, speech.terms())
                 ablate(db, speech, "suffix")
                 for method in ("suffix", "auto"):
                     with_judgments(db, speech, method)
-            with speech.indexed("both", words="sphinx") as db:
+            with speech.indexed("both", model="english", words="sphinx") as db:
                 search = partial(db.search, method="words", top_k=100)
                 with_and_without(speech, "words", search, speech.terms())
                 ablate(db, speech, "words")

@@ -18,13 +18,14 @@ from benchmarks.processes import STDDB, Cost, cost_of, median_cost
 
 HOURS = (10, 100)
 _SMALL_ADDS = 1000
+_BUNDLED = "--model", "english"  # the quicker; the indexes are alike for either
 
 
 def built(work: Path, recordings: list[Path], hours: int) -> Path:
     path = work / f"{hours}h.stddb"
     if not (noted := path.with_suffix(".json")).exists():
         path.unlink(missing_ok=True)
-        cost = cost_of(*STDDB, "add", path, *recordings[: hours * RECORDINGS_AN_HOUR])
+        cost = cost_of(*STDDB, "add", *_BUNDLED, path, *recordings[: hours * RECORDINGS_AN_HOUR])
         noted.write_text(json.dumps([cost, path.stat().st_size]))
     (seconds, peak_mb, _), size = json.loads(noted.read_text())
     with stddb.connect(path, read_only=True) as db:
@@ -45,7 +46,7 @@ def add_a_minute(work: Path, large: Path, recording: Path) -> None:
     for n in range(5):
         minute = work / f"minute-{n}.wav"
         soundfile.write(minute, samples[n * 60 * rate :][: 60 * rate][::-1], rate)
-        costs["nothing"].append(cost_of(*STDDB, "add", work / "empty.stddb", minute))
+        costs["nothing"].append(cost_of(*STDDB, "add", *_BUNDLED, work / "empty.stddb", minute))
         costs[large.stem].append(cost_of(*STDDB, "add", copy, minute))
         (work / "empty.stddb").unlink()
     print(

@@ -40,7 +40,7 @@ def main() -> None:
     said = [read_example(path) for path in list(speech.examples().values())[:10]]
     for times in (1, 10):
         soundfile.write(speech.work / f"{times}.wav", np.concatenate(said[:times]), 16_000)
-    with speech.indexed("default") as db:
+    with speech.indexed("english", model="english") as db:
         usual = speech.work / "1.wav"
         compare("a term of 1 word", lambda n: as_rows(db.search(" ".join(words[:n]))))
         compare("top_k of 20", lambda n: as_rows(db.search(words[0], top_k=20 * n)))

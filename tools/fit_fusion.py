@@ -2,8 +2,8 @@
 
     python tools/fit_fusion.py SPEECH_FOLDER MODEL_FOLDER WHISPER_FOLDER
 
-It is fitted on the speakers and languages that tools/train_base.py held out, as pocketsphinx and
-that faster-whisper model transcribe them. With --fallback it remakes stddb/search/fusion.json,
+It is fitted on the English speakers that tools/train_base.py held out, as pocketsphinx and that
+faster-whisper model transcribe them. With --fallback it remakes stddb/search/fusion.json,
 which serves transcripts without sound and models that have no such weights of their own.
 """
 
@@ -22,7 +22,6 @@ from stddb.phonetics.languages import ENGLISH
 from stddb.recognizers.model_files import CALIBRATION
 from stddb.search import typed
 from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_searches
-from stddb.training.corpus import language_of
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 
 _EVERY = 3  # of the held-out utterances: recognisers are slow, and the weights are few
@@ -52,21 +51,19 @@ def main() -> None:
         parser.add_argument(name, type=Path)
     parser.add_argument("--fallback", action="store_true")
     given = parser.parse_args()
-    held_out = [u for name in COPIES for u in training_set(given.speech / name).held_out[::_EVERY]]
-    english = [u for u in held_out if language_of(u.passage) == ENGLISH]
+    sets = [training_set(given.speech / name) for name in COPIES if name.startswith("english")]
+    held_out = [utterance for own in sets for utterance in own.held_out[::_EVERY]]
     target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))
-    for source, recogniser, speech in (
-        ("sphinx", choose_recogniser("sphinx"), english),
-        ("words", choose_recogniser("whisper", str(given.whisper)), held_out),
+    for source, recogniser in (
+        ("words", choose_recogniser("whisper", str(given.whisper), language=ENGLISH)),
+        ("sphinx", choose_recogniser("sphinx")),
     ):
-        with held_out_index(
-            given.model, english if given.fallback else speech, recogniser
-        ) as index:
+        with held_out_index(given.model, held_out, recogniser) as index:
             weights[f"{source} and sound"] = fit_weights(index, with_sound=True)
             if given.fallback:
                 weights[source] = fit_weights(index, with_sound=False)
-    target.write_text(json.dumps(weights, indent=1) + "\n", encoding="utf-8")
+        target.write_text(json.dumps(weights, indent=1) + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":

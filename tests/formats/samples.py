@@ -45,6 +45,7 @@ _JSON = {
 }  # fmt: skip
 FILES = {f"{name}/tape.json": json.dumps(own, ensure_ascii=False) for name, own in _JSON.items()} | {
     "lines/tape.json": "\n".join(each(lambda w, s, e: json.dumps({"segments": [{"start": s, "end": e, "text": w}]}))),
+    "resaved/tape.tsv": "start\tend\ttext\n1000.0\t3.00E+03\tcafé noir\n",
     "tape.tsv": "start\tend\ttext\n1000\t3000\tcafé noir\n",
     "tape.csv": 'Speaker,Start time,End time,Text\nAnn,00:00:01.0,00:00:03.0,"café noir"\n',
     "elan/tape.txt": "talk\tAnn\t00:00:01.000\t1.0\t00:00:03.000\t3.0\t00:00:02.000\t2.0\tcafé noir\n",

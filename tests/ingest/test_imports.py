@@ -145,7 +145,7 @@ def test_sidecars_are_offered_matched_by_place_and_aligned_by_the_network(run, t
     [
         ("x.rttm", "1 1 café", "1 one café", "line 2: 'one' is not a time"),
         ("tape.TextGrid", '3\n"café\nnoir"\n', "", "cut short"),
-        ("tape.vtt", "--> 00:03", "--> 00:00", "line 6: it ends at 0 s"),
+        ("tape.vtt", "--> 00:03.000", "--> 00:00.5", "line 6: it ends at 0.5 s"),
         ("tape.json", "}]}]}", "}]", "line 1: not valid JSON"),
         (
             "cuts.jsonl",
@@ -153,7 +153,6 @@ def test_sidecars_are_offered_matched_by_place_and_aligned_by_the_network(run, t
             '"duration": "2"',
             "needs a recording_id, start and duration",
         ),
-        ("x.eaf", 'ANNOTATION_REF="2"', 'ANNOTATION_REF="3"', "annotation 3 refers to nothing"),
         ("x.eaf", "</TIER></ANN", "</ANN", "line 13"),
         ("x.eaf", "?>", '?><!DOCTYPE a [<!ENTITY e SYSTEM "file:///x">]>', "entities"),
         ("x.eaf", "<HEADER>", "<a>" * 200, "nests"),

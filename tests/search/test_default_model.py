@@ -112,7 +112,7 @@ def test_words_are_heard_without_a_transcript(base, base_file, run):
 
 
 def test_a_transcript_and_the_users_own_words_come_first(db, tmp_path):
-    name = "sea/lamp"
+    name = "sea/keeper"
     (lexicon := tmp_path / "names.txt").write_text("Lytehaus L AY T HH AW S\n")
     db.add(save(tmp_path / "a.wav", speech(name)), model="base", lexicon=lexicon)
     assert "lytehaus" in db.sql("SELECT heard('a', 0, 60)").fetchall()[0][0]

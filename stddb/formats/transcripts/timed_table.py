@@ -11,6 +11,7 @@ from stddb.formats.faults import readable
 from stddb.formats.tables.delimited import Row, Table, header_key, parse_table
 
 _TIME = re.compile(r"\d[\d:.,]*")
+_WHOLE = re.compile(r"\d{1,10}(\.0+|(\.\d+)?[eE]\+?\d{1,2})?")  # as a spreadsheet may write one
 _START = re.compile(r"(start|begin)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
 _END = re.compile(r"(end|stop)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
 _TEXT_HEADERS = ("text", "transcript", "transcription", "annotation", "word", "sentence", "content")
@@ -86,11 +87,9 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
 
 def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
     """From rows of start, end, text, speaker and tier."""
-    whole = [
-        cells for _, cells in rows if all(re.fullmatch(r"[0-9]{1,10}", own) for own in cells[:2])
-    ]
+    whole = [cells for _, cells in rows if all(map(_WHOLE.fullmatch, cells[:2]))]
     lengths = [
-        (int(end) - int(start)) / max(1, len(said.split())) for start, end, said, *_ in whole
+        (float(end) - float(start)) / max(1, len(said.split())) for start, end, said, *_ in whole
     ]
     unit_s = 0.001 if 2 * len(whole) > len(rows) and np.median(lengths) > _LONGEST_WORD_S else 1.0
 
