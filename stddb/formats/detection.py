@@ -59,7 +59,8 @@ _FOREIGN = {
 }
 _LANGUAGE = re.compile(r"\.[a-z]{2,3}([-_]\w{2,8})*$", re.IGNORECASE)  # as in talk.en-GB.vtt
 _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
-_CTM_ROW = re.compile(r"\S[ \t]+\S+([ \t]+[\d.,]+){2}[ \t]+\S")
+# Prose may hold two numbers in a row too, but not with so few words on each side.
+_CTM_ROW = re.compile(r"\s*(\S+\s+){2,9}([\d.,]+\s+){2}\S+(\s+\S+){0,3}\s*")
 _KALDI_ACOUSTIC_SCALE = 0.1
 _HEAD = 1 << 20  # characters, within which a format shows itself
 MOST_ARCS = 2_000_000  # in one file
@@ -175,9 +176,8 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if stm.is_stm(path, head):
         return stm.parse_stm(path, text)
     lines = [line for line in head.split("\n")[:200] if line.strip() and line[:2] != ";;"]
-    if path.suffix.lower() == ".ctm" or 2 * sum(bool(_CTM_ROW.search(own)) for own in lines) >= len(
-        lines
-    ):
+    rows = sum(bool(_CTM_ROW.fullmatch(line)) for line in lines)
+    if path.suffix.lower() == ".ctm" or 2 * rows >= len(lines):
         words = parse_ctm(path, text)
         return [Said(name, Hypothesis.by_channel(own)) for name, own in words.items()]
     if path.suffix.lower() not in ("", ".md", *documents.EXTENSIONS):

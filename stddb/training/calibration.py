@@ -89,7 +89,11 @@ def write_calibration(model: Path, held_out: list[Utterance], origin: Model | No
             "typed": fitted([own.labelled() for own in typed_hits], prior.get("typed", {})),
             "spoken": fitted(spoken_hits, prior.get("spoken", {})),
         }
-        calibration = prior | {kind: weights for kind, weights in learnt.items() if weights}
+        calibration = prior | {
+            kind: weights if is_plentiful else _halfway(weights, prior.get(kind, {}))
+            for kind, weights in learnt.items()
+            if weights
+        }
         if indexes and indexes[0].corpus.settings.speller.reads_english and "typed" in calibration:
             _write_scorer(model, typed_hits if is_plentiful else [], calibration["typed"], origin)
     for kind in sorted(learnt.keys() - calibration.keys()):
@@ -97,6 +101,11 @@ def write_calibration(model: Path, held_out: list[Utterance], origin: Model | No
             "too few held-out words to calibrate %s queries: their scores will only rank", kind
         )
     (model / CALIBRATION).write_text(json.dumps(calibration, indent=1) + "\n", encoding="utf-8")
+
+
+def _halfway(weights: dict[str, float], prior: Weights) -> dict[str, float]:
+    """A few minutes hold too few look-alikes, so weights that are fitted on them trust too much."""
+    return {name: round((own + prior.get(name, own)) / 2, 4) for name, own in weights.items()}
 
 
 def _write_scorer(

@@ -213,3 +213,8 @@ def test_dates_in_words_and_spaced_numbers_are_typed_but_an_old_column_keeps_its
     db.add(CORPUS / "example.flac", metadata=sheet, model="none")
     typed = "SELECT a = DATE '2024-05-21', a = b, c + 1, old FROM recordings"
     assert db.sql(typed).fetchall() == [(True, True, 1251.75, "2024/05/21")]
+
+
+def test_prose_with_numbers_is_not_taken_for_ctm(db, tmp_path):
+    (path := tmp_path / "a.txt").write_text("We sold 20 30 cows in a year, and kept the others.")
+    assert "it has no times" in db.import_files(path).failures[0]
