@@ -10,7 +10,7 @@ from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import soundfile
@@ -119,12 +119,15 @@ def _libsndfile_blocks(audio: AudioFile) -> Iterator[Floats]:
 def open_container(path: Path, *, to_the_end: bool = False) -> "InputContainer":
     import av
 
+    # Tags in old files are often not UTF-8. From version 19, PyAV has no such option.
+    is_strict = int(av.__version__.partition(".")[0]) < 19
+    lenient: dict[str, Any] = {"metadata_errors": "ignore"} if is_strict else {}
     try:
         # The prefix and whitelist keep a name with a colon, or a playlist, off the network.
         return av.open(
             f"file:{path.absolute()}",
             options={"protocol_whitelist": "file"} | ({"ignore_length": "1"} if to_the_end else {}),
-            metadata_errors="ignore",
+            **lenient,
         )
     except (av.FFmpegError, OSError) as error:
         raise StddbError(f"{path}: not a readable sound file ({first_line(error)})") from error
