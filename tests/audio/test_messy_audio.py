@@ -192,6 +192,7 @@ def test_seeking_gives_what_decoding_from_the_start_does(tmp_path, name, codec):
 
 def test_tags_that_are_not_utf_8_do_no_harm(tmp_path):
     encode(path := tmp_path / "a.mkv", "flac", [SAID], RATE)
-    assert b"Lavf" in (data := path.read_bytes())
+    data = path.read_bytes()
+    assert b"Lavf" in data
     path.write_bytes(data.replace(b"Lavf", b"L\xe4vf"))
     assert len(next(read_excerpts(open_audio(path), [(1, 2)]))[1]) == RATE
