@@ -9,7 +9,7 @@ from stddb.scoring.calibration import Features
 from stddb.scoring.scorer import Scorer
 
 UNITS = 12
-DECAY = 4.0  # nats for each squared weight; chosen by cross-validation on the held-out speech
+DECAY = 4.0  # nats for each squared weight, against learning the hits by rote
 _LINEAR_DECAY = 0.5
 _STEPS = 200
 

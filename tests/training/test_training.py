@@ -88,6 +88,12 @@ def test_the_bundled_network_is_within_its_size():
     assert (BUNDLED_FOLDER / "model.onnx").stat().st_size < 15_000_000
 
 
+@pytest.fixture(autouse=True)
+def one_thread(monkeypatch):
+    """Torch's threads spin while they wait for each other, if other tests hold a core."""
+    monkeypatch.setattr("stddb.training.pipeline.core_count", lambda: 1)
+
+
 @pytest.fixture
 def greek_transcripts(tmp_path):
     lines = [f"{name}\t{text.lower().translate(GREEK)}\n" for name, text in sentences().items()]
