@@ -14,7 +14,8 @@ def fit(frames: Floats) -> Floats:
     """Weights, (2 * dimensions + 1, components), for ``logits``. Covariances are diagonal."""
     means = _spread_out(frames, min(COMPONENTS, max(1, len(frames) // 4)))
     weights = _weights(means, np.ones_like(means), np.ones(len(means)))
-    moments = np.hstack([frames, frames**2], dtype=np.float32)
+    # In double precision, or the number of BLAS threads would show in the weights.
+    moments = np.hstack([frames, frames**2], dtype=np.float64)
     for _ in range(_ROUNDS):
         scores = moments @ weights[:-1] + weights[-1]
         shares = np.exp((scores - scores.max(axis=1, keepdims=True)).clip(-30))
