@@ -30,7 +30,3 @@ def objects(value: Any, place: str) -> list[dict[str, Any]]:
     if not isinstance(value, list) or not all(isinstance(member, dict) for member in value):
         raise StddbError(f"{place}: expected a list of objects")
     return value
-
-
-def first_of(fields: dict[str, Any], *names: str) -> Any:
-    return next((fields[name] for name in names if fields.get(name) is not None), None)

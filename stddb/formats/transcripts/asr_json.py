@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S, Cue, clock_seconds, seconds, span
+from stddb.formats.annotations import LATEST_S, LONGEST_WORD_S, Cue, clock_seconds, seconds, span
 from stddb.formats.faults import readable
 from stddb.progress import log
 from stddb.recognizers.words import Hypothesis, Word, is_word, rejoined
@@ -69,7 +69,6 @@ _SPEAKER = (
     "alternatives.0.speaker"
 ).split()
 _NOT_SPEECH = "punctuation", "punct", "spacing", "audio_event", "speaker_change"
-_LONGEST_WORD_S = 30  # where most last longer, the times are milliseconds
 _LAST_WORD_S = 0.6  # for a word that has only a start
 
 
@@ -162,7 +161,7 @@ def _unit_s(path: Path, dialect: Dialect, worded: list[tuple[Fields, list[Fields
                 lengths.append(1000 * (end - start) / max(1, len(_text(fields).split())))
     if not any(lengths):
         return dialect.unit_s
-    if np.median(lengths) < _LONGEST_WORD_S:
+    if np.median(lengths) < LONGEST_WORD_S:
         return 1.0 if dialect.name == "AssemblyAI" else dialect.unit_s
     if dialect.unit_s == 1:
         log.info("%s: its times are read as milliseconds, since no word lasts so long", path)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, Tier, clock_seconds, grouped, span
+from stddb.formats.annotations import LONGEST_WORD_S, Cue, Tier, clock_seconds, grouped, span
 from stddb.formats.faults import readable
 from stddb.formats.tables.delimited import Row, Table, header_key, parse_table
 
@@ -15,7 +15,6 @@ _WHOLE = re.compile(r"\d{1,10}(\.0+|(\.\d+)?[eE]\+?\d{1,2})?")  # as a spreadshe
 _START = re.compile(r"(start|begin)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
 _END = re.compile(r"(end|stop)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
 _TEXT_HEADERS = ("text", "transcript", "transcription", "annotation", "word", "sentence", "content")
-_LONGEST_WORD_S = 30  # where most last longer, the times are milliseconds
 
 
 def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
@@ -91,7 +90,7 @@ def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
     lengths = [
         (float(end) - float(start)) / max(1, len(said.split())) for start, end, said, *_ in whole
     ]
-    unit_s = 0.001 if 2 * len(whole) > len(rows) and np.median(lengths) > _LONGEST_WORD_S else 1.0
+    unit_s = 0.001 if 2 * len(whole) > len(rows) and np.median(lengths) > LONGEST_WORD_S else 1.0
 
     def read(row: Row) -> tuple[str, Cue]:
         place, (start, end, said, speaker, tier) = f"{path}, line {row[0]}", row[1]
