@@ -1,61 +1,62 @@
-"""Make a corpus of any length from some twenty hours of real English speech.
+"""Large databases of real speech, put together from the layers of each set's own database.
 
-Each recording is ten minutes of utterances, shuffled. Every utterance is resampled by its own
-factor, which changes its speed and pitch together, and gets its own gain and noise. So sentences
-recur, about five times in 100 hours, but no two stretches are equal.
+All the sets make some 30 hours. A larger corpus repeats them under other ids, which costs a search
+as much as new speech would, and gives it as many false alarms on average.
 """
 
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
-import numpy as np
-import soundfile
-import soxr
-from scipy.signal import lfilter
+import stddb
+from benchmarks.common import ENGLISH_SETS, WORLD_SETS, SpeechSet
+from stddb.ingest import compaction, shard_writer
+from stddb.layers.shard_rows import Layer
+from stddb.store import settings, shards
+from stddb.store.connection import Connection, insert
 
-from stddb.arrays import Floats
-from stddb.audio.clock import SAMPLE_RATE
-from stddb.audio.decode import open_audio
-from stddb.parallel import parallel_map
-
-SETS = ("english-train", "english-dev", "english-wild-dev")
-RECORDINGS_AN_HOUR = 6
-_UTTERANCES_A_GROUP = 90  # about ten minutes
-_SPEEDS = (0.88, 1.12)
-_NOISE_BELOW_DB = (15, 40)
+SETS = (*ENGLISH_SETS, *WORLD_SETS, "english-learners-train", "world-train", "english-train")
 
 
-def make_recordings(speech: Path, folder: Path, hours: int) -> list[Path]:
-    """The recordings, in an order in which any first few make a smaller corpus."""
-    sources = sorted(path for name in SETS for path in (speech / name / "audio").iterdir())
-    shuffled = np.random.default_rng(0).permutation(np.array(sources))
-    groups = np.array_split(shuffled, len(sources) // _UTTERANCES_A_GROUP)
-    paths = [folder / f"{number:05}.wav" for number in range(hours * RECORDINGS_AN_HOUR)]
-    folder.mkdir(parents=True, exist_ok=True)
-
-    def write_group(group: int) -> None:
-        if missing := [path for path in paths[group :: len(groups)] if not path.exists()]:
-            said = [np.concatenate(list(open_audio(p).blocks()))[:, 0] for p in groups[group]]
-            for path in missing:
-                samples = _recording(said, np.random.default_rng(int(path.stem)))
-                soundfile.write(path.with_suffix(".part"), samples, SAMPLE_RATE, format="WAV")
-                path.with_suffix(".part").replace(path)
-
-    parallel_map(write_group, range(len(groups)))
-    return paths
+def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
+    """Of each set once, or of that many hours. An id is ``COPY/SET/RECORDING``, from copy 0."""
+    path = sets[0].work / f"{hours or 'all'}-hours.stddb"
+    if not path.exists():
+        (draft := path.with_suffix(".part")).unlink(missing_ok=True)
+        with stddb.connect(draft) as db:
+            for copy in count() if hours else [0]:
+                for speech in sets:
+                    left_s = 3600 * (hours or 1e9) - db.info()["duration_s"]
+                    _copy(speech, f"{copy}/{speech.folder.name}/", left_s, db._handle.connection)
+                if db.info()["duration_s"] > 3600 * (hours or 0) - 60:
+                    break
+            db.reindex()  # decodes the phones and lattices
+        draft.replace(path)
+    return path
 
 
-def _recording(said: list[Floats], random: np.random.Generator) -> Floats:
-    length, parts = 3600 * SAMPLE_RATE // RECORDINGS_AN_HOUR, []
-    white = random.standard_normal(90 * SAMPLE_RATE)  # longer than any utterance
-    noise = lfilter([1], [1, -random.uniform(0, 0.95)], white).astype(np.float32)
-    noise /= noise.std()
-    while sum(map(len, parts)) < length:
-        if len(parts) % len(said) == 0:
-            order = random.permutation(len(said))
-        rate = round(SAMPLE_RATE * random.uniform(*_SPEEDS))
-        voice = soxr.resample(said[order[len(parts) % len(said)]], rate, SAMPLE_RATE, "MQ")
-        voice *= random.uniform(0.02, 0.1) / max(voice.std(), 1e-6)
-        level = voice.std() * 10 ** (-random.uniform(*_NOISE_BELOW_DB) / 20)
-        first = random.integers(len(noise) - len(voice))
-        parts.append(voice + level * noise[first : first + len(voice)])
-    return np.concatenate(parts)[:length].clip(-1, 1)
+def _copy(speech: SpeechSet, prefix: str, seconds: float, target: Connection) -> None:
+    with stddb.connect(speech.indexed_file(), read_only=True) as db:
+        source = db._handle.connection
+        chosen = "FROM recordings QUALIFY sum(duration_s) OVER (ORDER BY recording_id) <= $seconds"
+        with settings.changing_index(target):
+            if settings.read_settings(target).front_end is None:
+                settings.write_sound_settings(target, settings.read_settings(source))
+            for table in ("segments", "stddb_index.files", "recordings"):
+                rows = source.sql(
+                    f"SELECT * REPLACE ($prefix || recording_id AS recording_id) FROM {table} "
+                    f"SEMI JOIN ({chosen}) USING (recording_id)",
+                    params={"prefix": prefix, "seconds": seconds},
+                ).to_arrow_table()
+                insert(target, table, rows)
+            pieces = _pieces(source, prefix, set(rows["recording_id"].to_pylist()))
+            shard_writer.write_shards(target, stored := settings.read_settings(target), pieces)
+        compaction.merge_full(target, stored)
+
+
+def _pieces(source: Connection, prefix: str, wanted: set[str]) -> Iterator[shards.Piece]:
+    for size in shards.shard_sizes(source, Layer.SOUND) if wanted else ():
+        for piece in shards.read_pieces(source, Layer.SOUND, size.shard_id):
+            if (name := prefix + piece.recording_id) in wanted:
+                yield replace(piece, recording_id=name)

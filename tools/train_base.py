@@ -9,6 +9,7 @@ resume.
 
 import argparse
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 from stddb.phonetics.speller import Speller
@@ -27,11 +28,11 @@ HELD_OUT_LANGUAGES = {"cnh", "fi", "ky", "ro", "sl"}
 SPELLER = Speller(spelling="universal")
 
 
-def training_set(folder: Path) -> TrainingSet:
+def training_set(folder: Path, every: int = 1) -> TrainingSet:
     transcripts = folder / "transcripts.tsv"
     passages = match_passages(transcripts, folder / "audio")
     used = {path: own for path, own in passages.items() if own[0].language not in UNUSED_LANGUAGES}
-    utterances = read_all(used, SPELLER, transcripts)
+    utterances = read_all(dict(list(used.items())[::every]), SPELLER, transcripts)
     if foreign := [u for u in utterances if u.passage.language in HELD_OUT_LANGUAGES]:
         learnt = [u for u in utterances if u.passage.language not in HELD_OUT_LANGUAGES]
         return TrainingSet(utterances, learnt, [u for u in foreign if u.words], COPIES[folder.name])
@@ -44,12 +45,17 @@ def main() -> None:
     parser.add_argument("work", type=Path)
     parser.add_argument("--size", default="base", choices=["tiny", "base", "small"])
     parser.add_argument("--minutes", type=float, default=20, help="besides encoding")
+    parser.add_argument("--layers", type=int, nargs="+", help="of the encoder, counted from 1")
+    parser.add_argument("--every", type=int, default=1, help="for a trial: use each Nth recording")
     given = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     logging.getLogger("stddb").setLevel(logging.INFO)
-    (folder := given.work / given.size).mkdir(parents=True, exist_ok=True)
-    sets = [training_set(given.speech / name) for name in COPIES]
-    start = untrained_heads(ENCODERS[f"whisper-{given.size}"], SPELLER)
+    encoder = ENCODERS[f"whisper-{given.size}"]
+    encoder = replace(encoder, layers=tuple(given.layers or encoder.layers))
+    folder = given.work / "-".join(map(str, [given.size, *(given.layers or [])]))
+    folder.mkdir(parents=True, exist_ok=True)
+    sets = [training_set(given.speech / name, given.every) for name in COPIES]
+    start = untrained_heads(encoder, SPELLER)
     train(folder, sets, SPELLER, start, given.minutes, given.work / "features")
 
 

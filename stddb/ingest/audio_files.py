@@ -178,14 +178,8 @@ def _save(
 ) -> None:
     if not batch:
         return
-    known = recordings.read_recordings(connection)
-    changed = [
-        name
-        for extracted in batch
-        if extracted.job.recording.file is None
-        and (name := extracted.recording.recording_id) in known
-        and known[name].file is not None
-    ]
+    new = [own.recording.recording_id for own in batch if own.job.recording.file is None]
+    changed = recordings.those_with_files(connection, new)
     for name in sorted(
         transcripts.recordings_with_imports(connection) & {*changed} if changed else ()
     ):

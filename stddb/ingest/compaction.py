@@ -22,6 +22,7 @@ from stddb.store.shards import ShardSize
 _ALWAYS_MERGED = 1 / 64  # of a full shard
 _NEARLY_FULL = 0.75
 _MOST_WAITING = 32  # shards
+_MOST_TINY = 4
 _GROWTH = 2
 _GAUSSIAN_SAMPLE = 15_000
 
@@ -32,26 +33,31 @@ def compact(connection: Connection, settings: Settings, *, progress: bool = Fals
     This also finishes any rebuild that was cut short.
     """
     last_stale, _ = unfinished_rebuild(connection)
+    sizes = shards.sizes_by_layer(connection)
     for layer in Layer:
         due = [
             group
-            for group in _merge_groups(connection, layer)
-            if len(group) > 1
-            or group[0].live < group[0].length
-            or (layer == Layer.SOUND and group[0].shard_id <= last_stale)
+            for group in _merge_groups(sizes[layer], layer)
+            if _is_worth_merging(group, layer)
+            or any(size.live < size.length for size in group)
+            or (layer == Layer.SOUND and any(size.shard_id <= last_stale for size in group))
         ]
         is_shown = progress and last_stale > 0 and layer == Layer.SOUND
         with Progress("Rebuilding", len(due), shown=is_shown) as bar:
             for group in due:
                 _rewrite(connection, settings, layer, group)
                 bar.advance(1)
+        if due:  # sound that is decoded again changes the later layers
+            sizes = shards.sizes_by_layer(connection)
 
 
 def merge_full(connection: Connection, settings: Settings) -> None:
     """In the course of a long ``add``: only the merges that will not have to be done again."""
-    for layer, most in shard_writer.MOST_ROWS.items():
-        for group in _merge_groups(connection, layer):
-            is_full = sum(size.live for size in group) >= _NEARLY_FULL * most
+    for layer, sizes in shards.sizes_by_layer(connection).items():
+        for group in _merge_groups(sizes, layer):
+            is_full = (
+                sum(size.live for size in group) >= _NEARLY_FULL * shard_writer.MOST_ROWS[layer]
+            )
             if len(group) >= (2 if is_full else _MOST_WAITING):
                 _rewrite(connection, settings, layer, group)
 
@@ -71,10 +77,17 @@ def refit_gaussian(connection: Connection) -> None:
         write_gaussian(connection, weights, total)
 
 
-def _merge_groups(connection: Connection, layer: Layer) -> list[list[ShardSize]]:
+def _is_worth_merging(group: list[ShardSize], layer: Layer) -> bool:
+    """A few tiny shards may wait, or each small ``add`` would spend most of its time here."""
+    others = sum(size.live for size in group[:-1])
+    return len(group) > _MOST_TINY or others > _ALWAYS_MERGED * shard_writer.MOST_ROWS[layer]
+
+
+def _merge_groups(sizes: list[ShardSize], layer: Layer) -> list[list[ShardSize]]:
+    """Each from its smallest to its largest."""
     groups: list[list[ShardSize]] = []
     total, most = 0, shard_writer.MOST_ROWS[layer]
-    for size in sorted(shards.shard_sizes(connection, layer), key=lambda size: size.live):
+    for size in sorted(sizes, key=lambda size: size.live):
         is_alike = size.live <= max(_GROWTH * total, _ALWAYS_MERGED * most)
         if not (groups and is_alike and total + size.live <= most):
             groups.append([])

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from stddb.arrays import Floats
 from stddb.audio.clock import to_milliseconds, to_seconds
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import Cut, Survey, survey
@@ -20,6 +21,7 @@ from stddb.audio.vad import Segment
 from stddb.errors import StddbError
 from stddb.ingest.asr import Recogniser, Transcription
 from stddb.ingest.file_plan import Job, file_state
+from stddb.layers.frame_codes import coarsened
 from stddb.layers.front_end import Frames
 from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import phone_pieces
@@ -166,7 +168,7 @@ class _Extraction:
             sound = None
             if job.needs_sound:
                 context = cut.before // step, cut.after // step
-                sound = self._workers.submit(self._front_end.frames, cut.samples, *context)
+                sound = self._workers.submit(self._stored_frames, cut.samples, *context)
             if transcription:
                 transcription.add(cut.segment, cut.own_samples)
             pending.append((cut, sound))
@@ -175,6 +177,10 @@ class _Extraction:
         while pending:
             collect()
         return frames
+
+    def _stored_frames(self, samples: Floats, before: int, after: int) -> Frames:
+        """Phones are decoded from what is stored, so that ``reindex`` finds the same ones."""
+        return coarsened(self._front_end.frames(samples, before, after))
 
     def _layers(
         self, recording_id: str, frames: dict[Segment, list[Frames]]

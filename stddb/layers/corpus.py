@@ -5,15 +5,16 @@ the same way however the corpus is sharded.
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Array, Bools, Ints, kernel
 from stddb.formats.tables.judgments import Judgment
+from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import language_code
@@ -78,7 +79,13 @@ def _bounds_of(sorted_tracks: Ints, bounds: Ints, tracks: Ints) -> tuple[Ints, I
 class Shard:
     spans: Spans
     array: Callable[[str], Array]
-    derived: dict[str, Array] = field(default_factory=dict)  # a cache for searches
+    headers: Mapping[str, Any]  # of its arrays, by name
+    derived: dict[str, Any] = field(default_factory=dict)  # a cache for searches
+
+    def frames(self, kind: str) -> StoredFrames:
+        if kind not in self.derived:
+            self.derived[kind] = StoredFrames.of(kind, self.headers, self.array)
+        return self.derived[kind]
 
 
 class Timeline(NamedTuple):
@@ -142,7 +149,7 @@ class Corpus:
         return sum(int(shard.spans.lengths.sum()) for shard in self.shards[layer])
 
     @cached_property
-    def derived(self) -> dict[str, Array]:
+    def derived(self) -> dict[str, Any]:
         """A cache for searches."""
         return {}
 

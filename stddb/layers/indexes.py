@@ -1,11 +1,12 @@
 """Build the arrays of a shard: its pieces end to end, and the index over them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stddb.arrays import Array, Floats, Ints
+from stddb.layers.frame_codes import packed, stored_names
 from stddb.layers.front_end import MFCC, Frames
 from stddb.layers.phone_text import EDGES, ENDS, SPELLINGS, STARTS, TEXT, UNCERTAINTIES
 from stddb.layers.shard_rows import Layer, Piece
@@ -19,7 +20,12 @@ from stddb.recognizers.network import EMBEDDING
 
 SIGNATURES, SUFFIXES, BUCKETS = "signatures", "suffixes", "buckets"
 ORDERS = "signature_orders"  # one row per permutation
-INDEX_ARRAYS = (SIGNATURES, ORDERS, SUFFIXES, BUCKETS, *InvertedIndex._fields, *Slots._fields)
+PERMUTATIONS = "signature_permutations"  # by which a shard of format 2 derives its orders
+INDEX_ARRAYS = (
+    *(SIGNATURES, ORDERS, PERMUTATIONS, SUFFIXES, BUCKETS),
+    *InvertedIndex._fields,
+    *Slots._fields,
+)
 DEFAULT_PERMUTATIONS = 8
 MOST_PERMUTATIONS = 64
 
@@ -49,10 +55,20 @@ class Hashing:
         return sign(frames[self.kind].view(np.int8), self.hyperplanes)
 
 
-def array_names(layer: Layer, frame_kinds: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
-    """Of a shard: those with a row per entry, and those of its index."""
+def array_names(
+    layer: Layer, frame_kinds: Sequence[str], present: Collection[str]
+) -> tuple[Sequence[str], Sequence[str]]:
+    """That a shard should have: those with a row per entry, and the others.
+
+    Those that are ``present`` tell which format it has.
+    """
+    frames = [stored_names(kind, present) for kind in frame_kinds]
+    others = [SIGNATURES, ORDERS, *({PERMUTATIONS} & {*present})]
     return {
-        Layer.SOUND: (frame_kinds, (SIGNATURES, ORDERS)),
+        Layer.SOUND: (
+            [own[0] for own in frames],
+            [*others, *(n for own in frames for n in own[1:])],
+        ),
         Layer.PHONES: ((TEXT, STARTS, ENDS), (SUFFIXES, BUCKETS)),
         Layer.WORDS: ((TEXT, STARTS, ENDS, EDGES, SPELLINGS, UNCERTAINTIES), (SUFFIXES, BUCKETS)),
         Layer.PHONE_LATTICES: ((*Arcs._fields, *Regrets._fields), Slots._fields),
@@ -63,6 +79,7 @@ def array_names(layer: Layer, frame_kinds: Sequence[str]) -> tuple[Sequence[str]
 def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) -> dict[str, Array]:
     rows = {name: np.concatenate([piece.rows[name] for piece in pieces]) for name in pieces[0].rows}
     if pieces[0].layer == Layer.PHONE_LATTICES:
+        rows["jumps"] = rows["jumps"].astype(np.min_scalar_type(rows["jumps"].max()))
         arcs = Arcs._make(rows[name] for name in Arcs._fields)
         return (
             rows
@@ -76,4 +93,9 @@ def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) ->
     if hashing is None:
         raise ValueError("sound cannot be indexed before its hashing is chosen")
     index = SignatureIndex.build(hashing.signatures(rows), hashing.permutations)
-    return rows | {SIGNATURES: index.signatures, ORDERS: index.orders}
+    return packed(rows) | dict(zip((SIGNATURES, PERMUTATIONS, ORDERS), index, strict=True))
+
+
+def derived_orders(array: Callable[[str], Array]) -> Ints:
+    """They are as large as the embedding and quick to sort, so only the cache keeps them."""
+    return SignatureIndex.build(array(SIGNATURES), array(PERMUTATIONS)).orders

@@ -14,6 +14,7 @@ from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.graph import Lattice, joined
+from stddb.parallel import parallel_map
 from stddb.phonetics.normalisation import readings
 
 
@@ -41,9 +42,9 @@ def phone_lattices(
 ) -> Iterator[TrackLattice]:
     """From pieces of sound that come track by track, in time order."""
     for track, pieces in groupby(sound, lambda piece: (piece.recording_id, piece.channel)):
-        parts = [
-            front_end.lattice(piece.rows, density).later_by(piece.start_ms) for piece in pieces
-        ]
+        parts = parallel_map(
+            lambda piece: front_end.lattice(piece.rows, density).later_by(piece.start_ms), pieces
+        )
         yield TrackLattice(*track, NETWORK, joined(parts))
 
 

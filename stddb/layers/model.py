@@ -4,7 +4,7 @@ import hashlib
 import io
 import threading
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -20,15 +20,21 @@ from stddb.recognizers.network import Network
 from stddb.scoring.scorer import Scorer
 
 _LARGEST_FILE = 2 << 30  # the most that one ONNX file can hold
+_MOST_NETWORKS = 3
+
+_loading = threading.Lock()
+_networks: dict[Hashable, Network] = {}  # the latest to be used comes last
 
 
 class Model:
     """Each part is read when first needed: a typed search never loads the network."""
 
-    def __init__(self, origin: Path, read: Callable[[str], bytes | None]) -> None:
-        self._origin, self.read = origin, read
+    def __init__(
+        self, origin: Path, read: Callable[[str], bytes | None], identity: Hashable = None
+    ) -> None:
+        """Models that have the same ``identity`` share one network, which is slow to load."""
+        self._origin, self.read, self._identity = origin, read, identity
         self._network: Network | None = None
-        self._loading = threading.Lock()
 
     @classmethod
     def from_folder(cls, folder: Path) -> "Model":
@@ -61,9 +67,17 @@ class Model:
 
     @property
     def network(self) -> Network:
-        with self._loading, self.blaming(model_files.NETWORK):
+        if self._network is not None:
+            return self._network
+        with _loading, self.blaming(model_files.NETWORK):
             if self._network is None:
-                self._network = Network(self.description, self.read(model_files.NETWORK) or b"")
+                self._network = _networks.pop(self._identity, None) or Network(
+                    self.description, self.read(model_files.NETWORK) or b""
+                )
+                if self._identity is not None:
+                    _networks[self._identity] = self._network
+                    if len(_networks) > _MOST_NETWORKS:
+                        del _networks[next(iter(_networks))]
             return self._network
 
     @cached_property

@@ -11,6 +11,7 @@ from stddb.arrays import Array, Ints, concatenated_ranges, kernel
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS
+from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH, seem_english
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
 from stddb.phonetics.words import split_words
@@ -70,11 +71,11 @@ def phone_pieces(front_end: FrontEnd, sound: Iterable[Piece]) -> list[Piece]:
 
 
 def _decoded_phones(front_end: FrontEnd, stretches: Iterable[Piece]) -> dict[str, Array]:
-    parts = []
-    for piece in stretches:
+    def timed(piece: Piece) -> list[Ints]:
         phones, *frames = front_end.phones(piece.rows)
-        parts.append([phones, *(piece.start_ms + edge * front_end.frame_ms for edge in frames)])
-    return lay_out(*map(np.concatenate, zip(*parts, strict=True)))
+        return [phones, *(piece.start_ms + edge * front_end.frame_ms for edge in frames)]
+
+    return lay_out(*map(np.concatenate, zip(*parallel_map(timed, stretches), strict=True)))
 
 
 def spelling_code(word: str) -> int:

@@ -19,6 +19,7 @@ _FAINTEST = 1e-4
 _SLOTS_PER_FRAME = 2
 _REACH = 1.6  # frames between the spikes of rivals
 _ROOM = 1.02  # the most posterior in a slot; more, and its phones cannot all be rivals
+_DECIMALS = 4  # of a posterior, which then takes half the room in a table
 _HALF_PHONE_MS = 90  # the most that a slot reaches on each side of its spike
 
 
@@ -74,7 +75,7 @@ def _in_a_row(centres_ms: Floats, phones: Ints, shares: Floats, length_ms: int) 
         sources[order],
         sources[order] + 1,
         labels[order],
-        posteriors[order],
+        posteriors[order].round(_DECIMALS),
     )
 
 

@@ -1,6 +1,6 @@
 """Spoken queries: find candidates, score each exactly by every subsystem, and fuse."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, cohort_adjusted, z_norm
 from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.candidates.dtw_scan import scan
-from stddb.search.candidates.lsh import look_up
+from stddb.search.candidates.lsh import hashing_of, look_up
+from stddb.search.candidates.shortlist import shortlist
 from stddb.search.candidates.sieve import sifted
 from stddb.search.queries import Options
 from stddb.search.rescoring.cohort import Cohort, thinned
@@ -42,7 +43,11 @@ _FARTHEST, _MOST_PHONE_COST = 1.5, 20.0
 # its probabilities, "auto" takes its norms from the N best of this much.
 _NORMING_FRAMES = 350_000
 _SIZE_WEIGHT = 0.5  # of the rest; chosen on the corpora of benchmarks/scale.py
-_MOST_FRAMES_SCANNED = 1_200_000  # up to here, "auto" can afford the exact scan
+# Beyond an hour "auto" saves time: it shortlists by signatures, leaves out the subsystems that it
+# hardly trusts in this speech, and adjusts only the first by the cohort.
+_MOST_FRAMES_SCANNED = 120_000
+_LEAST_TRUST = 0.1
+_BESIDE_THE_NORMS = 300  # candidates, where others give the norms
 _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
 
 
@@ -69,25 +74,26 @@ def gather(
     decoded = decoded_variants(whole, takes) if uses_phones else []
     if not corpus.shards[Layer.SOUND]:
         return Hits.joined([]), {}
-    places, norming = (
-        _merged(_candidates(whole, corpus, takes, kinds, decoded, options)),
-        slice(None),
-    )
-    if (share := _norming_share(corpus, options)) < 1:
-        others = _merged(scan(thinned(corpus, share), takes, kinds[0], N_BEST))
-        places, norming = Hits.joined([others, places]), slice(others.size)
+    is_quick = _is_quick(corpus, options)
+    places, norming = _places(whole, corpus, takes, kinds, decoded, options)
     if places.size == 0:
         return places, {}
     longest_ms = max(len(take[kinds[0]]) for take in takes) * front_end_of(whole).frame_ms
     excerpts = Excerpts(corpus, places, round(_MARGIN_SHARE * longest_ms))
-    cohort = Cohort(whole)
+    posteriors, cohort = excerpts.posteriors(), Cohort(whole)
+    known = familiarity(whole, posteriors)
+    if is_quick:
+        kinds = [k for k in kinds if k == kinds[0] or SUBSYSTEMS[k].trust.at(known) > _LEAST_TRUST]
     scored, distances = zip(
-        *(_rescore(excerpts, takes, kind, cohort, places, norming) for kind in kinds), strict=True
+        *(
+            _rescore(excerpts, takes, kind, None if is_quick and n else cohort, places, norming)
+            for n, kind in enumerate(kinds)
+        ),
+        strict=True,
     )
     evidence = [
         (SUBSYSTEMS[kind].trust, own.scores) for kind, own in zip(kinds, scored, strict=True)
     ]
-    posteriors = excerpts.posteriors()
     # Standard scores say little in a small corpus, where these must stand in for them.
     absolute = {"distance": distances[0].clip(max=_FARTHEST)}
     if decoded:
@@ -99,7 +105,6 @@ def gather(
         each = np.mean([c / len(own.phones) for c, own in zip(costs, decoded, strict=True)], axis=0)
         absolute["phone_cost"] = np.sqrt(each.clip(0, _MOST_PHONE_COST))
     trusts, scores = zip(*evidence, strict=True)
-    known = familiarity(whole, posteriors)
     weights = [trust.at(known) for trust in trusts]
     hits = scored[0].scored(z_norm(np.average(scores, axis=0, weights=weights), norming))
     hits = hits.take(best := hits.best_numbers())
@@ -146,44 +151,59 @@ def _wholeness(posteriors: Posteriors, firsts: Ints, lasts: Ints) -> Floats:
     return np.log(np.add(edges, 0.05)).sum(axis=0)
 
 
-def _candidates(
+def _is_quick(corpus: Corpus, options: Options) -> bool:
+    is_usual = options.method == "auto" and options.features is None
+    return is_usual and corpus.rows(Layer.SOUND) > _MOST_FRAMES_SCANNED
+
+
+def _places(
     whole: Corpus,
     corpus: Corpus,
     takes: list[Frames],
     kinds: list[str],
     decoded: list[Variant],
     options: Options,
-) -> Iterator[Hits]:
-    count = max(N_BEST, options.top_k)
-    is_small = corpus.rows(Layer.SOUND) <= _MOST_FRAMES_SCANNED
-    if options.method == "rails" or (options.method == "auto" and not is_small):
-        wider = count if EMBEDDING in takes[0] else _WIDER_FOR_MFCC * count
-        yield from (look_up(whole, corpus, take, options, wider) for take in takes)
+) -> tuple[Hits, slice]:
+    """The candidates, and those of them that scores are normed by."""
+    count, share = max(N_BEST, options.top_k), _norming_share(corpus, options)
+    is_plain_auto = options.method == "auto" and corpus.rows(Layer.SOUND) <= _MOST_FRAMES_SCANNED
+    if _is_quick(corpus, options):
+        own = count if share == 1 else max(_BESIDE_THE_NORMS, options.top_k)
+        found = [shortlist(corpus, hashing_of(whole, options), take, own) for take in takes]
+    elif options.method == "dtw" or is_plain_auto:
+        scanned = kinds[:1] if is_plain_auto else kinds
+        found = [hits for kind in scanned for hits in scan(corpus, takes, kind, count)]
     else:
-        for kind in kinds if options.method == "dtw" else kinds[:1]:
-            yield from scan(corpus, takes, kind, count)
-    if decoded:
-        yield sifted(corpus, decoded, count // 10)
+        wider = count if EMBEDDING in takes[0] else _WIDER_FOR_MFCC * count
+        found = [look_up(whole, corpus, take, options, wider) for take in takes]
+    places = _merged([*found, *([sifted(corpus, decoded, count // 10)] if decoded else [])])
+    if share == 1:
+        return places, slice(None)
+    sample, hashing = thinned(corpus, share), hashing_of(whole, options)
+    others = _merged(shortlist(sample, hashing, take, N_BEST) for take in takes)
+    return Hits.joined([others, places]), slice(others.size)
 
 
 def _rescore(
-    excerpts: Excerpts, takes: list[Frames], kind: str, cohort: Cohort, places: Hits, norming: slice
+    excerpts: Excerpts,
+    takes: list[Frames],
+    kind: str,
+    cohort: Cohort | None,
+    places: Hits,
+    norming: slice,
 ) -> tuple[Hits, Floats]:
     """One subsystem's standard scores and distances, averaged over the takes.
 
     The times are those of the best take.
     """
-    queries = [take[kind] for take in takes] + cohort.queries(kind)
+    queries = [take[kind] for take in takes] + (cohort.queries(kind) if cohort else [])
     aligned = align(queries, excerpts.frames(kind), excerpts.windows, SUBSYSTEMS[kind].metric)
     scores, rivals = np.split(-aligned.distances[:, :, 0], [len(takes)])
-    rivals = cohort.fair(rivals, places)
-    standard = np.array(
-        [
-            (1 - _COHORT_WEIGHT) * z_norm(raw, norming)
-            + _COHORT_WEIGHT * z_norm(cohort_adjusted(raw, rivals), norming)
-            for raw in scores
-        ]
-    )
+    standard = np.array([z_norm(raw, norming) for raw in scores])
+    if cohort:
+        rivals = cohort.fair(rivals, places)
+        adjusted = np.array([z_norm(cohort_adjusted(raw, rivals), norming) for raw in scores])
+        standard = (1 - _COHORT_WEIGHT) * standard + _COHORT_WEIGHT * adjusted
     best = standard.argmax(axis=0), np.arange(places.size), 0
     hits = excerpts.hits(aligned.firsts[best], aligned.lasts[best], standard.mean(axis=0))
     return hits, -scores.mean(axis=0)

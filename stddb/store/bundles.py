@@ -1,7 +1,9 @@
 """Keep named arrays in a table of small blobs, which DuckDB reads far faster than large ones."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from itertools import starmap
 from typing import NamedTuple
 
 import duckdb
@@ -11,6 +13,8 @@ import pyarrow as pa
 from stddb.arrays import Array
 from stddb.columns import as_integers
 from stddb.errors import StddbError, first_line
+from stddb.parallel import parallel_map
+from stddb.store import codecs
 from stddb.store.connection import Connection, insert, literal, quoted
 
 _BLOB_BYTES = 4000  # from 4096, DuckDB moves a value out of its column's own blocks
@@ -18,15 +22,24 @@ _NUMBERS = frozenset(["|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8"])
 
 
 class Header(NamedTuple):
+    """``bytes`` and ``crc32`` are those of the array itself, whatever its codec."""
+
     bundle: str
     name: str
     dtype: str
     shape: list[int]
     bytes: int
     crc32: int
+    codec: str = codecs.RAW  # format 1, which may be open read-only, lacks these two
+    stored_bytes: int | None = None
 
     def matches(self, data: Array) -> bool:
         return len(data) == self.bytes and zlib.crc32(data.data) == self.crc32
+
+    def verified(self, data: Array) -> Array:
+        if not self.matches(data):
+            raise DamagedError(f"{self.name} of {self.bundle} fails its checksum")
+        return self.shaped(data)
 
     def shaped(self, data: Array) -> Array:
         """Read-only whatever its source, so that each kernel is compiled once."""
@@ -48,53 +61,88 @@ class DamagedError(StddbError):
         return f"the index is damaged: {self.cause}; run 'stddb reindex' to mend it"
 
 
-def write_bundle(connection: Connection, bundle: str, arrays: Mapping[str, Array]) -> None:
-    drop_bundle(connection, bundle)
+def write_bundle(
+    connection: Connection,
+    bundle: str,
+    arrays: Mapping[str, Array],
+    derived: Collection[str] = (),
+) -> None:
+    """Of the ``derived`` arrays, only the headers are kept."""
     connection.execute(
-        f"CREATE TABLE {_table(bundle)} "
+        f"{_dropping(bundle)}; CREATE TABLE {_table(bundle)} "
         "(name VARCHAR, position INTEGER, data BLOB USING COMPRESSION uncompressed)"
     )
-    blobs, headers = [], []
-    for name, array in arrays.items():
+
+    def encoded(name: str) -> tuple[pa.Table, dict[str, object]]:
+        array = arrays[name]
         little_endian = np.ascontiguousarray(array, array.dtype.newbyteorder("<"))
         data = little_endian.reshape(-1).view(np.uint8)
-        blobs.append(_cut(name, data))
+        codec, stored = (
+            (codecs.DERIVED, data[:0])
+            if name in derived
+            else codecs.compressed(data, array.itemsize)
+        )
         described = little_endian.dtype.str, list(array.shape), len(data), zlib.crc32(data.data)
-        headers.append(Header(bundle, name, *described)._asdict())
+        return _cut(name, stored), Header(bundle, name, *described, codec, len(stored))._asdict()
+
+    blobs, headers = zip(*parallel_map(encoded, arrays), strict=True)
     insert(connection, _table(bundle), pa.concat_tables(blobs))
-    insert(connection, "stddb_index.arrays", pa.Table.from_pylist(headers))
+    insert(connection, "stddb_index.arrays", pa.Table.from_pylist(list(headers)))
 
 
 def drop_bundle(connection: Connection, bundle: str) -> None:
-    connection.execute(f"DROP TABLE IF EXISTS {_table(bundle)}")
-    connection.execute("DELETE FROM stddb_index.arrays WHERE bundle = ?", [bundle])
+    connection.execute(_dropping(bundle))
 
 
-def read_headers(connection: Connection) -> dict[str, dict[str, Header]]:
-    """By bundle and name."""
+def read_headers(connection: Connection, bundle: str | None = None) -> dict[str, dict[str, Header]]:
+    """By bundle and name: all of them, or one bundle's."""
     headers: dict[str, dict[str, Header]] = {}
-    query = f"SELECT {', '.join(Header._fields)} FROM stddb_index.arrays ORDER BY 1, 2"
-    for header in map(Header._make, connection.execute(query).fetchall()):
+    columns = f"COLUMNS('^({'|'.join(Header._fields)})$')"
+    chosen = f"bundle = {literal(bundle)}" if bundle else "true"
+    query = f"SELECT {columns} FROM stddb_index.arrays WHERE {chosen} ORDER BY 1, 2"
+    for header in starmap(Header, connection.execute(query).fetchall()):
         headers.setdefault(header.bundle, {})[header.name] = header
     return headers
 
 
 def read_array(connection: Connection, header: Header) -> Array:
-    query = (
-        f"SELECT position, data FROM {_table(header.bundle)} WHERE name = {literal(header.name)}"
-    )
+    return decoded(header, read_stored(connection, header))
+
+
+def read_arrays(connection: Connection, headers: Sequence[Header]) -> dict[str, Array]:
+    """Some of one bundle, by one query."""
+    import pyarrow.compute as pc  # late, as searches do without it
+
+    blobs = read_stored(connection, *headers)
+    return {
+        own.name: decoded(own, blobs.filter(pc.equal(blobs["name"], own.name))) for own in headers
+    }
+
+
+def read_stored(connection: Connection, header: Header, *others: Header) -> pa.Table:
+    """The part of ``read_array`` that needs the connection."""
+    names = ", ".join(literal(own.name) for own in (header, *others))
+    query = f"FROM {_table(header.bundle)} WHERE name IN ({names})"
     try:
-        blobs = connection.sql(query).to_arrow_table()
+        return connection.sql(query).to_arrow_table()
     except (duckdb.OutOfMemoryException, duckdb.InterruptException, duckdb.ConnectionException):
         raise
     except duckdb.Error as error:
         raise DamagedError(f"{header.bundle} cannot be read ({first_line(error)})") from error
+
+
+def decoded(header: Header, blobs: pa.Table) -> Array:
     if (np.diff(as_integers(blobs["position"])) < 0).any():
         blobs = blobs.sort_by("position")
     data = np.concatenate([np.zeros(0, np.uint8), *map(_joined, blobs["data"].chunks)])
-    if not header.matches(data):
-        raise DamagedError(f"{header.name} of {header.bundle} fails its checksum")
-    return header.shaped(data)
+    with suppress(ValueError, OSError, TypeError):  # then the checksum fails
+        data = codecs.restored(header.codec, data, header.bytes, np.dtype(header.dtype).itemsize)
+    return header.verified(data)
+
+
+def _dropping(bundle: str) -> str:
+    headers = f"DELETE FROM stddb_index.arrays WHERE bundle = {literal(bundle)}"
+    return f"DROP TABLE IF EXISTS {_table(bundle)}; {headers}"
 
 
 def _table(bundle: str) -> str:

@@ -43,6 +43,10 @@ class ArrayCache:
                 path.unlink()
         return None
 
+    def has(self, header: Header) -> bool:
+        """A copy, which may yet prove damaged."""
+        return any(map(os.path.exists, self._paths(header)))
+
     def put(self, header: Header, array: Array) -> Array:
         """The mapped copy; or the array itself, if there is nowhere to write one."""
         for path in self._paths(header):

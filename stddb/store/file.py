@@ -105,11 +105,11 @@ class DatabaseFile:
             raise StddbError(f"{self.name}: a DuckDB file, but not one that stddb made")
         if version > newest:
             raise StddbError(f"{self.name}: made by a newer stddb (format {version}); upgrade it")
-        if version < newest:
+        if version < newest and not self.read_only:
             log.info(
-                "%s: bringing it up to format %d, which needs to write to it", self.name, newest
+                "%s: it now has format %d; 'stddb reindex' makes it smaller", self.name, newest
             )
-        if version < newest or not self.read_only:
+        if not self.read_only:  # searches read every format as it is
             with closing(_connect(self.path, read_only=False)) as connection:
                 drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
                 for leftover in (*drafts, copy_path(self.path)):

@@ -14,6 +14,7 @@ from stddb.layers.shard_rows import Layer, Piece
 from stddb.progress import a_few
 from stddb.store import settings, shards
 from stddb.store.bundles import DamagedError, Header, read_array, read_headers
+from stddb.store.codecs import DERIVED
 from stddb.store.connection import Connection, quoted, release_memory, scalar
 from stddb.store.recordings import read_recordings
 from stddb.store.transcripts import read_transcripts
@@ -110,7 +111,8 @@ def _damaged_bundles(connection: Connection) -> Iterator[Damage]:
 def _fault(connection: Connection, headers: dict[str, Header]) -> str | None:
     try:
         for header in headers.values():
-            read_array(connection, header)
+            if header.codec != DERIVED:
+                read_array(connection, header)
     except DamagedError as error:
         return error.cause
     finally:
@@ -119,7 +121,7 @@ def _fault(connection: Connection, headers: dict[str, Header]) -> str | None:
 
 
 def _fits(headers: dict[str, Header], layer: Layer, length: int, kinds: list[str]) -> bool:
-    rows, index = array_names(layer, kinds)
+    rows, index = array_names(layer, kinds, headers)
     return headers.keys() == {*rows, *index} and all(headers[n].shape[0] == length for n in rows)
 
 

@@ -1,29 +1,27 @@
-"""Give searches the committed corpus, fetching each array at most once."""
+"""Give searches the committed corpus."""
 
+import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from typing import Self
 
 import numpy as np
 
-from stddb.arrays import Array
 from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
 from stddb.progress import log
-from stddb.store.bundles import DamagedError, Header, read_array, read_headers
-from stddb.store.cache import ArrayCache
-from stddb.store.connection import Connection, release_memory, transaction
+from stddb.store.bundles import Header, read_headers
+from stddb.store.connection import Connection, transaction
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
 from stddb.store.metadata import read_languages
 from stddb.store.settings import read_settings
+from stddb.store.shard_arrays import ShardArrays, key_of
 from stddb.store.shards import bundle_of
 
-_SMALLEST_CACHED = 4 << 20  # bytes of a shard: a small database stays one file
-_WORTH_A_MESSAGE = 500 << 20
 # The hashes notice what was changed in SQL.
 _VERSION = """
     SELECT (SELECT value FROM stddb_index.settings WHERE name = 'generation')
@@ -48,16 +46,16 @@ class Reader:
 
     def __init__(self, file: DatabaseFile) -> None:
         self.file, self._cursor = file, quietened(file.connection.cursor())
-        self._cache, self._has_told = ArrayCache(file.path), False
+        self._arrays = ShardArrays(file.path, self.borrow)
         self._lock, self._is_checked = threading.RLock(), False
         self._cached: tuple[Version, Corpus] | None = None
-        self._arrays: dict[tuple[str, str, int], Array] = {}
 
     def close(self, *, keeps_arrays: bool = False) -> None:
         with self._lock:
             self._cursor.close()
             if not keeps_arrays:
-                self._cached, self._arrays = None, {}
+                self._cached = None
+                self._arrays.forget()
 
     def attached(self, file: DatabaseFile) -> Self:
         """To the same file, opened again. Anybody may have changed or replaced it meanwhile."""
@@ -78,21 +76,24 @@ class Reader:
     def identity(self) -> object:
         """Equal for two files only if they give the same hits."""
         with self._lock:
-            return self._version(), sorted(map(_key, self._headers()))
+            return self._version(), sorted(map(key_of, self._headers()))
 
     def tidy_cache(self) -> None:
         """After writing: let go of the shards that are gone."""
         with self._lock:
-            kept = set(map(_key, headers := self._headers()))
             if self._cached and self._cached[0][0] != self._version()[0]:
                 self._cached = None
-            self._arrays = {key: array for key, array in self._arrays.items() if key in kept}
-            self._cache.keep_only(headers)
+            self._arrays.keep_only(self._headers())
+
+    def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None:
+        """With some arrays of some shards. The bar shows where messages do."""
+        arrays = ((shard.headers, name) for shard, name in wanted)
+        self._arrays.fill(arrays, shown=log.isEnabledFor(logging.INFO))
 
     def verify_cache(self) -> None:
         """Each copy that fails its checksum is deleted."""
         for header in self._headers():
-            self._cache.get(header, verify=True)
+            self._arrays.cache.get(header, verify=True)
 
     @contextmanager
     def borrow(self) -> Iterator[Connection]:
@@ -112,30 +113,6 @@ class Reader:
             return version, self._read_corpus().judged_by(judgments)
         return version, self._cached[1].judged_by(judgments)
 
-    def _fetch(self, header: Header) -> Array:
-        with self.borrow() as cursor:
-            return read_array(cursor, header)
-
-    def _array(self, headers: dict[str, Header], corpus_bytes: int, name: str) -> Array:
-        if name not in headers:
-            raise DamagedError(f"a shard has no {name}")
-        if (array := self._arrays.get(key := _key(headers[name]))) is None:
-            with self._lock:
-                if (array := self._arrays.get(key)) is None:
-                    is_small = sum(header.bytes for header in headers.values()) < _SMALLEST_CACHED
-                    load = self._fetch if is_small else partial(self._mapped, corpus_bytes)
-                    array = self._arrays[key] = load(headers[name])
-        return array
-
-    def _mapped(self, corpus_bytes: int, header: Header) -> Array:
-        if (array := self._cache.get(header)) is None:
-            if corpus_bytes > _WORTH_A_MESSAGE and not self._has_told:
-                log.info("filling the cache of the index; later searches will be quicker")
-                self._has_told = True
-            array = self._cache.put(header, self._fetch(header))
-            release_memory(self._cursor)
-        return array
-
     def _read_corpus(self) -> Corpus:
         execute, headers = self._cursor.execute, read_headers(self._cursor)
         tracks = execute(f"""
@@ -148,23 +125,19 @@ class Reader:
             FROM {_LIVE_SPANS} ORDER BY shard_id, first_row
         """).to_arrow_table()
         owners, *spans = map(as_integers, columns.columns)
-        size = sum(header.bytes for own in headers.values() for header in own.values())
         shards: dict[Layer, list[Shard]] = {layer: [] for layer in Layer}
         listed = execute("SELECT shard_id, layer FROM stddb_index.shards ORDER BY 1").fetchall()
         for shard_id, layer in listed:
             own = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
             if own.start < own.stop:
-                array = cache(partial(self._array, headers.get(bundle_of(shard_id), {}), size))
-                shards[Layer(layer)].append(Shard(Spans(*(c[own] for c in spans)), array))
+                named = headers.get(bundle_of(shard_id), {})
+                array = cache(partial(self._arrays.get, named))
+                shards[Layer(layer)].append(Shard(Spans(*(c[own] for c in spans)), array, named))
         return Corpus(
-            read_settings(self._cursor, self._fetch),
+            read_settings(self._cursor, self._arrays.fetch),
             [(name, channel) for name, channel, _ in tracks],
             shards,
             [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
             dict(execute(_DURATIONS).fetchall()),
             written_languages=read_languages(self._cursor),
         )
-
-
-def _key(header: Header) -> tuple[str, str, int]:
-    return header.bundle, header.name, header.crc32

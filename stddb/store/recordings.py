@@ -48,6 +48,11 @@ def read_recordings(connection: Connection) -> dict[str, Recording]:
     }
 
 
+def those_with_files(connection: Connection, recording_ids: Collection[str]) -> list[str]:
+    query = "SELECT list(recording_id) FROM stddb_index.files WHERE list_contains(?, recording_id)"
+    return scalar(connection, query, list(recording_ids)) or [] if recording_ids else []
+
+
 def write_recordings(connection: Connection, recordings: Collection[Recording]) -> None:
     """Add or update them, leaving the user's own columns as they are."""
     if not recordings:

@@ -38,7 +38,9 @@ def put(connection: Connection, name: str, value: Any) -> None:
 def changing_index(connection: Connection) -> Iterator[None]:
     """A transaction after which searches drop what they have cached."""
     with transaction(connection):
-        put(connection, "generation", get(connection, "generation") + 1)
+        connection.execute(
+            "UPDATE stddb_index.settings SET value = value::BIGINT + 1 WHERE name = 'generation'"
+        )
         yield
     release_memory(connection)
 
@@ -74,7 +76,7 @@ def read_settings(connection: Connection, fetch_later: Fetch | None = None) -> S
     front_end = hashing = None
     if described := values.get("front_end"):
         fetch = fetch_later or partial(read_array, connection)
-        model = _model(headers.get("model", {}), fetch) if described["model"] else None
+        model = described["model"] and _model(described["model"], headers.get("model", {}), fetch)
         front_end = FrontEnd(
             model, MfccSettings(**described["mfcc"]), array("projection", "matrix")
         )
@@ -145,8 +147,9 @@ def write_lexicon(connection: Connection, lexicon: Lexicon) -> None:
     put(connection, "lexicon", lexicon)
 
 
-def _model(headers: dict[str, Header], fetch: Fetch) -> Model:
+def _model(fingerprint: str, headers: dict[str, Header], fetch: Fetch) -> Model:
     return Model(
         Path("the database's model"),
         lambda name: fetch(headers[name]).tobytes() if name in headers else None,
+        (fingerprint, *(header.crc32 for header in headers.values())),
     )

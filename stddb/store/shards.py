@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Array
-from stddb.layers.indexes import INDEX_ARRAYS
+from stddb.layers.frame_codes import StoredFrames, coarsened, unpacked
+from stddb.layers.indexes import INDEX_ARRAYS, ORDERS
 from stddb.layers.shard_rows import Layer, Piece
 from stddb.store import settings
 from stddb.store.bundles import (
@@ -14,6 +15,7 @@ from stddb.store.bundles import (
     Header,
     drop_bundle,
     read_array,
+    read_arrays,
     read_headers,
     write_bundle,
 )
@@ -41,7 +43,7 @@ def write_shard(connection: Connection, pieces: list[Piece], arrays: Mapping[str
     insert(
         connection, "stddb_index.spans", {"shard_id": [shard_id] * len(pieces), **spans, **places}
     )
-    write_bundle(connection, bundle_of(shard_id), arrays)
+    write_bundle(connection, bundle_of(shard_id), arrays, derived=[ORDERS])
 
 
 def drop_shards(connection: Connection, shard_ids: Collection[int]) -> None:
@@ -56,12 +58,17 @@ def drop_layer(connection: Connection, layer: Layer) -> None:
 
 
 def shard_sizes(connection: Connection, layer: Layer) -> list[ShardSize]:
+    return sizes_by_layer(connection)[layer]
+
+
+def sizes_by_layer(connection: Connection) -> dict[Layer, list[ShardSize]]:
     query = """
-        SELECT shard_id, shards.length, coalesce(sum(spans.length), 0)
+        SELECT layer, shard_id, shards.length, coalesce(sum(spans.length), 0)
         FROM stddb_index.shards LEFT JOIN stddb_index.spans USING (shard_id)
-        WHERE layer = ? GROUP BY ALL ORDER BY shard_id
+        GROUP BY ALL ORDER BY shard_id
     """
-    return [ShardSize(*row) for row in connection.execute(query, [layer.value]).fetchall()]
+    rows = connection.execute(query).fetchall()
+    return {layer: [ShardSize(*row[1:]) for row in rows if row[0] == layer] for layer in Layer}
 
 
 def recordings_in(connection: Connection, shard_id: int) -> list[str]:
@@ -70,7 +77,7 @@ def recordings_in(connection: Connection, shard_id: int) -> list[str]:
 
 
 def shard_headers(connection: Connection, shard_id: int) -> dict[str, Header]:
-    if not (headers := read_headers(connection).get(bundle_of(shard_id))):
+    if not (headers := read_headers(connection, bundle_of(shard_id)).get(bundle_of(shard_id))):
         raise DamagedError(f"{bundle_of(shard_id)} is missing")
     return headers
 
@@ -83,11 +90,15 @@ def read_pieces(connection: Connection, layer: Layer, shard_id: int) -> list[Pie
     """
     if not (spans := connection.execute(query, [shard_id]).fetchall()):
         return []
-    arrays = {
-        name: read_array(connection, header)
-        for name, header in shard_headers(connection, shard_id).items()
-        if name not in INDEX_ARRAYS
-    }
+    headers = shard_headers(connection, shard_id).values()
+    if not (wanted := [header for header in headers if header.name not in INDEX_ARRAYS]):
+        raise DamagedError(f"{bundle_of(shard_id)} has no rows")
+    arrays = read_arrays(connection, wanted)
+    if layer == Layer.SOUND:
+        try:
+            arrays = coarsened(unpacked(arrays))  # which only changes those of format 1
+        except KeyError as error:
+            raise DamagedError(f"{bundle_of(shard_id)} has no {error.args[0]}") from error
     # Copies, since the kernels that decode frames are compiled for arrays that can be written.
     return [
         Piece(
@@ -118,9 +129,14 @@ def sample_frames(connection: Connection, kind: str, step: int) -> Array:
     places, parts = [], []
     for shard_id, own_places, rows in connection.execute(query, [step]).fetchall():
         places += own_places
-        parts.append(read_array(connection, shard_headers(connection, shard_id)[kind])[rows])
+        parts.append(_frames(connection, shard_id, kind).taken(np.add.outer(rows, [0, 1]))[0])
         release_memory(connection)
     return np.concatenate(parts)[np.argsort(places)]
+
+
+def _frames(connection: Connection, shard_id: int, kind: str) -> StoredFrames:
+    headers = shard_headers(connection, shard_id)
+    return StoredFrames.of(kind, headers, lambda name: read_array(connection, headers[name]))
 
 
 def bundle_of(shard_id: int) -> str:

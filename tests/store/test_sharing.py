@@ -14,13 +14,13 @@ from conftest import CORPUS, column, rows, saying
 import stddb
 from stddb.ingest import shard_writer
 from stddb.layers.shard_rows import Layer
-from stddb.store import cache, reader
+from stddb.store import cache, shard_arrays
 
 
 @pytest.fixture
 def cached(demo_copy, tmp_path, monkeypatch):
     """The demo, made to use its cache though it is small."""
-    monkeypatch.setattr(reader, "_SMALLEST_CACHED", 0)
+    monkeypatch.setattr(shard_arrays, "_SMALLEST_CACHED", 0)
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path / "home")
     return demo_copy
 

@@ -11,7 +11,7 @@ import numpy as np
 from stddb.arrays import Floats, Ints, kernel
 from stddb.parallel import parallel_map, single_threaded_blas
 
-_LANES = 32
+LANES = 32
 _COLUMNS_AT_ONCE = 16
 _FRAMES_PER_TASK = 1 << 14
 _FAR = np.float32(1e30)
@@ -52,8 +52,8 @@ def align(
     query_bounds = np.cumsum([0, *map(len, queries)])
     lengths = windows[:, 1] - windows[:, 0]
     order = np.argsort(lengths, kind="stable")  # lanes of like length waste least
-    task_of_group = np.cumsum(lengths[order][::_LANES] * _LANES * len(queries)) // _FRAMES_PER_TASK
-    tasks = np.split(order, (np.flatnonzero(np.diff(task_of_group)) + 1) * _LANES)
+    task_of_group = np.cumsum(lengths[order][::LANES] * LANES * len(queries)) // _FRAMES_PER_TASK
+    tasks = np.split(order, (np.flatnonzero(np.diff(task_of_group)) + 1) * LANES)
     with single_threaded_blas():
         parallel_map(
             lambda task: _align_all(decoded, query_bounds, frames, windows, task, metric, found),
@@ -73,30 +73,30 @@ def _align_all(
     found: Alignments,
 ) -> None:
     query_count, penalty = len(query_bounds) - 1, np.float32(metric.warp_penalty)
-    rows = np.zeros(_COLUMNS_AT_ONCE * _LANES, np.int64)
+    rows = np.zeros(_COLUMNS_AT_ONCE * LANES, np.int64)
     decoded = np.empty((len(rows), frames.shape[1]), np.float32)
     distances = np.empty((len(queries), len(rows)), np.float32)
     # Two columns of the DP: total distance, path length and first frame of each cell and lane.
-    state = np.empty((2, len(queries), 3 * _LANES), np.float32)
-    for group in range(0, len(chosen), _LANES):
-        lanes = chosen[group : group + _LANES]
+    state = np.empty((2, len(queries), 3 * LANES), np.float32)
+    for group in range(0, len(chosen), LANES):
+        lanes = chosen[group : group + LANES]
         lows, lengths = windows[lanes, 0], windows[lanes, 1] - windows[lanes, 0]
-        ends = np.empty((query_count, lengths.max(), 3 * _LANES), np.float32)
-        state[1, :, :_LANES], state[1, :, _LANES:] = _FAR, 1
+        ends = np.empty((query_count, lengths.max(), 3 * LANES), np.float32)
+        state[1, :, :LANES], state[1, :, LANES:] = _FAR, 1
         for j in range(lengths.max()):
             column = j % _COLUMNS_AT_ONCE
             if column == 0:
                 for n in range(len(rows)):
-                    lane = min(n % _LANES, len(lanes) - 1)
-                    rows[n] = min(lows[lane] + j + n // _LANES, len(frames) - 1)
+                    lane = min(n % LANES, len(lanes) - 1)
+                    rows[n] = min(lows[lane] + j + n // LANES, len(frames) - 1)
                 _decode(frames, rows, metric, decoded)
                 np.dot(queries, decoded.T, distances)
                 _to_distances(distances.ravel(), metric.is_posterior)
             before, now = state[(j + 1) % 2], state[j % 2]
             for q in range(query_count):
                 top, bottom = query_bounds[q], query_bounds[q + 1]
-                _advance(before, now, distances, column * _LANES, top, bottom, j, penalty)
-                for n in range(3 * _LANES):
+                _advance(before, now, distances, column * LANES, top, bottom, j, penalty)
+                for n in range(3 * LANES):
                     ends[q, j, n] = now[bottom - 1, n]
         for q in range(query_count):
             for lane in range(len(lanes)):
@@ -115,15 +115,15 @@ def _advance(
     penalty: np.float32,
 ) -> None:
     one = np.float32(1)
-    for lane in range(_LANES):
+    for lane in range(LANES):
         now[top, lane] = distances[top, offset + lane]
-        now[top, _LANES + lane], now[top, 2 * _LANES + lane] = one, j
-    cell = np.empty(3 * _LANES, np.float32)
+        now[top, LANES + lane], now[top, 2 * LANES + lane] = one, j
+    cell = np.empty(3 * LANES, np.float32)
     for i in range(top + 1, bottom):
         diagonal, up, left = before[i - 1], now[i - 1], before[i]
-        local = distances[i, offset : offset + _LANES]
-        for lane in range(_LANES):
-            count, origin = _LANES + lane, 2 * _LANES + lane
+        local = distances[i, offset : offset + LANES]
+        for lane in range(LANES):
+            count, origin = LANES + lane, 2 * LANES + lane
             total, length, first = (
                 diagonal[lane] + local[lane],
                 diagonal[count] + one,
@@ -140,7 +140,7 @@ def _advance(
             if other * length < total * steps:
                 total, length, first = other, steps, start
             cell[lane], cell[count], cell[origin] = total, length, first
-        for n in range(3 * _LANES):
+        for n in range(3 * LANES):
             now[i, n] = cell[n]
 
 
@@ -149,16 +149,16 @@ def _keep_best(ends: Floats, lane: int, low: int, found: Alignments, q: int, win
     for rank in range(found.distances.shape[2]):
         least, last = np.inf, -1
         for j in range(len(ends)):
-            mean = ends[j, lane] / ends[j, _LANES + lane]
+            mean = ends[j, lane] / ends[j, LANES + lane]
             if mean < least:
                 least, last = mean, j
         if last < 0:
             return
-        first = int(ends[last, 2 * _LANES + lane])
+        first = int(ends[last, 2 * LANES + lane])
         found.distances[q, window, rank] = least
         found.firsts[q, window, rank], found.lasts[q, window, rank] = low + first, low + last
         for j in range(first, len(ends)):
-            if ends[j, 2 * _LANES + lane] <= last:
+            if ends[j, 2 * LANES + lane] <= last:
                 ends[j, lane] = np.inf
 
 

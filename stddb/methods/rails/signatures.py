@@ -20,7 +20,8 @@ class SignatureIndex(NamedTuple):
     @classmethod
     def build(cls, signatures: Ints, permutations: Ints) -> "SignatureIndex":
         def order(permutation: Ints) -> Ints:
-            return np.argsort(permute_all(signatures, permutation), kind="stable").astype(np.int32)
+            keys = permute_all(signatures, permutation)
+            return _with_ties_in_order(keys, np.argsort(keys))  # a stable sort is far slower
 
         return cls(signatures, permutations, np.stack(parallel_map(order, permutations)))
 
@@ -75,3 +76,14 @@ def permute_all(signatures: Ints, permutation: Ints) -> Ints:
     for n in range(len(signatures)):
         keys[n] = permute(signatures[n], permutation)
     return keys
+
+
+@kernel
+def _with_ties_in_order(keys: Ints, order: Ints) -> Ints:
+    settled, first = order.astype(np.int32), 0
+    for n in range(1, len(order) + 1):
+        if n == len(order) or keys[order[n]] != keys[order[first]]:
+            if n - first > 1:
+                settled[first:n].sort()
+            first = n
+    return settled

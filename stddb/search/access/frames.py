@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
+from stddb.arrays import Floats, Ints
 from stddb.errors import StddbError
 from stddb.features.quantise import quantise_logits, restore_values
 from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.front_end import MFCC, POSTERIORS, FrontEnd, posteriors
 from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw import gaussian
@@ -41,17 +42,15 @@ def gaussian_frames(corpus: Corpus, mfcc: Ints) -> Ints:
     return np.concatenate([np.zeros((0, weights.shape[1]), np.uint8), *parts])
 
 
-def shard_frames(corpus: Corpus, shard: Shard, kind: str) -> Ints:
-    if kind != GAUSSIAN:
-        return shard.array(kind)
-    if (frames := shard.derived.get(kind)) is None:
-        frames = gaussian_frames(corpus, shard.array(MFCC))
-        frames.flags.writeable = False  # like the stored kinds, so that kernels compile once
-        kept = (
-            other.derived[kind] for other in corpus.shards[Layer.SOUND] if kind in other.derived
-        )
-        if sum(map(len, kept)) < _MOST_GAUSSIAN_FRAMES_KEPT:
-            shard.derived[kind] = frames
+def shard_frames(corpus: Corpus, shard: Shard, kind: str) -> StoredFrames:
+    if kind != GAUSSIAN or kind in shard.derived:
+        return shard.frames(kind)
+    rows = gaussian_frames(corpus, shard.frames(MFCC).whole())
+    rows.flags.writeable = False  # like the stored kinds, so that kernels compile once
+    frames = StoredFrames(rows, rows.shape[1])
+    kept = (other.frames(kind) for other in corpus.shards[Layer.SOUND] if kind in other.derived)
+    if sum(len(other.rows) for other in kept) < _MOST_GAUSSIAN_FRAMES_KEPT:
+        shard.derived[kind] = frames
     return frames
 
 
@@ -81,13 +80,17 @@ class Excerpts:
     ``windows`` is each place's range of rows. It is empty where a place has no sound.
     """
 
-    def __init__(self, corpus: Corpus, places: Hits, margin_ms: int) -> None:
+    def __init__(
+        self, corpus: Corpus, places: Hits, margin_ms: int, *, before_ms: int | None = None
+    ) -> None:
+        """``before_ms`` is the margin before each place, if that differs."""
+        before_ms = margin_ms if before_ms is None else before_ms
         self._corpus, self._tracks = corpus, places.tracks
         self._frame_ms = front_end_of(corpus).frame_ms
         timeline = corpus.timeline
         span = timeline.before(places.tracks, (places.starts_ms + places.ends_ms) // 2)
         firsts, lengths, tracks, starts_ms = (column[span] for column in timeline.spans)
-        lows = ((places.starts_ms - margin_ms - starts_ms) // self._frame_ms).clip(0, lengths)
+        lows = ((places.starts_ms - before_ms - starts_ms) // self._frame_ms).clip(0, lengths)
         highs = (-((starts_ms - places.ends_ms - margin_ms) // self._frame_ms)).clip(lows, lengths)
         sizes = np.where(tracks == places.tracks, highs - lows, 0)
         self.windows = np.stack([np.cumsum(sizes) - sizes, np.cumsum(sizes)], axis=1)
@@ -108,10 +111,10 @@ class Excerpts:
         if kind == GAUSSIAN and not all(kind in shard.derived for shard in shards):
             return gaussian_frames(self._corpus, self.frames(MFCC))
         sources = [shard_frames(self._corpus, shards[n], kind) for n, _ in self._moves]
-        width = (sources or [shard_frames(self._corpus, shards[0], kind)])[0].shape[1]
+        width = (sources or [shard_frames(self._corpus, shards[0], kind)])[0].width
         frames = np.empty((self._row_count, width), np.uint8)
         for source, (_, moves) in zip(sources, self._moves, strict=True):
-            _copy_rows(source, moves, frames)
+            source.copy(moves, frames)
         return frames
 
     def posteriors(self) -> Posteriors:
@@ -133,13 +136,3 @@ class Excerpts:
             self._origins_ms + row * self._frame_ms for row in (firsts, lasts + 1)
         )
         return Hits(self._tracks, starts_ms, ends_ms, scores)
-
-
-@kernel
-def _copy_rows(source: Ints, moves: Ints, target: Ints) -> None:
-    """Each move is a first row of the source, a first row of the target, and a count."""
-    for n in range(len(moves)):
-        first, place, count = moves[n, 0], moves[n, 1], moves[n, 2]
-        rows, copy = source[first : first + count].ravel(), target[place : place + count].ravel()
-        for k in range(len(rows)):
-            copy[k] = rows[k]

@@ -1,18 +1,23 @@
 """Places that may hold a spoken query, by the exact scan."""
 
+from functools import partial
+
 import numpy as np
 
 from stddb.arrays import Ints, concatenated_ranges
 from stddb.audio.vad import LONGEST_SEGMENT
 from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
-from stddb.methods.dtw.warping import align
+from stddb.methods.dtw.warping import LANES, align
+from stddb.parallel import parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import frame_hits, front_end_of, shard_frames
 from stddb.search.rescoring.subsystems import SUBSYSTEMS
 
 _BEST_PER_SEGMENT = 5
+_FRAMES_PER_TASK = 1 << 15
 _OVERLAPPING = 2  # windows can find the same match
 
 
@@ -20,15 +25,33 @@ def scan(corpus: Corpus, takes: list[Frames], kind: str, count: int) -> list[Hit
     """For each take, its ``count`` best matches among the best five of every segment."""
     queries = [take[kind] for take in takes]
     longest = LONGEST_SEGMENT // front_end_of(corpus).ticks_per_frame
-    found: list[list[Hits]] = [[] for _ in takes]
-    for shard in corpus.shards[Layer.SOUND]:
-        windows = _segments(shard, longest, overlap=2 * max(map(len, queries)))
-        frames = shard_frames(corpus, shard, kind)
-        aligned = align(queries, frames, windows, SUBSYSTEMS[kind].metric, best=_BEST_PER_SEGMENT)
-        for parts, distances, firsts, lasts in zip(found, *aligned, strict=True):
+    metric, overlap = SUBSYSTEMS[kind].metric, 2 * max(map(len, queries))
+
+    def scan_windows(shard: Shard, stored: StoredFrames, windows: Ints) -> list[Hits]:
+        frames, copied = stored.taken(windows)
+        aligned = align(queries, frames, copied, metric, best=_BEST_PER_SEGMENT)
+        offsets, found = (windows - copied)[:, :1], []
+        for distances, firsts, lasts in zip(*aligned, strict=True):
             real = np.isfinite(distances)
-            parts.append(frame_hits(corpus, shard, firsts[real], lasts[real], -distances[real]))
-    return [Hits.joined(parts).top(_OVERLAPPING * count).best(count) for parts in found]
+            rows = (firsts + offsets)[real], (lasts + offsets)[real]
+            found.append(frame_hits(corpus, shard, *rows, -distances[real]))
+        return found
+
+    found: list[list[Hits]] = []
+    for shard in corpus.shards[Layer.SOUND]:
+        scan_own = partial(scan_windows, shard, shard_frames(corpus, shard, kind))
+        found += parallel_map(scan_own, _shared_out(_segments(shard, longest, overlap)))
+    return [
+        Hits.joined(own[n] for own in found).top(_OVERLAPPING * count).best(count)
+        for n in range(len(takes))
+    ]
+
+
+def _shared_out(windows: Ints) -> list[Ints]:
+    """In groups of like length, which fill the DTW's lanes and are small enough to stay cached."""
+    windows = windows[np.argsort(windows[:, 1] - windows[:, 0], kind="stable")]
+    tasks = np.cumsum(np.diff(windows)[::LANES, 0]) * LANES // _FRAMES_PER_TASK
+    return np.split(windows, (np.flatnonzero(np.diff(tasks)) + 1) * LANES)
 
 
 def _segments(shard: Shard, longest: int, overlap: int) -> Ints:

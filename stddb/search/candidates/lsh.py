@@ -32,7 +32,7 @@ class Probe:
     """One take's neighbours in the shards of ``corpus``, the chosen part of ``whole``."""
 
     def __init__(self, whole: Corpus, corpus: Corpus, take: Frames, options: Options) -> None:
-        hashing = _hashing(whole, options)
+        hashing = hashing_of(whole, options)
         self.query, self._permutations = (
             hashing.signatures(take),
             hashing.permutations[: options.permutations],
@@ -96,7 +96,7 @@ def _growth(corpus: Corpus) -> float:
     return float(np.sqrt(max(1, corpus.rows(Layer.SOUND) / _USUAL_FRAMES)))
 
 
-def _hashing(corpus: Corpus, options: Options) -> Hashing:
+def hashing_of(corpus: Corpus, options: Options) -> Hashing:
     if (hashing := corpus.settings.hashing) is None:
         raise StddbError("this database has no signatures: index some audio with 'stddb add'")
     if (options.permutations or 0) > len(hashing.permutations):

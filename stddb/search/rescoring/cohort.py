@@ -36,6 +36,12 @@ class Cohort:
 
 def thinned(corpus: Corpus, share: float) -> Corpus:
     """That share of its sound, in pieces spread evenly over all of it."""
+    if (key := f"thinned to {share}") not in corpus.derived:
+        corpus.derived[key] = _thinned(corpus, share)
+    return corpus.derived[key]
+
+
+def _thinned(corpus: Corpus, share: float) -> Corpus:
     _, owners, spans = corpus.timeline
     counts = -(-spans.lengths // _PIECE_FRAMES)
     offsets = _PIECE_FRAMES * concatenated_ranges(0 * counts, counts)

@@ -1,0 +1,61 @@
+"""Subsequence DTW over signatures alone: a shortlist for the exact DTW, at a fraction of its cost.
+
+Each query frame takes 0, 1 or 2 corpus frames, so a row of the table depends only on the row
+before, and is computed a whole vector at a time.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.arrays import Ints, inner_kernel, kernel, popcount
+
+BLOCK = 32  # frames, in which one match may end
+WARP_BITS = 4  # what a step off the diagonal costs
+_BLOCKS_AT_ONCE = 32  # so that the rows stay in the first-level cache
+_FAR = 1 << 28
+
+
+class BlockBests(NamedTuple):
+    lasts: Ints  # the frame where each block's best match ends; of equals, the first
+    bits: Ints  # that differ along its path, with its warps
+
+
+def block_bests(signatures: Ints, query: Ints, bounds: Ints) -> BlockBests:
+    """``bounds`` is (n, 2), ranges of frames that no match leaves. Each starts a block."""
+    count = int((-((bounds[:, 0] - bounds[:, 1]) // BLOCK)).sum())
+    found = BlockBests(np.empty(count, np.int64), np.empty(count, np.int32))
+    _scan(signatures, query, bounds, found)
+    return found
+
+
+@kernel
+def _scan(signatures: Ints, query: Ints, bounds: Ints, found: BlockBests) -> None:
+    reach, step, block = 2 * len(query), BLOCK * _BLOCKS_AT_ONCE, 0
+    rows = np.full((2, 2 + reach + step), _FAR, np.int32)  # two cells lie before the first frame
+    for n in range(len(bounds)):
+        for start in range(bounds[n, 0], bounds[n, 1], step):
+            low, high = max(bounds[n, 0], start - reach), min(bounds[n, 1], start + step)
+            frames = signatures[low:high]
+            rows[1, : 2 + len(frames)] = 0  # a match may begin anywhere
+            for i in range(len(query)):
+                _advance(rows[(i + 1) % 2], rows[i % 2], frames, query[i])
+                rows[1, :2] = _FAR
+            ends = rows[(len(query) - 1) % 2, 2 + start - low : 2 + high - low]
+            for first in range(0, len(ends), BLOCK):
+                own, least = ends[first : first + BLOCK], _FAR * BLOCK
+                for k in range(len(own)):
+                    least = min(least, own[k] * BLOCK + k)
+                found.lasts[block], found.bits[block] = (
+                    start + first + least % BLOCK,
+                    least // BLOCK,
+                )
+                block += 1
+
+
+@inner_kernel
+def _advance(before: Ints, now: Ints, frames: Ints, signature: int) -> None:
+    skipped, diagonal, same, cells = before, before[1:], before[2:], now[2:]
+    for j in range(len(frames)):
+        warped = np.int32(min(skipped[j], same[j]) + np.int32(WARP_BITS))
+        cells[j] = min(diagonal[j], warped) + np.int32(popcount(frames[j] ^ signature))
