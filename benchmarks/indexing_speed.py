@@ -17,9 +17,9 @@ from benchmarks.long_recordings import join
 from benchmarks.processes import STDDB, Cost, cost_of
 
 
-def add(audio: Path) -> Cost:
+def add(audio: Path, *flags: str, cores: int | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return cost_of(*STDDB, "add", Path(folder, "a.stddb"), audio)
+        return cost_of(*STDDB, "add", Path(folder, "a.stddb"), audio, *flags, cores=cores)
 
 
 def whisper_speed(audio: Path, folder: Path) -> float:
@@ -35,7 +35,7 @@ def whisper_speed(audio: Path, folder: Path) -> float:
 
 
 def main() -> None:
-    (speech,) = speech_sets(__doc__, "english-calls-dev")
+    speech, longer = speech_sets(__doc__, "english-calls-dev", "english-dev")
     join(speech, audio := speech.work / "long.wav")
     add(min((speech.folder / "audio").iterdir()))  # compiles
     seconds, peak_mb, cores = add(audio)
@@ -43,6 +43,12 @@ def main() -> None:
     print(f"stddb add: {seconds:.1f} s, {ours:.0f} x real time a core, {peak_mb:.0f} MB")
     theirs = whisper_speed(audio, speech.work / "whisper-small")
     print(f"faster-whisper: {theirs:.1f} x real time; stddb is {ours / theirs:.1f} times as fast")
+    join(longer, audio)
+    for model in ("english", "base"):
+        one, two = (add(audio, "--model", model, cores=cores).seconds for cores in (1, 2))
+        print(
+            f"{model}, 2.7 hours: {one:.0f} s on one core, {two:.0f} on two: {one / two:.2f} times"
+        )
 
 
 if __name__ == "__main__":

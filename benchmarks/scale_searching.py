@@ -20,8 +20,9 @@ from stddb.features.mfcc import MfccSettings, mfcc
 from stddb.parallel import core_count, single_threaded_blas
 
 _CONFIDENT = 0.9
-_SLOW_QUERIES = 12  # of the examples, for the searches that take many seconds
+_SLOW_QUERIES = 6  # of the examples, for the searches that take many seconds
 _PEER_QUERIES = 3
+_PEER_FILES = 50
 _LIST = 1000
 
 
@@ -84,14 +85,18 @@ def _typed(db: stddb.Database, terms: list[str]) -> None:
 def _spoken(db: stddb.Database, examples: list[str]) -> None:
     search = partial(timed_searches, db, queries=examples)
     one = "features := 'embedding'"
-    exact = search("exact scan, one subsystem", f"search_audio(?, method := 'dtw', {one})")
+    scan = f"search_audio(?, method := 'dtw', {one})"
+    exact = timed_searches(db, "exact scan, one subsystem", scan, examples[: 2 * _SLOW_QUERIES])
     rails = search("rails, one subsystem", f"search_audio(?, method := 'rails', {one})")
     print(f"    of that scan's top 20, its own top 20 has {share_found(exact, rails)}")
     some = examples[:_SLOW_QUERIES]
-    exact = timed_searches(db, "exact scan, all four", "search_audio(?, method := 'dtw')", some)
+    exact = timed_searches(
+        db, "exact scan, every subsystem", "search_audio(?, method := 'dtw')", some
+    )
     rails = search("rails", "search_audio(?, method := 'rails')")
     print(f"    of that scan's top 20, its own top 20 has {share_found(exact, rails)}")
-    search("spoken auto", "search_audio(?)")
+    auto = search("spoken auto", "search_audio(?)")
+    print(f"    of that scan's top 20, its own top 20 has {share_found(exact, auto)}")
     for title, among in _choices(db).items():
         search(f"rails, {title}", f"search_audio(?, method := 'rails', among := {among})")
 
@@ -103,14 +108,19 @@ def _choices(db: stddb.Database) -> dict[str, list[str]]:
     return {"every tenth recording": names[::10], "one recording": names[:1]}
 
 
-def librosa_peer(recordings: list[Path], queries: Queries) -> None:
-    """Its time is that of the distances and the DTW alone, shared perfectly among the cores."""
+def librosa_peer(speech: SpeechSet, queries: Queries, hours: float) -> None:
+    """Its time is that of the distances and the DTW alone, shared perfectly among the cores.
+
+    It scans the set once, in pieces of some minutes; the time is scaled up to ``hours``.
+    """
     by_length = sorted((_frames(Path(example)) for example in queries.examples), key=len)
     middle = (len(by_length) - _PEER_QUERIES) // 2
     align = partial(_librosa_seconds, by_length[middle : middle + _PEER_QUERIES])
+    files = sorted((speech.folder / "audio").iterdir())
+    pieces = [files[n : n + _PEER_FILES] for n in range(0, len(files), _PEER_FILES)]
     with ProcessPoolExecutor(core_count(), get_context("spawn")) as pool:
-        seconds = np.sum(list(pool.map(align, recordings)), axis=0) / core_count()
-    usual, at_our_rate = np.median(seconds, axis=1)
+        seconds = np.sum(list(pool.map(align, pieces)), axis=0) / core_count()
+    usual, at_our_rate = np.median(seconds, axis=1) * 3600 * hours / speech.duration_s()
     print(f"  librosa: {usual:.1f} s a query at 10 ms frames, {at_our_rate:.1f} s at 30 ms")
 
 
@@ -119,14 +129,14 @@ def _frames(path: Path) -> Floats:
     return frames / np.linalg.norm(frames, axis=1, keepdims=True)
 
 
-def _librosa_seconds(examples: list[Floats], recording: Path) -> list[list[float]]:
+def _librosa_seconds(examples: list[Floats], files: list[Path]) -> list[list[float]]:
     from librosa.sequence import dtw
 
     def align(query: Floats, frames: Floats) -> None:
         dtw(C=1 - query @ frames.T, subseq=True, backtrack=False)
 
     with single_threaded_blas():
-        frames = _frames(recording)
+        frames = np.concatenate(list(map(_frames, files)))
         align(examples[0], frames[:100])  # compiles
         return [[timed(align, q[::step], frames[::step])[1] for q in examples] for step in (1, 3)]
 

@@ -10,7 +10,7 @@ from typing import Any, Self, Unpack
 
 from duckdb import DuckDBPyRelation
 
-from stddb import request
+from stddb import archive_writing, request
 from stddb.audio.files import as_text
 from stddb.cluster.indexing import extractor_at
 from stddb.evaluation.saved_run import score_run, verdict_rows
@@ -20,10 +20,14 @@ from stddb.exporting.report import Player, report_html
 from stddb.exporting.results import Results, as_hits
 from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import read_kwlist
+from stddb.formats.tables.metadata import read_metadata
+from stddb.handle import Handle
 from stddb.ingest import audio_files, imports, upkeep
 from stddb.ingest.asr import choose_recogniser
+from stddb.ingest.metadata import describe_recordings
 from stddb.ingest.report import Report
-from stddb.open_database import OpenDatabase
+from stddb.open_archive import OpenArchive
+from stddb.open_database import FREE_AFTER_ADDING, FREE_AFTER_UPKEEP, OpenDatabase
 from stddb.phonetics.languages import checked_language
 from stddb.progress import log
 from stddb.scoring.metrics import COST_RATIO
@@ -31,18 +35,16 @@ from stddb.search.queries import Phonetic, Query, Spoken, Typed
 from stddb.search.udfs.among import with_guarded_among
 from stddb.search_options import SearchOptions
 from stddb.store import runs
-from stddb.store.integrity import find_damage
-from stddb.store.summary import summary
 
 PathLike = str | os.PathLike[str]
 Takes = PathLike | Sequence[PathLike]
 
-# Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
-_FREE_AFTER_UPKEEP, _FREE_AFTER_ADDING = 0.01, 0.08
-
 
 def connect(path: PathLike, *, read_only: bool = False) -> "Database":
-    """Open a database, making it if need be. Any number of programs may hold one read-only."""
+    """Open a database, making it if need be. Any number of programs may hold one read-only.
+
+    A folder of databases opens as an archive, which is searched as one.
+    """
     return Database(path, read_only=read_only)
 
 
@@ -54,12 +56,21 @@ class Database:
     """
 
     def __init__(self, path: PathLike, *, read_only: bool = False) -> None:
-        self._handle = OpenDatabase(Path(path), read_only=read_only)
+        self._source = request.opened(path, read_only=read_only)
 
     @classmethod
-    def _of(cls, handle: OpenDatabase) -> Self:
-        (database := cls.__new__(cls))._handle = handle
+    def _of(cls, source: Handle) -> Self:
+        (database := cls.__new__(cls))._source = source
         return database
+
+    @property
+    def _handle(self) -> OpenDatabase:
+        return request.as_file(self._source)
+
+    @property
+    def failures(self) -> list[str]:
+        """If the latest result from an archive is partial: a line for each file that it lacks."""
+        return list(self._source.failures)
 
     def __enter__(self) -> Self:
         return self
@@ -69,7 +80,7 @@ class Database:
 
     def close(self) -> None:
         """This is when the file gives its free space back."""
-        self._handle.close()
+        self._source.close()
 
     def sql(
         self, query: str, params: Sequence[Any] | Mapping[str, Any] | None = None
@@ -80,9 +91,10 @@ class Database:
         statement with no rows gives None.
         """
         # DuckDB looks for such variables in the frame that calls it, so the caller's are lent.
-        caller, run = sys._getframe(1), self._handle.with_functions.sql
+        caller, run = sys._getframe(1), self._source.for_sql().sql
         call = {"_stddb_sql": partial(run, with_guarded_among(query), params=params)}
-        return eval("_stddb_sql()", caller.f_globals, {**caller.f_locals, **call})
+        with self._source.running_sql():
+            return eval("_stddb_sql()", caller.f_globals, {**caller.f_locals, **call})
 
     def search(
         self, term: str | Iterable[str], **options: Unpack[SearchOptions]
@@ -162,20 +174,19 @@ class Database:
         language = None if language is None else checked_language(language)
         whisper = None if whisper_model is None else str(whisper_model)
         recogniser = choose_recogniser(words, whisper, device, language)
+        indexing = audio_files.Indexing(
+            recogniser, _model(model), _path(lexicon), lattice_density, language
+        )
+        files = list(map(Path, _several(paths)))
+        sheet = read_metadata(Path(metadata)) if metadata else None
+        if isinstance(source := self._source, OpenArchive):
+            return archive_writing.add(source, files, sheet, indexing, scheduler, progress=progress)
         workers = nullcontext() if scheduler is None else extractor_at(scheduler, recogniser)
-        with self._handle.writing(_FREE_AFTER_ADDING) as connection, workers as extract:
-            return audio_files.add(
-                connection,
-                list(map(Path, _several(paths))),
-                metadata=_path(metadata),
-                recogniser=recogniser,
-                model=_model(model),
-                lexicon=_path(lexicon),
-                lattice_density=lattice_density,
-                language=language,
-                extract=extract,
-                progress=progress,
-            )
+        with self._handle.writing(FREE_AFTER_ADDING) as connection, workers as extract:
+            report = audio_files.add(connection, files, indexing, sheet, extract, progress=progress)
+            if sheet:
+                describe_recordings(connection, sheet, report._fail)
+        return report
 
     def import_files(
         self,
@@ -201,11 +212,12 @@ class Database:
                 ),
                 given_ids=_several(recording or ()),
                 lexicon=_path(lexicon),
+                database=self._handle.name,
             )
 
     def remove(self, recording_ids: str | Iterable[str]) -> None:
         """Forget recordings. Their files, and saved hits and judgments in them, are left."""
-        with self._handle.writing(_FREE_AFTER_UPKEEP) as connection:
+        with self._handle.writing(FREE_AFTER_UPKEEP) as connection:
             upkeep.remove(connection, list(map(as_text, _several(recording_ids))))
 
     def reindex(
@@ -218,7 +230,7 @@ class Database:
         progress: bool = False,
     ) -> Report:
         """Rebuild and mend the indexes. With a ``model``, hear all the audio again."""
-        with self._handle.writing(_FREE_AFTER_UPKEEP) as connection:
+        with self._handle.writing(FREE_AFTER_UPKEEP) as connection:
             return upkeep.reindex(
                 connection,
                 model=_model(model),
@@ -230,10 +242,7 @@ class Database:
 
     def check(self) -> list[str]:
         """Verify every table and shard. A line for each fault: none, if all is well."""
-        with self._handle.writers_lock:
-            faults = [damage.line for damage in find_damage(self._handle.connection)]
-        self._handle.reader.verify_cache()
-        return faults
+        return self._source.faults()
 
     def evaluate(
         self,
@@ -267,16 +276,16 @@ class Database:
         saved, report = runs.read_run(self._handle.connection, run), Report()
         hits = saved.hits.filter(saved.hits["decision"]) if confident else saved.hits
         keywords = read_kwlist(Path(kwlist)) if kwlist else saved.keywords
-        results = Results(self._handle.reader, run, hits, keywords, _path(audio_root))
+        results = Results(self._handle.reading, run, hits, keywords, _path(audio_root))
         for problem in destinations.export(results, Path(out), format, padding_s):
             report._fail(problem)
         return report
 
     def listen(self, hits: DuckDBPyRelation, *, audio_root: PathLike | None = None) -> Player:
         """For a notebook: the hits of a search, or any rows that give places, to play and mark."""
-        rows = as_hits(hits.to_arrow_table())
+        rows = as_hits(hits.to_arrow_table(), self._source.locator())
         page, problems = report_html(
-            Results(self._handle.reader, "Hits", rows, None, _path(audio_root))
+            Results(self._source.reading, "Hits", rows, None, _path(audio_root))
         )
         for problem in problems:
             log.warning("%s", problem)
@@ -284,7 +293,7 @@ class Database:
 
     def info(self) -> dict[str, Any]:
         """What the database holds, and the settings of its layers."""
-        return summary(self._handle.connection)
+        return self._source.summary()
 
     def _score(
         self, run: str, reference: Path, terms: Path | None, tiers: Sequence[str]
@@ -308,12 +317,12 @@ class Database:
         if save is not None:
             with self._handle.writing() as connection:
                 runs.check_unused(connection, save)
-        answers = request.ask(self._handle, queries, given, where, scheduler)
+        answers = request.ask(self._source, queries, given, where, scheduler)
         if answers.problems:
             raise answers.problems[0]
         if save is not None and queries:
             request.save(self._handle, save, answers)
-        return self._handle.connection.from_arrow(answers.hits)
+        return self._source.connection.from_arrow(answers.hits)
 
 
 def _several(value: Any) -> list[Any]:

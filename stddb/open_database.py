@@ -1,55 +1,69 @@
 """An open database, as any number of threads may share it."""
 
 import threading
-import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
 from stddb.errors import StddbError, first_line, is_interruption
-from stddb.search.udfs import register
-from stddb.search.udfs.register import Confinement
+from stddb.handle import Answered, Handle
+from stddb.search import process_pool
+from stddb.search.queries import Options, Query
+from stddb.search.udfs import functions
 from stddb.store.connection import Connection
-from stddb.store.file import DatabaseFile, quietened
+from stddb.store.file import DatabaseFile
+from stddb.store.integrity import find_damage
 from stddb.store.reader import Reader
+from stddb.store.summary import summary
 
+# Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
+FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
 _FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionException
 
 
-class OpenDatabase:
+class OpenDatabase(Handle):
+    results, id_column = functions.RESULTS, "recording_id"
+
     def __init__(self, path: Path, *, read_only: bool, reader: Reader | None = None) -> None:
         """``reader`` is one that an earlier handle on the file kept, with what it had read."""
         self.file = DatabaseFile(path, read_only=read_only)
         self.reader = reader.attached(self.file) if reader else Reader(self.file)
-        self.confinement = Confinement()
-        self._cursors: weakref.WeakSet[Connection] = weakref.WeakSet()
-        self._own, self._functions = threading.local(), dict[str, str]()
-        self._making, self.writers_lock = threading.Lock(), threading.RLock()
+        self.writers_lock = threading.RLock()
+        super().__init__(path, self.file.connection)
 
-    @property
-    def connection(self) -> Connection:
-        """This thread's own: a DuckDB connection serves one call at a time."""
-        if not hasattr(self._own, "cursor"):
-            with self._making:
-                self._own.cursor = quietened(self.file.connection.cursor())
-                self._cursors.add(self._own.cursor)
-        return self._own.cursor
+    def search(
+        self, queries: list[Query], options: Options, where: str | None, scheduler: str | None
+    ) -> tuple[Options, Answered]:
+        if where is not None:
+            chosen = self._satisfying(self.for_sql(), where)
+            options = replace(
+                options, among=chosen if options.among is None else chosen & options.among
+            )
+        requests = [(query, options) for query in queries]
+        if scheduler is None:
+            return options, (process_pool.search(self.reader, requests), [])
+        from stddb.cluster.queries import search_on_workers
 
-    @property
-    def with_functions(self) -> Connection:
-        """The same, once it has the search macros, which a plain search does not wait for."""
-        connection = self.connection
-        if not hasattr(self._own, "has_macros"):
-            with self._making:
-                if not self._functions:
-                    self._functions = register.register(
-                        self.file.connection, self.reader, self.confinement
-                    )
-            register.define_macros(connection, self._functions)
-            self._own.has_macros = True
-        return connection
+        return options, (search_on_workers(scheduler, self.reader, requests), [])
+
+    def reading(self, database: str) -> AbstractContextManager[Reader]:
+        return nullcontext(self.reader)
+
+    def locator(self) -> None:
+        return None
+
+    def summary(self) -> dict[str, Any]:
+        return summary(self.connection)
+
+    def faults(self) -> list[str]:
+        with self.writers_lock:
+            faults = [damage.line for damage in find_damage(self.connection)]
+        self.reader.verify_cache()
+        return faults
 
     @contextmanager
     def writing(self, most_free: float = 1.0) -> Iterator[Connection]:
@@ -71,22 +85,11 @@ class OpenDatabase:
                 with suppress(duckdb.Error):  # after a failed write, DuckDB may refuse everything
                     self.reader.tidy_cache()
 
-    def confine(self) -> None:
-        """From now on SQL reaches no other file, in any connection of this process to this one."""
-        self.confinement.allows_files = False
-        for setting in (
-            "autoinstall_known_extensions",
-            "autoload_known_extensions",
-            "enable_external_access",
-        ):
-            self.file.connection.execute(f"SET {setting} = false")
-
     def close(self, *, keeps_reader: bool = False) -> None:
         with self.writers_lock:
-            for cursor in list(self._cursors):
-                cursor.close()
+            super().close()
             self.reader.close(keeps_arrays=keeps_reader)
-            while self._functions:
-                with suppress(duckdb.Error):
-                    self.file.connection.remove_function(self._functions.popitem()[1])
             self.file.close()
+
+    def answer(self, function: str, rows: list[functions.Arguments]) -> list[Any]:
+        return functions.answer(self.reader, function, rows)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
 from itertools import islice
+from logging.handlers import BufferingHandler
 from typing import Self
 
 log = logging.getLogger("stddb")
@@ -84,3 +85,24 @@ def counted(number: int, noun: str) -> str:
 def a_few(names: Iterable[str]) -> str:
     first = list(islice(names, 4))
     return ", ".join(map(repr, first[:3])) + (", ..." if len(first) > 3 else "")
+
+
+class Messages(list[tuple[int, str]]):
+    """What one thread logged, each with its level, to be told in another process."""
+
+    @classmethod
+    @contextmanager
+    def captured(cls) -> Iterator["Messages"]:
+        buffered, thread, messages = BufferingHandler(1 << 30), threading.get_ident(), cls()
+        buffered.addFilter(lambda record: record.thread == thread)
+        log.setLevel(logging.INFO)
+        log.addHandler(buffered)
+        try:
+            yield messages
+        finally:
+            log.removeHandler(buffered)
+            messages += [(record.levelno, record.getMessage()) for record in buffered.buffer]
+
+    def tell(self) -> None:
+        for level, message in self:
+            log.log(level, "%s", message)

@@ -1,19 +1,22 @@
 """From a caller's queries and options to one table of hits, saved if that was asked."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import duckdb
 import pyarrow as pa
 
-from stddb.errors import StddbError, first_line
+from stddb.errors import StddbError
 from stddb.formats.nist import KeywordList
+from stddb.handle import Handle
+from stddb.open_archive import OpenArchive
 from stddb.open_database import OpenDatabase
-from stddb.progress import log
-from stddb.search import batch, process_pool
 from stddb.search.queries import Options, Query
-from stddb.store import recordings, runs
+from stddb.store import runs
+from stddb.store.member_names import DATABASE, FULL_ID, is_archive
 
 
 class Answers(NamedTuple):
@@ -21,29 +24,25 @@ class Answers(NamedTuple):
     options: Options
     hits: pa.Table
     problems: list[StddbError]
+    failures: list[str]  # of an archive's files
 
 
 def ask(
-    handle: OpenDatabase,
+    handle: Handle,
     queries: list[Query],
     given: Mapping[str, Any],
     where: str | None = None,
     scheduler: str | None = None,
 ) -> Answers:
-    options = Options.parse({**given, "among": _among(handle, given.get("among"), where)})
-    requests = [(query, options) for query in queries]
-    if scheduler is None:
-        answers = process_pool.search(handle.reader, requests)
-    else:
-        from stddb.cluster.queries import search_on_workers
-
-        answers = search_on_workers(scheduler, handle.reader, requests)
+    options = Options.parse({**given, "among": _listed(handle, given.get("among"))})
+    options, (answers, failures) = handle.search(queries, options, where, scheduler)
     found = [(q, a) for q, a in zip(queries, answers, strict=True) if isinstance(a, pa.Table)]
     return Answers(
         [query.name for query, _ in found],
         options,
-        pa.concat_tables([table for _, table in found] or [batch.no_hits()]),
+        pa.concat_tables([table for _, table in found] or [handle.results["search"].empty_table()]),
         [answer for answer in answers if isinstance(answer, StddbError)],
+        failures,
     )
 
 
@@ -56,17 +55,24 @@ def save(
         runs.save_run(connection, run, contents)
 
 
-def _among(handle: OpenDatabase, among: Any, where: str | None) -> Any:
-    if isinstance(among, duckdb.DuckDBPyRelation):
-        among = [row[0] for row in among.fetchall()]
-    if where is None:
+def _listed(handle: Handle, among: Any) -> Any:
+    """A relation's first column; from an archive's tables, in the databases that its rows name."""
+    if not isinstance(among, duckdb.DuckDBPyRelation):
         return among
-    try:
-        chosen = recordings.select_recordings(handle.with_functions, where)
-    except duckdb.Error as error:
-        raise StddbError(f"where {where!r}: {first_line(error)}") from error
-    if not chosen:
-        log.warning("no recording satisfies %s", where)
-    return (
-        chosen if among is None else set(chosen) & (Options.parse({"among": among}).among or set())
-    )
+    if isinstance(handle, OpenArchive) and {DATABASE, "recording_id"} <= {*among.columns}:
+        among = among.select(FULL_ID)
+    return [row[0] for row in among.fetchall()]
+
+
+def as_file(handle: Handle) -> OpenDatabase:
+    """For what an archive cannot do."""
+    if not isinstance(handle, OpenDatabase):
+        raise StddbError(
+            f"{handle.name}: this needs one database, and not a folder; name one of its files"
+        )
+    return handle
+
+
+def opened(path: str | os.PathLike[str], *, read_only: bool) -> Handle:
+    kind = OpenArchive if is_archive(path) else OpenDatabase
+    return kind(Path(path), read_only=read_only)

@@ -100,6 +100,18 @@ def demo(demo_file):
         yield db
 
 
+@pytest.fixture(scope="session")
+def archive_folder(tmp_path_factory):
+    from archive.archives import write_archive
+
+    return write_archive(tmp_path_factory.mktemp("archive") / "archive")
+
+
+@pytest.fixture
+def archive_copy(archive_folder, tmp_path):
+    return shutil.copytree(archive_folder, tmp_path / "archive")
+
+
 @pytest.fixture
 def demo_copy(demo_file, tmp_path):
     return shutil.copy(demo_file, tmp_path / "copy.stddb")

@@ -6,6 +6,7 @@ A victim is this script run again. Its shards are tiny, so that the demo corpus 
 and merges.
 """
 
+import lzma
 import random
 import shutil
 import signal
@@ -36,6 +37,7 @@ COMMANDS = {
     "new model": ["reindex", "--model", "english"],
     "merge": ["add", AUDIO / "farm"],  # nothing is new, but shards may now be larger
     "migration": ["sql", "CREATE TEMP TABLE opened AS SELECT 1"],
+    "shrink": ["reindex"],  # from format 1
 }
 USERS_OWN = """
     ALTER TABLE recordings ADD COLUMN note VARCHAR DEFAULT 'mine';
@@ -43,10 +45,9 @@ USERS_OWN = """
     INSERT INTO terms VALUES ('harvest');
     INSERT INTO judgments VALUES ('harvest', 'farm/horses', 1, 0.5, 1.0, false);
 """
-NEXT_MIGRATION = """
-    CREATE TABLE stddb_index.later AS SELECT hash(n) AS n FROM range(3_000_000) t(n);
-    ALTER TABLE stddb_index.files ADD COLUMN later INTEGER DEFAULT 1;
-"""
+FORMAT_1 = Path(__file__).parent / "fixtures" / "format-1.stddb.xz"
+# The real migration is too quick for a kill to fall within it, so this goes in its transaction.
+DELAY = "; CREATE TABLE stddb_index.delay AS SELECT hash(n) AS n FROM range(3_000_000) t(n);"
 
 
 @contextmanager
@@ -59,7 +60,8 @@ def conditions(case, folder):
         patches.enter_context(mock.patch.object(catalogue, "DEFAULT", catalogue.BUNDLED))
         patches.enter_context(mock.patch.object(audio_files, "MOST_UNSAVED_FRAMES", 1))
         if case == "migration":
-            files = [*file.sql_files("migrations"), folder / "9999_later.sql"]
+            *earlier, last = file.sql_files("migrations")
+            files = [*earlier, folder / last.name]
             patches.enter_context(mock.patch.object(file, "sql_files", return_value=files))
         yield
 
@@ -78,6 +80,7 @@ def contents(path):
         assert db.check() == []
         own = [name for (name,) in db.sql("SHOW TABLES").fetchall() if name != "index_status"]
         seen = {name: db.sql(f"FROM {name} ORDER BY ALL").fetchall() for name in own}
+        seen["format"] = db.info()["format"]
         seen["typed"] = db.search(["lighthouse", "harvest"]).fetchall()
         seen["spoken"] = db.search_audio(CORPUS / "example.flac").fetchall()
     return seen
@@ -86,7 +89,9 @@ def contents(path):
 class Soak:
     def __init__(self, folder):
         self.folder, self._unbroken = folder, {}
-        (folder / "9999_later.sql").write_text(NEXT_MIGRATION)
+        last = file.sql_files("migrations")[-1]
+        (folder / last.name).write_text(last.read_text() + DELAY)
+        (folder / "format-1.stddb").write_bytes(lzma.decompress(FORMAT_1.read_bytes()))
         names = [f"farm/{path.stem}" for path in sorted((AUDIO / "farm").iterdir())]
         lines = (f"{name} 1 {n / 100} 0.01 harvest\n" for name in names for n in range(300))
         (folder / "said.ctm").write_text("".join(lines))
@@ -98,7 +103,8 @@ class Soak:
 
     def fresh(self, case):
         path = Path(tempfile.mkdtemp(dir=self.folder)) / "corpus.stddb"
-        return path if case == "create" else shutil.copy(self.folder / "before.stddb", path)
+        before = "format-1.stddb" if case in ("migration", "shrink") else "before.stddb"
+        return path if case == "create" else shutil.copy(self.folder / before, path)
 
     def victim(self, case, path, **options):
         command = [sys.executable, __file__, case, path, self.folder]

@@ -14,7 +14,8 @@ from stddb.search.queries import Options
 
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
-    "__main__ commands server __init__ database search_options request open_database cluster "
+    "__main__ commands server __init__ database search_options request archive_writing "
+    "open_archive open_database handle cluster archive "
     "training evaluation exporting ingest search store layers formats pretrained recognizers "
     "phonetics methods scoring features audio user_cache atomic_write parallel columns arrays "
     "progress source_digest errors version"

@@ -71,10 +71,29 @@ def test_a_database_of_each_format_opens_whole(tmp_path, version):
         assert db.check() == []
 
 
+def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_path):
+    def sound_bytes(db):
+        return column(db.sql("FROM index_status WHERE layer = 'sound'"), "bytes")[0]
+
+    before = (path := unpacked(1, tmp_path)).read_bytes()
+    with stddb.connect(path, read_only=True) as db:
+        hits, old_size = rows(db.search("lighthouse")), sound_bytes(db)
+        assert db.info()["format"] == 1
+    assert path.read_bytes() == before
+    with stddb.connect(path) as db:
+        assert (db.info()["format"], rows(db.search("lighthouse"))) == (2, hits)
+        db.reindex()
+        assert sound_bytes(db) < 0.6 * old_size
+        assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
+
+
 def python_surface():
     yield from (f"python stddb.{name}" for name in stddb.__all__)
     methods = {f"Database.{n}": f for n, f in vars(stddb.Database).items() if n[0] != "_"}
     for name, function in {"connect": stddb.connect, **methods}.items():
+        if isinstance(function, property):
+            yield f"python {name}"
+            continue
         for place, given in enumerate(inspect.signature(function).parameters.values()):
             default = "" if given.default is given.empty else f"={given.default!r}"
             where = place if given.kind == given.POSITIONAL_OR_KEYWORD else given.kind.description

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import soundfile
+import soxr
 
 from stddb.arrays import Floats
-from stddb.audio.decode import AudioFile, open_sound_file
+from stddb.audio.clock import SAMPLE_RATE
+from stddb.audio.decode import AudioFile, open_audio, open_sound_file
 from stddb.errors import StddbError, first_line
 
 
@@ -19,6 +22,13 @@ def read_excerpts(
     numbered = sorted(enumerate(bounds.tolist()), key=lambda pair: pair[1])
     cut = _by_decoding if audio.needs_ffmpeg else _by_seeking
     return cut(audio, numbered)
+
+
+def read_stretch(path: Path, start_s: float, end_s: float, channel: int) -> Floats:
+    """At the rate that models hear."""
+    ((_, samples),) = read_excerpts(audio := open_audio(path), [(start_s, end_s)])
+    own = np.ascontiguousarray(samples[:, min(channel, audio.channels) - 1])
+    return soxr.resample(own, audio.sample_rate, SAMPLE_RATE)
 
 
 def _by_seeking(

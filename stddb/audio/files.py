@@ -12,6 +12,7 @@ EXTENSIONS = frozenset(
     ".mka .mkv .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .mxf .nist .oga .ogg .ogv .opus .rf64 .sph .ts "
     ".vob .w64 .wav .wave .webm .wma .wmv .wv".split()
 )
+_OUR_CACHES = ".stddb.cache"
 _SOUND = re.compile(
     rb"(RIFF|RF64)....WAVE|FORM....AIF|fLaC|OggS|ID3[\2-\4]|NIST_1A|....ftypM4A", re.DOTALL
 )
@@ -29,7 +30,9 @@ def find_files(folder: Path, on_error: Callable[[OSError], None] | None = None) 
             subfolders.clear()
             continue
         visited.add(real)
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
+        subfolders[:] = sorted(
+            name for name in subfolders if not (name.startswith(".") or name.endswith(_OUR_CACHES))
+        )
         yield from (Path(directory, name) for name in sorted(names) if not name.startswith("."))
 
 

@@ -1,5 +1,6 @@
 """Workers hear the files and send back their layers; only this program writes."""
 
+import stat
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,7 +38,7 @@ class _Orders(NamedTuple):
 def extractor_at(scheduler: str, recogniser: Recogniser | None) -> Iterator[Extractor]:
     """Whatever can be seen to be missing fails here, before the database is changed."""
     with workers_at(scheduler) as workers:
-        workers.on_each(_prepare, recogniser)
+        workers.on_each(prepare, recogniser)
         yield partial(_extract_on, workers)
 
 
@@ -51,10 +52,7 @@ def _extract_on(
     if (front_end := settings.front_end) is None:
         raise ValueError("nothing can be heard without a front end")
     model, sent = front_end.model, [job._replace(path=job.path.absolute()) for job in jobs]
-    workers.on_each(
-        _check_access,
-        [job for job in sent[:: len(sent) // _FILES_TRIED + 1] if not _why_unreadable(job)],
-    )
+    check_access(workers, [job.path for job in sent])
     fingerprint, files = (model.fingerprint, model.files()) if model else (None, {})
     orders = workers.share(
         _Orders(
@@ -80,23 +78,35 @@ def _groups(jobs: list[Job], most_bytes: int) -> Iterator[list[Job]]:
             first, size = end, 0
 
 
-def _prepare(recogniser: Recogniser | None) -> None:
+def prepare(recogniser: Recogniser | None) -> None:
     if recogniser:
         recogniser.load()
 
 
-def _check_access(jobs: list[Job]) -> None:
-    for job in jobs:
-        if cause := _why_unreadable(job):
+def check_access(workers: Workers, paths: list[Path]) -> None:
+    """Of a few of them, which can be read here."""
+    sizes = {path: _size(path) for path in paths[:: len(paths) // _FILES_TRIED + 1]}
+    workers.on_each(
+        _check_sizes, {path: own for path, own in sizes.items() if isinstance(own, int)}
+    )
+
+
+def _check_sizes(sizes: dict[Path, int]) -> None:
+    for path, size in sizes.items():
+        if (found := _size(path)) != size:
+            cause = found if isinstance(found, str) else "its size differs there"
             raise StddbError(
-                f"it cannot read {job.path} ({cause}); workers need the files at the same path"
+                f"it cannot read {path} ({cause}); workers need the files at the same path"
             )
 
 
-def _why_unreadable(job: Job) -> str | None:
+def _size(path: Path) -> int | str:
+    """Or why it cannot be read."""
     try:
-        with job.path.open("rb") as file:
-            return None if file.seek(0, 2) == job.size else "its size differs there"
+        if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
+            return "it is not a regular file"
+        with path.open("rb") as file:
+            return file.seek(0, 2)
     except OSError as error:
         return first_line(error)
 

@@ -7,7 +7,8 @@ import pyarrow as pa
 from stddb.cluster.workers import workers_at
 from stddb.errors import StddbError
 from stddb.parallel import even_slices
-from stddb.search.process_pool import Requests, reply
+from stddb.search.batch import Requests
+from stddb.search.process_pool import reply
 from stddb.search.queries import Query, Spoken
 from stddb.store.reader import Reader
 

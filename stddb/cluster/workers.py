@@ -3,7 +3,7 @@
 import logging
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -45,13 +45,25 @@ class Workers:
                 )
 
     def in_order(
-        self, task: Callable[..., Result], calls: Iterable[tuple[Any, ...]]
+        self,
+        task: Callable[..., Result],
+        calls: Iterable[tuple[Any, ...]],
+        homes: Sequence[int] = (),
     ) -> Iterator[Result]:
-        """The scheduler runs a lost worker's tasks again elsewhere."""
+        """The scheduler runs a lost worker's tasks again elsewhere.
+
+        Calls that have the same number in ``homes`` go to the same worker, while it lives.
+        """
         pending: deque[Any] = deque()
-        room = _TASKS_AHEAD * self.threads()
-        for arguments in calls:
-            pending.append(self._client.submit(_checked, _code(), task, *arguments, pure=False))
+        room, addresses = _TASKS_AHEAD * self.threads(), sorted(self._client.nthreads())
+        for n, arguments in enumerate(calls):
+            options: dict[str, Any] = {"pure": False}
+            if homes and addresses:
+                options |= {
+                    "workers": addresses[homes[n] % len(addresses)],
+                    "allow_other_workers": True,
+                }
+            pending.append(self._client.submit(_checked, _code(), task, *arguments, **options))
             if len(pending) > room:
                 yield self._result(pending.popleft())
                 room = _TASKS_AHEAD * self.threads()

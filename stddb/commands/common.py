@@ -26,6 +26,9 @@ class Format(StrEnum):
 # Of hits: those that can be printed as well as exported.
 FileFormat = Literal["csv", "json", "parquet", "kwslist", "textgrid", "elan", "audacity", "vtt"]
 DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database file.")]
+DatabaseOrArchive = Annotated[
+    Path, typer.Argument(metavar="DB", help="The database file, or a folder of them.")
+]
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 LexiconOption = Annotated[
     Path | None,

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stddb.commands.common import (
+    DatabaseOrArchive,
     DatabasePath,
     LexiconOption,
     SchedulerOption,
@@ -39,7 +40,9 @@ DensityOption = Annotated[
 
 
 def add(
-    db: DatabasePath,
+    db: Annotated[
+        str, typer.Argument(metavar="DB", help="The database file; or FOLDER/, for an archive.")
+    ],
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Files and folders.")],
     metadata: Annotated[
         Path | None,
@@ -179,7 +182,7 @@ def reindex(
     _conclude(report, "rebuilt the index of")
 
 
-def check(db: DatabasePath) -> None:
+def check(db: DatabaseOrArchive) -> None:
     """Verify every table and shard, and name what is damaged.
 
     Example: stddb check corpus.stddb
@@ -203,19 +206,20 @@ def _expanded(paths: list[Path]) -> Iterator[Path]:
 
 
 @contextmanager
-def _opened_or_made(path: Path) -> Iterator["Database"]:
+def _opened_or_made(path: str | Path) -> Iterator["Database"]:
     """If the command makes the file and then fails with nothing in it, the file goes too."""
     from stddb.database import connect
     from stddb.store.connection import delete_database
+    from stddb.store.member_names import is_archive
 
-    is_new = not path.exists()
+    is_new = not (os.path.exists(path) or is_archive(path))
     with connect(path) as database:
         try:
             yield database
         except Exception:
             if is_new and not database.info()["recordings"]:
                 database.close()
-                delete_database(path)
+                delete_database(Path(path))
             raise
 
 

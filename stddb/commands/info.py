@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from stddb.commands.common import DatabasePath, Format, open_existing, print_rows
+from stddb.commands.common import DatabaseOrArchive, Format, open_existing, print_rows
 
 
 class InfoFormat(StrEnum):
@@ -15,26 +15,32 @@ class InfoFormat(StrEnum):
 
 
 def info(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     output_format: Annotated[InfoFormat, typer.Option("--format")] = InfoFormat.TABLE,
 ) -> None:
     """Show what a database holds and how it was indexed.
 
     Example: stddb info corpus.stddb
     """
-    import pyarrow as pa
-
     with open_existing(db) as database:
         facts = database.info()
     if output_format == InfoFormat.JSON:
         print(json.dumps(facts, ensure_ascii=False))
-        return
-    layers = facts.pop("layers")
+    else:
+        _print_for_people(facts)
+    raise typer.Exit(int(bool(database.failures)))
+
+
+def _print_for_people(facts: dict[str, Any]) -> None:
+    import pyarrow as pa
+
+    tables = [facts.pop(name, None) for name in ("layers", "databases")]
     for name, value in facts.items():
-        print(f"{name.removesuffix('_s').replace('_', ' '):17}{_for_people(name, value)}")
-    if layers:
+        text = "none, or various" if value is None and tables[1] else _for_people(name, value)
+        print(f"{name.removesuffix('_s').replace('_', ' '):17}{text}")
+    for rows in filter(None, tables):
         print()
-        print_rows(pa.Table.from_pylist(layers), Format.TABLE)
+        print_rows(pa.Table.from_pylist(rows), Format.TABLE)
 
 
 def _for_people(name: str, value: Any) -> str:

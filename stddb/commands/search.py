@@ -10,7 +10,7 @@ from typer import Option
 
 from stddb.commands.common import (
     AudioRootOption,
-    DatabasePath,
+    DatabaseOrArchive,
     FileFormat,
     Format,
     SchedulerOption,
@@ -21,14 +21,14 @@ from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from stddb.exporting.results import Results
-    from stddb.open_database import OpenDatabase
+    from stddb.handle import Handle
     from stddb.search.queries import Query
 
 HitFormat = Literal["table", FileFormat]
 
 
 def search(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     term: Annotated[str | None, typer.Argument(metavar="[TERM]", help="A word or phrase.")] = None,
     terms: Annotated[Path | None, Option(metavar="FILE", help="A list of terms.")] = None,
     phones: Annotated[str | None, Option(help="Phones, with spaces between.")] = None,
@@ -114,24 +114,27 @@ def search(
     with ExitStack() as opened:
         handle = opened.enter_context(_opened(db, writable=save is not None and scheduler is None))
         if save is not None:
-            check_unused(handle.connection, save)
+            check_unused(request.as_file(handle).connection, save)
         answers = request.ask(handle, queries, options, where, scheduler)
         if save is not None and answers.answered:
-            if handle.file.read_only:  # for the workers' sake, until now
+            if request.as_file(handle).file.read_only:  # for the workers' sake, until now
                 opened.close()
                 handle = opened.enter_context(_opened(db, writable=True))
-            request.save(handle, save, answers, keywords)
+            request.save(request.as_file(handle), save, answers, keywords)
         for line in dict.fromkeys(map(str, problems := answers.problems)):
             log.error("%s", f"{terms}: {line}" if terms else line)
-        results = Results(handle.reader, title, answers.hits, keywords, audio_root)
-        if len(problems) == len(queries) or not _show(results, output_format, report) or problems:
+        results = Results(
+            handle.reading, title, answers.hits, keywords, audio_root, answers.failures
+        )
+        is_shown = len(problems) < len(queries) and _show(results, output_format, report)
+        if problems or answers.failures or not is_shown:
             raise typer.Exit(1)
 
 
-def _opened(path: Path, *, writable: bool) -> "closing[OpenDatabase]":
-    from stddb.open_database import OpenDatabase
+def _opened(path: Path, *, writable: bool) -> "closing[Handle]":
+    from stddb.request import opened
 
-    return closing(OpenDatabase(path, read_only=not (writable and path.exists())))
+    return closing(opened(path, read_only=not (writable and path.exists())))
 
 
 def _show(results: "Results", kind: HitFormat, report: Path | None) -> bool:

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from typer import Option
 
-from stddb.commands.common import AudioRootOption, DatabasePath, log
+from stddb.commands.common import AudioRootOption, DatabaseOrArchive, log
 
 
 def serve(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8765,
     host: Annotated[str, Option(help="0.0.0.0 lets other computers in.")] = "127.0.0.1",
     browser: Annotated[bool, Option(help="Open the page in your browser.")] = True,

@@ -10,7 +10,7 @@ import typer
 
 from stddb.audio.files import is_valid_text
 from stddb.commands.common import (
-    DatabasePath,
+    DatabaseOrArchive,
     Format,
     FormatOption,
     log,
@@ -21,7 +21,7 @@ from stddb.errors import StddbError, explain, is_interruption
 
 
 def sql(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     query: Annotated[
         str | None, typer.Argument(metavar="[QUERY]", help="Without it, there is a prompt.")
     ] = None,
@@ -34,7 +34,7 @@ def sql(
     with closing(_Shell(db, output_format)) as shell:
         if query is not None or not sys.stdin.isatty():
             shell.run(_piped_script() if query is None else query)
-            return
+            raise typer.Exit(int(shell.is_partial))
         print("End each statement with ';'. Try SHOW TABLES; Ctrl-D leaves.", file=sys.stderr)
         for script in _typed_scripts():
             try:
@@ -50,7 +50,8 @@ class _Shell:
 
     def __init__(self, path: Path, output_format: Format) -> None:
         self._path, self._format = path, output_format
-        self._database, self._only_read = open_existing(path), True
+        self._database, self._may_reopen = open_existing(path), not path.is_dir()
+        self.is_partial = False  # as the files of an archive that could not be read make it
 
     def close(self) -> None:
         self._database.close()
@@ -61,20 +62,21 @@ class _Shell:
         if not is_valid_text(script):
             raise StddbError("the query is not valid text; set your terminal to UTF-8")
         statements = duckdb.extract_statements(script)
-        if self._only_read and any(s.type.name not in ("SELECT", "EXPLAIN") for s in statements):
+        if self._may_reopen and any(s.type.name not in ("SELECT", "EXPLAIN") for s in statements):
             self._reopen()
         for statement in statements:
             rows = self._database.sql(statement.query)
             if rows is not None and (rows.columns != ["Count"] or statement.type.name == "SELECT"):
                 print_rows(rows.to_arrow_table(), self._format)
+            self.is_partial |= bool(self._database.failures)
 
     def _reopen(self) -> None:
         self._database.close()
         try:
-            self._database, self._only_read = open_existing(self._path, writable=True), False
+            self._database, self._may_reopen = open_existing(self._path, writable=True), False
         except StddbError as error:
             # Temporary tables and COPY ... TO need no more than reading.
-            self._database, self._only_read = open_existing(self._path), False
+            self._database, self._may_reopen = open_existing(self._path), False
             log.warning("going on read-only (%s)", error)
 
 

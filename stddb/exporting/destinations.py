@@ -85,7 +85,8 @@ def _write_annotations(results: Results, out: Path, kind: str) -> None:
 
 def _kwslist(results: Results) -> str:
     """With no kwlist to give ids, each query is its own."""
-    short = {name: name.rpartition("/")[2] for name in results.recordings}  # as an ECF names them
+    ids = {name: recording.recording_id for name, recording in results.recordings.items()}
+    short = {name: own.rpartition("/")[2] for name, own in ids.items()}  # as an ECF names them
     names = short if len(set(short.values())) == len(short) else {}
     hits = grouped(
         (row["query"], row | {"recording_id": names.get(row["recording_id"], row["recording_id"])})

@@ -19,7 +19,6 @@ from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError
 from stddb.exporting.results import Results
 from stddb.exporting.sounds import Clip, with_clips
-from stddb.store.judgments import read_judgments
 
 MOST_HITS = 5000
 SHARED_PAGE = Path(__file__).parent / "page"
@@ -60,11 +59,9 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
 
 def hit_cards(results: Results) -> dict[str, Any]:
     """All that card.js shows of the hits, but for their sound."""
-    with results.reader.borrow() as connection:
-        marks = {row[:-1]: row.correct for row in read_judgments(connection)}
     hits = [
-        row | line._asdict() | {"mark": marks.get(tuple(row.values())[:5])}
-        for row, line in zip(results.rows, results.lines, strict=True)
+        row | line._asdict() | {"mark": mark}
+        for row, line, mark in zip(results.rows, results.lines, results.marks, strict=True)
     ]
     recordings = [
         {
@@ -74,8 +71,8 @@ def hit_cards(results: Results) -> dict[str, Any]:
         }
         for name, recording in results.recordings.items()
     ]
-    unlikely = results.unlikely_queries
-    return {"title": results.title, "hits": hits, "recordings": recordings, "unlikely": unlikely}
+    caveats = {"unlikely": results.unlikely_queries, "failures": results.failures}
+    return {"title": results.title, "hits": hits, "recordings": recordings, **caveats}
 
 
 def peaks(samples: Floats, bars: int) -> list[int]:

@@ -2,26 +2,32 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from stddb.columns import text_column
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S
+from stddb.formats.annotations import LATEST_S, grouped
 from stddb.formats.nist import KeywordList
 from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
 from stddb.search.access.span_text import Line, concordance
 from stddb.search.batch import HIT_SCHEMA
 from stddb.search.queries import EVEN_ODDS
+from stddb.store.member_names import DATABASE, Locator, full_id
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
+
+Row = dict[str, Any]
+Value = TypeVar("Value")
 
 _LONGEST_NAME = 60
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
@@ -29,58 +35,107 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Results:
-    reader: Reader
+    """Except in ``hits``, a recording of an archive goes by its full id."""
+
+    reading: Callable[[str], AbstractContextManager[Reader]]  # of a database, by its name
     title: str
     hits: pa.Table
     keywords: KeywordList | None = None
     audio_root: Path | None = None
+    failures: Sequence[str] = ()  # of an archive's files, which the hits therefore lack
 
     @cached_property
-    def rows(self) -> list[dict[str, Any]]:
-        return self.hits.to_pylist()
+    def rows(self) -> list[Row]:
+        return [
+            row | {"recording_id": full_id(row.get(DATABASE), row["recording_id"])}
+            for row in self._plain_rows
+        ]
 
     @cached_property
     def recordings(self) -> Mapping[str, Recording]:
         """A run may outlive its recordings."""
-        with self.reader.borrow() as connection:
-            known = read_recordings(connection)
-        return {
-            name: known.get(name, Recording(name))
-            for name in sorted({r["recording_id"] for r in self.rows})
-        }
+        return self._of_recordings(_recordings)
 
     @cached_property
     def metadata(self) -> dict[str, dict[str, Any]]:
-        with self.reader.borrow() as connection:
-            columns, names = read_columns(connection), metadata_columns(connection)
-        return {key: {name: columns[name].get(key) for name in names} for key in self.recordings}
+        return self._of_recordings(_metadata)
 
     @cached_property
     def lines(self) -> list[Line]:
         """The words at and around each hit."""
-        corpus, rows = self.reader.corpus(), self.rows
-        tracks = [corpus.tracks_of.get(r["recording_id"], {}).get(r["channel"], -1) for r in rows]
-        times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
-        starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
-        lines = concordance(self.reader, Hits(np.array(tracks, int), starts, ends, 0.0 * starts))
-        # A saved hit keeps its words, though its recording may have gone.
-        return [
-            line if line.within or line.is_rough else line._replace(within=row["matched"] or "")
-            for row, line in zip(rows, lines, strict=True)
-        ]
+        return self._of_rows(_lines)
+
+    @cached_property
+    def marks(self) -> list[bool | None]:
+        return self._of_rows(_marks)
 
     @cached_property
     def unlikely_queries(self) -> list[str]:
         """Those whose scores are probabilities, and whose best hit is probably wrong."""
-        corpus, best = self.reader.corpus(), dict[str, float]()
-        if "typed" in corpus.settings.calibration or not corpus.shards[Layer.PHONES]:
-            for row in (row for row in self.rows if row["method"] == "auto"):
+        best: dict[str, float] = {}
+        for row, is_probability in zip(self.rows, self._of_rows(_are_probabilities), strict=True):
+            if is_probability:
                 best[row["query"]] = max(row["score"], best.get(row["query"], 0.0))
         return [query for query, score in best.items() if score < EVEN_ODDS]
 
     def audio_path(self, recording_id: str) -> Path | None:
         stored = self.recordings[recording_id].path
         return None if stored is None else audio_path(stored, self.audio_root)
+
+    @cached_property
+    def _plain_rows(self) -> list[Row]:
+        return self.hits.to_pylist()
+
+    def _of_rows(self, read: Callable[[Reader, list[Row]], list[Value]]) -> list[Value]:
+        rows, values = self._plain_rows, dict[int, Value]()
+        for name, own in grouped((row.get(DATABASE, ""), n) for n, row in enumerate(rows)).items():
+            with self.reading(name) as reader:
+                values |= zip(own, read(reader, [rows[n] for n in own]), strict=True)
+        return [values[n] for n in range(len(rows))]
+
+    def _of_recordings(self, read: Callable[[Reader, list[Row]], list[Value]]) -> dict[str, Value]:
+        named = dict(zip(_ids(self.rows), self._of_rows(read), strict=True))
+        return {name: named[name] for name in sorted(named)}
+
+
+def _ids(rows: list[Row]) -> list[str]:
+    return [row["recording_id"] for row in rows]
+
+
+def _recordings(reader: Reader, rows: list[Row]) -> list[Recording]:
+    with reader.borrow() as connection:
+        known = read_recordings(connection, set(_ids(rows)))
+    return [known.get(name, Recording(name)) for name in _ids(rows)]
+
+
+def _metadata(reader: Reader, rows: list[Row]) -> list[dict[str, Any]]:
+    with reader.borrow() as connection:
+        columns, names = read_columns(connection, set(_ids(rows))), metadata_columns(connection)
+    return [{name: columns[name].get(key) for name in names} for key in _ids(rows)]
+
+
+def _lines(reader: Reader, rows: list[Row]) -> list[Line]:
+    tracks_of = reader.corpus().tracks_of
+    tracks = [tracks_of.get(row["recording_id"], {}).get(row["channel"], -1) for row in rows]
+    times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
+    starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
+    lines = concordance(reader, Hits(np.array(tracks, int), starts, ends, 0.0 * starts))
+    # A saved hit keeps its words, though its recording may have gone.
+    return [
+        line if line.within or line.is_rough else line._replace(within=row["matched"] or "")
+        for row, line in zip(rows, lines, strict=True)
+    ]
+
+
+def _marks(reader: Reader, rows: list[Row]) -> list[bool | None]:
+    marks = {row[:-1]: row.correct for own in reader.corpus().judgments.values() for row in own}
+    return [marks.get(tuple(row.values())[:5]) for row in rows]
+
+
+def _are_probabilities(reader: Reader, rows: list[Row]) -> list[bool]:
+    corpus = reader.corpus()
+    is_calibrated = "typed" in corpus.settings.calibration or not corpus.shards[Layer.PHONES]
+    return [is_calibrated and row["method"] == "auto" for row in rows]
 
 
 def audio_path(stored: str, audio_root: Path | None) -> Path:
@@ -95,7 +150,7 @@ def audio_path(stored: str, audio_root: Path | None) -> Path:
     )
 
 
-def as_hits(table: pa.Table) -> pa.Table:
+def as_hits(table: pa.Table, locate: Locator | None = None) -> pa.Table:
     """With the columns of a search, from any table that gives places."""
     if missing := {"recording_id", "start_s", "end_s"} - set(table.column_names):
         raise StddbError(f"hits need a column {min(missing)!r}")
@@ -106,7 +161,16 @@ def as_hits(table: pa.Table) -> pa.Table:
         else pa.repeat(pa.scalar(defaults.get(name), kind), len(table))
         for name, kind in zip(HIT_SCHEMA.names, HIT_SCHEMA.types, strict=True)
     ]
-    return pa.table(columns, schema=HIT_SCHEMA)
+    hits = pa.table(columns, schema=HIT_SCHEMA)
+    if locate is None:
+        return hits
+    names = hits["recording_id"].to_pylist()
+    if DATABASE in table.column_names:
+        databases = table.column(table.column_names.index(DATABASE)).to_pylist()
+        names = list(map(full_id, databases, names))
+    located = list(map(cache(locate), names))
+    hits = hits.set_column(1, "recording_id", text_column([name for _, name in located]))
+    return hits.append_column(DATABASE, text_column([database for database, _ in located]))
 
 
 def file_name(text: str) -> str:

@@ -5,6 +5,7 @@ import pyarrow as pa
 from stddb.audio.clock import clock
 from stddb.columns import text_column
 from stddb.exporting.results import Results
+from stddb.store.member_names import DATABASE
 
 _CONTEXT_CHARACTERS = 24
 _ROUGH = "~"
@@ -32,6 +33,7 @@ def table_for_people(results: Results) -> pa.Table:
     columns = {
         "query": hits["query"],
         "rank": hits["rank"],
+        **({DATABASE: hits[DATABASE]} if DATABASE in hits.column_names else {}),
         "recording_id": hits["recording_id"],
         "channel": hits["channel"],
         "start": text_column([clock(row["start_s"]) for row in results.rows]),

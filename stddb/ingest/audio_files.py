@@ -1,22 +1,23 @@
 """Add audio to a database. Work is committed in batches, so little is lost if it is cut short."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from stddb.errors import StddbError
 from stddb.formats.detection import EXTENSIONS, OTHER_EXTENSIONS, is_transcript, names_of
-from stddb.formats.tables.metadata import read_metadata
+from stddb.formats.tables.metadata import Metadata
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.asr import Recogniser
 from stddb.ingest.extraction import Extracted, Extractor, extract_locally
-from stddb.ingest.file_plan import Job, plan_files
-from stddb.ingest.metadata import describe_recordings, with_languages
+from stddb.ingest.file_plan import AudioPath, Job, plan_files
+from stddb.ingest.metadata import with_languages
 from stddb.ingest.report import Report
 from stddb.layers.front_end import FrontEnd
-from stddb.layers.model_choice import load_model
+from stddb.layers.model_choice import ModelChoice, load_model
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.progress import Progress, counted, log
@@ -37,28 +38,35 @@ MOST_UNSAVED_FRAMES = 100_000  # about an hour of speech
 _LONGEST_UNSAVED_S = 20.0
 
 
+class Indexing(NamedTuple):
+    """How files are to be indexed. None keeps the database's own."""
+
+    recogniser: Recogniser | None = None
+    model: ModelChoice = None
+    lexicon: Path | None = None
+    lattice_density: float | None = None
+    language: str | None = None
+    default_model: ModelChoice = None  # for a database that has none
+
+
 def add(
     connection: Connection,
-    paths: list[Path],
-    *,
-    metadata: Path | None = None,
-    recogniser: Recogniser | None = None,
-    model: str | Path | None = None,
-    lexicon: Path | None = None,
-    lattice_density: float | None = None,
-    language: str | None = None,
+    paths: Sequence[Path | AudioPath],
+    indexing: Indexing,
+    sheet: Metadata | None = None,
     extract: Extractor | None = None,
+    *,
     progress: bool,
 ) -> Report:
-    """``extract`` does the work elsewhere; without it, it is done here."""
-    table = read_metadata(metadata) if metadata else None
+    """``sheet`` only tells the recogniser the languages. ``extract`` does the work elsewhere."""
+    recogniser, model, lexicon, lattice_density, language, _ = indexing
     if recogniser and extract is None:
         recogniser.load()  # so that a missing model fails before the database is changed
     report, known = Report(), recordings.read_recordings(connection)
     stored = read_settings(connection)
     plan = plan_files(paths, known, recogniser.key if recogniser else None, report._fail)
     # The default model is not fetched for nothing.
-    front_end = _front_end(stored, model) if plan.jobs or model else stored.front_end
+    front_end = _front_end(stored, indexing) if plan.jobs or model else stored.front_end
     settings = configuration.with_lexicon(replace(stored, front_end=front_end), lexicon)
     settings = configuration.with_density(settings, lattice_density)
     if stored.front_end is None and front_end:
@@ -79,14 +87,12 @@ def add(
             begin_rebuild(connection)
         recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
     report.unchanged = [recording.recording_id for recording in plan.unchanged]
-    jobs = with_languages(connection, plan.jobs, table) if recogniser else plan.jobs
+    jobs = with_languages(connection, plan.jobs, sheet) if recogniser else plan.jobs
     index_files(connection, settings, jobs, report, recogniser, extract, progress=progress)
     if language:
         write_column(
             connection, LANGUAGE, dict.fromkeys(report.indexed + report.unchanged, language)
         )
-    if table:
-        describe_recordings(connection, table, report._fail)
     _offer_sidecars(plan.jobs)
     return report
 
@@ -158,10 +164,10 @@ def _batches(
     yield batch
 
 
-def _front_end(stored: Settings, model: str | Path | None) -> FrontEnd:
-    if stored.front_end and model is None:
+def _front_end(stored: Settings, indexing: Indexing) -> FrontEnd:
+    if stored.front_end and indexing.model is None:
         return stored.front_end
-    chosen = load_model(model)
+    chosen = load_model(model := indexing.model or indexing.default_model)
     if stored.front_end is None:
         return FrontEnd(chosen)
     old = stored.front_end.model

@@ -30,7 +30,7 @@ class Plan:
     unchanged: list[Recording] = field(default_factory=list)  # as they should now be stored
 
 
-class _AudioPath(NamedTuple):
+class AudioPath(NamedTuple):
     path: Path
     plain_id: str
 
@@ -46,18 +46,18 @@ def file_state(path: Path) -> FileState:
 
 
 def plan_files(
-    paths: Iterable[Path],
+    paths: Iterable[Path | AudioPath],
     known: Mapping[str, Recording],
     recogniser: str | None,
     fail: Callable[[str], None],
 ) -> Plan:
-    found: dict[str, _AudioPath] = {}
-    for file in _find(paths, fail):
-        found.setdefault(_stored_path(file.path), file)
+    found: dict[str, AudioPath] = {}
+    for file in find_audio_paths(paths, fail):
+        found.setdefault(stored_path(file.path), file)
     names, plan = _Names(known, found), Plan()
-    for stored_path, file in found.items():
+    for stored, file in found.items():
         try:
-            recording = names.identify(file, stored_path)._replace(path=stored_path)
+            recording = names.identify(file, stored)._replace(path=stored)
             state, size = _state_if_same(recording, file.path), file.path.stat().st_size
         except OSError as error:
             fail(f"{file.path}: {first_line(error)}")
@@ -78,9 +78,15 @@ def plan_files(
     return plan
 
 
-def _find(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[_AudioPath]:
-    for path in filterfalse(is_ours, paths):
-        if path.is_dir():
+def find_audio_paths(
+    paths: Iterable[Path | AudioPath], fail: Callable[[str], None]
+) -> Iterator[AudioPath]:
+    for path in paths:
+        if isinstance(path, AudioPath):
+            yield path
+        elif is_ours(path):
+            continue
+        elif path.is_dir():
             listed = list(
                 find_files(path, lambda error: fail(f"{error.filename}: {error.strerror}"))
             )
@@ -94,14 +100,14 @@ def _find(paths: Iterable[Path], fail: Callable[[str], None]) -> Iterator[_Audio
                 )
             if not files:
                 fail(f"{path}: no sound or video files in it")
-            yield from (_AudioPath(file, plain_id(file.relative_to(path))) for file in files)
+            yield from (AudioPath(file, plain_id(file.relative_to(path))) for file in files)
         elif path.exists():
-            yield _AudioPath(path, plain_id(Path(path.name)))
+            yield AudioPath(path, plain_id(Path(path.name)))
         else:
             fail(f"{path}: no such file or folder")
 
 
-def _stored_path(path: Path) -> str:
+def stored_path(path: Path) -> str:
     # Only the folder is resolved: a link's own name is the one that its owner knows.
     return os.fsencode(path.parent.resolve() / path.name).decode(errors="backslashreplace")
 
@@ -121,7 +127,7 @@ def _state_if_same(recording: Recording, path: Path) -> FileState | None:
 class _Names:
     """Ties files to the recordings that they already are, and names the rest."""
 
-    def __init__(self, known: Mapping[str, Recording], found: Mapping[str, _AudioPath]) -> None:
+    def __init__(self, known: Mapping[str, Recording], found: Mapping[str, AudioPath]) -> None:
         self._known = known
         self._by_path = {recording.path: recording for recording in known.values()}
         self._claimed = {r.recording_id for r in known.values() if r.path in found}
@@ -131,12 +137,12 @@ class _Names:
             if recording.file:
                 self._by_size.setdefault(recording.file.size, []).append(recording)
 
-    def identify(self, file: _AudioPath, stored_path: str) -> Recording:
-        recording = self._by_path.get(stored_path) or self._moved(file) or self._new(file)
+    def identify(self, file: AudioPath, stored: str) -> Recording:
+        recording = self._by_path.get(stored) or self._moved(file) or self._new(file)
         self._claimed.add(recording.recording_id)
         return recording
 
-    def _moved(self, file: _AudioPath) -> Recording | None:
+    def _moved(self, file: AudioPath) -> Recording | None:
         """The same bytes, under the same id or gone from where they were."""
         candidates = [
             recording
@@ -154,7 +160,7 @@ class _Names:
                 return recording
         return None
 
-    def _new(self, file: _AudioPath) -> Recording:
+    def _new(self, file: AudioPath) -> Recording:
         holder = self._known.get(file.plain_id, Recording(file.plain_id))
         if holder.path is None and file.plain_id not in self._claimed:
             return holder  # new, or a transcript that was waiting for its audio
@@ -164,7 +170,7 @@ class _Names:
         return Recording(name)
 
 
-def _longer_ids(file: _AudioPath) -> Iterator[str]:
+def _longer_ids(file: AudioPath) -> Iterator[str]:
     with_extension = file.plain_id + as_text(file.path.suffix)
     if (
         sum(path.stem == file.path.stem for path in file.path.parent.iterdir() if is_audio(path))

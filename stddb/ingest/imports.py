@@ -1,6 +1,6 @@
 """Import transcripts, lattices and judgments."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import filterfalse
 from pathlib import Path
@@ -20,6 +20,7 @@ from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
 from stddb.store.file import is_ours
 from stddb.store.judgments import write_judgments
+from stddb.store.member_names import is_named, splits
 from stddb.store.own_columns import keeping_own_values
 from stddb.store.recordings import Recording
 from stddb.store.settings import changing_index, write_lexicon
@@ -34,6 +35,7 @@ def import_files(
     *,
     given_ids: Sequence[str],
     lexicon: Path | None,
+    database: Path,
 ) -> Report:
     """A recording's new words replace those of an earlier import. A faulty file adds nothing."""
     settings = configuration.with_lexicon(corpus.settings, lexicon)
@@ -48,10 +50,8 @@ def import_files(
                 found = read_recognised(path, options, text)
                 said = grouped(matching.hypotheses(path, found, given_ids, options.offset_s))
                 versions += [(name, Version(path, merit(found), own)) for name, own in said.items()]
-            elif strangers := sorted({row.recording_id for row in verdicts} - known.keys()):
-                raise StddbError(f"{path}: it judges {a_few(strangers)}, which this database lacks")
             else:
-                judgments += verdicts
+                judgments += _own_verdicts(path, verdicts, known, database)
         except StddbError as error:
             report._fail(str(error))
     written = [
@@ -76,6 +76,24 @@ def import_files(
             _write(connection, settings, written, respell=lexicon is not None)
     compaction.compact(connection, settings)
     return report
+
+
+def _own_verdicts(
+    path: Path, verdicts: list[Judgment], known: Collection[str], database: Path
+) -> list[Judgment]:
+    """The marks on an archive's hits have full ids, and each of its databases takes its own."""
+    own, strangers = [], set()
+    for row in verdicts:
+        named = list(splits(row.recording_id))
+        ids = [row.recording_id, *(key for name, key in named if is_named(database, name))]
+        if key := next((key for key in ids if key in known), None):
+            own.append(row._replace(recording_id=key))
+        elif len(ids) > 1 or not named:
+            strangers.add(row.recording_id)
+    if strangers or (verdicts and not own):
+        names = sorted(strangers or {row.recording_id for row in verdicts})
+        raise StddbError(f"{path}: it judges {a_few(names)}, which this database lacks")
+    return own
 
 
 def _files(

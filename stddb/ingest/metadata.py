@@ -1,6 +1,6 @@
 """Match the rows of a metadata table to recordings, and store them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from stddb.audio.files import NameMatcher
 from stddb.formats.tables.metadata import Metadata
@@ -15,9 +15,18 @@ from stddb.store.recordings import read_recordings
 def describe_recordings(
     connection: Connection, metadata: Metadata, fail: Callable[[str], None]
 ) -> None:
-    """Rows that match no recording are only reported: a sheet may describe more than was added."""
-    known = read_recordings(connection)
-    matcher = NameMatcher({name: recording.path for name, recording in known.items()})
+    known = {name: recording.path for name, recording in read_recordings(connection).items()}
+    write_rows(connection, metadata, matched_rows(metadata, known, fail))
+
+
+def matched_rows(
+    metadata: Metadata, known: Mapping[str, str | None], fail: Callable[[str], None]
+) -> dict[str, int]:
+    """The row of each recording, given their paths.
+
+    Rows that match no recording are only reported: a sheet may describe more than was added.
+    """
+    matcher = NameMatcher(known)
     rows: dict[str, int] = {}
     unmatched, clashing = [], set()
     for row, key in enumerate(metadata.keys):
@@ -37,12 +46,16 @@ def describe_recordings(
     elif unmatched:
         count = counted(len(unmatched), "row")
         log.warning("%s: no recording for %s: %s", metadata.path, count, a_few(unmatched))
-    if usable := {name: row for name, row in rows.items() if name not in clashing}:
+    return {name: row for name, row in rows.items() if name not in clashing}
+
+
+def write_rows(connection: Connection, metadata: Metadata, rows: Mapping[str, int]) -> None:
+    if rows:
         columns, texts = metadata.columns, text_columns(connection)
         for n, name in enumerate(columns.column_names):
             if name.strip().lower() in texts:  # queries that were written for it must go on working
                 columns = columns.set_column(n, name, metadata.as_text[n])
-        write_metadata(connection, list(usable), columns.take(list(usable.values())))
+        write_metadata(connection, list(rows), columns.take(list(rows.values())))
 
 
 def with_languages(connection: Connection, jobs: list[Job], metadata: Metadata | None) -> list[Job]:

@@ -135,6 +135,11 @@ class Corpus:
         durations_s = {name: s for name, s in self.durations_s.items() if name in recording_ids}
         return replace(self, shards=shards, durations_s=durations_s)
 
+    def seconds(self, recording_ids: Collection[str] | None = None) -> float:
+        if recording_ids is None:
+            return sum(self.durations_s.values())
+        return sum(own for name, own in self.durations_s.items() if name in recording_ids)
+
     def language_of(self, recording_id: str) -> str | None:
         written = self.written_languages.get(recording_id)
         return language_code(written) if written else None

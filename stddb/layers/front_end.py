@@ -1,5 +1,6 @@
 """Samples in, stored frames out. A database keeps its front end and runs queries through it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,6 +55,12 @@ class FrontEnd:
     @property
     def has_phones(self) -> bool:
         return self.model is not None and bool(self.model.description.phones)
+
+    @property
+    def identity(self) -> Hashable:
+        """Equal for two front ends only if they give the same frames."""
+        projection = None if self.projection is None else self.projection.tobytes()
+        return self.model and self.model.identity, repr(self.mfcc_settings), projection
 
     def load(self) -> None:
         """Read now all that ``frames`` and ``phones`` would read when first called."""

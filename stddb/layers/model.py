@@ -33,8 +33,11 @@ class Model:
         self, origin: Path, read: Callable[[str], bytes | None], identity: Hashable = None
     ) -> None:
         """Models that have the same ``identity`` share one network, which is slow to load."""
-        self._origin, self.read, self._identity = origin, read, identity
+        self._origin, self.read, self.identity = origin, read, identity
         self._network: Network | None = None
+
+    def __str__(self) -> str:
+        return str(self._origin)
 
     @classmethod
     def from_folder(cls, folder: Path) -> "Model":
@@ -71,11 +74,11 @@ class Model:
             return self._network
         with _loading, self.blaming(model_files.NETWORK):
             if self._network is None:
-                self._network = _networks.pop(self._identity, None) or Network(
+                self._network = _networks.pop(self.identity, None) or Network(
                     self.description, self.read(model_files.NETWORK) or b""
                 )
-                if self._identity is not None:
-                    _networks[self._identity] = self._network
+                if self.identity is not None:
+                    _networks[self.identity] = self._network
                     if len(_networks) > _MOST_NETWORKS:
                         del _networks[next(iter(_networks))]
             return self._network

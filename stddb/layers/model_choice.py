@@ -9,13 +9,16 @@ from stddb.progress import log
 from stddb.recognizers import model_files
 
 NO_MODEL = "none"
+ModelChoice = Model | str | Path | None
 
 
-def load_model(choice: str | Path | None) -> Model | None:
+def load_model(choice: ModelChoice) -> Model | None:
     """A folder, a name, or ``none``. Only a plain string can be a name.
 
     With no choice it is the default; or, if that cannot be had now, the bundled one.
     """
+    if isinstance(choice, Model):
+        return choice
     if choice == NO_MODEL:
         return None
     if choice is None:

@@ -41,6 +41,12 @@ def dilution(seconds: float) -> float:
     return float(-_SIZE_WEIGHT * usual - _LARGE_SIZE_WEIGHT * beyond)
 
 
+def share_of_rate(own_s: float, archive_s: float) -> float:
+    """What turns odds for a term that is expected once in a file into those for its archive."""
+    own_hours, hours = (max(seconds / 3600, _FEWEST_HOURS) for seconds in (own_s, archive_s))
+    return float(np.log(own_hours / hours))
+
+
 def with_term_frequency(logits: Floats) -> Floats:
     """The log odds of each hit, with the term's rate integrated out.
 

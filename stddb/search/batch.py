@@ -1,11 +1,12 @@
 """Answer queries of any kind with a table of hits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from stddb.arrays import Floats
 from stddb.columns import number_column, text_column
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
@@ -13,13 +14,15 @@ from stddb.parallel import parallel_map, single_threaded_blas
 from stddb.progress import log
 from stddb.scoring.hits import Hits
 from stddb.search.access.matched_text import MatchedText, with_words
-from stddb.search.pipeline import find, has_calibration
+from stddb.search.access.needs import read_by_auto
+from stddb.search.pipeline import decide, has_calibration, log_odds
 from stddb.search.queries import Options, Query
 from stddb.store.bundles import DamagedError
 from stddb.store.reader import Reader
 
 Request = TypeVar("Request")
 Answer = TypeVar("Answer")
+Requests = Sequence[tuple[Query, Options]]
 
 PLACE = [
     ("recording_id", pa.string()),
@@ -63,24 +66,53 @@ def answer_each(
         return answer_each(reader, answer, requests)  # another thread has merged shards meanwhile
 
 
-def search(
-    reader: Reader, requests: Sequence[tuple[Query, Options]]
-) -> list[pa.Table | StddbError]:
-    answers = answer_each(reader, _find, requests)
-    found = [answer for answer in answers if isinstance(answer, _Found)]
-    if any(own.lacks_calibration for own in found):
-        log.info("no calibration applies here, so scores rank the hits but are not probabilities")
-    matched = iter(with_words(reader, [own.matched for own in found]))
+class Ranked(NamedTuple):
+    """A query's hits, before they are weighed together."""
+
+    hits: pa.Table  # the best, without ``score``, ``decision`` and ``rank``
+    logits: Floats  # theirs, and then those of the next best
+    is_calibrated: bool
+    lacks_calibration: bool  # though the method has one
+
+
+def search(reader: Reader, requests: Requests) -> list[pa.Table | StddbError]:
+    note_calibration(answers := ranked(reader, requests))
+    corpus = reader.corpus()
     return [
-        answer.table.append_column("matched", text_column(next(matched)))
-        if isinstance(answer, _Found)
+        decided(answer, corpus.seconds(options.among), options)
+        if isinstance(answer, Ranked)
         else answer
-        for answer in answers
+        for answer, (_, options) in zip(answers, requests, strict=True)
     ]
 
 
-def no_hits() -> pa.Table:
-    return HIT_SCHEMA.empty_table()
+def ranked(reader: Reader, requests: Requests) -> list[Ranked | StddbError]:
+    _fill_cache(reader, requests)
+    answers = answer_each(reader, _rank, requests)
+    texts = iter(with_words(reader, [own[1] for own in answers if not isinstance(own, StddbError)]))
+    return [
+        own
+        if isinstance(own, StddbError)
+        else own[0]._replace(hits=own[0].hits.append_column("matched", text_column(next(texts))))
+        for own in answers
+    ]
+
+
+def decided(found: Ranked, seconds: float, options: Options) -> pa.Table:
+    scores, threshold = decide(found.logits, found.is_calibrated, seconds, options)
+    table, scores = found.hits, scores[: len(found.hits)]
+    for name, values in (
+        ("score", scores),
+        ("decision", scores >= threshold),
+        ("rank", np.arange(1, len(scores) + 1, dtype=np.int32)),
+    ):
+        table = table.add_column(HIT_SCHEMA.get_field_index(name), name, number_column(values))
+    return table
+
+
+def note_calibration(answers: Iterable[Ranked | StddbError]) -> None:
+    if any(isinstance(own, Ranked) and own.lacks_calibration for own in answers):
+        log.info("no calibration applies here, so scores rank the hits but are not probabilities")
 
 
 def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
@@ -91,25 +123,22 @@ def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
     return [text_column([name for name, _ in tracks]), number_column(channels), *times]
 
 
-class _Found(NamedTuple):
-    table: pa.Table  # all but ``matched``
-    matched: MatchedText
-    lacks_calibration: bool
-
-
-def _find(corpus: Corpus, request: tuple[Query, Options]) -> _Found:
+def _rank(corpus: Corpus, request: tuple[Query, Options]) -> tuple[Ranked, MatchedText]:
     query, options = request
-    hits, threshold = find(corpus, query, options)
+    hits = log_odds(corpus, query, options)
+    best, is_auto = hits.take(slice(options.top_k)), options.method == "auto"
     columns = [
-        text_column([query.name] * hits.size),
-        *place_columns(corpus, hits),
-        number_column(hits.scores),
-        number_column(hits.scores >= threshold),
-        number_column(np.arange(1, hits.size + 1, dtype=np.int32)),
-        text_column([options.method] * hits.size),
+        text_column([query.name] * best.size),
+        *place_columns(corpus, best),
+        text_column([options.method] * best.size),
     ]
-    return _Found(
-        pa.Table.from_arrays(columns, HIT_SCHEMA.names[:-1]),
-        MatchedText.at(corpus, hits),
-        options.method == "auto" and not has_calibration(corpus, query, options),
-    )
+    table = pa.Table.from_arrays(columns, ["query", *dict(PLACE), "method"])
+    is_calibrated = is_auto and has_calibration(corpus, query, options)
+    found = Ranked(table, hits.scores, is_calibrated, is_auto and not is_calibrated)
+    return found, MatchedText.at(corpus, best)
+
+
+def _fill_cache(reader: Reader, requests: Requests) -> None:
+    """A search of some recordings reads only their shards, as it meets them."""
+    if kinds := {type(q) for q, own in requests if own.method == "auto" and own.among is None}:
+        reader.fill_cache(read_by_auto(reader.corpus(), kinds))

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stddb.arrays import Floats
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
@@ -24,6 +25,7 @@ from stddb.search.rescoring.feedback import Guide
 from stddb.search.term import Term
 
 _SPOKEN_CAUTION = -0.5  # the calibration's examples share voices with its corpus; chosen on dev
+_FEWEST_WEIGHED = 60  # in one file of an archive: enough to show what chance does
 _GENTLE = Feedback(weight=4.0)  # after a first pass that has weighed the sound already
 
 
@@ -64,31 +66,36 @@ METHODS = {
 }
 
 
-class Found(NamedTuple):
-    hits: Hits  # in rank order, scored from 0 to 1
-    threshold: float
-
-
-def find(whole: Corpus, query: Query, options: Options) -> Found:
+def log_odds(whole: Corpus, query: Query, options: Options) -> Hits:
+    """In rank order. Where they are calibrated, it is for a term that is expected once."""
     corpus, is_auto = whole.among(options.among), options.method == "auto"
     reranks = is_auto if options.rerank is None else options.rerank
-    wider = replace(options, top_k=max(options.top_k, feedback.FIRST_PASS))
-    hits, guide = _first_pass(whole, corpus, query, wider if reranks or is_auto else options)
-    hits, seconds = hits.best(wider.top_k), sum(corpus.durations_s.values())
-    if is_calibrated := is_auto and has_calibration(whole, query, options):
+    count = max(options.top_k, options.effort(feedback.FIRST_PASS, _FEWEST_WEIGHED))
+    wider = replace(options, top_k=count) if reranks or is_auto else options
+    hits, guide = _first_pass(whole, corpus, query, wider)
+    hits = hits.best(count)
+    if is_auto and has_calibration(whole, query, options):
         is_spoken = isinstance(query, Spoken)  # its standard scores allow for the size already
-        hits = hits.scored(hits.scores + (_SPOKEN_CAUTION if is_spoken else dilution(seconds)))
+        shift = _SPOKEN_CAUTION if is_spoken else dilution(corpus.seconds())
+        hits = hits.scored(hits.scores + shift + options.prior())
     if reranks:
         hits = _reranked(whole, hits, feedback.judged_places(whole, query.name), guide, options)
-    if is_calibrated:
-        hits = hits.scored(with_term_frequency(hits.scores))
-    scores, threshold = sigmoid(hits.scores), options.threshold
-    if threshold is None and (is_calibrated or options.method == "words"):
-        threshold = decision_threshold(scores, seconds, options.cost_ratio)
-    return Found(
-        hits.scored(scores).take(slice(options.top_k)),
-        EVEN_ODDS if threshold is None else threshold,
-    )
+    return hits
+
+
+def decide(
+    logits: Floats, is_calibrated: bool, seconds: float, options: Options
+) -> tuple[Floats, float]:
+    """Scores from 0 to 1 for all the hits in that much speech, and the threshold of a decision."""
+    scores = sigmoid(with_term_frequency(logits) if is_calibrated else logits)
+    if options.threshold is None and (is_calibrated or options.method == "words"):
+        return scores, decision_threshold(scores, seconds, options.cost_ratio)
+    return scores, EVEN_ODDS if options.threshold is None else options.threshold
+
+
+def weighed_count(options: Options) -> int:
+    """How many hits a term's rate is inferred from."""
+    return max(options.top_k, feedback.FIRST_PASS)
 
 
 def has_calibration(corpus: Corpus, query: Query, options: Options) -> bool:

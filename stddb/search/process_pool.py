@@ -1,11 +1,8 @@
 """Answer a long list in several processes, since half of a search holds the GIL."""
 
-import logging
 import signal
 import threading
-from collections.abc import Sequence
 from contextlib import closing, suppress
-from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,25 +10,22 @@ import pyarrow as pa
 
 from stddb.errors import StddbError
 from stddb.parallel import core_count, even_slices, on_one_core, parallel_map
-from stddb.progress import log
+from stddb.progress import Messages
 from stddb.search import batch
-from stddb.search.queries import Options, Query
+from stddb.search.batch import Requests
 from stddb.store.file import DatabaseFile
 from stddb.store.reader import Reader
 
 QUERIES_A_PROCESS = 200  # at the least, to be worth starting it
 _TASKS_A_PROCESS = 6
 
-Requests = Sequence[tuple[Query, Options]]
-
 
 class Reply(NamedTuple):
     answers: list[pa.Table | StddbError]
-    messages: list[tuple[int, str]]  # each with its level
+    messages: Messages
 
     def told(self) -> list[pa.Table | StddbError]:
-        for level, message in self.messages:
-            log.log(level, "%s", message)
+        self.messages.tell()
         return self.answers
 
 
@@ -65,19 +59,13 @@ def reply(path: Path, identity: object, requests: Requests) -> Reply:
     """In another process. The file is opened afresh, so that nobody is left holding it."""
     if not path.is_file():
         raise StddbError(f"it cannot see {path}; workers need the database at the same path")
-    buffered, thread = BufferingHandler(1 << 30), threading.get_ident()
-    buffered.addFilter(lambda record: record.thread == thread)
-    log.setLevel(logging.INFO)
-    log.addHandler(buffered)
-    try:
-        with (
-            closing(DatabaseFile(path, read_only=True)) as file,
-            closing(Reader(file)) as reader,
-            on_one_core(),
-        ):
-            if reader.identity() != identity:
-                raise StddbError(f"{path}: another database has that path there")
-            answers = batch.search(reader, requests)
-    finally:
-        log.removeHandler(buffered)
-    return Reply(answers, [(record.levelno, record.getMessage()) for record in buffered.buffer])
+    with (
+        Messages.captured() as messages,
+        closing(DatabaseFile(path, read_only=True)) as file,
+        closing(Reader(file)) as reader,
+        on_one_core(),
+    ):
+        if reader.identity() != identity:
+            raise StddbError(f"{path}: another database has that path there")
+        answers = batch.search(reader, requests)
+    return Reply(answers, messages)

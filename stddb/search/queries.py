@@ -3,14 +3,15 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, fields
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
+from stddb.layers.front_end import Frames
 from stddb.layers.indexes import MOST_PERMUTATIONS
 from stddb.phonetics.languages import checked_language
 from stddb.scoring.metrics import COST_RATIO
@@ -59,7 +60,19 @@ class Span(NamedTuple):
         return span
 
 
-Take = Path | Span
+@dataclass(frozen=True, eq=False)
+class SharedTake:
+    """For the files of an archive: each distinct front end hears it once, and leaves it here."""
+
+    path: Path | None
+    span: Span | None = None  # of that file, if it is a whole recording
+    heard: dict[Hashable, Frames] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        return str(self.span or self.path)
+
+
+Take = Path | Span | SharedTake
 
 
 class Typed(NamedTuple):
@@ -83,6 +96,8 @@ class Spoken(NamedTuple):
                 takes.append(Span.parse(take))
             elif isinstance(take, str | os.PathLike):
                 takes.append(Path(take))
+            elif isinstance(take, SharedTake):
+                takes.append(take)
             else:
                 raise StddbError(f"an example must be the path of a sound file, not {take!r}")
         if not takes:
@@ -117,10 +132,18 @@ class Options:
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Options":
         """An option given as None keeps its default."""
-        names = [field.name for field in fields(cls)]
+        names = [own.name for own in fields(cls)]
         if unknown := given.keys() - names:
             raise StddbError(f"unknown option {min(unknown)!r}: use {', '.join(names)}")
         return cls(**{name: _checked(name, v) for name, v in given.items() if v is not None})
+
+    def effort(self, usual: int, least: int) -> int:
+        """How many places a stage keeps. In one file of an archive, it is fewer."""
+        return usual
+
+    def prior(self) -> float:
+        """What is added to calibrated log odds. In one file of an archive, they are lower."""
+        return 0.0
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -75,14 +75,16 @@ def search_everything(corpus: Corpus, term: Term, options: Options) -> Hits:
 
 
 def gather(corpus: Corpus, term: Term, options: Options) -> Evidence:
-    count, has_phones = max(_SCORED, options.top_k), bool(corpus.shards[Layer.PHONES])
+    count = max(options.top_k, options.effort(_SCORED, 0))
+    has_phones = bool(corpus.shards[Layer.PHONES])
     matches = TranscriptMatches.search(
         corpus, term, options.max_cost, count // 4 if has_phones else count
     )
     hits, acoustic = matches.places(), {}
     english: Floats = np.zeros(0)
     if has_phones:
-        candidates = Hits.joined([hits, sifted(corpus, term.variants, max(_CANDIDATES, count))])
+        wanted = max(count, options.effort(_CANDIDATES, _SCORED))
+        candidates = Hits.joined([hits, sifted(corpus, term.variants, wanted)])
         found, variants, english = spotted(corpus, term, candidates)
         # The best by sound, and whatever a transcript vouches for.
         leaders, ranking = found.leaders(), found.ranking()

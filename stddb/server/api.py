@@ -1,6 +1,8 @@
 """The public JSON API."""
 
 import io
+import json
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -17,7 +19,6 @@ from stddb.exporting.results import audio_path
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.results import write_results
-from stddb.search.udfs.stages import Stages
 from stddb.server import sandbox
 from stddb.server.searches import Asked
 from stddb.server.state import Reading, State, Writing
@@ -25,6 +26,7 @@ from stddb.store import judgments
 from stddb.store.recordings import recording_path
 
 LONGEST_CLIP_S = 600.0
+_MOST_FAILURES_NAMED = 10
 router = APIRouter(prefix="/api")
 Seconds = Annotated[float, Query(ge=0, le=LATEST_S)]
 
@@ -40,6 +42,7 @@ class Hit(BaseModel):
     rank: int
     method: str
     matched: str | None
+    database: str | None = Field(None, description="Only from an archive.")
 
 
 class Mark(BaseModel):
@@ -55,16 +58,24 @@ class Sql(BaseModel):
     query: str
 
 
-def as_json(table: pa.Table) -> Response:
+def as_json(table: pa.Table, failures: Sequence[str] = ()) -> Response:
     write_results(table, "json", text := io.StringIO())
-    return Response(text.getvalue(), media_type="application/json")
+    return Response(
+        text.getvalue(), headers=partial_header(failures), media_type="application/json"
+    )
+
+
+def partial_header(failures: Sequence[str]) -> dict[str, str]:
+    """Why some files of an archive are missing from an answer, as a JSON list of the first few."""
+    return {"Stddb-Partial": json.dumps(failures[:_MOST_FAILURES_NAMED])} if failures else {}
 
 
 @router.get("/search", response_model=list[Hit])
 def search(state: Reading, asked: Asked) -> Response:
     """Find a typed term, phones, a spoken example or a span of the corpus."""
     with state.lease.database() as db:
-        return as_json(asked.hits(state, db))
+        answers = asked.answers(state, db)
+    return as_json(answers.hits, answers.failures)
 
 
 @router.get("/pronounce")
@@ -72,7 +83,9 @@ def pronounce(state: Reading, term: str, language: str | None = None) -> Respons
     """The pronunciations that a term is searched by, each with its weight."""
     with state.lease.database() as db:
         given = {"term": term, "language": language}
-        return as_json(Stages().pronounce(db._handle.reader.corpus(), given))
+        if isinstance(table := db._source.answer("pronounce", [given])[0], StddbError):
+            raise table
+    return as_json(table)
 
 
 @router.post("/examples")
@@ -110,14 +123,16 @@ def mark(state: Writing, mark: Mark) -> Mark:
 def sql(state: Reading, sql: Sql) -> Response:
     """Run one query that only reads, and get at most 10,000 rows."""
     with state.lease.database() as db:
-        return as_json(sandbox.run_query(db, sql.query))
+        return as_json(sandbox.run_query(db, sql.query), db.failures)
 
 
 @router.get("/info")
-def info(state: Reading) -> dict[str, Any]:
+def info(state: Reading, response: Response) -> dict[str, Any]:
     """What the database holds."""
     with state.lease.database() as db:
-        return db.info()
+        facts = db.info()
+        response.headers.update(partial_header(db.failures))
+    return facts
 
 
 def clip(
@@ -125,8 +140,12 @@ def clip(
 ) -> tuple[Floats, int]:
     if not 0 < end_s - start_s <= LONGEST_CLIP_S:
         raise StddbError(f"a clip must last more than 0 s and at most {LONGEST_CLIP_S:g} s")
-    with state.lease.database() as db, db._handle.reader.borrow() as connection:
-        stored = recording_path(connection, recording_id)
+    with (
+        state.lease.database() as db,
+        db._source.holding(recording_id) as (reader, own_id),
+        reader.borrow() as connection,
+    ):
+        stored = recording_path(connection, own_id)
     if stored is None:
         raise StddbError(f"no audio was added for {recording_id!r}")
     file = state.audio(audio_path(stored, state.audio_root))

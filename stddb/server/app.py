@@ -4,7 +4,7 @@ import socket
 import threading
 import webbrowser
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import duckdb
@@ -18,7 +18,7 @@ from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
 from stddb.server import api, disk_api, page_api
 from stddb.server.guard import Guard, is_loopback
-from stddb.server.lease import Lease
+from stddb.server.lease import ArchiveLease, Lease
 from stddb.server.searches import Search
 from stddb.server.state import State
 from stddb.store.file import InUseError
@@ -52,14 +52,10 @@ def serve(
             f"cannot listen on {host}:{port} ({first_line(error)}); try --port 0"
         ) from error
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    with (
-        listener,
-        closing(
-            State(
-                Lease(path, read_only=read_only), is_local=is_loopback(host), audio_root=audio_root
-            )
-        ) as state,
-    ):
+    with listener, ExitStack() as held:
+        lease = ArchiveLease(path) if path.is_dir() else Lease(path, read_only=read_only)
+        state = State(lease, is_local=is_loopback(host), audio_root=audio_root)
+        held.callback(state.close)
         guard = Guard(host, listener.getsockname()[1])
         config = uvicorn.Config(
             make_app(state, guard), log_level="error", timeout_graceful_shutdown=3

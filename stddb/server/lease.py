@@ -3,10 +3,11 @@
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
 from stddb.database import Database
+from stddb.open_archive import OpenArchive
 from stddb.open_database import OpenDatabase
 from stddb.store.reader import Reader
 
@@ -80,3 +81,19 @@ class Lease:
         handle, self._handle = self._handle, None
         if handle:
             handle.close(keeps_reader=True)
+
+
+class ArchiveLease:
+    """An archive is only read, and lets go of its files by itself."""
+
+    read_only = True
+
+    def __init__(self, path: Path) -> None:
+        self.path, self._handle = path, OpenArchive(path, read_only=True, linger_s=LINGER_S)
+        self._handle.confine()
+
+    def database(self, *, writable: bool = False) -> AbstractContextManager[Database]:
+        return nullcontext(Database._of(self._handle))
+
+    def close(self) -> None:
+        self._handle.close()

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -29,7 +30,7 @@ from stddb.server.api import Seconds, as_json, clip
 from stddb.server.searches import Asked
 from stddb.server.state import Reading, State, Writing
 from stddb.store import runs
-from stddb.store.metadata import metadata_columns, read_columns
+from stddb.store.metadata import metadata_columns
 
 _COUNTED_HITS = 2000  # more add little but their own chance
 _MOST_VALUES = 200  # of a column, to choose among
@@ -43,11 +44,11 @@ Text = Annotated[str, Body(embed=True)]
 @router.get("/overview")
 def overview(state: Reading) -> dict[str, Any]:
     with state.lease.database() as db:
-        connection, facts = db._handle.connection, db.info()
-        columns = read_columns(connection)
+        facts, columns, connection = db.info(), db._source.columns(), db._source.for_tables()
         return {
             "name": state.lease.path.name,
-            **{name: facts[name] for name in ("recordings", "duration_s", "runs")},
+            **{name: facts[name] for name in ("recordings", "duration_s")},
+            "runs": [] if "databases" in facts else facts["runs"],
             "columns": {
                 name: sorted(
                     v or "" for v, _ in Counter(columns[name].values()).most_common(_MOST_VALUES)
@@ -55,7 +56,10 @@ def overview(state: Reading) -> dict[str, Any]:
                 for name in (*metadata_columns(connection), "recording_id")
             },
             "terms": [
-                term for (term,) in connection.sql("SELECT term FROM terms ORDER BY 1").fetchall()
+                term
+                for (term,) in connection.sql(
+                    "SELECT DISTINCT term FROM terms ORDER BY 1"
+                ).fetchall()
             ],
             "formats": destinations.FORMATS,
             "read_only": state.lease.read_only,
@@ -66,7 +70,8 @@ def overview(state: Reading) -> dict[str, Any]:
 @router.get("/hits")
 def hits(state: Reading, asked: Asked) -> dict[str, Any]:
     with state.lease.database() as db:
-        return hit_cards(_results(state, db, asked.hits(state, db)))
+        answers = asked.answers(state, db)
+        return hit_cards(_results(state, db, answers.hits, answers.failures))
 
 
 @router.post("/counts")
@@ -74,14 +79,12 @@ def counts(state: Reading, asked: Asked, by: Text) -> list[tuple[str, float]]:
     """The sum of the probabilities, for each value of a column."""
     others = [own for own in asked.filter if not own.startswith(f"{by}=")]
     with state.lease.database() as db:
-        if (values := read_columns(db._handle.connection).get(by)) is None:
+        if (values := db._source.columns().get(by)) is None:
             raise StddbError(f"recordings has no column {by!r}")
         found = asked.model_copy(update={"top_k": _COUNTED_HITS, "filter": others}).hits(state, db)
     totals = dict.fromkeys((value or "" for value in values.values()), 0.0)
-    for name, score in zip(
-        *found.select(["recording_id", "score"]).to_pydict().values(), strict=True
-    ):
-        totals[values.get(name) or ""] += score
+    for row in _results(state, db, found).rows:
+        totals[values.get(row["recording_id"]) or ""] += row["score"]
     return sorted(totals.items(), key=lambda pair: -pair[1])[:_MOST_VALUES]
 
 
@@ -91,23 +94,21 @@ def sql(state: Reading, query: Text) -> dict[str, Any]:
         table = sandbox.run_query(db, query)
         places = ["recording_id", "start_s", "end_s"]
         is_playable = all(table.column_names.count(name) == 1 for name in places)
-        playable = as_hits(table.slice(0, _MOST_PLAYABLE)) if is_playable else None
-        if playable is not None and not any(playable[name].null_count for name in places):
-            return {
-                "table": bytes(as_json(table).body).decode(),
-                **hit_cards(_results(state, db, playable)),
-            }
-        return {"table": bytes(as_json(table).body).decode()}
+        answer = {"table": bytes(as_json(table).body).decode(), "failures": db.failures}
+        first = table.slice(0, _MOST_PLAYABLE)
+        if is_playable and not any(first[name].null_count for name in places):
+            return hit_cards(_results(state, db, as_hits(first, db._source.locator()))) | answer
+        return answer
 
 
 @router.get("/recording")
 def recording(state: Reading, recording_id: str) -> dict[str, Any]:
-    with state.lease.database() as db:
-        corpus = db._handle.reader.corpus()
-        if recording_id not in corpus.durations_s:
+    with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
+        corpus = reader.corpus()
+        if own_id not in corpus.durations_s:
             raise StddbError(f"no recording {recording_id!r}")
-        channels = sorted(corpus.tracks_of.get(recording_id, [1]))
-        return {"duration_s": corpus.durations_s[recording_id], "channels": channels}
+        channels = sorted(corpus.tracks_of.get(own_id, [1]))
+        return {"duration_s": corpus.durations_s[own_id], "channels": channels}
 
 
 @router.get("/peaks")
@@ -124,11 +125,9 @@ def waveform(
         return peaks(
             np.pad(samples, (0, max(0, round((end_s - start_s) * rate) - len(samples)))), bars
         )
-    with state.lease.database() as db:
-        corpus = db._handle.reader.corpus()
-        excerpts = Excerpts(
-            corpus, span_places(corpus, Span(recording_id, start_s, end_s, channel)), 0
-        )
+    with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
+        corpus = reader.corpus()
+        excerpts = Excerpts(corpus, span_places(corpus, Span(own_id, start_s, end_s, channel)), 0)
         loudness = np.exp(restore_values(excerpts.frames(MFCC)[:, 0]))
     columns = ((excerpts.row_times_ms() / 1000 - start_s) / (end_s - start_s) * bars).astype(int)
     return peaks(np.bincount(columns.clip(0, bars - 1), loudness**2, bars).astype(float), bars)
@@ -139,16 +138,16 @@ def words(
     state: Reading, recording_id: str, start_s: Seconds, end_s: Seconds, channel: int = 1
 ) -> dict[str, Any]:
     """Each with its start: a transcript's, or else a rough guess."""
-    span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
     query = """
         SELECT start_s, word FROM words
         WHERE recording_id = ? AND start_s >= ? AND start_s < ? AND channel = ?
         QUALIFY source = min(source) OVER () ORDER BY start_s
     """
-    with state.lease.database() as db:
-        corpus = db._handle.reader.corpus()
-        written = db._handle.connection.execute(query, list(span)).fetchall()
-        if written or not can_guess_words(corpus) or recording_id not in corpus.tracks_of:
+    with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
+        span = Span(own_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
+        with reader.borrow() as connection:
+            corpus, written = reader.corpus(), connection.execute(query, list(span)).fetchall()
+        if written or not can_guess_words(corpus) or own_id not in corpus.tracks_of:
             return {"words": written, "is_rough": False}
         guessed = [word for own in guessed_words(corpus, span_tracks(corpus, span)) for word in own]
     return {"words": [(word.start_ms / 1000, word.text) for word in guessed], "is_rough": True}
@@ -193,9 +192,9 @@ def watch(state: Writing, term: Text, is_watched: Annotated[bool, Body(embed=Tru
         connection.execute(change, [term])
 
 
-def _results(state: State, db: Database, hits: pa.Table) -> Results:
+def _results(state: State, db: Database, hits: pa.Table, failures: Sequence[str] = ()) -> Results:
     title = hits["query"][0].as_py() if len(hits) else None
-    return Results(db._handle.reader, title or "hits", hits, None, state.audio_root)
+    return Results(db._source.reading, title or "hits", hits, None, state.audio_root, failures)
 
 
 def _download(results: Results, kind: str) -> Response:

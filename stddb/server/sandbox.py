@@ -28,13 +28,13 @@ def run_query(db: Database, query: str) -> pa.Table:
 
 def matching(db: Database, condition: str) -> list[str]:
     with _limited(db) as connection:
-        return select_recordings(connection, condition)
+        return select_recordings(connection, condition, db._source.id_column)
 
 
 @contextmanager
 def _limited(db: Database) -> Iterator[Connection]:
     with _one_at_a_time:
-        connection, expired = db._handle.with_functions, db._handle.confinement.expired
+        connection, expired = db._source.for_sql(), db._source.confinement.expired
 
         def stop() -> None:
             expired.set()

@@ -12,7 +12,6 @@ from stddb.errors import StddbError
 from stddb.search.queries import Phonetic, Query, Span, Spoken, Typed
 from stddb.server import sandbox
 from stddb.server.state import State
-from stddb.store.metadata import read_columns
 
 _MOST_TERMS = 200
 _NOT_OPTIONS = {"term", "phones", "example", "like", "channel", "where", "filter", "among"}
@@ -54,7 +53,9 @@ class Search(BaseModel):
 
     def answers(self, state: State, db: Database) -> request.Answers:
         options = self.model_dump(exclude=_NOT_OPTIONS) | {"among": self._among(db)}
-        answers = request.ask(db._handle, self._queries(state), options)
+        unfiltered = db.failures if self.where or self.filter else []
+        answers = request.ask(db._source, self._queries(state), options)
+        answers = answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
         if answers.problems:
             raise answers.problems[0]
         return answers
@@ -77,9 +78,11 @@ class Search(BaseModel):
 
     def _among(self, db: Database) -> Any:
         """Values of one column are alternatives; everything else must hold together."""
-        choices = [set(self.among)] if self.among else []
+        if not (self.where or self.filter):
+            return self.among or None
+        choices = [db._source.named(self.among)] if self.among else []
         choices += [set(sandbox.matching(db, self.where))] if self.where else []
-        columns = read_columns(db._handle.connection) if self.filter else {}
+        columns = db._source.columns() if self.filter else {}
         by_column: dict[str, set[str]] = {}
         for given in self.filter:
             name = next((name for name in columns if given.startswith(f"{name}=")), None)
@@ -90,7 +93,7 @@ class Search(BaseModel):
             own = (key for key, value in columns[name].items() if given == f"{name}={value or ''}")
             by_column.setdefault(name, set()).update(own)
         choices += by_column.values()
-        return set.intersection(*choices) if choices else None
+        return set.intersection(*choices)
 
 
 Asked = Annotated[Search, FromAddress()]

@@ -13,7 +13,7 @@ from stddb.audio.seeking import SeekableAudio
 from stddb.audio.speech import read_example
 from stddb.errors import StddbError
 from stddb.server.jobs import Job
-from stddb.server.lease import Lease
+from stddb.server.lease import ArchiveLease, Lease
 
 _MOST_EXAMPLES = 200
 _OPEN_FILES = 32
@@ -25,7 +25,9 @@ _SOUND = re.compile(
 
 
 class State:
-    def __init__(self, lease: Lease, *, is_local: bool, audio_root: Path | None) -> None:
+    def __init__(
+        self, lease: Lease | ArchiveLease, *, is_local: bool, audio_root: Path | None
+    ) -> None:
         self.lease, self.audio_root, self.job = lease, audio_root, Job()
         self.sees_disk = is_local and not lease.read_only
         self._uploads = tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True)

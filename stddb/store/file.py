@@ -7,7 +7,7 @@ import threading
 import time
 import weakref
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -64,9 +64,12 @@ class DatabaseFile:
     def _open(self) -> None:
         with _opening, self._blaming():
             # Closing any other handle on a file would drop this process's lock on it.
-            if not self._is_shared():
-                self._prepare()
-            self.connection = _connect(self.path, self.read_only)
+            if self._is_shared():
+                self.connection = _connect(self.path, self.read_only)
+            else:
+                self.connection = self._checked()
+                if not self.read_only:  # searches read every format as it is
+                    self._upgrade()
             _open_files.add(self)
 
     def shrink_on_closing(self, most_free: float) -> None:
@@ -84,7 +87,8 @@ class DatabaseFile:
     def _is_shared(self) -> bool:
         return any(other.path == self.path for other in _open_files)
 
-    def _prepare(self) -> None:
+    def _checked(self) -> Connection:
+        """Read-only, since even a stranger's file would otherwise have its log folded in."""
         if self.path.name.lstrip(".").partition(".")[0].lower() == "stddb_index":
             raise StddbError(
                 f"{self.name}: DuckDB would confuse this name with a schema; rename it"
@@ -98,23 +102,30 @@ class DatabaseFile:
             # DuckDB would take a CSV or SQLite file for a database.
             if file.read(_MAGIC.stop)[_MAGIC] != b"DUCK":
                 raise StddbError(f"{self.name}: not an stddb database")
-        # Opened for writing, even a stranger's file would have its log folded in.
-        with closing(_connect(self.path, read_only=True)) as connection:
-            version, newest = _version(connection), len(sql_files("migrations"))
-        if version == 0:
-            raise StddbError(f"{self.name}: a DuckDB file, but not one that stddb made")
-        if version > newest:
-            raise StddbError(f"{self.name}: made by a newer stddb (format {version}); upgrade it")
-        if version < newest and not self.read_only:
-            log.info(
-                "%s: it now has format %d; 'stddb reindex' makes it smaller", self.name, newest
-            )
-        if not self.read_only:  # searches read every format as it is
-            with closing(_connect(self.path, read_only=False)) as connection:
-                drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
-                for leftover in (*drafts, copy_path(self.path)):
-                    delete_database(leftover)  # of a program that was killed
-                _migrate(connection)
+        with ExitStack() as on_error:
+            connection = on_error.enter_context(closing(_connect(self.path, read_only=True)))
+            if (version := _version(connection)) == 0:
+                raise StddbError(f"{self.name}: a DuckDB file, but not one that stddb made")
+            if version > len(sql_files("migrations")):
+                cause = f"made by a newer stddb (format {version}); upgrade it"
+                raise StddbError(f"{self.name}: {cause}")
+            on_error.pop_all()
+        return connection
+
+    def _upgrade(self) -> None:
+        """To a connection that can write, and to the newest format."""
+        self.connection.close()
+        with ExitStack() as on_error:
+            self.connection = on_error.enter_context(closing(_connect(self.path, read_only=False)))
+            drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
+            for leftover in (*drafts, copy_path(self.path)):
+                delete_database(leftover)  # of a program that was killed
+            if _version(self.connection) < (newest := len(sql_files("migrations"))):
+                migrate(self.connection)
+                self.connection.execute("CHECKPOINT")
+                hint = "'stddb reindex' makes it smaller"
+                log.info("%s: it now has format %d; %s", self.name, newest, hint)
+            on_error.pop_all()
 
     def _create(self) -> None:
         """Under another name, so that the file is whole or absent."""
@@ -126,7 +137,7 @@ class DatabaseFile:
         try:
             config: dict[str, Any] = {"storage_compatibility_version": STORAGE_VERSION}
             with closing(quietened(duckdb.connect(draft, config=config))) as connection:
-                _migrate(connection)
+                migrate(connection)
                 connection.execute("CHECKPOINT")
             if not self.path.exists():
                 log_of(self.path).unlink(missing_ok=True)  # of a file that was deleted
@@ -181,7 +192,7 @@ def _version(connection: Connection) -> int:
         return 0
 
 
-def _migrate(connection: Connection) -> None:
+def migrate(connection: Connection) -> None:
     done = _version(connection)
     for version, migration in enumerate(sql_files("migrations")[done:], done + 1):
         with transaction(connection):

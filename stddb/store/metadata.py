@@ -1,13 +1,13 @@
 """The user's own columns of ``recordings``."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pyarrow as pa
 
 from stddb.progress import log
 from stddb.store.connection import Connection, given, quoted, scalar, transaction
-from stddb.store.recordings import Recording
+from stddb.store.recordings import Recording, only
 
 LANGUAGE, DETECTED_LANGUAGE = "language", "detected_language"
 _OUR_COLUMNS = (*Recording._fields[:-1], "rowid")
@@ -40,11 +40,15 @@ def write_column(connection: Connection, name: str, by_recording: Mapping[str, s
         )
 
 
-def read_columns(connection: Connection) -> dict[str, dict[str, Any]]:
+def read_columns(
+    connection: Connection, among: Iterable[str] | None = None, key: str = "recording_id"
+) -> dict[str, dict[str, Any]]:
     """Each column of ``recordings``, by recording, with the user's values as text."""
-    columns = (
-        connection.sql("SELECT COLUMNS(*)::VARCHAR FROM recordings").to_arrow_table().to_pydict()
-    )
+    query = f"""
+        SELECT * REPLACE ({key} AS recording_id)
+        FROM (SELECT COLUMNS(*)::VARCHAR FROM recordings WHERE {only(among)})
+    """
+    columns = connection.sql(query).to_arrow_table().to_pydict()
     return {
         name: dict(zip(columns["recording_id"], own, strict=True)) for name, own in columns.items()
     }
@@ -63,7 +67,9 @@ def metadata_columns(connection: Connection) -> list[str]:
 
 
 def text_columns(connection: Connection) -> set[str]:
-    return {name for name, kind in _types(connection, "recordings").items() if kind == "VARCHAR"}
+    return {
+        name for name, kind in column_types(connection, "recordings").items() if kind == "VARCHAR"
+    }
 
 
 def _free_names(headers: list[str]) -> list[str]:
@@ -80,23 +86,25 @@ def _free_names(headers: list[str]) -> list[str]:
 
 
 def _make_room(connection: Connection, rows: pa.Table) -> None:
-    stored, new = _types(connection, "recordings"), _types(connection, "stddb_given")
+    stored, new = column_types(connection, "recordings"), column_types(connection, "stddb_given")
     for name in rows.column_names[1:]:
         old_type, new_type, column = stored.get(name.lower()), new[name.lower()], quoted(name)
         if old_type is None:
             connection.execute(f"ALTER TABLE recordings ADD COLUMN {column} {new_type}")
         elif old_type != new_type and rows[name].null_count < len(rows):
             is_used = scalar(connection, f"SELECT count({column}) FROM recordings")
-            wider = _common_type(old_type, new_type) if is_used else new_type
+            wider = common_type(old_type, new_type) if is_used else new_type
             connection.execute(f"ALTER TABLE recordings ALTER {column} TYPE {wider}")
 
 
-def _types(connection: Connection, table: str) -> dict[str, str]:
+def column_types(connection: Connection, table: str) -> dict[str, str]:
     described = connection.execute(f"DESCRIBE {table}").fetchall()
     return {name.lower(): kind for name, kind, *_ in described}
 
 
-def _common_type(*kinds: str) -> str:
+def common_type(*kinds: str) -> str:
+    if len(set(kinds)) == 1:
+        return kinds[0]
     integers = {"TINYINT", "SMALLINT", "INTEGER", "BIGINT"}
     for wider, narrower in (
         ("BIGINT", integers),

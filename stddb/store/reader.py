@@ -18,6 +18,7 @@ from stddb.store.connection import Connection, transaction
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
 from stddb.store.metadata import read_languages
+from stddb.store.recordings import read_durations
 from stddb.store.settings import read_settings
 from stddb.store.shard_arrays import ShardArrays, key_of
 from stddb.store.shards import bundle_of
@@ -29,12 +30,6 @@ _VERSION = """
         (SELECT bit_xor(hash(*COLUMNS('(?i)^(recording_id|duration_s|(detected_)?language)$')))
             FROM recordings),
         (SELECT sum(hash(*COLUMNS(*))) FROM judgments)
-"""
-_DURATIONS = """
-    SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL
-    UNION ALL
-    SELECT recording_id, coalesce(max(w.end_s), 0) FROM recordings r
-    LEFT JOIN words w USING (recording_id) WHERE r.duration_s IS NULL GROUP BY 1 ORDER BY 1
 """
 _LIVE_SPANS = "stddb_index.spans SEMI JOIN recordings USING (recording_id)"
 
@@ -138,6 +133,6 @@ class Reader:
             [(name, channel) for name, channel, _ in tracks],
             shards,
             [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
-            dict(execute(_DURATIONS).fetchall()),
+            read_durations(self._cursor),
             written_languages=read_languages(self._cursor),
         )

@@ -13,6 +13,12 @@ from stddb.store.connection import Connection, given, insert, literal, scalar
 
 _WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
 _MADE_FROM_AUDIO = ("segments", "words", *_WITH_A_SOURCE)
+_DURATIONS = """
+    SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL
+    UNION ALL
+    SELECT recording_id, coalesce(max(w.end_s), 0) FROM recordings r
+    LEFT JOIN words w USING (recording_id) WHERE r.duration_s IS NULL GROUP BY 1 ORDER BY 1
+"""
 _IS_GIVEN = "recording_id IN (SELECT recording_id FROM stddb_given)"
 
 
@@ -35,17 +41,31 @@ class Recording(NamedTuple):
     file: FileState | None = None
 
 
-def read_recordings(connection: Connection) -> dict[str, Recording]:
-    query = """
+def read_recordings(
+    connection: Connection, among: Iterable[str] | None = None
+) -> dict[str, Recording]:
+    query = f"""
         SELECT recording_id, path, duration_s, channels, sample_rate,
             f.size, f.modified_ns, f.sha256, f.has_sound, f.recognisers
         FROM (SELECT recording_id, path, duration_s, channels, sample_rate FROM recordings)
-        LEFT JOIN stddb_index.files f USING (recording_id) ORDER BY recording_id
+        LEFT JOIN stddb_index.files f USING (recording_id) WHERE {only(among)} ORDER BY recording_id
     """
     return {
         row[0]: Recording._make([*row[:5], None if row[5] is None else FileState(*row[5:])])
         for row in connection.execute(query).fetchall()
     }
+
+
+def read_durations(connection: Connection) -> dict[str, float]:
+    """A transcript with no audio lasts until its last word."""
+    return dict(connection.execute(_DURATIONS).fetchall())
+
+
+def only(recording_ids: Iterable[str] | None) -> str:
+    """A condition that keeps these; or all, for None."""
+    if recording_ids is None:
+        return "true"
+    return f"recording_id IN ({', '.join(map(literal, recording_ids)) or 'NULL'})"
 
 
 def those_with_files(connection: Connection, recording_ids: Collection[str]) -> list[str]:
@@ -137,9 +157,11 @@ def recording_path(connection: Connection, recording_id: str) -> str | None:
     return rows[0][0]
 
 
-def select_recordings(connection: Connection, condition: str) -> list[str]:
+def select_recordings(
+    connection: Connection, condition: str, key: str = "recording_id"
+) -> list[str]:
     """``condition`` is the user's own SQL."""
-    chosen = connection.table("recordings").filter(condition).select("recording_id")
+    chosen = connection.table("recordings").filter(condition).select(key)
     return [recording_id for (recording_id,) in chosen.fetchall()]
 
 

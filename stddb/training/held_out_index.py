@@ -106,7 +106,6 @@ def held_out_index(
             closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
             closing(Reader(file)) as reader,
         ):
-            audio_files.add(
-                file.connection, [folder], model=model, recogniser=recogniser, progress=True
-            )
+            indexing = audio_files.Indexing(recogniser, model)
+            audio_files.add(file.connection, [folder], indexing, progress=True)
             yield HeldOutIndex(reader.corpus(), folder, texts)

@@ -9,7 +9,9 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import psutil
 import pytest
+from archive.archives import spoil
 from conftest import CORPUS, rows
 from distributed import Client, LocalCluster
 
@@ -115,6 +117,52 @@ def test_a_list_of_terms_equals_a_local_run_though_a_worker_is_killed(
         assert len(rows(db.sql("FROM detections"))) == local[1].count("\n") - 1 > 50
         with pytest.raises(stddb.StddbError, match="read-only"):
             db.search(TERMS, scheduler=address)
+
+
+def test_workers_write_an_archive_as_a_local_run_does_though_one_is_killed(
+    client, address, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(CORPUS)
+    options, result = {"metadata": "recordings.csv"}, workers.Workers._result
+    with stddb.connect(f"{tmp_path}/here/") as here, stddb.connect(f"{tmp_path}/there/") as there:
+        expected = here.add("audio", **options)
+        with worker(client, tmp_path) as doomed:
+
+            def kill_once_both_write(*arguments):
+                deadline = time.monotonic() + 60
+                while len(list((tmp_path / "there").glob("*.stddb"))) < 2:
+                    assert time.monotonic() < deadline
+                    time.sleep(0.01)
+                doomed.kill()
+                return result(*arguments)
+
+            monkeypatch.setattr(workers.Workers, "_result", kill_once_both_write)
+            report = there.add("audio", scheduler=address, **options)
+        assert (sorted(report.indexed), report.failures) == (sorted(expected.indexed), [])
+        assert tables(there) == tables(here)
+        assert rows(there.search(TERMS[:3])) == rows(here.search(TERMS[:3]))
+
+
+def test_workers_keep_their_share_of_an_archive_open_and_one_may_be_killed(
+    run, client, address, archive_copy, tmp_path, monkeypatch
+):
+    def held():
+        processes = map(psutil.Process, client.run(os.getpid).values())
+        paths = [[Path(file.path) for file in own.open_files()] for own in processes]
+        return sorted([p.stem for p in own if p.parent == archive_copy] for own in paths)
+
+    spoil(shutil.copy(archive_copy / "sea.stddb", archive_copy / "worn.stddb"))
+    (terms := tmp_path / "terms.txt").write_text("\n".join(TERMS))
+    queries = ["--terms", terms], ["--audio", CORPUS / "example.flac"], ["--like", "sea/lamp:1-2"]
+    commands = [("search", archive_copy, *own, "--format", "csv") for own in queries]
+    local, result = [run(*command) for command in commands], workers.Workers._result
+    assert all(status == 1 and "worn.stddb" in messages for status, _, messages in local)
+    with worker(client, tmp_path) as doomed:
+        assert [run(*command, "--scheduler", address) for command in commands] == local
+        assert all(held())
+        assert {name for own in held() for name in own} == {"farm", "sea", "town"}
+        monkeypatch.setattr(workers.Workers, "_result", lambda *a: (result(*a), doomed.kill())[0])
+        assert run(*commands[0], "--scheduler", address) == local[0]
 
 
 def test_a_worker_with_another_version_is_named(client, address, db, tmp_path):

@@ -63,8 +63,8 @@ def flip(bundle, name):
     ("statement", "named"),
     [
         (
-            flip("{sound}", "embedding"),
-            "embedding of shard_1 fails its checksum; it holds the sound",
+            flip("{sound}", "embedding_codes"),
+            "embedding_codes of shard_1 fails its checksum; it holds the sound",
         ),
         (flip("{sound}", "signatures"), "signatures of shard_1"),
         (flip("{phones}", "suffixes"), "holds the phones of 'barley'"),
@@ -73,7 +73,7 @@ def flip(bundle, name):
         (flip("hashing", "hyperplanes"), "hyperplanes"),
         (flip("gaussian", "weights"), "gaussian"),
         ("DROP TABLE {phone_lattices}", "cannot be read"),
-        ("DELETE FROM arrays WHERE name = 'mfcc'", "not as the tables describe"),
+        ("DELETE FROM arrays WHERE name = 'mfcc_codes'", "not as the tables describe"),
         ("DELETE FROM shards WHERE layer = 'sound'", "not as the tables describe"),
         ("UPDATE spans SET length = length + 9 WHERE source = 'audio'", "not as the tables"),
         ("DELETE FROM spans WHERE source = 'audio' AND recording_id = 'rain'", "segments"),
@@ -106,7 +106,7 @@ def test_bytes_that_rotted_on_the_disk(run, whole, path, table):
 
 
 def test_a_search_that_meets_damage_says_what_to_do(run, path):
-    spoil(path, flip("{sound}", "phone_posteriors"))
+    spoil(path, flip("{sound}", "phone_posteriors_codes"))
     status, output, messages = run("search", path, "harvest")
     assert (status, output) == (1, "")
     assert "damaged" in messages
@@ -118,7 +118,7 @@ def test_only_lost_frames_need_the_audio(run, path):
         path, "UPDATE main.recordings SET path = '/gone' || path;" + flip("{sound}", "signatures")
     )
     assert run("reindex", path)[0] == 0
-    spoil(path, flip("{sound}", "mfcc"))
+    spoil(path, flip("{sound}", "mfcc_codes"))
     status, _, messages = run("reindex", path)
     assert status == 1
     assert "barley.ogg: no such file" in messages

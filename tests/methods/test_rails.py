@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from stddb.methods.rails import beam, lines, search, segmental, signatures
+from stddb.methods.rails import beam, hamming_scan, lines, search, segmental, signatures
 from stddb.methods.rails.signatures import SignatureIndex
 
 
@@ -178,3 +178,29 @@ def test_a_planted_query_is_found_whatever_its_length(length):
     firsts, lasts, similarities = search.matches(index.signatures, query, anchors, bounds)
     best = similarities.argmax()
     assert (firsts[best], lasts[best]) == (2000, 2000 + length - 1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_scan_of_signatures_equals_plain_dynamic_programming(seed):
+    random = np.random.default_rng(seed)
+    corpus, query = (
+        random.integers(0, 1 << (64 if seed % 2 else 3), size, np.uint64)
+        for size in (2300, random.integers(1, 9))
+    )
+    bounds, expected = np.array([[0, 1], [3, 70], [70, 2300]]), []
+    for low, high in bounds.tolist():
+        costs = dict.fromkeys(range(low - 2, high), 0)
+        for signature in query.tolist():
+            costs = {
+                j: (signature ^ int(corpus[j])).bit_count()
+                + min(
+                    costs.get(j - step, math.inf) + hamming_scan.WARP_BITS * (step != 1)
+                    for step in (0, 1, 2)
+                )
+                for j in range(low, high)
+            }
+        for first in range(low, high, hamming_scan.BLOCK):
+            block = range(first, min(high, first + hamming_scan.BLOCK))
+            expected.append(min((costs[j], j) for j in block))
+    found = hamming_scan.block_bests(corpus, query, bounds)
+    assert list(zip(found.bits.tolist(), found.lasts.tolist(), strict=True)) == expected

@@ -19,7 +19,7 @@ from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw import warping
 from stddb.methods.lattice import near_matches
 from stddb.methods.lattice.sieve import _best_ends
-from stddb.methods.rails import beam, lines, segmental
+from stddb.methods.rails import beam, hamming_scan, lines, segmental
 from stddb.search import process_pool, spoken
 from stddb.search.candidates import lsh, sieve
 from stddb.search.rescoring import cohort
@@ -58,6 +58,18 @@ def test_a_large_corpus_is_normed_by_a_part_of_it(demo, monkeypatch):
     assert set(part.timeline.spans.tracks) == set(range(18))
     monkeypatch.setattr(spoken, "_NORMING_FRAMES", 1000)
     assert set(column(demo.search_audio(EXAMPLE, top_k=2))) <= saying("harvest")
+
+
+@pytest.mark.parametrize("among", [None, ["farm/supper", "sea/lamp"]])
+def test_the_shortlist_of_a_large_corpus_keeps_the_best_hit_of_a_full_scan(
+    demo, monkeypatch, among
+):
+    def best():
+        return demo.search_audio(EXAMPLE, top_k=1, among=among).select("recording_id, start_s")
+
+    ((name, start_s),) = best().fetchall()
+    monkeypatch.setattr(spoken, "_MOST_FRAMES_SCANNED", 0)
+    assert best().fetchall() == [(name, pytest.approx(start_s, abs=0.05))]
 
 
 def test_among_cuts_the_work(demo, monkeypatch):
@@ -102,12 +114,15 @@ def generated_code(kernel):
         (segmental.grow, "popcnt"),
         (_best_ends, "vpaddusb"),
         (near_matches.match_bitmaps, r"vp(or|ternlog).*%[yz]mm"),
+        (hamming_scan._scan, r"vpmin.*%[yz]mm"),
         (warping._align_all, r"vmulps.*%[yz]mm"),
     ],
 )
 def test_hot_loops_use_vector_and_popcount_instructions(demo, monkeypatch, kernel, instruction):
     monkeypatch.setattr(sieve, "_ARCS_PER_CANDIDATE", 0)
-    demo.search_audio(EXAMPLE, method="rails")
+    monkeypatch.setattr(spoken, "_MOST_FRAMES_SCANNED", 0)
+    for method in ("rails", "auto"):
+        demo.search_audio(EXAMPLE, method=method)
     demo.search("harvest")
     assert re.search(instruction, generated_code(kernel))
 

@@ -8,7 +8,7 @@ from conftest import CORPUS, column, rows, saying, write_ctm
 
 import stddb
 from stddb.search.queries import Options
-from stddb.search.udfs import register
+from stddb.search.udfs import functions
 from stddb.search_options import SearchOptions
 
 EXAMPLE = str(CORPUS / "example.flac")
@@ -64,9 +64,9 @@ def test_the_watch_list_is_live_and_searches_only_what_is_asked(db, tmp_path, mo
     query = "FROM term_hits WHERE term = 'river' AND decision"
     assert column(db.sql(query)) == ["a"]
     db.import_files(write_ctm(tmp_path / "t.ctm", b="a river"))
-    asked, search = [], register.search
+    asked, search = [], functions.search
     monkeypatch.setattr(
-        register, "search", lambda reader, given: asked.extend(given) or search(reader, given)
+        functions, "search", lambda reader, given: asked.extend(given) or search(reader, given)
     )
     db.sql(f"EXPLAIN {query}").fetchall()
     assert column(db.sql(query)) == ["a", "b"]
@@ -126,7 +126,7 @@ def test_saved_runs_are_plain_tables_for_any_client(demo_copy):
         assert plain.sql("SELECT queries FROM runs").fetchall() == [(["harvest", "lighthouse"],)]
         for view in ("lattice_arcs", "index_status"):
             assert plain.table(view).fetchall()
-        assert plain.sql("SELECT version FROM stddb_index.migrations").fetchall() == [(1,)]
+        assert plain.sql("SELECT version FROM stddb_index.migrations").fetchall() == [(1,), (2,)]
 
 
 def test_the_file_has_the_storage_version_of_duckdb_1_0(demo_file):

@@ -24,6 +24,7 @@ class Server:
         connection.request("GET" if body is None else "POST", address, body, given)
         with connection.getresponse() as response:
             data, kind = response.read(), response.getheader("Content-Type", "")
+            self.headers = response.headers
         connection.close()
         return response.status, json.loads(data) if "json" in kind else data
 

@@ -1,6 +1,7 @@
 """The JSON API and its guards."""
 
 import io
+import json
 import re
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from unittest import mock
 import numpy as np
 import pytest
 import soundfile
+from archive.archives import spoil
 from conftest import CORPUS, column, save, saying, speech
 from server.serving import serving
 
@@ -156,3 +158,26 @@ def test_a_kill_loses_no_mark_and_read_only_closes_the_disk(demo_copy):
         assert server.ask("/api/judgments", MARK | {"correct": True})[0] == 403
     with stddb.connect(demo_copy) as db:
         assert column(db.sql("FROM judgments"), "correct") == [False]
+
+
+def test_an_archive_is_served_read_only_and_says_when_it_is_partial(archive_copy):
+    spoil(archive_copy / "town.stddb")
+    with serving(archive_copy) as own:
+        status, hits = own.ask("/api/search", term="lighthouse", filter="database=sea")
+        assert (status, hits[0]["database"]) == (200, "sea")
+        assert "town.stddb" in json.loads(own.headers["Stddb-Partial"])[0]
+        cards = own.ask("/page/hits", term="harvest", where="voice > ''", among="farm/supper")[1]
+        place = {"recording_id": cards["hits"][0]["recording_id"], "start_s": 0, "end_s": 2}
+        assert (place["recording_id"], len(cards["failures"])) == ("farm:farm/supper", 1)
+        assert own.ask("/api/audio", **place)[1].startswith(b"RIFF")
+        for path in ("peaks", "words", "recording", "overview"):
+            assert own.ask(f"/page/{path}", **place)[0] == 200
+        assert own.ask("/api/pronounce", term="ferry")[1][0]["phones"] == "F EH R IY"
+        assert own.ask("/page/counts", {"by": "database"}, term="lighthouse")[1][0][0] == "sea"
+        assert own.ask("/page/export", {"format": "clips"}, term="lighthouse")[0] == 200
+        assert len(own.ask("/page/sql", {"query": "FROM segments LIMIT 3"})[1]["hits"]) == 3
+        assert own.ask("/api/sql", {"query": f"FROM read_text('{__file__}')"})[0] == 400
+        assert own.ask("/api/judgments", place | {"query": "a", "correct": True})[0] == 403
+        with stddb.connect(archive_copy / "sea.stddb") as db:  # the server lets go of it
+            db.remove("sea/lamp")
+        assert own.ask("/api/info")[1]["recordings"] == 11

@@ -25,9 +25,10 @@ function clock(seconds) {
   return `${Math.floor(tenths / 36000)}:${minutes}:${rest}`;
 }
 
-function noLikelyHit(queries) {
-  const quoted = queries.map((query) => `“${query}”`).join(", ");
-  return quoted && `No likely hit for ${quoted}: only weak ones follow.`;
+function caveats(unlikely, failures) {
+  const quoted = unlikely.map((query) => `“${query}”`).join(", ");
+  const partial = failures.length ? `This result is partial. ${failures.slice(0, 3).join(". ")}. ` : "";
+  return partial + (quoted && `No likely hit for ${quoted}: only weak ones follow.`);
 }
 
 // `actions` has play(hit, from_s, until_s), toggle(hit) and mark(hit, true, false or null).

@@ -1,5 +1,5 @@
 // The report: every hit's sound is in the page, and marks stay in the browser until downloaded.
-const { title, hits, recordings, unlikely } = JSON.parse(byId("data").textContent);
+const { title, hits, recordings, unlikely, failures } = JSON.parse(byId("data").textContent);
 const recordingOf = new Map(recordings.map((recording) => [recording.id, recording]));
 const player = byId("player");
 const cards = new Cards({ play, toggle, mark: setMark });
@@ -109,7 +109,7 @@ function refresh() {
 }
 
 document.title = byId("title").textContent = title;
-byId("unlikely").textContent = noLikelyHit(unlikely);
+byId("unlikely").textContent = caveats(unlikely, failures);
 for (const recording of recordings) byId("timelines").append((recording.row = makeTimeline(recording)));
 hits.forEach((hit, number) => {
   hit.number = number;

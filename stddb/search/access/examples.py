@@ -1,7 +1,11 @@
 """The frames of a spoken query: from a file, or from a span of the corpus."""
 
+from pathlib import Path
+
 import numpy as np
 
+from stddb.arrays import Floats
+from stddb.audio.excerpts import read_stretch
 from stddb.audio.files import as_text
 from stddb.audio.speech import LONGEST_EXAMPLE_S, read_example
 from stddb.errors import StddbError
@@ -17,7 +21,9 @@ from stddb.search.access.frames import (
     front_end_of,
     gaussian_frames,
 )
-from stddb.search.queries import Span, Take
+from stddb.search.queries import SharedTake, Span, Take
+from stddb.store.reader import Reader
+from stddb.store.recordings import recording_path
 
 _SILENCE_POSTERIOR = 0.5
 _FEWEST_FRAMES = 4
@@ -25,14 +31,26 @@ _FEWEST_FRAMES = 4
 
 def take_frames(corpus: Corpus, take: Take) -> Frames:
     front_end = front_end_of(corpus)
-    frames = (
-        _span_frames(corpus, take)
-        if isinstance(take, Span)
-        else front_end.frames(read_example(take))
-    )
+    if isinstance(take, SharedTake):
+        if front_end.identity not in take.heard:
+            take.heard[front_end.identity] = front_end.frames(_samples(take))
+        frames = dict(take.heard[front_end.identity])
+    elif isinstance(take, Span):
+        frames = _span_frames(corpus, take)
+    else:
+        frames = front_end.frames(read_example(take))
     if GAUSSIAN in frame_kinds(corpus):
         frames[GAUSSIAN] = gaussian_frames(corpus, frames[MFCC])
     return _without_silence(frames)
+
+
+def shared_take(reader: Reader, span: Span) -> SharedTake:
+    corpus = reader.corpus()
+    heard = {front_end_of(corpus).identity: _span_frames(corpus, span)}
+    span = span._replace(channel=corpus.tracks[span_places(corpus, span).tracks[0]][1])
+    with reader.borrow() as connection:
+        path = recording_path(connection, as_text(span.recording_id))
+    return SharedTake(Path(path) if path else None, span, heard)
 
 
 def span_places(corpus: Corpus, span: Span) -> Hits:
@@ -67,6 +85,15 @@ def speech_within(corpus: Corpus, track: int, start_ms: int, end_ms: int) -> Hit
     ends = (starts + lengths * front_end_of(corpus).frame_ms).clip(max=end_ms)
     parts = Hits(tracks, starts.clip(start_ms), ends, 1.0 * (ends - starts.clip(start_ms)))
     return parts.take((tracks == track) & (parts.scores > 0))
+
+
+def _samples(take: SharedTake) -> Floats:
+    if take.path is None or (take.span and not take.path.is_file()):
+        raise StddbError(f"{take}: another model must hear its audio, which has moved")
+    if take.span is None:
+        return read_example(take.path)
+    _, start_s, end_s, channel = take.span
+    return read_stretch(take.path, max(0.0, start_s), end_s, channel or 1)
 
 
 def _span_frames(corpus: Corpus, span: Span) -> Frames:

@@ -7,33 +7,19 @@ problem, so that the user reads one line and not a Python traceback.
 import json
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import accumulate, islice
+from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
-from stddb.layers.corpus import Corpus
-from stddb.layers.shard_rows import Layer
-from stddb.phonetics.words import split_words
-from stddb.progress import a_few, log
-from stddb.scoring.hits import Hits
-from stddb.search.access.examples import span_places, span_tracks
-from stddb.search.access.span_text import span_texts
-from stddb.search.batch import HIT_SCHEMA, answer_each, no_hits
-from stddb.search.process_pool import search
-from stddb.search.queries import Options, Phonetic, Query, Span, Spoken, Typed
-from stddb.search.udfs import stages
-from stddb.search.udfs.svm_rerank import svm_rerank
+from stddb.search.queries import Span, Spoken
+from stddb.search.udfs.functions import SUBJECTS, Arguments
 from stddb.store.connection import Connection, sql_files
-from stddb.store.reader import Reader
-
-Arguments = dict[str, Any]
-Batch = Callable[[Reader, list[Arguments]], list[Any]]
 
 _UNWRAP = """
     CREATE TEMP MACRO stddb_{name}(arguments) AS list_transform(
@@ -42,7 +28,6 @@ _UNWRAP = """
     )[1]
 """
 _CONFINED_ROWS, _CONFINED_TERMS = 4, 50
-_SUBJECTS = ("term", "phones", "example", "span", "hits")
 
 
 @dataclass
@@ -76,27 +61,23 @@ class Confinement:
         return answers
 
 
-def register(connection: Connection, reader: Reader, confinement: Confinement) -> dict[str, str]:
+def register(
+    connection: Connection,
+    answer: Callable[[str, list[Arguments]], list[Any]],
+    results: Mapping[str, pa.Schema | pa.DataType],
+    confinement: Confinement,
+) -> dict[str, str]:
     """Returns the name that each function was given."""
-    functions: dict[str, tuple[Batch, pa.Schema | pa.DataType]] = {
-        "search": (_search, HIT_SCHEMA),
-        "pronounce": (partial(_stage, "pronounce"), stages.PRONUNCIATION_SCHEMA),
-        "suffix_search": (partial(_stage, "suffix_search"), stages.MATCH_SCHEMA),
-        "lsh_probe": (partial(_stage, "lsh_probe"), stages.NEIGHBOUR_SCHEMA),
-        "svm_rerank": (_svm_rerank, HIT_SCHEMA),
-        "dtw_score": (partial(_stage, "dtw_score"), pa.float64()),
-        "heard": (_heard, pa.string()),
-    }
     # Connections to one file share its functions, so each needs names of its own.
-    names = {name: f"stddb_{name}_{uuid.uuid4().hex[:12]}" for name in functions}
-    for name, (batch, schema) in functions.items():
+    names = {name: f"stddb_{name}_{uuid.uuid4().hex[:12]}" for name in results}
+    for name, schema in results.items():
         result = pa.list_(pa.struct(schema)) if isinstance(schema, pa.Schema) else schema
         empty = pa.table(
             {"answer": pa.array([], pa.struct({"result": result, "problem": pa.string()}))}
         )
         connection.create_function(
             names[name],
-            _vectorised(partial(confinement.answers, partial(batch, reader)), schema),
+            _vectorised(partial(confinement.answers, partial(answer, name)), schema),
             ["VARCHAR"],
             connection.from_arrow(empty).types[0],
             type=ARROW,
@@ -138,7 +119,7 @@ def _vectorised(
 
 def _has_subject(given: Arguments) -> bool:
     """As elsewhere in SQL, NULL in gives nothing out."""
-    subjects = [given[name] for name in _SUBJECTS if name in given]
+    subjects = [given[name] for name in SUBJECTS if name in given]
     spans = [subject for subject in subjects if isinstance(subject, dict)]
     return None not in subjects + [v for span in spans for k, v in span.items() if k != "channel"]
 
@@ -148,60 +129,3 @@ def _lists(tables: list[pa.Table | None], schema: pa.Schema) -> pa.Array:
     columns = [column.combine_chunks() for column in pa.concat_tables(filled).columns]
     offsets = list(accumulate(map(len, filled), initial=0))
     return pa.ListArray.from_arrays(offsets, pa.StructArray.from_arrays(columns, schema.names))
-
-
-def _search(reader: Reader, rows: list[Arguments]) -> list[Any]:
-    requests = [
-        [
-            (query, Options.parse({k: v for k, v in given.items() if k not in _SUBJECTS}))
-            for query in _queries(given)
-        ]
-        for given in rows
-    ]
-    answers = iter(search(reader, [request for own in requests for request in own]))
-    return [_joined(list(islice(answers, len(own)))) for own in requests]
-
-
-def _queries(given: Arguments) -> list[Query]:
-    """A blank among many terms, as from an empty cell, must not end the whole statement."""
-    if "example" in given:
-        return [Spoken.parse(given["example"])]
-    subject, is_typed = given.get("term", given.get("phones")), "term" in given
-    texts = [
-        str(own) for own in (subject if isinstance(subject, list) else [subject]) if own is not None
-    ]
-    kept = [text for text in texts if (split_words(text) if is_typed else text.strip())]
-    if len(kept) < len(texts):
-        log.warning("skipped the blank term %s", a_few(text for text in texts if text not in kept))
-    return [Typed(text) if is_typed else Phonetic(text) for text in kept]
-
-
-def _joined(answers: list[pa.Table | StddbError]) -> pa.Table | StddbError:
-    problem = next((answer for answer in answers if isinstance(answer, StddbError)), None)
-    return problem or pa.concat_tables(answers or [no_hits()])
-
-
-def _heard(reader: Reader, rows: list[Arguments]) -> list[Any]:
-    spans = answer_each(reader, _heard_place, rows)
-    texts = iter(span_texts(reader, Hits.joined(s for s in spans if isinstance(s, Hits))))
-    return [
-        (next(texts) if span.size else "") if isinstance(span, Hits) else span for span in spans
-    ]
-
-
-def _heard_place(corpus: Corpus, given: Arguments) -> Hits:
-    """In the channel with the most speech there; or none, if the recording has no speech."""
-    span = Span.parse(given["span"])
-    if span.recording_id in corpus.durations_s and span.recording_id not in corpus.tracks_of:
-        return Hits.joined([])
-    places = span_tracks(corpus, span)
-    speech = span_places(corpus, span) if places.size > 1 and corpus.shards[Layer.SOUND] else places
-    return places.take(places.tracks == speech.tracks[0] if speech.size else slice(1))
-
-
-def _svm_rerank(reader: Reader, rows: list[Arguments]) -> list[Any]:
-    return answer_each(reader, svm_rerank, rows)
-
-
-def _stage(name: str, reader: Reader, rows: list[Arguments]) -> list[Any]:
-    return answer_each(reader, getattr(stages.Stages(), name), rows)

@@ -25,12 +25,11 @@ Row = Mapping[str, Any]
 
 
 def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
-    if not isinstance(given["hits"], list) or not all(isinstance(h, dict) for h in given["hits"]):
-        raise StddbError("svm_rerank takes a list of hits: (SELECT list(h) FROM search('x') h)")
+    listed = checked_hits(given["hits"])
     recipe, threshold = _recipe(given), Options.parse({"threshold": given["threshold"]}).threshold
     threshold = EVEN_ODDS if threshold is None else threshold
     by_query: dict[str, list[Row]] = {}
-    for row in ({name.lower(): value for name, value in hit.items()} for hit in given["hits"]):
+    for row in listed:
         by_query.setdefault(str(row.get("query") or row.get("term") or ""), []).append(row)
     rows = []
     for query, own in by_query.items():
@@ -46,6 +45,13 @@ def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
             values = query, name, channel, *times, scores[n], scores[n] >= threshold, rank, *texts
             rows.append(dict(zip(HIT_SCHEMA.names, values, strict=True)))
     return pa.Table.from_pylist(rows, HIT_SCHEMA)
+
+
+def checked_hits(hits: Any) -> list[dict[str, Any]]:
+    """With their names in lower case."""
+    if not isinstance(hits, list) or not all(isinstance(hit, dict) for hit in hits):
+        raise StddbError("svm_rerank takes a list of hits: (SELECT list(h) FROM search('x') h)")
+    return [{name.lower(): value for name, value in hit.items()} for hit in hits]
 
 
 def _places(corpus: Corpus, rows: list[Row]) -> Hits:

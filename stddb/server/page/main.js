@@ -31,6 +31,7 @@ async function showSql() {
   const count = rows.length > MOST_ROWS_SHOWN ? `The first ${MOST_ROWS_SHOWN} rows` : `${rows.length} rows`;
   byId("rows").append(element("table", {}, row("th", Object.keys(rows[0] ?? {})), ...body), element("p", { className: "facts", role: "status" }, count));
   if (found.hits) showHits(found);
+  else byId("problem").textContent = caveats([], found.failures);
   for (const id of ["watch", "save", "more"]) byId(id).hidden = true;
 }
 

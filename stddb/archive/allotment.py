@@ -1,0 +1,71 @@
+"""Choose the member that each sound file goes to. Workers play no part in the choice."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count
+from pathlib import Path
+
+from stddb.archive.catalogue import Catalogue
+from stddb.audio.decode import open_audio
+from stddb.errors import StddbError
+from stddb.ingest.file_plan import AudioPath, stored_path
+from stddb.parallel import parallel_map
+
+MOST_HOURS = 100
+_OURS = re.compile(r"part-\d+")  # only these are filled up; other members are the user's own
+
+
+def allot(catalogue: Catalogue, files: list[AudioPath]) -> dict[str, list[AudioPath]]:
+    """By the member's name. A file that was added before stays in its member, even if moved."""
+    by_path, by_id = dict[str | None, str](), dict[str, list[tuple[str, str | None]]]()
+    for name, entry in catalogue.entries.items():
+        for recording_id, path in entry.paths().items():
+            by_path[path] = name
+            by_id.setdefault(recording_id, []).append((name, path))
+    allotted, new = dict[str, list[AudioPath]](), list[AudioPath]()
+    for file in files:
+        rivals = by_id.get(file.plain_id, ())
+        former = (name for name, path in rivals if _may_be(file.path, path))
+        name = by_path.get(stored_path(file.path)) or next(former, "")
+        (allotted.setdefault(name, []) if name else new).append(file)
+    for name, file in zip(_homes(catalogue, parallel_map(_hours, new)), new, strict=True):
+        allotted.setdefault(name, []).append(file)
+    return dict(sorted(allotted.items()))
+
+
+def part_count(hours: float) -> int:
+    """Enough to be written side by side, and few enough to be searched quickly."""
+    return max(2, math.ceil(math.sqrt(hours)), math.ceil(hours / MOST_HOURS))
+
+
+def _homes(catalogue: Catalogue, hours: list[float]) -> Iterator[str]:
+    """The parts are filled one after another to one level, so that neighbours stay together."""
+    held = {
+        name: sum(entry.durations_s.values()) / 3600
+        for name, entry in catalogue.entries.items()
+        if _OURS.fullmatch(name)
+    }
+    total = sum(held.values()) + sum(hours)
+    unused = (name for n in count(1) if (name := f"part-{n:04}") not in catalogue.members)
+    held |= {next(unused): 0.0 for _ in range(part_count(total) - len(held))}
+    level, names = total / len(held), sorted(held)
+    for own in hours:
+        while len(names) > 1 and held[names[0]] and held[names[0]] + own / 2 > level:
+            names.pop(0)
+        held[names[0]] += own
+        yield names[0]
+
+
+def _hours(file: AudioPath) -> float:
+    with suppress(StddbError):  # it is reported when its turn comes
+        return open_audio(file.path).expected_s / 3600
+    return 0.0
+
+
+def _may_be(path: Path, former: str | None) -> bool:
+    """Whether it may be that file moved or copied, or the audio that a transcript waits for."""
+    with suppress(OSError):
+        return former is None or Path(former).stat().st_size == path.stat().st_size
+    return True

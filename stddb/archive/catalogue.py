@@ -1,0 +1,129 @@
+"""Which recordings each member holds, so that a search can pass over whole files."""
+
+import threading
+from collections.abc import Callable, Collection, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from stddb.archive.members import Member, Runner
+from stddb.audio.files import as_text
+from stddb.errors import StddbError, first_line
+from stddb.progress import a_few
+from stddb.store.member_names import ENDING, full_id, list_members, splits, stamp
+from stddb.store.reader import Reader
+from stddb.store.recordings import read_durations
+
+
+class Entry(NamedTuple):
+    stamp: object
+    durations_s: dict[str, float]
+    recordings: pa.Table
+
+    def paths(self) -> dict[str, str | None]:
+        columns = self.recordings.select(["recording_id", "path"]).to_pydict()
+        return dict(zip(*columns.values(), strict=True))
+
+
+class Share(NamedTuple):
+    """What is searched of one member."""
+
+    member: Member
+    among: frozenset[str] | None
+    seconds: float
+
+
+class Catalogue(NamedTuple):
+    """Of the members that could be read, at one moment."""
+
+    members: dict[str, Member]
+    entries: dict[str, Entry]
+    failures: list[str]  # a line for each of the others
+
+    def shares(self, among: Collection[str] | None) -> list[Share]:
+        """A plain id means that recording in every member that has one."""
+        named: dict[str, set[str]] = {}
+        for database, recording_id in (pair for name in among or () for pair in splits(name)):
+            named.setdefault(database, set()).add(recording_id)
+        shares = []
+        for name, entry in self.entries.items():
+            own = named.get(name, set())
+            ids = [key for key in entry.durations_s if among is None or key in among or key in own]
+            chosen = None if len(ids) == len(entry.durations_s) else frozenset(ids)
+            if ids:
+                seconds = sum(map(entry.durations_s.__getitem__, ids))
+                shares.append(Share(self.members[name], chosen, seconds))
+        return shares
+
+    def full_ids(self, among: Collection[str]) -> set[str]:
+        return {
+            full_id(member.name, recording_id)
+            for member, chosen, _ in self.shares(among)
+            for recording_id in chosen or self.entries[member.name].durations_s
+        }
+
+    def longest(self) -> Member:
+        """It speaks for the archive where only one model can."""
+        totals = {name: sum(entry.durations_s.values()) for name, entry in self.entries.items()}
+        return self.members[max(totals, key=totals.__getitem__)]
+
+    def locate(self, name: str) -> tuple[Member, str]:
+        """The one recording that has this full id, or else this plain id."""
+        name, entries = as_text(name), self.entries
+        found = [
+            (database, key)
+            for database, key in splits(name)
+            if database in entries and key in entries[database].durations_s
+        ] or [(database, name) for database, own in entries.items() if name in own.durations_s]
+        if not found:
+            raise StddbError(f"no recording {name!r}: see the recordings table")
+        if len(found) > 1:
+            choices = a_few(full_id(*pair) for pair in found)
+            raise StddbError(f"{name!r} is in several databases; write one of {choices}")
+        return self.members[found[0][0]], found[0][1]
+
+
+class Cataloguer:
+    """Reads again only the members that have changed."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._lock = folder, threading.Lock()
+        self._entries: dict[str, Entry] = {}
+
+    def members(self) -> tuple[dict[str, Member], list[str]]:
+        """With a line for each folder that could not be listed."""
+        paths = list_members(self.folder, errors := list[OSError]())
+        members = {name: Member(name, path, n) for n, (name, path) in enumerate(paths.items())}
+        return members, [f"{error.filename}: {first_line(error)}" for error in errors]
+
+    def current(
+        self, runner: Runner, choose: Callable[[list[str]], Iterable[str]] = list
+    ) -> Catalogue:
+        """Of the members whose names ``choose`` keeps."""
+        members, failures = self.members()
+        if not members:
+            raise StddbError(failures[0] if failures else f"{self.folder}: no {ENDING} files in it")
+        stamps = {name: stamp(members[name].path) for name in choose(list(members))}
+        with self._lock:
+            entries = {
+                name: entry
+                for name, entry in self._entries.items()
+                if name in members and entry.stamp == stamps.get(name, entry.stamp)
+            }
+            calls = [(members[name], own) for name, own in stamps.items() if name not in entries]
+            for (member, _), entry in zip(calls, runner.each(_entry, None, calls), strict=True):
+                if isinstance(entry, StddbError):
+                    failures.append(str(entry))
+                else:
+                    entries[member.name] = entry
+            self._entries = entries
+        if stamps and not stamps.keys() & entries.keys():
+            raise StddbError(failures[0])
+        return Catalogue(members, {n: entries[n] for n in stamps if n in entries}, failures)
+
+
+def _entry(reader: Reader, _: None, own_stamp: object) -> Entry:
+    with reader.borrow() as connection:
+        recordings = connection.table("recordings").to_arrow_table()
+        return Entry(own_stamp, read_durations(connection), recordings)

@@ -1,0 +1,117 @@
+"""The SQL functions of an archive. Each row goes to the members that it concerns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from stddb.archive import searching
+from stddb.archive.catalogue import Catalogue
+from stddb.archive.members import Member, Members
+from stddb.archive.tables import with_database
+from stddb.errors import StddbError
+from stddb.search.batch import Requests
+from stddb.search.queries import Options, Span, Spoken
+from stddb.search.udfs import functions
+from stddb.search.udfs.functions import Arguments
+from stddb.search.udfs.svm_rerank import checked_hits
+from stddb.store.member_names import DATABASE, full_id
+
+RESULTS = {
+    name: result.append(pa.field(DATABASE, pa.string()))
+    if isinstance(result, pa.Schema) and "recording_id" in result.names
+    else result
+    for name, result in functions.RESULTS.items()
+}
+
+
+@dataclass(frozen=True)
+class Router:
+    catalogue: Catalogue
+    members: Members
+    fail: Callable[[str], None]
+
+    def answer(self, name: str, rows: list[Arguments]) -> list[Any]:
+        if name == "search":
+            return functions.search_rows(self._search, RESULTS[name], rows)
+        if name == "pronounce":
+            return self._ask(name, self.catalogue.longest(), rows)
+        if name in ("dtw_score", "heard"):
+            return self._at_spans(name, rows)
+        return [
+            self._rerank(own) if name == "svm_rerank" else self._in_all(name, own) for own in rows
+        ]
+
+    def _search(self, requests: Requests) -> list[pa.Table | StddbError]:
+        answers, failures = searching.search(self.catalogue, self.members, requests)
+        for line in failures:
+            self.fail(line)
+        return answers
+
+    def _at_spans(self, name: str, rows: list[Arguments]) -> list[Any]:
+        numbered: dict[Member, dict[int, Arguments]] = {}
+        examples: dict[str, Any] = {}
+        for n, given in enumerate(rows):
+            member, recording_id = self.catalogue.locate(Span.parse(given["span"]).recording_id)
+            if (key := repr(given.get("example"))) not in examples:
+                examples[key] = self._example(given)
+            span = given["span"] | {"recording_id": recording_id}
+            numbered.setdefault(member, {})[n] = given | examples[key] | {"span": span}
+        answers = {
+            n: answer
+            for member, own in numbered.items()
+            for n, answer in zip(own, self._ask(name, member, list(own.values())), strict=True)
+        }
+        return [answers[n] for n in range(len(rows))]
+
+    def _in_all(self, name: str, given: Arguments) -> pa.Table:
+        shares = self.catalogue.shares(Options.parse({"among": given["among"]}).among)
+        given = given | self._example(given)
+        calls = [(share.member, [given | {"among": share.among}]) for share in shares]
+        tables, refusals = [], []
+        for (member, _), own in zip(
+            calls, self.members.each(functions.answer, name, calls), strict=True
+        ):
+            if isinstance(own, StddbError):
+                self.fail(str(own))
+            elif isinstance(own[0], StddbError):
+                refusals.append(own[0])
+            else:
+                tables.append(with_database(own[0], member.name))
+        if refusals and not tables:
+            raise refusals[0]
+        table = pa.concat_tables(tables or [RESULTS[name].empty_table()])
+        return table.sort_by("cost") if name == "suffix_search" else table
+
+    def _rerank(self, given: Arguments) -> pa.Table:
+        """The SVM learns within each member, whose frames may be of its own model."""
+        name, by_member = "svm_rerank", dict[Member, list[Arguments]]()
+        for hit in checked_hits(given["hits"]):
+            named = full_id(hit.get(DATABASE), Span.parse(hit).recording_id)
+            member, recording_id = self.catalogue.locate(named)
+            by_member.setdefault(member, []).append(hit | {"recording_id": recording_id})
+        by_query: dict[str, list[Arguments]] = {}
+        for member, hits in by_member.items():
+            if isinstance(
+                table := self._ask(name, member, [given | {"hits": hits}])[0], StddbError
+            ):
+                raise table
+            for row in with_database(table, member.name).to_pylist():
+                by_query.setdefault(row["query"], []).append(row)
+        ranked = (sorted(own, key=lambda row: -row["score"]) for own in by_query.values())
+        rows = [row | {"rank": rank} for own in ranked for rank, row in enumerate(own, 1)]
+        return pa.Table.from_pylist(rows, RESULTS[name])
+
+    def _example(self, given: Arguments) -> Arguments:
+        if "example" not in given:
+            return {}
+        takes = Spoken.parse(given["example"]).takes
+        return {"example": searching.shared_takes(self.catalogue, self.members, takes)}
+
+    def _ask(self, name: str, member: Member, rows: list[Arguments]) -> list[Any]:
+        if isinstance(
+            answers := self.members.run(functions.answer, name, (member, rows)), StddbError
+        ):
+            raise answers
+        return answers

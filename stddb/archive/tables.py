@@ -1,0 +1,96 @@
+"""The public tables of all the members, for SQL. Each has one more column, ``database``."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import cache
+
+import duckdb
+import pyarrow as pa
+
+from stddb.archive.catalogue import Catalogue
+from stddb.archive.members import Member, blamed
+from stddb.columns import text_column
+from stddb.errors import StddbError
+from stddb.store.connection import Connection, quoted
+from stddb.store.file import DatabaseFile, migrate
+from stddb.store.member_names import DATABASE
+from stddb.store.metadata import column_types, common_type
+
+_ROWS_AT_ONCE = 1 << 16
+
+
+@dataclass(frozen=True)
+class Stream:
+    """One table, read from file after file whenever DuckDB scans it. Few files are ever open."""
+
+    table: str
+    members: Callable[[], Iterable[Member]]
+    fail: Callable[[str], None]
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        schema = streamed_tables()[self.table].append(pa.field(DATABASE, pa.string()))
+        return pa.RecordBatchReader.from_batches(schema, self._batches(schema)).__arrow_c_stream__()
+
+    def _batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+        for member in self.members():
+            try:
+                with closing(DatabaseFile(member.path, read_only=True)) as file:
+                    rows = file.connection.table(self.table).select(*map(quoted, schema.names[:-1]))
+                    for batch in rows.to_arrow_reader(_ROWS_AT_ONCE):
+                        yield with_database(batch, member.name).cast(schema)
+            except (StddbError, duckdb.Error, OSError, pa.ArrowException) as error:
+                self.fail(str(blamed(member.path, error)))
+
+
+@cache
+def streamed_tables() -> dict[str, pa.Schema]:
+    """All but ``recordings``, with the columns that a new database has."""
+    with closing(duckdb.connect(":memory:")) as connection:
+        migrate(connection)
+        names = [name for (name,) in connection.sql("SHOW TABLES").fetchall()]
+        return {n: connection.table(n).to_arrow_table().schema for n in names if n != "recordings"}
+
+
+def with_database(rows: pa.Table | pa.RecordBatch, name: str) -> pa.Table | pa.RecordBatch:
+    return rows.append_column(DATABASE, text_column([name] * len(rows)))
+
+
+def write_recordings(connection: Connection, catalogue: Catalogue) -> None:
+    """With every member's own columns. Where their types differ, one that holds them all."""
+    alike: dict[pa.Schema, list[pa.Table]] = {}
+    for name, entry in catalogue.entries.items():
+        own = entry.recordings
+        names = [f"metadata_{c}" if c.lower() == DATABASE else c for c in own.column_names]
+        alike.setdefault(own.schema, []).append(with_database(own.rename_columns(names), name))
+    kinds: dict[str, set[str]] = {}
+    for n, tables in enumerate(alike.values()):
+        connection.register(f"stddb_{n}", pa.concat_tables(tables))
+        for column, kind in column_types(connection, f"stddb_{n}").items():
+            kinds.setdefault(column, set()).add(kind)
+    parts = []
+    for n, tables in enumerate(alike.values()):
+        casts = (
+            f"{quoted(name)}::{common_type(*kinds[name.lower()])} AS {quoted(name)}"
+            for name in tables[0].column_names
+        )
+        parts.append(f"SELECT {', '.join(casts)} FROM stddb_{n}")
+    connection.execute(f"""
+        CREATE SCHEMA IF NOT EXISTS stddb_index;
+        CREATE OR REPLACE TABLE stddb_index.recordings AS
+        SELECT * EXCLUDE ({DATABASE}), {DATABASE} FROM ({" UNION ALL BY NAME ".join(parts)})
+        ORDER BY {DATABASE}, recording_id;
+        CREATE OR REPLACE VIEW recordings AS FROM memory.stddb_index.recordings
+    """)
+    for n in range(len(alike)):
+        connection.unregister(f"stddb_{n}")
+
+
+def names_allowed_by(condition: str, names: list[str]) -> list[str]:
+    """All of them, unless the condition speaks of nothing but ``database``."""
+    with closing(duckdb.connect(":memory:")) as connection:
+        try:
+            rows = connection.sql(f"SELECT unnest(?::VARCHAR[]) AS {DATABASE}", params=[names])
+            return [name for (name,) in rows.filter(condition).fetchall()]
+        except duckdb.Error:
+            return names

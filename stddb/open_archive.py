@@ -1,0 +1,179 @@
+"""An open archive: a folder of databases, behind one connection that holds nothing itself."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from stddb.archive import functions, overview, searching, tables
+from stddb.archive.catalogue import Catalogue, Cataloguer
+from stddb.archive.members import Member, Members, Runner
+from stddb.audio.files import find_audio
+from stddb.errors import StddbError, first_line
+from stddb.handle import Answered, Handle
+from stddb.parallel import process_cores
+from stddb.progress import log
+from stddb.search.queries import Options, Query, Span
+from stddb.search.udfs.functions import Arguments
+from stddb.store.connection import Connection
+from stddb.store.member_names import ENDING, FULL_ID, Locator, splits
+from stddb.store.reader import Reader
+
+_REFUSED_WRITE = re.compile("in system catalog|base table|is not an? table|only modify view")
+_TERM_HITS = """
+    CREATE OR REPLACE TEMP VIEW term_hits AS
+    SELECT term, unnest(stddb_search({term: term}), recursive := true)
+    FROM (SELECT DISTINCT term FROM terms ORDER BY term)
+"""
+
+
+class OpenArchive(Handle):
+    results, id_column = functions.RESULTS, FULL_ID
+
+    def __init__(self, folder: Path, *, read_only: bool, linger_s: float | None = None) -> None:
+        """After ``linger_s`` without use, the files are let go so that others can write to them."""
+        self.read_only, self.cataloguer = read_only, Cataloguer(folder)
+        # A folder of recordings was surely not meant as the place for a new archive.
+        if not self.cataloguer.members()[0] and (read_only or any(find_audio(folder))):
+            raise StddbError(
+                f"{folder}: no {ENDING} files in it; name a database, or a folder of them"
+            )
+        self.members = Members(linger_s=linger_s)
+        self._catalogue: Catalogue | None = None  # the latest of all the members, for SQL
+        self._listed: dict[str, Member] = {}
+        self._tabled: object = None
+        super().__init__(
+            folder, duckdb.connect(":memory:").execute(f"SET threads = {process_cores()}")
+        )
+
+    def search(
+        self, queries: list[Query], options: Options, where: str | None, scheduler: str | None
+    ) -> tuple[Options, Answered]:
+        with self._runner(scheduler) as runner:
+            catalogue = self._refreshed(runner, partial(_needed, queries, options.among, where))
+            if where is not None:
+                options = replace(options, among=self._chosen(catalogue, options, where))
+            requests = [(query, options) for query in queries]
+            answers, failures = searching.search(catalogue, runner, requests)
+        self._fail(*failures)
+        return options, (answers, catalogue.failures + failures)
+
+    def reading(self, database: str) -> AbstractContextManager[Reader]:
+        if (member := self._listed.get(database)) is None:
+            raise StddbError(f"{self.name}: it has no database {database!r}")
+        return self.members.reading(member.path)
+
+    def locator(self) -> Locator:
+        def locate(recording_id: str) -> tuple[str, str]:
+            member, own_id = catalogue.locate(recording_id)
+            return member.name, own_id
+
+        self._listed = (catalogue := self.cataloguer.current(self.members)).members
+        return locate
+
+    def summary(self) -> dict[str, Any]:
+        return overview.summary(self._refreshed(self.members), self.members, self._fail)
+
+    def faults(self) -> list[str]:
+        return overview.faults(self.cataloguer, self.members)
+
+    def for_sql(self) -> Connection:
+        return self._with_tables(self._refreshed(self.members))
+
+    def named(self, recording_ids: Iterable[str]) -> set[str]:
+        return self._refreshed(self.members).full_ids(set(recording_ids))
+
+    @contextmanager
+    def running_sql(self) -> Iterator[None]:
+        try:
+            yield
+        except (duckdb.BinderException, duckdb.CatalogException) as error:
+            if not _REFUSED_WRITE.search(first_line(error)):
+                raise
+            cause = "SQL can only read a folder; use a TEMP table, or name one of its files"
+            raise StddbError(f"{self.name}: {cause}") from error
+
+    def for_tables(self) -> Connection:
+        return self.for_sql()
+
+    def close(self) -> None:
+        super().close()
+        self.members.close()
+        self._root.close()
+
+    def answer(self, function: str, rows: list[Arguments]) -> list[Any]:
+        return functions.Router(self._known(), self.members, self._fail).answer(function, rows)
+
+    def _define(self, connection: Connection) -> None:
+        for name in tables.streamed_tables():
+            connection.register(name, tables.Stream(name, self._readable, self._fail))
+        super()._define(connection)
+        connection.execute(_TERM_HITS)
+        # Nothing can be made in the first of these, so no table is made only to be lost.
+        connection.execute("SET search_path = 'system.main,memory.main'")
+
+    def _with_tables(self, catalogue: Catalogue) -> Connection:
+        stamps = [(name, entry.stamp) for name, entry in catalogue.entries.items()]
+        with self._making:
+            if stamps != self._tabled:
+                tables.write_recordings(self._root, catalogue)
+                self._tabled = stamps
+        return super().for_sql()
+
+    def _chosen(self, catalogue: Catalogue, options: Options, where: str) -> frozenset[str]:
+        if not catalogue.entries:
+            log.warning("no recording satisfies %s", where)
+            return frozenset()
+        with self._making:  # or another thread could change the table meanwhile
+            chosen = self._satisfying(self._with_tables(catalogue), where)
+        return chosen if options.among is None else chosen & catalogue.full_ids(options.among)
+
+    def _refreshed(
+        self, runner: Runner, choose: Callable[[list[str]], Iterable[str]] = list
+    ) -> Catalogue:
+        self.failures, catalogue = [], self.cataloguer.current(runner, choose)
+        self._fail(*catalogue.failures)
+        self._listed = catalogue.members
+        if choose is list:
+            self._catalogue = catalogue
+        return catalogue
+
+    def _known(self) -> Catalogue:
+        return self._catalogue or self._refreshed(self.members)
+
+    def _readable(self) -> list[Member]:
+        catalogue = self._known()
+        return [catalogue.members[name] for name in catalogue.entries]
+
+    def _fail(self, *lines: str) -> None:
+        for line in lines:
+            if line not in self.failures:
+                self.failures.append(line)
+                log.error("%s; the result is partial", line)
+
+    @contextmanager
+    def _runner(self, scheduler: str | None) -> Iterator[Runner]:
+        if scheduler is None:
+            yield self.members
+            return
+        from stddb.cluster.archives import members_on_workers
+
+        with members_on_workers(scheduler, self.name) as runner:
+            yield runner
+
+
+def _needed(
+    queries: list[Query], among: frozenset[str] | None, where: str | None, names: list[str]
+) -> list[str]:
+    """The members that must be opened to see what they hold. A span may lie in any."""
+    if any(isinstance(take, Span) for query in queries for take in getattr(query, "takes", ())):
+        return names
+    if among is not None:
+        named = [{database for database, _ in splits(own)}.intersection(names) for own in among]
+        names = sorted(set().union(*named)) if all(named) else names
+    return names if where is None else tables.names_allowed_by(where, names)

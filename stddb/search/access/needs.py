@@ -1,0 +1,31 @@
+"""Which arrays the default search reads, so that an empty cache can be filled in one go."""
+
+from collections.abc import Collection, Iterator
+
+from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.frame_codes import kind_of
+from stddb.layers.front_end import ENGLISH_POSTERIORS, LETTER_POSTERIORS, MFCC, POSTERIORS
+from stddb.layers.indexes import SIGNATURES
+from stddb.layers.phone_text import ENDS, STARTS, TEXT
+from stddb.layers.shard_rows import Layer
+from stddb.methods.lattice.arcs import Arcs
+from stddb.methods.lattice.slots import Slots
+from stddb.recognizers.network import EMBEDDING
+from stddb.search.queries import Spoken
+
+_ALWAYS = {
+    Layer.SOUND: {EMBEDDING, *POSTERIORS, LETTER_POSTERIORS, ENGLISH_POSTERIORS},
+    Layer.PHONES: {TEXT, STARTS, ENDS},
+    Layer.PHONE_LATTICES: {*Slots._fields, *Arcs._fields},
+}
+_FOR_SPOKEN = {MFCC, SIGNATURES}
+
+
+def read_by_auto(corpus: Corpus, query_kinds: Collection[type]) -> Iterator[tuple[Shard, str]]:
+    if (key := f"read by auto {Spoken in query_kinds}") in corpus.derived:
+        return
+    corpus.derived[key] = True
+    for layer, always in _ALWAYS.items():
+        kinds = always | _FOR_SPOKEN if Spoken in query_kinds else always
+        for shard in corpus.shards[layer]:
+            yield from ((shard, name) for name in shard.headers if {name, kind_of(name)} & kinds)
