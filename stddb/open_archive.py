@@ -58,10 +58,10 @@ class OpenArchive(Handle):
             catalogue = self._refreshed(runner, partial(_needed, queries, options.among, where))
             if where is not None:
                 options = replace(options, among=self._chosen(catalogue, options, where))
-            requests = [(query, options) for query in queries]
-            answers, failures = searching.search(catalogue, runner, requests)
-        self._fail(*failures)
-        return options, (answers, catalogue.failures + failures)
+            search = searching.Search(catalogue, runner, [(query, options) for query in queries])
+            answers = search.answers()
+        self._fail(*search.failures)
+        return options, (answers, catalogue.failures + search.failures)
 
     def reading(self, database: str) -> AbstractContextManager[Reader]:
         if (member := self._listed.get(database)) is None:

@@ -44,8 +44,8 @@ class Router:
         ]
 
     def _search(self, requests: Requests) -> list[pa.Table | StddbError]:
-        answers, failures = searching.search(self.catalogue, self.members, requests)
-        for line in failures:
+        answers = (search := searching.Search(self.catalogue, self.members, requests)).answers()
+        for line in search.failures:
             self.fail(line)
         return answers
 

@@ -1,42 +1,48 @@
 """Each member gives log odds for its own hits; probabilities and decisions come from them all."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Container, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from stddb.archive.catalogue import Catalogue, Share
-from stddb.archive.members import Runner
+from stddb.archive.catalogue import Catalogue
+from stddb.archive.members import Answer, Member, Runner
 from stddb.archive.tables import with_database
 from stddb.columns import number_column
 from stddb.errors import StddbError
 from stddb.progress import log
-from stddb.scoring.calibration import share_of_rate
+from stddb.scoring.background import Background
 from stddb.search import batch
 from stddb.search.access.examples import shared_take
 from stddb.search.batch import HIT_SCHEMA, Ranked, Requests
-from stddb.search.pipeline import weighed_count
-from stddb.search.queries import Options, SharedTake, Span, Spoken, Take
+from stddb.search.pipeline import background_of, needs_background, weighed_count
+from stddb.search.queries import Options, Query, SharedTake, Span, Spoken, Take
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
 
 ARCHIVE_HIT_SCHEMA = HIT_SCHEMA.append(pa.field(DATABASE, pa.string()))
-_SPARE_EFFORT = 3  # times a member's fair share, since a term may be said mostly in one
+_LEAST_SHARE = 1e-9
+
+
+Backgrounds = dict[Hashable, Background]
 
 
 @dataclass(frozen=True)
 class _MemberOptions(Options):
-    own_s: float = 0.0
-    archive_s: float = 0.0
+    own_share: float = 1.0
+    pooled: Backgrounds = field(default_factory=dict)
 
-    def effort(self, usual: int, least: int) -> int:
-        share = self.own_s / self.archive_s if self.archive_s else 1.0
-        return max(least, round(usual * min(1.0, _SPARE_EFFORT * share)))
+    @property
+    def share(self) -> float:
+        return self.own_share
 
-    def prior(self) -> float:
-        return share_of_rate(self.own_s, self.archive_s)
+    @property
+    def backgrounds(self) -> Backgrounds:
+        return self.pooled
 
 
 class _Order(NamedTuple):
@@ -44,59 +50,102 @@ class _Order(NamedTuple):
 
     number: int
     among: frozenset[str] | None
-    own_s: float
-    archive_s: float
+    share: float
 
 
-def search(
-    catalogue: Catalogue, runner: Runner, requests: Requests
-) -> tuple[list[pa.Table | StddbError], list[str]]:
-    """An answer for each request, and a line for each member that could not be read."""
-    answers: dict[int, Ranked | StddbError] = {}
-    sent, orders, seconds = list(requests), dict[str, list[_Order]](), list[float]()
-    shares_of: dict[frozenset[str] | None, list[Share]] = {}
-    for n, (query, options) in enumerate(requests):
-        if options.among not in shares_of:
-            shares_of[options.among] = catalogue.shares(options.among)
-        seconds.append(sum(share.seconds for share in shares_of[options.among]))
-        try:
-            if isinstance(query, Spoken):
-                query = query._replace(takes=shared_takes(catalogue, runner, query.takes))
-            sent[n] = query, replace(options, among=None)
-        except StddbError as error:
-            answers[n] = error
-            continue
-        for member, among, own_s in shares_of[options.among]:
-            orders.setdefault(member.name, []).append(_Order(n, among, own_s, seconds[n]))
-    calls = [(catalogue.members[name], orders[name]) for name in sorted(orders)]
-    failures, refusals = list[str](), dict[int, dict[str, StddbError]]()
-    for (member, own), found in zip(calls, runner.each(_ranked, sent, calls), strict=True):
-        if isinstance(found, StddbError):
-            failures.append(str(found))
-            continue
-        for (n, *_), ranked in zip(own, found, strict=True):
+class _Shared(NamedTuple):
+    """What every member is sent."""
+
+    requests: list[tuple[Query, Options]]
+    backgrounds: dict[int, Backgrounds]  # by the request's number
+
+    def own(self, orders: list[_Order]) -> Requests:
+        def options(n: int, among: frozenset[str] | None, share: float) -> Options:
+            given = {own.name: getattr(self.requests[n][1], own.name) for own in fields(Options)}
+            given |= {"among": among, "own_share": share, "pooled": self.backgrounds.get(n, {})}
+            return _MemberOptions(**given)
+
+        return [(self.requests[order.number][0], options(*order)) for order in orders]
+
+
+class Search:
+    """One batch of requests. ``failures`` gets a line for each member that could not be read."""
+
+    def __init__(self, catalogue: Catalogue, runner: Runner, requests: Requests) -> None:
+        self._runner, self.failures = runner, list[str]()
+        self._shared, self._seconds = _Shared([], {}), list[float]()
+        self._orders: dict[Member, list[_Order]] = {}
+        self._refusals: dict[int, dict[Path | None, StddbError]] = {}
+        shares_of = cache(catalogue.shares)
+        for n, (query, options) in enumerate(requests):
+            shares = shares_of(options.among)
+            try:
+                if isinstance(query, Spoken):
+                    query = query._replace(takes=shared_takes(catalogue, runner, query.takes))
+            except StddbError as error:
+                self._refusals[n], shares = {None: error}, []
+            self._shared.requests.append((query, replace(options, among=None)))
+            self._seconds.append(seconds := sum(own.seconds for own in shares))
+            for member, among, own_s in shares:
+                share = own_s / seconds if own_s > 0 else _LEAST_SHARE
+                self._orders.setdefault(member, []).append(_Order(n, among, share))
+
+    def answers(self) -> list[pa.Table | StddbError]:
+        self._pool_backgrounds()
+        found: dict[int, Ranked] = {}
+        for member, n, ranked in self._from_each(_ranked, range(len(self._seconds))):
             if isinstance(ranked, StddbError):
-                refusals.setdefault(n, {})[str(member.path)] = ranked
+                self._refusals.setdefault(n, {})[member.path] = ranked
             else:
                 ranked = ranked._replace(hits=with_database(ranked.hits, member.name))
-                answers[n] = _merged(answers.get(n), ranked, sent[n][1])
-    if calls and len(failures) == len(calls):
-        raise StddbError(failures[0])
-    # This is no failure: in one file too, a method passes over recordings that lack its layer.
-    for line in dict.fromkeys(
-        f"{path} was passed over: {error}"
-        for n in refusals.keys() & answers.keys()
-        for path, error in refusals[n].items()
-    ):
-        log.warning("%s", line)
-    answers = {n: next(iter(own.values())) for n, own in refusals.items()} | answers
-    batch.note_calibration(answers.values())
-    return [
-        batch.decided(answer, seconds[n], options)
-        if isinstance(answer := answers.get(n, ARCHIVE_HIT_SCHEMA.empty_table()), Ranked)
-        else answer
-        for n, (_, options) in enumerate(requests)
-    ], failures
+                found[n] = _merged(found.get(n), ranked, self._shared.requests[n][1])
+        if self.failures and not self._orders:
+            raise StddbError(self.failures[0])
+        # This is no failure: in one file too, a method passes over recordings that lack its layer.
+        for line in dict.fromkeys(
+            f"{path} was passed over: {error}"
+            for n in found
+            for path, error in self._refusals.get(n, {}).items()
+        ):
+            log.warning("%s", line)
+        batch.note_calibration(found.values())
+        return [
+            batch.decided(found[n], self._seconds[n], options)
+            if n in found
+            else next(iter(self._refusals.get(n, {}).values()), ARCHIVE_HIT_SCHEMA.empty_table())
+            for n, (_, options) in enumerate(self._shared.requests)
+        ]
+
+    def _pool_backgrounds(self) -> None:
+        """Were each file to norm a spoken query by itself, one that has the term would lose."""
+        spoken = {
+            n for n, request in enumerate(self._shared.requests) if needs_background(*request)
+        }
+        pooled: dict[int, Backgrounds] = {}
+        for _, n, given in self._from_each(_backgrounds, spoken):
+            for model, own in {} if isinstance(given, StddbError) else given.items():
+                earlier = pooled.setdefault(n, {}).get(model)
+                pooled[n][model] = earlier.pooled(own) if earlier else own
+        for n, by_model in pooled.items():
+            narrowed = {model: own.narrowed(own.depth) for model, own in by_model.items()}
+            self._shared.backgrounds[n] = narrowed
+
+    def _from_each(
+        self, task: Callable[[Reader, _Shared, list[_Order]], list[Answer]], wanted: Container[int]
+    ) -> Iterator[tuple[Member, int, Answer]]:
+        """Each member's answer to each of the wanted requests, in the order of their names."""
+        calls = [
+            (member, own)
+            for member, orders in sorted(self._orders.items())
+            if (own := [order for order in orders if order.number in wanted])
+        ]
+        replies = self._runner.each(task, self._shared, calls)
+        for (member, orders), reply in zip(calls, replies, strict=True):
+            if isinstance(reply, StddbError):
+                self.failures.append(str(reply))
+                del self._orders[member]
+            else:
+                yield from ((member, o.number, own) for o, own in zip(orders, reply, strict=True))
 
 
 def shared_takes(catalogue: Catalogue, runner: Runner, takes: Sequence[Take]) -> tuple[Take, ...]:
@@ -118,19 +167,21 @@ def _span_take(reader: Reader, _: None, span: Span) -> SharedTake:
     return shared_take(reader, span)
 
 
-def _ranked(reader: Reader, requests: Requests, orders: list[_Order]) -> list[Ranked | StddbError]:
-    own = []
-    for n, among, own_s, archive_s in orders:
-        query, options = requests[n]
-        given = {field.name: getattr(options, field.name) for field in fields(Options)}
-        given |= {"among": among, "own_s": own_s, "archive_s": archive_s}
-        own.append((query, _MemberOptions(**given)))
-    return batch.ranked(reader, own)
+def _backgrounds(
+    reader: Reader, shared: _Shared, orders: list[_Order]
+) -> list[Backgrounds | StddbError]:
+    return batch.answer_each(
+        reader, lambda corpus, own: background_of(corpus, *own), shared.own(orders)
+    )
 
 
-def _merged(earlier: Ranked | StddbError | None, later: Ranked, options: Options) -> Ranked:
+def _ranked(reader: Reader, shared: _Shared, orders: list[_Order]) -> list[Ranked | StddbError]:
+    return batch.ranked(reader, shared.own(orders))
+
+
+def _merged(earlier: Ranked | None, later: Ranked, options: Options) -> Ranked:
     """Of hits that tie, the earlier member's comes first."""
-    if not isinstance(earlier, Ranked):
+    if earlier is None:
         return later
     shown = np.concatenate([own.logits[: len(own.hits)] for own in (earlier, later)])
     best = np.argsort(-shown, kind="stable")[: options.top_k]

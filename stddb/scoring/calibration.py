@@ -31,20 +31,20 @@ def weighted(features: Features, weights: Weights) -> Floats:
     return np.sum(terms, axis=0) + weights.get(CONSTANT, 0.0)
 
 
-def dilution(seconds: float) -> float:
+def dilution(seconds: float, share: float = 1.0) -> float:
     """What a corpus's size adds to a logit: the more speech, the more look-alikes.
 
-    In a large corpus the features show much of that themselves.
+    In a large corpus the features show much of that themselves. Where it is only a ``share`` of
+    an archive they show less, and the odds must fall in full proportion.
     """
-    hours = max(seconds / 3600, _FEWEST_HOURS)
-    usual, beyond = np.log(min(hours, _LARGE_HOURS)), np.log(max(hours / _LARGE_HOURS, 1))
-    return float(-_SIZE_WEIGHT * usual - _LARGE_SIZE_WEIGHT * beyond)
 
+    def by_size(hours: float) -> float:
+        usual, beyond = np.log(min(hours, _LARGE_HOURS)), np.log(max(hours / _LARGE_HOURS, 1))
+        return float(-_SIZE_WEIGHT * usual - _LARGE_SIZE_WEIGHT * beyond)
 
-def share_of_rate(own_s: float, archive_s: float) -> float:
-    """What turns odds for a term that is expected once in a file into those for its archive."""
-    own_hours, hours = (max(seconds / 3600, _FEWEST_HOURS) for seconds in (own_s, archive_s))
-    return float(np.log(own_hours / hours))
+    hours = max(seconds, 1.0) / 3600
+    unseen = np.log(share) + by_size(hours) - by_size(hours / share)
+    return float(by_size(max(hours / share, _FEWEST_HOURS)) + unseen)
 
 
 def with_term_frequency(logits: Floats) -> Floats:

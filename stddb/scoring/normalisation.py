@@ -15,9 +15,9 @@ _TAIL = 8.0
 _NEAREST_EDGE = 1e-10
 
 
-def z_norm(scores: Floats, norming: slice = _ALL) -> Floats:
+def z_norm(scores: Floats, norming: slice = _ALL, depth: int = N_BEST) -> Floats:
     """Standard scores against the N best of some. What could not be scored counts as very bad."""
-    best = np.sort(scores[norming][np.isfinite(scores[norming])])[-N_BEST:]
+    best = np.sort(scores[norming][np.isfinite(scores[norming])])[-depth:]
     if len(best) == 0:
         return np.zeros(len(scores))
     standard = (scores - best.mean()) / max(best.std(), _LEAST_SPREAD)

@@ -1,6 +1,6 @@
 """The road of every query: its method's first pass, re-ranking, calibration and the decision."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,11 +12,13 @@ from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.feedback.svm import Feedback
+from stddb.scoring.background import Background
 from stddb.scoring.calibration import decision_threshold, dilution, with_term_frequency
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
 from stddb.search import spoken, typed
 from stddb.search.access.examples import take_frames
+from stddb.search.access.frames import front_end_of
 from stddb.search.alternatives import alternatives, either, terms_of
 from stddb.search.candidates import phone_lattice, word_lattice
 from stddb.search.queries import EVEN_ODDS, Options, Phonetic, Query, Spoken, Typed
@@ -76,11 +78,22 @@ def log_odds(whole: Corpus, query: Query, options: Options) -> Hits:
     hits = hits.best(count)
     if is_auto and has_calibration(whole, query, options):
         is_spoken = isinstance(query, Spoken)  # its standard scores allow for the size already
-        shift = _SPOKEN_CAUTION if is_spoken else dilution(corpus.seconds())
-        hits = hits.scored(hits.scores + shift + options.prior())
+        shift = _SPOKEN_CAUTION if is_spoken else dilution(corpus.seconds(), options.share)
+        hits = hits.scored(hits.scores + shift)
     if reranks:
         hits = _reranked(whole, hits, feedback.judged_places(whole, query.name), guide, options)
     return hits
+
+
+def background_of(whole: Corpus, query: Query, options: Options) -> dict[Hashable, Background]:
+    """What a file of an archive gives towards the norms of a spoken query."""
+    takes = [take_frames(whole, take) for take in query.takes] if isinstance(query, Spoken) else []
+    background = spoken.sample_background(whole, whole.among(options.among), takes, options)
+    return {front_end_of(whole).identity: background} if background else {}
+
+
+def needs_background(query: Query, options: Options) -> bool:
+    return isinstance(query, Spoken) and METHODS[options.method].by_example is spoken.search_takes
 
 
 def decide(

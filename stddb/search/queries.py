@@ -14,11 +14,13 @@ from stddb.errors import StddbError
 from stddb.layers.front_end import Frames
 from stddb.layers.indexes import MOST_PERMUTATIONS
 from stddb.phonetics.languages import checked_language
+from stddb.scoring.background import Background
 from stddb.scoring.metrics import COST_RATIO
 
 METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
 EVEN_ODDS = 0.5  # the threshold for scores that are no probabilities
 MOST_TAKES = 100
+_SPARE_EFFORT = 3  # times a file's fair share, since a term may be said mostly in one
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
 _WHOLE_RANGES = {"top_k": (1, 10**5), "beam": (1, 10**5), "permutations": (1, MOST_PERMUTATIONS)}
 _RANGES = {
@@ -137,13 +139,19 @@ class Options:
             raise StddbError(f"unknown option {min(unknown)!r}: use {', '.join(names)}")
         return cls(**{name: _checked(name, v) for name, v in given.items() if v is not None})
 
-    def effort(self, usual: int, least: int) -> int:
-        """How many places a stage keeps. In one file of an archive, it is fewer."""
-        return usual
+    @property
+    def share(self) -> float:
+        """Of all that is searched. It is less than 1 in a file of an archive."""
+        return 1.0
 
-    def prior(self) -> float:
-        """What is added to calibrated log odds. In one file of an archive, they are lower."""
-        return 0.0
+    @property
+    def backgrounds(self) -> Mapping[Hashable, Background]:
+        """For a spoken query in an archive: one for the files of each front end."""
+        return {}
+
+    def effort(self, usual: int, least: int) -> int:
+        """How many places a stage keeps, for that share."""
+        return max(least, round(usual * min(1.0, _SPARE_EFFORT * self.share)))
 
 
 def _checked(name: str, value: Any) -> Any:

@@ -168,5 +168,6 @@ def _spoken(index: HeldOutIndex, term: str) -> LabelledHits | None:
         hits, features = spoken.gather(
             index.corpus, rest, [take_frames(index.corpus, example)], Options()
         )
+        features = {key: own for key, own in features.items() if key != spoken.DILUTION}
         return LabelledHits(features, index.marked(hits, true), np.log(len(true)))
     return None
