@@ -110,10 +110,10 @@ class Search:
             log.warning("%s", line)
         batch.note_calibration(found.values())
         return [
-            batch.decided(found[n], self._seconds[n], options)
+            batch.decided(query, found[n], self._seconds[n], options)
             if n in found
             else next(iter(self._refusals.get(n, {}).values()), ARCHIVE_HIT_SCHEMA.empty_table())
-            for n, (_, options) in enumerate(self._shared.requests)
+            for n, (query, options) in enumerate(self._shared.requests)
         ]
 
     def _pool_backgrounds(self) -> None:

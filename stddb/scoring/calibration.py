@@ -20,7 +20,8 @@ _COUNTS = np.geomspace(0.25, 4096, 29)  # expected occurrences, with these prior
 _PRIOR_SLOPE = -0.7
 _SIZE_WEIGHT = 0.7  # these three were chosen on the dev sets
 _FEWEST_HOURS = 0.5
-_LARGE_HOURS, _LARGE_SIZE_WEIGHT = 3.0, 0.2  # chosen on the corpora of benchmarks/scale.py
+_LARGE_HOURS, _LARGE_SIZE_WEIGHT = 3.0, 0.2  # chosen on large corpora
+_OTHER_FORMS, _FORM_GAP = 0.2, 0.5  # a share of the hits, and nats; chosen by benchmarks/buried.py
 _SUREST = 40.0
 _THRESHOLDS = (0.05, 0.9)
 _NEWTON_STEPS = 25
@@ -58,6 +59,17 @@ def with_term_frequency(logits: Floats) -> Floats:
     log_rates = _PRIOR_SLOPE * np.log(_COUNTS) - _FINDABLE * _COUNTS + gains.sum(axis=1)
     wrong = np.exp(log_rates - log_rates.max())[:, None] * np.exp(-gains)
     return logits + np.log(_COUNTS @ wrong / wrong.sum(axis=0))
+
+
+def same_form(logits: Floats) -> Floats:
+    """For a spoken query's hits, in rank order: the chance that each is not another form of it.
+
+    "Required" matches "require" well, and the term's rate vouches for both. But such a match
+    mostly falls short of the best. The third best is the measure, as an example may find itself.
+    """
+    unjudged = logits[logits < _SUREST][:3]
+    gaps = unjudged.min(initial=_SUREST) - logits
+    return 1 - _OTHER_FORMS * sigmoid((gaps - _FORM_GAP) / _FORM_GAP)
 
 
 def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float) -> float:

@@ -79,10 +79,10 @@ def search(reader: Reader, requests: Requests) -> list[pa.Table | StddbError]:
     note_calibration(answers := ranked(reader, requests))
     corpus = reader.corpus()
     return [
-        decided(answer, corpus.seconds(options.among), options)
+        decided(query, answer, corpus.seconds(options.among), options)
         if isinstance(answer, Ranked)
         else answer
-        for answer, (_, options) in zip(answers, requests, strict=True)
+        for answer, (query, options) in zip(answers, requests, strict=True)
     ]
 
 
@@ -98,8 +98,8 @@ def ranked(reader: Reader, requests: Requests) -> list[Ranked | StddbError]:
     ]
 
 
-def decided(found: Ranked, seconds: float, options: Options) -> pa.Table:
-    scores, threshold = decide(found.logits, found.is_calibrated, seconds, options)
+def decided(query: Query, found: Ranked, seconds: float, options: Options) -> pa.Table:
+    scores, threshold = decide(query, found.logits, found.is_calibrated, seconds, options)
     table, scores = found.hits, scores[: len(found.hits)]
     for name, values in (
         ("score", scores),

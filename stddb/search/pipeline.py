@@ -13,7 +13,7 @@ from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.feedback.svm import Feedback
 from stddb.scoring.background import Background
-from stddb.scoring.calibration import decision_threshold, dilution, with_term_frequency
+from stddb.scoring.calibration import decision_threshold, dilution, same_form, with_term_frequency
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
 from stddb.search import spoken, typed
@@ -97,10 +97,12 @@ def needs_background(query: Query, options: Options) -> bool:
 
 
 def decide(
-    logits: Floats, is_calibrated: bool, seconds: float, options: Options
+    query: Query, logits: Floats, is_calibrated: bool, seconds: float, options: Options
 ) -> tuple[Floats, float]:
     """Scores from 0 to 1 for all the hits in that much speech, and the threshold of a decision."""
     scores = sigmoid(with_term_frequency(logits) if is_calibrated else logits)
+    if is_calibrated and isinstance(query, Spoken):
+        scores *= same_form(logits)
     if options.threshold is None and (is_calibrated or options.method == "words"):
         return scores, decision_threshold(scores, seconds, options.cost_ratio)
     return scores, EVEN_ODDS if options.threshold is None else options.threshold

@@ -32,7 +32,7 @@ _FARTHEST, _MOST_PHONE_COST = 1.5, 20.0
 # In a large corpus the N best are all good, and no match stands out among them. So for the sake of
 # its probabilities, "auto" takes its norms from the N best of this much.
 _NORMING_FRAMES = 350_000
-_SIZE_WEIGHT = 0.5  # of the rest; chosen by benchmarks/buried.py
+_SIZE_WEIGHT = 0.2  # of the rest; chosen by benchmarks/buried.py
 _MOST_FRAMES_SCANNED = 120_000  # about an hour; beyond it, "auto" shortlists by signatures
 _BESIDE_THE_NORMS, _FEWEST_CANDIDATES = 300, 30  # where a sample gives the norms
 
