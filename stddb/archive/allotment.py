@@ -43,7 +43,7 @@ def part_count(hours: float) -> int:
 def _homes(catalogue: Catalogue, hours: list[float]) -> Iterator[str]:
     """The parts are filled one after another to one level, so that neighbours stay together."""
     held = {
-        name: sum(entry.durations_s.values()) / 3600
+        name: entry.seconds / 3600
         for name, entry in catalogue.entries.items()
         if _OURS.fullmatch(name)
     }

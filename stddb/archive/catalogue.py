@@ -19,6 +19,7 @@ from stddb.store.recordings import read_durations
 class Entry(NamedTuple):
     stamp: object
     durations_s: dict[str, float]
+    seconds: float
     recordings: pa.Table
 
     def paths(self) -> dict[str, str | None]:
@@ -43,13 +44,16 @@ class Catalogue(NamedTuple):
 
     def shares(self, among: Collection[str] | None) -> list[Share]:
         """A plain id means that recording in every member that has one."""
+        if among is None:
+            filled = (pair for pair in self.entries.items() if pair[1].durations_s)
+            return [Share(self.members[name], None, entry.seconds) for name, entry in filled]
         named: dict[str, set[str]] = {}
-        for database, recording_id in (pair for name in among or () for pair in splits(name)):
+        for database, recording_id in (pair for name in among for pair in splits(name)):
             named.setdefault(database, set()).add(recording_id)
         shares = []
         for name, entry in self.entries.items():
             own = named.get(name, set())
-            ids = [key for key in entry.durations_s if among is None or key in among or key in own]
+            ids = [key for key in entry.durations_s if key in among or key in own]
             chosen = None if len(ids) == len(entry.durations_s) else frozenset(ids)
             if ids:
                 seconds = sum(map(entry.durations_s.__getitem__, ids))
@@ -65,8 +69,7 @@ class Catalogue(NamedTuple):
 
     def longest(self) -> Member:
         """It speaks for the archive where only one model can."""
-        totals = {name: sum(entry.durations_s.values()) for name, entry in self.entries.items()}
-        return self.members[max(totals, key=totals.__getitem__)]
+        return self.members[max(self.entries, key=lambda name: self.entries[name].seconds)]
 
     def locate(self, name: str) -> tuple[Member, str]:
         """The one recording that has this full id, or else this plain id."""
@@ -126,4 +129,5 @@ class Cataloguer:
 def _entry(reader: Reader, _: None, own_stamp: object) -> Entry:
     with reader.borrow() as connection:
         recordings = connection.table("recordings").to_arrow_table()
-        return Entry(own_stamp, read_durations(connection), recordings)
+        durations_s = read_durations(connection)
+    return Entry(own_stamp, durations_s, sum(durations_s.values()), recordings)

@@ -40,6 +40,10 @@ class Spans:
         return np.stack([self.firsts, self.firsts + self.lengths], axis=1)
 
     @cached_property
+    def row_count(self) -> int:
+        return int(self.lengths.sum())
+
+    @cached_property
     def runs(self) -> Ints:
         """The bounds, with spans that touch joined."""
         lows, highs = self.bounds.T
@@ -137,12 +141,16 @@ class Corpus:
 
     def seconds(self, recording_ids: Collection[str] | None = None) -> float:
         if recording_ids is None:
-            return sum(self.durations_s.values())
+            return self._seconds
         return sum(own for name, own in self.durations_s.items() if name in recording_ids)
 
     def language_of(self, recording_id: str) -> str | None:
         written = self.written_languages.get(recording_id)
         return language_code(written) if written else None
+
+    @cached_property
+    def _seconds(self) -> float:
+        return sum(self.durations_s.values())
 
     @cached_property
     def languages(self) -> list[str]:
@@ -151,7 +159,7 @@ class Corpus:
         return [code for code, _ in counts.most_common() if code]
 
     def rows(self, layer: Layer) -> int:
-        return sum(int(shard.spans.lengths.sum()) for shard in self.shards[layer])
+        return sum(shard.spans.row_count for shard in self.shards[layer])
 
     @cached_property
     def derived(self) -> dict[str, Any]:

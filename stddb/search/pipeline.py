@@ -27,7 +27,7 @@ from stddb.search.rescoring.feedback import Guide
 from stddb.search.term import Term
 
 _SPOKEN_CAUTION = -0.5  # the calibration's examples share voices with its corpus; chosen on dev
-_FEWEST_WEIGHED = 60  # in one file of an archive: enough to show what chance does
+_FEWEST_WEIGHED = 30  # in one file of an archive: enough for re-ranking to have wrong ones
 _GENTLE = Feedback(weight=4.0)  # after a first pass that has weighed the sound already
 
 

@@ -20,7 +20,7 @@ from stddb.scoring.metrics import COST_RATIO
 METHODS = ("auto", "suffix", "lattice", "words", "rails", "dtw")
 EVEN_ODDS = 0.5  # the threshold for scores that are no probabilities
 MOST_TAKES = 100
-_SPARE_EFFORT = 3  # times a file's fair share, since a term may be said mostly in one
+_SPARE_EFFORT = 2  # times a file's fair share, since a term may be said mostly in one
 _SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
 _WHOLE_RANGES = {"top_k": (1, 10**5), "beam": (1, 10**5), "permutations": (1, MOST_PERMUTATIONS)}
 _RANGES = {

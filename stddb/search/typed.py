@@ -16,7 +16,12 @@ from stddb.scoring.hits import Hits
 from stddb.search.candidates.sieve import sifted
 from stddb.search.candidates.suffix_array import MOST_TIED, search_layer
 from stddb.search.queries import Options
-from stddb.search.rescoring.acoustic import posterior_features, spotted, word_features
+from stddb.search.rescoring.acoustic import (
+    BACKGROUND_RANKS,
+    posterior_features,
+    spotted,
+    word_features,
+)
 from stddb.search.rescoring.transcript import TranscriptMatches, transcript_features
 from stddb.search.term import Term
 
@@ -62,7 +67,9 @@ def search_suffixes(corpus: Corpus, term: Term, options: Options) -> Hits:
 def search_everything(corpus: Corpus, term: Term, options: Options) -> Hits:
     """Scored by the log odds of a term that is expected once in an hour of speech."""
     evidence = gather(corpus, term, options)
-    hits, acoustic = evidence.hits, acoustic_logits(corpus, term, evidence)
+    # A file of an archive rescores only as many hits as it may give.
+    most = options.top_k if options.share < 1 and not evidence.transcript else None
+    hits, acoustic = evidence.hits, acoustic_logits(corpus, term, evidence, most)
     logits = np.append(acoustic, np.zeros(hits.size - len(acoustic)))
     if evidence.transcript:
         features = fusion_features(evidence, logits)
@@ -75,7 +82,7 @@ def search_everything(corpus: Corpus, term: Term, options: Options) -> Hits:
 
 
 def gather(corpus: Corpus, term: Term, options: Options) -> Evidence:
-    count = max(options.top_k, options.effort(_SCORED, 0))
+    count = max(options.top_k, options.effort(_SCORED, BACKGROUND_RANKS.stop))
     has_phones = bool(corpus.shards[Layer.PHONES])
     matches = TranscriptMatches.search(
         corpus, term, options.max_cost, count // 4 if has_phones else count
@@ -99,12 +106,16 @@ def gather(corpus: Corpus, term: Term, options: Options) -> Evidence:
     return Evidence(hits, acoustic, english, transcript)
 
 
-def acoustic_logits(corpus: Corpus, term: Term, evidence: Evidence) -> Floats:
+def acoustic_logits(
+    corpus: Corpus, term: Term, evidence: Evidence, most: int | None = None
+) -> Floats:
     """By logistic regression; then, for the likelier hits of whole words, by the model's scorer."""
     if not evidence.acoustic:
         return np.zeros(0)
     logits = weighted(evidence.acoustic, corpus.settings.calibration.get("typed", PLAIN_WEIGHTS))
     if (scorer := corpus.settings.scorer) and term.is_whole_words and len(logits):
+        if most is not None:
+            logits[logits < logits[largest(logits, most)].min()] = -np.inf
         chosen, features = scorer_features(corpus, term, evidence, logits)
         logits[chosen] = scorer.logits(features)
     return logits

@@ -85,6 +85,13 @@ def test_spoken_queries_reach_the_other_files(archive):
     assert len({hit["database"] for hit in hits if hit["recording_id"] in saying("harvest")}) > 1
 
 
+def test_a_spoken_query_is_normed_by_the_whole_archive(archive, demo):
+    one, many = (rows(db.search_audio(EXAMPLE, rerank=False, top_k=5)) for db in (demo, archive))
+    assert [hit["recording_id"] for hit in many[:3]] == [hit["recording_id"] for hit in one[:3]]
+    for own, expected in zip(many, one, strict=True):  # cohorts and mixtures are still each file's
+        assert 0.5 < own["score"] / expected["score"] < 2
+
+
 def test_models_may_differ(archive_copy, caplog):
     with stddb.connect(archive_copy / "plain.stddb") as db:
         db.add(CORPUS / "audio" / "sea" / "keeper.ogg", model="none")

@@ -26,7 +26,7 @@ _BREAK_MARGIN_MS = 210
 _PAUSE_STEPS = 11  # of the cost of silence, at which it is as likely as not
 _LETTER_WEIGHTS, _NO_EDGES = HeadWeights(0, 16, 0, 12), np.zeros(0, np.uint8)
 _GAIN_PER_PHONE = 0.9  # nats, so that pronunciations of different lengths can be compared
-_BACKGROUND = slice(40, 60)  # ranks that lie below most terms' true hits, and show what chance does
+BACKGROUND_RANKS = slice(40, 60)  # below most terms' true hits, and show what chance does
 _MOST_NATS = 80.0  # beyond which all is equally wrong; so that outliers do not bend the weights
 _FEWEST_ENGLISH = 0.2  # below this posterior, English words are no rivals
 _VIEWS = {
@@ -141,7 +141,7 @@ def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
 
 def _background(costs: Floats) -> Floats:
     """What chance alone achieves, for this term in a corpus of this size."""
-    typical = np.sort(costs)[_BACKGROUND]
+    typical = np.sort(costs)[BACKGROUND_RANKS]
     return np.full(len(costs), min(40, typical.mean() if len(typical) else costs.max(initial=0)))
 
 

@@ -16,7 +16,12 @@ from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import cohort_adjusted, z_norm
 from stddb.search.access.frames import Excerpts
 from stddb.search.rescoring.cohort import Cohort
-from stddb.search.rescoring.subsystems import DECODED_PHONES, SUBSYSTEMS, WORD_EDGES, familiarity
+from stddb.search.rescoring.subsystems import (
+    DECODED_PHONES,
+    SUBSYSTEMS,
+    familiarity,
+    trust_in_word_edges,
+)
 
 PHONES = "decoded phones"
 _EDGES, _ADJUSTED = "word edges", " less the cohort"
@@ -37,7 +42,7 @@ class Example(NamedTuple):
 class Rescored(NamedTuple):
     places: Hits  # timed by the best take
     scores: RawScores
-    familiarity: float
+    weights: dict[str, float]  # of the subsystems, in such speech
 
 
 def rescore(
@@ -64,7 +69,9 @@ def rescore(
         spots = (spot(posteriors, own.phones, own.edges, excerpts.windows) for own in decoded)
         scores[PHONES] = -np.array([own.costs for own in spots])
         scores[_EDGES] = _wholeness(posteriors, *excerpts.rows_of(timed))[None]
-    return Rescored(timed, scores, known)
+    trusts = {kind: own.trust for kind, own in SUBSYSTEMS.items()}
+    trusts |= {PHONES: DECODED_PHONES, _EDGES: trust_in_word_edges(whole)}
+    return Rescored(timed, scores, {name: trust.at(known) for name, trust in trusts.items()})
 
 
 def fuse(rescored: Rescored, background: RawScores, depth: int) -> Floats:
@@ -79,9 +86,7 @@ def fuse(rescored: Rescored, background: RawScores, depth: int) -> Floats:
     for kind in SUBSYSTEMS:
         if (adjusted := standard.pop(kind + _ADJUSTED, None)) is not None:
             standard[kind] = (1 - _COHORT_WEIGHT) * standard[kind] + _COHORT_WEIGHT * adjusted
-    trusts = {kind: own.trust for kind, own in SUBSYSTEMS.items()}
-    trusts |= {PHONES: DECODED_PHONES, _EDGES: WORD_EDGES}
-    weights = [trusts[name].at(rescored.familiarity) for name in standard]
+    weights = [rescored.weights[name] for name in standard]
     fused = np.average(list(standard.values()), axis=0, weights=weights)
     return z_norm(fused, slice(size), depth)[size:]
 

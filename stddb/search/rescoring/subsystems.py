@@ -39,8 +39,9 @@ SUBSYSTEMS = {
     GAUSSIAN: Subsystem(Metric(_PROBABILITIES, True, 2.0), Trust(0.03, 0.2)),
 }
 DECODED_PHONES = Trust(0.8, 0.0)
-WORD_EDGES = Trust(0.3, 0.0)
-# Nats a frame, from familiar to foreign. Heads on Whisper's encoder are surer of everything.
+# Heads on Whisper's encoder are surer of everything. Each kind's calibrations assume its weights.
+_WORD_EDGES, _WHISPER_WORD_EDGES = Trust(0.3, 0.0), Trust(0.9, 0.0)
+# Nats a frame, from familiar to foreign.
 _FRAME_COSTS, _WHISPER_FRAME_COSTS = (0.37, 0.6), (0.22, 0.42)
 
 
@@ -48,11 +49,12 @@ def familiarity(corpus: Corpus, posteriors: Posteriors) -> float:
     """From 0 to 1, by how sure the network is of the phones in some speech."""
     spoken = posteriors.phones[posteriors.phones[:, 0] > STEPS_PER_NAT]
     frame_cost = spoken.min(axis=1).mean() / STEPS_PER_NAT if len(spoken) else np.inf
-    model = front_end_of(corpus).model
-    is_whisper = model is not None and model.description.input == "whisper_mel"
-    return float(
-        np.interp(frame_cost, _WHISPER_FRAME_COSTS if is_whisper else _FRAME_COSTS, [1, 0])
-    )
+    costs = _WHISPER_FRAME_COSTS if _is_whisper(corpus) else _FRAME_COSTS
+    return float(np.interp(frame_cost, costs, [1, 0]))
+
+
+def trust_in_word_edges(corpus: Corpus) -> Trust:
+    return _WHISPER_WORD_EDGES if _is_whisper(corpus) else _WORD_EDGES
 
 
 def chosen_kinds(corpus: Corpus, features: str | None) -> list[str]:
@@ -61,3 +63,8 @@ def chosen_kinds(corpus: Corpus, features: str | None) -> list[str]:
     if features is not None and features not in kinds:
         raise StddbError(f"this database has no {features!r} features: use {', '.join(kinds)}")
     return kinds if features is None else [features]
+
+
+def _is_whisper(corpus: Corpus) -> bool:
+    model = front_end_of(corpus).model
+    return model is not None and model.description.input == "whisper_mel"
