@@ -1,10 +1,9 @@
 """An open archive: a folder of databases, behind one connection that holds nothing itself."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -54,10 +53,18 @@ class OpenArchive(Handle):
     def search(
         self, queries: list[Query], options: Options, where: str | None, scheduler: str | None
     ) -> tuple[Options, Answered]:
+        names = list(self.cataloguer.members()[0])
+        allowed = None if where is None else tables.names_allowed_by(where, names)
+        needs_recordings = where is not None and allowed is None
+        if allowed == []:
+            log.warning("no database satisfies %s", where)
+        names = _named_in(options.among, names if allowed is None else allowed, names)
+        has_span = any(isinstance(t, Span) for q in queries for t in getattr(q, "takes", ()))
         with self._runner(scheduler) as runner:
-            catalogue = self._refreshed(runner, partial(_needed, queries, options.among, where))
-            if where is not None:
+            catalogue = self._refreshed(runner, None if needs_recordings or has_span else names)
+            if where is not None and needs_recordings:
                 options = replace(options, among=self._chosen(catalogue, options, where))
+            catalogue = catalogue._replace(searched=set(names))
             search = searching.Search(catalogue, runner, [(query, options) for query in queries])
             answers = search.answers()
         self._fail(*search.failures)
@@ -126,20 +133,15 @@ class OpenArchive(Handle):
         return super().for_sql()
 
     def _chosen(self, catalogue: Catalogue, options: Options, where: str) -> frozenset[str]:
-        if not catalogue.entries:
-            log.warning("no recording satisfies %s", where)
-            return frozenset()
-        with self._making:  # or another thread could change the table meanwhile
-            chosen = self._satisfying(self._with_tables(catalogue), where)
+        chosen = self._satisfying(self._with_tables(catalogue), where)
         return chosen if options.among is None else chosen & catalogue.full_ids(options.among)
 
-    def _refreshed(
-        self, runner: Runner, choose: Callable[[list[str]], Iterable[str]] = list
-    ) -> Catalogue:
-        self.failures, catalogue = [], self.cataloguer.current(runner, choose)
+    def _refreshed(self, runner: Runner, only: list[str] | None = None) -> Catalogue:
+        self.failures, catalogue = [], self.cataloguer.current(runner, only)
+        self.members.keep_only({member.path for member in catalogue.members.values()})
         self._fail(*catalogue.failures)
         self._listed = catalogue.members
-        if choose is list:
+        if only is None:
             self._catalogue = catalogue
         return catalogue
 
@@ -167,13 +169,8 @@ class OpenArchive(Handle):
             yield runner
 
 
-def _needed(
-    queries: list[Query], among: frozenset[str] | None, where: str | None, names: list[str]
-) -> list[str]:
-    """The members that must be opened to see what they hold. A span may lie in any."""
-    if any(isinstance(take, Span) for query in queries for take in getattr(query, "takes", ())):
-        return names
-    if among is not None:
-        named = [{database for database, _ in splits(own)}.intersection(names) for own in among]
-        names = sorted(set().union(*named)) if all(named) else names
-    return names if where is None else tables.names_allowed_by(where, names)
+def _named_in(among: frozenset[str] | None, chosen: list[str], names: list[str]) -> list[str]:
+    """Those of the chosen members that may hold the recordings. A plain id could be in any."""
+    known = set(names)
+    named = [{database for database, _ in splits(own)} & known for own in among or ()]
+    return chosen if among is None or not all(named) else sorted(set().union(*named) & {*chosen})

@@ -1,7 +1,7 @@
 """Which recordings each member holds, so that a search can pass over whole files."""
 
 import threading
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -41,17 +41,22 @@ class Catalogue(NamedTuple):
     members: dict[str, Member]
     entries: dict[str, Entry]
     failures: list[str]  # a line for each of the others
+    searched: Collection[str] | None = None  # the members' names, if not all are
 
     def shares(self, among: Collection[str] | None) -> list[Share]:
         """A plain id means that recording in every member that has one."""
+        entries = [
+            (name, entry)
+            for name, entry in self.entries.items()
+            if entry.durations_s and (self.searched is None or name in self.searched)
+        ]
         if among is None:
-            filled = (pair for pair in self.entries.items() if pair[1].durations_s)
-            return [Share(self.members[name], None, entry.seconds) for name, entry in filled]
+            return [Share(self.members[name], None, entry.seconds) for name, entry in entries]
         named: dict[str, set[str]] = {}
         for database, recording_id in (pair for name in among for pair in splits(name)):
             named.setdefault(database, set()).add(recording_id)
         shares = []
-        for name, entry in self.entries.items():
+        for name, entry in entries:
             own = named.get(name, set())
             ids = [key for key in entry.durations_s if key in among or key in own]
             chosen = None if len(ids) == len(entry.durations_s) else frozenset(ids)
@@ -100,14 +105,12 @@ class Cataloguer:
         members = {name: Member(name, path, n) for n, (name, path) in enumerate(paths.items())}
         return members, [f"{error.filename}: {first_line(error)}" for error in errors]
 
-    def current(
-        self, runner: Runner, choose: Callable[[list[str]], Iterable[str]] = list
-    ) -> Catalogue:
-        """Of the members whose names ``choose`` keeps."""
+    def current(self, runner: Runner, only: list[str] | None = None) -> Catalogue:
         members, failures = self.members()
         if not members:
             raise StddbError(failures[0] if failures else f"{self.folder}: no {ENDING} files in it")
-        stamps = {name: stamp(members[name].path) for name in choose(list(members))}
+        wanted = members.keys() if only is None else members.keys() & only
+        stamps = {name: stamp(members[name].path) for name in sorted(wanted)}
         with self._lock:
             entries = {
                 name: entry

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -117,6 +117,12 @@ class Members:
             return
         for start in range(0, len(calls), step := _FILES_A_CORE * core_count()):
             yield from parallel_map(lambda own: self.run(task, shared, own), calls[start:][:step])
+
+    def keep_only(self, paths: Collection[Path]) -> None:
+        with self._lock:
+            gone = [self._kept.pop(path) for path in list(self._kept) if path not in paths]
+        for kept in gone:
+            kept.close(keeps_arrays=False)
 
     def close(self, *, keeps_arrays: bool = False) -> None:
         for kept in list(self._kept.values()):

@@ -86,11 +86,13 @@ def write_recordings(connection: Connection, catalogue: Catalogue) -> None:
         connection.unregister(f"stddb_{n}")
 
 
-def names_allowed_by(condition: str, names: list[str]) -> list[str]:
-    """All of them, unless the condition speaks of nothing but ``database``."""
+def names_allowed_by(condition: str, names: list[str]) -> list[str] | None:
+    """None, unless the condition speaks of ``database`` and of nothing else."""
+    if DATABASE not in condition.lower():
+        return None
     with closing(duckdb.connect(":memory:")) as connection:
         try:
             rows = connection.sql(f"SELECT unnest(?::VARCHAR[]) AS {DATABASE}", params=[names])
             return [name for (name,) in rows.filter(condition).fetchall()]
         except duckdb.Error:
-            return names
+            return None

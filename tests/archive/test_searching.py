@@ -175,6 +175,14 @@ def test_where_and_among_skip_whole_files(archive, monkeypatch):
     assert asked == ["sea", "town", "farm"]
 
 
+def test_choosing_by_database_changes_no_table_and_leaves_every_span_usable(archive):
+    waiting = archive.sql("FROM recordings")
+    hits = archive.search_like("farm/rain", 1, 2, where="database = 'sea'")
+    assert set(column(hits, "database")) == {"sea"}
+    assert set(column(archive.search("harvest", where="database > 'sea'"), "database")) == {"town"}
+    assert len(rows(waiting)) == 18
+
+
 @pytest.mark.parametrize("is_locked", [False, True])
 def test_a_file_that_cannot_be_read_is_named_and_the_others_answer(
     run, archive_copy, request, is_locked
