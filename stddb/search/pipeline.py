@@ -13,7 +13,7 @@ from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.feedback.svm import Feedback
 from stddb.scoring.background import Background
-from stddb.scoring.calibration import decision_threshold, dilution, same_form, with_term_frequency
+from stddb.scoring.calibration import decision_threshold, same_form, with_term_frequency
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
 from stddb.search import spoken, typed
@@ -78,7 +78,7 @@ def log_odds(whole: Corpus, query: Query, options: Options) -> Hits:
     hits = hits.best(count)
     if is_auto and has_calibration(whole, query, options):
         is_spoken = isinstance(query, Spoken)  # its standard scores allow for the size already
-        shift = _SPOKEN_CAUTION if is_spoken else dilution(corpus.seconds(), options.share)
+        shift = _SPOKEN_CAUTION if is_spoken else typed.size_shift(corpus, options)
         hits = hits.scored(hits.scores + shift)
     if reranks:
         hits = _reranked(whole, hits, feedback.judged_places(whole, query.name), guide, options)

@@ -11,13 +11,12 @@ from stddb.arrays import Bools, Floats, Ints, largest
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
-from stddb.scoring.calibration import CONSTANT, Features, Weights, weighted
+from stddb.scoring.calibration import CONSTANT, Features, Weights, dilution, weighted
 from stddb.scoring.hits import Hits
 from stddb.search.candidates.sieve import sifted
 from stddb.search.candidates.suffix_array import MOST_TIED, search_layer
 from stddb.search.queries import Options
 from stddb.search.rescoring.acoustic import (
-    BACKGROUND_RANKS,
     posterior_features,
     spotted,
     word_features,
@@ -30,6 +29,7 @@ FUSION_FILE = Path(__file__).with_name("fusion.json")  # for a model that has no
 PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _CANDIDATES = 500  # from the sieve; benchmarks/scale.py shows what share of the best hits it keeps
 _SCORED = 150  # that get features: as many as are re-ranked
+_LEAST_DEPTH = 0.3  # higher ranks than that would often be true hits
 _LEAST_RESCORED = -6.0  # a logit below which too few hits are right to be worth decoding
 _FEWEST_RESCORED = 5
 # The logit of a ``suffix`` match: a gain for each phone, a multiple of its edit cost a phone, and a
@@ -67,9 +67,7 @@ def search_suffixes(corpus: Corpus, term: Term, options: Options) -> Hits:
 def search_everything(corpus: Corpus, term: Term, options: Options) -> Hits:
     """Scored by the log odds of a term that is expected once in an hour of speech."""
     evidence = gather(corpus, term, options)
-    # A file of an archive rescores only as many hits as it may give.
-    most = options.top_k if options.share < 1 and not evidence.transcript else None
-    hits, acoustic = evidence.hits, acoustic_logits(corpus, term, evidence, most)
+    hits, acoustic = evidence.hits, acoustic_logits(corpus, term, evidence)
     logits = np.append(acoustic, np.zeros(hits.size - len(acoustic)))
     if evidence.transcript:
         features = fusion_features(evidence, logits)
@@ -81,8 +79,14 @@ def search_everything(corpus: Corpus, term: Term, options: Options) -> Hits:
     return hits.scored(logits)
 
 
+def size_shift(corpus: Corpus, options: Options) -> float:
+    """What those log odds need, to be for a term that is expected once in all that is searched."""
+    depth = _depth(options)
+    return dilution(corpus.seconds() / depth, options.share / depth)
+
+
 def gather(corpus: Corpus, term: Term, options: Options) -> Evidence:
-    count = max(options.top_k, options.effort(_SCORED, BACKGROUND_RANKS.stop))
+    count = max(options.top_k, options.effort(_SCORED, 0))
     has_phones = bool(corpus.shards[Layer.PHONES])
     matches = TranscriptMatches.search(
         corpus, term, options.max_cost, count // 4 if has_phones else count
@@ -99,23 +103,21 @@ def gather(corpus: Corpus, term: Term, options: Options) -> Evidence:
         kept = np.union1d(best, leaders[: hits.size])
         kept = kept[np.isfinite(found.scores[kept])]
         english, without_sound = english[kept], hits.take(~np.isfinite(found.scores[: hits.size]))
-        acoustic = posterior_features(corpus, term, found.take(kept), variants[kept], english)
+        acoustic = posterior_features(
+            corpus, term, found.take(kept), variants[kept], english, _depth(options)
+        )
         hits = Hits.joined([found.take(kept), without_sound])
     has_words = bool(corpus.shards[Layer.WORD_LATTICES])
     transcript = transcript_features(corpus, term, matches, hits) if has_words else {}
     return Evidence(hits, acoustic, english, transcript)
 
 
-def acoustic_logits(
-    corpus: Corpus, term: Term, evidence: Evidence, most: int | None = None
-) -> Floats:
+def acoustic_logits(corpus: Corpus, term: Term, evidence: Evidence) -> Floats:
     """By logistic regression; then, for the likelier hits of whole words, by the model's scorer."""
     if not evidence.acoustic:
         return np.zeros(0)
     logits = weighted(evidence.acoustic, corpus.settings.calibration.get("typed", PLAIN_WEIGHTS))
     if (scorer := corpus.settings.scorer) and term.is_whole_words and len(logits):
-        if most is not None:
-            logits[logits < logits[largest(logits, most)].min()] = -np.inf
         chosen, features = scorer_features(corpus, term, evidence, logits)
         logits[chosen] = scorer.logits(features)
     return logits
@@ -146,6 +148,11 @@ def fusion_cases(corpus: Corpus, hits: Hits, has_sound: Bools) -> dict[str, Bool
         "words and sound": has_words & ~by_sphinx & has_sound,
         "words": has_words & ~by_sphinx & ~has_sound,
     }
+
+
+def _depth(options: Options) -> float:
+    """A file of an archive has its share of the look-alikes, so it reads them at higher ranks."""
+    return max(options.share, _LEAST_DEPTH)
 
 
 @cache

@@ -26,7 +26,7 @@ _BREAK_MARGIN_MS = 210
 _PAUSE_STEPS = 11  # of the cost of silence, at which it is as likely as not
 _LETTER_WEIGHTS, _NO_EDGES = HeadWeights(0, 16, 0, 12), np.zeros(0, np.uint8)
 _GAIN_PER_PHONE = 0.9  # nats, so that pronunciations of different lengths can be compared
-BACKGROUND_RANKS = slice(40, 60)  # below most terms' true hits, and show what chance does
+_BACKGROUND = 40, 60  # ranks that lie below most terms' true hits, and show what chance does
 _MOST_NATS = 80.0  # beyond which all is equally wrong; so that outliers do not bend the weights
 _FEWEST_ENGLISH = 0.2  # below this posterior, English words are no rivals
 _VIEWS = {
@@ -51,9 +51,9 @@ def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, F
 
 
 def posterior_features(
-    corpus: Corpus, term: Term, hits: Hits, chosen: Ints, english: Floats
+    corpus: Corpus, term: Term, hits: Hits, chosen: Ints, english: Floats, depth: float
 ) -> dict[str, Floats]:
-    """For hits as ``spotted`` gave them."""
+    """For hits as ``spotted`` gave them. ``depth`` scales the ranks that show the background."""
     excerpts, bigram = Excerpts(corpus, hits, 0), front_end_of(corpus).bigram
     posteriors, (firsts, ends) = excerpts.posteriors(), excerpts.windows.T
     phones = _lengths(term)[chosen]
@@ -71,7 +71,7 @@ def posterior_features(
         "surprise": np.minimum(bigram_costs, 50)[chosen],
         "slowness": np.log((ends - firsts) / phones).clip(max=1.5),
         "doubt": window_sums(posteriors.phones.min(axis=1) / STEPS_PER_NAT, excerpts.windows),
-        "background": _background(costs),
+        "background": _background(costs, depth),
         "opens": opens * np.log(posteriors.edge_posteriors(OPENS, firsts) + 0.01),
         "closes": closes * np.log(posteriors.edge_posteriors(CLOSES, ends - 1) + 0.01),
     }
@@ -139,9 +139,9 @@ def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
     return features | {"letters": np.full(hits.size, min(len(letters), 16.0))}
 
 
-def _background(costs: Floats) -> Floats:
+def _background(costs: Floats, depth: float) -> Floats:
     """What chance alone achieves, for this term in a corpus of this size."""
-    typical = np.sort(costs)[BACKGROUND_RANKS]
+    typical = np.sort(costs)[round(depth * _BACKGROUND[0]) : round(depth * _BACKGROUND[1])]
     return np.full(len(costs), min(40, typical.mean() if len(typical) else costs.max(initial=0)))
 
 
