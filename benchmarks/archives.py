@@ -47,11 +47,7 @@ def copies(path: Path, count: int) -> Path:
     return folder
 
 
-def main() -> None:
-    sets = speech_sets(__doc__, *SETS)
-    for speech in sets:
-        if speech.folder.name in (*ENGLISH_SETS, "world-dev", "mboshi-dev"):
-            cost_of_splitting(speech)
+def speed(sets: list[SpeechSet]) -> None:
     queries, one = Queries.of(sets[0]), large_corpus(sets, 100)
     for title, path in (("100 hours", one), ("1,000 hours", copies(one, 10))):
         with stddb.connect(path, read_only=True) as db:
@@ -62,6 +58,14 @@ def main() -> None:
         print(
             f"{count} files of half an hour, from cold: {cost.seconds:.1f} s, {cost.peak_mb:.0f} MB"
         )
+
+
+def main() -> None:
+    sets = speech_sets(__doc__, *SETS)
+    for speech in sets:
+        if speech.folder.name in (*ENGLISH_SETS, "world-dev", "mboshi-dev"):
+            cost_of_splitting(speech)
+    speed(sets)
 
 
 if __name__ == "__main__":

@@ -134,7 +134,9 @@ def read_stored(connection: Connection, header: Header, *others: Header) -> pa.T
 def decoded(header: Header, blobs: pa.Table) -> Array:
     if (np.diff(as_integers(blobs["position"])) < 0).any():
         blobs = blobs.sort_by("position")
-    data = np.concatenate([np.zeros(0, np.uint8), *map(_joined, blobs["data"].chunks)])
+    parts = list(map(_joined, blobs["data"].chunks))
+    is_copied_later = header.codec != codecs.RAW and len(parts) == 1
+    data = parts[0] if is_copied_later else np.concatenate([np.zeros(0, np.uint8), *parts])
     with suppress(ValueError, OSError, TypeError):  # then the checksum fails
         data = codecs.restored(header.codec, data, header.bytes, np.dtype(header.dtype).itemsize)
     return header.verified(data)

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
@@ -10,7 +11,7 @@ import numpy as np
 
 from stddb.arrays import Array
 from stddb.layers.indexes import derived_orders
-from stddb.parallel import parallel_map
+from stddb.parallel import core_count
 from stddb.progress import Progress, log
 from stddb.store.bundles import DamagedError, Header, decoded, read_stored
 from stddb.store.cache import ArrayCache
@@ -51,8 +52,12 @@ class ShardArrays:
         if (size := sum(headers[name].bytes for headers, name in missing)) < _WORTH_A_BAR:
             return
         log.info("filling the cache of the index; later searches will be quicker")
-        with Progress("Filling the cache", size, shown=shown) as bar:
-            parallel_map(lambda own: bar.advance(self.get(*own).nbytes), missing)
+        with (
+            Progress("Filling the cache", size, shown=shown) as bar,
+            ThreadPoolExecutor(core_count() + 1) as pool,  # one may wait for the disk
+        ):
+            for array in pool.map(lambda own: self.get(*own), missing):
+                bar.advance(array.nbytes)
 
     def fetch(self, header: Header) -> Array:
         with self._borrow() as connection:

@@ -18,6 +18,7 @@ from stddb.scoring.hits import Hits
 
 GAUSSIAN = "gaussian_posteriors"
 _ROWS_AT_ONCE = 2048
+_BYTES_A_THREAD = 1 << 19
 _MOST_GAUSSIAN_FRAMES_KEPT = 3_000_000
 
 
@@ -113,8 +114,11 @@ class Excerpts:
         sources = [shard_frames(self._corpus, shards[n], kind) for n, _ in self._moves]
         width = (sources or [shard_frames(self._corpus, shards[0], kind)])[0].width
         frames = np.empty((self._row_count, width), np.uint8)
-        for source, (_, moves) in zip(sources, self._moves, strict=True):
-            source.copy(moves, frames)
+        copies = [(source, moves) for source, (_, moves) in zip(sources, self._moves, strict=True)]
+        parallel_map(
+            lambda share: [source.copy(moves, frames) for source, moves in copies[share]],
+            even_slices(len(copies), 1 + frames.size // _BYTES_A_THREAD),
+        )
         return frames
 
     def posteriors(self) -> Posteriors:
