@@ -28,7 +28,7 @@ def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
             for copy in count() if hours else [0]:
                 for speech in sets:
                     left_s = 3600 * (hours or 1e9) - db.info()["duration_s"]
-                    _copy(speech, f"{copy}/{speech.folder.name}/", left_s, db._handle.connection)
+                    _copy(speech, copy, left_s, db._handle.connection)
                 if db.info()["duration_s"] > 3600 * (hours or 0) - 60:
                     break
             db.reindex()  # decodes the phones and lattices
@@ -36,10 +36,15 @@ def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
     return path
 
 
-def _copy(speech: SpeechSet, prefix: str, seconds: float, target: Connection) -> None:
+def _copy(speech: SpeechSet, copy: int, seconds: float, target: Connection) -> None:
+    """Each copy lacks a few more recordings, since the cache would hold equal shards only once."""
+    prefix = f"{copy}/{speech.folder.name}/"
     with stddb.connect(speech.indexed_file(), read_only=True) as db:
         source = db._handle.connection
-        chosen = "FROM recordings QUALIFY sum(duration_s) OVER (ORDER BY recording_id) <= $seconds"
+        chosen = f"""
+            FROM (FROM recordings ORDER BY recording_id OFFSET {5 * copy})
+            QUALIFY sum(duration_s) OVER (ORDER BY recording_id) <= $seconds
+        """
         with settings.changing_index(target):
             if settings.read_settings(target).front_end is None:
                 settings.write_sound_settings(target, settings.read_settings(source))

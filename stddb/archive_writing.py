@@ -132,7 +132,9 @@ def _write_on_workers(
         workers.on_each(prepare, indexing.recogniser)
         check_access(workers, [file.path for part in sent for file in part.files])
         shared = workers.share((sheet, indexing._replace(lexicon=lexicon and lexicon.absolute())))
-        replies = workers.in_order(_write_on_a_worker, ((shared, part) for part in sent))
+        calls = ((shared, part) for part in sent)
+        # Left to itself, the scheduler would favour the workers that hold the model already.
+        replies = workers.in_order(_write_on_a_worker, calls, homes=range(len(sent)))
         for part, (report, messages) in zip(parts, replies, strict=True):
             messages.tell()
             bar.advance(len(part.files))

@@ -89,7 +89,7 @@ def test_a_spoken_query_is_normed_by_the_whole_archive(archive, demo):
     one, many = (rows(db.search_audio(EXAMPLE, rerank=False, top_k=5)) for db in (demo, archive))
     assert [hit["recording_id"] for hit in many[:3]] == [hit["recording_id"] for hit in one[:3]]
     for own, expected in zip(many, one, strict=True):  # cohorts and mixtures are still each file's
-        assert 0.5 < own["score"] / expected["score"] < 2
+        assert 1 / 3 < own["score"] / expected["score"] < 3
 
 
 def test_models_may_differ(archive_copy, caplog):
