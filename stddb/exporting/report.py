@@ -66,10 +66,10 @@ def hit_cards(results: Results) -> dict[str, Any]:
     recordings = [
         {
             "id": name,
-            "duration_s": recording.duration_s,
+            "duration_s": duration_s,
             "facts": [pair for pair in results.metadata[name].items() if pair[1] is not None],
         }
-        for name, recording in results.recordings.items()
+        for name, duration_s in results.durations_s.items()
     ]
     caveats = {"unlikely": results.unlikely_queries, "failures": results.failures}
     return {"title": results.title, "hits": hits, "recordings": recordings, **caveats}

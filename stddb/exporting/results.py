@@ -57,6 +57,10 @@ class Results:
         return self._of_recordings(_recordings)
 
     @cached_property
+    def durations_s(self) -> dict[str, float | None]:
+        return self._of_recordings(_durations)
+
+    @cached_property
     def metadata(self) -> dict[str, dict[str, Any]]:
         return self._of_recordings(_metadata)
 
@@ -106,6 +110,10 @@ def _recordings(reader: Reader, rows: list[Row]) -> list[Recording]:
     with reader.borrow() as connection:
         known = read_recordings(connection, set(_ids(rows)))
     return [known.get(name, Recording(name)) for name in _ids(rows)]
+
+
+def _durations(reader: Reader, rows: list[Row]) -> list[float | None]:
+    return list(map(reader.corpus().durations_s.get, _ids(rows)))
 
 
 def _metadata(reader: Reader, rows: list[Row]) -> list[dict[str, Any]]:

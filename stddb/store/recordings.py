@@ -44,11 +44,15 @@ class Recording(NamedTuple):
 def read_recordings(
     connection: Connection, among: Iterable[str] | None = None
 ) -> dict[str, Recording]:
+    chosen = only(among)
     query = f"""
         SELECT recording_id, path, duration_s, channels, sample_rate,
             f.size, f.modified_ns, f.sha256, f.has_sound, f.recognisers
-        FROM (SELECT recording_id, path, duration_s, channels, sample_rate FROM recordings)
-        LEFT JOIN stddb_index.files f USING (recording_id) WHERE {only(among)} ORDER BY recording_id
+        FROM (
+            SELECT recording_id, path, duration_s, channels, sample_rate
+            FROM recordings WHERE {chosen}
+        )
+        LEFT JOIN (FROM stddb_index.files WHERE {chosen}) f USING (recording_id) ORDER BY recording_id
     """
     return {
         row[0]: Recording._make([*row[:5], None if row[5] is None else FileState(*row[5:])])

@@ -8,7 +8,7 @@ import numpy as np
 from stddb.arrays import Ints, concatenated_ranges
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
-from stddb.parallel import even_slices, parallel_map
+from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import speech_within
 from stddb.search.access.matched_text import MatchedText, with_words
@@ -77,7 +77,7 @@ def guessed_words(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
     pieces = Hits(tracks, starts, np.minimum(ends, starts + _PIECE_MS), np.zeros(len(tracks)))
     parts = parallel_map(
         lambda share: rough_words(corpus, pieces.take(share)),
-        even_slices(pieces.size, pieces.size // _PIECES_AT_ONCE + 1),
+        even_slices(pieces.size, max(core_count(), pieces.size // _PIECES_AT_ONCE)),
     )
     found = [list[RoughWord]() for _ in range(places.size)]
     for owner, words in zip(owners, (words for part in parts for words in part), strict=True):
