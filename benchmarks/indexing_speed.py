@@ -17,9 +17,9 @@ from benchmarks.long_recordings import join
 from benchmarks.processes import STDDB, Cost, cost_of
 
 
-def add(audio: Path, *flags: str, cores: int | None = None) -> Cost:
+def add(audio: Path, cores: int | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return cost_of(*STDDB, "add", Path(folder, "a.stddb"), audio, *flags, cores=cores)
+        return cost_of(*STDDB, "add", Path(folder, "a.stddb"), audio, cores=cores)
 
 
 def whisper_speed(audio: Path, folder: Path) -> float:
@@ -44,11 +44,8 @@ def main() -> None:
     theirs = whisper_speed(audio, speech.work / "whisper-small")
     print(f"faster-whisper: {theirs:.1f} x real time; stddb is {ours / theirs:.1f} times as fast")
     join(longer, audio)
-    for model in ("english", "base"):
-        one, two = (add(audio, "--model", model, cores=cores).seconds for cores in (1, 2))
-        print(
-            f"{model}, 2.7 hours: {one:.0f} s on one core, {two:.0f} on two: {one / two:.2f} times"
-        )
+    one, two = (add(audio, cores=cores).seconds for cores in (1, 2))
+    print(f"2.7 hours: {one:.0f} s on one core, {two:.0f} on two: {one / two:.2f} times")
 
 
 if __name__ == "__main__":

@@ -52,7 +52,8 @@ def read_recordings(
             SELECT recording_id, path, duration_s, channels, sample_rate
             FROM recordings WHERE {chosen}
         )
-        LEFT JOIN (FROM stddb_index.files WHERE {chosen}) f USING (recording_id) ORDER BY recording_id
+        LEFT JOIN (FROM stddb_index.files WHERE {chosen}) f USING (recording_id)
+        ORDER BY recording_id
     """
     return {
         row[0]: Recording._make([*row[:5], None if row[5] is None else FileState(*row[5:])])
