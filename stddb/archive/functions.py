@@ -9,8 +9,9 @@ import pyarrow as pa
 from stddb.archive import searching
 from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import Member, Members
-from stddb.archive.tables import with_database
+from stddb.archive.tables import schema_with_database, with_database
 from stddb.errors import StddbError
+from stddb.formats.annotations import grouped
 from stddb.search.batch import Requests
 from stddb.search.queries import Options, Span, Spoken
 from stddb.search.udfs import functions
@@ -19,7 +20,7 @@ from stddb.search.udfs.svm_rerank import checked_hits
 from stddb.store.member_names import DATABASE, full_id
 
 RESULTS = {
-    name: result.append(pa.field(DATABASE, pa.string()))
+    name: schema_with_database(result)
     if isinstance(result, pa.Schema) and "recording_id" in result.names
     else result
     for name, result in functions.RESULTS.items()
@@ -91,14 +92,14 @@ class Router:
             named = full_id(hit.get(DATABASE), Span.parse(hit).recording_id)
             member, recording_id = self.catalogue.locate(named)
             by_member.setdefault(member, []).append(hit | {"recording_id": recording_id})
-        by_query: dict[str, list[Arguments]] = {}
+        reranked: list[Arguments] = []
         for member, hits in by_member.items():
             if isinstance(
                 table := self._ask(name, member, [given | {"hits": hits}])[0], StddbError
             ):
                 raise table
-            for row in with_database(table, member.name).to_pylist():
-                by_query.setdefault(row["query"], []).append(row)
+            reranked += with_database(table, member.name).to_pylist()
+        by_query = grouped((row["query"], row) for row in reranked)
         ranked = (sorted(own, key=lambda row: -row["score"]) for own in by_query.values())
         rows = [row | {"rank": rank} for own in ranked for rank, row in enumerate(own, 1)]
         return pa.Table.from_pylist(rows, RESULTS[name])

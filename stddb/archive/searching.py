@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import Answer, Member, Runner
-from stddb.archive.tables import with_database
+from stddb.archive.tables import schema_with_database, with_database
 from stddb.columns import number_column
 from stddb.errors import StddbError
 from stddb.progress import log
@@ -21,10 +21,9 @@ from stddb.search.access.examples import shared_take
 from stddb.search.batch import HIT_SCHEMA, Ranked, Requests
 from stddb.search.pipeline import background_of, needs_background, weighed_count
 from stddb.search.queries import Options, Query, SharedTake, Span, Spoken, Take
-from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
 
-ARCHIVE_HIT_SCHEMA = HIT_SCHEMA.append(pa.field(DATABASE, pa.string()))
+_HIT_SCHEMA = schema_with_database(HIT_SCHEMA)
 _LEAST_SHARE = 1e-9
 
 
@@ -112,7 +111,7 @@ class Search:
         return [
             batch.decided(query, found[n], self._seconds[n], options)
             if n in found
-            else next(iter(self._refusals.get(n, {}).values()), ARCHIVE_HIT_SCHEMA.empty_table())
+            else next(iter(self._refusals.get(n, {}).values()), _HIT_SCHEMA.empty_table())
             for n, (query, options) in enumerate(self._shared.requests)
         ]
 

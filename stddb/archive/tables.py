@@ -29,7 +29,7 @@ class Stream:
     fail: Callable[[str], None]
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        schema = streamed_tables()[self.table].append(pa.field(DATABASE, pa.string()))
+        schema = schema_with_database(streamed_tables()[self.table])
         return pa.RecordBatchReader.from_batches(schema, self._batches(schema)).__arrow_c_stream__()
 
     def _batches(self, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
@@ -50,6 +50,10 @@ def streamed_tables() -> dict[str, pa.Schema]:
         migrate(connection)
         names = [name for (name,) in connection.sql("SHOW TABLES").fetchall()]
         return {n: connection.table(n).to_arrow_table().schema for n in names if n != "recordings"}
+
+
+def schema_with_database(schema: pa.Schema) -> pa.Schema:
+    return schema.append(pa.field(DATABASE, pa.string()))
 
 
 def with_database(rows: pa.Table | pa.RecordBatch, name: str) -> pa.Table | pa.RecordBatch:

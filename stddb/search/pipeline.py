@@ -88,7 +88,8 @@ def log_odds(whole: Corpus, query: Query, options: Options) -> Hits:
 def background_of(whole: Corpus, query: Query, options: Options) -> dict[Hashable, Background]:
     """What a file of an archive gives towards the norms of a spoken query."""
     takes = [take_frames(whole, take) for take in query.takes] if isinstance(query, Spoken) else []
-    background = spoken.sample_background(whole, whole.among(options.among), takes, options)
+    example = spoken.example_of(whole, takes, options)
+    background = spoken.sample_background(whole, whole.among(options.among), example, options)
     return {front_end_of(whole).identity: background} if background else {}
 
 

@@ -54,11 +54,11 @@ def gather(
     whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options
 ) -> tuple[Hits, Features]:
     """Hits with the fused standard score; and the features that calibrate it."""
-    example, frames = _example(whole, takes, options), corpus.rows(Layer.SOUND)
+    example, frames = example_of(whole, takes, options), corpus.rows(Layer.SOUND)
     is_quick = _is_usual(options) and frames > _MOST_FRAMES_SCANNED
     background = options.backgrounds.get(front_end_of(whole).identity)
     if background is None and _is_usual(options) and frames > _NORMING_FRAMES:
-        background = sample_background(whole, corpus, takes, options)
+        background = sample_background(whole, corpus, example, options)
     count = N_BEST if background is None else options.effort(_BESIDE_THE_NORMS, _FEWEST_CANDIDATES)
     places = _places(whole, corpus, example, max(count, options.top_k), options, is_quick)
     if places.size == 0:
@@ -71,7 +71,7 @@ def gather(
 
 
 def sample_background(
-    whole: Corpus, corpus: Corpus, takes: list[Frames], options: Options
+    whole: Corpus, corpus: Corpus, example: Example, options: Options
 ) -> Background | None:
     """From this corpus's share of an even sample of all that is searched."""
     if not (frames := corpus.rows(Layer.SOUND)):
@@ -79,12 +79,11 @@ def sample_background(
     share = _NORMING_FRAMES * options.share / frames
     sample, hashing = thinned(corpus, share) if share < 1 else corpus, hashing_of(whole, options)
     count = options.effort(N_BEST, _FEWEST_CANDIDATES)
-    if (places := _merged(shortlist(sample, hashing, own, count) for own in takes)).size == 0:
+    places = _merged(shortlist(sample, hashing, take, count) for take in example.takes)
+    if places.size == 0:
         return None
     # The other files of an archive may trust other subsystems than this one does.
-    rescored = rescore(
-        whole, corpus, _example(whole, takes, options), places, quick=options.share == 1
-    )
+    rescored = rescore(whole, corpus, example, places, quick=options.share == 1)
     return Background(rescored.scores, sample.rows(Layer.SOUND), frames, options.share)
 
 
@@ -105,7 +104,7 @@ def _is_usual(options: Options) -> bool:
     return options.method == "auto" and options.features is None
 
 
-def _example(whole: Corpus, takes: list[Frames], options: Options) -> Example:
+def example_of(whole: Corpus, takes: list[Frames], options: Options) -> Example:
     kinds = chosen_kinds(whole, options.features)
     longest_ms = max(len(take[kinds[0]]) for take in takes) * front_end_of(whole).frame_ms
     decoded = decoded_variants(whole, takes) if _is_usual(options) else []

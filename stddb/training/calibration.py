@@ -56,7 +56,7 @@ class TypedSearch(NamedTuple):
     ) -> LabelledHits:
         """Its hits with their acoustic features; or some of them, with others."""
         true, hits = self.within.occurrences(self.text), self.evidence.hits
-        offset = np.log(len(true)) + dilution(sum(self.within.corpus.durations_s.values()))
+        offset = np.log(len(true)) + dilution(self.within.corpus.seconds())
         right = self.within.marked(hits, true)
         if features is None:
             return LabelledHits(self.evidence.acoustic, right, offset)
