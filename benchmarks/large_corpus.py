@@ -12,7 +12,7 @@ from pathlib import Path
 import stddb
 from benchmarks.common import ENGLISH_SETS, WORLD_SETS, SpeechSet
 from stddb.ingest import compaction, shard_writer
-from stddb.layers.shard_rows import Layer
+from stddb.layers.shard_rows import Layer, Piece
 from stddb.store import settings, shards
 from stddb.store.connection import Connection, insert
 
@@ -60,7 +60,7 @@ def _copy(speech: SpeechSet, copy: int, seconds: float, target: Connection) -> N
         compaction.merge_full(target, stored)
 
 
-def _pieces(source: Connection, prefix: str, wanted: set[str]) -> Iterator[shards.Piece]:
+def _pieces(source: Connection, prefix: str, wanted: set[str]) -> Iterator[Piece]:
     for size in shards.shard_sizes(source, Layer.SOUND) if wanted else ():
         for piece in shards.read_pieces(source, Layer.SOUND, size.shard_id):
             if (name := prefix + piece.recording_id) in wanted:

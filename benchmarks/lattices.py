@@ -7,6 +7,7 @@ import numpy as np
 
 import stddb
 from benchmarks.common import Row, SpeechSet, as_rows, by_query, show, speech_sets, timed
+from stddb.ingest import extraction
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
 from stddb.search.candidates import phone_lattice
 
@@ -64,13 +65,13 @@ def spoken(db: stddb.Database, speech: SpeechSet) -> None:
 def share_of_adding(speech: SpeechSet) -> float:
     """The time that lattices add to ``add``, on a fifth of the files."""
     paths, seconds = sorted((speech.folder / "audio").iterdir())[::5], []
-    for replacement in ({"wraps": stddb.ingest.hearing.phone_lattices}, {"return_value": []}):
+    for replacement in ({"wraps": extraction.phone_lattices}, {"return_value": []}):
         (path := speech.work / "timing.stddb").unlink(missing_ok=True)
         with (
             stddb.connect(path) as db,
-            patch("stddb.ingest.extraction.phone_lattices", **replacement),
+            patch.object(extraction, "phone_lattices", **replacement),
         ):
-            seconds.append(timed(db.add, paths)[1])
+            seconds.append(timed(db.add, paths, model="english")[1])
     return seconds[0] / seconds[1] - 1
 
 

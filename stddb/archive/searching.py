@@ -163,7 +163,7 @@ def _shared(catalogue: Catalogue, runner: Runner, take: Take) -> SharedTake:
 
 
 def _span_take(reader: Reader, _: None, span: Span) -> SharedTake:
-    return shared_take(reader, span)
+    return reader.retrying(lambda corpus: shared_take(reader, corpus, span))
 
 
 def _backgrounds(

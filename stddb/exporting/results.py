@@ -16,6 +16,7 @@ from stddb.columns import text_column
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, grouped
 from stddb.formats.nist import KeywordList
+from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
 from stddb.search.access.span_text import Line, concordance
@@ -123,11 +124,15 @@ def _metadata(reader: Reader, rows: list[Row]) -> list[dict[str, Any]]:
 
 
 def _lines(reader: Reader, rows: list[Row]) -> list[Line]:
-    tracks_of = reader.corpus().tracks_of
-    tracks = [tracks_of.get(row["recording_id"], {}).get(row["channel"], -1) for row in rows]
     times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
     starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
-    lines = concordance(reader, Hits(np.array(tracks, int), starts, ends, 0.0 * starts))
+
+    def read(corpus: Corpus) -> list[Line]:
+        tracks_of = corpus.tracks_of
+        tracks = [tracks_of.get(row["recording_id"], {}).get(row["channel"], -1) for row in rows]
+        return concordance(reader, corpus, Hits(np.array(tracks, int), starts, ends, 0.0 * starts))
+
+    lines = reader.retrying(read)
     # A saved hit keeps its words, though its recording may have gone.
     return [
         line if line.within or line.is_rough else line._replace(within=row["matched"] or "")

@@ -46,9 +46,15 @@ HIT_SCHEMA = pa.schema(
 def answer_each(
     reader: Reader, answer: Callable[[Corpus, Request], Answer], requests: Sequence[Request]
 ) -> list[Answer | StddbError]:
+    return reader.retrying(lambda corpus: answer_each_in(corpus, answer, requests))
+
+
+def answer_each_in(
+    corpus: Corpus, answer: Callable[[Corpus, Request], Answer], requests: Sequence[Request]
+) -> list[Answer | StddbError]:
     """On every core. A faulty request gets its error, and spoils no other."""
 
-    def attempt(corpus: Corpus, request: Request) -> Answer | StddbError:
+    def attempt(request: Request) -> Answer | StddbError:
         try:
             return answer(corpus, request)
         except DamagedError:
@@ -56,14 +62,8 @@ def answer_each(
         except StddbError as error:
             return error
 
-    corpus = reader.corpus()
-    try:
-        with single_threaded_blas():
-            return parallel_map(lambda request: attempt(corpus, request), requests)
-    except DamagedError:
-        if reader.corpus() is corpus:
-            raise
-        return answer_each(reader, answer, requests)  # another thread has merged shards meanwhile
+    with single_threaded_blas():
+        return parallel_map(attempt, requests)
 
 
 class Ranked(NamedTuple):
@@ -141,4 +141,4 @@ def _rank(corpus: Corpus, request: tuple[Query, Options]) -> tuple[Ranked, Match
 def _fill_cache(reader: Reader, requests: Requests) -> None:
     """A search of some recordings reads only their shards, as it meets them."""
     if kinds := {type(q) for q, own in requests if own.method == "auto" and own.among is None}:
-        reader.fill_cache(read_by_auto(reader.corpus(), kinds))
+        reader.retrying(lambda corpus: reader.fill_cache(read_by_auto(corpus, kinds)))

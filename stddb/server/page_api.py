@@ -19,6 +19,7 @@ from stddb.exporting import destinations, tiers
 from stddb.exporting.report import hit_cards, peaks
 from stddb.exporting.results import Results, as_hits, file_name
 from stddb.features.quantise import restore_values
+from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import MFCC
 from stddb.search.access.examples import span_places, span_tracks
 from stddb.search.access.frames import Excerpts
@@ -126,11 +127,16 @@ def waveform(
             np.pad(samples, (0, max(0, round((end_s - start_s) * rate) - len(samples)))), bars
         )
     with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
-        corpus = reader.corpus()
-        excerpts = Excerpts(corpus, span_places(corpus, Span(own_id, start_s, end_s, channel)), 0)
-        loudness = np.exp(restore_values(excerpts.frames(MFCC)[:, 0]))
-    columns = ((excerpts.row_times_ms() / 1000 - start_s) / (end_s - start_s) * bars).astype(int)
-    return peaks(np.bincount(columns.clip(0, bars - 1), loudness**2, bars).astype(float), bars)
+        span = Span(own_id, start_s, end_s, channel)
+        return reader.retrying(lambda corpus: _stored_peaks(corpus, span, bars))
+
+
+def _stored_peaks(corpus: Corpus, span: Span, bars: int) -> list[int]:
+    excerpts = Excerpts(corpus, span_places(corpus, span), 0)
+    loudness = np.exp(restore_values(excerpts.frames(MFCC)[:, 0]))
+    shares = (excerpts.row_times_ms() / 1000 - span.start_s) / (span.end_s - span.start_s)
+    columns = (shares * bars).astype(int).clip(0, bars - 1)
+    return peaks(np.bincount(columns, loudness**2, bars).astype(float), bars)
 
 
 @router.get("/words")
@@ -149,8 +155,11 @@ def words(
             corpus, written = reader.corpus(), connection.execute(query, list(span)).fetchall()
         if written or not can_guess_words(corpus) or own_id not in corpus.tracks_of:
             return {"words": written, "is_rough": False}
-        guessed = [word for own in guessed_words(corpus, span_tracks(corpus, span)) for word in own]
-    return {"words": [(word.start_ms / 1000, word.text) for word in guessed], "is_rough": True}
+        guessed = reader.retrying(lambda own: guessed_words(own, span_tracks(own, span)))
+    return {
+        "words": [(w.start_ms / 1000, w.text) for own in guessed for w in own],
+        "is_rough": True,
+    }
 
 
 @router.post("/export")

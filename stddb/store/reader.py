@@ -2,10 +2,10 @@
 
 import logging
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache, partial
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
 from stddb.progress import log
-from stddb.store.bundles import Header, read_headers
+from stddb.store.bundles import DamagedError, Header, read_headers
 from stddb.store.connection import Connection, transaction
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
@@ -33,6 +33,7 @@ _VERSION = """
 """
 _LIVE_SPANS = "stddb_index.spans SEMI JOIN recordings USING (recording_id)"
 
+Result = TypeVar("Result")
 Version = tuple[str, int | None, int | None]
 
 
@@ -67,6 +68,16 @@ class Reader:
                 with transaction(self._cursor):
                     self._cached = self._refreshed(self._version())
             return self._cached[1]
+
+    def retrying(self, read: Callable[[Corpus], Result]) -> Result:
+        """A shard that another thread has merged away meanwhile is no damage."""
+        while True:
+            corpus = self.corpus()
+            try:
+                return read(corpus)
+            except DamagedError:
+                if self.corpus() is corpus:
+                    raise
 
     def identity(self) -> object:
         """Equal for two files only if they give the same hits."""

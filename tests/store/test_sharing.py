@@ -6,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import duckdb
 import pytest
@@ -53,6 +54,47 @@ def test_threads_search_and_write_at_once(demo_copy, monkeypatch):
             assert list(pool.map(search, range(6))) == [saying("lighthouse")] * 6
         assert [write.exception() for write in writes] == [None] * 3
         assert db.check() == []
+
+
+def test_shards_that_are_replaced_while_the_cache_fills_are_no_damage(cached, monkeypatch):
+    fill, writes = shard_arrays.ShardArrays.fill, []
+
+    def fill_after_a_write(arrays, wanted, *, shown):
+        wanted = list(wanted)
+        if not writes:
+            writes.append(db.remove("farm/rain"))
+        fill(arrays, wanted, shown=shown)
+
+    monkeypatch.setattr(shard_arrays, "_WORTH_A_BAR", 0)
+    monkeypatch.setattr(shard_arrays.ShardArrays, "fill", fill_after_a_write)
+    with stddb.connect(cached) as db:
+        assert set(column(db.search("lighthouse", top_k=3))) == saying("lighthouse")
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda db: db.sql("SELECT heard('sea/keeper', 0, 9)").fetchall()[0][0],
+        lambda db: db.listen(db.sql("SELECT 'sea/keeper' recording_id, 0 start_s, 9 end_s")),
+    ],
+)
+def test_words_are_read_though_their_shard_is_replaced_meanwhile(base_file, tmp_path, read):
+    get, writes = shard_arrays.ShardArrays.get, []
+
+    def get_after_a_write(*arguments):
+        if not writes:
+            writes.append(writer.submit(db.remove, "farm/rain"))
+        writes[0].result()
+        return get(*arguments)
+
+    with (
+        stddb.connect(shutil.copy(base_file, tmp_path)) as db,
+        ThreadPoolExecutor(1) as writer,
+        mock.patch.object(shard_arrays.ShardArrays, "get", get_after_a_write),
+    ):
+        found = read(db)
+    assert writes
+    assert "lighthouse" in (found if isinstance(found, str) else found._repr_html_())
 
 
 def test_the_lock_outlasts_a_second_connection_and_a_shell_glob(demo_copy):

@@ -50,16 +50,20 @@ def align(
     decoded = np.empty(rows.shape, np.float32)
     _decode(rows, np.arange(len(rows)), metric, decoded)
     query_bounds = np.cumsum([0, *map(len, queries)])
-    lengths = windows[:, 1] - windows[:, 0]
-    order = np.argsort(lengths, kind="stable")  # lanes of like length waste least
-    task_of_group = np.cumsum(lengths[order][::LANES] * LANES * len(queries)) // _FRAMES_PER_TASK
-    tasks = np.split(order, (np.flatnonzero(np.diff(task_of_group)) + 1) * LANES)
     with single_threaded_blas():
         parallel_map(
             lambda task: _align_all(decoded, query_bounds, frames, windows, task, metric, found),
-            tasks,
+            lane_batches(windows, _FRAMES_PER_TASK / len(queries)),
         )
     return found
+
+
+def lane_batches(windows: Ints, frames: float) -> list[Ints]:
+    """The windows' numbers, about that many frames at a time. Lanes of like length waste least."""
+    lengths = windows[:, 1] - windows[:, 0]
+    order = np.argsort(lengths, kind="stable")
+    batch_of_group = np.cumsum(lengths[order][::LANES]) * LANES // frames
+    return np.split(order, (np.flatnonzero(np.diff(batch_of_group)) + 1) * LANES)
 
 
 @kernel

@@ -44,8 +44,7 @@ def take_frames(corpus: Corpus, take: Take) -> Frames:
     return _without_silence(frames)
 
 
-def shared_take(reader: Reader, span: Span) -> SharedTake:
-    corpus = reader.corpus()
+def shared_take(reader: Reader, corpus: Corpus, span: Span) -> SharedTake:
     heard = {front_end_of(corpus).identity: _span_frames(corpus, span)}
     span = span._replace(channel=corpus.tracks[span_places(corpus, span).tracks[0]][1])
     with reader.borrow() as connection:

@@ -29,20 +29,21 @@ class Line(NamedTuple):
     is_rough: bool
 
 
-def concordance(reader: Reader, places: Hits) -> list[Line]:
+def concordance(reader: Reader, corpus: Corpus, places: Hits) -> list[Line]:
     """A track of -1 has nothing."""
     starts, ends = places.starts_ms, places.ends_ms
-    return _lines(reader, places, [starts - _CONTEXT_MS, starts, ends, ends + _CONTEXT_MS])
+    return _lines(reader, corpus, places, [starts - _CONTEXT_MS, starts, ends, ends + _CONTEXT_MS])
 
 
-def span_texts(reader: Reader, places: Hits) -> list[str]:
+def span_texts(reader: Reader, corpus: Corpus, places: Hits) -> list[str]:
     starts, ends = places.starts_ms, places.ends_ms
-    return [line.within for line in _lines(reader, places, [starts, starts, ends, ends])]
+    return [line.within for line in _lines(reader, corpus, places, [starts, starts, ends, ends])]
 
 
-def _lines(reader: Reader, places: Hits, edges_ms: Sequence[np.ndarray]) -> list[Line]:
+def _lines(
+    reader: Reader, corpus: Corpus, places: Hits, edges_ms: Sequence[np.ndarray]
+) -> list[Line]:
     """Where nothing can be guessed, the phones that the model heard stand in for words."""
-    corpus = reader.corpus()
     can_guess = can_guess_words(corpus) and bool(corpus.shards[Layer.SOUND])
     sides = [places._replace(starts_ms=edges_ms[n], ends_ms=edges_ms[n + 1]) for n in range(3)]
     matched = [MatchedText.at(corpus, side) for side in sides]

@@ -10,14 +10,14 @@ from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
-from stddb.methods.dtw.warping import LANES, align
+from stddb.methods.dtw.warping import align, lane_batches
 from stddb.parallel import parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import frame_hits, front_end_of, shard_frames
 from stddb.search.rescoring.subsystems import SUBSYSTEMS
 
 _BEST_PER_SEGMENT = 5
-_FRAMES_PER_TASK = 1 << 15
+_FRAMES_PER_TASK = 1 << 15  # few enough to stay in the processor's cache
 _OVERLAPPING = 2  # windows can find the same match
 
 
@@ -40,18 +40,13 @@ def scan(corpus: Corpus, takes: list[Frames], kind: str, count: int) -> list[Hit
     found: list[list[Hits]] = []
     for shard in corpus.shards[Layer.SOUND]:
         scan_own = partial(scan_windows, shard, shard_frames(corpus, shard, kind))
-        found += parallel_map(scan_own, _shared_out(_segments(shard, longest, overlap)))
+        windows = _segments(shard, longest, overlap)
+        batches = [windows[own] for own in lane_batches(windows, _FRAMES_PER_TASK)]
+        found += parallel_map(scan_own, batches)
     return [
         Hits.joined(own[n] for own in found).top(_OVERLAPPING * count).best(count)
         for n in range(len(takes))
     ]
-
-
-def _shared_out(windows: Ints) -> list[Ints]:
-    """In groups of like length, which fill the DTW's lanes and are small enough to stay cached."""
-    windows = windows[np.argsort(windows[:, 1] - windows[:, 0], kind="stable")]
-    tasks = np.cumsum(np.diff(windows)[::LANES, 0]) * LANES // _FRAMES_PER_TASK
-    return np.split(windows, (np.flatnonzero(np.diff(tasks)) + 1) * LANES)
 
 
 def _segments(shard: Shard, longest: int, overlap: int) -> Ints:

@@ -36,9 +36,11 @@ class Cohort:
 
 def thinned(corpus: Corpus, share: float) -> Corpus:
     """That share of its sound, in pieces spread evenly over all of it."""
-    if (key := f"thinned to {share}") not in corpus.derived:
-        corpus.derived[key] = _thinned(corpus, share)
-    return corpus.derived[key]
+    kept_share, sample = corpus.derived.get("thinned", (None, corpus))
+    if kept_share != share:  # only the latest is kept: in an archive, each ``among`` has its own
+        sample = _thinned(corpus, share)
+        corpus.derived["thinned"] = share, sample
+    return sample
 
 
 def _thinned(corpus: Corpus, share: float) -> Corpus:

@@ -15,7 +15,7 @@ from stddb.progress import a_few, log
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import span_places, span_tracks
 from stddb.search.access.span_text import span_texts
-from stddb.search.batch import HIT_SCHEMA, Requests, answer_each
+from stddb.search.batch import HIT_SCHEMA, Requests, answer_each, answer_each_in
 from stddb.search.process_pool import search
 from stddb.search.queries import Options, Phonetic, Query, Span, Spoken, Typed
 from stddb.search.udfs import stages
@@ -41,7 +41,7 @@ def answer(reader: Reader, name: str, rows: list[Arguments]) -> list[Any]:
     if name == "search":
         return search_rows(partial(search, reader), HIT_SCHEMA, rows)
     if name == "heard":
-        return _heard(reader, rows)
+        return reader.retrying(lambda corpus: _heard(reader, corpus, rows))
     one = svm_rerank if name == "svm_rerank" else getattr(stages.Stages(), name)
     return answer_each(reader, one, rows)
 
@@ -81,9 +81,9 @@ def _joined(answers: list[pa.Table | StddbError]) -> pa.Table | StddbError:
     return problem or pa.concat_tables(answers)
 
 
-def _heard(reader: Reader, rows: list[Arguments]) -> list[Any]:
-    spans = answer_each(reader, _heard_place, rows)
-    texts = iter(span_texts(reader, Hits.joined(s for s in spans if isinstance(s, Hits))))
+def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:
+    spans = answer_each_in(corpus, _heard_place, rows)
+    texts = iter(span_texts(reader, corpus, Hits.joined(s for s in spans if isinstance(s, Hits))))
     return [
         (next(texts) if span.size else "") if isinstance(span, Hits) else span for span in spans
     ]
