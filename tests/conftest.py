@@ -41,6 +41,12 @@ def save(path, samples, rate=RATE, **options):
     return path
 
 
+def add_mono_stream(container, codec, rate):
+    # The default AAC coder of FFmpeg 9 never returns from digital silence.
+    options = {"aac_coder": "twoloop"} if codec == "aac" else {}
+    return container.add_stream(codec, rate=rate, layout="mono", options=options)
+
+
 def rows(relation):
     return relation.to_arrow_table().to_pylist()
 

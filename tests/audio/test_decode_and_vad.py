@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import python_speech_features
 import soxr
-from conftest import RATE, save, silence, speech
+from conftest import RATE, add_mono_stream, save, silence, speech
 from scipy.signal import correlate
 
 from stddb.audio.decode import open_audio
@@ -28,7 +28,7 @@ def encode(path, codec, samples, rate, *, video=False):
     with av.open(str(path), "w") as container:
         pictures = container.add_stream("mpeg4", rate=5, width=32, height=32) if video else None
         if codec:
-            stream = container.add_stream(codec, rate=rate, layout="mono")
+            stream = add_mono_stream(container, codec, rate)
             frame = av.AudioFrame.from_ndarray(samples[None], format="flt", layout="mono")
             frame.sample_rate, frame.pts = rate, 0
             container.mux([*stream.encode(frame), *stream.encode()])

@@ -7,7 +7,7 @@ import av
 import numpy as np
 import pytest
 import soxr
-from conftest import RATE, column, rows, save, silence, speech
+from conftest import RATE, add_mono_stream, column, rows, save, silence, speech
 
 import stddb
 from stddb.audio.decode import open_audio
@@ -21,7 +21,7 @@ NAMES = ["a b", 'it\'s "so"', "[x] (y) {z}", "*", "50%_?", "-", "тест 录音
 
 def encode(path, codec, blocks, rate, *, cover=False):
     with av.open(str(path), "w") as container:
-        stream = container.add_stream(codec, rate=rate, layout="mono")
+        stream = add_mono_stream(container, codec, rate)
         if cover:
             stream.codec_context.options = {"flags": "+qscale", "global_quality": "472"}
             art = container.add_stream("png", width=64, height=64, pix_fmt="rgb24")
