@@ -65,7 +65,8 @@ class OpenArchive(Handle):
             if where is not None and needs_recordings:
                 options = replace(options, among=self._chosen(catalogue, options, where))
             catalogue = catalogue._replace(searched=set(names))
-            search = searching.Search(catalogue, runner, [(query, options) for query in queries])
+            requests = [(query, options) for query in queries]
+            search = searching.ArchiveSearch(catalogue, runner, requests)
             answers = search.answers()
         self._fail(*search.failures)
         return options, (answers, catalogue.failures + search.failures)

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from dataclasses import fields
 from pathlib import Path
 
@@ -46,6 +47,13 @@ def test_imports_run_downward(part):
 def test_every_part_has_its_place_in_that_order():
     modules = (ROOT / "stddb").rglob("*.py")
     assert {path.relative_to(ROOT).parts[1].removesuffix(".py") for path in modules} == {*DOWNWARD}
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path.read_text(encoding="utf-8") for path in (ROOT / "stddb").rglob("*.py"))
+    names = Counter(re.findall(r"^class (\w+)", "\n".join(sources), re.MULTILINE))
+    assert names["Database"] == 1
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_the_reference_names_every_command_flag_option_and_method():

@@ -16,7 +16,7 @@ from stddb.store.reader import Reader
 from stddb.store.recordings import read_durations
 
 
-class Entry(NamedTuple):
+class MemberEntry(NamedTuple):
     stamp: object
     durations_s: dict[str, float]
     seconds: float
@@ -39,7 +39,7 @@ class Catalogue(NamedTuple):
     """Of the members that could be read, at one moment."""
 
     members: dict[str, Member]
-    entries: dict[str, Entry]
+    entries: dict[str, MemberEntry]
     failures: list[str]  # a line for each of the others
     searched: Collection[str] | None = None  # the members' names, if not all are
 
@@ -97,7 +97,7 @@ class Cataloguer:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._lock = folder, threading.Lock()
-        self._entries: dict[str, Entry] = {}
+        self._entries: dict[str, MemberEntry] = {}
 
     def members(self) -> tuple[dict[str, Member], list[str]]:
         """With a line for each folder that could not be listed."""
@@ -129,8 +129,8 @@ class Cataloguer:
         return Catalogue(members, {n: entries[n] for n in stamps if n in entries}, failures)
 
 
-def _entry(reader: Reader, _: None, own_stamp: object) -> Entry:
+def _entry(reader: Reader, _: None, own_stamp: object) -> MemberEntry:
     with reader.borrow() as connection:
         recordings = connection.table("recordings").to_arrow_table()
         durations_s = read_durations(connection)
-    return Entry(own_stamp, durations_s, sum(durations_s.values()), recordings)
+    return MemberEntry(own_stamp, durations_s, sum(durations_s.values()), recordings)

@@ -45,7 +45,8 @@ class Router:
         ]
 
     def _search(self, requests: Requests) -> list[pa.Table | StddbError]:
-        answers = (search := searching.Search(self.catalogue, self.members, requests)).answers()
+        search = searching.ArchiveSearch(self.catalogue, self.members, requests)
+        answers = search.answers()
         for line in search.failures:
             self.fail(line)
         return answers

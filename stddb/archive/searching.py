@@ -67,7 +67,7 @@ class _Shared(NamedTuple):
         return [(self.requests[order.number][0], options(*order)) for order in orders]
 
 
-class Search:
+class ArchiveSearch:
     """One batch of requests. ``failures`` gets a line for each member that could not be read."""
 
     def __init__(self, catalogue: Catalogue, runner: Runner, requests: Requests) -> None:

@@ -32,7 +32,7 @@ class Place(NamedTuple):
     end_s: float
 
 
-class Hit(NamedTuple):
+class PutativeHit(NamedTuple):
     place: Place
     score: float
     decision: bool
@@ -41,12 +41,12 @@ class Hit(NamedTuple):
 class Judged(NamedTuple):
     """One query. ``partners`` gives each hit's occurrence, or -1."""
 
-    hits: list[Hit]
+    hits: list[PutativeHit]
     occurrences: list[Place]
     partners: list[int]
 
     @classmethod
-    def of(cls, hits: list[Hit], occurrences: list[Place]) -> "Judged":
+    def of(cls, hits: list[PutativeHit], occurrences: list[Place]) -> "Judged":
         tracks: dict[Hashable, tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
         for side, places in enumerate(([hit.place for hit in hits], occurrences)):
             for n, place in enumerate(places):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.evaluation.hit_alignment import Hit, Judged, Place, Reference, Token, place_of
+from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import Excerpt, read_ecf, read_kwlist, read_kwslist
@@ -37,7 +37,9 @@ def score_files(kwslist: Path, ecf: Path, kwlist: Path, reference: Path) -> Scor
         Token(file, channel, speaker, start_s, end_s, fold(text), subtype not in ("fp", "frag"))
         for file, channel, start_s, end_s, text, subtype, speaker in lexemes
     )
-    hits = grouped((d.kwid, Hit(Place._make(d[1:5]), d.score, d.decision)) for d in detections)
+    hits = grouped(
+        (d.kwid, PutativeHit(Place._make(d[1:5]), d.score, d.decision)) for d in detections
+    )
     queries, facts = {}, defaultdict[str, dict[str, str]](dict)
     for kwid, text, own_facts in keywords.keywords:
         queries[kwid] = Judged.of(

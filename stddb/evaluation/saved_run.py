@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from stddb.errors import StddbError
-from stddb.evaluation.hit_alignment import Hit, Judged, Place, Reference, Token, place_of
+from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
 from stddb.formats.annotations import grouped
 from stddb.formats.detection import ReadingOptions, read_recognised, transcripts_in
@@ -104,10 +104,10 @@ def _transcribed(
     )
 
 
-def _hit(row: dict[str, Any], has_channels: bool) -> Hit:
+def _hit(row: dict[str, Any], has_channels: bool) -> PutativeHit:
     channel = row["channel"] if has_channels else None
     place = Place(row["recording_id"], channel, row["start_s"], row["end_s"])
-    return Hit(place, row["score"], row["decision"])
+    return PutativeHit(place, row["score"], row["decision"])
 
 
 def _tokens(name: str, word: Word, has_channels: bool) -> Iterator[Token]:

@@ -9,14 +9,14 @@ import soundfile
 
 from stddb.atomic_write import replacing, save_text
 from stddb.exporting.results import Results, file_name
-from stddb.exporting.sounds import Clip, with_clips
+from stddb.exporting.sounds import HitClip, with_clips
 from stddb.formats.tables.results import write_results
 
 
 def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:
     """Returns a line for each recording that could not be cut."""
 
-    def save(clip: Clip) -> tuple[str, float]:
+    def save(clip: HitClip) -> tuple[str, float]:
         hit, width = results.rows[clip.number], len(str(len(results.rows)))
         parts = (
             f"{clip.number + 1:0{width}}",

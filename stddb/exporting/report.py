@@ -18,7 +18,7 @@ from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError
 from stddb.exporting.results import Results
-from stddb.exporting.sounds import Clip, with_clips
+from stddb.exporting.sounds import HitClip, with_clips
 
 MOST_HITS = 5000
 SHARED_PAGE = Path(__file__).parent / "page"
@@ -86,7 +86,7 @@ def _joined(*names: str) -> str:
     return "".join((SHARED_PAGE / name).read_text(encoding="utf-8") for name in names)
 
 
-def _sound(clip: Clip) -> dict[str, Any]:
+def _sound(clip: HitClip) -> dict[str, Any]:
     """As MP3, which every browser plays, and at one loudness."""
     samples = soxr.resample(np.ascontiguousarray(clip.samples), clip.rate, SAMPLE_RATE)
     samples = np.pad(samples, (0, max(0, _BARS - len(samples))))

@@ -15,7 +15,7 @@ from stddb.progress import a_few, counted, log
 Made = TypeVar("Made")
 
 
-class Clip(NamedTuple):
+class HitClip(NamedTuple):
     number: int  # of its hit
     start_s: float
     rate: int
@@ -23,7 +23,7 @@ class Clip(NamedTuple):
 
 
 def with_clips(
-    results: Results, padding_s: float, use: Callable[[Clip], Made]
+    results: Results, padding_s: float, use: Callable[[HitClip], Made]
 ) -> tuple[dict[int, Made], list[str]]:
     """What ``use`` made of each hit that has sound, and a line for each file that failed."""
     made: dict[int, Made] = {}
@@ -48,7 +48,7 @@ def with_clips(
                 channel = min(max(results.rows[own[k]]["channel"], 1), audio.channels) - 1
                 if len(samples):
                     made[own[k]] = use(
-                        Clip(own[k], spans[k][0], audio.sample_rate, samples[:, channel])
+                        HitClip(own[k], spans[k][0], audio.sample_rate, samples[:, channel])
                     )
         except StddbError as error:
             return str(error)

@@ -7,7 +7,7 @@ import numpy as np
 
 from stddb.phonetics.language_model import english_language_model
 from stddb.phonetics.speller import Speller
-from stddb.recognizers.lexicon_tree import Entry, LexiconTree, english_tree
+from stddb.recognizers.lexicon_tree import LexiconEntry, LexiconTree, english_tree
 from stddb.recognizers.word_decoder import WordArrays
 
 _OWN_WORD_COST = 9.2  # a user lists a word because it is said: say, once in an hour
@@ -28,7 +28,7 @@ class Vocabulary:
         added = [word for word in speller.lexicon if word not in numbers]
         numbers = numbers | {word: n for n, word in enumerate(added, len(words))}
         own = LexiconTree.of(
-            Entry.of(numbers[word], speller.numbers(phones).tolist(), _OWN_WORD_COST)
+            LexiconEntry.of(numbers[word], speller.numbers(phones).tolist(), _OWN_WORD_COST)
             for word, said in speller.lexicon.items()
             for phones in said
         )

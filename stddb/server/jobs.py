@@ -16,7 +16,7 @@ class _StoppedError(Exception):
     pass
 
 
-class Job(logging.Handler):
+class BackgroundJob(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._thread: threading.Thread | None = None

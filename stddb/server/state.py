@@ -12,7 +12,7 @@ from fastapi import Depends, HTTPException, Request
 from stddb.audio.seeking import SeekableAudio
 from stddb.audio.speech import read_example
 from stddb.errors import StddbError
-from stddb.server.jobs import Job
+from stddb.server.jobs import BackgroundJob
 from stddb.server.lease import ArchiveLease, Lease
 
 _MOST_EXAMPLES = 200
@@ -28,7 +28,7 @@ class State:
     def __init__(
         self, lease: Lease | ArchiveLease, *, is_local: bool, audio_root: Path | None
     ) -> None:
-        self.lease, self.audio_root, self.job = lease, audio_root, Job()
+        self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob()
         self.sees_disk = is_local and not lease.read_only
         self._uploads = tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True)
         self._examples: dict[str, Path] = {}

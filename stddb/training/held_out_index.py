@@ -15,7 +15,7 @@ import soundfile
 
 from stddb.arrays import Bools
 from stddb.audio.clock import SAMPLE_RATE
-from stddb.evaluation.hit_alignment import Hit, Judged, Place, Reference, Token, place_of
+from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.formats.annotations import Cue
 from stddb.ingest import audio_files
 from stddb.ingest.asr import Recogniser
@@ -73,7 +73,9 @@ class HeldOutIndex:
 
     def marked(self, hits: Hits, occurrences: list[Place]) -> Bools:
         found = [
-            Hit(Place(self.corpus.tracks[track][0], 1, start / 1000, end / 1000), score, True)
+            PutativeHit(
+                Place(self.corpus.tracks[track][0], 1, start / 1000, end / 1000), score, True
+            )
             for track, start, end, score in zip(*hits, strict=True)
         ]
         return np.array(Judged.of(found, occurrences).partners) >= 0

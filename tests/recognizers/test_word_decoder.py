@@ -8,7 +8,7 @@ import pytest
 from pocketsphinx import Config, LogMath, NGramModel
 
 from stddb.phonetics.language_model import NO_WORD, english_language_model, word_cost
-from stddb.recognizers.lexicon_tree import Entry, LexiconTree
+from stddb.recognizers.lexicon_tree import LexiconEntry, LexiconTree
 from stddb.recognizers.phone_states import Posteriors
 from stddb.recognizers.windows import overlapping_windows
 from stddb.recognizers.word_decoder import Beam, SoughtTerm, WordArrays, decode_words
@@ -37,7 +37,9 @@ def test_trigram_costs_equal_pocketsphinxs(reference):
 def sound_cost(posteriors, words):
     """The best of every way to lay the words' spikes over the frames."""
     wanted = [
-        pair for w in words for pair in zip(SAID[w], Entry.of(0, SAID[w], 0).edges, strict=True)
+        pair
+        for w in words
+        for pair in zip(SAID[w], LexiconEntry.of(0, SAID[w], 0).edges, strict=True)
     ]
     best = math.inf
     for path in product(range(4), repeat=len(posteriors.spikes)):
@@ -59,12 +61,12 @@ def test_the_search_finds_the_best_sentence_with_the_term_and_without(reference,
     random, model = np.random.default_rng(seed), english_language_model()
     posteriors = Posteriors(*random.integers(0, 60, (3, 4, 4), np.uint8))
     posteriors.spikes[:, 0] += 150
-    entries = [Entry.of(model.numbers[w], said, reference(w)) for w, said in SAID.items()]
+    entries = [LexiconEntry.of(model.numbers[w], said, reference(w)) for w, said in SAID.items()]
     tree = LexiconTree.of(entries[:3]).beside(LexiconTree.of(entries[3:]))
     roots = np.array([0, len(LexiconTree.of(entries[:3]).phones) + 1])
     sand = model.numbers["sand"]
     term = SoughtTerm(
-        LexiconTree.of([Entry.of(0, SAID["sand"], 7.0)]), sand, np.array([[-1, -1, sand]])
+        LexiconTree.of([LexiconEntry.of(0, SAID["sand"], 7.0)]), sand, np.array([[-1, -1, sand]])
     )
     span, place = np.array([[0, 4]]), np.array([[0, 8]])
     found = decode_words(

@@ -25,7 +25,7 @@ class Metric(NamedTuple):
     warp_penalty: float  # added to each step off the diagonal; the paper has none
 
 
-class Alignments(NamedTuple):
+class DtwMatches(NamedTuple):
     """Shape (queries, windows, best). Where there are too few, the distance is infinite."""
 
     distances: Floats
@@ -35,7 +35,7 @@ class Alignments(NamedTuple):
 
 def align(
     queries: list[Ints], frames: Ints, windows: Ints, metric: Metric, *, best: int = 1
-) -> Alignments:
+) -> DtwMatches:
     """The ``best`` non-overlapping matches of each query within each window of the frames.
 
     Args:
@@ -45,7 +45,7 @@ def align(
     import scipy.linalg.cython_blas  # noqa: F401  numba's BLAS, loaded so that it can be limited
 
     shape = (len(queries), len(windows), best)
-    found = Alignments(np.full(shape, np.inf), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
+    found = DtwMatches(np.full(shape, np.inf), np.zeros(shape, np.int64), np.zeros(shape, np.int64))
     rows = np.concatenate(queries)
     decoded = np.empty(rows.shape, np.float32)
     _decode(rows, np.arange(len(rows)), metric, decoded)
@@ -74,7 +74,7 @@ def _align_all(
     windows: Ints,
     chosen: Ints,
     metric: Metric,
-    found: Alignments,
+    found: DtwMatches,
 ) -> None:
     query_count, penalty = len(query_bounds) - 1, np.float32(metric.warp_penalty)
     rows = np.zeros(_COLUMNS_AT_ONCE * LANES, np.int64)
@@ -149,7 +149,7 @@ def _advance(
 
 
 @kernel
-def _keep_best(ends: Floats, lane: int, low: int, found: Alignments, q: int, window: int) -> None:
+def _keep_best(ends: Floats, lane: int, low: int, found: DtwMatches, q: int, window: int) -> None:
     for rank in range(found.distances.shape[2]):
         least, last = np.inf, -1
         for j in range(len(ends)):

@@ -6,7 +6,7 @@ from stddb.arrays import Floats
 from stddb.layers.corpus import Corpus
 from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.phonetics.language_model import NO_WORD
-from stddb.recognizers.lexicon_tree import Entry, LexiconTree
+from stddb.recognizers.lexicon_tree import LexiconEntry, LexiconTree
 from stddb.recognizers.word_decoder import Beam, SoughtTerm, decode_words
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import Excerpts
@@ -40,7 +40,7 @@ def leads(corpus: Corpus, term: Term, hits: Hits) -> tuple[Floats, Floats]:
 def _sought(corpus: Corpus, term: Term) -> SoughtTerm:
     vocabulary, costs = corpus.settings.vocabulary, term.variant_costs(np.ones(1))[:, 0]
     tree = LexiconTree.of(
-        Entry(0, variant.phones.tolist(), variant.edges.tolist(), _TERM_COST + cost)
+        LexiconEntry(0, variant.phones.tolist(), variant.edges.tolist(), _TERM_COST + cost)
         for variant, cost in zip(term.variants, costs, strict=True)
     )
     # "farmers" and "farmer's" are one term, so neither is the other's rival.
