@@ -119,9 +119,11 @@ def _write_scorer(
 
 
 def stacked(queries: Sequence[LabelledHits]) -> tuple[Features, Bools, Floats]:
+    """A feature that a query lacks is zero, as it is in a search."""
     queries = [query for query in queries if len(query.right)]
     features = {
-        name: np.concatenate([q.features[name] for q in queries]) for name in queries[0].features
+        name: np.concatenate([q.features.get(name, np.zeros(len(q.right))) for q in queries])
+        for name in dict.fromkeys(name for query in queries for name in query.features)
     }
     offsets = np.concatenate([np.full(len(query.right), query.offset) for query in queries])
     return features, np.concatenate([query.right for query in queries]), offsets
