@@ -3,7 +3,7 @@
     python tools/train_base.py SPEECH_FOLDER WORK_FOLDER
 
 SPEECH_FOLDER holds the three training sets that docs/models.md describes. The model is left in
-WORK_FOLDER/base; all but its model.onnx belongs in stddb/pretrained/models/base. Run it again to
+WORK_FOLDER/SIZE; all but its model.onnx belongs in stddb/pretrained/models/SIZE. Run it again to
 resume.
 """
 

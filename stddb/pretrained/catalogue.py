@@ -15,15 +15,16 @@ DEFAULT, BUNDLED = "base", "english"
 BUNDLED_FOLDER = FOLDER / BUNDLED
 
 
-class Entry(NamedTuple):
+class NamedModel(NamedTuple):
     encoder: str | None
     megabytes: int  # of the model as a database keeps it
     purpose: str
 
 
 MODELS = {
-    "base": Entry("whisper-base", 28, "The default. Any language; calls, accents and children."),
-    "english": Entry(None, 6, "Bundled, and the fastest. Clearly read English."),
+    "base": NamedModel("whisper-base", 28, "The default: any language; calls, accents, children."),
+    "tiny": NamedModel("whisper-tiny", 14, "Nearly twice as fast as base, and less accurate."),
+    "english": NamedModel(None, 6, "Bundled, and the fastest. Clearly read English."),
 }
 
 

@@ -24,6 +24,7 @@ from stddb.recognizers.network import HEADS, open_session
 from stddb.training.head_network import HeadNetwork
 
 BASE = encoders.ENCODERS["whisper-base"]
+each_size = pytest.mark.parametrize("size", ["base", "tiny"])
 
 
 @pytest.fixture(scope="module")
@@ -32,44 +33,44 @@ def samples():
     return (joined - joined.mean()) * LEVEL / joined.std()
 
 
-def encoded(spectra):
-    graph, features = whisper_encoder.encoder_graph(BASE.weights(), BASE.layers)
+def encoded(encoder, spectra):
+    graph, features = whisper_encoder.encoder_graph(encoder.weights(), encoder.layers)
     return open_session(graph.serialised({"x": features})).run(
         None, {"whisper_mel": spectra[None]}
     )[0]
 
 
-def test_the_spectra_and_the_encoder_agree_with_the_reference_implementation(samples):
+@each_size
+def test_the_spectra_and_the_encoder_agree_with_the_reference_implementation(samples, size):
     from transformers import WhisperFeatureExtractor, WhisperModel
 
     spectra = WhisperFeatureExtractor()(samples, sampling_rate=16_000).input_features[0]
     assert whisper_mel(samples) == pytest.approx(spectra.T, abs=1e-3)
-    encoder, layers = (
-        WhisperModel.from_pretrained(BASE.repository, revision=BASE.revision).encoder,
-        [],
-    )
-    for n in BASE.layers:
-        encoder.layers[n - 1].register_forward_hook(lambda _, __, output: layers.append(output))
+    encoder, layers = encoders.ENCODERS[f"whisper-{size}"], []
+    reference = WhisperModel.from_pretrained(encoder.repository, revision=encoder.revision).encoder
+    for n in encoder.layers:
+        reference.layers[n - 1].register_forward_hook(lambda _, __, output: layers.append(output))
     with torch.no_grad():
-        encoder(torch.from_numpy(spectra)[None])
-    rows = torch.cat(
-        [torch.layer_norm(own[0].reshape(-1, 512), (512,)) for own in layers], 1
-    ).numpy()
+        reference(torch.from_numpy(spectra)[None])
+    normed = [torch.layer_norm(own[0].reshape(1500, -1), (encoder.width,)) for own in layers]
+    rows = torch.cat(normed, 1).numpy()
     expected = np.empty((1000, rows.shape[1]))
     expected[::2] = (2 * rows[::3] + rows[1::3]) / 3
     expected[1::2] = (rows[1::3] + 2 * rows[2::3]) / 3
-    errors = (encoded(spectra.T)[0] - expected.clip(-7.94, 7.94)) / expected.std(axis=0)
+    errors = (encoded(encoder, spectra.T)[0] - expected.clip(-7.94, 7.94)) / expected.std(axis=0)
     assert np.sqrt(np.mean(errors**2)) < 0.12  # int8 leaves about half of this
 
 
-def test_the_built_heads_agree_with_those_that_were_trained(samples):
-    encoder, weights = heads.load(catalogue.FOLDER / "base" / "heads.npz")
+@each_size
+def test_the_built_heads_agree_with_those_that_were_trained(samples, size):
+    encoder, weights = heads.load(catalogue.FOLDER / size / "heads.npz")
     network, own = HeadNetwork(encoder, 40), samples[:96_000]
     network.load_state_dict(
         {name: torch.from_numpy(weights[name]) for name in network.state_dict()}
     )
-    features = (torch.from_numpy(encoded(whisper_mel(own))) - network.mean) / network.spread
-    built = named_model("base").network.run(own)
+    features = torch.from_numpy(encoded(encoder, whisper_mel(own)))
+    features = (features - network.mean) / network.spread
+    built = named_model(size).network.run(own)
     for name, logits in zip(HEADS, network(features, torch.ones(200, 1)), strict=True):
         gaps = torch.from_numpy(built[name]).softmax(1) - logits.softmax(1)
         assert gaps.abs().sum(1).mean() < 0.05
@@ -110,7 +111,7 @@ def test_with_no_network_the_default_falls_back_and_a_named_model_fails(
         assert db.info()["model"] == "english"
     listed = csv.DictReader(io.StringIO(offline("models", "--format", "csv").stdout))
     ready = {row["name"]: row["ready"].lower() for row in listed}
-    assert (ready["base"], ready["english"]) == ("false", "true")
+    assert ready == {"base": "false", "tiny": "false", "english": "true"}
     grown = offline("add", copy := shutil.copy(base_file, tmp_path / "b.stddb"), sound)
     assert (grown.returncode, "fetch" in grown.stderr) == (0, False)
     with stddb.connect(copy) as db:
@@ -146,6 +147,24 @@ def test_a_model_is_carried_as_a_folder_and_a_folder_wins_over_a_name(run, tmp_p
     assert "takes one of base" in run("models", "--fetch", "huge")[2]
     assert run("add", "a.stddb", CORPUS / "example.flac", "--model", "english")[0] == 0
     assert json.loads(run("info", "a.stddb", "--format", "json")[1])["model"] == "base"
+
+
+@pytest.mark.parametrize("name", catalogue.MODELS)
+def test_the_listing_gives_the_true_size_of_a_model(run, tmp_path, name):
+    run("models", "--fetch", name, "--to", tmp_path / name)
+    listed = csv.DictReader(io.StringIO(run("models", "--format", "csv")[1]))
+    (row,) = (row for row in listed if row["name"] == name)
+    on_disk = sum(path.stat().st_size for path in (tmp_path / name).iterdir())
+    assert float(row["size_mb"]) == pytest.approx(on_disk / 1e6, abs=1)
+
+
+def test_tiny_answers_typed_and_spoken_queries(db):
+    db.add(CORPUS / "audio", model="tiny")
+    assert (db.info()["model"], db.check()) == ("tiny", [])
+    said = saying("harvest")
+    assert set(column(db.search("harvest", top_k=len(said)))) == said
+    assert set(column(db.search_audio(CORPUS / "example.flac", top_k=len(said)))) == said
+    assert not any(column(db.search(["philosophy", "Timbuktu"]), "decision"))
 
 
 def test_a_new_database_gets_base_and_an_old_one_keeps_its_model(db, demo_copy, real_default):

@@ -121,7 +121,10 @@ def test_a_transcript_and_the_users_own_words_come_first(db, tmp_path):
     assert db.sql("SELECT heard('a', 0, 60, channel := 1)").fetchall()[0][0] == sentences()[name]
 
 
-def test_speech_is_found_after_loud_music_and_long_silence_and_noise_gives_nothing(db, tmp_path):
+@pytest.mark.parametrize("model", ["base", "tiny"])
+def test_speech_is_found_after_loud_music_and_long_silence_and_noise_gives_nothing(
+    db, tmp_path, model
+):
     random, seconds = np.random.default_rng(0), np.arange(20 * RATE) / RATE
     music = sum(
         np.sin(2 * np.pi * pitch * seconds * 2 ** (seconds // 0.4 % 5 / 6)) for pitch in (220, 330)
@@ -130,7 +133,7 @@ def test_speech_is_found_after_loud_music_and_long_silence_and_noise_gives_nothi
     save(tmp_path / "a.wav", np.concatenate([0.45 * music, said, silence(70), said]))
     swelling = random.normal(0, 0.05, len(seconds)) * (1.2 + np.sin(3 * seconds))
     save(tmp_path / "noise.wav", swelling)
-    db.add(tmp_path, model="base")
+    db.add(tmp_path, model=model)
     first, second = sorted(
         hit["start_s"] for hit in rows(db.search("harvest")) if hit["score"] > 0.5
     )
