@@ -27,6 +27,9 @@ PHONE_POSTERIORS = "phone_posteriors"
 POSTERIORS = PHONE_POSTERIORS, "spike_posteriors", "edge_posteriors"
 LETTER_POSTERIORS, ENGLISH_POSTERIORS = "letter_posteriors", "english_posteriors"
 _TICKS_PER_FRAME_WITHOUT_A_MODEL = 3
+# Whisper's encoder always had silence after a short sound, and hears a lone word poorly without it.
+# Chosen by benchmarks/accuracy.py: longer is slower, and hardly better.
+_FEWEST_EXAMPLE_FRAMES = 80
 
 Frames = dict[str, Ints]  # by kind; each uint8, (frames, width)
 
@@ -99,6 +102,15 @@ class FrontEnd:
             if head in outputs:
                 frames[kind] = quantise_logits(outputs[head])
         return frames
+
+    def example_frames(self, samples: Floats) -> Frames:
+        """Frames of a spoken query, which has no sound around it."""
+        if self.model is None or self.model.description.input != "whisper_mel":
+            return self.frames(samples)
+        size = self.ticks_per_frame * SAMPLES_PER_TICK
+        silent = max(0, _FEWEST_EXAMPLE_FRAMES - max(1, round(len(samples) / size)))
+        missing = max(0, _FEWEST_EXAMPLE_FRAMES * size - len(samples))
+        return self.frames(np.pad(samples, (0, missing)), after=silent)
 
     def english_odds(self, samples: Floats) -> float:
         """That the speech in them is English; 1 if the model cannot say."""

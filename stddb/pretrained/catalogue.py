@@ -23,7 +23,7 @@ class NamedModel(NamedTuple):
 
 MODELS = {
     "base": NamedModel("whisper-base", 28, "The default: any language; calls, accents, children."),
-    "tiny": NamedModel("whisper-tiny", 14, "Nearly twice as fast as base, and less accurate."),
+    "tiny": NamedModel("whisper-tiny", 15, "Faster than base, and less accurate."),
     "english": NamedModel(None, 6, "Bundled, and the fastest. Clearly read English."),
 }
 

@@ -33,12 +33,12 @@ def take_frames(corpus: Corpus, take: Take) -> Frames:
     front_end = front_end_of(corpus)
     if isinstance(take, SharedTake):
         if front_end.identity not in take.heard:
-            take.heard[front_end.identity] = front_end.frames(_samples(take))
+            take.heard[front_end.identity] = front_end.example_frames(_samples(take))
         frames = dict(take.heard[front_end.identity])
     elif isinstance(take, Span):
         frames = _span_frames(corpus, take)
     else:
-        frames = front_end.frames(read_example(take))
+        frames = front_end.example_frames(read_example(take))
     if GAUSSIAN in frame_kinds(corpus):
         frames[GAUSSIAN] = gaussian_frames(corpus, frames[MFCC])
     return _without_silence(frames)
