@@ -74,9 +74,9 @@ class SpeechSet:
             db.add(audio or self.folder / "audio", progress=True, **options)
             yield db
 
-    def indexed_file(self, label: str = "default", audio: Any = None) -> Path:
-        with self.indexed(label, audio):
-            return self.work / f"{self.folder.name}-{label}.stddb"
+    def indexed_file(self) -> Path:
+        with self.indexed("default"):
+            return self.work / f"{self.folder.name}-default.stddb"
 
 
 def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:

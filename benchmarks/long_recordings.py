@@ -3,8 +3,10 @@
 The transcript has a preface that was never said, and lacks 6% of the words and one page.
 """
 
+import json
 import random
 import shutil
+import time
 from bisect import bisect
 from pathlib import Path
 
@@ -13,8 +15,10 @@ import soundfile
 from rapidfuzz.distance import Indel
 
 import stddb
-from benchmarks.common import Row, SpeechSet, as_rows, show, speech_sets, timed
+from benchmarks.common import Row, SpeechSet, as_rows, show, speech_sets
 from benchmarks.processes import STDDB, cost_of
+from stddb.pretrained import catalogue
+from stddb.recognizers.model_files import DESCRIPTION
 
 _PAGE = 300  # words
 _PREFACE = "This interview was typed from the tape, and its narrator has read and corrected it. "
@@ -66,16 +70,38 @@ def share_timed(db: stddb.Database, words: list[Word], *, by_sentence: bool) -> 
     return right / len(words)
 
 
+def model_with_windows(speech: SpeechSet, window_s: float) -> Path:
+    """The default model, whose windows then fall elsewhere."""
+    folder = speech.work / "windows" / f"{window_s:g}"
+    if not folder.exists():
+        folder.mkdir(parents=True)
+        catalogue.write_folder(catalogue.DEFAULT, folder)
+        description = json.loads((folder / DESCRIPTION).read_bytes()) | {"window_s": window_s}
+        (folder / DESCRIPTION).write_text(json.dumps(description), encoding="utf-8")
+    return folder
+
+
+def search_joined(
+    speech: SpeechSet, label: str, lead_s: float = 0.0, model: Path | None = None
+) -> dict[str, float]:
+    """Where each recording starts."""
+    starts_s = join(speech, audio := speech.work / f"{speech.folder.name}.wav", lead_s)
+    began = time.perf_counter()
+    with speech.indexed(label, audio, model=model) as db:
+        title = f"{speech.folder.name}, {label}, added in {time.perf_counter() - began:.0f} s"
+        hits = as_rows(db.search(speech.terms(), top_k=100))
+    show(title, speech.score(apart(hits, starts_s)))
+    return starts_s
+
+
 def main() -> None:
-    for speech in speech_sets(__doc__, "english-calls-dev", "kichwa-dev", "english-dev"):
-        name = speech.folder.name
-        audio, text = speech.work / f"{name}.wav", speech.work / f"{name}.txt"
-        for lead_s in (5.0, 0.0) if name == "english-calls-dev" else (0.0,):
-            starts_s = join(speech, audio, lead_s)
-            path, add_s = timed(speech.indexed_file, f"joined-{lead_s:g}", audio)
-            with stddb.connect(path, read_only=True) as db:
-                hits = apart(as_rows(db.search(speech.terms(), top_k=100)), starts_s)
-            show(f"{name}, {lead_s:g} s later, added in {add_s:.0f} s", speech.score(hits))
+    sets = speech_sets(__doc__, "english-calls-dev", "kichwa-dev", "english-dev")
+    for window_s in (9, 15):
+        search_joined(sets[0], f"windows-{window_s}", model=model_with_windows(sets[0], window_s))
+    search_joined(sets[0], "later", lead_s=0.02)  # the same windows, but other frames
+    for speech in sets:
+        name, starts_s = speech.folder.name, search_joined(speech, "joined")
+        path, text = speech.work / f"{name}-joined.stddb", speech.work / f"{name}.txt"
         words = tidied(speech, starts_s)
         text.write_text(_PREFACE * 10 + " ".join(word for word, *_ in words), encoding="utf-8")
         seconds, peak_mb, _ = cost_of(*STDDB, "import", shutil.copy(path, f"{path}.copy"), text)
