@@ -11,6 +11,7 @@ from torch import Tensor, nn
 
 from stddb.arrays import Floats
 from stddb.training.flat_start import first_labels
+from stddb.training.muon import Muon
 from stddb.training.task import Task
 from stddb.training.utterance import Labels, Utterance
 from stddb.training.validation import phone_error_rate, relabel
@@ -132,11 +133,7 @@ def _optimisers(network: nn.Module) -> list[torch.optim.Optimizer]:
     named = list(network.named_parameters())
     matrices = {name for name, weight in named if weight.ndim == 2 and "head" not in name}
     return [
-        torch.optim.Muon(
-            [weight for name, weight in named if name in matrices],
-            weight_decay=0.1,
-            adjust_lr_fn="match_rms_adamw",
-        ),
+        Muon([weight for name, weight in named if name in matrices], _PEAK_RATE, weight_decay=0.1),
         torch.optim.AdamW(
             [weight for name, weight in named if name not in matrices],
             betas=(0.9, 0.98),
