@@ -114,7 +114,7 @@ def generated_code(kernel):
         (segmental.grow, "popcnt"),
         (_best_ends, "vpaddusb"),
         (near_matches.match_bitmaps, r"vp(or|ternlog).*%[yz]mm"),
-        (hamming_scan._scan, r"vpmin.*%[yz]mm"),
+        (hamming_scan._scan, r"vp(opcnt|shufb).*%[yz]mm"),  # AVX2 counts bits by a table
         (warping._align_all, r"vmulps.*%[yz]mm"),
     ],
 )
