@@ -76,7 +76,7 @@ def main() -> None:
                 best = as_rows(db.search(unsaid_words(speech), top_k=1))
                 print(f"    {sum(hit['decision'] for hit in best)} unsaid words get a yes")
                 print(f"    word error of heard(): {word_error_rate(db, speech):.1%}")
-            if name == "english-wild-dev":
+            if (speech.folder / "examples").exists():
                 print("  spoken")
                 terms = {row["example"]: row["term"] for row in speech.table("examples.tsv")}
                 hits = as_rows(db.search_audio(speech.examples(), top_k=300))
