@@ -84,8 +84,7 @@ class FrontEnd:
 
     def frames(self, samples: Floats, before: int = 0, after: int = 0) -> Frames:
         """Frames of the samples, less ``before`` and ``after`` frames that are only context."""
-        size = self.ticks_per_frame * SAMPLES_PER_TICK
-        count = max(1, round(len(samples) / size))
+        size, count = self._frame_size_and_count(samples)
         samples = np.pad(samples, (0, max(0, count * size - len(samples))))[: count * size]
         own = samples[before * size : (count - after) * size]
         frames = {MFCC: quantise_values(mfcc(own, self.ticks_per_frame, self.mfcc_settings))}
@@ -107,10 +106,14 @@ class FrontEnd:
         """Frames of a spoken query, which has no sound around it."""
         if self.model is None or self.model.description.input != "whisper_mel":
             return self.frames(samples)
-        size = self.ticks_per_frame * SAMPLES_PER_TICK
-        silent = max(0, _FEWEST_EXAMPLE_FRAMES - max(1, round(len(samples) / size)))
+        size, count = self._frame_size_and_count(samples)
+        silent = max(0, _FEWEST_EXAMPLE_FRAMES - count)
         missing = max(0, _FEWEST_EXAMPLE_FRAMES * size - len(samples))
         return self.frames(np.pad(samples, (0, missing)), after=silent)
+
+    def _frame_size_and_count(self, samples: Floats) -> tuple[int, int]:
+        size = self.ticks_per_frame * SAMPLES_PER_TICK
+        return size, max(1, round(len(samples) / size))
 
     def english_odds(self, samples: Floats) -> float:
         """That the speech in them is English; 1 if the model cannot say."""

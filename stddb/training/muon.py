@@ -25,7 +25,9 @@ class Muon(torch.optim.Optimizer):
     def step(self, closure: None = None) -> None:  # type: ignore[override]
         (group,) = self.param_groups
         for weight in (weight for weight in group["params"] if weight.grad is not None):
-            momentum = self.state[weight].setdefault("momentum_buffer", torch.zeros_like(weight))
+            if not (state := self.state[weight]):
+                state["momentum_buffer"] = torch.zeros_like(weight)
+            momentum = state["momentum_buffer"]
             momentum.lerp_(weight.grad, 1 - _MOMENTUM)
             update = _orthogonalised(weight.grad.lerp(momentum, _MOMENTUM))
             weight.mul_(1 - group["lr"] * group["weight_decay"])
