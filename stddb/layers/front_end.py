@@ -60,6 +60,10 @@ class FrontEnd:
         return self.model is not None and bool(self.model.description.phones)
 
     @property
+    def has_whisper_encoder(self) -> bool:
+        return self.model is not None and self.model.description.input == "whisper_mel"
+
+    @property
     def identity(self) -> Hashable:
         """Equal for two front ends only if they give the same frames."""
         projection = None if self.projection is None else self.projection.tobytes()
@@ -104,7 +108,7 @@ class FrontEnd:
 
     def example_frames(self, samples: Floats) -> Frames:
         """Frames of a spoken query, which has no sound around it."""
-        if self.model is None or self.model.description.input != "whisper_mel":
+        if not self.has_whisper_encoder:
             return self.frames(samples)
         size, count = self._frame_size_and_count(samples)
         silent = max(0, _FEWEST_EXAMPLE_FRAMES - count)

@@ -49,12 +49,12 @@ def familiarity(corpus: Corpus, posteriors: Posteriors) -> float:
     """From 0 to 1, by how sure the network is of the phones in some speech."""
     spoken = posteriors.phones[posteriors.phones[:, 0] > STEPS_PER_NAT]
     frame_cost = spoken.min(axis=1).mean() / STEPS_PER_NAT if len(spoken) else np.inf
-    costs = _WHISPER_FRAME_COSTS if _is_whisper(corpus) else _FRAME_COSTS
+    costs = _WHISPER_FRAME_COSTS if front_end_of(corpus).has_whisper_encoder else _FRAME_COSTS
     return float(np.interp(frame_cost, costs, [1, 0]))
 
 
 def trust_in_word_edges(corpus: Corpus) -> Trust:
-    return _WHISPER_WORD_EDGES if _is_whisper(corpus) else _WORD_EDGES
+    return _WHISPER_WORD_EDGES if front_end_of(corpus).has_whisper_encoder else _WORD_EDGES
 
 
 def chosen_kinds(corpus: Corpus, features: str | None) -> list[str]:
@@ -63,8 +63,3 @@ def chosen_kinds(corpus: Corpus, features: str | None) -> list[str]:
     if features is not None and features not in kinds:
         raise StddbError(f"this database has no {features!r} features: use {', '.join(kinds)}")
     return kinds if features is None else [features]
-
-
-def _is_whisper(corpus: Corpus) -> bool:
-    model = front_end_of(corpus).model
-    return model is not None and model.description.input == "whisper_mel"
