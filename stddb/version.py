@@ -1,3 +1,4 @@
 """The version of the package."""
 
-VERSION = "0.1.0"
+# Raise it for each release: pip leaves an installed copy of the same version as it is.
+VERSION = "0.2.0"

@@ -12,6 +12,12 @@ import stddb
 from stddb import parallel
 
 
+def test_pip_would_replace_the_release_that_wrote_format_1(run):
+    name, version = run("--version")[1].split()
+    assert name == "stddb"
+    assert tuple(map(int, version.split("."))) > (0, 1, 0)
+
+
 def test_a_kernel_is_compiled_again_when_another_file_that_it_uses_changes(tmp_path):
     package = tmp_path / "stddb"
     shutil.copytree(
