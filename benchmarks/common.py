@@ -68,15 +68,18 @@ class SpeechSet:
     def scorer(self) -> dict[str, Any]:
         return runpy.run_path(str(self.scorer_path))
 
+    def database(self, label: str) -> Path:
+        return self.work / f"{self.folder.name}-{label}.stddb"
+
     @contextmanager
     def indexed(self, label: str, audio: Any = None, **options: Any) -> Iterator[stddb.Database]:
-        with stddb.connect(self.work / f"{self.folder.name}-{label}.stddb") as db:
+        with stddb.connect(self.database(label)) as db:
             db.add(audio or self.folder / "audio", progress=True, **options)
             yield db
 
     def indexed_file(self) -> Path:
         with self.indexed("default"):
-            return self.work / f"{self.folder.name}-default.stddb"
+            return self.database("default")
 
 
 def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:

@@ -82,9 +82,7 @@ def main() -> None:
             typed(db, speech, "suffix", method="suffix")
             typed(db, speech, "lattice, through the sieve", method="lattice", exhaustive=False)
             spoken(db, speech)
-        copy = shutil.copy(
-            speech.work / f"{speech.folder.name}-english.stddb", speech.work / "copy"
-        )
+        copy = shutil.copy(speech.database("english"), speech.work / "copy")
         with stddb.connect(copy) as db:
             for density in (1, 20, DEFAULT_DENSITY, 80):
                 db.reindex(lattice_density=density)

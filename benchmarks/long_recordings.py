@@ -101,7 +101,7 @@ def main() -> None:
     search_joined(sets[0], "later", lead_s=0.02)  # the same windows, but other frames
     for speech in sets:
         name, starts_s = speech.folder.name, search_joined(speech, "joined")
-        path, text = speech.work / f"{name}-joined.stddb", speech.work / f"{name}.txt"
+        path, text = speech.database("joined"), speech.work / f"{name}.txt"
         words = tidied(speech, starts_s)
         text.write_text(_PREFACE * 10 + " ".join(word for word, *_ in words), encoding="utf-8")
         seconds, peak_mb, _ = cost_of(*STDDB, "import", shutil.copy(path, f"{path}.copy"), text)

@@ -85,7 +85,7 @@ def main() -> None:
                 speech, "spoken", partial(db.search_audio, top_k=300), speech.examples()
             )
         if name.startswith("english"):
-            copy = shutil.copy(speech.work / f"{name}-english.stddb", speech.work / "copy")
+            copy = shutil.copy(speech.database("english"), speech.work / "copy")
             with stddb.connect(copy) as db:
                 search = partial(db.search, method="suffix", top_k=100)
                 with_and_without(speech, "suffix", search, speech.terms())
