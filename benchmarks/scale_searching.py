@@ -24,6 +24,12 @@ _SLOW_QUERIES = 6  # of the examples, for the searches that take many seconds
 _PEER_QUERIES = 3
 _PEER_FILES = 50
 _LIST = 1000
+_CHOICES = {
+    "a tenth of the recordings": (
+        "(SELECT list(recording_id) FROM recordings WHERE hash(recording_id) % 10 = 0)"
+    ),
+    "one recording": "(SELECT min(recording_id) FROM recordings)",
+}
 
 
 class Queries(NamedTuple):
@@ -78,7 +84,7 @@ def _typed(db: stddb.Database, terms: list[str]) -> None:
     for top_k in (20, 150, 1000):
         auto = search(f"typed auto, top {top_k}", f"search(?, top_k := {top_k})")
         print(f"    of every lattice's confident top 20, it has {share_found(confident, auto)}")
-    for title, among in _choices(db).items():
+    for title, among in _CHOICES.items():
         search(f"typed auto, {title}", f"search(?, among := {among})")
 
 
@@ -97,15 +103,8 @@ def _spoken(db: stddb.Database, examples: list[str]) -> None:
     print(f"    of that scan's top 20, its own top 20 has {share_found(exact, rails)}")
     auto = search("spoken auto", "search_audio(?)")
     print(f"    of that scan's top 20, its own top 20 has {share_found(exact, auto)}")
-    for title, among in _choices(db).items():
+    for title, among in _CHOICES.items():
         search(f"rails, {title}", f"search_audio(?, method := 'rails', among := {among})")
-
-
-def _choices(db: stddb.Database) -> dict[str, list[str]]:
-    names = [
-        name for (name,) in db.sql("SELECT recording_id FROM recordings ORDER BY 1").fetchall()
-    ]
-    return {"every tenth recording": names[::10], "one recording": names[:1]}
 
 
 def librosa_peer(speech: SpeechSet, queries: Queries, hours: float) -> None:
