@@ -115,4 +115,4 @@ def show(title: str, figures: dict[str, dict[str, float]]) -> None:
     whole = "  ".join(f"{name} {figures['all'][name]:.3f}" for name in ("MAP", "ATWV", "MTWV"))
     groups = [f"{name} {row['MAP']:.3f}" for name, row in sorted(figures.items()) if name != "all"]
     by_group = f"  (MAP: {', '.join(groups)})" if len(groups) > 1 else ""
-    print(f"{title:44}{whole}{by_group}", flush=True)
+    print(f"{title:43} {whole}{by_group}", flush=True)
