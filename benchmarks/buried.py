@@ -47,7 +47,6 @@ class Burial:
     ) -> None:
         """``terms`` has the term of each query."""
         prefix, hits, judged = f"0/{speech.folder.name}/", [], []
-        spans, judge = speech.occurrences(), speech.scorer()["judge"]
 
         def found(query: str, among: set[str]) -> list[Row]:
             rows = as_rows(search(query, among=among, top_k=_TOP_K))
@@ -61,7 +60,7 @@ class Burial:
             every = found(query, self.transcribed)
             judged += [(hit["score"], True) for hit in every if hit["recording_id"] in elsewhere]
             rest = [hit for hit in every if hit["recording_id"] not in elsewhere]
-            judged += [own[:2] for own in judge(rest, spans[term])]
+            judged += zip(*speech.judged(rest, term)[:2], strict=True)
         figures = speech.score(hits, examples=terms.keys() != set(terms.values()))
         scores, right = np.array(judged).T
         bands = [(low, (low <= scores) & (scores < high)) for low, high in pairwise(_BANDS)]

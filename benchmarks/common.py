@@ -3,18 +3,21 @@
 import argparse
 import csv
 import logging
-import runpy
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
 import stddb
+from benchmarks import scoring
+from stddb.evaluation.hit_alignment import Place
 from stddb.parallel import core_count
 from stddb.phonetics import english
+from stddb.scoring.metrics import Trial
 
 Result = TypeVar("Result")
 Row = dict[str, Any]
@@ -28,7 +31,6 @@ class SpeechSet:
 
     folder: Path
     work: Path
-    scorer_path: Path
 
     def table(self, name: str) -> list[Row]:
         with (self.folder / name).open(encoding="utf-8", newline="") as file:
@@ -54,19 +56,31 @@ class SpeechSet:
             said[name] += english.pronounce(word)[0].phones
         return said
 
-    def occurrences(self) -> dict[str, list[tuple[str, float, float]]]:
-        return self.scorer()["read_occurrences"](self.folder / "words.ctm")
+    @cache  # noqa: B019  a benchmark has a few sets, and keeps them to its end
+    def occurrences(self) -> defaultdict[str, list[Place]]:
+        return scoring.occurrences(scoring.read_reference(self.folder / "words.ctm"))
 
     def duration_s(self) -> float:
         return sum(float(row["duration_s"]) for row in self.table("recordings.csv"))
 
     def score(self, hits: Any, *, examples: bool = False) -> dict[str, dict[str, float]]:
-        """By the scorer that comes with the sets, which shares no code with stddb."""
-        rows = hits if isinstance(hits, list) else as_rows(hits)
-        return self.scorer()["score"](self.folder, rows, examples)
+        """Return the figures of all queries, and of each group of typed terms."""
+        found = by_query(hits if isinstance(hits, list) else as_rows(hits))
+        if not examples:
+            asked = [(row["term"], row["term"], row["group"]) for row in self.table("terms.tsv")]
+        elif found.keys() & self.examples().keys():
+            asked = [(row["example"], row["term"], "all") for row in self.table("examples.tsv")]
+        else:
+            asked = [(term, term, "all") for term in self.takes()]
+        groups = defaultdict(list)
+        for query, term, group in asked:
+            trial = self.judged(found[query], term)
+            for name in {"all", group}:
+                groups[name].append(trial)
+        return {name: scoring.figures(trials, self.duration_s()) for name, trials in groups.items()}
 
-    def scorer(self) -> dict[str, Any]:
-        return runpy.run_path(str(self.scorer_path))
+    def judged(self, hits: list[Row], term: str) -> Trial:
+        return scoring.judged(hits, self.occurrences().get(term, []))
 
     def database(self, label: str) -> Path:
         return self.work / f"{self.folder.name}-{label}.stddb"
@@ -90,8 +104,7 @@ def speech_sets(description: str | None, *names: str) -> list[SpeechSet]:
     arguments.work.mkdir(parents=True, exist_ok=True)
     logging.getLogger("stddb").setLevel(logging.ERROR)
     print(f"{core_count()} cores", flush=True)
-    scorer = arguments.speech / "score.py"
-    return [SpeechSet(arguments.speech / name, arguments.work, scorer) for name in names]
+    return [SpeechSet(arguments.speech / name, arguments.work) for name in names]
 
 
 def as_rows(relation: Any) -> list[Row]:

@@ -27,9 +27,8 @@ def unsaid_words(speech: SpeechSet) -> list[str]:
 
 
 def show_calibration(speech: SpeechSet, hits: list[Row], terms: dict[str, str]) -> None:
-    spans, judge = speech.occurrences(), speech.scorer()["judge"]
-    queries = by_query(hits).items()
-    judged = np.array([j[:2] for q, own in queries for j in judge(own, spans[terms.get(q, q)])])
+    trials = [speech.judged(rows, terms.get(q, q)) for q, rows in by_query(hits).items()]
+    judged = np.hstack([(trial.scores, trial.right) for trial in trials]).T
     for low, high in pairwise(_BANDS):
         if len(band := judged[(low <= judged[:, 0]) & (judged[:, 0] < high)]):
             score, right = band.mean(axis=0)

@@ -28,7 +28,7 @@ def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
             for copy in count() if hours else [0]:
                 for speech in sets:
                     left_s = 3600 * (hours or 1e9) - db.info()["duration_s"]
-                    _copy(speech, copy, left_s, db._handle.connection)
+                    _copy(speech, copy, left_s, db._engine.connection)
                 if db.info()["duration_s"] > 3600 * (hours or 0) - 60:
                     break
             db.reindex()  # decodes the phones and lattices
@@ -40,7 +40,7 @@ def _copy(speech: SpeechSet, copy: int, seconds: float, target: Connection) -> N
     """Each copy lacks a few more recordings, since the cache would hold equal shards only once."""
     prefix = f"{copy}/{speech.folder.name}/"
     with stddb.connect(speech.indexed_file(), read_only=True) as db:
-        source = db._handle.connection
+        source = db._engine.connection
         chosen = f"""
             FROM (FROM recordings ORDER BY recording_id OFFSET {5 * copy})
             QUALIFY sum(duration_s) OVER (ORDER BY recording_id) <= $seconds

@@ -36,9 +36,10 @@ def oracle_error_rate(db: stddb.Database, speech: SpeechSet) -> float:
 
 def recall_at_false_alarms(speech: SpeechSet, hits: list[Row]) -> float:
     """With one threshold for all terms, as in the paper."""
-    spans, judge, terms = speech.occurrences(), speech.scorer()["judge"], speech.terms()
-    judged = [row for term, own in by_query(hits).items() for row in judge(own, spans[term])]
-    is_right = np.array([right for _, right, _ in sorted(judged, key=lambda j: (-j[0], j[1]))])
+    spans, terms = speech.occurrences(), speech.terms()
+    trials = [speech.judged(rows, term) for term, rows in by_query(hits).items()]
+    scores, is_right = np.hstack([(trial.scores, trial.right) for trial in trials])
+    is_right = is_right[np.lexsort((is_right, -scores))] > 0
     allowed = _FALSE_ALARMS * len(terms) * speech.duration_s() / 3600
     return is_right[np.cumsum(~is_right) <= allowed].sum() / sum(len(spans[t]) for t in terms)
 

@@ -27,7 +27,7 @@ def searched_part(speech: SpeechSet, names: set[str]) -> SpeechSet:
     lines = (speech.folder / "words.ctm").read_text(encoding="utf-8").splitlines()
     own = "".join(f"{line}\n" for line in lines if line.split()[0] in names)
     (folder / "words.ctm").write_text(own, encoding="utf-8")
-    spans = speech.scorer()["read_occurrences"](folder / "words.ctm")
+    spans = SpeechSet(folder, speech.work).occurrences()
     terms = [(row["term"], row["group"]) for row in speech.table("terms.tsv") if spans[row["term"]]]
     write_table(folder / "terms.tsv", ["term", "group"], terms)
     lengths = [(row["recording_id"], row["duration_s"]) for row in speech.table("recordings.csv")]
@@ -36,7 +36,7 @@ def searched_part(speech: SpeechSet, names: set[str]) -> SpeechSet:
         ["recording_id", "duration_s"],
         [r for r in lengths if r[0] in names],
     )
-    return SpeechSet(folder, speech.work, speech.scorer_path)
+    return SpeechSet(folder, speech.work)
 
 
 def texts(speech: SpeechSet) -> dict[str, str]:

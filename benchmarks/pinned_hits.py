@@ -56,7 +56,10 @@ def searches(db: stddb.Database, speech: SpeechSet) -> Iterator[tuple[str, Calla
         for method in _TYPED_METHODS:
             yield f"typed {method}{name}", partial(db.search, terms, method=method, **options)
         for method in _SPOKEN_METHODS:
-            yield f"spoken {method}{name}", partial(db.search_audio, takes, method=method, **options)
+            yield (
+                f"spoken {method}{name}",
+                partial(db.search_audio, takes, method=method, **options),
+            )
     yield "deep", partial(db.search, terms, top_k=400)
     yield "phones", partial(db.search_phones, "S AH M TH IH NG")
     yield "features", partial(db.search_audio, takes, features="mfcc")

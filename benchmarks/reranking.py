@@ -6,6 +6,7 @@ from statistics import median
 from typing import Any
 
 import stddb
+from benchmarks import scoring
 from benchmarks.common import Row, SpeechSet, as_rows, by_query, show, speech_sets, timed
 
 _JUDGED = 5
@@ -42,12 +43,12 @@ def ablate(db: stddb.Database, speech: SpeechSet, method: str) -> None:
 
 def with_judgments(db: stddb.Database, speech: SpeechSet, method: str) -> None:
     """The best five hits of each term are judged, and then left out of hits and reference alike."""
-    scorer, spans, terms = speech.scorer(), speech.occurrences(), speech.terms()
+    spans, terms = speech.occurrences(), speech.terms()
     search = partial(db.search, terms, method=method, top_k=100)
     lists = [by_query(as_rows(search(rerank=rerank))) for rerank in (False, True)]
     judged = {term: hits[:_JUDGED] for term, hits in lists[0].items()}
 
-    def is_near(hit: Row, name: str, start_s: float, end_s: float) -> bool:
+    def is_near(hit: Row, name: str, _: object, start_s: float, end_s: float) -> bool:
         middle = (hit["start_s"] + hit["end_s"]) / 2
         return hit["recording_id"] == name and start_s - 0.5 <= middle <= end_s + 0.5
 
@@ -70,9 +71,15 @@ def with_judgments(db: stddb.Database, speech: SpeechSet, method: str) -> None:
         queries = []
         for term, seen in judged.items():
             left = [span for span in spans[term] if not any(is_near(hit, *span) for hit in seen)]
-            hits = [hit for hit in found[term] if not any(is_near(hit, *place(s)) for s in seen)]
-            queries += [(scorer["judge"](hits, left), len(left))] if left else []
-        figures = scorer["figures"](queries, speech.duration_s())
+            hits = [
+                hit
+                for hit in found[term]
+                if not any(
+                    is_near(hit, s["recording_id"], None, s["start_s"], s["end_s"]) for s in seen
+                )
+            ]
+            queries += [scoring.judged(hits, left)]
+        figures = scoring.figures(queries, speech.duration_s())
         print(f"    {method}, hits not judged, {title}: MAP {figures['MAP']:.3f}")
 
 

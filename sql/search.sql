@@ -1,5 +1,6 @@
 -- Made anew on each connection: stored, they would fail in clients that lack stddb.
--- Each stddb_* macro takes a struct of arguments to Python; see stddb/search/udfs/register.py.
+-- Each stddb_* macro takes a struct of arguments to Python; see stddb/search/udfs/register.py,
+-- which also writes out the options that stddb/search/options.py declares.
 
 -- A subquery with no rows is a NULL with a type, which must mean "no recordings". Only a bare NULL
 -- is "no filter".
@@ -9,57 +10,32 @@ CREATE TEMP MACRO stddb_among(among) AS
 CREATE TEMP MACRO stddb_texts(texts) AS
     CASE WHEN typeof(texts) LIKE '%]' THEN to_json(texts) ELSE to_json(texts::VARCHAR) END;
 
-CREATE TEMP MACRO search(
-    term, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
-    rerank := NULL, exhaustive := NULL, cost_ratio := NULL, language := NULL
-) AS TABLE
-SELECT unnest(stddb_search({
-    term: stddb_texts(term), language: language, method: method, top_k: top_k, among: stddb_among(among),
-    threshold: threshold, max_cost: max_cost, rerank: rerank, exhaustive: exhaustive,
-    cost_ratio: cost_ratio
-}), recursive := true);
+CREATE TEMP MACRO search(term, $parameters(term)) AS TABLE
+SELECT unnest(stddb_search({term: stddb_texts(term), $arguments(term)}), recursive := true);
 COMMENT ON MACRO TABLE search IS 'Where a typed word or phrase, or each of a list, was spoken.';
 
-CREATE TEMP MACRO search_phones(
-    phones, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
-    rerank := NULL, exhaustive := NULL, cost_ratio := NULL
-) AS TABLE
-SELECT unnest(stddb_search({
-    phones: stddb_texts(phones), method: method, top_k: top_k, among: stddb_among(among),
-    threshold: threshold, max_cost: max_cost, rerank: rerank, exhaustive: exhaustive,
-    cost_ratio: cost_ratio
-}), recursive := true);
+CREATE TEMP MACRO search_phones(phones, $parameters(phones)) AS TABLE
+SELECT unnest(stddb_search({phones: stddb_texts(phones), $arguments(phones)}), recursive := true);
 COMMENT ON MACRO TABLE search_phones IS 'Where a sequence of phones, with spaces between, was spoken.';
 
-CREATE TEMP MACRO search_audio(
-    example, method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
-    features := NULL, beam := NULL, permutations := NULL, min_similarity := NULL,
-    min_density := NULL, rerank := NULL, exhaustive := NULL, cost_ratio := NULL
-) AS TABLE
-SELECT unnest(stddb_search({
-    example: example, method: method, top_k: top_k, among: stddb_among(among),
-    threshold: threshold, max_cost: max_cost, features: features, beam: beam,
-    permutations: permutations, min_similarity: min_similarity, min_density: min_density,
-    rerank: rerank, exhaustive: exhaustive,
-    cost_ratio: cost_ratio
-}), recursive := true);
+CREATE TEMP MACRO search_audio(example, $parameters(example)) AS TABLE
+SELECT unnest(stddb_search({example: example, $arguments(example)}), recursive := true);
 COMMENT ON MACRO TABLE search_audio IS 'Where the term in a sound file, or in a list of takes, was spoken.';
 
-CREATE TEMP MACRO search_like(
-    recording_id, start_s, end_s, channel := NULL,
-    method := NULL, top_k := NULL, among := NULL, threshold := NULL, max_cost := NULL,
-    features := NULL, beam := NULL, permutations := NULL, min_similarity := NULL,
-    min_density := NULL, rerank := NULL, exhaustive := NULL, cost_ratio := NULL
-) AS TABLE
+CREATE TEMP MACRO search_like(recording_id, start_s, end_s, channel := NULL, $parameters(example)) AS TABLE
 SELECT unnest(stddb_search({
     example: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel},
-    method: method, top_k: top_k, among: stddb_among(among),
-    threshold: threshold, max_cost: max_cost, features: features, beam: beam,
-    permutations: permutations, min_similarity: min_similarity, min_density: min_density,
-    rerank: rerank, exhaustive: exhaustive,
-    cost_ratio: cost_ratio
+    $arguments(example)
 }), recursive := true);
 COMMENT ON MACRO TABLE search_like IS 'Where what is said in a span of the corpus was spoken.';
+
+CREATE TEMP MACRO explain_search(
+    term := NULL, example := NULL, phones := NULL, $parameters(term example)
+) AS TABLE
+SELECT unnest(stddb_explain_search({
+    term: stddb_texts(term), example: example, phones: stddb_texts(phones), $arguments(term example)
+}), recursive := true);
+COMMENT ON MACRO TABLE explain_search IS 'A row for each stage of a search: its candidates and its time.';
 
 CREATE TEMP MACRO heard(recording_id, start_s, end_s, channel := NULL) AS stddb_heard({
     span: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel}

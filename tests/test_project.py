@@ -3,7 +3,6 @@
 import ast
 import re
 from collections import Counter
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -11,12 +10,11 @@ import typer
 
 import stddb
 from stddb.commands.main import app
-from stddb.search.queries import Options
+from stddb.search.options import OPTIONS
 
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
-    "__main__ commands server __init__ database search_options request archive_writing "
-    "open_archive open_database handle cluster archive "
+    "__main__ commands server __init__ database engine cluster archive "
     "training evaluation exporting ingest search store layers formats pretrained recognizers "
     "phonetics methods scoring features audio user_cache atomic_write parallel columns arrays "
     "progress source_digest errors version"
@@ -69,4 +67,4 @@ def test_the_reference_names_every_command_flag_option_and_method():
         if flag.startswith("--")
     }
     methods = {name for name in vars(stddb.Database) if not name.startswith("_")}
-    assert {*commands, *flags, *methods, *(field.name for field in fields(Options))} <= reference
+    assert {*commands, *flags, *methods, *OPTIONS} <= reference

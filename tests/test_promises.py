@@ -19,7 +19,7 @@ from conftest import CORPUS, column, rows
 import stddb
 from stddb.commands.main import app
 from stddb.ingest.report import Report
-from stddb.search.queries import METHODS, Options
+from stddb.search.options import METHODS, OPTIONS
 from stddb.store.connection import sql_files
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -30,6 +30,7 @@ CALLS = {
     "search_phones": "'AH'",
     "search_audio": SPAN,
     "search_like": "'keeper', 0.6, 1.2",
+    "explain_search": "'a'",
     "pronounce": "'a'",
     "suffix_search": "'AH'",
     "lsh_probe": SPAN,
@@ -87,6 +88,19 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
+NEW_MACROS = ["explain_search"]
+
+
+@pytest.mark.parametrize("name", NEW_MACROS)
+@pytest.mark.parametrize("temp", ["", "TEMP"])
+def test_a_users_macro_that_has_a_new_name_stays_theirs(tmp_path, name, temp):
+    with stddb.connect(path := unpacked(2, tmp_path)) as db:
+        db.sql(f"CREATE {temp} MACRO {name}(x) AS TABLE SELECT x + 1")
+        assert db.sql(f"FROM {name}(1)").fetchall() == [(2,)]
+    with stddb.connect(path, read_only=True) as db:
+        assert temp or db.sql(f"FROM {name}(1)").fetchall() == [(2,)]
+
+
 def python_surface():
     yield from (f"python stddb.{name}" for name in stddb.__all__)
     methods = {f"Database.{n}": f for n, f in vars(stddb.Database).items() if n[0] != "_"}
@@ -99,7 +113,7 @@ def python_surface():
             where = place if given.kind == given.POSITIONAL_OR_KEYWORD else given.kind.description
             yield f"python {name} {where} {given.name}{default}"
     yield from (f"python report.{field.name}" for field in fields(Report))
-    yield from (f"option {field.name}={field.default!r}" for field in fields(Options))
+    yield from (f"option {name}={option.default!r}" for name, option in OPTIONS.items())
     yield from (f"method {name}" for name in METHODS)
 
 

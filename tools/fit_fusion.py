@@ -20,22 +20,24 @@ from stddb.layers.shard_rows import Layer
 from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH
 from stddb.recognizers.model_files import CALIBRATION
-from stddb.search import typed
+from stddb.search.stages import typed
 from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_searches
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 
 _EVERY = 3  # of the held-out utterances: recognisers are slow, and the weights are few
 
 
-def labelled(search: TypedSearch) -> LabelledHits:
-    corpus, evidence = search.within.corpus, search.evidence
-    logits = typed.acoustic_logits(corpus, search.term, evidence)
-    chosen = np.arange(len(logits) or evidence.hits.size)
-    features = {name: own[chosen] for name, own in evidence.transcript.items()}
-    if not any("sphinx" in own for own in corpus.word_sources):
+def labelled(typed_search: TypedSearch) -> LabelledHits:
+    index, search, found = typed_search
+    found = typed.rivals(search, typed.acoustic(search, found))
+    features, has_sound = dict(typed.fusion_features(search, found)), found.columns["has_sound"]
+    if not any("sphinx" in sources for sources in index.corpus.word_sources):
         # A transcript has no faint words to teach this weight, though an imported lattice will.
         del features["log_count"]
-    return search.labelled(features | ({"heard": logits} if len(logits) else {}), chosen)
+    if not has_sound.any():
+        del features["heard"]
+    rows = np.flatnonzero(has_sound | ~has_sound.any())
+    return typed_search.labelled({name: values[rows] for name, values in features.items()}, rows)
 
 
 def fit_weights(index: HeldOutIndex, *, with_sound: bool) -> dict[str, float] | None:

@@ -51,10 +51,10 @@ def _homes(catalogue: Catalogue, hours: list[float]) -> Iterator[str]:
     unused = (name for n in count(1) if (name := f"part-{n:04}") not in catalogue.members)
     held |= {next(unused): 0.0 for _ in range(part_count(total) - len(held))}
     level, names = total / len(held), sorted(held)
-    for own in hours:
-        while len(names) > 1 and held[names[0]] and held[names[0]] + own / 2 > level:
+    for file_hours in hours:
+        while len(names) > 1 and held[names[0]] and held[names[0]] + file_hours / 2 > level:
             names.pop(0)
-        held[names[0]] += own
+        held[names[0]] += file_hours
         yield names[0]
 
 

@@ -57,8 +57,8 @@ class Catalogue(NamedTuple):
             named.setdefault(database, set()).add(recording_id)
         shares = []
         for name, entry in entries:
-            own = named.get(name, set())
-            ids = [key for key in entry.durations_s if key in among or key in own]
+            named_here = named.get(name, set())
+            ids = [key for key in entry.durations_s if key in among or key in named_here]
             chosen = None if len(ids) == len(entry.durations_s) else frozenset(ids)
             if ids:
                 seconds = sum(map(entry.durations_s.__getitem__, ids))
@@ -83,7 +83,7 @@ class Catalogue(NamedTuple):
             (database, key)
             for database, key in splits(name)
             if database in entries and key in entries[database].durations_s
-        ] or [(database, name) for database, own in entries.items() if name in own.durations_s]
+        ] or [(database, name) for database, entry in entries.items() if name in entry.durations_s]
         if not found:
             raise StddbError(f"no recording {name!r}: see the recordings table")
         if len(found) > 1:
@@ -117,7 +117,9 @@ class Cataloguer:
                 for name, entry in self._entries.items()
                 if name in members and entry.stamp == stamps.get(name, entry.stamp)
             }
-            calls = [(members[name], own) for name, own in stamps.items() if name not in entries]
+            calls = [
+                (members[name], stamped) for name, stamped in stamps.items() if name not in entries
+            ]
             for (member, _), entry in zip(calls, runner.each(_entry, None, calls), strict=True):
                 if isinstance(entry, StddbError):
                     failures.append(str(entry))

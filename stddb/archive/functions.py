@@ -12,8 +12,8 @@ from stddb.archive.members import Member, Members
 from stddb.archive.tables import schema_with_database, with_database
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.search.batch import Requests
-from stddb.search.queries import Options, Span, Spoken
+from stddb.search.options import chosen_recordings, parse_options
+from stddb.search.query import Span, Spoken
 from stddb.search.udfs import functions
 from stddb.search.udfs.functions import Arguments
 from stddb.search.udfs.svm_rerank import checked_hits
@@ -34,22 +34,14 @@ class Router:
     fail: Callable[[str], None]
 
     def answer(self, name: str, rows: list[Arguments]) -> list[Any]:
-        if name == "search":
-            return functions.search_rows(self._search, RESULTS[name], rows)
         if name == "pronounce":
             return self._ask(name, self.catalogue.longest(), rows)
         if name in ("dtw_score", "heard"):
             return self._at_spans(name, rows)
         return [
-            self._rerank(own) if name == "svm_rerank" else self._in_all(name, own) for own in rows
+            self._rerank(given) if name == "svm_rerank" else self._in_all(name, given)
+            for given in rows
         ]
-
-    def _search(self, requests: Requests) -> list[pa.Table | StddbError]:
-        search = searching.ArchiveSearch(self.catalogue, self.members, requests)
-        answers = search.answers()
-        for line in search.failures:
-            self.fail(line)
-        return answers
 
     def _at_spans(self, name: str, rows: list[Arguments]) -> list[Any]:
         numbered: dict[Member, dict[int, Arguments]] = {}
@@ -62,25 +54,27 @@ class Router:
             numbered.setdefault(member, {})[n] = given | examples[key] | {"span": span}
         answers = {
             n: answer
-            for member, own in numbered.items()
-            for n, answer in zip(own, self._ask(name, member, list(own.values())), strict=True)
+            for member, member_rows in numbered.items()
+            for n, answer in zip(
+                member_rows, self._ask(name, member, list(member_rows.values())), strict=True
+            )
         }
         return [answers[n] for n in range(len(rows))]
 
     def _in_all(self, name: str, given: Arguments) -> pa.Table:
-        shares = self.catalogue.shares(Options.parse({"among": given["among"]}).among)
+        shares = self.catalogue.shares(chosen_recordings(parse_options({"among": given["among"]})))
         given = given | self._example(given)
         calls = [(share.member, [given | {"among": share.among}]) for share in shares]
         tables, refusals = [], []
-        for (member, _), own in zip(
+        for (member, _), reply in zip(
             calls, self.members.each(functions.answer, name, calls), strict=True
         ):
-            if isinstance(own, StddbError):
-                self.fail(str(own))
-            elif isinstance(own[0], StddbError):
-                refusals.append(own[0])
+            if isinstance(reply, StddbError):
+                self.fail(str(reply))
+            elif isinstance(reply[0], StddbError):
+                refusals.append(reply[0])
             else:
-                tables.append(with_database(own[0], member.name))
+                tables.append(with_database(reply[0], member.name))
         if refusals and not tables:
             raise refusals[0]
         table = pa.concat_tables(tables or [RESULTS[name].empty_table()])
@@ -101,8 +95,8 @@ class Router:
                 raise table
             reranked += with_database(table, member.name).to_pylist()
         by_query = grouped((row["query"], row) for row in reranked)
-        ranked = (sorted(own, key=lambda row: -row["score"]) for own in by_query.values())
-        rows = [row | {"rank": rank} for own in ranked for rank, row in enumerate(own, 1)]
+        ranked = (sorted(of_query, key=lambda row: -row["score"]) for of_query in by_query.values())
+        rows = [row | {"rank": rank} for of_query in ranked for rank, row in enumerate(of_query, 1)]
         return pa.Table.from_pylist(rows, RESULTS[name])
 
     def _example(self, given: Arguments) -> Arguments:

@@ -35,7 +35,7 @@ class Runner(Protocol):
     def each(
         self, task: Callable[[Reader, Any, Any], Answer], shared: Any, calls: Sequence[Call]
     ) -> Iterator[Answer | StddbError]:
-        """``task(reader, shared, own)`` of each call, in order. An error names its file."""
+        """``task(reader, shared, argument)`` of each call, in order. An error names its file."""
 
 
 @dataclass
@@ -85,9 +85,9 @@ class Members:
             if kept is None:
                 with (
                     closing(DatabaseFile(path, read_only=True)) as file,
-                    closing(Reader(file)) as own,
+                    closing(Reader(file)) as reader,
                 ):
-                    yield own
+                    yield reader
             else:
                 with kept.lock:
                     yield kept.open(path)
@@ -99,10 +99,10 @@ class Members:
     def run(
         self, task: Callable[[Reader, Any, Any], Answer], shared: Any, call: Call
     ) -> Answer | StddbError:
-        member, own = call
+        member, argument = call
         try:
             with self.reading(member.path) as reader:
-                return task(reader, shared, own)
+                return task(reader, shared, argument)
         except (StddbError, duckdb.Error, OSError) as error:
             if kept := self._kept.get(member.path):  # DuckDB may refuse all else after a fault
                 kept.close(keeps_arrays=False)
@@ -116,7 +116,7 @@ class Members:
             yield from (self.run(task, shared, call) for call in calls)
             return
         for start in range(0, len(calls), step := _FILES_A_CORE * core_count()):
-            yield from parallel_map(lambda own: self.run(task, shared, own), calls[start:][:step])
+            yield from parallel_map(lambda call: self.run(task, shared, call), calls[start:][:step])
 
     def keep_only(self, paths: Collection[Path]) -> None:
         with self._lock:

@@ -40,8 +40,12 @@ def summary(catalogue: Catalogue, runner: Runner, fail: Callable[[str], None]) -
 def faults(cataloguer: Cataloguer, runner: Runner) -> list[str]:
     members, lines = cataloguer.members()
     calls = [(member, None) for member in members.values()]
-    for (member, _), own in zip(calls, runner.each(_faults, None, calls), strict=True):
-        lines += [str(own)] if isinstance(own, StddbError) else [f"{member.path}: {f}" for f in own]
+    for (member, _), reply in zip(calls, runner.each(_faults, None, calls), strict=True):
+        lines += (
+            [str(reply)]
+            if isinstance(reply, StddbError)
+            else [f"{member.path}: {f}" for f in reply]
+        )
     return lines
 
 
@@ -50,7 +54,7 @@ def _combined(rows: list[dict[str, Any]]) -> dict[str, Any]:
         if key in _COUNTS:
             return sum(values)
         if key in _NAMES:
-            return list(dict.fromkeys(name for own in values for name in own))
+            return list(dict.fromkeys(name for listed in values for name in listed))
         return values[0] if values.count(values[0]) == len(values) else None
 
     return {key: value(key, [row[key] for row in rows]) for key in rows[0]}

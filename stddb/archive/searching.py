@@ -1,47 +1,31 @@
 """Each member gives log odds for its own hits; probabilities and decisions come from them all."""
 
 from collections.abc import Callable, Container, Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, fields, replace
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import Answer, Member, Runner
 from stddb.archive.tables import schema_with_database, with_database
-from stddb.columns import number_column
 from stddb.errors import StddbError
 from stddb.progress import log
 from stddb.scoring.background import Background
-from stddb.search import batch
+from stddb.search import plans
 from stddb.search.access.examples import shared_take
-from stddb.search.batch import HIT_SCHEMA, Ranked, Requests
-from stddb.search.pipeline import background_of, needs_background, weighed_count
-from stddb.search.queries import Options, Query, SharedTake, Span, Spoken, Take
+from stddb.search.batch import answer_each
+from stddb.search.explain import Trace
+from stddb.search.options import chosen_recordings
+from stddb.search.query import SharedTake, Span, Spoken, Take
+from stddb.search.ranked import DECIDED, HIT_SCHEMA, Ranked
+from stddb.search.scope import Request
 from stddb.store.reader import Reader
 
-_HIT_SCHEMA = schema_with_database(HIT_SCHEMA)
 _LEAST_SHARE = 1e-9
 
-
 Backgrounds = dict[Hashable, Background]
-
-
-@dataclass(frozen=True)
-class _MemberOptions(Options):
-    own_share: float = 1.0
-    pooled: Backgrounds = field(default_factory=dict)
-
-    @property
-    def share(self) -> float:
-        return self.own_share
-
-    @property
-    def backgrounds(self) -> Backgrounds:
-        return self.pooled
 
 
 class _Order(NamedTuple):
@@ -52,52 +36,41 @@ class _Order(NamedTuple):
     share: float
 
 
-class _Shared(NamedTuple):
-    """What every member is sent."""
-
-    requests: list[tuple[Query, Options]]
-    backgrounds: dict[int, Backgrounds]  # by the request's number
-
-    def own(self, orders: list[_Order]) -> Requests:
-        def options(n: int, among: frozenset[str] | None, share: float) -> Options:
-            given = {own.name: getattr(self.requests[n][1], own.name) for own in fields(Options)}
-            given |= {"among": among, "own_share": share, "pooled": self.backgrounds.get(n, {})}
-            return _MemberOptions(**given)
-
-        return [(self.requests[order.number][0], options(*order)) for order in orders]
-
-
 class ArchiveSearch:
     """One batch of requests. ``failures`` gets a line for each member that could not be read."""
 
-    def __init__(self, catalogue: Catalogue, runner: Runner, requests: Requests) -> None:
+    def __init__(self, catalogue: Catalogue, runner: Runner, requests: Sequence[Request]) -> None:
         self._runner, self.failures = runner, list[str]()
-        self._shared, self._seconds = _Shared([], {}), list[float]()
+        self._requests, self._seconds = list[Request](), list[float]()  # every member is sent these
         self._orders: dict[Member, list[_Order]] = {}
         self._refusals: dict[int, dict[Path | None, StddbError]] = {}
         shares_of = cache(catalogue.shares)
-        for n, (query, options) in enumerate(requests):
-            shares = shares_of(options.among)
+        for n, (query, options, *_) in enumerate(requests):
+            shares = shares_of(chosen_recordings(options))
             try:
                 if isinstance(query, Spoken):
                     query = query._replace(takes=shared_takes(catalogue, runner, query.takes))
             except StddbError as error:
                 self._refusals[n], shares = {None: error}, []
-            self._shared.requests.append((query, replace(options, among=None)))
-            self._seconds.append(seconds := sum(own.seconds for own in shares))
-            for member, among, own_s in shares:
-                share = own_s / seconds if own_s > 0 else _LEAST_SHARE
+            self._requests.append(Request(query, options | {"among": None}))
+            self._seconds.append(seconds := sum(part.seconds for part in shares))
+            for member, among, member_s in shares:
+                share = member_s / seconds if member_s > 0 else _LEAST_SHARE
                 self._orders.setdefault(member, []).append(_Order(n, among, share))
 
-    def answers(self) -> list[pa.Table | StddbError]:
+    def ranked(self) -> list[Ranked | StddbError]:
         self._pool_backgrounds()
         found: dict[int, Ranked] = {}
-        for member, n, ranked in self._from_each(_ranked, range(len(self._seconds))):
+        for member, n, ranked in self._from_each(_ranked, range(len(self._requests))):
             if isinstance(ranked, StddbError):
                 self._refusals.setdefault(n, {})[member.path] = ranked
-            else:
-                ranked = ranked._replace(hits=with_database(ranked.hits, member.name))
-                found[n] = _merged(found.get(n), ranked, self._shared.requests[n][1])
+                continue
+            hits, top_k = (
+                with_database(ranked.hits, member.name),
+                self._requests[n].options["top_k"],
+            )
+            ranked = ranked._replace(hits=hits, seconds=self._seconds[n])
+            found[n] = found[n].merged(ranked, top_k) if n in found else ranked
         if self.failures and not self._orders:
             raise StddbError(self.failures[0])
         # This is no failure: in one file too, a method passes over recordings that lack its layer.
@@ -107,44 +80,43 @@ class ArchiveSearch:
             for path, error in self._refusals.get(n, {}).items()
         ):
             log.warning("%s", line)
-        batch.note_calibration(found.values())
         return [
-            batch.decided(query, found[n], self._seconds[n], options)
-            if n in found
-            else next(iter(self._refusals.get(n, {}).values()), _HIT_SCHEMA.empty_table())
-            for n, (query, options) in enumerate(self._shared.requests)
+            found.get(n) or next(iter(self._refusals.get(n, {}).values()), None) or _no_hits()
+            for n in range(len(self._requests))
         ]
 
     def _pool_backgrounds(self) -> None:
         """Were each file to norm a spoken query by itself, one that has the term would lose."""
-        spoken = {
-            n for n, request in enumerate(self._shared.requests) if needs_background(*request)
-        }
+        spoken = {n for n, request in enumerate(self._requests) if plans.needs_background(request)}
         pooled: dict[int, Backgrounds] = {}
         for _, n, given in self._from_each(_backgrounds, spoken):
-            for model, own in {} if isinstance(given, StddbError) else given.items():
+            for model, part in {} if isinstance(given, StddbError) else given.items():
                 earlier = pooled.setdefault(n, {}).get(model)
-                pooled[n][model] = earlier.pooled(own) if earlier else own
+                pooled[n][model] = earlier.pooled(part) if earlier else part
         for n, by_model in pooled.items():
-            narrowed = {model: own.narrowed(own.depth) for model, own in by_model.items()}
-            self._shared.backgrounds[n] = narrowed
+            narrowed = {model: norms.narrowed(norms.depth) for model, norms in by_model.items()}
+            self._requests[n] = self._requests[n]._replace(backgrounds=narrowed)
 
     def _from_each(
-        self, task: Callable[[Reader, _Shared, list[_Order]], list[Answer]], wanted: Container[int]
+        self,
+        task: Callable[[Reader, list[Request], list[_Order]], list[Answer]],
+        wanted: Container[int],
     ) -> Iterator[tuple[Member, int, Answer]]:
         """Each member's answer to each of the wanted requests, in the order of their names."""
         calls = [
-            (member, own)
+            (member, chosen)
             for member, orders in sorted(self._orders.items())
-            if (own := [order for order in orders if order.number in wanted])
+            if (chosen := [order for order in orders if order.number in wanted])
         ]
-        replies = self._runner.each(task, self._shared, calls)
+        replies = self._runner.each(task, self._requests, calls)
         for (member, orders), reply in zip(calls, replies, strict=True):
             if isinstance(reply, StddbError):
                 self.failures.append(str(reply))
                 del self._orders[member]
             else:
-                yield from ((member, o.number, own) for o, own in zip(orders, reply, strict=True))
+                yield from (
+                    (member, o.number, answer) for o, answer in zip(orders, reply, strict=True)
+                )
 
 
 def shared_takes(catalogue: Catalogue, runner: Runner, takes: Sequence[Take]) -> tuple[Take, ...]:
@@ -167,26 +139,24 @@ def _span_take(reader: Reader, _: None, span: Span) -> SharedTake:
 
 
 def _backgrounds(
-    reader: Reader, shared: _Shared, orders: list[_Order]
+    reader: Reader, shared: list[Request], orders: list[_Order]
 ) -> list[Backgrounds | StddbError]:
-    return batch.answer_each(
-        reader, lambda corpus, own: background_of(corpus, *own), shared.own(orders)
-    )
+    return answer_each(reader, plans.background_of, _narrowed(shared, orders))
 
 
-def _ranked(reader: Reader, shared: _Shared, orders: list[_Order]) -> list[Ranked | StddbError]:
-    return batch.ranked(reader, shared.own(orders))
+def _ranked(
+    reader: Reader, shared: list[Request], orders: list[_Order]
+) -> list[Ranked | StddbError]:
+    return plans.rank(reader, _narrowed(shared, orders))
 
 
-def _merged(earlier: Ranked | None, later: Ranked, options: Options) -> Ranked:
-    """Of hits that tie, the earlier member's comes first."""
-    if earlier is None:
-        return later
-    shown = np.concatenate([own.logits[: len(own.hits)] for own in (earlier, later)])
-    best = np.argsort(-shown, kind="stable")[: options.top_k]
-    return Ranked(
-        pa.concat_tables([earlier.hits, later.hits]).take(number_column(best)),
-        -np.sort(-np.append(earlier.logits, later.logits))[: weighed_count(options)],
-        earlier.is_calibrated and later.is_calibrated,
-        earlier.lacks_calibration or later.lacks_calibration,
-    )
+def _narrowed(shared: list[Request], orders: list[_Order]) -> list[Request]:
+    return [
+        shared[n]._replace(options=shared[n].options | {"among": among}, share=share)
+        for n, among, share in orders
+    ]
+
+
+def _no_hits() -> Ranked:
+    hits = schema_with_database(HIT_SCHEMA).empty_table().drop_columns(DECIDED)
+    return Ranked(hits, np.zeros(0), 0.0, Trace())

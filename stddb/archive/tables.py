@@ -64,9 +64,11 @@ def write_recordings(connection: Connection, catalogue: Catalogue) -> None:
     """With every member's own columns. Where their types differ, one that holds them all."""
     alike: dict[pa.Schema, list[pa.Table]] = {}
     for name, entry in catalogue.entries.items():
-        own = entry.recordings
-        names = [f"metadata_{c}" if c.lower() == DATABASE else c for c in own.column_names]
-        alike.setdefault(own.schema, []).append(with_database(own.rename_columns(names), name))
+        recordings = entry.recordings
+        names = [f"metadata_{c}" if c.lower() == DATABASE else c for c in recordings.column_names]
+        alike.setdefault(recordings.schema, []).append(
+            with_database(recordings.rename_columns(names), name)
+        )
     kinds: dict[str, set[str]] = {}
     for n, tables in enumerate(alike.values()):
         connection.register(f"stddb_{n}", pa.concat_tables(tables))

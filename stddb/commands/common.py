@@ -1,17 +1,24 @@
 """Arguments and wording that several commands share."""
 
+import inspect
 import logging
 import sys
+from collections.abc import Callable
+from contextlib import closing
 from enum import StrEnum
+from inspect import Parameter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from stddb.search.options import OPTIONS
+
 if TYPE_CHECKING:
     import pyarrow as pa
 
     from stddb.database import Database
+    from stddb.engine.base import Engine
 
 log = logging.getLogger("stddb")
 
@@ -51,6 +58,24 @@ def open_existing(path: Path, *, writable: bool = False) -> "Database":
     from stddb.database import connect
 
     return connect(path, read_only=not (writable and path.exists()))
+
+
+def opened(path: Path, *, writable: bool = False) -> "closing[Engine]":
+    """The same, for a command that needs more than Python's public interface."""
+    from stddb.engine.opening import open_engine
+
+    return closing(open_engine(path, read_only=not (writable and path.exists())))
+
+
+def with_search_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that takes ``**options`` a flag for each option of a search."""
+    *parameters, _ = (signature := inspect.signature(command)).parameters.values()
+    for name, option in OPTIONS.items():
+        hint = Annotated[option.kind | None, typer.Option(metavar=option.metavar, help=option.help)]  # type: ignore[name-defined]
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=hint))
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    vars(command)["__signature__"] = signature.replace(parameters=parameters)
+    return command
 
 
 def print_rows(rows: "pa.Table", kind: Format) -> None:

@@ -1,16 +1,18 @@
 """``stddb evaluate``."""
 
 import json
+from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from stddb.commands.common import Format, FormatOption, TierOption, log, open_existing, print_rows
+from stddb.commands.common import Format, FormatOption, TierOption, log, opened, print_rows
 from stddb.errors import StddbError
+from stddb.search.options import COST_RATIO
 
 if TYPE_CHECKING:
-    from stddb.database import Database
+    from stddb.engine.base import Engine
 
 
 def evaluate(
@@ -32,7 +34,7 @@ def evaluate(
     kwlist: Annotated[Path | None, Option(metavar="FILE", help="NIST: the terms.")] = None,
     cost_ratio: Annotated[
         float, Option(min=0, max=10**9, help="The beta of term-weighted value.")
-    ] = 999.9,
+    ] = COST_RATIO,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the curves: PNG, SVG or PDF.")
     ] = None,
@@ -49,8 +51,8 @@ def evaluate(
     if plot:
         check_plot_name(plot)
     if db and run is not None and not (kwslist or ecf or kwlist):
-        with _opened(db) as database:
-            card = database._score(run, reference, terms, tier or ())
+        with _opened(db) as engine:
+            card = engine.as_file().evaluate(run, reference, terms, tier or ())
     elif kwslist and ecf and kwlist and not (db or run or terms):
         card = kwseval.score_files(kwslist, ecf, kwlist, reference)
     else:
@@ -66,11 +68,11 @@ def evaluate(
     print(json.dumps(whole | ({"groups": groups} if by else {}), ensure_ascii=False))
 
 
-def _opened(path: Path) -> "Database":
+def _opened(path: Path) -> "closing[Engine]":
     """The figures need no more than reading."""
     try:
-        return open_existing(path, writable=True)
+        return opened(path, writable=True)
     except StddbError as error:
-        database = open_existing(path)
+        engine = opened(path)
         log.warning("the verdicts are not saved (%s)", error)
-        return database
+        return engine

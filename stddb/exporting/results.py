@@ -17,11 +17,11 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, grouped
 from stddb.formats.nist import KeywordList
 from stddb.layers.corpus import Corpus
-from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
 from stddb.search.access.span_text import Line, concordance
-from stddb.search.batch import HIT_SCHEMA
-from stddb.search.queries import EVEN_ODDS
+from stddb.search.decide import EVEN_ODDS
+from stddb.search.plans import gives_probabilities
+from stddb.search.ranked import HIT_SCHEMA
 from stddb.store.member_names import DATABASE, Locator, full_id
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
@@ -147,8 +147,7 @@ def _marks(reader: Reader, rows: list[Row]) -> list[bool | None]:
 
 def _are_probabilities(reader: Reader, rows: list[Row]) -> list[bool]:
     corpus = reader.corpus()
-    is_calibrated = "typed" in corpus.settings.calibration or not corpus.shards[Layer.PHONES]
-    return [is_calibrated and row["method"] == "auto" for row in rows]
+    return [gives_probabilities(corpus, row["method"]) for row in rows]
 
 
 def audio_path(stored: str, audio_root: Path | None) -> Path:

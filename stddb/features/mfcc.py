@@ -23,20 +23,8 @@ class MfccSettings:
     delta_spreads: tuple[float, ...] = (0.22, 0.086)
     # A word's own mean is mostly the word, so these count for ``typical_ticks`` beside it.
     typical_means: tuple[float, ...] = (
-        -2.6,
-        0,
-        -0.2,
-        0.2,
-        -0.3,
-        -0.4,
-        -0.4,
-        -0.4,
-        -0.3,
-        -0.2,
-        -0.1,
-        0,
-        -0.2,
-    )
+        -2.6, 0, -0.2, 0.2, -0.3, -0.4, -0.4, -0.4, -0.3, -0.2, -0.1, 0, -0.2,
+    )  # fmt: skip
     typical_ticks: int = 75
 
 
@@ -65,14 +53,16 @@ def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Float
 
 @cache
 def _filters(count: int, low_hz: float, high_hz: float) -> Floats:
-    """Triangles whose corners lie on FFT bins, as stored frames were made with."""
-    mels = np.linspace(np.log1p(low_hz / 700), np.log1p(high_hz / 700), count + 2)
-    corners, bins = (FFT_SIZE + 1) * 700 * np.expm1(mels) // SAMPLE_RATE, range(FFT_SIZE // 2 + 1)
-    triangles = [np.interp(bins, corners[n : n + 3], [0, 1, 0]) for n in range(count)]
-    return (np.stack(triangles, axis=1) / FFT_SIZE).astype(np.float32)
+    from python_speech_features import get_filterbanks
+
+    triangles = get_filterbanks(count, FFT_SIZE, SAMPLE_RATE, low_hz, high_hz)
+    return np.ascontiguousarray(triangles.T / FFT_SIZE, np.float32)
 
 
 def slope(frames: Floats) -> Floats:
-    """The regression slope over five frames."""
-    padded = np.pad(frames, ((2, 2), (0, 0)), mode="edge")
-    return (2 * (padded[4:] - padded[:-4]) + padded[3:-1] - padded[1:-3]) / 10
+    """Return the regression slope over five frames."""
+    from python_speech_features import delta
+    from scipy.ndimage import convolve1d
+
+    # The library loops over frames in Python, so it is given an impulse, and its filter is applied.
+    return convolve1d(frames, delta(np.eye(5)[:, 2:3], 2)[:, 0], axis=0, mode="nearest")

@@ -46,6 +46,7 @@ class Indexing(NamedTuple):
     lexicon: Path | None = None
     lattice_density: float | None = None
     language: str | None = None
+    progress: bool = False  # whether to show a bar
     default_model: ModelChoice = None  # for a database that has none
 
 
@@ -55,11 +56,9 @@ def add(
     indexing: Indexing,
     sheet: Metadata | None = None,
     extract: Extractor | None = None,
-    *,
-    progress: bool,
 ) -> Report:
     """``sheet`` only tells the recogniser the languages. ``extract`` does the work elsewhere."""
-    recogniser, model, lexicon, lattice_density, language, _ = indexing
+    recogniser, model, lexicon, lattice_density, language, progress, _ = indexing
     if recogniser and extract is None:
         recogniser.load()  # so that a missing model fails before the database is changed
     report, known = Report(), recordings.read_recordings(connection)

@@ -25,7 +25,7 @@ class Job(NamedTuple):
 
 
 @dataclass
-class Plan:
+class FilePlan:
     jobs: list[Job] = field(default_factory=list)
     unchanged: list[Recording] = field(default_factory=list)  # as they should now be stored
 
@@ -50,11 +50,11 @@ def plan_files(
     known: Mapping[str, Recording],
     recogniser: str | None,
     fail: Callable[[str], None],
-) -> Plan:
+) -> FilePlan:
     found: dict[str, AudioPath] = {}
     for file in find_audio_paths(paths, fail):
         found.setdefault(stored_path(file.path), file)
-    names, plan = _Names(known, found), Plan()
+    names, plan = _Names(known, found), FilePlan()
     for stored, file in found.items():
         try:
             recording = names.identify(file, stored)._replace(path=stored)

@@ -13,7 +13,6 @@ from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.ingest.report import Report
 from stddb.ingest.versions import Version, best_versions, merit
-from stddb.layers.corpus import Corpus
 from stddb.layers.settings import Settings
 from stddb.progress import a_few, counted, log
 from stddb.store import recordings, transcripts
@@ -22,6 +21,7 @@ from stddb.store.file import is_ours
 from stddb.store.judgments import write_judgments
 from stddb.store.member_names import is_named, splits
 from stddb.store.own_columns import keeping_own_values
+from stddb.store.reader import Reader
 from stddb.store.recordings import Recording
 from stddb.store.settings import changing_index, write_lexicon
 from stddb.store.transcripts import Transcript
@@ -29,15 +29,14 @@ from stddb.store.transcripts import Transcript
 
 def import_files(
     connection: Connection,
-    corpus: Corpus,
+    reader: Reader,
     paths: list[Path],
     options: ReadingOptions,
-    *,
     given_ids: Sequence[str],
     lexicon: Path | None,
-    database: Path,
 ) -> Report:
     """A recording's new words replace those of an earlier import. A faulty file adds nothing."""
+    corpus, database = reader.corpus(), reader.file.name
     settings = configuration.with_lexicon(corpus.settings, lexicon)
     known, report = recordings.read_recordings(connection), Report()
     matching = RecordingMatcher(replace(corpus, settings=settings), known)

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.ingest import compaction, configuration, shard_writer
-from stddb.ingest.audio_files import index_files
+from stddb.ingest.audio_files import Indexing, index_files
 from stddb.ingest.file_plan import plan_files
 from stddb.ingest.repair import repair
 from stddb.ingest.report import Report
 from stddb.layers.front_end import FrontEnd
-from stddb.layers.indexes import MOST_PERMUTATIONS
 from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
 from stddb.progress import a_few
+from stddb.search.options import MOST_PERMUTATIONS
 from stddb.store import recordings
 from stddb.store import settings as stored
 from stddb.store.connection import Connection
@@ -32,16 +32,9 @@ def remove(connection: Connection, recording_ids: list[str]) -> None:
     stored.put(connection, "removing", None)
 
 
-def reindex(
-    connection: Connection,
-    *,
-    model: str | Path | None,
-    lexicon: Path | None,
-    permutations: int | None,
-    lattice_density: float | None,
-    progress: bool,
-) -> Report:
+def reindex(connection: Connection, changes: Indexing, permutations: int | None) -> Report:
     """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
+    _, model, lexicon, lattice_density, _, progress, _ = changes
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
     report, chosen = Report(), FrontEnd(load_model(model)) if model else None

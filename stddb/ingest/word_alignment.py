@@ -17,7 +17,7 @@ from stddb.recognizers.words import Hypothesis, Word
 from stddb.search.access.examples import span_places
 from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.access.language import spoken_language
-from stddb.search.queries import Span
+from stddb.search.query import Span
 
 _TOKEN = re.compile(r"[^\w\s]*(?:[{0}]\W*|[^{0}]+)".format("\u3041-\u30fa\u3400-\u9fff"))
 _GUESSED_WORD_S = 0.4

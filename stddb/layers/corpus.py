@@ -158,6 +158,11 @@ class Corpus:
         counts = Counter(map(self.language_of, self.durations_s if self.written_languages else ()))
         return [code for code, _ in counts.most_common() if code]
 
+    @property
+    def has_typed_calibration(self) -> bool:
+        """Transcripts alone are scored by weights that every database shares."""
+        return "typed" in self.settings.calibration or not self.shards[Layer.PHONES]
+
     def rows(self, layer: Layer) -> int:
         return sum(shard.spans.row_count for shard in self.shards[layer])
 

@@ -21,15 +21,13 @@ from stddb.recognizers.network import EMBEDDING, HEADS
 from stddb.recognizers.phone_decoder import TimedPhones, decode
 from stddb.recognizers.phone_lattice import decode_lattice
 from stddb.recognizers.phone_states import Posteriors
+from stddb.recognizers.tuning import Tuning
 
 MFCC = "mfcc"
 PHONE_POSTERIORS = "phone_posteriors"
 POSTERIORS = PHONE_POSTERIORS, "spike_posteriors", "edge_posteriors"
 LETTER_POSTERIORS, ENGLISH_POSTERIORS = "letter_posteriors", "english_posteriors"
 _TICKS_PER_FRAME_WITHOUT_A_MODEL = 3
-# Whisper's encoder always had silence after a short sound, and hears a lone word poorly without it.
-# Chosen by benchmarks/accuracy.py: longer is slower, and hardly better.
-_FEWEST_EXAMPLE_FRAMES = 80
 
 Frames = dict[str, Ints]  # by kind; each uint8, (frames, width)
 
@@ -60,14 +58,18 @@ class FrontEnd:
         return self.model is not None and bool(self.model.description.phones)
 
     @property
-    def has_whisper_encoder(self) -> bool:
-        return self.model is not None and self.model.description.input == "whisper_mel"
+    def tuning(self) -> Tuning:
+        return self.model.tuning if self.model else Tuning()
 
     @property
     def identity(self) -> Hashable:
-        """Equal for two front ends only if they give the same frames."""
+        """Equal for two front ends only if they give the same frames and raw scores."""
         projection = None if self.projection is None else self.projection.tobytes()
-        return self.model and self.model.identity, repr(self.mfcc_settings), projection
+        return (
+            self.model and self.model.identity,
+            repr((self.mfcc_settings, self.tuning)),
+            projection,
+        )
 
     def load(self) -> None:
         """Read now all that ``frames`` and ``phones`` would read when first called."""
@@ -107,13 +109,11 @@ class FrontEnd:
         return frames
 
     def example_frames(self, samples: Floats) -> Frames:
-        """Frames of a spoken query, which has no sound around it."""
-        if not self.has_whisper_encoder:
-            return self.frames(samples)
+        """Return the frames of a spoken query, which some networks need silence after."""
         size, count = self._frame_size_and_count(samples)
-        silent = max(0, _FEWEST_EXAMPLE_FRAMES - count)
-        missing = max(0, _FEWEST_EXAMPLE_FRAMES * size - len(samples))
-        return self.frames(np.pad(samples, (0, missing)), after=silent)
+        fewest = round(1000 * self.tuning.shortest_example_s / self.frame_ms)
+        padded = np.pad(samples, (0, max(0, fewest * size - len(samples))))
+        return self.frames(padded, after=max(0, fewest - count))
 
     def _frame_size_and_count(self, samples: Floats) -> tuple[int, int]:
         size = self.ticks_per_frame * SAMPLES_PER_TICK

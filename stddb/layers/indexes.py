@@ -27,7 +27,6 @@ INDEX_ARRAYS = (
     *Slots._fields,
 )
 DEFAULT_PERMUTATIONS = 8
-MOST_PERMUTATIONS = 64
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from stddb.phonetics.speller import Speller
 from stddb.recognizers import model_files
 from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
 from stddb.recognizers.network import Network
+from stddb.recognizers.tuning import Tuning
 from stddb.scoring.scorer import Scorer
 
 _LARGEST_FILE = 2 << 30  # the most that one ONNX file can hold
@@ -54,7 +55,7 @@ class Model:
             elif name in (model_files.DESCRIPTION, model_files.NETWORK):
                 raise StddbError(f"{folder}: the model folder has no {name}")
         model = cls(folder, files.get)
-        _ = model.speller, model.calibration, model.scorer
+        _ = model.speller, model.calibration, model.scorer, model.tuning
         _ = model.description.phones and model.statistics
         with model.blaming(model_files.NETWORK):
             model.network.check()
@@ -92,6 +93,11 @@ class Model:
     def calibration(self) -> Calibration:
         with self.blaming(model_files.CALIBRATION):
             return model_files.parse_calibration(self.read(model_files.CALIBRATION))
+
+    @cached_property
+    def tuning(self) -> Tuning:
+        with self.blaming(model_files.TUNING):
+            return Tuning.parse(self.read(model_files.TUNING), self.description.input)
 
     @cached_property
     def scorer(self) -> Scorer | None:

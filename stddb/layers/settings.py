@@ -9,6 +9,7 @@ from stddb.layers.indexes import Hashing
 from stddb.phonetics.speller import Lexicon, Speller
 from stddb.recognizers.model_files import Calibration
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
+from stddb.recognizers.tuning import Tuning
 from stddb.recognizers.vocabulary import Vocabulary
 from stddb.scoring.scorer import Scorer
 
@@ -27,6 +28,10 @@ class Settings:
     @property
     def calibration(self) -> Calibration:
         return self.front_end.model.calibration if self.front_end and self.front_end.model else {}
+
+    @property
+    def tuning(self) -> Tuning:
+        return (self.front_end or FrontEnd(None)).tuning
 
     @property
     def scorer(self) -> Scorer | None:

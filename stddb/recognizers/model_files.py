@@ -24,8 +24,9 @@ LEXICON = "lexicon.txt"
 GUESSER = "letter_to_sound.npz"
 CALIBRATION = "calibration.json"
 SCORER = "scorer.npz"
+TUNING = "tuning.json"
 HEADS = "heads.npz"  # for building the network, and for training on from it
-FILES = (DESCRIPTION, NETWORK, STATISTICS, LEXICON, GUESSER, CALIBRATION, SCORER)
+FILES = (DESCRIPTION, NETWORK, STATISTICS, LEXICON, GUESSER, CALIBRATION, SCORER, TUNING)
 MOST_PHONES = 255
 
 Calibration = dict[str, dict[str, float]]  # for each kind of query, each feature's weight

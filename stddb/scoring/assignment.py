@@ -21,8 +21,12 @@ def pair(hits: Floats, scores: Floats, occurrences: Floats) -> Ints:
     is_near = (occurrences[:, 0] - reach <= middles) & (middles <= occurrences[:, 1] + reach)
     rows, columns = np.flatnonzero(is_near.any(axis=1)), np.flatnonzero(is_near.any(axis=0))
     if len(rows):
-        own, true, is_near = hits[rows, None], occurrences[columns], is_near[np.ix_(rows, columns)]
-        overlaps = np.minimum(own[..., 1], true[:, 1]) - np.maximum(own[..., 0], true[:, 0])
+        found, true, is_near = (
+            hits[rows, None],
+            occurrences[columns],
+            is_near[np.ix_(rows, columns)],
+        )
+        overlaps = np.minimum(found[..., 1], true[:, 1]) - np.maximum(found[..., 0], true[:, 0])
         overlaps = (overlaps - overlaps.min()) / (np.ptp(overlaps) + 1) / len(rows)
         ranks = np.unique(scores[rows], return_inverse=True)[1][:, None]
         gains = np.where(is_near, len(rows) ** 2 + 1 + ranks + overlaps, 0)

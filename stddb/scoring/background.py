@@ -26,9 +26,9 @@ class Background(NamedTuple):
 
     def pooled(self, other: "Background") -> "Background":
         scores = {
-            name: np.hstack([own, other.scores[name]])
-            for name, own in self.scores.items()
-            if name in other.scores and len(own) == len(other.scores[name])
+            name: np.hstack([by_take, other.scores[name]])
+            for name, by_take in self.scores.items()
+            if name in other.scores and len(by_take) == len(other.scores[name])
         }
         return Background(
             scores,
@@ -40,5 +40,7 @@ class Background(NamedTuple):
     def narrowed(self, count: int) -> "Background":
         """To each take's best places."""
         first = next(iter(self.scores.values()))
-        kept = np.unique(np.concatenate([largest(own, count) for own in first]))
-        return self._replace(scores={name: own[:, kept] for name, own in self.scores.items()})
+        kept = np.unique(np.concatenate([largest(by_take, count) for by_take in first]))
+        return self._replace(
+            scores={name: by_take[:, kept] for name, by_take in self.scores.items()}
+        )

@@ -28,12 +28,13 @@ _NEWTON_STEPS = 25
 
 
 def weighted(features: Features, weights: Weights) -> Floats:
-    terms = [values * weights.get(name, 0.0) for name, values in features.items()]
+    """Return the weighted sum. Each weight needs its feature; an older model weighs fewer."""
+    terms = [features[name] * weight for name, weight in weights.items() if name != CONSTANT]
     return np.sum(terms, axis=0) + weights.get(CONSTANT, 0.0)
 
 
 def dilution(seconds: float, share: float = 1.0) -> float:
-    """What a corpus's size adds to a logit: the more speech, the more look-alikes.
+    """Return the offset that corrects log odds for the length of the corpus.
 
     In a large corpus the features show much of that themselves. Where it is only a ``share`` of
     an archive they show less, and the odds must fall in full proportion.

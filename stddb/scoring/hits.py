@@ -53,10 +53,10 @@ class Hits(NamedTuple):
     def best_overlapping(self, others: "Hits", default: float) -> Floats:
         """For each hit, the best score of those others that ``coincide`` with it."""
         by_time = others.take(np.lexsort((others.starts_ms, others.tracks)))
-        keys, own = (hits.tracks.astype(np.int64) << 32 for hits in (by_time, self))
+        keys, wanted = (hits.tracks.astype(np.int64) << 32 for hits in (by_time, self))
         longest = (others.ends_ms - others.starts_ms).max(initial=0)
-        lows = np.searchsorted(keys + by_time.starts_ms, own + self.starts_ms - longest)
-        sizes = np.searchsorted(keys + by_time.starts_ms, own + self.ends_ms, "right") - lows
+        lows = np.searchsorted(keys + by_time.starts_ms, wanted + self.starts_ms - longest)
+        sizes = np.searchsorted(keys + by_time.starts_ms, wanted + self.ends_ms, "right") - lows
         owners = np.repeat(np.arange(self.size), sizes)
         theirs = by_time.take(concatenated_ranges(lows, sizes))
         is_same = self.take(owners).coincide(theirs)

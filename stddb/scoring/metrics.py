@@ -7,7 +7,6 @@ import numpy as np
 
 from stddb.arrays import Bools, Floats
 
-COST_RATIO = 999.9  # NIST's beta: a false alarm a second, against missing a term altogether
 _MOST_FALSE_ALARMS_AN_HOUR = 10
 
 
@@ -58,7 +57,7 @@ class Curves(NamedTuple):
     recalls: Floats
 
 
-def figures(trials: Sequence[Trial], seconds: float, cost_ratio: float = COST_RATIO) -> Figures:
+def figures(trials: Sequence[Trial], seconds: float, cost_ratio: float) -> Figures:
     if not (trials := [trial for trial in trials if trial.occurrences]):
         return Figures()
     gains = [t.miss_steps() - cost_ratio * t.false_alarm_steps(seconds) for t in trials]
@@ -66,12 +65,12 @@ def figures(trials: Sequence[Trial], seconds: float, cost_ratio: float = COST_RA
     values = _totals(scores, np.concatenate(gains)) / len(trials)
     per_term = [
         (
-            own[t.decisions].sum(),
-            _best_value(t, own, scores),
+            term_gains[t.decisions].sum(),
+            _best_value(t, term_gains, scores),
             t.miss_steps().sum(),
             *_ranking(t, seconds),
         )
-        for t, own in zip(trials, gains, strict=True)
+        for t, term_gains in zip(trials, gains, strict=True)
     ]
     atwv, *others = np.mean(per_term, axis=0).tolist()
     occurrences = sum(trial.occurrences for trial in trials)

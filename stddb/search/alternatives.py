@@ -5,34 +5,37 @@ import numpy as np
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.language_model import english_language_model
-from stddb.phonetics.speller import check_term
+from stddb.phonetics.normalisation import readings
+from stddb.phonetics.speller import Variant, check_term
 from stddb.phonetics.words import split_words
-from stddb.scoring.hits import Hits
+from stddb.search.scope import Scope
 from stddb.search.term import Term
 
 MOST_SPELLINGS = 20
 _MOST_ENDINGS = 6  # of the dictionary's, the commonest; the rest are found as beginnings
 
 
-def alternatives(corpus: Corpus, text: str) -> list[str]:
-    """Each spelling; and, for one that ends with a star, the English words that begin with it."""
-    return list(dict.fromkeys(own for part in _spellings(text) for own in _completed(corpus, part)))
-
-
-def terms_of(whole: Corpus, corpus: Corpus, text: str, language: str | None) -> list[Term]:
-    terms = {own: Term.typed(whole, own, language, corpus) for own in alternatives(whole, text)}
+def terms_of(scope: Scope, text: str, language: str | None) -> list[Term]:
+    """Pronounce each spelling, and each beginning of a word that a star stands after."""
+    written = _alternatives(scope.file, text)
+    terms = {
+        spelling: Term.typed(scope.file, spelling, language, scope.searched) for spelling in written
+    }
     beginnings = [terms[part].as_beginning() for part in _spellings(text) if part.endswith("*")]
     return [*terms.values(), *beginnings]
 
 
-def either(lists: list[Hits]) -> Hits:
-    """Hits scored by log odds, of rival spellings: where they coincide, their odds add up."""
-    if len(lists) == 1:
-        return lists[0]
-    hits = Hits.joined(own.best() for own in lists)
-    leaders, logits = hits.leaders(), np.full(hits.size, -np.inf)
-    np.logaddexp.at(logits, leaders, hits.scores)
-    return hits.scored(logits).take(np.unique(leaders))
+def written_term(corpus: Corpus, text: str) -> Term:
+    """Return one term with the readings of every spelling. It need not be pronounceable."""
+    written = _alternatives(corpus, text)
+    said = [phones for _, phones in corpus.settings.speller.usual_words(written[0])]
+    variants = [Variant(np.concatenate(said), np.zeros(0, np.uint8))] if said else []
+    return Term(variants, readings=[phrase for part in written for phrase in readings(part)])
+
+
+def _alternatives(corpus: Corpus, text: str) -> list[str]:
+    """Return each spelling; and, for one with a star, the English words that begin with it."""
+    return list(dict.fromkeys(w for part in _spellings(text) for w in _completed(corpus, part)))
 
 
 def _spellings(text: str) -> list[str]:

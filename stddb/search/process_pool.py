@@ -2,17 +2,17 @@
 
 import signal
 import threading
+from collections.abc import Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import pyarrow as pa
-
 from stddb.errors import StddbError
 from stddb.parallel import core_count, even_slices, on_one_core, parallel_map
 from stddb.progress import Messages
-from stddb.search import batch
-from stddb.search.batch import Requests
+from stddb.search import plans
+from stddb.search.ranked import Ranked
+from stddb.search.scope import Request
 from stddb.store.file import DatabaseFile
 from stddb.store.reader import Reader
 
@@ -21,19 +21,20 @@ _TASKS_A_PROCESS = 6
 
 
 class Reply(NamedTuple):
-    answers: list[pa.Table | StddbError]
+    answers: list[Ranked | StddbError]
     messages: Messages
 
-    def told(self) -> list[pa.Table | StddbError]:
+    def told(self) -> list[Ranked | StddbError]:
         self.messages.tell()
         return self.answers
 
 
-def search(reader: Reader, requests: Requests) -> list[pa.Table | StddbError]:
-    """Other processes can open the file only while this one holds it read-only."""
-    helpers = min(core_count(), len(requests) // QUERIES_A_PROCESS) - 1
-    if helpers < 1 or not reader.file.read_only:
-        return batch.search(reader, requests)
+def helper_count(reader: Reader, requests: Sequence[Request]) -> int:
+    """Return how many are worth starting. They can open only a file that is held read-only."""
+    return max(0, min(core_count(), len(requests) // QUERIES_A_PROCESS) - 1) * reader.file.read_only
+
+
+def rank(reader: Reader, requests: Sequence[Request], helpers: int) -> list[Ranked | StddbError]:
     from loky import ProcessPoolExecutor
 
     caller, shared = threading.get_ident(), (reader.file.path, reader.identity())
@@ -42,20 +43,20 @@ def search(reader: Reader, requests: Requests) -> list[pa.Table | StddbError]:
     )
     idle = threading.Semaphore(helpers)
 
-    def answer(share: slice) -> list[pa.Table | StddbError]:
+    def answer(share: slice) -> list[Ranked | StddbError]:
         if threading.get_ident() != caller:
             with idle, suppress(RuntimeError, OSError, StddbError):  # then it is done here
                 return pool.submit(reply, *shared, requests[share]).result().told()
-        return batch.search(reader, requests[share])
+        return plans.rank(reader, requests[share])
 
     try:
         shares = even_slices(len(requests), _TASKS_A_PROCESS * (helpers + 1))
-        return [own for answers in parallel_map(answer, shares) for own in answers]
+        return [ranked for answers in parallel_map(answer, shares) for ranked in answers]
     finally:
         pool.shutdown(kill_workers=True)
 
 
-def reply(path: Path, identity: object, requests: Requests) -> Reply:
+def reply(path: Path, identity: object, requests: Sequence[Request]) -> Reply:
     """In another process. The file is opened afresh, so that nobody is left holding it."""
     if not path.is_file():
         raise StddbError(f"it cannot see {path}; workers need the database at the same path")
@@ -67,5 +68,5 @@ def reply(path: Path, identity: object, requests: Requests) -> Reply:
     ):
         if reader.identity() != identity:
             raise StddbError(f"{path}: another database has that path there")
-        answers = batch.search(reader, requests)
+        answers = plans.rank(reader, requests)
     return Reply(answers, messages)

@@ -43,15 +43,15 @@ class Term(NamedTuple):
 
     @classmethod
     def typed(
-        cls, whole: Corpus, text: str, language: str | None = None, corpus: Corpus | None = None
+        cls, file: Corpus, text: str, language: str | None = None, searched: Corpus | None = None
     ) -> "Term":
-        """Without a ``language``, the metadata of ``corpus`` (the searched part) gives hints."""
-        speller = whole.settings.speller
-        hints = [language] if language else (corpus or whole).languages[:_MOST_HINTS]
+        """Pronounce a term. With no ``language``, the searched recordings' metadata gives hints."""
+        speller = file.settings.speller
+        hints = [language] if language else (searched or file).languages[:_MOST_HINTS]
         variants, words, phrases = speller.variants(text, hints), split_words(text), readings(text)
         if speller.reads_english and not set(words) & speller.lexicon.keys():
             variants = _with_readings(
-                speller, variants, [own for own in phrases if own != words], hints
+                speller, variants, [phrase for phrase in phrases if phrase != words], hints
             )
         written = [*words, " ".join(words), *(word for phrase in phrases for word in phrase)]
         spellings = list(map(spelling_code, written))
@@ -67,7 +67,7 @@ class Term(NamedTuple):
             return term
         as_spelt = _LISTED_AS_SPELT if is_listed else _UNLISTED_AS_SPELT
         term = term._replace(
-            english_share=english_share(whole),
+            english_share=english_share(file),
             as_spelt=1.0 if hints and ENGLISH not in hints else as_spelt,
         )
         costs = term.reading_costs(np.array([term.english_share]))[:, 0]
@@ -77,9 +77,9 @@ class Term(NamedTuple):
 
     def variant_costs(self, english: Floats) -> Floats:
         """Shape (variants, places), for places that are English with those probabilities."""
-        own = np.array([[variant.cost] for variant in self.variants])
+        costs = np.array([[variant.cost] for variant in self.variants])
         return (
-            own - self.reading_costs(np.array([self.english_share])) + self.reading_costs(english)
+            costs - self.reading_costs(np.array([self.english_share])) + self.reading_costs(english)
         )
 
     def reading_costs(self, english: Floats) -> Floats:

@@ -14,16 +14,14 @@ from pydantic import BaseModel, Field
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
+from stddb.engine import browsing, sandbox
 from stddb.errors import StddbError
 from stddb.exporting.results import audio_path
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.results import write_results
-from stddb.server import sandbox
 from stddb.server.searches import Asked
 from stddb.server.state import Reading, State, Writing
-from stddb.store import judgments
-from stddb.store.recordings import recording_path
 
 LONGEST_CLIP_S = 600.0
 _MOST_FAILURES_NAMED = 10
@@ -73,17 +71,17 @@ def partial_header(failures: Sequence[str]) -> dict[str, str]:
 @router.get("/search", response_model=list[Hit])
 def search(state: Reading, asked: Asked) -> Response:
     """Find a typed term, phones, a spoken example or a span of the corpus."""
-    with state.lease.database() as db:
-        answers = asked.answers(state, db)
+    with state.lease.engine() as engine:
+        answers = asked.answers(state, engine)
     return as_json(answers.hits, answers.failures)
 
 
 @router.get("/pronounce")
 def pronounce(state: Reading, term: str, language: str | None = None) -> Response:
     """The pronunciations that a term is searched by, each with its weight."""
-    with state.lease.database() as db:
+    with state.lease.engine() as engine:
         given = {"term": term, "language": language}
-        if isinstance(table := db._source.answer("pronounce", [given])[0], StddbError):
+        if isinstance(table := engine.answer("pronounce", [given])[0], StddbError):
             raise table
     return as_json(table)
 
@@ -107,31 +105,24 @@ def audio(
 @router.post("/judgments")
 def mark(state: Writing, mark: Mark) -> Mark:
     """Mark a place right or wrong for a query. It is on the disk when this answers."""
-    with state.lease.database(writable=True) as db, db._handle.writing() as connection:
-        recording_path(connection, mark.recording_id)
-        if mark.end_s < mark.start_s:
-            raise StddbError("a mark must end after it starts")
-        judgment = Judgment(**mark.model_dump())
-        if mark.correct is None:
-            judgments.delete_judgment(connection, judgment)
-        else:
-            judgments.write_judgments(connection, [judgment])
+    with state.lease.engine(writable=True) as engine:
+        engine.as_file().mark(Judgment(**mark.model_dump()))
     return mark
 
 
 @router.post("/sql")
 def sql(state: Reading, sql: Sql) -> Response:
     """Run one query that only reads, and get at most 10,000 rows."""
-    with state.lease.database() as db:
-        return as_json(sandbox.run_query(db, sql.query), db.failures)
+    with state.lease.engine() as engine:
+        return as_json(sandbox.run_query(engine, sql.query), engine.failures)
 
 
 @router.get("/info")
 def info(state: Reading, response: Response) -> dict[str, Any]:
     """What the database holds."""
-    with state.lease.database() as db:
-        facts = db.info()
-        response.headers.update(partial_header(db.failures))
+    with state.lease.engine() as engine:
+        facts = engine.summary()
+        response.headers.update(partial_header(engine.failures))
     return facts
 
 
@@ -140,14 +131,8 @@ def clip(
 ) -> tuple[Floats, int]:
     if not 0 < end_s - start_s <= LONGEST_CLIP_S:
         raise StddbError(f"a clip must last more than 0 s and at most {LONGEST_CLIP_S:g} s")
-    with (
-        state.lease.database() as db,
-        db._source.holding(recording_id) as (reader, own_id),
-        reader.borrow() as connection,
-    ):
-        stored = recording_path(connection, own_id)
-    if stored is None:
-        raise StddbError(f"no audio was added for {recording_id!r}")
+    with state.lease.engine() as engine:
+        stored = browsing.stored_path(engine, recording_id)
     file = state.audio(audio_path(stored, state.audio_root))
     samples = file.read(start_s, end_s)[:, min(max(channel, 1), file.audio.channels) - 1]
     return (samples, file.audio.sample_rate) if len(samples) else (np.zeros(1), SAMPLE_RATE)

@@ -14,12 +14,12 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
+from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
 from stddb.server import api, disk_api, page_api
 from stddb.server.guard import Guard, is_loopback
-from stddb.server.lease import ArchiveLease, Lease
-from stddb.server.searches import Search
+from stddb.server.searches import Parameters
 from stddb.server.state import State
 from stddb.store.file import InUseError
 from stddb.version import VERSION
@@ -100,4 +100,4 @@ async def _one_line(request: Request, error: Exception) -> Response:
 def _warm_up(state: State) -> None:
     """So that the first search does not wait for kernels and dictionaries to load."""
     with suppress(StddbError, duckdb.Error):
-        page_api.hits(state, Search(term=["welcome"], top_k=1))
+        page_api.hits(state, Parameters(term=["welcome"]))

@@ -1,7 +1,6 @@
 """Choosing files on this computer, and adding them. It is closed unless the user sits at it."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,10 +9,11 @@ from pydantic import BaseModel
 
 from stddb.audio.files import as_text, is_audio
 from stddb.errors import StddbError
-from stddb.exporting.results import audio_path
+from stddb.formats.detection import ReadingOptions
+from stddb.formats.tables.metadata import read_metadata
+from stddb.ingest.audio_files import Indexing
 from stddb.progress import counted
 from stddb.server.state import OnDisk
-from stddb.store.recordings import read_recordings
 
 _MOST_ENTRIES = 2000
 router = APIRouter(prefix="/page", include_in_schema=False)
@@ -53,13 +53,14 @@ def add(state: OnDisk, addition: Addition) -> None:
 
     def work() -> str:
         done = []
-        with state.lease.database(writable=True) as db:
+        with state.lease.engine(writable=True) as engine:
             if audio or metadata:
-                report = db.add([audio] if audio else [], metadata=metadata, progress=True)
+                sheet = read_metadata(metadata) if metadata else None
+                report = engine.add([audio] if audio else [], Indexing(progress=True), sheet, None)
                 done += [f"Indexed {counted(len(report.indexed), 'recording')}."]
                 done += [f"{len(report.unchanged):,} were there already."] * bool(report.unchanged)
             if transcripts:
-                report = db.import_files(transcripts)
+                report = engine.as_file().import_files([transcripts], ReadingOptions(), (), None)
                 done += [f"Imported the words of {counted(len(report.indexed), 'recording')}."]
         return " ".join(done)
 
@@ -79,18 +80,10 @@ def stop(state: OnDisk) -> None:
 @router.post("/relocate")
 def relocate(state: OnDisk, folder: Annotated[str, Body(embed=True)]) -> int:
     """Look under a folder for the files that have gone. Adding them only notes their new place."""
-    with state.lease.database(writable=True) as db:
-        found = []
-        for own in read_recordings(db._handle.connection).values():
-            if own.path and own.file and not Path(own.path).exists():
-                with suppress(StddbError):
-                    if (
-                        path := audio_path(own.path, _path(folder))
-                    ).stat().st_size == own.file.size:
-                        found.append(path)
-        if not found:
+    with state.lease.engine(writable=True) as engine:
+        if not (found := engine.as_file().moved_audio(_path(folder))):
             raise StddbError(f"{folder}: none of the missing recordings is in it")
-        return len(db.add(found).unchanged)
+        return len(engine.add(found, Indexing(), None, None).unchanged)
 
 
 def _path(written: str) -> Path | None:

@@ -39,7 +39,7 @@ class Guard:
 
     @property
     def address(self) -> str:
-        is_any = (own := _address(self.host)) is not None and own.is_unspecified
+        is_any = (address := _address(self.host)) is not None and address.is_unspecified
         host = "127.0.0.1" if is_any else f"[{self.host}]" if ":" in self.host else self.host
         return f"http://{host}:{self.port}/?token={self.token}"
 
@@ -74,7 +74,7 @@ class Guard:
             request.query_params.get("token", ""),
             request.cookies.get(self._cookie, ""),
         ]
-        if not any(secrets.compare_digest(own.encode(), self.token.encode()) for own in given):
+        if not any(secrets.compare_digest(token.encode(), self.token.encode()) for token in given):
             return 401, "open the address that 'stddb serve' printed, which holds the token"
         length = headers.get("content-length", "0")
         if not length.isdecimal() or int(length) > MOST_UPLOAD_BYTES:
@@ -91,5 +91,9 @@ class Guard:
             return False
         if is_loopback(self.host) or is_loopback(name):
             return is_loopback(name)
-        own = socket.gethostname().lower()
-        return _address(name) is not None or name in (self.host.lower(), own, f"{own}.local")
+        host_name = socket.gethostname().lower()
+        return _address(name) is not None or name in (
+            self.host.lower(),
+            host_name,
+            f"{host_name}.local",
+        )

@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,29 +11,18 @@ import numpy as np
 import pyarrow as pa
 from fastapi import APIRouter, Body, Query, Response
 
-from stddb import request
-from stddb.database import Database
+from stddb.engine import browsing, sandbox
+from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.exporting import destinations, tiers
 from stddb.exporting.report import hit_cards, peaks
 from stddb.exporting.results import Results, as_hits, file_name
-from stddb.features.quantise import restore_values
-from stddb.layers.corpus import Corpus
-from stddb.layers.front_end import MFCC
-from stddb.search.access.examples import span_places, span_tracks
-from stddb.search.access.frames import Excerpts
-from stddb.search.access.rough_text import can_guess_words
-from stddb.search.access.span_text import guessed_words
-from stddb.search.queries import Span
-from stddb.server import sandbox
+from stddb.search.query import Span
 from stddb.server.api import Seconds, as_json, clip
 from stddb.server.searches import Asked
 from stddb.server.state import Reading, State, Writing
-from stddb.store import runs
-from stddb.store.metadata import metadata_columns
 
 _COUNTED_HITS = 2000  # more add little but their own chance
-_MOST_VALUES = 200  # of a column, to choose among
 _MOST_PLAYABLE = 200
 _TRUE_PEAKS_S = 60.0  # beyond it, the index's own loudness is drawn, which needs no decoding
 _LONGEST_TEXT_S = 300.0
@@ -44,24 +32,9 @@ Text = Annotated[str, Body(embed=True)]
 
 @router.get("/overview")
 def overview(state: Reading) -> dict[str, Any]:
-    with state.lease.database() as db:
-        facts, columns, connection = db.info(), db._source.columns(), db._source.for_tables()
-        return {
+    with state.lease.engine() as engine:
+        return browsing.overview(engine) | {
             "name": state.lease.path.name,
-            **{name: facts[name] for name in ("recordings", "duration_s")},
-            "runs": [] if "databases" in facts else facts["runs"],
-            "columns": {
-                name: sorted(
-                    v or "" for v, _ in Counter(columns[name].values()).most_common(_MOST_VALUES)
-                )
-                for name in (*metadata_columns(connection), "recording_id")
-            },
-            "terms": [
-                term
-                for (term,) in connection.sql(
-                    "SELECT DISTINCT term FROM terms ORDER BY 1"
-                ).fetchall()
-            ],
             "formats": destinations.FORMATS,
             "read_only": state.lease.read_only,
             "sees_disk": state.sees_disk,
@@ -70,46 +43,46 @@ def overview(state: Reading) -> dict[str, Any]:
 
 @router.get("/hits")
 def hits(state: Reading, asked: Asked) -> dict[str, Any]:
-    with state.lease.database() as db:
-        answers = asked.answers(state, db)
-        return hit_cards(_results(state, db, answers.hits, answers.failures))
+    with state.lease.engine() as engine:
+        answers = asked.answers(state, engine)
+        return hit_cards(_results(state, engine, answers.hits, answers.failures))
 
 
 @router.post("/counts")
 def counts(state: Reading, asked: Asked, by: Text) -> list[tuple[str, float]]:
     """The sum of the probabilities, for each value of a column."""
-    others = [own for own in asked.filter if not own.startswith(f"{by}=")]
-    with state.lease.database() as db:
-        if (values := db._source.columns().get(by)) is None:
+    others = [given for given in asked.filter if not given.startswith(f"{by}=")]
+    with state.lease.engine() as engine:
+        if (values := engine.columns().get(by)) is None:
             raise StddbError(f"recordings has no column {by!r}")
-        found = asked.model_copy(update={"top_k": _COUNTED_HITS, "filter": others}).hits(state, db)
+        found = (
+            asked.model_copy(update={"filter": others})
+            .answers(state, engine, top_k=_COUNTED_HITS)
+            .hits
+        )
     totals = dict.fromkeys((value or "" for value in values.values()), 0.0)
-    for row in _results(state, db, found).rows:
+    for row in _results(state, engine, found).rows:
         totals[values.get(row["recording_id"]) or ""] += row["score"]
-    return sorted(totals.items(), key=lambda pair: -pair[1])[:_MOST_VALUES]
+    return sorted(totals.items(), key=lambda pair: -pair[1])[: browsing.MOST_VALUES]
 
 
 @router.post("/sql")
 def sql(state: Reading, query: Text) -> dict[str, Any]:
-    with state.lease.database() as db:
-        table = sandbox.run_query(db, query)
+    with state.lease.engine() as engine:
+        table = sandbox.run_query(engine, query)
         places = ["recording_id", "start_s", "end_s"]
         is_playable = all(table.column_names.count(name) == 1 for name in places)
-        answer = {"table": bytes(as_json(table).body).decode(), "failures": db.failures}
+        answer = {"table": bytes(as_json(table).body).decode(), "failures": engine.failures}
         first = table.slice(0, _MOST_PLAYABLE)
         if is_playable and not any(first[name].null_count for name in places):
-            return hit_cards(_results(state, db, as_hits(first, db._source.locator()))) | answer
+            return hit_cards(_results(state, engine, as_hits(first, engine.locator()))) | answer
         return answer
 
 
 @router.get("/recording")
 def recording(state: Reading, recording_id: str) -> dict[str, Any]:
-    with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
-        corpus = reader.corpus()
-        if own_id not in corpus.durations_s:
-            raise StddbError(f"no recording {recording_id!r}")
-        channels = sorted(corpus.tracks_of.get(own_id, [1]))
-        return {"duration_s": corpus.durations_s[own_id], "channels": channels}
+    with state.lease.engine() as engine:
+        return browsing.recording(engine, recording_id)
 
 
 @router.get("/peaks")
@@ -126,84 +99,56 @@ def waveform(
         return peaks(
             np.pad(samples, (0, max(0, round((end_s - start_s) * rate) - len(samples)))), bars
         )
-    with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
-        span = Span(own_id, start_s, end_s, channel)
-        return reader.retrying(lambda corpus: _stored_peaks(corpus, span, bars))
-
-
-def _stored_peaks(corpus: Corpus, span: Span, bars: int) -> list[int]:
-    excerpts = Excerpts(corpus, span_places(corpus, span), 0)
-    loudness = np.exp(restore_values(excerpts.frames(MFCC)[:, 0]))
-    shares = (excerpts.row_times_ms() / 1000 - span.start_s) / (span.end_s - span.start_s)
-    columns = (shares * bars).astype(int).clip(0, bars - 1)
-    return peaks(np.bincount(columns, loudness**2, bars).astype(float), bars)
+    with state.lease.engine() as engine:
+        return peaks(
+            browsing.energies(engine, Span(recording_id, start_s, end_s, channel), bars), bars
+        )
 
 
 @router.get("/words")
 def words(
     state: Reading, recording_id: str, start_s: Seconds, end_s: Seconds, channel: int = 1
 ) -> dict[str, Any]:
-    """Each with its start: a transcript's, or else a rough guess."""
-    query = """
-        SELECT start_s, word FROM words
-        WHERE recording_id = ? AND start_s >= ? AND start_s < ? AND channel = ?
-        QUALIFY source = min(source) OVER () ORDER BY start_s
-    """
-    with state.lease.database() as db, db._source.holding(recording_id) as (reader, own_id):
-        span = Span(own_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
-        with reader.borrow() as connection:
-            corpus, written = reader.corpus(), connection.execute(query, list(span)).fetchall()
-        if written or not can_guess_words(corpus) or own_id not in corpus.tracks_of:
-            return {"words": written, "is_rough": False}
-        guessed = reader.retrying(lambda own: guessed_words(own, span_tracks(own, span)))
-    return {
-        "words": [(w.start_ms / 1000, w.text) for own in guessed for w in own],
-        "is_rough": True,
-    }
+    span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
+    with state.lease.engine() as engine:
+        return browsing.words(engine, span)
 
 
 @router.post("/export")
 def export(state: Reading, asked: Asked, format: Text) -> Response:
-    with state.lease.database() as db:
-        return _download(_results(state, db, asked.hits(state, db)), format)
+    with state.lease.engine() as engine:
+        return _download(_results(state, engine, asked.answers(state, engine).hits), format)
 
 
 @router.get("/run")
 def run(state: Reading, run: str) -> dict[str, Any]:
-    with state.lease.database() as db:
-        return hit_cards(_results(state, db, runs.read_run(db._handle.connection, run).hits))
+    with state.lease.engine() as engine:
+        return hit_cards(engine.as_file().saved(run, state.audio_root))
 
 
 @router.post("/run/export")
 def export_run(state: Reading, run: str, format: Text) -> Response:
-    with state.lease.database() as db:
-        return _download(
-            _results(state, db, runs.read_run(db._handle.connection, run).hits), format
-        )
+    with state.lease.engine() as engine:
+        return _download(engine.as_file().saved(run, state.audio_root), format)
 
 
 @router.post("/runs")
 def save(state: Writing, asked: Asked, run: Text) -> None:
-    with state.lease.database() as db:
-        answers = asked.answers(state, db)
-    with state.lease.database(writable=True) as db:
-        request.save(db._handle, run, answers)
+    with state.lease.engine() as engine:
+        answers = asked.answers(state, engine, save=run)
+    with state.lease.engine(writable=True) as engine:
+        engine.as_file().save(answers)
 
 
 @router.post("/terms")
 def watch(state: Writing, term: Text, is_watched: Annotated[bool, Body(embed=True)]) -> None:
-    change = (
-        "INSERT OR IGNORE INTO terms (term) VALUES (?)"
-        if is_watched
-        else "DELETE FROM terms WHERE term = ?"
-    )
-    with state.lease.database(writable=True) as db, db._handle.writing() as connection:
-        connection.execute(change, [term])
+    with state.lease.engine(writable=True) as engine:
+        engine.as_file().watch(term, is_watched=is_watched)
 
 
-def _results(state: State, db: Database, hits: pa.Table, failures: Sequence[str] = ()) -> Results:
+def _results(state: State, engine: Engine, hits: pa.Table, failures: Sequence[str] = ()) -> Results:
     title = hits["query"][0].as_py() if len(hits) else None
-    return Results(db._source.reading, title or "hits", hits, None, state.audio_root, failures)
+    return Results(engine.reading, title or "hits", hits, None, state.audio_root, failures)
 
 
 def _download(results: Results, kind: str) -> Response:

@@ -1,23 +1,21 @@
 """A search as an address gives it."""
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import pyarrow as pa
 from fastapi import Query as FromAddress
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
-from stddb import request
-from stddb.database import Database
+from stddb.engine import sandbox
+from stddb.engine.base import Answers, Engine
 from stddb.errors import StddbError
-from stddb.search.queries import Phonetic, Query, Span, Spoken, Typed
-from stddb.server import sandbox
+from stddb.search.options import OPTIONS
+from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
 from stddb.server.state import State
 
 _MOST_TERMS = 200
-_NOT_OPTIONS = {"term", "phones", "example", "like", "channel", "where", "filter", "among"}
 
 
-class Search(BaseModel):
+class Subject(BaseModel):
     """Give one of term, phones, example and like. The options are those of every search."""
 
     model_config = ConfigDict(extra="forbid")
@@ -29,39 +27,21 @@ class Search(BaseModel):
     )
     like: str | None = Field(default=None, description="A span of the corpus, as ID:START-END.")
     channel: int | None = Field(default=None, description="The channel of like.")
-    where: str | None = Field(default=None, description="A SQL condition on recordings.")
     filter: list[str] = Field(
         default=[], description="COLUMN=VALUE of recordings; may be repeated."
     )
-    among: list[str] = Field(default=[], description="A recording's id; may be repeated.")
-    method: str | None = None
-    language: str | None = None
-    rerank: bool | None = None
-    top_k: int | None = None
-    threshold: float | None = None
-    cost_ratio: float | None = None
-    max_cost: float | None = None
-    exhaustive: bool | None = None
-    features: str | None = None
-    beam: int | None = None
-    permutations: int | None = None
-    min_similarity: float | None = None
-    min_density: float | None = None
     token: str | None = Field(
         default=None, exclude=True, description="In place of the bearer token."
     )
 
-    def answers(self, state: State, db: Database) -> request.Answers:
-        options = self.model_dump(exclude=_NOT_OPTIONS) | {"among": self._among(db)}
-        unfiltered = db.failures if self.where or self.filter else []
-        answers = request.ask(db._source, self._queries(state), options)
-        answers = answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
-        if answers.problems:
-            raise answers.problems[0]
-        return answers
-
-    def hits(self, state: State, db: Database) -> pa.Table:
-        return self.answers(state, db).hits
+    def answers(self, state: State, engine: Engine, **changes: Any) -> Answers:
+        options = self.model_dump(include=set(OPTIONS))
+        among = self._among(engine, options.pop("among"), where := options.pop("where"))
+        unfiltered = engine.failures if where or self.filter else []
+        answers = engine.search(
+            self._queries(state), options | {"among": among} | changes
+        ).checked()
+        return answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
 
     def _queries(self, state: State) -> list[Query]:
         if sum(map(bool, (self.term, self.phones, self.example, self.like))) != 1:
@@ -76,13 +56,13 @@ class Search(BaseModel):
             return [Spoken.parse(Span.written(self.like, self.channel)._asdict())]
         return [Phonetic(self.phones)] if self.phones else list(map(Typed, self.term))
 
-    def _among(self, db: Database) -> Any:
+    def _among(self, engine: Engine, among: list[str] | None, where: str | None) -> Any:
         """Values of one column are alternatives; everything else must hold together."""
-        if not (self.where or self.filter):
-            return self.among or None
-        choices = [db._source.named(self.among)] if self.among else []
-        choices += [set(sandbox.matching(db, self.where))] if self.where else []
-        columns = db._source.columns() if self.filter else {}
+        if not (where or self.filter):
+            return among or None
+        choices = [engine.named(among)] if among else []
+        choices += [set(sandbox.matching(engine, where))] if where else []
+        columns = engine.columns() if self.filter else {}
         by_column: dict[str, set[str]] = {}
         for given in self.filter:
             name = next((name for name in columns if given.startswith(f"{name}=")), None)
@@ -90,10 +70,19 @@ class Search(BaseModel):
                 raise StddbError(
                     f"filter {given[:40]!r}: write COLUMN=VALUE, of {', '.join(columns)}"
                 )
-            own = (key for key, value in columns[name].items() if given == f"{name}={value or ''}")
-            by_column.setdefault(name, set()).update(own)
+            ids = (key for key, value in columns[name].items() if given == f"{name}={value or ''}")
+            by_column.setdefault(name, set()).update(ids)
         choices += by_column.values()
         return set.intersection(*choices)
 
 
-Asked = Annotated[Search, FromAddress()]
+_FIELDS: dict[str, Any] = {
+    name: (option.kind | None, Field(default=None, description=option.help))
+    for name, option in OPTIONS.items()
+    if option.over_http
+}
+if TYPE_CHECKING:
+    Parameters = Subject
+else:
+    Parameters = create_model("Search", __base__=Subject, **_FIELDS)
+Asked = Annotated[Parameters, FromAddress()]

@@ -11,9 +11,9 @@ from fastapi import Depends, HTTPException, Request
 
 from stddb.audio.seeking import SeekableAudio
 from stddb.audio.speech import read_example
+from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError
 from stddb.server.jobs import BackgroundJob
-from stddb.server.lease import ArchiveLease, Lease
 
 _MOST_EXAMPLES = 200
 _OPEN_FILES = 32

@@ -35,6 +35,7 @@ def check_unused(connection: Connection, run: str) -> None:
 
 
 def save_run(connection: Connection, run: str, contents: Run) -> None:
+    check_unused(connection, run)
     queries, options, hits, keywords = contents
     options = options | ({"kwlist": keywords} if keywords else {})
     with transaction(connection):

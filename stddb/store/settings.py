@@ -17,6 +17,7 @@ from stddb.layers.indexes import Hashing
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
 from stddb.phonetics.speller import Lexicon
+from stddb.recognizers.model_files import TUNING
 from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
 from stddb.store.bundles import Header, drop_bundle, read_array, read_headers, write_bundle
 from stddb.store.connection import Connection, release_memory, scalar, transaction
@@ -151,5 +152,5 @@ def _model(fingerprint: str, headers: dict[str, Header], fetch: Fetch) -> Model:
     return Model(
         Path("the database's model"),
         lambda name: fetch(headers[name]).tobytes() if name in headers else None,
-        (fingerprint, *(header.crc32 for header in headers.values())),
+        (fingerprint, *(header.crc32 for name, header in headers.items() if name != TUNING)),
     )

@@ -18,17 +18,23 @@ from stddb.layers.model import Model
 from stddb.layers.shard_rows import Layer
 from stddb.parallel import parallel_map
 from stddb.progress import log
-from stddb.recognizers.model_files import CALIBRATION, SCORER
+from stddb.recognizers.model_files import CALIBRATION, SCORER, TUNING
 from stddb.scoring.calibration import Features, Weights, dilution, fit, weighted
-from stddb.search import spoken, typed
 from stddb.search.access.examples import take_frames
-from stddb.search.queries import Options
+from stddb.search.candidates.table import Candidates
+from stddb.search.explain import Trace
+from stddb.search.options import parse_options
+from stddb.search.ranked import WEIGHED
+from stddb.search.scope import Scope
+from stddb.search.stages import spoken, typed
+from stddb.search.stages.context import Search
 from stddb.search.term import Term
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 from stddb.training.scorer_fit import fit_scorer
 from stddb.training.utterance import Utterance
 
 TYPED_TERMS = 2400
+_ALL = slice(None)
 _PLENTIFUL_S = 1200
 _SPOKEN_TERMS = 400
 _FEWEST_RIGHT = 20
@@ -47,34 +53,30 @@ class LabelledHits(NamedTuple):
 
 class TypedSearch(NamedTuple):
     within: HeldOutIndex
-    text: str
-    term: Term
-    evidence: typed.Evidence
+    search: Search
+    found: Candidates  # as the Viterbi search leaves them
 
-    def labelled(
-        self, features: Features | None = None, chosen: Ints | None = None
-    ) -> LabelledHits:
-        """Its hits with their acoustic features; or some of them, with others."""
-        true, hits = self.within.occurrences(self.text), self.evidence.hits
+    def labelled(self, features: Features, rows: Ints | slice = _ALL) -> LabelledHits:
+        true = self.within.occurrences(self.search.name)
         offset = np.log(len(true)) + dilution(self.within.corpus.seconds())
-        right = self.within.marked(hits, true)
-        if features is None:
-            return LabelledHits(self.evidence.acoustic, right, offset)
-        return LabelledHits(features, right if chosen is None else right[chosen], offset)
+        return LabelledHits(features, self.within.marked(self.found.places, true)[rows], offset)
+
+    def acoustic(self) -> LabelledHits:
+        return self.labelled(typed.acoustic_features(self.search, self.found))
 
     def rescored(self, weights: Weights) -> LabelledHits:
-        """The hits that the scorer sees, which are the right ones and the hard negatives."""
-        logits = weighted(self.evidence.acoustic, weights)
-        chosen, features = typed.scorer_features(
-            self.within.corpus, self.term, self.evidence, logits
-        )
-        return self.labelled(features, chosen)
+        """Return the hits that the scorer sees, which are the right ones and the hard negatives."""
+        first = typed.acoustic_features(self.search, self.found)
+        rows, more = typed.rival_features(self.search, self.found.scored(weighted(first, weights)))
+        return self.labelled({**{name: v[rows] for name, v in first.items()}, **more}, rows)
 
 
 def write_calibration(model: Path, held_out: list[Utterance], origin: Model | None) -> None:
     """A model that started from another has little held-out speech, and leans on that one."""
     log.info("calibrating on the held-out speech")
     prior = origin.calibration if origin else {}
+    tuning = (origin or Model.from_folder(model)).tuning  # which the weights will assume
+    (model / TUNING).write_text(tuning.serialised(), encoding="utf-8")
     with ExitStack() as stack:
         # Speech that is plentiful is heard again as an archive would hold it.
         is_plentiful = to_seconds(sum(u.ticks for u in held_out)) > _PLENTIFUL_S
@@ -83,10 +85,10 @@ def write_calibration(model: Path, held_out: list[Utterance], origin: Model | No
             for is_degraded in ((False, True) if is_plentiful else (False,))
         ]
         indexes = [index for index in indexes if index.corpus.shards[Layer.PHONES]]
-        typed_hits = [own for index in indexes for own in typed_searches(index)]
-        spoken_hits = [own for index in indexes for own in _spoken_searches(index)]
+        typed_hits = [search for index in indexes for search in typed_searches(index)]
+        spoken_hits = [hits for index in indexes for hits in _spoken_searches(index)]
         learnt = {
-            "typed": fitted([own.labelled() for own in typed_hits], prior.get("typed", {})),
+            "typed": fitted(parallel_map(TypedSearch.acoustic, typed_hits), prior.get("typed", {})),
             "spoken": fitted(spoken_hits, prior.get("spoken", {})),
         }
         calibration = prior | {
@@ -139,7 +141,9 @@ def fitted(queries: Sequence[LabelledHits], prior: Weights) -> dict[str, float] 
 def typed_searches(index: HeldOutIndex) -> list[TypedSearch]:
     def search(text: str) -> TypedSearch:
         term = Term.typed(index.corpus, text)
-        return TypedSearch(index, text, term, typed.gather(index.corpus, term, Options()))
+        search = Search(text, Scope(index.corpus, index.corpus), parse_options({}), WEIGHED, term)
+        stages = typed.transcript_matches, typed.sieve, typed.viterbi
+        return TypedSearch(index, search, Trace().run(stages, search, Candidates()))
 
     return parallel_map(search, index.terms(TYPED_TERMS))
 
@@ -167,9 +171,11 @@ def _spoken(index: HeldOutIndex, term: str) -> LabelledHits | None:
         random, names = Random(term), sorted(index.texts)
         some = random.sample(names, round(len(names) ** min(1, random.uniform(0.4, 1.3))))
         rest = index.corpus.among({*some, *(place.recording_id for place in true)} - {name})
-        hits, features = spoken.gather(
-            index.corpus, rest, [take_frames(index.corpus, example)], Options()
-        )
-        features = {key: own for key, own in features.items() if key != spoken.DILUTION}
-        return LabelledHits(features, index.marked(hits, true), np.log(len(true)))
+        takes, scope = [take_frames(index.corpus, example)], Scope(index.corpus, rest)
+        search = Search(term, scope, parse_options({}), WEIGHED, takes=takes, is_fused=True)
+        stages = spoken.scan, spoken.sieve, spoken.dtw, spoken.fusion
+        if (found := Trace().run(stages, search, Candidates())).size:
+            features, best = spoken.calibration_features(search, found), found.places.best_numbers()
+            right = index.marked(found.places.take(best), true)
+            return LabelledHits({n: v[best] for n, v in features.items()}, right, np.log(len(true)))
     return None

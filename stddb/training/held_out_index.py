@@ -108,6 +108,6 @@ def held_out_index(
             closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
             closing(Reader(file)) as reader,
         ):
-            indexing = audio_files.Indexing(recogniser, model)
-            audio_files.add(file.connection, [folder], indexing, progress=True)
+            indexing = audio_files.Indexing(recogniser, model, progress=True)
+            audio_files.add(file.connection, [folder], indexing)
             yield HeldOutIndex(reader.corpus(), folder, texts)

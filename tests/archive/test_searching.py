@@ -13,7 +13,7 @@ from conftest import CORPUS, column, rows, saying, write_ctm
 
 import stddb
 from stddb.archive import members
-from stddb.search import batch
+from stddb.search import plans
 from stddb.store import file
 
 EXAMPLE = CORPUS / "example.flac"
@@ -164,10 +164,8 @@ def test_the_sql_functions_give_what_one_file_gives(archive, demo, query):
 
 
 def test_where_and_among_skip_whole_files(archive, monkeypatch):
-    asked, ranked = [], batch.ranked
-    monkeypatch.setattr(
-        batch, "ranked", lambda r, q: asked.append(r.file.path.stem) or ranked(r, q)
-    )
+    asked, ranked = [], plans.rank
+    monkeypatch.setattr(plans, "rank", lambda r, q: asked.append(r.file.path.stem) or ranked(r, q))
     archive.search("harvest", where="recording_id LIKE 'sea/%'")
     archive.search("harvest", among=["town/band", "nowhere"])
     archive.sql("FROM search('harvest', among := 'farm/rain')").fetchall()

@@ -58,8 +58,8 @@ def test_figures_worked_by_hand():
         p_at_10=0.1,
         fom=(1 / 4 + 4 * 2 / 4) / 5 / 2,
     )
-    assert figures([found, unfound, unsaid], 1800) == pytest.approx(expected)
-    assert figures([unsaid], 1800).atwv is None
+    assert figures([found, unfound, unsaid], 1800, 999.9) == pytest.approx(expected)
+    assert figures([unsaid], 1800, 999.9).atwv is None
     drawn = curves([found, unfound], 1800)
     assert drawn.precisions == pytest.approx([1, 1 / 2, 2 / 3])
     assert drawn.miss_rates == pytest.approx([7 / 8, 7 / 8, 3 / 4])

@@ -68,7 +68,7 @@ def test_the_metadatas_language_is_a_hint(base_file, tmp_path):
 
 
 def test_part_of_a_word_loses_to_the_whole(base):
-    corpus = base._handle.reader.corpus()
+    corpus = base._engine.reader.corpus()
 
     def lead(text):
         (hit,) = rows(base.search("lighthouse", top_k=1))

@@ -20,9 +20,10 @@ from stddb.methods.dtw import warping
 from stddb.methods.lattice import near_matches
 from stddb.methods.lattice.sieve import _best_ends
 from stddb.methods.rails import beam, hamming_scan, lines, segmental
-from stddb.search import process_pool, spoken
+from stddb.search import process_pool
 from stddb.search.candidates import lsh, sieve
 from stddb.search.rescoring import cohort
+from stddb.search.stages import spoken
 
 EXAMPLE = CORPUS / "example.flac"
 
@@ -43,7 +44,7 @@ def test_hits_do_not_depend_on_the_shards(demo, db, monkeypatch):
     monkeypatch.setattr(spoken, "_MOST_FRAMES_SCANNED", 0)
     db.add(CORPUS / "audio")
     assert min(column(db.sql("FROM index_status"), "shards")) > 3
-    with stddb.connect(demo._handle.file.path, read_only=True) as whole:
+    with stddb.connect(demo._engine.file.path, read_only=True) as whole:
         assert rows(db.search("harvest")) == rows(whole.search("harvest"))
         probe = "FROM lsh_probe(?, beam := 40) ORDER BY ALL"
         assert rows(db.sql(probe, [str(EXAMPLE)])) == rows(whole.sql(probe, [str(EXAMPLE)]))
@@ -52,7 +53,7 @@ def test_hits_do_not_depend_on_the_shards(demo, db, monkeypatch):
 
 def test_a_large_corpus_is_normed_by_a_part_of_it(demo, monkeypatch):
     monkeypatch.setattr(cohort, "_PIECE_FRAMES", 20)
-    whole = demo._handle.reader.corpus()
+    whole = demo._engine.reader.corpus()
     part = cohort.thinned(whole, 0.25)
     assert part.rows(Layer.SOUND) == pytest.approx(whole.rows(Layer.SOUND) / 4, rel=0.1)
     assert set(part.timeline.spans.tracks) == set(range(18))

@@ -1,15 +1,12 @@
 """The SQL surface, and the file as other clients see it."""
 
-from dataclasses import fields
-
 import duckdb
 import pytest
 from conftest import CORPUS, column, rows, saying, write_ctm
 
 import stddb
-from stddb.search.queries import Options
-from stddb.search.udfs import functions
-from stddb.search_options import SearchOptions
+from stddb.search import plans
+from stddb.search.options import SearchOptions
 
 EXAMPLE = str(CORPUS / "example.flac")
 
@@ -64,13 +61,13 @@ def test_the_watch_list_is_live_and_searches_only_what_is_asked(db, tmp_path, mo
     query = "FROM term_hits WHERE term = 'river' AND decision"
     assert column(db.sql(query)) == ["a"]
     db.import_files(write_ctm(tmp_path / "t.ctm", b="a river"))
-    asked, search = [], functions.search
+    asked, search = [], plans.rank
     monkeypatch.setattr(
-        functions, "search", lambda reader, given: asked.extend(given) or search(reader, given)
+        plans, "rank", lambda reader, given: asked.extend(given) or search(reader, given)
     )
     db.sql(f"EXPLAIN {query}").fetchall()
     assert column(db.sql(query)) == ["a", "b"]
-    assert [query.name for query, _ in asked] == ["river"]
+    assert [query.name for query, *_ in asked] == ["river"]
     with pytest.raises(duckdb.ConstraintException):
         db.sql("INSERT INTO terms VALUES (' ')")
 
@@ -147,6 +144,7 @@ def test_everything_public_has_a_comment(demo):
         *"recordings segments words phones lattice_arcs terms term_hits runs detections".split(),
         *"judgments index_status search search_phones search_audio search_like".split(),
         *"pronounce suffix_search lsh_probe dtw_score svm_rerank verdicts heard".split(),
+        "explain_search",
     }
 
 
@@ -194,6 +192,6 @@ def test_sql_sees_the_callers_data_frames_and_duckdb_can_share_the_file(demo, de
 
 
 def test_the_options_are_typed_and_documented():
-    names = {field.name for field in fields(Options)} | {"where", "save", "scheduler"}
-    assert SearchOptions.__annotations__.keys() == names
+    names = SearchOptions.__annotations__.keys()
+    assert {"top_k", "where", "save", "scheduler"} <= names
     assert all(f"{name}: " in stddb.Database.search.__doc__ for name in names)

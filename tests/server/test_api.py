@@ -15,7 +15,7 @@ from conftest import CORPUS, column, save, saying, speech
 from server.serving import serving
 
 import stddb
-from stddb.server import sandbox
+from stddb.engine import sandbox
 
 COLUMNS = "query recording_id channel start_s end_s score decision rank method matched".split()
 HARVEST = min(saying("harvest"))
@@ -112,7 +112,7 @@ def test_sql_reaches_no_file(server, tmp_path):
 def test_a_long_query_is_stopped(demo):
     endless = "SELECT sum(hash(range)) FROM range(1000000000000)"
     with mock.patch.object(sandbox, "LIMIT_S", 0.2), pytest.raises(stddb.StddbError, match="limit"):
-        sandbox.run_query(demo, endless)
+        sandbox.run_query(demo._engine, endless)
 
 
 def test_uploads_are_sound_of_a_limited_size(server):

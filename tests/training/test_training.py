@@ -134,6 +134,7 @@ def test_training_resumes_and_typed_search_works_in_that_orthography(
         "model.json",
         "model.onnx",
         "statistics.npz",
+        "tuning.json",
     }
     assert "ά" in json.loads((folder / "model.json").read_text(encoding="utf-8"))["phones"]
     assert "already holds a model" in run(*command)[2]

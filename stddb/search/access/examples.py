@@ -21,7 +21,7 @@ from stddb.search.access.frames import (
     front_end_of,
     gaussian_frames,
 )
-from stddb.search.queries import SharedTake, Span, Take
+from stddb.search.query import SharedTake, Span, Take
 from stddb.store.reader import Reader
 from stddb.store.recordings import recording_path
 

@@ -44,7 +44,7 @@ def with_words(reader: Reader, lists: Sequence[MatchedText]) -> list[list[str | 
     if places := [place for matched in lists for place in matched.worded.values()]:
         with reader.borrow() as connection:
             words = iter(words_at(connection, places))
-        for own, matched in zip(texts, lists, strict=True):
+        for line, matched in zip(texts, lists, strict=True):
             for n in matched.worded:
-                own[n] = next(words) or own[n]
+                line[n] = next(words) or line[n]
     return texts

@@ -11,7 +11,8 @@ from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.slots import Slots
 from stddb.recognizers.network import EMBEDDING
-from stddb.search.queries import Spoken
+from stddb.search.query import Spoken
+from stddb.store.reader import Reader
 
 _ALWAYS = {
     Layer.SOUND: {EMBEDDING, *POSTERIORS, LETTER_POSTERIORS, ENGLISH_POSTERIORS},
@@ -21,11 +22,17 @@ _ALWAYS = {
 _FOR_SPOKEN = {MFCC, SIGNATURES}
 
 
-def read_by_auto(corpus: Corpus, query_kinds: Collection[type]) -> Iterator[tuple[Shard, str]]:
-    if (key := f"read by auto {Spoken in query_kinds}") in corpus.derived:
+def fill_cache(reader: Reader, query_kinds: Collection[type]) -> None:
+    """Fill it for fused searches of everything. Others read their shards as they meet them."""
+    if query_kinds:
+        reader.retrying(lambda corpus: reader.fill_cache(_needed(corpus, Spoken in query_kinds)))
+
+
+def _needed(corpus: Corpus, is_spoken: bool) -> Iterator[tuple[Shard, str]]:
+    if (key := f"cache is filled {is_spoken}") in corpus.derived:
         return
     corpus.derived[key] = True
     for layer, always in _ALWAYS.items():
-        kinds = always | _FOR_SPOKEN if Spoken in query_kinds else always
+        kinds = always | _FOR_SPOKEN if is_spoken else always
         for shard in corpus.shards[layer]:
             yield from ((shard, name) for name in shard.headers if {name, kind_of(name)} & kinds)

@@ -66,8 +66,10 @@ def _spelt(corpus: Corpus, excerpts: Excerpts, chosen: Ints) -> Iterator[tuple[i
     names = ALPHABET if has_letters else corpus.settings.speller.phones
     joint = "" if has_letters or corpus.settings.speller.spelling == "letters" else "."
     for n in chosen.tolist():
-        own = best[slice(*excerpts.windows[n])]
-        rows = excerpts.windows[n, 0] + np.flatnonzero((own > 0) & (np.diff(own, prepend=0) != 0))
+        labels = best[slice(*excerpts.windows[n])]
+        rows = excerpts.windows[n, 0] + np.flatnonzero(
+            (labels > 0) & (np.diff(labels, prepend=0) != 0)
+        )
         if has_letters:
             opens = best[rows] == WORD_BREAK
         else:

@@ -48,7 +48,7 @@ def _lines(
     sides = [places._replace(starts_ms=edges_ms[n], ends_ms=edges_ms[n + 1]) for n in range(3)]
     matched = [MatchedText.at(corpus, side) for side in sides]
     if can_guess:
-        matched = [own._replace(phones=[None] * places.size) for own in matched]
+        matched = [side._replace(phones=[None] * places.size) for side in matched]
     lines = []
     for n, texts in enumerate(zip(*with_words(reader, matched), strict=True)):
         said = [
@@ -68,11 +68,11 @@ def _lines(
 
 def guessed_words(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
     stretches = [speech_within(corpus, *place) for place in zip(*places[:3], strict=True)]
-    owners: Ints = np.repeat(np.arange(places.size), [own.size for own in stretches])
+    owners: Ints = np.repeat(np.arange(places.size), [stretch.size for stretch in stretches])
     tracks, starts, ends, _ = Hits.joined(stretches)
     counts = -((starts - ends) // _PIECE_MS)
     owners, tracks, starts, ends = (
-        np.repeat(own, counts) for own in (owners, tracks, starts, ends)
+        np.repeat(column, counts) for column in (owners, tracks, starts, ends)
     )
     starts = starts + _PIECE_MS * concatenated_ranges(0 * counts, counts)
     pieces = Hits(tracks, starts, np.minimum(ends, starts + _PIECE_MS), np.zeros(len(tracks)))

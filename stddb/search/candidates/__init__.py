@@ -1,1 +1,1 @@
-"""The first stage: places that may hold a query, from each layer's index."""
+"""The table of candidates, and the indexes that fill it."""

@@ -1,5 +1,6 @@
 """Places that may hold a spoken query, by the exact scan."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -14,18 +15,20 @@ from stddb.methods.dtw.warping import align, lane_batches
 from stddb.parallel import parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import frame_hits, front_end_of, shard_frames
-from stddb.search.rescoring.subsystems import SUBSYSTEMS
+from stddb.search.rescoring.subsystems import metric_of
 
 _BEST_PER_SEGMENT = 5
 _FRAMES_PER_TASK = 1 << 15  # few enough to stay in the processor's cache
 _OVERLAPPING = 2  # windows can find the same match
 
 
-def scan(corpus: Corpus, takes: list[Frames], kind: str, count: int) -> list[Hits]:
+def scan(corpus: Corpus, takes: Sequence[Frames], kind: str, count: int) -> list[Hits]:
     """For each take, its ``count`` best matches among the best five of every segment."""
+    if not corpus.shards[Layer.SOUND]:
+        return []
     queries = [take[kind] for take in takes]
     longest = LONGEST_SEGMENT // front_end_of(corpus).ticks_per_frame
-    metric, overlap = SUBSYSTEMS[kind].metric, 2 * max(map(len, queries))
+    metric, overlap = metric_of(corpus, kind), 2 * max(map(len, queries))
 
     def scan_windows(shard: Shard, stored: StoredFrames, windows: Ints) -> list[Hits]:
         frames, copied = stored.taken(windows)
@@ -41,10 +44,10 @@ def scan(corpus: Corpus, takes: list[Frames], kind: str, count: int) -> list[Hit
     for shard in corpus.shards[Layer.SOUND]:
         scan_own = partial(scan_windows, shard, shard_frames(corpus, shard, kind))
         windows = _segments(shard, longest, overlap)
-        batches = [windows[own] for own in lane_batches(windows, _FRAMES_PER_TASK)]
+        batches = [windows[batch] for batch in lane_batches(windows, _FRAMES_PER_TASK)]
         found += parallel_map(scan_own, batches)
     return [
-        Hits.joined(own[n] for own in found).top(_OVERLAPPING * count).best(count)
+        Hits.joined(by_take[n] for by_take in found).top(_OVERLAPPING * count).best(count)
         for n in range(len(takes))
     ]
 

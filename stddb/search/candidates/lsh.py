@@ -15,7 +15,8 @@ from stddb.parallel import parallel_map
 from stddb.recognizers.network import EMBEDDING
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import frame_hits, front_end_of
-from stddb.search.queries import Options
+from stddb.search.options import SearchOptions
+from stddb.search.scope import Scope
 
 _LINES_PER_CANDIDATE = 3
 _MOST_TIED = 4
@@ -29,25 +30,27 @@ _NARROW = 8  # a choice of recordings is narrow below this part of the corpus
 
 
 class Probe:
-    """One take's neighbours in the shards of ``corpus``, the chosen part of ``whole``."""
+    """One take's neighbours in the searched shards."""
 
-    def __init__(self, whole: Corpus, corpus: Corpus, take: Frames, options: Options) -> None:
-        hashing = hashing_of(whole, options)
+    def __init__(self, scope: Scope, take: Frames, options: SearchOptions) -> None:
+        file, corpus, hashing = scope.file, scope.searched, hashing_of(scope.file, options)
         self.query, self._permutations = (
             hashing.signatures(take),
-            hashing.permutations[: options.permutations],
+            hashing.permutations[: options["permutations"]],
         )
-        frame_s = front_end_of(whole).frame_ms / 1000
-        self.settings = rails.RailsSettings(frame_s, options.min_similarity, options.min_density)
-        chosen, total = max(1, corpus.rows(Layer.SOUND)), whole.rows(Layer.SOUND)
+        frame_s = front_end_of(file).frame_ms / 1000
+        self.settings = rails.RailsSettings(
+            frame_s, options["min_similarity"], options["min_density"]
+        )
+        chosen, total = max(1, corpus.rows(Layer.SOUND)), file.rows(Layer.SOUND)
         usual = min(round(_BEAMS[hashing.kind] * _growth(corpus)), _USUAL_CELLS // self.query.size)
         width = min(
-            options.beam or usual, _MOST_CELLS // (len(self._permutations) * self.query.size)
+            options["beam"] or usual, _MOST_CELLS // (len(self._permutations) * self.query.size)
         )
         self._beams = None
         if chosen > min(total // _NARROW, _FEW_FRAMES_PER_BEAM * width):
             # Most neighbours lie outside a choice of recordings, so the beam widens to match.
-            sampled, wider = _sample(whole, hashing), width * total // chosen
+            sampled, wider = _sample(file, hashing), width * total // chosen
             self._beams = beam.beams_around(self.query, self._permutations, *sampled, wider)
 
     def cells(self, shard: Shard) -> Ints:
@@ -63,9 +66,10 @@ class Probe:
         return beam.neighbours(index, self.query, self._beams, most_bits, is_wanted)
 
 
-def look_up(whole: Corpus, corpus: Corpus, take: Frames, options: Options, count: int) -> Hits:
+def look_up(scope: Scope, take: Frames, options: SearchOptions, count: int) -> Hits:
     """At least the ``count`` best matches that RAILS finds, scored by their signatures alone."""
-    probe, shards = Probe(whole, corpus, take, options), corpus.shards[Layer.SOUND]
+    probe, corpus = Probe(scope, take, options), scope.searched
+    shards = corpus.shards[Layer.SOUND]
     lines = round(_LINES_PER_CANDIDATE * count * _growth(corpus))
     count = round(count * np.sqrt(_growth(corpus)))
 
@@ -96,28 +100,28 @@ def _growth(corpus: Corpus) -> float:
     return float(np.sqrt(max(1, corpus.rows(Layer.SOUND) / _USUAL_FRAMES)))
 
 
-def hashing_of(corpus: Corpus, options: Options) -> Hashing:
+def hashing_of(corpus: Corpus, options: SearchOptions) -> Hashing:
     if (hashing := corpus.settings.hashing) is None:
         raise StddbError("this database has no signatures: index some audio with 'stddb add'")
-    if (options.permutations or 0) > len(hashing.permutations):
+    if (options["permutations"] or 0) > len(hashing.permutations):
         raise StddbError(
             f"this database has {len(hashing.permutations)} permutations; for more, run "
-            f"'stddb reindex --permutations {options.permutations}'"
+            f"'stddb reindex --permutations {options['permutations']}'"
         )
     return hashing
 
 
-def _sample(whole: Corpus, hashing: Hashing) -> tuple[Ints, int]:
+def _sample(file: Corpus, hashing: Hashing) -> tuple[Ints, int]:
     """The sorted keys of evenly spaced frames, which no change of shards alters; and their step."""
-    step = -(-whole.rows(Layer.SOUND) // _SAMPLE_FRAMES)
-    if SIGNATURES not in whole.derived:
-        _, owners, (firsts, lengths, *_) = whole.timeline
+    step = -(-file.rows(Layer.SOUND) // _SAMPLE_FRAMES)
+    if SIGNATURES not in file.derived:
+        _, owners, (firsts, lengths, *_) = file.timeline
         skipped = -(np.cumsum(lengths) - lengths) % step
         counts = (lengths - skipped + step - 1) // step
         rows = np.repeat(firsts + skipped, counts) + step * concatenated_ranges(0 * counts, counts)
         owners = np.repeat(owners, counts)
         parts = [
-            s.array(SIGNATURES)[rows[owners == n]] for n, s in enumerate(whole.shards[Layer.SOUND])
+            s.array(SIGNATURES)[rows[owners == n]] for n, s in enumerate(file.shards[Layer.SOUND])
         ]
-        whole.derived[SIGNATURES] = beam.sorted_keys(np.concatenate(parts), hashing.permutations)
-    return whole.derived[SIGNATURES], step
+        file.derived[SIGNATURES] = beam.sorted_keys(np.concatenate(parts), hashing.permutations)
+    return file.derived[SIGNATURES], step

@@ -1,5 +1,7 @@
 """Align a query's lattice with the phone lattices: all of them, or where the sieve points."""
 
+from collections.abc import Sequence
+
 from stddb.arrays import Ints, largest
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
@@ -13,7 +15,7 @@ from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import rows_near, shard_arcs
 from stddb.search.access.frames import front_end_of
 from stddb.search.candidates.sieve import scoring_of, sifted
-from stddb.search.queries import Options
+from stddb.search.stages.context import Search
 
 QUERY_DENSITY = 25.0
 _MOST_ARCS_ALIGNED = 1_000_000  # about five hours; beyond it, the sieve picks the places
@@ -34,19 +36,17 @@ def spelt_query(variants: list[Variant]) -> QueryLattice:
     return QueryLattice.spelt((variant.phones, variant.cost) for variant in variants)
 
 
-def decoded_query(corpus: Corpus, takes: list[Frames]) -> QueryLattice:
+def decoded_query(corpus: Corpus, takes: Sequence[Frames]) -> QueryLattice:
     lattices = [front_end_of(corpus).lattice(take, QUERY_DENSITY) for take in takes]
     return QueryLattice.merged([QueryLattice.decoded(one) for one in lattices if one.labels.any()])
 
 
-def search_lattices(
-    corpus: Corpus, query: QueryLattice, seeds: list[Variant], options: Options
-) -> Hits:
-    """Hits scored by logits. ``seeds`` are the query's likeliest paths, for the sieve."""
-    shards, exhaustive = corpus.shards[Layer.PHONE_LATTICES], options.exhaustive
+def search_lattices(search: Search, query: QueryLattice, seeds: list[Variant]) -> Hits:
+    """Return hits scored by logits. ``seeds`` are the query's likeliest paths, for the sieve."""
+    corpus, exhaustive = search.scope.searched, search.options["exhaustive"]
     if exhaustive is None:
         exhaustive = corpus.rows(Layer.PHONE_LATTICES) <= _MOST_ARCS_ALIGNED
-    count, ends = max(_CANDIDATES, options.top_k), _ENDS_PER_HIT * options.top_k
+    count, ends = max(_CANDIDATES, search.count), _ENDS_PER_HIT * search.count
     places = None if exhaustive else sifted(corpus, seeds, count)
     scoring = scoring_of(corpus)
 
@@ -59,7 +59,7 @@ def search_lattices(
         return Hits(tracks, arcs.starts_ms[firsts], arcs.starts_ms[lasts], log_odds)
 
     tasks = []
-    for shard in shards:
+    for shard in corpus.shards[Layer.PHONE_LATTICES]:
         windows = shard.spans.bounds if places is None else rows_near(shard, places, _MARGIN_MS)[1]
         tasks += [(shard, windows[share]) for share in even_slices(len(windows), core_count())]
     return Hits.joined(parallel_map(lambda task: search_windows(*task), tasks)).top(ends)

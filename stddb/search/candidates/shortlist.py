@@ -12,7 +12,7 @@ from stddb.methods.rails.hamming_scan import BlockBests, block_bests
 from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import Excerpts, frame_hits, front_end_of
-from stddb.search.rescoring.subsystems import SUBSYSTEMS
+from stddb.search.rescoring.subsystems import metric_of
 
 _ALIGNED_PER_HIT, _ALIGNED_PER_MFCC_HIT = 3, 10  # signatures of MFCCs rank poorly
 _MOST_TIED = 2
@@ -26,7 +26,7 @@ def shortlist(corpus: Corpus, hashing: Hashing, take: Frames, count: int) -> Hit
     length_ms = len(query) * (frame_ms := front_end_of(corpus).frame_ms)
     margin_ms = round(_MARGIN_SHARE * length_ms) + frame_ms
     excerpts = Excerpts(corpus, ends, margin_ms, before_ms=length_ms + margin_ms)
-    metric = SUBSYSTEMS[hashing.kind].metric
+    metric = metric_of(corpus, hashing.kind)
     aligned = align([query], excerpts.frames(hashing.kind), excerpts.windows, metric)
     only = np.s_[0, :, 0]  # one query, and one match in each excerpt
     hits = excerpts.hits(aligned.firsts[only], aligned.lasts[only], -aligned.distances[only])
@@ -48,11 +48,11 @@ def _best_ends(corpus: Corpus, query: Ints, count: int) -> Hits:
         for share in even_slices(len(shard.spans.firsts), -(-core_count() // len(shards)))
     ]
     found = parallel_map(scan, tasks)
-    scores = -np.concatenate([own.bits for own in found])
+    scores = -np.concatenate([blocks.bits for blocks in found])
     most = -scores[largest(scores, count)].min()
     ends = Hits.joined(
-        frame_hits(corpus, shard, own.lasts[kept], own.lasts[kept], -1.0 * own.bits[kept])
-        for (shard, _), own in zip(tasks, found, strict=True)
-        if len(kept := np.flatnonzero(own.bits <= most))
+        frame_hits(corpus, shard, blocks.lasts[kept], blocks.lasts[kept], -1.0 * blocks.bits[kept])
+        for (shard, _), blocks in zip(tasks, found, strict=True)
+        if len(kept := np.flatnonzero(blocks.bits <= most))
     )
     return ends.take(ends.ranking()[: _MOST_TIED * count])

@@ -15,11 +15,6 @@ from stddb.phonetics.speller import Variant
 from stddb.scoring.hits import Hits
 from stddb.search.candidates.suffix_array import MOST_TIED, layer_costs
 
-# Chosen on held-out training speakers.
-_EDIT_WEIGHT = 3.0  # the lattice already holds the likely errors, so others cost more
-_DUMMY = 1.5
-_ENTERING = 6.5
-
 _ARCS_PER_CANDIDATE = 1000  # in a smaller corpus, every slot is sifted
 _MATCHES_PER_CANDIDATE = 2
 
@@ -27,10 +22,11 @@ Part = tuple[Slots, Ints]  # a shard's index, and some of its slots
 
 
 def scoring_of(corpus: Corpus) -> Scoring:
+    tuning = corpus.settings.tuning
     substitution, deletion, insertion = (
-        costs * _EDIT_WEIGHT / COST_PER_NAT for costs in layer_costs(corpus, Layer.PHONES)
+        costs * tuning.edit_weight / COST_PER_NAT for costs in layer_costs(corpus, Layer.PHONES)
     )
-    return Scoring(substitution, deletion, insertion, _DUMMY, _ENTERING)
+    return Scoring(substitution, deletion, insertion, tuning.dummy_nats, tuning.entering_nats)
 
 
 def sifted(corpus: Corpus, variants: list[Variant], count: int) -> Hits:
@@ -39,11 +35,12 @@ def sifted(corpus: Corpus, variants: list[Variant], count: int) -> Hits:
     distinct = {v.phones.tobytes(): v for v in sorted(variants, key=lambda v: -v.cost)}.values()
     indexes = [Slots._make(map(shard.array, Slots._fields)) for shard in shards]
     parts = [
-        (own, own.within(shard.spans.runs)) for own, shard in zip(indexes, shards, strict=True)
+        (index, index.within(shard.spans.runs))
+        for index, shard in zip(indexes, shards, strict=True)
     ]
     is_large = corpus.rows(Layer.PHONE_LATTICES) > _ARCS_PER_CANDIDATE * count
     found = [
-        (shard, index, len(variant.phones), ends.slots, _gain(variant) - ends.nats)
+        (shard, index, len(variant.phones), ends.slots, _gain(corpus, variant) - ends.nats)
         for variant in distinct
         for shard, index, ends in zip(
             shards, indexes, _sift(parts, variant.phones, scoring, count, is_large), strict=True
@@ -60,8 +57,8 @@ def sifted(corpus: Corpus, variants: list[Variant], count: int) -> Hits:
     return Hits.joined(hits).best(count * MOST_TIED)
 
 
-def _gain(variant: Variant) -> float:
-    return _DUMMY * min(len(variant.phones), MOST_PHONES) - variant.cost
+def _gain(corpus: Corpus, variant: Variant) -> float:
+    return corpus.settings.tuning.dummy_nats * min(len(variant.phones), MOST_PHONES) - variant.cost
 
 
 def _sift(

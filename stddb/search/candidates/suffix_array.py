@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from stddb.arrays import Floats, Ints
+from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.indexes import BUCKETS, SUFFIXES
 from stddb.layers.phone_text import (
@@ -34,6 +35,26 @@ _STEP = 1 / 16  # of a full error a phone, between rounds of lengthening
 _INSIDE_A_WORD = 5
 _OTHER_SPELLING = 1.5
 _FULL_UNCERTAINTY = 1.0
+# The logit of a match: a gain for each phone, a multiple of its edit cost a phone, and a constant.
+# They only put the two layers on one scale; see benchmarks/transcript_search.py.
+_EDIT_LOGITS = {Layer.PHONES: (0.6, 5.0, -3.0), Layer.WORDS: (0.2, 3.0, 0.5)}
+
+
+def require_phones(corpus: Corpus) -> None:
+    if not (corpus.shards[Layer.PHONES] or corpus.shards[Layer.WORDS]):
+        raise StddbError(
+            "this database has no phones or words to search: 'stddb add' audio with a phone model "
+            "or --words sphinx, 'stddb import' a transcript, or search by a spoken example"
+        )
+
+
+def search_layers(corpus: Corpus, term: Term, max_cost: float, count: int) -> Hits:
+    """Return the matches in the network's phones and in the words, scored by logits."""
+    phones, found = len(term.variants[0].phones), []
+    for layer, (gain, loss, constant) in _EDIT_LOGITS.items():
+        hits = search_layer(corpus, layer, term, max_cost, count).take(slice(count * MOST_TIED))
+        found.append(hits.scored(phones * (gain + loss * hits.scores) + constant))
+    return Hits.joined(found)
 
 
 def search_layer(
@@ -54,7 +75,7 @@ def search_layer(
         if count and limit < max_cost and sum(map(len, starts)) < count:
             continue
         hits = Hits.joined(
-            s.hits(own, limit) for s, own in zip(searches, starts, strict=True)
+            s.hits(firsts, limit) for s, firsts in zip(searches, starts, strict=True)
         ).best()
         if count and np.count_nonzero(-hits.scores <= limit) >= count:
             break

@@ -10,40 +10,39 @@ from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.lattices import word_code
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.expected_counts import InvertedIndex, Occurrences, occurrences
-from stddb.phonetics.normalisation import FOLDED_WEIGHT, folded, readings
+from stddb.phonetics.normalisation import FOLDED_WEIGHT, folded
 from stddb.progress import log
 from stddb.recognizers import sphinx
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import logit
 from stddb.search.access.arcs import shard_arcs
+from stddb.search.scope import Scope
 
 
-def search_words(whole: Corpus, corpus: Corpus, spellings: list[str]) -> Hits:
-    """Hits in ``corpus``, the chosen part of ``whole``, scored by logits."""
-    if not whole.shards[Layer.WORD_LATTICES]:
+def search_words(scope: Scope, phrases: Sequence[list[str]]) -> Hits:
+    """Return the places of any of the phrases, scored by logits."""
+    if not scope.file.shards[Layer.WORD_LATTICES]:
         raise StddbError(
             "this database has no words: 'stddb add' with --words, 'stddb import' a transcript, "
             "or use method 'auto'"
         )
-    phrases = [phrase for spelling in spellings for phrase in readings(spelling)]
-    if all(
-        unknown := [
-            _unknown_word(whole, own) for phrase in phrases for own in (phrase, folded(phrase))
-        ]
-    ):
+    forms = [form for phrase in phrases for form in (phrase, folded(phrase))]
+    if all(unknown := [_unknown_word(scope.file, form) for form in forms]):
         log.warning(
             "%r is outside the recogniser's vocabulary, as far as can be told; method 'auto' "
             "finds such words by their sound",
             unknown[0],
         )
-    counts = expected_counts(corpus, phrases)
+    counts = expected_counts(scope.searched, phrases)
     return counts.scored(logit(counts.scores))
 
 
 def expected_counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
     """Overlapping arcs of one lattice are one hit, timed by the likeliest."""
-    plain = [own for phrase in phrases if (own := list(folded(phrase))) not in phrases]
-    exact, loose = (_counts(corpus, own) for own in (phrases, plain))
+    plain = [
+        unaccented for phrase in phrases if (unaccented := list(folded(phrase))) not in phrases
+    ]
+    exact, loose = (_counts(corpus, forms) for forms in (phrases, plain))
     return Hits.joined([exact, loose.scored(FOLDED_WEIGHT * loose.scores)])
 
 
@@ -76,7 +75,7 @@ def _unknown_word(corpus: Corpus, phrase: Sequence[str]) -> str | None:
         is_written = any(len(_index(shard).rows(word_code(word))) for shard in shards)
         if not (
             is_written
-            or (any("sphinx" in own for own in corpus.word_sources) and sphinx.knows(word))
+            or (any("sphinx" in sources for sources in corpus.word_sources) and sphinx.knows(word))
         ):
             return word
     return None

@@ -1,1 +1,1 @@
-"""The later stages: weigh each candidate by all the evidence, and re-rank."""
+"""The evidence that the later stages weigh."""

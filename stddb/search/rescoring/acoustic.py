@@ -17,6 +17,7 @@ from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.access.language import english_posteriors, window_sums
+from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring import rivals
 from stddb.search.term import Term
 
@@ -25,7 +26,6 @@ _LETTER_MARGIN_MS = 90  # letters spike a little before or after their phones
 _BREAK_MARGIN_MS = 210
 _PAUSE_STEPS = 11  # of the cost of silence, at which it is as likely as not
 _LETTER_WEIGHTS, _NO_EDGES = HeadWeights(0, 16, 0, 12), np.zeros(0, np.uint8)
-_GAIN_PER_PHONE = 0.9  # nats, so that pronunciations of different lengths can be compared
 _BACKGROUND = 40, 60  # ranks that lie below most terms' true hits, and show what chance does
 _MOST_NATS = 80.0  # beyond which all is equally wrong; so that outliers do not bend the weights
 _FEWEST_ENGLISH = 0.2  # below this posterior, English words are no rivals
@@ -45,20 +45,25 @@ def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, F
     posteriors, english = excerpts.posteriors(), english_posteriors(corpus, excerpts)
     spots = [spot(posteriors, v.phones, v.edges, excerpts.windows) for v in term.variants]
     costs, firsts, lasts = map(np.array, zip(*spots, strict=True))
-    scores = _GAIN_PER_PHONE * _lengths(term)[:, None] - term.variant_costs(english) - costs
+    scores = (
+        corpus.settings.tuning.gain_per_phone * _lengths(term)[:, None]
+        - term.variant_costs(english)
+        - costs
+    )
     best = scores.argmax(axis=0), np.arange(candidates.size)
     return excerpts.hits(firsts[best], lasts[best], scores[best]), best[0], english
 
 
-def posterior_features(
-    corpus: Corpus, term: Term, hits: Hits, chosen: Ints, english: Floats, depth: float
-) -> dict[str, Floats]:
-    """For hits as ``spotted`` gave them. ``depth`` scales the ranks that show the background."""
+def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: float) -> Features:
+    """Measure places that ``spotted`` timed. ``depth`` scales the ranks that show chance."""
+    hits, chosen, english = found.places, found.columns["variant"], found.columns["english"]
     excerpts, bigram = Excerpts(corpus, hits, 0), front_end_of(corpus).bigram
     posteriors, (firsts, ends) = excerpts.posteriors(), excerpts.windows.T
     phones = _lengths(term)[chosen]
     variant_costs = term.variant_costs(english)[chosen, np.arange(hits.size)]
-    costs = (_GAIN_PER_PHONE * phones - variant_costs - hits.scores).clip(0, _MOST_NATS)
+    costs = (corpus.settings.tuning.gain_per_phone * phones - variant_costs - hits.scores).clip(
+        0, _MOST_NATS
+    )
     bigram_costs = [bigram[np.append(0, v.phones[:-1]), v.phones].sum() for v in term.variants]
     edges = term.variants[0].edges
     opens, closes = len(edges) > 0, len(edges) > 0 and bool(edges[-1] & CLOSES)
@@ -75,15 +80,15 @@ def posterior_features(
         "opens": opens * np.log(posteriors.edge_posteriors(OPENS, firsts) + 0.01),
         "closes": closes * np.log(posteriors.edge_posteriors(CLOSES, ends - 1) + 0.01),
     }
+    features |= {name: np.zeros(hits.size) for name in ("spike_doubt", *_VIEWS)}
     if len(posteriors.spikes):
         # Costs count from each frame's best phone, so unclear speech seems to match anything.
         doubts = posteriors.spikes.min(axis=1) / STEPS_PER_NAT
         features["spike_doubt"] = window_sums(doubts, excerpts.windows)
     for name, weights in _VIEWS.items() if len(posteriors.spikes) else ():
-        features[name] = np.zeros(hits.size)
         for n in np.unique(chosen):
-            own, variant = excerpts.windows[chosen == n], term.variants[n]
-            spots = spot(posteriors, variant.phones, variant.edges, own, weights)
+            windows, variant = excerpts.windows[chosen == n], term.variants[n]
+            spots = spot(posteriors, variant.phones, variant.edges, windows, weights)
             features[name][chosen == n] = spots.costs.clip(0, _MOST_NATS)
     return features
 

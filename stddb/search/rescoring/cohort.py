@@ -53,8 +53,8 @@ def _thinned(corpus: Corpus, share: float) -> Corpus:
     kept = np.flatnonzero(np.diff((np.arange(len(lengths)) * share).astype(int), prepend=-1))
     kept = kept[np.argsort(pieces[0][kept], kind="stable")]
     shards = [
-        replace(shard, spans=Spans(*(column[own] for column in pieces)))
+        replace(shard, spans=Spans(*(column[in_shard] for column in pieces)))
         for n, shard in enumerate(corpus.shards[Layer.SOUND])
-        if len(own := kept[owners[kept] == n])
+        if len(in_shard := kept[owners[kept] == n])
     ]
     return replace(corpus, shards={Layer.SOUND: shards})

@@ -22,21 +22,19 @@ from stddb.search.access.arcs import rows_near, shard_arcs
 from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.rescoring.subsystems import chosen_kinds
 
-FIRST_PASS = 150  # hits, at the least
 MOST_RERANKED = 2000
-_CONTEXT_WEIGHT = 0.15  # beside the acoustic features' 1; chosen on the dev sets
 _CERTAIN = 1000.0  # the logit of a hit that was judged
 _PHONE_MS = 90
 _MOST_PHONES = 40
 
 
-class Recipe(NamedTuple):
+class Reranker(NamedTuple):
     acoustic: str = "state"
     context: str = "all"
     feedback: Feedback = Feedback()
 
 
-class Guide(NamedTuple):
+class Pattern(NamedTuple):
     """What the hits are aligned with: the term's phones, or its takes; or else the best hit."""
 
     phones: Ints | None = None
@@ -58,7 +56,7 @@ def judged_places(corpus: Corpus, query: str) -> Hits:
     return places.scored(np.where(is_right, RIGHT, WRONG).astype(float)).take(latest)
 
 
-def rerank(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, recipe: Recipe) -> Hits:
+def rerank(corpus: Corpus, hits: Hits, judged: Hits, pattern: Pattern, reranker: Reranker) -> Hits:
     """The same hits with new logits; then the judged places that are not among them.
 
     Past the best ``MOST_RERANKED``, hits keep their order below all the others.
@@ -67,11 +65,11 @@ def rerank(corpus: Corpus, hits: Hits, judged: Hits, guide: Guide, recipe: Recip
     logits = np.where(verdicts != 0, _CERTAIN * verdicts, places.scores)
     chosen = np.union1d(places.ranking()[:MOST_RERANKED], np.flatnonzero(verdicts))
     # The takes follow the hits, as examples that are surely right.
-    known = np.append(verdicts[chosen], [RIGHT] * len(guide.takes)).astype(int)
-    first = np.append(logits[chosen], [_CERTAIN] * len(guide.takes))
-    if len(chosen) and svm.has_relevant(first, known, recipe.feedback):
-        kernels = _kernels(corpus, places.scored(logits).take(chosen), guide, recipe)
-        second = svm.rerank(first, known, kernels, recipe.feedback)[: len(chosen)]
+    known = np.append(verdicts[chosen], [RIGHT] * len(pattern.takes)).astype(int)
+    first = np.append(logits[chosen], [_CERTAIN] * len(pattern.takes))
+    if len(chosen) and svm.has_relevant(first, known, reranker.feedback):
+        kernels = _kernels(corpus, places.scored(logits).take(chosen), pattern, reranker)
+        second = svm.rerank(first, known, kernels, reranker.feedback)[: len(chosen)]
         logits += min(0, (second - first[: len(chosen)]).min())
         logits[chosen] = second
     return places.scored(np.where(verdicts != 0, _CERTAIN * verdicts, logits))
@@ -87,26 +85,27 @@ def _with_verdicts(hits: Hits, judged: Hits) -> tuple[Hits, Ints]:
 
 
 def _kernels(
-    corpus: Corpus, hits: Hits, guide: Guide, recipe: Recipe
+    corpus: Corpus, hits: Hits, pattern: Pattern, reranker: Reranker
 ) -> list[tuple[float, Floats]]:
     kernels = []
-    if recipe.acoustic != "none" and corpus.shards[Layer.SOUND]:
-        kernels.append((1.0, svm.similarities(_sounds(corpus, hits, guide, recipe.acoustic))))
-    if recipe.context != "none" and (features := _contexts(corpus, hits, recipe.context)).size:
+    if reranker.acoustic != "none" and corpus.shards[Layer.SOUND]:
+        kernels.append((1.0, svm.similarities(_sounds(corpus, hits, pattern, reranker.acoustic))))
+    if reranker.context != "none" and (features := _contexts(corpus, hits, reranker.context)).size:
         # A take has no context, so it is like none of the hits.
-        kernels.append((_CONTEXT_WEIGHT, np.pad(svm.similarities(features), (0, len(guide.takes)))))
+        alike = np.pad(svm.similarities(features), (0, len(pattern.takes)))
+        kernels.append((corpus.settings.tuning.context_weight, alike))
     return kernels
 
 
-def _sounds(corpus: Corpus, hits: Hits, guide: Guide, level: str) -> Floats:
+def _sounds(corpus: Corpus, hits: Hits, pattern: Pattern, level: str) -> Floats:
     kind, excerpts = chosen_kinds(corpus, None)[0], Excerpts(corpus, hits, 0)
-    parts = [excerpts.frames(kind), *(take[kind] for take in guide.takes)]
+    parts = [excerpts.frames(kind), *(take[kind] for take in pattern.takes)]
     frames, ends = restore_values(np.concatenate(parts)), np.cumsum(list(map(len, parts)))
     windows = np.vstack([excerpts.windows, np.stack([ends[:-1], ends[1:]], axis=1)])
-    if guide.phones is not None and front_end_of(corpus).has_phones:
-        misfits = excerpts.frames(PHONE_POSTERIORS)[:, guide.phones].astype(np.float32)
+    if pattern.phones is not None and front_end_of(corpus).has_phones:
+        misfits = excerpts.frames(PHONE_POSTERIORS)[:, pattern.phones].astype(np.float32)
     else:
-        low, high = windows[hits.size if guide.takes else np.argmax(hits.scores)]
+        low, high = windows[hits.size if pattern.takes else np.argmax(hits.scores)]
         count = np.clip((high - low) * front_end_of(corpus).frame_ms // _PHONE_MS, 1, _MOST_PHONES)
         phones = np.array([part.sum(axis=0) for part in np.array_split(frames[low:high], count)])
         misfits = -frames @ (phones / np.linalg.norm(phones, axis=1, keepdims=True).clip(1e-9)).T

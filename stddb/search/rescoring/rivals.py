@@ -25,8 +25,8 @@ def leads(corpus: Corpus, term: Term, hits: Hits) -> tuple[Floats, Floats]:
     posteriors, places = excerpts.posteriors(), np.stack([firsts, lasts + 1], axis=1)
     sought = _sought(corpus, term)
     parts = parallel_map(
-        lambda own: decode_words(
-            posteriors, excerpts.windows[own], places[own], vocabulary.arrays, sought, Beam()
+        lambda share: decode_words(
+            posteriors, excerpts.windows[share], places[share], vocabulary.arrays, sought, Beam()
         ),
         even_slices(hits.size, min(core_count(), hits.size // _FEWEST_PER_THREAD + 1)),
     )

@@ -1,63 +1,57 @@
 """Score a spoken query's candidates by every subsystem, and fuse their standard scores."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Floats, Ints
-from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import Frames
 from stddb.methods.dtw.warping import align
 from stddb.phonetics.speller import CLOSES, OPENS, Variant
 from stddb.recognizers.phone_states import Posteriors
 from stddb.recognizers.spotting import spot
-from stddb.scoring.background import RawScores
+from stddb.recognizers.tuning import Tuning
+from stddb.scoring.background import Background, RawScores
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import cohort_adjusted, z_norm
 from stddb.search.access.frames import Excerpts
+from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring.cohort import Cohort
-from stddb.search.rescoring.subsystems import (
-    DECODED_PHONES,
-    SUBSYSTEMS,
-    familiarity,
-    trust_in_word_edges,
-)
+from stddb.search.rescoring.subsystems import KINDS, familiarity, metric_of
+from stddb.search.scope import Scope
 
 PHONES = "decoded phones"
 _EDGES, _ADJUSTED = "word edges", " less the cohort"
-_COHORT_WEIGHT = 0.1  # chosen on the dev sets
-_LEAST_TRUST = 0.1  # in a subsystem that a quick search uses
+_LEAST_WEIGHT = 0.1  # of a subsystem that a quick search uses
 _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
 
 
 class Example(NamedTuple):
     """A spoken query, as one model hears it."""
 
-    takes: list[Frames]
-    kinds: list[str]  # to compare it by, the most trusted first
+    takes: Sequence[Frames]
+    kinds: list[str]  # to compare it by, the most telling first
     decoded: list[Variant]
     longest_ms: int
 
 
-class Rescored(NamedTuple):
-    places: Hits  # timed by the best take
-    scores: RawScores
-    weights: dict[str, float]  # of the subsystems, in such speech
+def rescore(scope: Scope, example: Example, places: Hits, *, quick: bool) -> Candidates:
+    """Time the places by the best take, and give each subsystem a column, (places, takes).
 
-
-def rescore(
-    whole: Corpus, corpus: Corpus, example: Example, places: Hits, *, quick: bool
-) -> Rescored:
-    """``quick`` leaves out what is hardly trusted in this speech, and all but one cohort."""
+    ``quick`` leaves out what counts for little in this speech, and all but one cohort.
+    """
     takes, kinds, decoded, longest_ms = example
-    excerpts = Excerpts(corpus, places, round(_MARGIN_SHARE * longest_ms))
-    posteriors, cohort, scores = excerpts.posteriors(), Cohort(whole), RawScores()
-    known, timed = familiarity(whole, posteriors), places
+    excerpts = Excerpts(scope.searched, places, round(_MARGIN_SHARE * longest_ms))
+    posteriors, cohort, scores = excerpts.posteriors(), Cohort(scope.file), RawScores()
+    known, timed = familiarity(tuning := scope.file.settings.tuning, posteriors), places
     for n, kind in enumerate(kinds):
-        if quick and n and SUBSYSTEMS[kind].trust.at(known) <= _LEAST_TRUST:
+        if quick and n and tuning.weight(kind, known) <= _LEAST_WEIGHT:
             continue
         queries = [take[kind] for take in takes] + ([] if quick and n else cohort.queries(kind))
-        aligned = align(queries, excerpts.frames(kind), excerpts.windows, SUBSYSTEMS[kind].metric)
+        aligned = align(
+            queries, excerpts.frames(kind), excerpts.windows, metric_of(scope.file, kind)
+        )
         scores[kind], rivals = np.split(-aligned.distances[:, :, 0], [len(takes)])
         if len(rivals):
             rivals = cohort.fair(rivals, places)
@@ -66,27 +60,32 @@ def rescore(
             best = np.argmax(list(map(z_norm, scores[kind])), axis=0), np.arange(places.size), 0
             timed = excerpts.hits(aligned.firsts[best], aligned.lasts[best], places.scores)
     if decoded:
-        spots = (spot(posteriors, own.phones, own.edges, excerpts.windows) for own in decoded)
-        scores[PHONES] = -np.array([own.costs for own in spots])
+        spots = (spot(posteriors, v.phones, v.edges, excerpts.windows) for v in decoded)
+        scores[PHONES] = -np.array([found.costs for found in spots])
         scores[_EDGES] = _wholeness(posteriors, *excerpts.rows_of(timed))[None]
-    trusts = {kind: own.trust for kind, own in SUBSYSTEMS.items()}
-    trusts |= {PHONES: DECODED_PHONES, _EDGES: trust_in_word_edges(whole)}
-    return Rescored(timed, scores, {name: trust.at(known) for name, trust in trusts.items()})
+    columns = {name: by_take.T for name, by_take in scores.items()}
+    return Candidates(timed).with_columns({**columns, "familiarity": known})
 
 
-def fuse(rescored: Rescored, background: RawScores, depth: int) -> Floats:
-    """Every standard score is against the ``depth`` best of the background."""
-    size = next(iter(background.values())).shape[1]
-    standard = {}
-    for name, own in rescored.scores.items():
-        if name in background and len(own) == len(background[name]):
-            rows = np.hstack([background[name], own])
+def raw_scores(rescored: Candidates) -> RawScores:
+    """Return the subsystems' columns, each (takes, places)."""
+    return {name: column.T for name, column in rescored.columns.items() if column.ndim == 2}
+
+
+def fuse(rescored: Candidates, background: Background, tuning: Tuning) -> Floats:
+    """Return the fused standard scores. Each is measured against the best of the background."""
+    norms, depth, standard = background.scores, background.depth, {}
+    size = next(iter(norms.values())).shape[1]
+    for name, scores in raw_scores(rescored).items():
+        if name in norms and len(scores) == len(norms[name]):
+            rows = np.hstack([norms[name], scores])
             normed = rows if name == _EDGES else [z_norm(row, slice(size), depth) for row in rows]
             standard[name] = np.mean(normed, axis=0)
-    for kind in SUBSYSTEMS:
+    for kind in KINDS:
         if (adjusted := standard.pop(kind + _ADJUSTED, None)) is not None:
-            standard[kind] = (1 - _COHORT_WEIGHT) * standard[kind] + _COHORT_WEIGHT * adjusted
-    weights = [rescored.weights[name] for name in standard]
+            share = tuning.cohort_weight
+            standard[kind] = (1 - share) * standard[kind] + share * adjusted
+    weights = [tuning.weight(name, rescored.columns["familiarity"][0]) for name in standard]
     fused = np.average(list(standard.values()), axis=0, weights=weights)
     return z_norm(fused, slice(size), depth)[size:]
 

@@ -1,8 +1,5 @@
 """What each SQL function answers, for one database. Each takes a batch of rows."""
 
-from collections.abc import Callable
-from functools import partial
-from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -15,9 +12,12 @@ from stddb.progress import a_few, log
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import span_places, span_tracks
 from stddb.search.access.span_text import span_texts
-from stddb.search.batch import HIT_SCHEMA, Requests, answer_each, answer_each_in
-from stddb.search.process_pool import search
-from stddb.search.queries import Options, Phonetic, Query, Span, Spoken, Typed
+from stddb.search.batch import answer_each, answer_each_in
+from stddb.search.explain import STEP_SCHEMA
+from stddb.search.options import parse_options
+from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
+from stddb.search.ranked import HIT_SCHEMA
+from stddb.search.scope import Request
 from stddb.search.udfs import stages
 from stddb.search.udfs.svm_rerank import svm_rerank
 from stddb.store.reader import Reader
@@ -27,6 +27,7 @@ Arguments = dict[str, Any]
 SUBJECTS = ("term", "phones", "example", "span", "hits")
 RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "search": HIT_SCHEMA,
+    "explain_search": STEP_SCHEMA,
     "pronounce": stages.PRONUNCIATION_SCHEMA,
     "suffix_search": stages.MATCH_SCHEMA,
     "lsh_probe": stages.NEIGHBOUR_SCHEMA,
@@ -37,48 +38,35 @@ RESULTS: dict[str, pa.Schema | pa.DataType] = {
 
 
 def answer(reader: Reader, name: str, rows: list[Arguments]) -> list[Any]:
-    """For each row, its result or its error."""
-    if name == "search":
-        return search_rows(partial(search, reader), HIT_SCHEMA, rows)
+    """Return each row's result or its error, for any function but the searches."""
     if name == "heard":
         return reader.retrying(lambda corpus: _heard(reader, corpus, rows))
     one = svm_rerank if name == "svm_rerank" else getattr(stages.Stages(), name)
     return answer_each(reader, one, rows)
 
 
-def search_rows(
-    find: Callable[[Requests], list[pa.Table | StddbError]],
-    schema: pa.Schema,
-    rows: list[Arguments],
-) -> list[Any]:
-    requests = [
-        [
-            (query, Options.parse({k: v for k, v in given.items() if k not in SUBJECTS}))
-            for query in _queries(given)
-        ]
-        for given in rows
-    ]
-    answers = iter(find([request for own in requests for request in own]))
-    return [_joined(list(islice(answers, len(own))) or [schema.empty_table()]) for own in requests]
+def requests_of(given: Arguments) -> list[Request]:
+    options = parse_options({name: v for name, v in given.items() if name not in SUBJECTS})
+    return [Request(query, options) for query in _queries(given)]
 
 
 def _queries(given: Arguments) -> list[Query]:
-    """A blank among many terms, as from an empty cell, must not end the whole statement."""
-    if "example" in given:
+    """Parse a row's subject. A blank term, as from an empty cell, must not end the statement."""
+    subjects = [name for name in SUBJECTS if given.get(name) is not None]
+    if len(subjects) != 1:
+        raise StddbError("give one of term, example and phones")
+    if subjects == ["example"]:
         return [Spoken.parse(given["example"])]
-    subject, is_typed = given.get("term", given.get("phones")), "term" in given
+    subject, is_typed = given[subjects[0]], subjects == ["term"]
     texts = [
-        str(own) for own in (subject if isinstance(subject, list) else [subject]) if own is not None
+        str(text)
+        for text in (subject if isinstance(subject, list) else [subject])
+        if text is not None
     ]
     kept = [text for text in texts if (split_words(text) if is_typed else text.strip())]
     if len(kept) < len(texts):
         log.warning("skipped the blank term %s", a_few(text for text in texts if text not in kept))
     return [Typed(text) if is_typed else Phonetic(text) for text in kept]
-
-
-def _joined(answers: list[pa.Table | StddbError]) -> pa.Table | StddbError:
-    problem = next((answer for answer in answers if isinstance(answer, StddbError)), None)
-    return problem or pa.concat_tables(answers)
 
 
 def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:

@@ -5,6 +5,7 @@ problem, so that the user reads one line and not a Python traceback.
 """
 
 import json
+import re
 import threading
 import uuid
 from collections.abc import Callable, Mapping
@@ -17,7 +18,8 @@ import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
-from stddb.search.queries import Span, Spoken
+from stddb.search.options import OPTIONS
+from stddb.search.query import Span, Spoken
 from stddb.search.udfs.functions import SUBJECTS, Arguments
 from stddb.store.connection import Connection, sql_files
 
@@ -27,6 +29,7 @@ _UNWRAP = """
         lambda got: CASE WHEN got.problem IS NULL THEN got.result ELSE error(got.problem) END
     )[1]
 """
+_OPTIONS = re.compile(r"\$(parameters|arguments)\(([\w ]+)\)")
 _CONFINED_ROWS, _CONFINED_TERMS = 4, 50
 
 
@@ -48,7 +51,7 @@ class Confinement:
             if self.expired.is_set():
                 raise StddbError("the time is up")
             for given in (some := rows[start : start + _CONFINED_ROWS]):
-                if "example" in given and not all(
+                if given.get("example") and not all(
                     isinstance(t, Span) for t in Spoken.parse(given["example"]).takes
                 ):
                     raise StddbError("here an example must be a span of the corpus, and not a file")
@@ -91,7 +94,15 @@ def define_macros(connection: Connection, names: dict[str, str]) -> None:
     for name, function in names.items():
         connection.execute(_UNWRAP.format(name=name, function=function))
     for path in sql_files("sql"):
-        connection.execute(path.read_text(encoding="utf-8"))
+        connection.execute(_OPTIONS.sub(_options_sql, path.read_text(encoding="utf-8")))
+
+
+def _options_sql(mark: re.Match[str]) -> str:
+    """Write out ``$parameters(SUBJECTS)`` or ``$arguments(SUBJECTS)`` from the declared options."""
+    names = [name for name, option in OPTIONS.items() if {*option.subjects} & {*mark[2].split()}]
+    if mark[1] == "parameters":
+        return ", ".join(f"{name} := NULL" for name in names)
+    return ", ".join(f"{n}: {'stddb_among(among)' if n == 'among' else n}" for n in names)
 
 
 def _vectorised(
@@ -120,6 +131,8 @@ def _vectorised(
 def _has_subject(given: Arguments) -> bool:
     """As elsewhere in SQL, NULL in gives nothing out."""
     subjects = [given[name] for name in SUBJECTS if name in given]
+    if {"term", "example"} <= given.keys():  # explain_search takes any one of them
+        subjects = [subject for subject in subjects if subject is not None] or [None]
     spans = [subject for subject in subjects if isinstance(subject, dict)]
     return None not in subjects + [v for span in spans for k, v in span.items() if k != "channel"]
 

@@ -14,14 +14,15 @@ from stddb.methods.dtw.warping import align
 from stddb.methods.rails.beam import cell_frames
 from stddb.methods.rails.signatures import similarities
 from stddb.scoring.hits import Hits
-from stddb.search import typed
 from stddb.search.access.examples import span_places, take_frames
 from stddb.search.access.frames import Excerpts, frame_hits, front_end_of
-from stddb.search.batch import PLACE, place_columns
 from stddb.search.candidates.lsh import Probe
-from stddb.search.candidates.suffix_array import search_layer
-from stddb.search.queries import Options, Span, Spoken, Take
-from stddb.search.rescoring.subsystems import SUBSYSTEMS, chosen_kinds
+from stddb.search.candidates.suffix_array import require_phones, search_layer
+from stddb.search.options import SearchOptions, chosen_recordings, parse_options
+from stddb.search.query import Span, Spoken, Take
+from stddb.search.ranked import PLACE, place_columns
+from stddb.search.rescoring.subsystems import chosen_kinds, metric_of
+from stddb.search.scope import Scope
 from stddb.search.term import Term
 
 PRONUNCIATION_SCHEMA = pa.schema([("phones", pa.string()), ("weight", pa.float64())])
@@ -40,18 +41,18 @@ class Stages:
     def pronounce(self, corpus: Corpus, given: Mapping[str, Any]) -> pa.Table:
         speller = corpus.settings.speller
         weights: dict[str, float] = {}
-        variants = Term.typed(corpus, given["term"], _options(given).language).variants
+        variants = Term.typed(corpus, given["term"], _options(given)["language"]).variants
         for phones, _, cost, _ in variants:
             written = " ".join(speller.phones[phone] for phone in phones)
             weights.setdefault(written, np.exp(variants[0].cost - cost))
         return pa.table([list(weights), list(weights.values())], schema=PRONUNCIATION_SCHEMA)
 
-    def suffix_search(self, whole: Corpus, given: Mapping[str, Any]) -> pa.Table:
-        term, options = Term.phonetic(whole, given["phones"]), _options(given)
-        typed.require_phones(whole)
-        corpus, tables = whole.among(options.among), []
+    def suffix_search(self, file: Corpus, given: Mapping[str, Any]) -> pa.Table:
+        term, options = Term.phonetic(file, given["phones"]), _options(given)
+        require_phones(file)
+        corpus, tables = file.among(chosen_recordings(options)), []
         for layer in (Layer.PHONES, Layer.WORDS):
-            hits = search_layer(corpus, layer, term, options.max_cost, None)
+            hits = search_layer(corpus, layer, term, options["max_cost"], None)
             columns = [
                 *place_columns(corpus, hits),
                 0 - hits.scores,
@@ -60,17 +61,17 @@ class Stages:
             tables.append(pa.table(columns, schema=MATCH_SCHEMA))
         return pa.concat_tables(tables).sort_by("cost")
 
-    def lsh_probe(self, whole: Corpus, given: Mapping[str, Any]) -> pa.Table:
-        options, frame_s = _options(given), front_end_of(whole).frame_ms / 1000
-        corpus, tables = whole.among(options.among), [NEIGHBOUR_SCHEMA.empty_table()]
-        for number, take in enumerate(self._takes(whole, given), 1):
-            probe = Probe(whole, corpus, take, options)
+    def lsh_probe(self, file: Corpus, given: Mapping[str, Any]) -> pa.Table:
+        options, frame_s = _options(given), front_end_of(file).frame_ms / 1000
+        corpus, tables = file.among(chosen_recordings(options)), [NEIGHBOUR_SCHEMA.empty_table()]
+        for number, take in enumerate(self._takes(file, given), 1):
+            probe = Probe(Scope(file, corpus), take, options)
             for shard in corpus.shards[Layer.SOUND]:
                 rows, frames = cell_frames(np.unique(probe.cells(shard)), len(probe.query))
                 alike = similarities(probe.query[rows], shard.array(SIGNATURES)[frames]).astype(
                     float
                 )
-                places = place_columns(whole, frame_hits(whole, shard, frames, frames, alike))
+                places = place_columns(file, frame_hits(file, shard, frames, frames, alike))
                 columns = [np.full(len(rows), number), np.round(rows * frame_s, 3), *places, alike]
                 tables.append(pa.table(columns, schema=NEIGHBOUR_SCHEMA))
         return pa.concat_tables(tables)
@@ -78,12 +79,12 @@ class Stages:
     def dtw_score(self, corpus: Corpus, given: Mapping[str, Any]) -> float | None:
         """exp(-distance), with the distance averaged over takes; NULL where there is no speech."""
         takes = self._takes(corpus, given)
-        kind = chosen_kinds(corpus, _options(given).features)[0]
+        kind = chosen_kinds(corpus, _options(given)["features"])[0]
         places: Hits = span_places(corpus, Span.parse(given["span"]))
         if places.size == 0:
             return None
         excerpts, queries = Excerpts(corpus, places, 0), [take[kind] for take in takes]
-        aligned = align(queries, excerpts.frames(kind), excerpts.windows, SUBSYSTEMS[kind].metric)
+        aligned = align(queries, excerpts.frames(kind), excerpts.windows, metric_of(corpus, kind))
         return min(1.0, float(np.exp(-aligned.distances.min(axis=(1, 2)).mean())))
 
     def _takes(self, corpus: Corpus, given: Mapping[str, Any]) -> list[Frames]:
@@ -94,7 +95,7 @@ class Stages:
         return [self._frames[take] for take in takes]
 
 
-def _options(given: Mapping[str, Any]) -> Options:
-    return Options.parse(
+def _options(given: Mapping[str, Any]) -> SearchOptions:
+    return parse_options(
         {k: v for k, v in given.items() if k not in ("term", "phones", "example", "span")}
     )

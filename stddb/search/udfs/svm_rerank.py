@@ -16,9 +16,11 @@ from stddb.methods.feedback.context import KINDS
 from stddb.methods.feedback.svm import Feedback
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import logit, sigmoid
-from stddb.search.batch import HIT_SCHEMA
-from stddb.search.queries import EVEN_ODDS, Options, Span, checked_number
-from stddb.search.rescoring.feedback import Guide, Recipe, judged_places, rerank
+from stddb.search.decide import EVEN_ODDS
+from stddb.search.options import checked_number, parse_options
+from stddb.search.query import Span
+from stddb.search.ranked import HIT_SCHEMA
+from stddb.search.rescoring.feedback import Pattern, Reranker, judged_places, rerank
 from stddb.search.term import Term
 
 Row = Mapping[str, Any]
@@ -26,22 +28,27 @@ Row = Mapping[str, Any]
 
 def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
     listed = checked_hits(given["hits"])
-    recipe, threshold = _recipe(given), Options.parse({"threshold": given["threshold"]}).threshold
+    reranker, threshold = (
+        _reranker(given),
+        parse_options({"threshold": given["threshold"]})["threshold"],
+    )
     threshold = EVEN_ODDS if threshold is None else threshold
     by_query: dict[str, list[Row]] = {}
     for row in listed:
         by_query.setdefault(str(row.get("query") or row.get("term") or ""), []).append(row)
     rows = []
-    for query, own in by_query.items():
-        hits, term = _places(corpus, own), own[0].get("term")
-        guide = Guide(Term.typed(corpus, str(term)).variants[0].phones if term else None)
+    for query, of_query in by_query.items():
+        hits, term = _places(corpus, of_query), of_query[0].get("term")
+        pattern = Pattern(Term.typed(corpus, str(term)).variants[0].phones if term else None)
         judged = judged_places(corpus, query)
-        hits = rerank(corpus, hits, judged, guide, recipe).take(slice(len(own)))
+        hits = rerank(corpus, hits, judged, pattern, reranker).take(slice(len(of_query)))
         scores = sigmoid(hits.scores).tolist()
         for rank, n in enumerate(hits.ranking().tolist(), 1):
             name, channel = corpus.tracks[hits.tracks[n]]
-            times = float(own[n]["start_s"]), float(own[n]["end_s"])
-            texts = (own[n].get(field) and str(own[n][field]) for field in ("method", "matched"))
+            times = float(of_query[n]["start_s"]), float(of_query[n]["end_s"])
+            texts = (
+                listed[n].get(field) and str(listed[n][field]) for field in ("method", "matched")
+            )
             values = query, name, channel, *times, scores[n], scores[n] >= threshold, rank, *texts
             rows.append(dict(zip(HIT_SCHEMA.names, values, strict=True)))
     return pa.Table.from_pylist(rows, HIT_SCHEMA)
@@ -70,7 +77,7 @@ def _places(corpus: Corpus, rows: list[Row]) -> Hits:
     return Hits(np.array(tracks), starts_ms, ends_ms, logit(scores))
 
 
-def _recipe(given: Row) -> Recipe:
+def _reranker(given: Row) -> Reranker:
     features = {name: given[name] for name in ("acoustic", "context") if given[name] is not None}
     for name, choices in (("acoustic", LEVELS), ("context", KINDS)):
         if (choice := features.get(name, "none")) not in ("none", *choices):
@@ -80,4 +87,4 @@ def _recipe(given: Row) -> Recipe:
         for name in ("weight", "iterations")
         if given[name] is not None
     }
-    return Recipe(**features, feedback=Feedback(**numbers))
+    return Reranker(**features, feedback=Feedback(**numbers))

@@ -6,32 +6,32 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 
-from stddb.database import Database
-from stddb.open_archive import OpenArchive
-from stddb.open_database import OpenDatabase
+from stddb.engine.archive import ArchiveEngine
+from stddb.engine.base import Engine
+from stddb.engine.single_file import FileEngine
 from stddb.store.reader import Reader
 
 LINGER_S = 0.4  # a page's requests come in bursts; shorter than a command waits for the file
 
 
 class Lease:
-    """Readers share one handle. A writer waits for them, and later readers then share its handle.
+    """Readers share one engine. A writer waits for them, and later readers then share its engine.
 
-    What searches have read stays in memory from one handle to the next.
+    What searches have read stays in memory from one engine to the next.
     """
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
         self.path, self.read_only = path, read_only
         self._changed = threading.Condition()
-        self._handle: OpenDatabase | None = None
+        self._engine: FileEngine | None = None
         self._reader: Reader | None = None
         self._users = self._waiting_writers = 0
         self._last_use = 0.0
-        with self.database(writable=not (read_only or path.exists())):
+        with self.engine(writable=not (read_only or path.exists())):
             pass
 
     @contextmanager
-    def database(self, *, writable: bool = False) -> Iterator[Database]:
+    def engine(self, *, writable: bool = False) -> Iterator[Engine]:
         with self._changed:
             self._waiting_writers += writable
             try:
@@ -39,15 +39,15 @@ class Lease:
             finally:
                 self._waiting_writers -= writable
                 self._changed.notify_all()
-            if self._handle and writable and self._handle.file.read_only:
+            if self._engine and writable and self._engine.file.read_only:
                 self._release()
-            if self._handle is None:
-                self._handle = OpenDatabase(self.path, read_only=not writable, reader=self._reader)
-                self._handle.confine()
-                self._reader = self._handle.reader
-            handle, self._users = self._handle, self._users + 1
+            if self._engine is None:
+                self._engine = FileEngine(self.path, read_only=not writable, reader=self._reader)
+                self._engine.confine()
+                self._reader = self._engine.reader
+            engine, self._users = self._engine, self._users + 1
         try:
-            yield Database._of(handle)
+            yield engine
         finally:
             self._leave()
 
@@ -57,14 +57,14 @@ class Lease:
             self._release()
 
     def _may_join(self, writable: bool) -> bool:
-        if self._handle is None or not self._handle.file.read_only:
+        if self._engine is None or not self._engine.file.read_only:
             return True
         return not self._users if writable else not self._waiting_writers
 
     def _leave(self) -> None:
         with self._changed:
             self._users, self._last_use = self._users - 1, time.monotonic()
-            if not self._users and self._handle and not self._handle.file.read_only:
+            if not self._users and self._engine and not self._engine.file.read_only:
                 self._release()
             elif not self._users:
                 timer = threading.Timer(1.1 * LINGER_S, self._release_if_idle)
@@ -78,9 +78,9 @@ class Lease:
                 self._release()
 
     def _release(self) -> None:
-        handle, self._handle = self._handle, None
-        if handle:
-            handle.close(keeps_reader=True)
+        engine, self._engine = self._engine, None
+        if engine:
+            engine.close(keeps_reader=True)
 
 
 class ArchiveLease:
@@ -89,11 +89,11 @@ class ArchiveLease:
     read_only = True
 
     def __init__(self, path: Path) -> None:
-        self.path, self._handle = path, OpenArchive(path, read_only=True, linger_s=LINGER_S)
-        self._handle.confine()
+        self.path, self._engine = path, ArchiveEngine(path, read_only=True, linger_s=LINGER_S)
+        self._engine.confine()
 
-    def database(self, *, writable: bool = False) -> AbstractContextManager[Database]:
-        return nullcontext(Database._of(self._handle))
+    def engine(self, *, writable: bool = False) -> AbstractContextManager[Engine]:
+        return nullcontext(self._engine)
 
     def close(self) -> None:
-        self._handle.close()
+        self._engine.close()

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stddb.archive.allotment import allot
-from stddb.archive.catalogue import Catalogue
-from stddb.archive.members import blamed
+from stddb.archive.catalogue import Catalogue, Cataloguer
+from stddb.archive.members import Members, blamed
+from stddb.engine.single_file import FREE_AFTER_ADDING, FileEngine
 from stddb.errors import StddbError
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest import audio_files
@@ -17,8 +18,6 @@ from stddb.ingest.metadata import matched_rows, write_rows
 from stddb.ingest.report import Report
 from stddb.layers.model import Model
 from stddb.layers.model_choice import NO_MODEL, load_model
-from stddb.open_archive import OpenArchive
-from stddb.open_database import FREE_AFTER_ADDING, OpenDatabase
 from stddb.progress import Messages, Progress, counted, log
 from stddb.store.connection import delete_database, scalar
 from stddb.store.member_names import ENDING
@@ -30,55 +29,52 @@ class _Part(NamedTuple):
 
 
 def add(
-    archive: OpenArchive,
+    archive: Cataloguer,
+    members: Members,
     paths: list[Path],
     sheet: Metadata | None,
     indexing: Indexing,
     scheduler: str | None,
-    *,
-    progress: bool,
 ) -> Report:
-    if archive.read_only:
-        raise StddbError(f"{archive.name}: it was opened read-only")
-    report, before = Report(), _whole_catalogue(archive)
+    report, before = Report(), _whole_catalogue(archive, members)
     if allotted := allot(before, list(find_audio_paths(paths, report._fail))):
-        indexing = _with_models(archive, before, indexing)
+        indexing = _with_models(members, before, indexing)
         known = {name: member.path for name, member in before.members.items()}
         parts = [
-            _Part(known.get(name, archive.name / f"{name}{ENDING}"), files)
+            _Part(known.get(name, archive.folder / f"{name}{ENDING}"), files)
             for name, files in allotted.items()
         ]
-        archive.members.close()
-        archive.name.mkdir(exist_ok=True)
+        members.close()
+        archive.folder.mkdir(exist_ok=True)
         written = (
-            (_write(part, sheet, indexing, progress=progress) for part in parts)
+            (_write(part, sheet, indexing) for part in parts)
             if scheduler is None
-            else _write_on_workers(scheduler, archive.name, parts, sheet, indexing, progress)
+            else _write_on_workers(scheduler, archive.folder, parts, sheet, indexing)
         )
-        for name, own in zip(allotted, written, strict=True):
+        for name, part in zip(allotted, written, strict=True):
             # What a lost worker had finished is new, though its successor found it there.
             old = before.entries[name].durations_s if name in before.entries else {}
-            report.indexed += own.indexed + [key for key in own.unchanged if key not in old]
-            report.unchanged += [key for key in own.unchanged if key in old]
-            report.failures += own.failures
+            report.indexed += part.indexed + [key for key in part.unchanged if key not in old]
+            report.unchanged += [key for key in part.unchanged if key in old]
+            report.failures += part.failures
     if sheet:
-        _describe(archive, sheet, report)
+        _describe(archive, members, sheet, report)
     return report
 
 
-def _whole_catalogue(archive: OpenArchive) -> Catalogue:
+def _whole_catalogue(archive: Cataloguer, members: Members) -> Catalogue:
     """Without all of it, a recording could be added twice."""
-    if not archive.cataloguer.members()[0]:
+    if not archive.members()[0]:
         return Catalogue({}, {}, [])
-    if (catalogue := archive.cataloguer.current(archive.members)).failures:
+    if (catalogue := archive.current(members)).failures:
         raise StddbError(catalogue.failures[0])
     return catalogue
 
 
-def _with_models(archive: OpenArchive, catalogue: Catalogue, indexing: Indexing) -> Indexing:
+def _with_models(members: Members, catalogue: Catalogue, indexing: Indexing) -> Indexing:
     """Loaded here, so that workers need no network. New parts take the archive's own model."""
     if indexing.model is None and catalogue.entries:
-        with archive.members.reading(catalogue.longest().path) as reader:
+        with members.reading(catalogue.longest().path) as reader:
             if front_end := reader.corpus().settings.front_end:
                 return indexing._replace(default_model=_portable(front_end.model))
     model = _portable(load_model(indexing.model))
@@ -89,17 +85,17 @@ def _portable(model: Model | None) -> Model | str:
     return Model(Path("the model"), model.files().get) if model else NO_MODEL
 
 
-def _write(part: _Part, sheet: Metadata | None, indexing: Indexing, *, progress: bool) -> Report:
+def _write(part: _Part, sheet: Metadata | None, indexing: Indexing) -> Report:
     """A member that cannot be written does not stop the others."""
     report, is_new, count = Report(), not part.path.exists(), None
     try:
         with (
-            closing(OpenDatabase(part.path, read_only=False)) as handle,
-            handle.writing(FREE_AFTER_ADDING) as connection,
+            closing(FileEngine(part.path, read_only=False)) as engine,
+            engine.writing(FREE_AFTER_ADDING) as connection,
         ):
             log.info("%s: %s", part.path, counted(len(part.files), "file"))
             try:
-                report = audio_files.add(connection, part.files, indexing, sheet, progress=progress)
+                report = audio_files.add(connection, part.files, indexing, sheet)
             finally:
                 count = scalar(connection, "SELECT count(*) FROM recordings")
     except StddbError as error:
@@ -115,23 +111,27 @@ def _write_on_workers(
     parts: list[_Part],
     sheet: Metadata | None,
     indexing: Indexing,
-    progress: bool,
 ) -> Iterator[Report]:
     from stddb.cluster import archives
     from stddb.cluster.indexing import check_access, prepare
     from stddb.cluster.workers import workers_at
 
     sent = [
-        _Part(path.absolute(), [own._replace(path=own.path.absolute()) for own in files])
+        _Part(path.absolute(), [file._replace(path=file.path.absolute()) for file in files])
         for path, files in parts
     ]
     lexicon, total = indexing.lexicon, sum(len(part.files) for part in parts)
-    with workers_at(scheduler) as workers, Progress("Indexing", total, shown=progress) as bar:
+    with (
+        workers_at(scheduler) as workers,
+        Progress("Indexing", total, shown=indexing.progress) as bar,
+    ):
         workers.on_each(archives.check_folder, folder.absolute())
         workers.on_each(archives.let_go)
         workers.on_each(prepare, indexing.recogniser)
         check_access(workers, [file.path for part in sent for file in part.files])
-        shared = workers.share((sheet, indexing._replace(lexicon=lexicon and lexicon.absolute())))
+        shared = workers.share(
+            (sheet, indexing._replace(lexicon=lexicon and lexicon.absolute(), progress=False))
+        )
         calls = ((shared, part) for part in sent)
         # Left to itself, the scheduler would favour the workers that hold the model already.
         replies = workers.in_order(_write_on_a_worker, calls, homes=range(len(sent)))
@@ -145,21 +145,21 @@ def _write_on_a_worker(
     shared: tuple[tuple[Metadata | None, Indexing]], part: _Part
 ) -> tuple[Report, Messages]:
     with Messages.captured() as messages:
-        report = _write(part, *shared[0], progress=False)
+        report = _write(part, *shared[0])
     return report, messages
 
 
-def _describe(archive: OpenArchive, sheet: Metadata, report: Report) -> None:
+def _describe(archive: Cataloguer, members: Members, sheet: Metadata, report: Report) -> None:
     """A row is matched in the whole archive, and describes every recording that has its id."""
-    catalogue, paths = _whole_catalogue(archive), dict[str, str | None]()
+    catalogue, paths = _whole_catalogue(archive, members), dict[str, str | None]()
     for entry in catalogue.entries.values():
         paths |= entry.paths()
     rows = matched_rows(sheet, paths, report._fail)
-    archive.members.close()
+    members.close()
     for name, entry in catalogue.entries.items():
-        if own := {key: rows[key] for key in entry.durations_s if key in rows}:
+        if described := {key: rows[key] for key in entry.durations_s if key in rows}:
             with (
-                closing(OpenDatabase(catalogue.members[name].path, read_only=False)) as handle,
-                handle.writing() as connection,
+                closing(FileEngine(catalogue.members[name].path, read_only=False)) as engine,
+                engine.writing() as connection,
             ):
-                write_rows(connection, sheet, own)
+                write_rows(connection, sheet, described)

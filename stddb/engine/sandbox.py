@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import duckdb
 import pyarrow as pa
 
-from stddb.database import Database
+from stddb.engine.base import Engine
 from stddb.errors import StddbError, is_interruption
 from stddb.search.udfs.among import with_guarded_among
 from stddb.store.connection import Connection
@@ -18,23 +18,23 @@ MOST_ROWS = 10_000
 _one_at_a_time = threading.Lock()  # the search functions have one flag to stop by
 
 
-def run_query(db: Database, query: str) -> pa.Table:
+def run_query(engine: Engine, query: str) -> pa.Table:
     statements = duckdb.extract_statements(query)
     if [statement.type.name for statement in statements] != ["SELECT"]:
         raise StddbError("give one query that only reads; 'stddb sql' in a terminal can write")
-    with _limited(db) as connection:
+    with _limited(engine) as connection:
         return connection.sql(with_guarded_among(query)).limit(MOST_ROWS).to_arrow_table()
 
 
-def matching(db: Database, condition: str) -> list[str]:
-    with _limited(db) as connection:
-        return select_recordings(connection, condition, db._source.id_column)
+def matching(engine: Engine, condition: str) -> list[str]:
+    with _limited(engine) as connection:
+        return select_recordings(connection, condition, engine.id_column)
 
 
 @contextmanager
-def _limited(db: Database) -> Iterator[Connection]:
+def _limited(engine: Engine) -> Iterator[Connection]:
     with _one_at_a_time:
-        connection, expired = db._source.for_sql(), db._source.confinement.expired
+        connection, expired = engine.for_sql(), engine.confinement.expired
 
         def stop() -> None:
             expired.set()

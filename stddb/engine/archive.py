@@ -1,23 +1,29 @@
-"""An open archive: a folder of databases, behind one connection that holds nothing itself."""
+"""The engine of a folder of databases, behind one connection that holds nothing itself."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from stddb.archive import functions, overview, searching, tables
+from stddb.archive import functions, overview, tables
 from stddb.archive.catalogue import Catalogue, Cataloguer
 from stddb.archive.members import Member, Members, Runner
+from stddb.archive.searching import ArchiveSearch
 from stddb.audio.files import find_audio
+from stddb.engine import archive_writing
+from stddb.engine.base import Engine, Rankings
 from stddb.errors import StddbError, first_line
-from stddb.handle import Answered, Handle
+from stddb.formats.tables.metadata import Metadata
+from stddb.ingest.audio_files import Indexing
+from stddb.ingest.report import Report
 from stddb.parallel import process_cores
 from stddb.progress import log
-from stddb.search.queries import Options, Query, Span
+from stddb.search.options import SearchOptions, chosen_recordings
+from stddb.search.query import Query, Span
+from stddb.search.scope import Request
 from stddb.search.udfs.functions import Arguments
 from stddb.store.connection import Connection
 from stddb.store.member_names import ENDING, FULL_ID, Locator, splits
@@ -31,7 +37,7 @@ _TERM_HITS = """
 """
 
 
-class OpenArchive(Handle):
+class ArchiveEngine(Engine):
     results, id_column = functions.RESULTS, FULL_ID
 
     def __init__(self, folder: Path, *, read_only: bool, linger_s: float | None = None) -> None:
@@ -44,44 +50,57 @@ class OpenArchive(Handle):
             )
         self.members = Members(linger_s=linger_s)
         self._catalogue: Catalogue | None = None  # the latest of all the members, for SQL
-        self._listed: dict[str, Member] = {}
+        self._by_name: dict[str, Member] = {}
         self._tabled: object = None
         super().__init__(
             folder, duckdb.connect(":memory:").execute(f"SET threads = {process_cores()}")
         )
 
-    def search(
-        self, queries: list[Query], options: Options, where: str | None, scheduler: str | None
-    ) -> tuple[Options, Answered]:
-        names = list(self.cataloguer.members()[0])
+    def add(
+        self, paths: list[Path], indexing: Indexing, sheet: Metadata | None, scheduler: str | None
+    ) -> Report:
+        if self.read_only:
+            raise StddbError(f"{self.name}: it was opened read-only")
+        return archive_writing.add(self.cataloguer, self.members, paths, sheet, indexing, scheduler)
+
+    def _rank(
+        self, queries: Sequence[Query], options: SearchOptions
+    ) -> tuple[SearchOptions, Rankings, list[str]]:
+        names, where = list(self.cataloguer.members()[0]), options["where"]
         allowed = None if where is None else tables.names_allowed_by(where, names)
-        needs_recordings = where is not None and allowed is None
+        needs_recordings, among = where is not None and allowed is None, chosen_recordings(options)
         if allowed == []:
             log.warning("no database satisfies %s", where)
-        names = _named_in(options.among, names if allowed is None else allowed, names)
+        names = _named_in(among, names if allowed is None else allowed, names)
         has_span = any(isinstance(t, Span) for q in queries for t in getattr(q, "takes", ()))
-        with self._runner(scheduler) as runner:
+        with self._runner(options["scheduler"]) as runner:
             catalogue = self._refreshed(runner, None if needs_recordings or has_span else names)
             if where is not None and needs_recordings:
-                options = replace(options, among=self._chosen(catalogue, options, where))
+                chosen = self._satisfying(self._with_tables(catalogue), where)
+                chosen = chosen if among is None else chosen & catalogue.full_ids(among)
+                options = options | {"among": chosen}
             catalogue = catalogue._replace(searched=set(names))
-            requests = [(query, options) for query in queries]
-            search = searching.ArchiveSearch(catalogue, runner, requests)
-            answers = search.answers()
+            search = ArchiveSearch(catalogue, runner, [Request(q, options) for q in queries])
+            rankings = search.ranked()
         self._fail(*search.failures)
-        return options, (answers, catalogue.failures + search.failures)
+        return options, rankings, catalogue.failures + search.failures
+
+    def _rank_here(self, requests: Sequence[Request]) -> Rankings:
+        rankings = (search := ArchiveSearch(self._known(), self.members, requests)).ranked()
+        self._fail(*search.failures)
+        return rankings
 
     def reading(self, database: str) -> AbstractContextManager[Reader]:
-        if (member := self._listed.get(database)) is None:
+        if (member := self._by_name.get(database)) is None:
             raise StddbError(f"{self.name}: it has no database {database!r}")
         return self.members.reading(member.path)
 
     def locator(self) -> Locator:
         def locate(recording_id: str) -> tuple[str, str]:
-            member, own_id = catalogue.locate(recording_id)
-            return member.name, own_id
+            member, plain_id = catalogue.locate(recording_id)
+            return member.name, plain_id
 
-        self._listed = (catalogue := self.cataloguer.current(self.members)).members
+        self._by_name = (catalogue := self.cataloguer.current(self.members)).members
         return locate
 
     def summary(self) -> dict[str, Any]:
@@ -114,7 +133,7 @@ class OpenArchive(Handle):
         self.members.close()
         self._root.close()
 
-    def answer(self, function: str, rows: list[Arguments]) -> list[Any]:
+    def _answer_stage(self, function: str, rows: list[Arguments]) -> list[Any]:
         return functions.Router(self._known(), self.members, self._fail).answer(function, rows)
 
     def _define(self, connection: Connection) -> None:
@@ -133,15 +152,11 @@ class OpenArchive(Handle):
                 self._tabled = stamps
         return super().for_sql()
 
-    def _chosen(self, catalogue: Catalogue, options: Options, where: str) -> frozenset[str]:
-        chosen = self._satisfying(self._with_tables(catalogue), where)
-        return chosen if options.among is None else chosen & catalogue.full_ids(options.among)
-
     def _refreshed(self, runner: Runner, only: list[str] | None = None) -> Catalogue:
         self.failures, catalogue = [], self.cataloguer.current(runner, only)
         self.members.keep_only({member.path for member in catalogue.members.values()})
         self._fail(*catalogue.failures)
-        self._listed = catalogue.members
+        self._by_name = catalogue.members
         if only is None:
             self._catalogue = catalogue
         return catalogue
@@ -173,5 +188,5 @@ class OpenArchive(Handle):
 def _named_in(among: frozenset[str] | None, chosen: list[str], names: list[str]) -> list[str]:
     """Those of the chosen members that may hold the recordings. A plain id could be in any."""
     known = set(names)
-    named = [{database for database, _ in splits(own)} & known for own in among or ()]
+    named = [{database for database, _ in splits(name)} & known for name in among or ()]
     return chosen if among is None or not all(named) else sorted(set().union(*named) & {*chosen})

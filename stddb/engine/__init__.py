@@ -1,0 +1,1 @@
+"""What can be done to a corpus, whether it is one file or an archive."""

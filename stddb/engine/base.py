@@ -1,0 +1,240 @@
+"""The engine: what a file and an archive both do. Python, the commands and the server call it."""
+
+import threading
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import duckdb
+import pyarrow as pa
+
+from stddb.errors import StddbError, first_line
+from stddb.formats.tables.metadata import Metadata
+from stddb.ingest.audio_files import Indexing
+from stddb.ingest.report import Report
+from stddb.progress import log
+from stddb.search.decide import Decided, decide
+from stddb.search.explain import Trace
+from stddb.search.options import SearchOptions, parse_options
+from stddb.search.query import Query
+from stddb.search.ranked import Ranked
+from stddb.search.scope import Request
+from stddb.search.udfs import new_names, register
+from stddb.search.udfs.functions import Arguments, requests_of
+from stddb.search.udfs.register import Confinement
+from stddb.store.connection import Connection
+from stddb.store.file import quietened
+from stddb.store.member_names import DATABASE, Locator
+from stddb.store.metadata import read_columns
+from stddb.store.reader import Reader
+from stddb.store.recordings import select_recordings
+from stddb.store.runs import check_unused
+
+if TYPE_CHECKING:
+    from stddb.engine.single_file import FileEngine
+
+Rankings = list[Ranked | StddbError]
+
+
+class Answers(NamedTuple):
+    answered: list[str]  # the names of the queries that had no problem
+    options: SearchOptions  # as they were used
+    hits: pa.Table
+    trace: Trace
+    problems: list[StddbError]
+    failures: list[str]  # of an archive's files
+
+    def checked(self) -> "Answers":
+        if self.problems:
+            raise self.problems[0]
+        return self
+
+
+class Engine(ABC):
+    """Any number of threads may share one."""
+
+    results: ClassVar[Mapping[str, pa.Schema | pa.DataType]]  # of the SQL functions
+    id_column: ClassVar[str]  # SQL that names one recording
+
+    def __init__(self, name: Path, root: Connection) -> None:
+        self.name, self._root = name, root
+        self.confinement = Confinement()
+        self.failures: list[str] = []  # of an archive's files, since the latest call began
+        self._cursors: weakref.WeakSet[Connection] = weakref.WeakSet()
+        self._local, self._functions = threading.local(), dict[str, str]()
+        self._making, self._users_names = threading.RLock(), set[str]()
+
+    def search(self, queries: Sequence[Query], given: Mapping[str, Any]) -> Answers:
+        """Answer each query. ``FileEngine.save`` then keeps the hits, if that was asked."""
+        options = parse_options({**given, "among": self._listed(given.get("among"))})
+        if options["save"] is not None:
+            check_unused(self.as_file().connection, options["save"])
+        options, rankings, failures = self._rank(queries, options)
+        decided = self._decided([Request(query, options) for query in queries], rankings)
+        return self._answers(queries, options, decided, failures)
+
+    def answer(self, function: str, rows: list[Arguments]) -> list[Any]:
+        """Return a SQL function's result for each row of arguments, or the row's error."""
+        if function not in ("search", "explain_search"):
+            return self._answer_stage(function, rows)
+        by_row = list(map(requests_of, rows))
+        requests = [request for row in by_row for request in row]
+        decided, results = iter(self._decided(requests, self._rank_here(requests))), []
+        for row in by_row:
+            found = self._answers([r.query for r in row], {}, list(islice(decided, len(row))), [])
+            table = found.hits if function == "search" else found.trace.table()
+            results.append(found.problems[0] if found.problems else table)
+        return results
+
+    def as_file(self) -> "FileEngine":
+        """Return it for what an archive cannot do, or refuse."""
+        raise StddbError(
+            f"{self.name}: this needs one database, and not a folder; name one of its files"
+        )
+
+    @abstractmethod
+    def add(
+        self, paths: list[Path], indexing: Indexing, sheet: Metadata | None, scheduler: str | None
+    ) -> Report: ...
+
+    @abstractmethod
+    def _rank(
+        self, queries: Sequence[Query], options: SearchOptions
+    ) -> tuple[SearchOptions, Rankings, list[str]]:
+        """Return the options with ``where`` resolved, the hits, and a line for each lost file."""
+
+    @abstractmethod
+    def _rank_here(self, requests: Sequence[Request]) -> Rankings:
+        """Search on this computer, and without the caller's connection, which SQL may hold."""
+
+    @abstractmethod
+    def reading(self, database: str) -> AbstractContextManager[Reader]: ...
+
+    @abstractmethod
+    def locator(self) -> Locator | None:
+        """None, where there is only one database."""
+
+    @abstractmethod
+    def summary(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def faults(self) -> list[str]: ...
+
+    @abstractmethod
+    def _answer_stage(self, function: str, rows: list[Arguments]) -> list[Any]: ...
+
+    @property
+    def connection(self) -> Connection:
+        """This thread's own: a DuckDB connection serves one call at a time."""
+        if not hasattr(self._local, "cursor"):
+            with self._making:
+                self._local.cursor = quietened(self._root.cursor())
+                self._cursors.add(self._local.cursor)
+        return self._local.cursor
+
+    def for_statement(self, statement: str) -> Connection:
+        self._users_names |= new_names.taken_by(statement)
+        return self.for_sql()
+
+    def for_sql(self) -> Connection:
+        """Return that connection with the search macros, which a plain search does not wait for."""
+        connection = self.connection
+        if not hasattr(self._local, "given_up"):
+            with self._making:
+                self._functions = self._functions or register.register(
+                    self._root, self.answer, self.results, self.confinement
+                )
+            self._users_names |= new_names.stored_by_user(connection)
+            self._define(connection)
+            self._local.given_up = set()
+        new_names.give_up(connection, taken := self._users_names - self._local.given_up)
+        self._local.given_up |= taken
+        return connection
+
+    def running_sql(self) -> AbstractContextManager[None]:
+        """It may put an error more clearly."""
+        return nullcontext()
+
+    def for_tables(self) -> Connection:
+        """Return a connection that can read the public tables."""
+        return self.connection
+
+    def columns(self) -> dict[str, dict[str, Any]]:
+        """Each column of ``recordings``, by ids that do not repeat."""
+        return read_columns(self.for_tables(), key=self.id_column)
+
+    def named(self, recording_ids: Iterable[str]) -> set[str]:
+        """Return the same recordings, by those ids."""
+        return set(recording_ids)
+
+    @contextmanager
+    def holding(self, recording_id: str) -> Iterator[tuple[Reader, str]]:
+        """The reader of a recording's database, and its id there."""
+        database, plain_id = (
+            locate(recording_id) if (locate := self.locator()) else ("", recording_id)
+        )
+        with self.reading(database) as reader:
+            yield reader, plain_id
+
+    def confine(self) -> None:
+        """From now on SQL reaches no other file, in any connection of this process to this one."""
+        self.confinement.allows_files = False
+        for setting in (
+            "autoinstall_known_extensions",
+            "autoload_known_extensions",
+            "enable_external_access",
+        ):
+            self._root.execute(f"SET {setting} = false")
+
+    def close(self) -> None:
+        for cursor in list(self._cursors):
+            cursor.close()
+        while self._functions:
+            with suppress(duckdb.Error):
+                self._root.remove_function(self._functions.popitem()[1])
+
+    def _decided(self, requests: Sequence[Request], found: Rankings) -> list[Decided | StddbError]:
+        if any(isinstance(ranked, Ranked) and ranked.lacks_calibration for ranked in found):
+            log.info(
+                "no calibration applies here, so scores rank the hits but are not probabilities"
+            )
+        return [
+            decide(request, ranked) if isinstance(ranked, Ranked) else ranked
+            for request, ranked in zip(requests, found, strict=True)
+        ]
+
+    def _answers(
+        self,
+        queries: Sequence[Query],
+        options: SearchOptions,
+        decided: list[Decided | StddbError],
+        failures: list[str],
+    ) -> Answers:
+        found = [(q, d) for q, d in zip(queries, decided, strict=True) if isinstance(d, Decided)]
+        tables = [hits for _, (hits, _) in found] or [self.results["search"].empty_table()]
+        problems = [problem for problem in decided if isinstance(problem, StddbError)]
+        names, trace = [query.name for query, _ in found], Trace(d.trace for _, d in found)
+        return Answers(names, options, pa.concat_tables(tables), trace, problems, failures)
+
+    def _listed(self, among: Any) -> Any:
+        """Read a relation's first column; or an archive's ids, in the databases that it names."""
+        if not isinstance(among, duckdb.DuckDBPyRelation):
+            return among
+        has_ids = DATABASE in self.id_column and {DATABASE, "recording_id"} <= {*among.columns}
+        return [row[0] for row in (among.select(self.id_column) if has_ids else among).fetchall()]
+
+    def _define(self, connection: Connection) -> None:
+        register.define_macros(connection, self._functions)
+
+    def _satisfying(self, connection: Connection, where: str) -> frozenset[str]:
+        try:
+            chosen = select_recordings(connection, where, self.id_column)
+        except duckdb.Error as error:
+            raise StddbError(f"where {where!r}: {first_line(error)}") from error
+        if not chosen:
+            log.warning("no recording satisfies %s", where)
+        return frozenset(chosen)

@@ -1,0 +1,192 @@
+"""The engine of one database file."""
+
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import duckdb
+
+from stddb.cluster.indexing import extractor_at
+from stddb.cluster.queries import rank_on_workers
+from stddb.engine.base import Answers, Engine, Rankings
+from stddb.errors import StddbError, first_line, is_interruption
+from stddb.evaluation.saved_run import score_run, verdict_rows
+from stddb.evaluation.scorecard import Scorecard
+from stddb.exporting.results import Results, audio_path
+from stddb.formats.detection import ReadingOptions
+from stddb.formats.nist import KeywordList
+from stddb.formats.tables.judgments import Judgment
+from stddb.formats.tables.metadata import Metadata
+from stddb.ingest import audio_files, imports, upkeep
+from stddb.ingest.metadata import describe_recordings
+from stddb.ingest.report import Report
+from stddb.search import plans, process_pool
+from stddb.search.options import OPTIONS, SearchOptions, chosen_recordings
+from stddb.search.query import Query
+from stddb.search.scope import Request
+from stddb.search.udfs import functions
+from stddb.store import judgments, runs
+from stddb.store.connection import Connection
+from stddb.store.file import DatabaseFile
+from stddb.store.integrity import find_damage
+from stddb.store.reader import Reader
+from stddb.store.recordings import read_recordings, recording_path
+from stddb.store.summary import summary
+
+# Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
+FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
+_FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionException
+_WATCH = "INSERT OR IGNORE INTO terms (term) VALUES (?)"
+_UNWATCH = "DELETE FROM terms WHERE term = ?"
+
+
+class FileEngine(Engine):
+    results, id_column = functions.RESULTS, "recording_id"
+
+    def __init__(self, path: Path, *, read_only: bool, reader: Reader | None = None) -> None:
+        """``reader`` is one that an earlier engine on the file kept, with what it had read."""
+        self.file = DatabaseFile(path, read_only=read_only)
+        self.reader = reader.attached(self.file) if reader else Reader(self.file)
+        self.writers_lock = threading.RLock()
+        super().__init__(path, self.file.connection)
+
+    def as_file(self) -> Self:
+        return self
+
+    def add(
+        self,
+        paths: list[Path],
+        indexing: audio_files.Indexing,
+        sheet: Metadata | None,
+        scheduler: str | None,
+    ) -> Report:
+        workers = (
+            nullcontext() if scheduler is None else extractor_at(scheduler, indexing.recogniser)
+        )
+        with self.writing(FREE_AFTER_ADDING) as connection, workers as extract:
+            report = audio_files.add(connection, paths, indexing, sheet, extract)
+            if sheet:
+                describe_recordings(connection, sheet, report._fail)
+        return report
+
+    def import_files(
+        self, paths: list[Path], reading: ReadingOptions, ids: Sequence[str], lexicon: Path | None
+    ) -> Report:
+        with self.writing() as connection:
+            return imports.import_files(connection, self.reader, paths, reading, ids, lexicon)
+
+    def remove(self, recording_ids: list[str]) -> None:
+        with self.writing(FREE_AFTER_UPKEEP) as connection:
+            upkeep.remove(connection, recording_ids)
+
+    def reindex(self, changes: audio_files.Indexing, permutations: int | None) -> Report:
+        with self.writing(FREE_AFTER_UPKEEP) as connection:
+            return upkeep.reindex(connection, changes, permutations)
+
+    def saved(self, run: str, audio_root: Path | None) -> Results:
+        found = runs.read_run(self.connection, run)
+        return Results(self.reading, run, found.hits, found.keywords, audio_root)
+
+    def moved_audio(self, folder: Path | None) -> list[Path]:
+        """Return the files under the folder that could be recordings whose audio has gone."""
+        found = []
+        for _, stored, *_, state in read_recordings(self.connection).values():
+            if stored and state and not Path(stored).exists():
+                with suppress(StddbError):
+                    path = audio_path(stored, folder)
+                    found += [path] * (path.stat().st_size == state.size)
+        return found
+
+    def save(self, answers: Answers, keywords: KeywordList | None = None) -> None:
+        """Keep the hits under the name in their option ``save``."""
+        options = {name: v for name, v in answers.options.items() if OPTIONS[name].subjects}
+        run = runs.Run(answers.answered, options, answers.hits, keywords)
+        with self.writing() as connection:
+            runs.save_run(connection, answers.options["save"] or "", run)
+
+    def evaluate(
+        self, run: str, reference: Path, terms: Path | None, tiers: Sequence[str]
+    ) -> Scorecard:
+        """Score a saved run, and keep each hit's verdict unless the file is read-only."""
+        card = score_run(self.connection, self.reader.corpus(), run, reference, terms, tiers)
+        if not self.file.read_only:
+            with self.writing() as connection:
+                runs.save_verdicts(connection, run, verdict_rows(card))
+        return card
+
+    def mark(self, judgment: Judgment) -> None:
+        """Store a mark; or take it back, if its verdict is None."""
+        with self.writing() as connection:
+            recording_path(connection, judgment.recording_id)
+            if judgment.end_s < judgment.start_s:
+                raise StddbError("a mark must end after it starts")
+            if judgment.correct is None:
+                judgments.delete_judgment(connection, judgment)
+            else:
+                judgments.write_judgments(connection, [judgment])
+
+    def watch(self, term: str, *, is_watched: bool) -> None:
+        with self.writing() as connection:
+            connection.execute(_WATCH if is_watched else _UNWATCH, [term])
+
+    def reading(self, database: str) -> AbstractContextManager[Reader]:
+        return nullcontext(self.reader)
+
+    def locator(self) -> None:
+        return None
+
+    def summary(self) -> dict[str, Any]:
+        return summary(self.connection)
+
+    def faults(self) -> list[str]:
+        with self.writers_lock:
+            faults = [damage.line for damage in find_damage(self.connection)]
+        self.reader.verify_cache()
+        return faults
+
+    @contextmanager
+    def writing(self, most_free: float = 1.0) -> Iterator[Connection]:
+        """One thread at a time; searches go on meanwhile. See ``shrink_on_closing``."""
+        if self.file.read_only:
+            raise StddbError(f"{self.file.name}: it was opened read-only")
+        with self.writers_lock:
+            try:
+                yield self.connection
+                if self.confinement.allows_files:  # shrinking writes a copy
+                    self.file.shrink_on_closing(most_free)
+            except Exception as error:
+                if is_interruption(error):
+                    raise KeyboardInterrupt from None
+                if isinstance(error, _FAILED_WRITES):
+                    raise StddbError(f"{self.file.name}: {first_line(error)}") from error
+                raise
+            finally:
+                with suppress(duckdb.Error):  # after a failed write, DuckDB may refuse everything
+                    self.reader.tidy_cache()
+
+    def close(self, *, keeps_reader: bool = False) -> None:
+        with self.writers_lock:
+            super().close()
+            self.reader.close(keeps_arrays=keeps_reader)
+            self.file.close()
+
+    def _rank(
+        self, queries: Sequence[Query], options: SearchOptions
+    ) -> tuple[SearchOptions, Rankings, list[str]]:
+        if (where := options["where"]) is not None:
+            chosen, among = self._satisfying(self.for_sql(), where), chosen_recordings(options)
+            options = options | {"among": chosen if among is None else chosen & among}
+        requests = [Request(query, options) for query in queries]
+        if (scheduler := options["scheduler"]) is not None:
+            return options, rank_on_workers(scheduler, self.reader, requests), []
+        return options, self._rank_here(requests), []
+
+    def _rank_here(self, requests: Sequence[Request]) -> Rankings:
+        if helpers := process_pool.helper_count(self.reader, requests):
+            return process_pool.rank(self.reader, requests, helpers)
+        return plans.rank(self.reader, requests)
+
+    def _answer_stage(self, function: str, rows: list[functions.Arguments]) -> list[Any]:
+        return functions.answer(self.reader, function, rows)

@@ -1,0 +1,87 @@
+"""A query's hits as they leave a file: named rows with log odds, not yet weighed together."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from stddb.arrays import Floats
+from stddb.columns import number_column, text_column
+from stddb.errors import StddbError
+from stddb.layers.corpus import Corpus
+from stddb.scoring.hits import Hits
+from stddb.search.access.matched_text import MatchedText, with_words
+from stddb.search.explain import Trace
+from stddb.search.scope import Request
+from stddb.store.reader import Reader
+
+WEIGHED = 150  # hits, at the least, that are re-ranked and that give the term's rate
+PLACE = [
+    ("recording_id", pa.string()),
+    ("channel", pa.int32()),
+    ("start_s", pa.float64()),
+    ("end_s", pa.float64()),
+]
+HIT_SCHEMA = pa.schema(
+    [
+        ("query", pa.string()),
+        *PLACE,
+        ("score", pa.float64()),
+        ("decision", pa.bool_()),
+        ("rank", pa.int32()),
+        ("method", pa.string()),
+        ("matched", pa.string()),
+    ]
+)
+DECIDED = ["score", "decision", "rank"]
+
+
+class Ranked(NamedTuple):
+    hits: pa.Table  # the best, without the columns that are ``DECIDED`` later
+    logits: Floats  # theirs, and then those of the next best
+    seconds: float  # of all that was searched
+    trace: Trace
+    is_calibrated: bool = False
+    lacks_calibration: bool = False  # though the method has one
+    counts_words: bool = False
+
+    def merged(self, later: "Ranked", top_k: int) -> "Ranked":
+        """Return the best of two files. Of hits that tie, this one's comes first."""
+        trace = Trace([self.trace, later.trace])
+        shown = np.concatenate([part.logits[: len(part.hits)] for part in (self, later)])
+        best = np.argsort(-shown, kind="stable")[:top_k]
+        return self._replace(
+            hits=pa.concat_tables([self.hits, later.hits]).take(number_column(best)),
+            logits=-np.sort(-np.append(self.logits, later.logits))[: max(top_k, WEIGHED)],
+            trace=trace,
+            is_calibrated=self.is_calibrated and later.is_calibrated,
+            lacks_calibration=self.lacks_calibration or later.lacks_calibration,
+        )
+
+
+def hit_rows(corpus: Corpus, hits: Hits, request: Request) -> pa.Table:
+    query, method = request.query.name, request.options["method"]
+    texts = [text_column([text] * hits.size) for text in (query, method)]
+    columns = [texts[0], *place_columns(corpus, hits), texts[1]]
+    return pa.Table.from_arrays(columns, ["query", *dict(PLACE), "method"])
+
+
+def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
+    """Return the columns of ``PLACE``."""
+    tracks = [corpus.tracks[track] for track in hits.tracks.tolist()]
+    channels = np.array([channel for _, channel in tracks], np.int32)
+    times = (number_column(times_ms / 1000) for times_ms in (hits.starts_ms, hits.ends_ms))
+    return [text_column([name for name, _ in tracks]), number_column(channels), *times]
+
+
+def with_matched_text(
+    reader: Reader, answers: Sequence[tuple[Ranked, MatchedText] | StddbError]
+) -> list[Ranked | StddbError]:
+    """Add the column ``matched``, with one look at the database for all the queries."""
+    texts = iter(with_words(reader, [a[1] for a in answers if not isinstance(a, StddbError)]))
+
+    def completed(found: Ranked) -> Ranked:
+        return found._replace(hits=found.hits.append_column("matched", text_column(next(texts))))
+
+    return [a if isinstance(a, StddbError) else completed(a[0]) for a in answers]
