@@ -4,7 +4,6 @@ Whisper runs on one core, in int8 with beam 1 and word times, on the file's firs
 loading it is not timed.
 """
 
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -15,6 +14,7 @@ from faster_whisper import WhisperModel
 from benchmarks.common import speech_sets
 from benchmarks.long_recordings import join
 from benchmarks.processes import STDDB, Cost, cost_of
+from stddb.pretrained.whisper_models import DEFAULT, folder_of
 
 
 def add(audio: Path, cores: int | None = None) -> Cost:
@@ -22,12 +22,8 @@ def add(audio: Path, cores: int | None = None) -> Cost:
         return cost_of(*STDDB, "add", Path(folder, "a.stddb"), audio, cores=cores)
 
 
-def whisper_speed(audio: Path, folder: Path) -> float:
-    if not folder.exists():
-        convert = "ct2-transformers-converter --model openai/whisper-small --quantization int8"
-        copied = "--copy_files tokenizer.json preprocessor_config.json"
-        subprocess.run([*convert.split(), *copied.split(), "--output_dir", folder], check=True)
-    model = WhisperModel(str(folder), "cpu", compute_type="int8", cpu_threads=1)
+def whisper_speed(audio: Path) -> float:
+    model = WhisperModel(str(folder_of(DEFAULT)), "cpu", compute_type="int8", cpu_threads=1)
     samples, _ = soundfile.read(audio, 120 * 16_000, dtype="float32")
     start = time.process_time()
     list(model.transcribe(samples, "en", beam_size=1, word_timestamps=True)[0])
@@ -41,7 +37,7 @@ def main() -> None:
     seconds, peak_mb, cores = add(audio)
     ours = speech.duration_s() / (seconds * cores)
     print(f"stddb add: {seconds:.1f} s, {ours:.0f} x real time a core, {peak_mb:.0f} MB")
-    theirs = whisper_speed(audio, speech.work / "whisper-small")
+    theirs = whisper_speed(audio)
     print(f"faster-whisper: {theirs:.1f} x real time; stddb is {ours / theirs:.1f} times as fast")
     join(longer, audio)
     one, two = (add(audio, cores=cores).seconds for cores in (1, 2))

@@ -37,10 +37,13 @@ SELECT unnest(stddb_explain_search({
 }), recursive := true);
 COMMENT ON MACRO TABLE explain_search IS 'A row for each stage of a search: its candidates and its time.';
 
-CREATE TEMP MACRO heard(recording_id, start_s, end_s, channel := NULL) AS stddb_heard({
-    span: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel}
+CREATE TEMP MACRO heard(
+    recording_id, start_s, end_s, channel := NULL, verify := NULL, whisper_model := NULL
+) AS stddb_heard({
+    span: {recording_id: recording_id, start_s: start_s, end_s: end_s, channel: channel},
+    verify: verify::BOOLEAN, whisper_model: whisper_model
 });
-COMMENT ON MACRO heard IS 'The words in a span: those of a transcript, or else a rough guess from the sound.';
+COMMENT ON MACRO heard IS 'The words in a span: those of a transcript, or else Whisper''s or a rough guess.';
 
 -- The search is in the select list, so a filter on term spares the other terms' searches.
 CREATE TEMP VIEW term_hits AS

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,18 +11,22 @@ from typing import Any, Self, Unpack
 from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
+from stddb.engine import browsing
 from stddb.engine.opening import open_engine
 from stddb.errors import StddbError
 from stddb.exporting import destinations
 from stddb.exporting.report import Player, report_html
 from stddb.exporting.results import Results, as_hits
+from stddb.exporting.transcripts import write_transcripts
 from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import read_kwlist
 from stddb.formats.tables.metadata import read_metadata
-from stddb.ingest.asr import choose_recogniser
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
+from stddb.ingest.transcription import Transcribing, chosen_words
+from stddb.listening.windows import WhisperChoice
 from stddb.phonetics.languages import checked_language
+from stddb.pretrained.whisper_models import full_name
 from stddb.progress import log
 from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
 from stddb.search.query import Phonetic, Query, Spoken, Typed
@@ -160,12 +164,34 @@ class Database:
         """
         language = None if language is None else checked_language(language)
         whisper = None if whisper_model is None else str(whisper_model)
-        recogniser = choose_recogniser(words, whisper, device, language)
+        recogniser = chosen_words(words, whisper, device, language, progress=progress)
         indexing = Indexing(
             recogniser, _model(model), _path(lexicon), lattice_density, language, progress
         )
         sheet = read_metadata(Path(metadata)) if metadata else None
         return self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
+
+    def transcribe(
+        self,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        where: str | None = None,
+        whisper_model: PathLike | None = None,
+        language: str | None = None,
+        device: str | None = None,
+        audio_root: PathLike | None = None,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> Report:
+        """Have Whisper fill ``words`` wherever no transcript reaches. It resumes if it was stopped.
+
+        Naming a model or a language also replaces what another wrote, unless a person corrected it.
+        """
+        language = None if language is None else checked_language(language)
+        choice = WhisperChoice(full_name(whisper_model), device or "cpu")
+        redoes = bool(whisper_model or language)
+        how = Transcribing(choice, language, redoes, bool(language), progress, _path(audio_root))
+        return self._engine.transcribe(self._chosen(recording_ids, where), how, scheduler)
 
     def import_files(
         self,
@@ -245,6 +271,18 @@ class Database:
             report._fail(problem)
         return report
 
+    def export_transcripts(
+        self,
+        out: PathLike,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        where: str | None = None,
+        format: str | None = None,
+    ) -> Report:
+        """Write transcripts as Word, text, SRT, WebVTT, ELAN or TextGrid, to a file or folder."""
+        found = browsing.transcripts(self._engine, self._chosen(recording_ids, where))
+        return Report(write_transcripts(found, Path(out), format))
+
     def listen(self, hits: DuckDBPyRelation, *, audio_root: PathLike | None = None) -> Player:
         """For a notebook: the hits of a search, or any rows that give places, to play and mark."""
         rows = as_hits(hits.to_arrow_table(), self._engine.locator())
@@ -258,6 +296,12 @@ class Database:
     def info(self) -> dict[str, Any]:
         """What the database holds, and the settings of its layers."""
         return self._engine.summary()
+
+    def _chosen(self, ids: str | Iterable[str] | None, where: str | None) -> Collection[str] | None:
+        among = None if ids is None else {*map(as_text, _several(ids))}
+        if among:
+            self._engine.check_known(among)
+        return self._engine.chosen(among, where)
 
     def _search(self, queries: list[Query], options: SearchOptions) -> DuckDBPyRelation:
         answers = self._engine.search(queries, options).checked()

@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-_EXTRAS = {"cluster": ["distributed"], "train": ["torch"], "whisper": ["faster_whisper"]}
+_EXTRAS = {"cluster": ["distributed"], "train": ["torch"]}
 
 
 class StddbError(Exception):

@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from stddb.errors import StddbError
 
 CORES_VARIABLE = "STDDB_CORES"
+WHISPER_THREADS = "stddb-whisper"  # their name; they cannot be interrupted
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 

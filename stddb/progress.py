@@ -20,6 +20,10 @@ Observer = Callable[[str, float], None]  # is told each title, and the share tha
 _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 
 
+class StoppedError(Exception):
+    """An observer raises it to end the work."""
+
+
 @contextmanager
 def observing(observer: Observer) -> Iterator[None]:
     """Progress that this thread begins goes to the observer, and not to the terminal."""

@@ -14,6 +14,7 @@ from stddb.pretrained import catalogue
 
 RATE = 16_000
 DEFAULT_MODEL = catalogue.DEFAULT
+WHISPER = "openai/whisper-tiny"  # a tenth of the default's cost
 SHARED = Path(__file__).parents[2] / "shared"  # samples that are not part of the project
 
 
@@ -121,6 +122,26 @@ def archive_copy(archive_folder, tmp_path):
 @pytest.fixture
 def demo_copy(demo_file, tmp_path):
     return shutil.copy(demo_file, tmp_path / "copy.stddb")
+
+
+@pytest.fixture
+def base_copy(base_file, tmp_path):
+    return Path(shutil.copy(base_file, tmp_path / "base.stddb"))
+
+
+@pytest.fixture
+def windows_heard(monkeypatch):
+    """A list that gets the language of each window that Whisper hears."""
+    from stddb.recognizers.whisper import Whisper
+
+    heard, write = [], Whisper.write
+
+    def counted(self, samples, language, **options):
+        heard.append(language)
+        return write(self, samples, language, **options)
+
+    monkeypatch.setattr(Whisper, "write", counted)
+    return heard
 
 
 @pytest.fixture

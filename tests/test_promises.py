@@ -12,6 +12,7 @@ from enum import EnumType
 from pathlib import Path
 from typing import get_args, get_type_hints
 
+import duckdb
 import pytest
 import typer
 from conftest import CORPUS, column, rows
@@ -82,13 +83,16 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert db.info()["format"] == 1
     assert path.read_bytes() == before
     with stddb.connect(path) as db:
-        assert (db.info()["format"], rows(db.search("lighthouse"))) == (2, hits)
+        assert (db.info()["format"], rows(db.search("lighthouse"))) == (
+            len(sql_files("migrations")),
+            hits,
+        )
         db.reindex()
         assert sound_bytes(db) < 0.6 * old_size
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
-NEW_MACROS = ["explain_search"]
+NEW_MACROS, NEW_TABLES = ["explain_search"], ["transcript_spans"]
 
 
 @pytest.mark.parametrize("name", NEW_MACROS)
@@ -99,6 +103,19 @@ def test_a_users_macro_that_has_a_new_name_stays_theirs(tmp_path, name, temp):
         assert db.sql(f"FROM {name}(1)").fetchall() == [(2,)]
     with stddb.connect(path, read_only=True) as db:
         assert temp or db.sql(f"FROM {name}(1)").fetchall() == [(2,)]
+
+
+@pytest.mark.parametrize("name", NEW_TABLES)
+def test_a_users_table_that_has_a_new_name_stays_theirs(tmp_path, name):
+    with duckdb.connect(path := unpacked(2, tmp_path)) as plain:
+        plain.sql(f"CREATE TABLE {name} AS SELECT 'mine' AS note")
+    for read_only in (True, False):
+        with stddb.connect(path, read_only=read_only) as db:
+            assert rows(db.sql(f"FROM {name}")) == [{"note": "mine"}]
+            assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
+    with stddb.connect(unpacked(2, tmp_path)) as db:
+        db.sql(f'CREATE TABLE "{name.upper()}" (note TEXT); INSERT INTO {name} VALUES (1)')
+        assert rows(db.sql(f"FROM {name}")) == [{"note": "1"}]
 
 
 def python_surface():

@@ -15,8 +15,9 @@ from pathlib import Path
 import numpy as np
 from train_base import COPIES, training_set
 
-from stddb.ingest.asr import choose_recogniser
+from stddb.ingest.transcription import Transcribing
 from stddb.layers.shard_rows import Layer
+from stddb.listening.windows import WhisperChoice
 from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH
 from stddb.recognizers.model_files import CALIBRATION
@@ -58,8 +59,8 @@ def main() -> None:
     target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))
     for source, recogniser in (
-        ("words", choose_recogniser("whisper", str(given.whisper), language=ENGLISH)),
-        ("sphinx", choose_recogniser("sphinx")),
+        ("words", Transcribing(WhisperChoice(str(given.whisper)), ENGLISH)),
+        ("sphinx", "sphinx"),
     ):
         with held_out_index(given.model, held_out, recogniser) as index:
             weights[f"{source} and sound"] = fit_weights(index, with_sound=True)

@@ -67,7 +67,7 @@ class ArchiveSearch:
                 continue
             hits, top_k = (
                 with_database(ranked.hits, member.name),
-                self._requests[n].options["top_k"],
+                self._requests[n].depth,
             )
             ranked = ranked._replace(hits=hits, seconds=self._seconds[n])
             found[n] = found[n].merged(ranked, top_k) if n in found else ranked

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from stddb.errors import StddbError
+
 EXTENSIONS = frozenset(
     ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .au .avi .bwf .caf .flac .flv .m2ts .m4a .m4b .m4v "
     ".mka .mkv .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .mxf .nist .oga .ogg .ogv .opus .rf64 .sph .ts "
@@ -96,3 +98,15 @@ def _endings(path: str) -> Iterable[str]:
 def _without_extension(name: str) -> str:
     stem, extension = os.path.splitext(name)
     return stem if extension in EXTENSIONS else name
+
+
+def audio_path(stored: str, audio_root: Path | None) -> Path:
+    """Under ``audio_root`` by the longest end of its old path, or else where it was."""
+    parts = re.split(r"[/\\]", stored)
+    moved = [audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))] if audio_root else []
+    if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):
+        return found
+    raise StddbError(
+        f"{stored}: the audio has moved; give --audio-root its new folder, "
+        "or 'stddb add' it from there"
+    )

@@ -2,7 +2,7 @@
 
 import stat
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 from stddb.cluster.workers import Workers, workers_at
 from stddb.errors import StddbError, first_line
-from stddb.ingest.asr import Recogniser
 from stddb.ingest.extraction import Advance, Extracted, Extractor, Results, extract_locally
 from stddb.ingest.file_plan import Job
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
+from stddb.listening import windows
+from stddb.listening.listener import Writer
+from stddb.listening.windows import WhisperChoice, Window
+from stddb.recognizers.whisper import Writing
 
 _BYTES_A_TASK = 1 << 20  # small files travel together
 _TASKS_A_THREAD = 4  # at the least
@@ -31,21 +34,29 @@ class _Orders(NamedTuple):
     fingerprint: str | None
     model_files: dict[str, bytes]
     lattice_density: float
-    recogniser: Recogniser | None
 
 
 @contextmanager
-def extractor_at(scheduler: str, recogniser: Recogniser | None) -> Iterator[Extractor]:
-    """Whatever can be seen to be missing fails here, before the database is changed."""
+def extractor_at(scheduler: str) -> Iterator[Extractor]:
     with workers_at(scheduler) as workers:
-        workers.on_each(prepare, recogniser)
         yield partial(_extract_on, workers)
+
+
+@contextmanager
+def writer_at(scheduler: str, choice: WhisperChoice) -> Iterator[Writer]:
+    """Have the workers run Whisper. Their words are aligned and stored here."""
+
+    def write(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Writing | StddbError]:
+        return workers.in_order(windows.write, ((choice, window) for window in packed))
+
+    with workers_at(scheduler) as workers:
+        workers.on_each(prepare, choice)
+        yield write
 
 
 def _extract_on(
     workers: Workers,
     settings: Settings,
-    recogniser: Recogniser | None,
     jobs: list[Job],
     advance: Advance,
 ) -> Results:
@@ -55,9 +66,7 @@ def _extract_on(
     check_access(workers, [job.path for job in sent])
     fingerprint, files = (model.fingerprint, model.files()) if model else (None, {})
     orders = workers.share(
-        _Orders(
-            replace(front_end, model=None), fingerprint, files, settings.lattice_density, recogniser
-        )
+        _Orders(replace(front_end, model=None), fingerprint, files, settings.lattice_density)
     )
     most_bytes = min(
         _BYTES_A_TASK, sum(job.size for job in jobs) // (_TASKS_A_THREAD * workers.threads() + 1)
@@ -78,9 +87,8 @@ def _groups(jobs: list[Job], most_bytes: int) -> Iterator[list[Job]]:
             first, size = end, 0
 
 
-def prepare(recogniser: Recogniser | None) -> None:
-    if recogniser:
-        recogniser.load()
+def prepare(choice: WhisperChoice) -> None:
+    choice.load()
 
 
 def check_access(workers: Workers, paths: list[Path]) -> None:
@@ -115,7 +123,7 @@ def _extract(shared: tuple[_Orders], jobs: list[Job]) -> list[Extracted | StddbE
     (orders,) = shared
     front_end = replace(orders.front_end, model=_model(orders))
     settings = Settings(front_end, lattice_density=orders.lattice_density)
-    results = extract_locally(settings, orders.recogniser, jobs, lambda amount: None)
+    results = extract_locally(settings, jobs, lambda amount: None)
     return [
         StddbError(f"{extracted} (on a worker)") if isinstance(extracted, StddbError) else extracted
         for extracted in results

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
     from stddb.database import Database
     from stddb.engine.base import Engine
+    from stddb.ingest.report import Report
 
 log = logging.getLogger("stddb")
 
@@ -47,6 +48,10 @@ TierOption = Annotated[
 ]
 SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Hand the work to a Dask scheduler's workers.")
+]
+WhereOption = Annotated[str | None, typer.Option(metavar="SQL", help=OPTIONS["where"].help)]
+WhisperModelOption = Annotated[
+    str | None, typer.Option(metavar="NAME_OR_DIR", help="Default: openai/whisper-small.")
 ]
 AudioRootOption = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="Where the audio is now, if it has moved.")
@@ -82,3 +87,16 @@ def print_rows(rows: "pa.Table", kind: Format) -> None:
     from stddb.formats.tables.results import write_results
 
     write_results(rows, kind.value, sys.stdout)
+
+
+def conclude(report: "Report", verb: str) -> None:
+    from stddb.progress import counted
+
+    parts = [f"{verb} {counted(len(report.indexed), 'recording')}"]
+    if report.judgments:
+        parts = [*parts[: len(report.indexed)], f"imported {counted(report.judgments, 'judgment')}"]
+    parts += [f"{len(report.unchanged):,} unchanged"] if report.unchanged else []
+    parts += [counted(len(report.failures), "problem")] if report.failures else []
+    log.info("%s", "; ".join(parts))
+    if report.failures:
+        raise typer.Exit(1)

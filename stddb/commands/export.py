@@ -6,17 +6,31 @@ from typing import Annotated, Literal
 import typer
 from typer import Option
 
-from stddb.commands.common import AudioRootOption, DatabasePath, FileFormat, open_existing
+from stddb.commands.common import (
+    AudioRootOption,
+    DatabaseOrArchive,
+    FileFormat,
+    WhereOption,
+    open_existing,
+)
+from stddb.errors import StddbError
 
-ExportFormat = Literal[FileFormat, "html", "clips"]
+ExportFormat = Literal[FileFormat, "html", "clips", "docx", "txt", "srt"]
 
 
 def export(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     out: Annotated[
         Path, typer.Argument(help="A file; or a folder, for clips or a file a recording.")
     ],
-    run: Annotated[str, Option(help="A run that 'search --save' kept.")],
+    run: Annotated[str | None, Option(help="A run that 'search --save' kept.")] = None,
+    transcripts: Annotated[
+        bool, Option("--transcripts", help="Write transcripts, and not a run.")
+    ] = False,
+    recording: Annotated[
+        list[str] | None, Option(metavar="ID", help="With --transcripts: only this; repeat it.")
+    ] = None,
+    where: WhereOption = None,
     output_format: Annotated[
         ExportFormat | None, Option("--format", help="Default: by the extension of OUT.")
     ] = None,
@@ -31,11 +45,20 @@ def export(
         Path | None, Option(metavar="FILE", help="kwslist: take the ids from this.")
     ] = None,
 ) -> None:
-    """Write a saved run as a page to listen to, as clips, or for another tool.
+    """Write transcripts; or a saved run as a page to listen to, as clips, or for another tool.
 
     Example: stddb export corpus.stddb hits.html --run may
     """
+    if transcripts == (run is not None):
+        raise StddbError("give either --run RUN or --transcripts")
+    if not transcripts and (recording or where):
+        raise StddbError("--recording and --where go with --transcripts")
+    if transcripts and (confident or kwlist or audio_root or padding_s is not None):
+        raise StddbError("--confident, --padding-s, --audio-root and --kwlist go with --run")
     with open_existing(db) as database:
+        if run is None:
+            database.export_transcripts(out, recording or None, where=where, format=output_format)
+            return
         report = database.export(
             out,
             run=run,

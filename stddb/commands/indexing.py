@@ -16,6 +16,7 @@ from stddb.commands.common import (
     LexiconOption,
     SchedulerOption,
     TierOption,
+    conclude,
     log,
     open_existing,
 )
@@ -23,7 +24,6 @@ from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from stddb.database import Database
-    from stddb.ingest.report import Report
 
 _MODELS = "A name from 'stddb models', a model folder, or 'none' for MFCCs alone."
 
@@ -89,7 +89,7 @@ def add(
             scheduler=scheduler,
             progress=True,
         )
-        _conclude(report, "indexed")
+        conclude(report, "indexed")
 
 
 def import_files(
@@ -137,7 +137,7 @@ def import_files(
             encoding=encoding,
             offset_s=offset_s,
         )
-        _conclude(report, "imported the words of")
+        conclude(report, "imported the words of")
 
 
 def remove(
@@ -179,7 +179,7 @@ def reindex(
             lattice_density=lattice_density,
             progress=True,
         )
-    _conclude(report, "rebuilt the index of")
+    conclude(report, "rebuilt the index of")
 
 
 def check(db: DatabaseOrArchive) -> None:
@@ -221,16 +221,3 @@ def _opened_or_made(path: str | Path) -> Iterator["Database"]:
                 database.close()
                 delete_database(Path(path))
             raise
-
-
-def _conclude(report: "Report", verb: str) -> None:
-    from stddb.progress import counted
-
-    parts = [f"{verb} {counted(len(report.indexed), 'recording')}"]
-    if report.judgments:
-        parts = [*parts[: len(report.indexed)], f"imported {counted(report.judgments, 'judgment')}"]
-    parts += [f"{len(report.unchanged):,} unchanged"] if report.unchanged else []
-    parts += [counted(len(report.failures), "problem")] if report.failures else []
-    log.info("%s", "; ".join(parts))
-    if report.failures:
-        raise typer.Exit(1)

@@ -6,11 +6,24 @@ import io
 import logging
 import os
 import sys
+import threading
 from typing import Annotated
 
 import typer
 
-from stddb.commands import demo, evaluate, export, indexing, info, models, search, serve, sql, train
+from stddb.commands import (
+    demo,
+    evaluate,
+    export,
+    indexing,
+    info,
+    models,
+    search,
+    serve,
+    sql,
+    train,
+    transcribe,
+)
 from stddb.errors import explain, is_interruption
 from stddb.version import VERSION
 
@@ -47,6 +60,7 @@ app.command()(serve.serve)
 app.command()(indexing.add)
 app.command()(search.search)
 app.command()(sql.sql)
+app.command()(transcribe.transcribe)
 app.command("import")(indexing.import_files)
 app.command()(export.export)
 app.command()(evaluate.evaluate)
@@ -89,10 +103,25 @@ def main(arguments: list[str] | None = None) -> None:
     except BrokenPipeError:  # as after "| head"
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
+    except SystemExit as ending:
+        if ending.code == 130 and arguments is None:  # typer's own answer to Ctrl-C
+            _leave_at_once()
+        raise
     except (Exception, KeyboardInterrupt) as error:
         if is_interruption(error):
+            if arguments is None:
+                _leave_at_once()
             sys.exit(130)
         if (line := explain(error)) is None:
             raise
         log.error("%s", line)
         sys.exit(1)
+
+
+def _leave_at_once() -> None:
+    """Skip Python's wait for Whisper to finish its windows. The database is closed by now."""
+    from stddb.parallel import WHISPER_THREADS
+
+    if any(thread.name.startswith(WHISPER_THREADS) for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(130)

@@ -25,12 +25,21 @@ def models(
     """
     import pyarrow as pa
 
-    from stddb.pretrained import catalogue
+    from stddb.pretrained import catalogue, whisper_models
 
     if fetch is None and to is None:
-        print_rows(pa.Table.from_pylist(catalogue.listing()), output_format)
+        print_rows(
+            pa.Table.from_pylist(catalogue.listing() + whisper_models.listing()), output_format
+        )
+    elif fetch and fetch.startswith("openai/") and to is None:
+        whisper_models.folder_of(fetch)
+        log.info("%r is ready", fetch)
+    elif fetch and fetch.startswith("openai/") and to:
+        whisper_models.write_folder(fetch, to)
+        log.info("wrote %s; on the other computer, give that folder to --whisper-model", to)
     elif fetch not in catalogue.MODELS:
-        raise StddbError(f"--fetch takes one of {', '.join(catalogue.MODELS)}, not {fetch or ''!r}")
+        names = ", ".join([*catalogue.MODELS, whisper_models.DEFAULT])
+        raise StddbError(f"--fetch takes one of {names}, not {fetch or ''!r}")
     elif to is None:
         catalogue.files(fetch)
         log.info("%r is ready", fetch)

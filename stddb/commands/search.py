@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -9,7 +10,6 @@ import typer
 from typer import Option
 
 from stddb.commands.common import (
-    AudioRootOption,
     DatabaseOrArchive,
     FileFormat,
     Format,
@@ -52,7 +52,6 @@ def search(
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also write a page to listen to and mark them.")
     ] = None,
-    audio_root: AudioRootOption = None,
     explain: Annotated[
         bool, Option("--explain", help="Print the stages, and not the hits.")
     ] = False,
@@ -62,7 +61,6 @@ def search(
 
     Example: stddb search corpus.stddb "new york" --where "year = 2024"
     """
-    from stddb.exporting.results import Results
     from stddb.formats.tables.terms import keywords_in
     from stddb.progress import a_few
 
@@ -82,9 +80,7 @@ def search(
         for line in dict.fromkeys(map(str, problems := answers.problems)):
             log.error("%s", f"{terms}: {line}" if terms else line)
         title = run or a_few(query.name for query in queries)
-        results = Results(
-            engine.reading, title, answers.hits, keywords, audio_root, answers.failures
-        )
+        results = replace(engine.results_of(answers), title=title, keywords=keywords)
         steps = answers.trace.table() if explain else None
         is_shown = len(problems) < len(queries) and _show(results, steps, output_format, report)
         if problems or answers.failures or not is_shown:

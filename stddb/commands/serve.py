@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from stddb.commands.common import AudioRootOption, DatabaseOrArchive, log
+from stddb.commands.common import AudioRootOption, DatabaseOrArchive, WhisperModelOption, log
 
 
 def serve(
@@ -14,6 +14,7 @@ def serve(
     browser: Annotated[bool, Option(help="Open the page in your browser.")] = True,
     read_only: Annotated[bool, Option("--read-only", help="Let nobody mark or add.")] = False,
     audio_root: AudioRootOption = None,
+    whisper_model: WhisperModelOption = None,
 ) -> None:
     """Open a page to search, listen, mark and add. It makes the database if need be.
 
@@ -26,5 +27,12 @@ def serve(
         log.info("whoever has that address can use the database; Ctrl-C stops the server")
 
     app.serve(
-        db, host, port, announce, read_only=read_only, opens_browser=browser, audio_root=audio_root
+        db,
+        host,
+        port,
+        announce,
+        read_only=read_only,
+        opens_browser=browser,
+        audio_root=audio_root,
+        whisper_model=whisper_model,
     )

@@ -1,7 +1,7 @@
 """The engine of a folder of databases, behind one connection that holds nothing itself."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from stddb.errors import StddbError, first_line
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
+from stddb.ingest.transcription import Transcribing
 from stddb.parallel import process_cores
 from stddb.progress import log
 from stddb.search.options import SearchOptions, chosen_recordings
@@ -62,6 +63,13 @@ class ArchiveEngine(Engine):
         if self.read_only:
             raise StddbError(f"{self.name}: it was opened read-only")
         return archive_writing.add(self.cataloguer, self.members, paths, sheet, indexing, scheduler)
+
+    def transcribe(
+        self, among: Collection[str] | None, how: Transcribing, scheduler: str | None
+    ) -> Report:
+        if self.read_only:
+            raise StddbError(f"{self.name}: it was opened read-only")
+        return archive_writing.transcribe(self.cataloguer, self.members, among, how, scheduler)
 
     def _rank(
         self, queries: Sequence[Query], options: SearchOptions

@@ -1,6 +1,6 @@
 """Add audio to an archive. Each member has its own writer, here or on a worker."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -16,10 +16,12 @@ from stddb.ingest.audio_files import Indexing
 from stddb.ingest.file_plan import AudioPath, find_audio_paths
 from stddb.ingest.metadata import matched_rows, write_rows
 from stddb.ingest.report import Report
+from stddb.ingest.transcription import Transcribing
 from stddb.layers.model import Model
 from stddb.layers.model_choice import NO_MODEL, load_model
 from stddb.progress import Messages, Progress, counted, log
 from stddb.store.connection import delete_database, scalar
+from stddb.store.file import InUseError
 from stddb.store.member_names import ENDING
 
 
@@ -37,6 +39,9 @@ def add(
     scheduler: str | None,
 ) -> Report:
     report, before = Report(), _whole_catalogue(archive, members)
+    whisper = indexing.words if isinstance(indexing.words, Transcribing) else None
+    if whisper and scheduler is None:
+        whisper.choice.load()  # so that a missing model fails before anything is changed
     if allotted := allot(before, list(find_audio_paths(paths, report._fail))):
         indexing = _with_models(members, before, indexing)
         known = {name: member.path for name, member in before.members.items()}
@@ -47,9 +52,9 @@ def add(
         members.close()
         archive.folder.mkdir(exist_ok=True)
         written = (
-            (_write(part, sheet, indexing) for part in parts)
+            (_write(part, indexing) for part in parts)
             if scheduler is None
-            else _write_on_workers(scheduler, archive.folder, parts, sheet, indexing)
+            else _write_on_workers(scheduler, archive.folder, parts, indexing)
         )
         for name, part in zip(allotted, written, strict=True):
             # What a lost worker had finished is new, though its successor found it there.
@@ -59,6 +64,36 @@ def add(
             report.failures += part.failures
     if sheet:
         _describe(archive, members, sheet, report)
+    if whisper and (added := report.indexed + report.unchanged):
+        report._include(transcribe(archive, members, added, whisper, scheduler))
+    return report
+
+
+def transcribe(
+    archive: Cataloguer,
+    members: Members,
+    among: Collection[str] | None,
+    how: Transcribing,
+    scheduler: str | None,
+) -> Report:
+    """Transcribe one member after another. One that cannot be written does not stop the others."""
+    report, catalogue = Report(), _whole_catalogue(archive, members)
+    members.close()
+    for member, chosen, _ in catalogue.shares(among):
+        try:
+            with closing(FileEngine(member.path, read_only=False)) as engine:
+                log.info(
+                    "%s: %s",
+                    member.path,
+                    counted(len(chosen or catalogue.entries[member.name].durations_s), "recording"),
+                )
+                part = engine.transcribe(chosen, how, scheduler)
+        except InUseError as error:
+            report._fail(str(error))
+        else:
+            report.indexed += part.indexed
+            report.unchanged += part.unchanged
+            report.failures += part.failures
     return report
 
 
@@ -85,7 +120,7 @@ def _portable(model: Model | None) -> Model | str:
     return Model(Path("the model"), model.files().get) if model else NO_MODEL
 
 
-def _write(part: _Part, sheet: Metadata | None, indexing: Indexing) -> Report:
+def _write(part: _Part, indexing: Indexing) -> Report:
     """A member that cannot be written does not stop the others."""
     report, is_new, count = Report(), not part.path.exists(), None
     try:
@@ -95,7 +130,7 @@ def _write(part: _Part, sheet: Metadata | None, indexing: Indexing) -> Report:
         ):
             log.info("%s: %s", part.path, counted(len(part.files), "file"))
             try:
-                report = audio_files.add(connection, part.files, indexing, sheet)
+                report = audio_files.add(connection, part.files, indexing)
             finally:
                 count = scalar(connection, "SELECT count(*) FROM recordings")
     except StddbError as error:
@@ -109,11 +144,10 @@ def _write_on_workers(
     scheduler: str,
     folder: Path,
     parts: list[_Part],
-    sheet: Metadata | None,
     indexing: Indexing,
 ) -> Iterator[Report]:
     from stddb.cluster import archives
-    from stddb.cluster.indexing import check_access, prepare
+    from stddb.cluster.indexing import check_access
     from stddb.cluster.workers import workers_at
 
     sent = [
@@ -127,10 +161,9 @@ def _write_on_workers(
     ):
         workers.on_each(archives.check_folder, folder.absolute())
         workers.on_each(archives.let_go)
-        workers.on_each(prepare, indexing.recogniser)
         check_access(workers, [file.path for part in sent for file in part.files])
         shared = workers.share(
-            (sheet, indexing._replace(lexicon=lexicon and lexicon.absolute(), progress=False))
+            indexing._replace(lexicon=lexicon and lexicon.absolute(), progress=False)
         )
         calls = ((shared, part) for part in sent)
         # Left to itself, the scheduler would favour the workers that hold the model already.
@@ -141,11 +174,9 @@ def _write_on_workers(
             yield report
 
 
-def _write_on_a_worker(
-    shared: tuple[tuple[Metadata | None, Indexing]], part: _Part
-) -> tuple[Report, Messages]:
+def _write_on_a_worker(shared: tuple[Indexing], part: _Part) -> tuple[Report, Messages]:
     with Messages.captured() as messages:
-        report = _write(part, *shared[0])
+        report = _write(part, shared[0])
     return report, messages
 
 

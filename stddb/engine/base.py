@@ -3,7 +3,7 @@
 import threading
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from itertools import islice
 from pathlib import Path
@@ -12,11 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import duckdb
 import pyarrow as pa
 
+from stddb.engine import verifying
 from stddb.errors import StddbError, first_line
+from stddb.exporting.results import Results
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
-from stddb.progress import log
+from stddb.ingest.transcription import Transcribing
+from stddb.progress import a_few, log
 from stddb.search.decide import Decided, decide
 from stddb.search.explain import Trace
 from stddb.search.options import SearchOptions, parse_options
@@ -26,6 +29,7 @@ from stddb.search.scope import Request
 from stddb.search.udfs import new_names, register
 from stddb.search.udfs.functions import Arguments, requests_of
 from stddb.search.udfs.register import Confinement
+from stddb.store import coverage
 from stddb.store.connection import Connection
 from stddb.store.file import quietened
 from stddb.store.member_names import DATABASE, Locator
@@ -68,17 +72,27 @@ class Engine(ABC):
         self._local, self._functions = threading.local(), dict[str, str]()
         self._making, self._users_names = threading.RLock(), set[str]()
 
-    def search(self, queries: Sequence[Query], given: Mapping[str, Any]) -> Answers:
-        """Answer each query. ``FileEngine.save`` then keeps the hits, if that was asked."""
+    def search(
+        self, queries: Sequence[Query], given: Mapping[str, Any], *, may_hear: bool = True
+    ) -> Answers:
+        """Answer each query. ``FileEngine.save`` then keeps the hits, if that was asked.
+
+        Unless it ``may_hear``, verifying uses only what Whisper has heard before.
+        """
         options = parse_options({**given, "among": self._listed(given.get("among"))})
         if options["save"] is not None:
             check_unused(self.as_file().connection, options["save"])
         options, rankings, failures = self._rank(queries, options)
-        decided = self._decided([Request(query, options) for query in queries], rankings)
+        requests = [Request(query, options) for query in queries]
+        decided = self._decided(requests, rankings, may_hear=may_hear)
         return self._answers(queries, options, decided, failures)
 
     def answer(self, function: str, rows: list[Arguments]) -> list[Any]:
         """Return a SQL function's result for each row of arguments, or the row's error."""
+        if function == "heard" and any(row.get("verify") for row in rows):
+            plain = iter(self._answer_stage(function, [row for row in rows if not row["verify"]]))
+            heard = iter(verifying.heard_by_whisper(self, [row for row in rows if row["verify"]]))
+            return [next(heard if row["verify"] else plain) for row in rows]
         if function not in ("search", "explain_search"):
             return self._answer_stage(function, rows)
         by_row = list(map(requests_of, rows))
@@ -90,6 +104,21 @@ class Engine(ABC):
             results.append(found.problems[0] if found.problems else table)
         return results
 
+    def results_of(self, answers: Answers) -> Results:
+        """Return the hits with their surroundings, for showing or exporting."""
+        hits, options = answers.hits, answers.options
+        title, root = hits["query"][0].as_py() if len(hits) else "hits", options["audio_root"]
+        listener = verifying.listener_for(options) if options["verify"] else None
+        return Results(
+            self.reading,
+            title,
+            hits,
+            None,
+            Path(root) if root else None,
+            answers.failures,
+            listener,
+        )
+
     def as_file(self) -> "FileEngine":
         """Return it for what an archive cannot do, or refuse."""
         raise StddbError(
@@ -100,6 +129,12 @@ class Engine(ABC):
     def add(
         self, paths: list[Path], indexing: Indexing, sheet: Metadata | None, scheduler: str | None
     ) -> Report: ...
+
+    @abstractmethod
+    def transcribe(
+        self, among: Collection[str] | None, how: Transcribing, scheduler: str | None
+    ) -> Report:
+        """Fill ``words`` for those recordings, or for all."""
 
     @abstractmethod
     def _rank(
@@ -171,6 +206,19 @@ class Engine(ABC):
         """Return the same recordings, by those ids."""
         return set(recording_ids)
 
+    def chosen(self, among: Collection[str] | None, where: str | None) -> Collection[str] | None:
+        """Return the recordings that are among those and satisfy that; None means all."""
+        if where is None:
+            return among
+        satisfying = self._satisfying(self.for_sql(), where)
+        return satisfying if among is None else satisfying & self.named(among)
+
+    def check_known(self, recording_ids: Collection[str]) -> None:
+        query = f"SELECT unnest([recording_id, {self.id_column}]) FROM recordings"
+        known = {name for (name,) in self.for_tables().execute(query).fetchall()}
+        if unknown := sorted({*recording_ids} - known):
+            raise StddbError(f"there is no recording {a_few(unknown)}: see the recordings table")
+
     @contextmanager
     def holding(self, recording_id: str) -> Iterator[tuple[Reader, str]]:
         """The reader of a recording's database, and its id there."""
@@ -197,7 +245,11 @@ class Engine(ABC):
             with suppress(duckdb.Error):
                 self._root.remove_function(self._functions.popitem()[1])
 
-    def _decided(self, requests: Sequence[Request], found: Rankings) -> list[Decided | StddbError]:
+    def _decided(
+        self, requests: Sequence[Request], found: Rankings, *, may_hear: bool = True
+    ) -> list[Decided | StddbError]:
+        if any(request.options["verify"] for request in requests):
+            found = verifying.verified(self, requests, found, may_hear=may_hear)
         if any(isinstance(ranked, Ranked) and ranked.lacks_calibration for ranked in found):
             log.info(
                 "no calibration applies here, so scores rank the hits but are not probabilities"
@@ -229,6 +281,11 @@ class Engine(ABC):
 
     def _define(self, connection: Connection) -> None:
         register.define_macros(connection, self._functions)
+        spans = coverage.spans_sql(more_keys=f", {DATABASE}" * (DATABASE in self.id_column))
+        connection.execute(f"""
+            CREATE TEMP VIEW transcript_spans AS {spans};
+            COMMENT ON VIEW transcript_spans IS 'Where each transcript reaches.'
+        """)
 
     def _satisfying(self, connection: Connection, where: str) -> frozenset[str]:
         try:

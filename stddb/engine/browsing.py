@@ -1,6 +1,7 @@
 """What a reader looks at besides hits: the collection, and a recording's words and loudness."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,20 @@ import numpy as np
 from stddb.arrays import Floats
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
+from stddb.exporting.transcripts import Document
 from stddb.features.quantise import restore_values
+from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import MFCC
-from stddb.search.access.examples import span_places, span_tracks
+from stddb.progress import a_few, log
+from stddb.search.access.examples import span_places
 from stddb.search.access.frames import Excerpts
-from stddb.search.access.rough_text import can_guess_words
-from stddb.search.access.span_text import guessed_words
 from stddb.search.query import Span
+from stddb.store.coverage import readable_words
 from stddb.store.metadata import metadata_columns
 from stddb.store.recordings import recording_path
 
 MOST_VALUES = 200  # of a column, to choose among
-_WORDS = """
-    SELECT start_s, word FROM words
-    WHERE recording_id = ? AND start_s >= ? AND start_s < ? AND channel = ?
-    QUALIFY source = min(source) OVER () ORDER BY start_s
-"""
 
 
 def overview(engine: Engine) -> dict[str, Any]:
@@ -59,19 +57,28 @@ def stored_path(engine: Engine, recording_id: str) -> str:
         return path
 
 
-def words(engine: Engine, span: Span) -> dict[str, Any]:
-    """Return each word with its start: a transcript's, or else a rough guess."""
-    with engine.holding(span.recording_id) as (reader, plain_id):
-        span = span._replace(recording_id=plain_id)
-        with reader.borrow() as connection:
-            corpus, written = reader.corpus(), connection.execute(_WORDS, list(span)).fetchall()
-        if written or not can_guess_words(corpus) or plain_id not in corpus.tracks_of:
-            return {"words": written, "is_rough": False}
-        guessed = reader.retrying(lambda corpus: guessed_words(corpus, span_tracks(corpus, span)))
-    return {
-        "words": [(w.start_ms / 1000, w.text) for part in guessed for w in part],
-        "is_rough": True,
-    }
+def transcripts(engine: Engine, among: Collection[str] | None) -> list[Document]:
+    """Return the transcripts of those recordings, or of all. It says which have none."""
+    columns, found = engine.columns(), []
+    names = sorted(columns["recording_id"] if among is None else engine.named(among))
+    described, locate = metadata_columns(engine.for_tables()), engine.locator()
+    places = {name: locate(name) if locate else ("", name) for name in names}
+    for database, held in grouped((places[name][0], name) for name in names).items():
+        with engine.reading(database) as reader, reader.borrow() as connection:
+            words = readable_words(connection, [places[name][1] for name in held])
+        for name in held:
+            if said := words.get(places[name][1]):
+                metadata = {column: columns[column][name] for column in described}
+                duration_s = float(columns["duration_s"][name] or said[-1].word.end_s)
+                found.append(Document(name, columns["path"][name], duration_s, metadata, said))
+    if lacking := sorted({*names} - {document.recording_id for document in found}):
+        line = f"no transcript of {a_few(lacking)}; 'stddb transcribe' makes one"
+        if not found:
+            raise StddbError(line)
+        log.warning("%s", line)
+    if not found:
+        raise StddbError("no recording was chosen")
+    return found
 
 
 def energies(engine: Engine, span: Span, bars: int) -> Floats:

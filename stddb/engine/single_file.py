@@ -1,20 +1,22 @@
 """The engine of one database file."""
 
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import duckdb
 
-from stddb.cluster.indexing import extractor_at
+from stddb.audio.files import audio_path
+from stddb.cluster.indexing import extractor_at, writer_at
 from stddb.cluster.queries import rank_on_workers
 from stddb.engine.base import Answers, Engine, Rankings
 from stddb.errors import StddbError, first_line, is_interruption
 from stddb.evaluation.saved_run import score_run, verdict_rows
 from stddb.evaluation.scorecard import Scorecard
-from stddb.exporting.results import Results, audio_path
+from stddb.exporting.results import Results
 from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import Judgment
@@ -22,6 +24,8 @@ from stddb.formats.tables.metadata import Metadata
 from stddb.ingest import audio_files, imports, upkeep
 from stddb.ingest.metadata import describe_recordings
 from stddb.ingest.report import Report
+from stddb.ingest.transcription import Transcriber, Transcribing
+from stddb.listening.listener import Writer, write_here
 from stddb.search import plans, process_pool
 from stddb.search.options import OPTIONS, SearchOptions, chosen_recordings
 from stddb.search.query import Query
@@ -31,6 +35,7 @@ from stddb.store import judgments, runs
 from stddb.store.connection import Connection
 from stddb.store.file import DatabaseFile
 from stddb.store.integrity import find_damage
+from stddb.store.passage_cache import PassageCache
 from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings, recording_path
 from stddb.store.summary import summary
@@ -39,6 +44,7 @@ from stddb.store.summary import summary
 FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
 _FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionException
 _WATCH = "INSERT OR IGNORE INTO terms (term) VALUES (?)"
+_WATCHED = "SELECT term FROM terms ORDER BY term"
 _UNWATCH = "DELETE FROM terms WHERE term = ?"
 
 
@@ -62,14 +68,29 @@ class FileEngine(Engine):
         sheet: Metadata | None,
         scheduler: str | None,
     ) -> Report:
-        workers = (
-            nullcontext() if scheduler is None else extractor_at(scheduler, indexing.recogniser)
-        )
-        with self.writing(FREE_AFTER_ADDING) as connection, workers as extract:
-            report = audio_files.add(connection, paths, indexing, sheet, extract)
-            if sheet:
-                describe_recordings(connection, sheet, report._fail)
+        whisper = indexing.words if isinstance(indexing.words, Transcribing) else None
+        with ExitStack() as stack:
+            # Whatever can be seen to be missing fails here, before the database is changed.
+            write = whisper and stack.enter_context(_writer(whisper, scheduler))
+            extract = None if scheduler is None else stack.enter_context(extractor_at(scheduler))
+            if whisper and scheduler is None:
+                whisper.choice.load()
+            with self.writing(FREE_AFTER_ADDING) as connection:
+                report = audio_files.add(connection, paths, indexing, extract)
+                if sheet:
+                    describe_recordings(connection, sheet, report._fail)
+            if whisper and write:
+                report._include(self._transcribe(report.indexed + report.unchanged, whisper, write))
         return report
+
+    def transcribe(
+        self, among: Collection[str] | None, how: Transcribing, scheduler: str | None
+    ) -> Report:
+        known = self.reader.corpus().durations_s
+        with self.writing():
+            pass  # refuses a read-only file before anything is fetched
+        with _writer(how, scheduler) as write:
+            return self._transcribe(sorted(known if among is None else among), how, write)
 
     def import_files(
         self, paths: list[Path], reading: ReadingOptions, ids: Sequence[str], lexicon: Path | None
@@ -80,6 +101,8 @@ class FileEngine(Engine):
     def remove(self, recording_ids: list[str]) -> None:
         with self.writing(FREE_AFTER_UPKEEP) as connection:
             upkeep.remove(connection, recording_ids)
+            kept = read_recordings(connection).values()
+            PassageCache(self.file.path).keep_only({r.file.sha256 for r in kept if r.file})
 
     def reindex(self, changes: audio_files.Indexing, permutations: int | None) -> Report:
         with self.writing(FREE_AFTER_UPKEEP) as connection:
@@ -172,12 +195,15 @@ class FileEngine(Engine):
             self.reader.close(keeps_arrays=keeps_reader)
             self.file.close()
 
+    def _transcribe(self, names: list[str], how: Transcribing, write: Writer) -> Report:
+        watched = [term for (term,) in self.connection.execute(_WATCHED).fetchall()]
+        writing = partial(self.writing, FREE_AFTER_ADDING)
+        return Transcriber(self.reader, writing, how, write).run(names, watched)
+
     def _rank(
         self, queries: Sequence[Query], options: SearchOptions
     ) -> tuple[SearchOptions, Rankings, list[str]]:
-        if (where := options["where"]) is not None:
-            chosen, among = self._satisfying(self.for_sql(), where), chosen_recordings(options)
-            options = options | {"among": chosen if among is None else chosen & among}
+        options = options | {"among": self.chosen(chosen_recordings(options), options["where"])}
         requests = [Request(query, options) for query in queries]
         if (scheduler := options["scheduler"]) is not None:
             return options, rank_on_workers(scheduler, self.reader, requests), []
@@ -190,3 +216,7 @@ class FileEngine(Engine):
 
     def _answer_stage(self, function: str, rows: list[functions.Arguments]) -> list[Any]:
         return functions.answer(self.reader, function, rows)
+
+
+def _writer(how: Transcribing, scheduler: str | None) -> AbstractContextManager[Writer]:
+    return nullcontext(write_here) if scheduler is None else writer_at(scheduler, how.choice)

@@ -5,23 +5,25 @@ import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 import pyarrow as pa
 
+from stddb.audio.files import audio_path
 from stddb.columns import text_column
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S, grouped
+from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList
 from stddb.layers.corpus import Corpus
-from stddb.scoring.hits import Hits
+from stddb.listening.listener import Listener
+from stddb.listening.reading import checked_lines
 from stddb.search.access.span_text import Line, concordance
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.plans import gives_probabilities
-from stddb.search.ranked import HIT_SCHEMA
+from stddb.search.ranked import HIT_SCHEMA, places_of
 from stddb.store.member_names import DATABASE, Locator, full_id
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
@@ -44,6 +46,7 @@ class Results:
     keywords: KeywordList | None = None
     audio_root: Path | None = None
     failures: Sequence[str] = ()  # of an archive's files, which the hits therefore lack
+    listener: Listener | None = None  # whose cache may have better words than a rough guess
 
     @cached_property
     def rows(self) -> list[Row]:
@@ -68,7 +71,7 @@ class Results:
     @cached_property
     def lines(self) -> list[Line]:
         """The words at and around each hit."""
-        return self._of_rows(_lines)
+        return self._of_rows(partial(_lines, self.listener))
 
     @cached_property
     def marks(self) -> list[bool | None]:
@@ -123,14 +126,15 @@ def _metadata(reader: Reader, rows: list[Row]) -> list[dict[str, Any]]:
     return [{name: columns[name].get(key) for name in names} for key in _ids(rows)]
 
 
-def _lines(reader: Reader, rows: list[Row]) -> list[Line]:
-    times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
-    starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
-
+def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[Line]:
     def read(corpus: Corpus) -> list[Line]:
-        tracks_of = corpus.tracks_of
-        tracks = [tracks_of.get(row["recording_id"], {}).get(row["channel"], -1) for row in rows]
-        return concordance(reader, corpus, Hits(np.array(tracks, int), starts, ends, 0.0 * starts))
+        places = places_of(corpus, rows)
+        checked = checked_lines(reader, corpus, places, listener) if listener else {}
+        others = np.setdiff1d(np.arange(len(rows)), list(checked)).astype(int)
+        lines = checked | dict(
+            zip(others, concordance(reader, corpus, places.take(others)), strict=True)
+        )
+        return [lines[n] for n in range(len(rows))]
 
     lines = reader.retrying(read)
     # A saved hit keeps its words, though its recording may have gone.
@@ -148,18 +152,6 @@ def _marks(reader: Reader, rows: list[Row]) -> list[bool | None]:
 def _are_probabilities(reader: Reader, rows: list[Row]) -> list[bool]:
     corpus = reader.corpus()
     return [gives_probabilities(corpus, row["method"]) for row in rows]
-
-
-def audio_path(stored: str, audio_root: Path | None) -> Path:
-    """Under ``audio_root`` by the longest end of its old path, or else where it was."""
-    parts = re.split(r"[/\\]", stored)
-    moved = [audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))] if audio_root else []
-    if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):
-        return found
-    raise StddbError(
-        f"{stored}: the audio has moved; give --audio-root its new folder, "
-        "or 'stddb add' it from there"
-    )
 
 
 def as_hits(table: pa.Table, locate: Locator | None = None) -> pa.Table:

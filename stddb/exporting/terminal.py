@@ -8,7 +8,7 @@ from stddb.exporting.results import Results
 from stddb.store.member_names import DATABASE
 
 _CONTEXT_CHARACTERS = 24
-_ROUGH = "~"
+_ROUGH, _CHECKED = "~", "+"
 
 
 def notes_above(results: Results) -> list[str]:
@@ -19,16 +19,20 @@ def notes_above(results: Results) -> list[str]:
 
 
 def notes_below(results: Results) -> list[str]:
-    is_rough = any(line.is_rough for line in results.lines)
-    return [f"{_ROUGH} marks a rough guess from the sound, which is no transcript"] * is_rough
+    notes = [f"{_CHECKED} marks Whisper's words"] * any(line.is_checked for line in results.lines)
+    if any(line.is_rough for line in results.lines):
+        hint = "" if results.listener else "; --verify has Whisper listen"
+        notes += [f"{_ROUGH} marks a rough guess from the sound, which is no transcript{hint}"]
+    return notes
 
 
 def table_for_people(results: Results) -> pa.Table:
     """Columns that would say the same on every row are left out."""
     hits = results.hits
     heard = [
-        f"{_ROUGH * is_rough} {_nearest(before[::-1])[::-1]} [{within}] {_nearest(after)}"
-        for before, within, after, is_rough in results.lines
+        f"{_ROUGH * is_rough}{_CHECKED * is_checked} "
+        f"{_nearest(before[::-1])[::-1]} [{within}] {_nearest(after)}"
+        for before, within, after, is_rough, is_checked in results.lines
     ]
     columns = {
         "query": hits["query"],

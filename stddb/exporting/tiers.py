@@ -47,13 +47,21 @@ def _tiers(rows: Sequence[Row]) -> list[Tier]:
         " ".join(row["query"].split()) + f" (channel {row['channel']})" * has_channels
         for row in rows
     )
-    tiers = []
-    for title, cues in grouped(zip(titles, map(_cue, rows), strict=True)).items():
+    by_title = grouped(zip(titles, map(_cue, rows), strict=True))
+    return without_overlaps([Tier(title or "hits", cues) for title, cues in by_title.items()])
+
+
+def without_overlaps(tiers: Sequence[Tier]) -> list[Tier]:
+    """Return tiers with distinct names. Where cues overlap, one tier becomes several."""
+    parted = []
+    for tier in tiers:
         lanes: list[list[Cue]] = []
-        for cue in sorted(cues):
-            if (lane := next((own for own in lanes if own[-1].end_s <= cue.start_s), None)) is None:
+        for cue in sorted(tier.cues, key=lambda cue: cue[:3]):
+            if (
+                lane := next((free for free in lanes if free[-1].end_s <= cue.start_s), None)
+            ) is None:
                 lanes.append(lane := [])
             lane.append(cue)
-        tiers += [Tier(title or "hits", lane) for lane in lanes]
-    names = distinct(tier.name for tier in tiers)
-    return [tier._replace(name=name) for tier, name in zip(tiers, names, strict=True)]
+        parted += [Tier(tier.name, lane) for lane in lanes]
+    names = distinct(tier.name for tier in parted)
+    return [tier._replace(name=name) for tier, name in zip(parted, names, strict=True)]

@@ -19,7 +19,7 @@ _PAUSE_S = 1.0
 _MARGIN_S = 0.5
 
 
-class Passage(NamedTuple):
+class TrainingText(NamedTuple):
     """What is said in a recording, or between two times of it."""
 
     recording: str
@@ -34,7 +34,7 @@ class Passage(NamedTuple):
 
 def read_passages(
     path: Path, tiers: Sequence[str] = (), is_known: Callable[[str], bool] = lambda name: False
-) -> list[Passage]:
+) -> list[TrainingText]:
     is_text = path.is_file() and path.suffix.lower() not in (
         *EXTENSIONS,
         ".gz",
@@ -58,20 +58,22 @@ def read_passages(
     if key is None or text is None:
         raise StddbError(f"{path}: no column is headed 'text'; found {', '.join(table.header)}")
     speaker, language = table.column("speaker"), table.column("language")
-    passages: dict[str, Passage] = {}
+    passages: dict[str, TrainingText] = {}
     for _, cells in table.rows:  # several rows of one recording follow each other in it
-        earlier = passages.get(cells[key], Passage("", "")).text
+        earlier = passages.get(cells[key], TrainingText("", "")).text
         who, code = ("" if column is None else cells[column] for column in (speaker, language))
         said = f"{earlier} {cells[text]}".strip()
-        passages[cells[key]] = Passage(cells[key], said, who, language=code)
+        passages[cells[key]] = TrainingText(cells[key], said, who, language=code)
     return list(passages.values())
 
 
-def _cut(said: Said) -> list[Passage]:
+def _cut(said: Said) -> list[TrainingText]:
     """A cue of several words is a passage. Single words are gathered into passages."""
     if not said.is_timed:
         return [
-            Passage(said.name, " ".join(cue.text for cue in said.parts if isinstance(cue, Cue)))
+            TrainingText(
+                said.name, " ".join(cue.text for cue in said.parts if isinstance(cue, Cue))
+            )
         ]
     passages, words = [], []
     for part in said.parts:
@@ -81,7 +83,7 @@ def _cut(said: Said) -> list[Passage]:
             end_s = None if math.isinf(part.end_s) else part.end_s
             channel = part.channel if part.channel > 1 else None
             passages.append(
-                Passage(said.name, text, part.speaker or "", channel, part.start_s, end_s)
+                TrainingText(said.name, text, part.speaker or "", channel, part.start_s, end_s)
             )
         else:
             words.append(Word(part.channel, part.start_s, part.end_s, text))
@@ -90,7 +92,7 @@ def _cut(said: Said) -> list[Passage]:
     return passages + _from_words(said.name, words, _MARGIN_S)
 
 
-def _from_words(recording: str, words: list[Word], margin_s: float) -> list[Passage]:
+def _from_words(recording: str, words: list[Word], margin_s: float) -> list[TrainingText]:
     """The times only cut a long recording into passages; each is then aligned afresh."""
     groups: list[list[Word]] = []
     for word in sorted(words, key=lambda word: word[:3]):
@@ -108,5 +110,7 @@ def _from_words(recording: str, words: list[Word], margin_s: float) -> list[Pass
         before = [g[-1].end_s for g in groups[max(0, n - 1) : n] if g[0].channel == channel]
         after = [g[0].start_s for g in groups[n + 1 : n + 2] if g[0].channel == channel]
         span = max(0, start - margin_s, *before), min([end + margin_s, *after])
-        passages.append(Passage(recording, " ".join(w.text for w in group), "", channel, *span))
+        passages.append(
+            TrainingText(recording, " ".join(w.text for w in group), "", channel, *span)
+        )
     return passages

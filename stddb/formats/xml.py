@@ -48,10 +48,14 @@ def attribute(path: Path, element: Element, *names: str) -> str:
 
 
 def xml_text(root: Element) -> str:
-    """Characters that XML cannot hold become spaces."""
     ElementTree.indent(root)
-    body = _ILLEGAL.sub(" ", ElementTree.tostring(root, encoding="unicode"))
+    body = legal_text(ElementTree.tostring(root, encoding="unicode"))
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
+
+
+def legal_text(text: str) -> str:
+    """Return it with spaces for the characters that XML cannot hold."""
+    return _ILLEGAL.sub(" ", text)
 
 
 def _line_ends(match: re.Match[str]) -> str:

@@ -5,25 +5,23 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from stddb.errors import StddbError
 from stddb.formats.detection import EXTENSIONS, OTHER_EXTENSIONS, is_transcript, names_of
-from stddb.formats.tables.metadata import Metadata
 from stddb.ingest import compaction, configuration, shard_writer
-from stddb.ingest.asr import Recogniser
 from stddb.ingest.extraction import Extracted, Extractor, extract_locally
 from stddb.ingest.file_plan import AudioPath, Job, plan_files
-from stddb.ingest.metadata import with_languages
 from stddb.ingest.report import Report
+from stddb.ingest.transcription import Transcribing
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import ModelChoice, load_model
 from stddb.layers.settings import Settings
-from stddb.layers.shard_rows import Layer
+from stddb.layers.shard_rows import SPHINX, Layer
 from stddb.progress import Progress, counted, log
 from stddb.store import recordings, transcripts
 from stddb.store.connection import Connection
-from stddb.store.metadata import DETECTED_LANGUAGE, LANGUAGE, write_column
+from stddb.store.metadata import LANGUAGE, write_column
 from stddb.store.settings import (
     begin_rebuild,
     changing_index,
@@ -41,7 +39,7 @@ _LONGEST_UNSAVED_S = 20.0
 class Indexing(NamedTuple):
     """How files are to be indexed. None keeps the database's own."""
 
-    recogniser: Recogniser | None = None
+    words: Literal["sphinx"] | Transcribing | None = None  # Whisper runs after the sound is indexed
     model: ModelChoice = None
     lexicon: Path | None = None
     lattice_density: float | None = None
@@ -54,16 +52,13 @@ def add(
     connection: Connection,
     paths: Sequence[Path | AudioPath],
     indexing: Indexing,
-    sheet: Metadata | None = None,
     extract: Extractor | None = None,
 ) -> Report:
-    """``sheet`` only tells the recogniser the languages. ``extract`` does the work elsewhere."""
-    recogniser, model, lexicon, lattice_density, language, progress, _ = indexing
-    if recogniser and extract is None:
-        recogniser.load()  # so that a missing model fails before the database is changed
+    """Index the files. ``extract`` does the work elsewhere."""
+    words, model, lexicon, lattice_density, language, progress, _ = indexing
     report, known = Report(), recordings.read_recordings(connection)
     stored = read_settings(connection)
-    plan = plan_files(paths, known, recogniser.key if recogniser else None, report._fail)
+    plan = plan_files(paths, known, report._fail, with_sphinx=words == SPHINX)
     # The default model is not fetched for nothing.
     front_end = _front_end(stored, indexing) if plan.jobs or model else stored.front_end
     settings = configuration.with_lexicon(replace(stored, front_end=front_end), lexicon)
@@ -86,8 +81,7 @@ def add(
             begin_rebuild(connection)
         recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
     report.unchanged = [recording.recording_id for recording in plan.unchanged]
-    jobs = with_languages(connection, plan.jobs, sheet) if recogniser else plan.jobs
-    index_files(connection, settings, jobs, report, recogniser, extract, progress=progress)
+    index_files(connection, settings, plan.jobs, report, extract, progress=progress)
     if language:
         write_column(
             connection, LANGUAGE, dict.fromkeys(report.indexed + report.unchanged, language)
@@ -119,7 +113,6 @@ def index_files(
     settings: Settings,
     jobs: list[Job],
     report: Report,
-    recogniser: Recogniser | None = None,
     extract: Extractor | None = None,
     *,
     progress: bool,
@@ -129,9 +122,7 @@ def index_files(
         settings.front_end.load()  # here, since the workers may not read from the connection
         with (
             Progress("Indexing", sum(job.size for job in jobs), shown=progress) as bar,
-            closing(
-                (extract or extract_locally)(settings, recogniser, jobs, bar.advance)
-            ) as results,
+            closing((extract or extract_locally)(settings, jobs, bar.advance)) as results,
         ):
             for batch in _batches(results, report._fail):
                 _save(connection, settings, batch, report)
@@ -206,6 +197,4 @@ def _save(
         )
         lattices = [track for extracted in batch for track in extracted.phone_lattices]
         shard_writer.write_phone_lattices(connection, settings, lattices)
-    detected = {own.recording.recording_id: own.detected_language for own in batch}
-    write_column(connection, DETECTED_LANGUAGE, {k: code for k, code in detected.items() if code})
     report.indexed += [extracted.recording.recording_id for extracted in batch]

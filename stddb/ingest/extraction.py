@@ -19,14 +19,14 @@ from stddb.audio.decode import open_audio
 from stddb.audio.speech import Cut, Survey, survey
 from stddb.audio.vad import Segment
 from stddb.errors import StddbError
-from stddb.ingest.asr import Recogniser, Transcription
 from stddb.ingest.file_plan import Job, file_state
+from stddb.ingest.sphinx_words import SphinxQueue, sphinx_workers
 from stddb.layers.frame_codes import coarsened
 from stddb.layers.front_end import Frames
 from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import phone_pieces
 from stddb.layers.settings import Settings
-from stddb.layers.shard_rows import AUDIO, Layer, Piece
+from stddb.layers.shard_rows import AUDIO, SPHINX, Layer, Piece
 from stddb.parallel import core_count, single_threaded_blas
 from stddb.store.recordings import Recording
 from stddb.store.transcripts import Transcript, by_channel
@@ -42,29 +42,24 @@ class Extracted(NamedTuple):
     pieces: list[Piece]
     phone_lattices: list[TrackLattice]
     transcripts: list[Transcript]
-    detected_language: str | None
 
 
 Advance = Callable[[float], None]  # is told of progress, in bytes of the files
 Results = Generator[Extracted | StddbError, None, None]  # in the order of the jobs
-Extractor = Callable[[Settings, Recogniser | None, list[Job], Advance], Results]
+Extractor = Callable[[Settings, list[Job], Advance], Results]
 
 
-def extract_locally(
-    settings: Settings, recogniser: Recogniser | None, jobs: list[Job], advance: Advance
-) -> Results:
-    with _Extraction(settings, recogniser, jobs, advance) as extraction:
+def extract_locally(settings: Settings, jobs: list[Job], advance: Advance) -> Results:
+    with _Extraction(settings, jobs, advance) as extraction:
         yield from extraction.results()
 
 
 class _Extraction:
-    def __init__(
-        self, settings: Settings, recogniser: Recogniser | None, jobs: list[Job], advance: Advance
-    ) -> None:
+    def __init__(self, settings: Settings, jobs: list[Job], advance: Advance) -> None:
         if settings.front_end is None:
             raise ValueError("nothing can be heard without a front end")
         self._front_end, self._density = settings.front_end, settings.lattice_density
-        self._recogniser, self._jobs, self._advance = recogniser, jobs, advance
+        self._jobs, self._advance = jobs, advance
         self._threads = core_count()
         self._stopping = threading.Event()
         self._exits = ExitStack()
@@ -75,8 +70,8 @@ class _Extraction:
         self._workers = ThreadPoolExecutor(self._threads, "stddb-segment")
         for pool in (self._workers, self._readers):
             self._exits.callback(pool.shutdown, cancel_futures=True)
-        if self._recogniser:
-            self._transcribers = self._exits.enter_context(self._recogniser.workers())
+        if any(job.needs_sphinx for job in self._jobs):
+            self._recognisers = self._exits.enter_context(sphinx_workers())
         self._exits.callback(self._stopping.set)
         return self
 
@@ -122,17 +117,10 @@ class _Extraction:
         state = job.recording.file or file_state(job.path)
         per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
-        recogniser, recognisers = self._recogniser if job.recogniser else None, state.recognisers
-        transcription = (
-            Transcription(job, recogniser, self._transcribers, self._front_end)
-            if recogniser
-            else None
-        )
-        frames, transcripts = self._frames(job, speech, transcription, advance), []
-        if recogniser and transcription:
-            transcripts = by_channel(name, recogniser.source, transcription.finish())
-            others = [key for key in recognisers if not key.startswith(recogniser.source)]
-            recognisers = sorted([*others, recogniser.key])
+        sphinx = SphinxQueue(job.path, self._recognisers) if job.needs_sphinx else None
+        frames = self._frames(job, speech, sphinx, advance)
+        transcripts = by_channel(name, SPHINX, sphinx.finish()) if sphinx else []
+        recognisers = sorted({*state.recognisers, *[SPHINX] * job.needs_sphinx})
         recording = job.recording._replace(
             duration_s=speech.duration_s,
             channels=audio.channels,
@@ -140,14 +128,13 @@ class _Extraction:
             file=state._replace(has_sound=True, recognisers=recognisers),
         )
         layers = self._layers(name, frames)
-        language = transcription.detected_language if transcription else None
-        return Extracted(job, recording, speech.segments, *layers, transcripts, language)
+        return Extracted(job, recording, speech.segments, *layers, transcripts)
 
     def _frames(
         self,
         job: Job,
         speech: Survey,
-        transcription: Transcription | None,
+        sphinx: SphinxQueue | None,
         advance: Callable[[float], None],
     ) -> dict[Segment, list[Frames]]:
         """The frames of each stretch of speech, segment by segment."""
@@ -169,8 +156,8 @@ class _Extraction:
             if job.needs_sound:
                 context = cut.before // step, cut.after // step
                 sound = self._workers.submit(self._stored_frames, cut.samples, *context)
-            if transcription:
-                transcription.add(cut.segment, cut.own_samples)
+            if sphinx:
+                sphinx.add(cut.segment, cut.own_samples)
             pending.append((cut, sound))
             if len(pending) > 2 * self._threads:
                 collect()

@@ -1,6 +1,5 @@
 """Decide, for each file, what it is called and what is left to do for it."""
 
-import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -10,9 +9,10 @@ from typing import NamedTuple
 
 from stddb.audio.files import as_text, begins_like_sound, find_files, is_audio, plain_id
 from stddb.errors import StddbError, first_line
+from stddb.layers.shard_rows import SPHINX
 from stddb.progress import counted, log
 from stddb.store.file import is_ours
-from stddb.store.recordings import FileState, Recording
+from stddb.store.recordings import FileState, Recording, checksum
 
 
 class Job(NamedTuple):
@@ -20,8 +20,7 @@ class Job(NamedTuple):
     size: int
     recording: Recording  # with no file state if the file is new or changed
     needs_sound: bool
-    recogniser: str | None
-    language: str | None = None  # by the metadata
+    needs_sphinx: bool
 
 
 @dataclass
@@ -37,9 +36,7 @@ class AudioPath(NamedTuple):
 
 def file_state(path: Path) -> FileState:
     try:
-        status = path.stat()
-        with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+        digest = checksum(path, status := path.stat())
     except OSError as error:
         raise StddbError(f"{path}: {first_line(error)}") from error
     return FileState(status.st_size, status.st_mtime_ns, digest, has_sound=False, recognisers=[])
@@ -48,8 +45,9 @@ def file_state(path: Path) -> FileState:
 def plan_files(
     paths: Iterable[Path | AudioPath],
     known: Mapping[str, Recording],
-    recogniser: str | None,
     fail: Callable[[str], None],
+    *,
+    with_sphinx: bool = False,
 ) -> FilePlan:
     found: dict[str, AudioPath] = {}
     for file in find_audio_paths(paths, fail):
@@ -65,14 +63,10 @@ def plan_files(
             fail(str(error))
         else:
             needs_sound = state is None or not state.has_sound
-            # What was run in a given language need not be run again in none.
-            done = state.recognisers if state else []
-            to_run = (
-                None if recogniser in (*done, *(k.partition("@")[0] for k in done)) else recogniser
-            )
+            needs_sphinx = with_sphinx and (state is None or SPHINX not in state.recognisers)
             recording = recording._replace(file=state)
-            if needs_sound or to_run:
-                plan.jobs.append(Job(file.path, size, recording, needs_sound, to_run))
+            if needs_sound or needs_sphinx:
+                plan.jobs.append(Job(file.path, size, recording, needs_sound, needs_sphinx))
             else:
                 plan.unchanged.append(recording)
     return plan
@@ -113,15 +107,10 @@ def stored_path(path: Path) -> str:
 
 
 def _state_if_same(recording: Recording, path: Path) -> FileState | None:
-    """A file that was only touched or copied still counts as the same."""
     old, status = recording.file, path.stat()
     if not path.is_file():
         raise StddbError(f"{path}: not a regular file")
-    if old is None or old.size != status.st_size:
-        return None
-    if old.modified_ns == status.st_mtime_ns or old.sha256 == file_state(path).sha256:
-        return old._replace(modified_ns=status.st_mtime_ns)
-    return None
+    return old._replace(modified_ns=status.st_mtime_ns) if old and old.describes(path) else None
 
 
 class _Names:

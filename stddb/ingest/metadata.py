@@ -4,11 +4,9 @@ from collections.abc import Callable, Mapping
 
 from stddb.audio.files import NameMatcher
 from stddb.formats.tables.metadata import Metadata
-from stddb.ingest.file_plan import Job
-from stddb.phonetics.languages import language_code
 from stddb.progress import a_few, counted, log
 from stddb.store.connection import Connection
-from stddb.store.metadata import LANGUAGE, read_languages, text_columns, write_metadata
+from stddb.store.metadata import text_columns, write_metadata
 from stddb.store.recordings import read_recordings
 
 
@@ -56,19 +54,3 @@ def write_rows(connection: Connection, metadata: Metadata, rows: Mapping[str, in
             if name.strip().lower() in texts:  # queries that were written for it must go on working
                 columns = columns.set_column(n, name, metadata.as_text[n])
         write_metadata(connection, list(rows), columns.take(list(rows.values())))
-
-
-def with_languages(connection: Connection, jobs: list[Job], metadata: Metadata | None) -> list[Job]:
-    """Each job with its recording's language: by the new metadata, or else by what is stored."""
-    written = read_languages(connection)
-    if metadata and LANGUAGE in (
-        headers := [name.lower() for name in metadata.columns.column_names]
-    ):
-        matcher = NameMatcher({job.recording.recording_id: job.recording.path for job in jobs})
-        for key, value in zip(
-            metadata.keys, metadata.columns[headers.index(LANGUAGE)].to_pylist(), strict=True
-        ):
-            if value and len(names := matcher.candidates(key)) == 1:
-                written[names[0]] = str(value)
-    codes = {name: language_code(value) for name, value in written.items()}
-    return [job._replace(language=codes.get(job.recording.recording_id)) for job in jobs]

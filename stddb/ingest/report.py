@@ -15,3 +15,10 @@ class Report:
     def _fail(self, line: str) -> None:
         log.error("%s", line)
         self.failures.append(line)
+
+    def _include(self, later: "Report") -> None:
+        """Count what a later step did to the same recordings."""
+        changed = set(later.indexed)
+        self.indexed += [name for name in self.unchanged if name in changed]
+        self.unchanged = [name for name in self.unchanged if name not in changed]
+        self.failures += later.failures

@@ -34,7 +34,7 @@ def remove(connection: Connection, recording_ids: list[str]) -> None:
 
 def reindex(connection: Connection, changes: Indexing, permutations: int | None) -> Report:
     """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
-    _, model, lexicon, lattice_density, _, progress, _ = changes
+    model, lexicon, lattice_density = changes.model, changes.lexicon, changes.lattice_density
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
     report, chosen = Report(), FrontEnd(load_model(model)) if model else None
@@ -64,8 +64,8 @@ def reindex(connection: Connection, changes: Indexing, permutations: int | None)
         shard_writer.respell_words(connection, settings)
     known = recordings.read_recordings(connection)
     unindexed = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
-    plan = plan_files(map(Path, filter(None, unindexed.values())), known, None, report._fail)
-    index_files(connection, settings, plan.jobs, report, progress=progress)
+    plan = plan_files(map(Path, filter(None, unindexed.values())), known, report._fail)
+    index_files(connection, settings, plan.jobs, report, progress=changes.progress)
     report.indexed = sorted(known.keys() - unindexed.keys() | set(report.indexed))
     return report
 

@@ -19,6 +19,7 @@ from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import language_code
 from stddb.phonetics.words import split_words
+from stddb.scoring.hits import Hits
 
 _TRACK_SHIFT = 32
 
@@ -116,6 +117,7 @@ class Corpus:
     written_languages: dict[str, str] = field(
         default_factory=dict
     )  # of recordings, by the metadata
+    transcript_spans: Callable[[], Hits] = lambda: Hits.joined([])  # scored by their source's merit
 
     def judged_by(self, judgments: Iterable[Judgment]) -> "Corpus":
         by_words: dict[tuple[str, ...], list[Judgment]] = {}

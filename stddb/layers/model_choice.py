@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stddb.layers.model import Model
 from stddb.pretrained import catalogue
-from stddb.pretrained.encoders import UnavailableError
+from stddb.pretrained.hub import UnavailableError
 from stddb.progress import log
 from stddb.recognizers import model_files
 

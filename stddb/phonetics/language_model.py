@@ -14,6 +14,7 @@ from stddb.errors import StddbError
 from stddb.phonetics.cmudict import sphinx_file
 
 NO_WORD = -1
+UNLISTED_COST = 17.0  # about that of the rarest words that it has
 _SIGNATURE = b"Trie Language Model\x03"
 _CODES = 1 << 16
 _NATS_PER_UNIT = -np.log(1.0001)  # the file's logarithms have that base
@@ -37,6 +38,14 @@ class LanguageModel(NamedTuple):
     words: list[str]
     numbers: dict[str, int]
     trigrams: Trigrams
+
+
+def english_cost(word: str) -> float:
+    """Return how unlikely a word is with no context, in nats."""
+    model = english_language_model()
+    return (
+        float(model.trigrams.costs[model.numbers[word]]) if word in model.numbers else UNLISTED_COST
+    )
 
 
 @cache

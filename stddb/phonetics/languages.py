@@ -10,7 +10,7 @@ import numpy as np
 
 from stddb.arrays import Bools
 from stddb.errors import StddbError
-from stddb.phonetics.language_model import english_language_model
+from stddb.phonetics.language_model import UNLISTED_COST, english_language_model
 from stddb.phonetics.romanisation import script_of
 from stddb.phonetics.spelling_rules import orthographies
 
@@ -27,7 +27,7 @@ _WEAK_SCRIPTS = {
     },
 }
 # English words cost 7 nats on average, and those of other languages about 14.
-_UNLISTED_COST, _FOREIGN_COST, _FOREIGN_UNLISTED_SHARE = 17.0, 11.5, 0.25
+_FOREIGN_COST, _FOREIGN_UNLISTED_SHARE = 11.5, 0.25
 _NEIGHBOURS = 13
 
 
@@ -80,7 +80,7 @@ def seem_english(words: Sequence[str]) -> Bools:
     numbers = np.array(
         [model.numbers.get("one" if word[:1].isdigit() else word, -1) for word in words], int
     )
-    costs = np.where(numbers < 0, _UNLISTED_COST, model.trigrams.costs[numbers])
+    costs = np.where(numbers < 0, UNLISTED_COST, model.trigrams.costs[numbers])
 
     def around(values: np.ndarray) -> np.ndarray:
         return np.convolve(values, np.ones(_NEIGHBOURS))[_NEIGHBOURS // 2 :][: len(values)]

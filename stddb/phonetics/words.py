@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _APOSTROPHES = dict.fromkeys(map(ord, "\u2018\u2019\u00b4`"), "'")
 _KEPT_SIGNS = "'.,:$£€%&"
@@ -18,6 +19,15 @@ UNSPACED = re.compile(
 def split_words(text: str) -> list[str]:
     folded = unicodedata.normalize("NFKC", text.translate(_APOSTROPHES)).casefold()
     return _WORD.findall("".join(map(_keep, unicodedata.normalize("NFC", folded))))
+
+
+def joined_words(words: Iterable[str]) -> str:
+    """Return running text: with spaces, except in scripts that have none between words."""
+    text = ""
+    for word in words:
+        is_unspaced = UNSPACED.search(text[-2:]) and UNSPACED.match(word)
+        text += word if is_unspaced or not text else f" {word}"
+    return text
 
 
 def split_letters(word: str) -> list[str]:

@@ -1,22 +1,17 @@
 """The pretrained encoders, and fetching their weights from Hugging Face."""
 
 import hashlib
-import logging
-import threading
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from stddb.arrays import Floats
-from stddb.errors import StddbError, first_line
+from stddb.pretrained import hub
 from stddb.progress import log
 
-_FILE = "model.safetensors"
+WEIGHTS = "model.safetensors"
+SMALL_FILES = "config.json", "generation_config.json", "tokenizer.json", "preprocessor_config.json"
 _PREFIX = "model.encoder."
-PATIENCE_S = 6.0  # for the hub's first answer
-
-
-class UnavailableError(StddbError):
-    """The weights cannot be fetched now."""
 
 
 @dataclass(frozen=True)
@@ -41,58 +36,21 @@ class Encoder:
 
     def checkpoint(self) -> Path:
         """The verified file, from Hugging Face's cache or else fetched into it."""
-        from huggingface_hub import try_to_load_from_cache
-
-        cached = try_to_load_from_cache(self.repository, _FILE, revision=self.revision)
-        if isinstance(cached, str):
-            if self._is_whole(Path(cached)):
-                return Path(cached)
+        if cached := hub.cached_file(self.repository, WEIGHTS, self.revision):
+            if self._is_whole(cached):
+                return cached
             log.warning("%s is damaged, so it is fetched again", cached)
-        path = self._download(again=isinstance(cached, str))
+        path = hub.download(self.repository, WEIGHTS, self.revision, again=cached is not None)
         if not self._is_whole(path):
-            raise UnavailableError(f"the download of {self.repository} is damaged; try again")
+            raise hub.UnavailableError(f"the download of {self.repository} is damaged; try again")
+        with suppress(hub.UnavailableError):  # with these few, it can also transcribe offline
+            for name in SMALL_FILES:
+                hub.download(self.repository, name, self.revision)
         return path
 
     def _is_whole(self, path: Path) -> bool:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest() == self.sha256
-
-    def _download(self, *, again: bool) -> Path:
-        from huggingface_hub import hf_hub_download
-
-        logging.getLogger("huggingface_hub").setLevel(logging.ERROR)  # we report what matters
-        try:
-            self._reach_hub()
-            log.info("fetching %s from Hugging Face, once: %d MB", self.repository, self.megabytes)
-            return Path(
-                hf_hub_download(
-                    self.repository, _FILE, revision=self.revision, force_download=again
-                )
-            )
-        except Exception as error:  # the hub's, the network's and the disk's share no narrower base
-            raise UnavailableError(
-                f"cannot fetch {self.repository} from Hugging Face ({first_line(error)})"
-            ) from error
-
-    def _reach_hub(self) -> None:
-        """Ask once, briefly: the download itself would go on retrying for minutes."""
-        from huggingface_hub import get_session, hf_hub_url
-
-        outcome: list[BaseException | None] = []
-
-        def ask() -> None:
-            try:
-                url = hf_hub_url(self.repository, _FILE, revision=self.revision)
-                get_session().head(url, timeout=PATIENCE_S)
-                outcome.append(None)
-            except Exception as error:
-                outcome.append(error)
-
-        # In a thread, because no timeout covers looking up the host's name.
-        (thread := threading.Thread(target=ask, daemon=True)).start()
-        thread.join(PATIENCE_S)
-        if error := outcome[0] if outcome else TimeoutError("it does not answer"):
-            raise error
 
 
 ENCODERS = {

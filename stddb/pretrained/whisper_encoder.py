@@ -29,13 +29,24 @@ def encoder_graph(weights: EncoderWeights, layers: Sequence[int]) -> tuple[Graph
     graph, width = Graph(INPUT, BANDS), len(weights["conv1.bias"])
     hidden, kept = _stem(graph, weights), []
     for layer in range(1, max(layers) + 1):
-        prefix = f"layers.{layer - 1}."
-        own = {name.removeprefix(prefix): weight for name, weight in weights.items()}
-        hidden = _feed_forward(graph, _attention(graph, hidden, own), own)
+        hidden = _layer(graph, hidden, weights, layer)
         if layer in layers:
             kept.append(graph.standardised(hidden, width))
     pooled = _pooled(graph, graph.joined(kept), width * len(kept))
     return graph, graph.node("Clip", pooled, np.array(-LARGEST_FEATURE), np.array(LARGEST_FEATURE))
+
+
+def whole_encoder(weights: EncoderWeights) -> bytes:
+    """Return the encoder as Whisper's own decoder needs it: every layer, and the last norm."""
+    hidden = _stem(graph := Graph(INPUT, BANDS), weights)
+    for layer in range(1, sum(name.endswith("fc1.bias") for name in weights) + 1):
+        hidden = _layer(graph, hidden, weights, layer)
+    return graph.serialised({"encoded": graph.layer_norm(hidden, *_pair(weights, "layer_norm"))})
+
+
+def _layer(graph: Graph, hidden: str, weights: EncoderWeights, number: int) -> str:
+    named = {name.removeprefix(f"layers.{number - 1}."): weight for name, weight in weights.items()}
+    return _feed_forward(graph, _attention(graph, hidden, named), named)
 
 
 def _stem(graph: Graph, weights: EncoderWeights) -> str:

@@ -1,136 +1,143 @@
-"""Words in any of Whisper's languages, from faster-whisper."""
+"""Words for up to 30 s of speech, from Whisper (Radford and others, arXiv:2212.04356).
 
-import shlex
-import zlib
-from collections import Counter
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+faster-whisper loads the model and its tokenizer. Each window is then decoded once, greedily and
+with no prompt, so the same sound always gives the same words and no term can suggest itself.
+"""
+
+from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Floats
-from stddb.audio.clock import SAMPLE_RATE, to_seconds
-from stddb.audio.vad import Segment
-from stddb.errors import StddbError, first_line, require_extra
+from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
+from stddb.errors import StddbError, first_line
 from stddb.parallel import process_cores
 from stddb.phonetics.languages import ENGLISH
-from stddb.progress import log
-from stddb.recognizers.words import Hypothesis, Word, rejoined
+from stddb.recognizers.network import open_session
+from stddb.recognizers.words import Word, rejoined
 
-DEFAULT_MODEL = "base"
-WINDOW_S = 28.0  # a call costs the same for anything up to 30 s, so segments share one
+WINDOW_S = 30
+FAST_ENCODER = "encoder.onnx"  # in a model that we converted: it is twice as fast as CTranslate2's
 _OLDER_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
-_MOST_COMPRESSION = 2.4  # Whisper's own sign of a decoder that is going round in circles
 # Text is dropped if it is thought to be no speech, unless it is very likely nonetheless.
 _NO_SPEECH, _SURE_LOG_PROBABILITY = 0.6, -0.4
 
 
+class Writing(NamedTuple):
+    words: list[Word]
+    language: str | None  # None if it could not be told, and then there are no words
+    language_posteriors: Mapping[str, float] = {}  # if Whisper had to tell
+
+
 @lru_cache(maxsize=1)
-def loaded(model: str, device: str) -> "Whisper":
-    return Whisper(model, device)
+def loaded(folder: Path, device: str) -> "Whisper":
+    return Whisper(folder, device)
+
+
+def code_of(language: str) -> str | None:
+    """Return Whisper's own code for a language, if Whisper knows it."""
+    from faster_whisper.tokenizer import _LANGUAGE_CODES
+
+    code = _OLDER_CODES.get(language, language)
+    return code if code in _LANGUAGE_CODES else None
 
 
 class Whisper:
     """Frees the GIL, and serves a thread on each core."""
 
-    def __init__(self, model: str, device: str) -> None:
-        require_extra("whisper", "--words whisper")
+    def __init__(self, folder: Path, device: str) -> None:
         from faster_whisper import WhisperModel
 
         kind, _, index = device.partition(":")
         try:
             self._model = WhisperModel(
-                _folder_of(model),
+                str(folder),
                 kind,
                 int(index or 0),
                 compute_type="int8" if kind == "cpu" else "auto",
                 cpu_threads=1,
                 num_workers=process_cores(),
             )
-        except StddbError:
-            raise
-        except Exception as error:  # downloading and loading share no narrower base
-            advice = "give --whisper-model a size such as 'base', or a faster-whisper folder"
+            has_encoder = kind == "cpu" and (folder / FAST_ENCODER).exists()
+            self._encoder = has_encoder and open_session((folder / FAST_ENCODER).read_bytes())
+        except Exception as error:  # CTranslate2's and the tokenizer's share no narrower base
+            advice = "delete that folder, or name another" if kind == "cpu" else "try --device cpu"
             raise StddbError(
-                f"{model}: cannot load this Whisper model on device {device!r} "
-                f"({first_line(error)}); {advice if kind == 'cpu' else 'try --device cpu'}"
+                f"{folder}: cannot load this Whisper model on device {device!r} "
+                f"({first_line(error)}); {advice}"
             ) from error
 
-    def code_of(self, language: str) -> str | None:
-        """Whisper's own code for it, if Whisper knows it."""
-        code = _OLDER_CODES.get(language, language)
-        return code if code in self._model.supported_languages else None
+    def write(
+        self, samples: Floats, language: str | None, *, least_sure: float, is_timed: bool
+    ) -> Writing:
+        """Transcribe one window. With no ``language``, only if Whisper is that sure of one.
 
-    def language_posteriors(self, samples: Floats) -> dict[str, float]:
-        if len(self._model.supported_languages) == 1:
-            return {ENGLISH: 1.0}
-        return dict(self._model.detect_language(samples)[2])
+        ``is_timed`` asks for Whisper's own word times, which cost a second pass.
+        """
+        from faster_whisper.tokenizer import Tokenizer
 
-    def transcribe(
-        self, parts: Sequence[tuple[Segment, Floats]], language: str
-    ) -> list[Hypothesis]:
-        """Segments of one channel, heard end to end. A word goes to the one that holds its end."""
-        bounds = np.cumsum([0, *(len(samples) / SAMPLE_RATE for _, samples in parts)])
-        sentences, _ = self._model.transcribe(
-            np.concatenate([samples for _, samples in parts]),
-            language,
+        encoded, model = self._encoded(samples), self._model
+        if language is None:
+            posteriors = self._languages(encoded)
+            if posteriors[language := max(posteriors, key=posteriors.__getitem__)] < least_sure:
+                return Writing([], None, posteriors)
+        if language not in model.supported_languages:
+            return Writing([], None)
+        tokenizer = Tokenizer(
+            model.hf_tokenizer, model.model.is_multilingual, "transcribe", language
+        )
+        (result,) = model.model.generate(
+            encoded,
+            [[*tokenizer.sot_sequence, tokenizer.no_timestamps]],
             beam_size=1,
-            word_timestamps=True,
-            temperature=0.0,  # no sampling, so the same audio gives the same words
-            condition_on_previous_text=False,
+            return_logits_vocab=True,
+            return_no_speech_prob=True,
+            return_scores=True,
         )
-        channel, words = parts[0][0].channel, []
-        for sentence in without_hallucinations(sentences):
-            pieces = [Word(channel, w.start, w.end, w.word, w.probability) for w in sentence.words]
-            for word in rejoined(pieces, sentence.text):
-                # A word that follows a pause tends to start early, so its end is surer.
-                n = int(np.searchsorted(bounds[1:-1], (word.start_s + 3 * word.end_s) / 4))
-                times = np.clip(word[1:3], *bounds[n : n + 2]) - bounds[n]
-                start_s, end_s = (times + to_seconds(parts[n][0].start)).round(3).tolist()
-                words.append(Word(channel, start_s, end_s, word.text, float(word.confidence or 0)))
-        return [Hypothesis(channel, words)]
+        steps = [n for n, token in enumerate(result.sequences_ids[0]) if token < tokenizer.eot]
+        is_noise = result.no_speech_prob > _NO_SPEECH and result.scores[0] < _SURE_LOG_PROBABILITY
+        if is_noise or not steps:
+            return Writing([], language)
+        tokens = [result.sequences_ids[0][n] for n in steps]
+        if is_timed:
+            ticks = len(samples) // SAMPLES_PER_TICK
+            (timed,) = model.find_alignment(tokenizer, [tokens], encoded, ticks)
+            pieces = [Word(1, w["start"], w["end"], w["word"], w["probability"]) for w in timed]
+        else:
+            chances = [_chance(result.logits[0][n], t) for n, t in zip(steps, tokens, strict=True)]
+            texts, groups = tokenizer.split_to_word_tokens(tokens)
+            by_word = np.split(np.array(chances), np.cumsum(list(map(len, groups)))[:-1])
+            pieces = [
+                Word(1, 0, 0, t, float(c.mean())) for t, c in zip(texts, by_word, strict=True)
+            ]
+        return Writing(rejoined(pieces, tokenizer.decode(tokens)), language)
+
+    def _encoded(self, samples: Floats) -> Any:
+        from ctranslate2 import StorageView
+
+        size = WINDOW_S * SAMPLE_RATE
+        padded = np.pad(samples[:size], (0, max(0, size - len(samples))))
+        spectra = self._model.feature_extractor(padded)[:, : size // SAMPLES_PER_TICK]
+        if not self._encoder:
+            return self._model.encode(spectra)
+        feed = {
+            self._encoder.get_inputs()[0].name: np.ascontiguousarray(spectra.T[None], np.float32)
+        }
+        return StorageView.from_array(self._encoder.run(None, feed)[0])
+
+    def _languages(self, encoded: Any) -> dict[str, float]:
+        if not self._model.model.is_multilingual:
+            return {ENGLISH: 1.0}
+        (posteriors,) = self._model.model.detect_language(encoded)
+        return {token.strip("<|>"): posterior for token, posterior in posteriors}
 
 
-def without_hallucinations(sentences: Iterable[Any]) -> list[Any]:
-    """Whisper's figures are those of a whole window, so in one that loops only the loop goes."""
-    sentences = [sentence for sentence in sentences if sentence.words]
-    repeats = Counter(sentence.text.strip() for sentence in sentences)
+def _chance(step: Any, token: int) -> float:
+    """Return the probability of a token, from the logits of one step of the decoder."""
+    from ctranslate2 import DataType, Device
 
-    def is_invented(sentence: Any) -> bool:
-        if sentence.no_speech_prob > _NO_SPEECH and sentence.avg_logprob < _SURE_LOG_PROBABILITY:
-            return True
-        text, distinct = sentence.text.encode(), {word.word for word in sentence.words}
-        # Scripts of three bytes a letter compress well anyway, hence the count of words.
-        loops = len(text) > _MOST_COMPRESSION * len(zlib.compress(text)) and (
-            len(distinct) < max(3, len(sentence.words) / 2)
-        )
-        return sentence.compression_ratio > _MOST_COMPRESSION and (
-            loops or repeats[sentence.text.strip()] > 1
-        )
-
-    return [sentence for sentence in sentences if not is_invented(sentence)]
-
-
-def _folder_of(model: str) -> str:
-    """Of a model in faster-whisper's format, which is fetched if need be."""
-    from faster_whisper import download_model
-
-    folder = Path(model)
-    if not (folder.is_dir() or model.startswith("openai/")):
-        with suppress(OSError):
-            folder = Path(download_model(model, local_files_only=True))
-        if not (folder / "model.bin").exists():
-            log.info("fetching the Whisper model %r from Hugging Face, once", model)
-            folder = Path(download_model(model))
-    is_for_transformers = model.startswith("openai/") or (folder / "config.json").exists()
-    if is_for_transformers and not (folder / "model.bin").exists():
-        raise StddbError(
-            f"{model}: this Whisper model is for transformers; convert it with "
-            f"'ct2-transformers-converter --model {shlex.quote(model)} --quantization int8 "
-            "--copy_files tokenizer.json preprocessor_config.json --output_dir DIR', "
-            "and give --whisper-model DIR"
-        )
-    return str(folder)
+    logits = np.array(step.to_device(Device.cpu).to(DataType.float32)).ravel()
+    return float(1 / np.exp(logits - logits[token]).sum())

@@ -68,6 +68,9 @@ class SoughtTerm(NamedTuple):
     endings: Ints  # (readings, 3): the last words of each way to write it; NO_WORD is any
 
 
+NO_TERM = SoughtTerm(LexiconTree.of([]), NO_WORD, np.zeros((0, 3), np.int64))
+
+
 class Decoded(NamedTuple):
     """Of each window: column 0 is the best path without the term, and 1 the best with it."""
 

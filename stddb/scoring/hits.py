@@ -31,6 +31,9 @@ class Hits(NamedTuple):
     def scored(self, scores: Floats) -> "Hits":
         return self._replace(scores=scores)
 
+    def widened(self, margin_ms: int) -> "Hits":
+        return self._replace(starts_ms=self.starts_ms - margin_ms, ends_ms=self.ends_ms + margin_ms)
+
     def ranking(self) -> Ints:
         return np.lexsort((self.ends_ms, self.starts_ms, self.tracks, -self.scores))
 

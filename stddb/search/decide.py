@@ -30,7 +30,7 @@ def decide(request: Request, found: Ranked) -> Decided:
         threshold = EVEN_ODDS
         if found.is_calibrated or found.counts_words:
             threshold = decision_threshold(scores, found.seconds, options["cost_ratio"])
-    hits, scores = found.hits, scores[: len(found.hits)]
+    scores = scores[: len(hits := found.hits.slice(0, options["top_k"]))]
     columns = scores, scores >= threshold, np.arange(1, len(hits) + 1, dtype=np.int32)
     for name, values in zip(DECIDED, columns, strict=True):
         hits = hits.add_column(HIT_SCHEMA.get_field_index(name), name, number_column(values))

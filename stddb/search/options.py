@@ -12,6 +12,8 @@ from stddb.audio.files import as_text
 from stddb.errors import StddbError
 
 if TYPE_CHECKING:
+    from os import PathLike
+
     from duckdb import DuckDBPyRelation
 
 Method = Literal["auto", "suffix", "lattice", "words", "rails", "dtw"]
@@ -84,6 +86,20 @@ class SearchOptions(TypedDict, total=False):
         str | None,
         Option("Of the term, such as es.", check=_language, metavar="CODE", subjects=("term",)),
     ]
+    verify: Annotated[bool, Option("Have Whisper check the doubtful hits.", False)]
+    whisper_model: Annotated[
+        "str | PathLike[str] | None",
+        Option("For verify: a name or a folder.", metavar="NAME_OR_DIR"),
+    ]
+    audio_root: Annotated[
+        "str | PathLike[str] | None",
+        Option(
+            "Where the audio is now, if it has moved.",
+            metavar="FOLDER",
+            subjects=(),
+            over_http=False,
+        ),
+    ]
     where: Annotated[
         str | None, Option("Only recordings that satisfy this.", metavar="SQL", subjects=())
     ]
@@ -111,6 +127,8 @@ def parse_options(given: Mapping[str, Any]) -> SearchOptions:
     """Check the given options, and fill in all the others."""
     if unknown := given.keys() - OPTIONS.keys():
         raise StddbError(f"unknown option {min(unknown)!r}: use {', '.join(OPTIONS)}")
+    if given.get("whisper_model") is not None and not given.get("verify"):
+        raise StddbError("whisper_model goes with verify")
     return cast(SearchOptions, {name: _checked(name, given.get(name)) for name in OPTIONS})
 
 

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
+from stddb.layers.front_end import PHONE_POSTERIORS, posteriors
+from stddb.recognizers.phone_states import Posteriors
 from stddb.scoring.background import Background
 from stddb.search.access.examples import take_frames
 from stddb.search.access.frames import front_end_of
@@ -18,7 +20,7 @@ from stddb.search.explain import Trace
 from stddb.search.query import Phonetic, Spoken
 from stddb.search.ranked import WEIGHED, Ranked, hit_rows, with_matched_text
 from stddb.search.scope import Request, Scope
-from stddb.search.stages import spoken, typed
+from stddb.search.stages import example_as_typed, spoken, typed
 from stddb.search.stages.context import Search, Stage
 from stddb.search.stages.reranking import best_of, feedback, light_feedback
 from stddb.search.term import Term
@@ -34,6 +36,7 @@ class Plan(NamedTuple):
     counts_words: bool = False  # reads spellings and not phones, and gives expected counts
 
 
+_BY_DTW = [spoken.dtw, spoken.fusion, spoken.calibration]
 _FUSED = [typed.viterbi, typed.acoustic, typed.rivals, typed.transcript, typed.corpus_size]
 TYPED_PLANS = {
     "auto": Plan([typed.transcript_matches, typed.sieve, *_FUSED], light_feedback, is_fused=True),
@@ -41,9 +44,16 @@ TYPED_PLANS = {
     "lattice": Plan([typed.lattice_alignment]),
     "words": Plan([typed.expected_counts], counts_words=True),
 }
-_BY_DTW = [spoken.dtw, spoken.fusion, spoken.calibration]
+
+
+def as_typed(search: Search, found: Candidates) -> Candidates:
+    """Also search for what the example says, as ``auto`` would if it were typed."""
+    stages = TYPED_PLANS["auto"].first_pass
+    return example_as_typed.fuse(search, found, lambda s: Trace().run(stages, s, Candidates()))
+
+
 SPOKEN_PLANS = {
-    "auto": Plan([spoken.scan, spoken.sieve, *_BY_DTW], light_feedback, is_fused=True),
+    "auto": Plan([spoken.scan, spoken.sieve, *_BY_DTW, as_typed], light_feedback, is_fused=True),
     "suffix": Plan([spoken.suffix_array]),
     "lattice": Plan([spoken.lattice_alignment]),
     "rails": Plan([spoken.signature_lookup, *_BY_DTW], light_feedback),
@@ -62,14 +72,14 @@ def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
     plan, options, trace = _plan_for(request), request.options, Trace()
     scope = Scope.of(file, request)
     reranks = plan.is_fused if options["rerank"] is None else options["rerank"]
-    kept = max(options["top_k"], scope.effort(WEIGHED, _FEWEST_WEIGHED))
-    searches = _parsed(plan, request, scope, kept if reranks or plan.is_fused else options["top_k"])
+    kept = max(request.depth, scope.effort(WEIGHED, _FEWEST_WEIGHED))
+    searches = _parsed(plan, request, scope, kept if reranks or plan.is_fused else request.depth)
     trace.note("parse", 0, 0)
     spellings = [trace.run(plan.first_pass, search, Candidates()) for search in searches]
     found = best_of(spellings, kept)
     trace.note("best", sum(table.size for table in spellings), found.size)
     found = trace.run([plan.rerank] if reranks else [], searches[0], found)
-    best, is_calibrated = found.places.take(slice(options["top_k"])), searches[0].is_calibrated
+    best, is_calibrated = found.places.take(slice(request.depth)), searches[0].is_calibrated
     ranked = Ranked(
         hit_rows(file, best, request),
         found.places.scores,
@@ -78,6 +88,7 @@ def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
         lacks_calibration=plan.is_fused and not is_calibrated,
         counts_words=plan.counts_words,
         trace=trace,
+        takes=_readable_takes(searches[0]) if options["verify"] else (),
     )
     return ranked, MatchedText.at(file, best)
 
@@ -108,6 +119,12 @@ def _parsed(plan: Plan, request: Request, scope: Scope, count: int) -> list[Sear
         terms = terms_of(scope, query.name, options["language"])
     is_calibrated = plan.is_fused and file.has_typed_calibration
     return [replace(search, term=term, is_calibrated=is_calibrated) for term in terms]
+
+
+def _readable_takes(search: Search) -> list[Posteriors]:
+    settings = search.scope.file.settings
+    can_read = settings.speller.reads_english and PHONE_POSTERIORS in settings.frame_kinds
+    return list(map(posteriors, search.takes)) if can_read else []
 
 
 def gives_probabilities(file: Corpus, method: str) -> bool:

@@ -1,7 +1,7 @@
 """A query's hits as they leave a file: named rows with log odds, not yet weighed together."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,7 +9,9 @@ import pyarrow as pa
 from stddb.arrays import Floats
 from stddb.columns import number_column, text_column
 from stddb.errors import StddbError
+from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
+from stddb.recognizers.phone_states import Posteriors
 from stddb.scoring.hits import Hits
 from stddb.search.access.matched_text import MatchedText, with_words
 from stddb.search.explain import Trace
@@ -45,6 +47,7 @@ class Ranked(NamedTuple):
     is_calibrated: bool = False
     lacks_calibration: bool = False  # though the method has one
     counts_words: bool = False
+    takes: Sequence[Posteriors] = ()  # of a spoken query that is to be verified
 
     def merged(self, later: "Ranked", top_k: int) -> "Ranked":
         """Return the best of two files. Of hits that tie, this one's comes first."""
@@ -55,6 +58,7 @@ class Ranked(NamedTuple):
             hits=pa.concat_tables([self.hits, later.hits]).take(number_column(best)),
             logits=-np.sort(-np.append(self.logits, later.logits))[: max(top_k, WEIGHED)],
             trace=trace,
+            takes=self.takes or later.takes,
             is_calibrated=self.is_calibrated and later.is_calibrated,
             lacks_calibration=self.lacks_calibration or later.lacks_calibration,
         )
@@ -73,6 +77,14 @@ def place_columns(corpus: Corpus, hits: Hits) -> list[pa.Array]:
     channels = np.array([channel for _, channel in tracks], np.int32)
     times = (number_column(times_ms / 1000) for times_ms in (hits.starts_ms, hits.ends_ms))
     return [text_column([name for name, _ in tracks]), number_column(channels), *times]
+
+
+def places_of(corpus: Corpus, rows: Sequence[Mapping[str, Any]]) -> Hits:
+    """Return the inverse of ``place_columns``. A place that the corpus lacks has the track -1."""
+    times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
+    starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
+    tracks = [corpus.tracks_of.get(row["recording_id"], {}).get(row["channel"], -1) for row in rows]
+    return Hits(np.array(tracks, int), starts, ends, np.zeros(len(rows)))
 
 
 def with_matched_text(

@@ -8,6 +8,8 @@ from stddb.scoring.background import Background
 from stddb.search.options import SearchOptions, chosen_recordings
 from stddb.search.query import Query
 
+MOST_VERIFIED = 40
+MARKED = 100.0  # log odds beyond this are a person's verdict
 _SPARE_EFFORT = 2  # times a file's fair share, since a term may be said mostly in one
 
 
@@ -18,6 +20,11 @@ class Request(NamedTuple):
     options: SearchOptions
     share: float = 1.0  # of all the speech that is searched; less than 1 in an archive
     backgrounds: Mapping[Hashable, Background] = {}  # an archive's spoken norms, by front end
+
+    @property
+    def depth(self) -> int:
+        """How many hits must leave a file, since verifying may raise some of the later ones."""
+        return max(self.options["top_k"], MOST_VERIFIED * self.options["verify"])
 
 
 class Scope(NamedTuple):

@@ -14,9 +14,9 @@ from pydantic import BaseModel, Field
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
+from stddb.audio.files import audio_path
 from stddb.engine import browsing, sandbox
 from stddb.errors import StddbError
-from stddb.exporting.results import audio_path
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.results import write_results
@@ -72,7 +72,7 @@ def partial_header(failures: Sequence[str]) -> dict[str, str]:
 def search(state: Reading, asked: Asked) -> Response:
     """Find a typed term, phones, a spoken example or a span of the corpus."""
     with state.lease.engine() as engine:
-        answers = asked.answers(state, engine)
+        answers = asked.answers(state, engine, may_hear=True)
     return as_json(answers.hits, answers.failures)
 
 

@@ -17,7 +17,7 @@ from fastapi.security import HTTPBearer
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
-from stddb.server import api, disk_api, page_api
+from stddb.server import api, disk_api, page_api, whisper_api
 from stddb.server.guard import Guard, is_loopback
 from stddb.server.searches import Parameters
 from stddb.server.state import State
@@ -41,6 +41,7 @@ def serve(
     read_only: bool,
     opens_browser: bool,
     audio_root: Path | None,
+    whisper_model: str | None,
 ) -> None:
     """Until it is interrupted. ``announce`` is given the address once requests will be taken."""
     try:
@@ -54,7 +55,9 @@ def serve(
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, ExitStack() as held:
         lease = ArchiveLease(path) if path.is_dir() else Lease(path, read_only=read_only)
-        state = State(lease, is_local=is_loopback(host), audio_root=audio_root)
+        state = State(
+            lease, is_local=is_loopback(host), audio_root=audio_root, whisper_model=whisper_model
+        )
         held.callback(state.close)
         guard = Guard(host, listener.getsockname()[1])
         config = uvicorn.Config(
@@ -75,6 +78,7 @@ def make_app(state: State, guard: Guard) -> FastAPI:
     app.include_router(api.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
     app.include_router(page_api.router)
     app.include_router(disk_api.router)
+    app.include_router(whisper_api.router)
     for kind in (StddbError, duckdb.Error, OSError, RequestValidationError, UnicodeError):
         app.add_exception_handler(kind, _one_line)
 

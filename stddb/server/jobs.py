@@ -7,18 +7,16 @@ from collections.abc import Callable
 from typing import Any
 
 from stddb.errors import StddbError, explain
-from stddb.progress import log, observing
+from stddb.progress import StoppedError, log, observing
 
 _MOST_MESSAGES = 500
 
 
-class _StoppedError(Exception):
-    pass
-
-
 class BackgroundJob(logging.Handler):
-    def __init__(self) -> None:
+    def __init__(self, *helpers: str) -> None:
+        """``helpers`` begin the names of other threads whose messages are this job's."""
         super().__init__()
+        self._name, self._helpers = f"stddb-job-{id(self)}", helpers
         self._thread: threading.Thread | None = None
         self._stopping, self._starting = threading.Event(), threading.Lock()
         self._messages: list[dict[str, Any]] = []
@@ -28,10 +26,10 @@ class BackgroundJob(logging.Handler):
         """``work`` returns a sentence on what it did."""
         with self._starting:
             if self.is_running:
-                raise StddbError("something is being added already; wait for it to end")
+                raise StddbError("that is being done already; wait for it to end")
             self._stopping.clear()
             self._messages, self._title, self._share, self._outcome = [], "Starting", 0.0, ""
-            self._thread = threading.Thread(target=self._run, args=(work,), name="stddb-job")
+            self._thread = threading.Thread(target=self._run, args=(work,), name=self._name)
             self._thread.start()
 
     def stop(self) -> None:
@@ -56,7 +54,7 @@ class BackgroundJob(logging.Handler):
         }
 
     def emit(self, record: logging.LogRecord) -> None:
-        is_ours = (record.threadName or "").startswith(("stddb-job", "stddb-file"))
+        is_ours = (record.threadName or "").startswith((self._name, *self._helpers))
         if is_ours and len(self._messages) < _MOST_MESSAGES:
             failed = record.levelno >= logging.ERROR
             self._messages.append({"text": record.getMessage(), "failed": failed})
@@ -66,7 +64,7 @@ class BackgroundJob(logging.Handler):
         try:
             with observing(self._advance):
                 self._outcome = work()
-        except _StoppedError:
+        except StoppedError:
             self._outcome = "Stopped. What was finished is kept."
         except Exception as error:
             self._outcome = "It could not be finished."
@@ -79,4 +77,4 @@ class BackgroundJob(logging.Handler):
             self._title, self._since = title, time.monotonic()
         self._share = share
         if self._stopping.is_set():
-            raise _StoppedError
+            raise StoppedError

@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -11,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 from fastapi import APIRouter, Body, Query, Response
 
-from stddb.engine import browsing, sandbox
+from stddb.engine import browsing, sandbox, verifying
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
-from stddb.exporting import destinations, tiers
+from stddb.exporting import destinations, tiers, transcripts
 from stddb.exporting.report import hit_cards, peaks
 from stddb.exporting.results import Results, as_hits, file_name
 from stddb.search.query import Span
@@ -36,6 +35,7 @@ def overview(state: Reading) -> dict[str, Any]:
         return browsing.overview(engine) | {
             "name": state.lease.path.name,
             "formats": destinations.FORMATS,
+            "transcript_formats": list(transcripts.EXTENSIONS),
             "read_only": state.lease.read_only,
             "sees_disk": state.sees_disk,
         }
@@ -44,8 +44,7 @@ def overview(state: Reading) -> dict[str, Any]:
 @router.get("/hits")
 def hits(state: Reading, asked: Asked) -> dict[str, Any]:
     with state.lease.engine() as engine:
-        answers = asked.answers(state, engine)
-        return hit_cards(_results(state, engine, answers.hits, answers.failures))
+        return hit_cards(engine.results_of(asked.answers(state, engine)))
 
 
 @router.post("/counts")
@@ -107,17 +106,38 @@ def waveform(
 
 @router.get("/words")
 def words(
-    state: Reading, recording_id: str, start_s: Seconds, end_s: Seconds, channel: int = 1
-) -> dict[str, Any]:
+    state: Reading,
+    recording_id: str,
+    start_s: Seconds,
+    end_s: Seconds,
+    channel: int = 1,
+    whisper_model: str | None = None,
+) -> list[tuple[float, str, str]]:
+    """Each word's start, its text and its source."""
     span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
     with state.lease.engine() as engine:
-        return browsing.words(engine, span)
+        found = verifying.words_of(
+            engine, span, state.listener(whisper_model) if whisper_model else None
+        )
+    return [(word.start_s, word.text, source) for word, source in found]
+
+
+@router.post("/transcript")
+def transcript(state: Reading, recording_id: Text, format: Text) -> Response:
+    if format not in transcripts.EXTENSIONS:
+        raise StddbError(f"choose a format: {', '.join(transcripts.EXTENSIONS)}")
+    with state.lease.engine() as engine:
+        engine.check_known([recording_id])
+        data = transcripts.transcript_bytes(
+            browsing.transcripts(engine, [recording_id]), format, Path.cwd()
+        )
+    return _attachment(file_name(recording_id) + transcripts.EXTENSIONS[format], data)
 
 
 @router.post("/export")
 def export(state: Reading, asked: Asked, format: Text) -> Response:
     with state.lease.engine() as engine:
-        return _download(_results(state, engine, asked.answers(state, engine).hits), format)
+        return _download(engine.results_of(asked.answers(state, engine)), format)
 
 
 @router.get("/run")
@@ -146,9 +166,9 @@ def watch(state: Writing, term: Text, is_watched: Annotated[bool, Body(embed=Tru
         engine.as_file().watch(term, is_watched=is_watched)
 
 
-def _results(state: State, engine: Engine, hits: pa.Table, failures: Sequence[str] = ()) -> Results:
+def _results(state: State, engine: Engine, hits: pa.Table) -> Results:
     title = hits["query"][0].as_py() if len(hits) else None
-    return Results(engine.reading, title or "hits", hits, None, state.audio_root, failures)
+    return Results(engine.reading, title or "hits", hits, None, state.audio_root)
 
 
 def _download(results: Results, kind: str) -> Response:
@@ -162,7 +182,9 @@ def _download(results: Results, kind: str) -> Response:
         if (problems := destinations.export(results, out, kind, None)) and kind == "clips":
             raise StddbError(problems[0])
         out = Path(shutil.make_archive(str(out), "zip", out)) if is_folder else out
-        headers = {
-            "Content-Disposition": f"attachment; filename*=UTF-8''{quote(name + out.suffix)}"
-        }
-        return Response(out.read_bytes(), headers=headers, media_type="application/octet-stream")
+        return _attachment(name + out.suffix, out.read_bytes())
+
+
+def _attachment(name: str, data: bytes) -> Response:
+    headers = {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(name)}"}
+    return Response(data, headers=headers, media_type="application/octet-stream")

@@ -34,12 +34,18 @@ class Subject(BaseModel):
         default=None, exclude=True, description="In place of the bearer token."
     )
 
-    def answers(self, state: State, engine: Engine, **changes: Any) -> Answers:
+    def answers(
+        self, state: State, engine: Engine, *, may_hear: bool = False, **changes: Any
+    ) -> Answers:
+        """The page has Whisper hear its hits beforehand, so its searches never wait for that."""
         options = self.model_dump(include=set(OPTIONS))
+        options["audio_root"] = state.audio_root
+        if options["verify"]:
+            options["whisper_model"] = state.whisper_model(options["whisper_model"])
         among = self._among(engine, options.pop("among"), where := options.pop("where"))
         unfiltered = engine.failures if where or self.filter else []
         answers = engine.search(
-            self._queries(state), options | {"among": among} | changes
+            self._queries(state), options | {"among": among} | changes, may_hear=may_hear
         ).checked()
         return answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
 

@@ -13,6 +13,9 @@ from stddb.audio.seeking import SeekableAudio
 from stddb.audio.speech import read_example
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError
+from stddb.listening.listener import Listener
+from stddb.listening.windows import WhisperChoice
+from stddb.pretrained.whisper_models import DEFAULT, LIGHT, download_mb, full_name
 from stddb.server.jobs import BackgroundJob
 
 _MOST_EXAMPLES = 200
@@ -26,21 +29,40 @@ _SOUND = re.compile(
 
 class State:
     def __init__(
-        self, lease: Lease | ArchiveLease, *, is_local: bool, audio_root: Path | None
+        self,
+        lease: Lease | ArchiveLease,
+        *,
+        is_local: bool,
+        audio_root: Path | None,
+        whisper_model: str | None = None,
     ) -> None:
-        self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob()
-        self.sees_disk = is_local and not lease.read_only
+        self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob("stddb-file")
+        self.fetching, self.transcribing = BackgroundJob(), BackgroundJob()
+        self.is_local, self.sees_disk = is_local, is_local and not lease.read_only
+        self.whisper_models = [full_name(whisper_model)] if whisper_model else [DEFAULT, LIGHT]
         self._uploads = tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True)
         self._examples: dict[str, Path] = {}
         self._opened = lru_cache(_OPEN_FILES)(lambda path, modified: SeekableAudio(path))
 
     def close(self) -> None:
-        self.job.stop()
+        for job in (self.job, self.fetching, self.transcribing):
+            job.stop()
         self.lease.close()
         self._uploads.cleanup()
 
     def audio(self, path: Path) -> SeekableAudio:
         return self._opened(path, path.stat().st_mtime_ns)
+
+    def whisper_model(self, asked: str | None) -> str:
+        """Return the model that a request may use. A visitor from elsewhere fetches none."""
+        if asked not in (None, *self.whisper_models):
+            raise StddbError(f"this server's Whisper models are {', '.join(self.whisper_models)}")
+        if not self.is_local and download_mb(model := asked or self.whisper_models[0]):
+            raise StddbError(f"{model} is not on the server; 'stddb models --fetch' gets it there")
+        return asked or self.whisper_models[0]
+
+    def listener(self, asked: str | None) -> Listener:
+        return Listener(WhisperChoice(self.whisper_model(asked)), self.audio_root)
 
     def keep_example(self, data: bytes) -> str:
         if not _SOUND.match(data):

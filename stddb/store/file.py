@@ -121,10 +121,10 @@ class DatabaseFile:
             for leftover in (*drafts, copy_path(self.path)):
                 delete_database(leftover)  # of a program that was killed
             if _version(self.connection) < (newest := len(sql_files("migrations"))):
+                hint = "; 'stddb reindex' makes it smaller" * (_version(self.connection) == 1)
                 migrate(self.connection)
                 self.connection.execute("CHECKPOINT")
-                hint = "'stddb reindex' makes it smaller"
-                log.info("%s: it now has format %d; %s", self.name, newest, hint)
+                log.info("%s: it now has format %d%s", self.name, newest, hint)
             on_error.pop_all()
 
     def _create(self) -> None:

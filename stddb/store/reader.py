@@ -13,8 +13,10 @@ from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
 from stddb.progress import log
+from stddb.scoring.hits import Hits
 from stddb.store.bundles import DamagedError, Header, read_headers
 from stddb.store.connection import Connection, transaction
+from stddb.store.coverage import read_spans
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
 from stddb.store.metadata import read_languages
@@ -146,4 +148,12 @@ class Reader:
             [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
             read_durations(self._cursor),
             written_languages=read_languages(self._cursor),
+            transcript_spans=cache(partial(self._transcript_spans, tracks)),
         )
+
+    def _transcript_spans(self, tracks: list[tuple[str, int, list[str]]]) -> Hits:
+        numbers = {track[:2]: n for n, track in enumerate(tracks) if {*track[2]} - {AUDIO, NETWORK}}
+        if not numbers:
+            return Hits.joined([])
+        with self.borrow() as cursor:
+            return read_spans(cursor, numbers)

@@ -1,6 +1,10 @@
 """The recordings, their files and their segments."""
 
+import hashlib
+import os
 from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -12,7 +16,7 @@ from stddb.layers.shard_rows import AUDIO, NETWORK
 from stddb.store.connection import Connection, given, insert, literal, scalar
 
 _WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
-_MADE_FROM_AUDIO = ("segments", "words", *_WITH_A_SOURCE)
+_MADE_FROM_AUDIO = ("segments", "words", "stddb_index.transcribed", *_WITH_A_SOURCE)
 _DURATIONS = """
     SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL
     UNION ALL
@@ -30,6 +34,23 @@ class FileState(NamedTuple):
     sha256: str
     has_sound: bool
     recognisers: list[str]
+
+    def describes(self, path: Path) -> bool:
+        """Whether the file still holds that. One that was only touched or copied does."""
+        status = path.stat()
+        return status.st_size == self.size and (
+            status.st_mtime_ns == self.modified_ns or checksum(path, status) == self.sha256
+        )
+
+
+def checksum(path: Path, status: os.stat_result) -> str:
+    return _checksum(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=1024)
+def _checksum(path: Path, *stamp: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 class Recording(NamedTuple):

@@ -15,6 +15,7 @@ from stddb.layers.voices import as_said, voices
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.recognizers.words import Hypothesis, Word, one_path
 from stddb.store.connection import Connection, given, insert, literal, scalar
+from stddb.store.coverage import MERIT
 from stddb.store.lattices import read_word_lattices, write_lattices
 
 IMPORTED = "import"
@@ -135,7 +136,7 @@ def forget_spelt_phones(connection: Connection) -> None:
 
 
 def words_at(connection: Connection, places: Sequence[TrackSpan]) -> list[str | None]:
-    """What was written at each, by the first source in name order that has any words there."""
+    """What was written at each, by the best source that has any words there."""
     # Literals, since a list of them prunes the scan, and binding a table would import pandas.
     names = ", ".join(map(literal, {place.recording_id for place in places}))
     rows = json.dumps([{"place": n, **place._asdict()} for n, place in enumerate(places)])
@@ -157,7 +158,7 @@ def words_at(connection: Connection, places: Sequence[TrackSpan]) -> list[str | 
                 >= least(w.end_s - w.start_s, p.end_s - p.start_s) / 2
             GROUP BY ALL
         )
-        SELECT place, arg_min(text, source) FROM written GROUP BY place
+        SELECT place, arg_max(text, {MERIT}) FROM written GROUP BY place
     """
     found = dict(connection.execute(query).fetchall())
     return [found.get(place) for place in range(len(places))]

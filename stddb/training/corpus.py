@@ -12,7 +12,7 @@ from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import open_audio
 from stddb.audio.files import NameMatcher, find_audio, plain_id
 from stddb.errors import StddbError
-from stddb.formats.passages import Passage, read_passages
+from stddb.formats.passages import TrainingText, read_passages
 from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.romanisation import letter_numbers
@@ -26,7 +26,7 @@ _FAINTEST = 1e-3  # peak that float16 holds well
 
 def match_passages(
     transcripts: Path, folder: Path, tiers: Sequence[str] = ()
-) -> dict[Path, list[Passage]]:
+) -> dict[Path, list[TrainingText]]:
     """The passages of each file. Files that the transcripts do not name are left out."""
     if not folder.is_dir():
         raise StddbError(f"{folder}: no such folder")
@@ -56,7 +56,7 @@ def match_passages(
 
 
 def read_utterances(
-    passages: dict[Path, list[Passage]], speller: Speller, fail: Callable[[str], None]
+    passages: dict[Path, list[TrainingText]], speller: Speller, fail: Callable[[str], None]
 ) -> list[Utterance]:
     def read(path: Path) -> list[Utterance]:
         try:
@@ -76,7 +76,7 @@ def read_sound(path: Path) -> Floats:
     return np.concatenate([np.zeros((0, audio.channels), np.float32), *audio.blocks()])
 
 
-def passage_samples(sound: Floats, passage: Passage) -> Floats:
+def passage_samples(sound: Floats, passage: TrainingText) -> Floats:
     """Of the channel that is named; or else of their mix, unless they cancel."""
     end = None if passage.end_s is None else round(passage.end_s * SAMPLE_RATE)
     samples = sound[round(passage.start_s * SAMPLE_RATE) : end]
@@ -86,7 +86,7 @@ def passage_samples(sound: Floats, passage: Passage) -> Floats:
     return mix if mix.var() > powers.mean() / 10 else samples[:, np.argmax(powers)]
 
 
-def _utterances(path: Path, passages: list[Passage], speller: Speller) -> list[Utterance]:
+def _utterances(path: Path, passages: list[TrainingText], speller: Speller) -> list[Utterance]:
     sound, utterances = read_sound(path), []
     for passage in passages:
         if len(samples := passage_samples(sound, passage)) >= _SHORTEST_S * SAMPLE_RATE:
@@ -97,11 +97,11 @@ def _utterances(path: Path, passages: list[Passage], speller: Speller) -> list[U
     return utterances
 
 
-def language_of(passage: Passage) -> str:
+def language_of(passage: TrainingText) -> str:
     return passage.language.partition("-")[0] or ENGLISH
 
 
-def _pronounced(passage: Passage, speller: Speller) -> list[tuple[str, Ints]]:
+def _pronounced(passage: TrainingText, speller: Speller) -> list[tuple[str, Ints]]:
     """Nothing, if it has numbers in a language whose number words are unknown."""
     language = language_of(passage)
     if speller.spelling == "universal" and language != ENGLISH and re.search(r"\d", passage.text):

@@ -2,13 +2,14 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from math import inf
 from pathlib import Path
 from random import Random
+from typing import Literal
 
 import numpy as np
 import soundfile
@@ -18,9 +19,10 @@ from stddb.audio.clock import SAMPLE_RATE
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.formats.annotations import Cue
 from stddb.ingest import audio_files
-from stddb.ingest.asr import Recogniser
+from stddb.ingest.transcription import Transcriber, Transcribing
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
+from stddb.listening.listener import write_here
 from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
 from stddb.store.file import DatabaseFile
@@ -38,6 +40,7 @@ class HeldOutIndex:
     """The reference is the transcripts, aligned by the network."""
 
     corpus: Corpus
+    reader: Reader
     folder: Path  # of a WAV file for each recording
     texts: dict[str, str]
 
@@ -90,7 +93,7 @@ class HeldOutIndex:
 def held_out_index(
     model: Path,
     held_out: list[Utterance],
-    recogniser: Recogniser | None = None,
+    words: Literal["sphinx"] | Transcribing | None = None,
     *,
     is_degraded: bool = False,
 ) -> Iterator[HeldOutIndex]:
@@ -108,6 +111,10 @@ def held_out_index(
             closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
             closing(Reader(file)) as reader,
         ):
-            indexing = audio_files.Indexing(recogniser, model, progress=True)
+            indexing = audio_files.Indexing(words, model, progress=True)
             audio_files.add(file.connection, [folder], indexing)
-            yield HeldOutIndex(reader.corpus(), folder, texts)
+            if isinstance(words, Transcribing):
+                Transcriber(reader, lambda: nullcontext(file.connection), words, write_here).run(
+                    sorted(texts), ()
+                )
+            yield HeldOutIndex(reader.corpus(), reader, folder, texts)

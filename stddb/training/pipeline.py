@@ -13,7 +13,7 @@ import torch
 
 from stddb.audio.clock import to_seconds
 from stddb.errors import StddbError
-from stddb.formats.passages import Passage
+from stddb.formats.passages import TrainingText
 from stddb.parallel import core_count
 from stddb.phonetics.speller import Speller
 from stddb.progress import Progress, a_few, counted, log
@@ -76,7 +76,7 @@ def train_model(
 
 
 def read_all(
-    passages: dict[Path, list[Passage]], speller: Speller, transcripts: Path
+    passages: dict[Path, list[TrainingText]], speller: Speller, transcripts: Path
 ) -> list[Utterance]:
     unread: list[str] = []
     utterances = read_utterances(passages, speller, unread.append)

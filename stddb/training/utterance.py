@@ -9,7 +9,7 @@ import numpy as np
 from stddb.arrays import Floats, Ints
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.features.log_mel import log_mel
-from stddb.formats.passages import Passage
+from stddb.formats.passages import TrainingText
 from stddb.recognizers.alignment import StateChain
 
 UNKNOWN = 255
@@ -18,7 +18,7 @@ UNKNOWN = 255
 @dataclass(frozen=True, eq=False)
 class Utterance:
     path: Path
-    passage: Passage
+    passage: TrainingText
     samples: Floats  # float16, to halve the memory
     words: tuple[tuple[int, ...], ...]  # phone numbers from 1; empty if untranscribed
     letters: tuple[int, ...] = ()  # the romanised text, for the letter head

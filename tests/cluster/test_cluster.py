@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 from archive.archives import spoil
-from conftest import CORPUS, rows
+from conftest import CORPUS, WHISPER, rows
 from distributed import Client, LocalCluster
 
 import stddb
@@ -203,3 +203,14 @@ def test_an_unreachable_scheduler_gets_one_line_and_leaves_no_file(
     assert (status, messages.count("\n")) == (1, 1)
     assert messages.startswith(f"stddb: {address}: no Dask scheduler")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_workers_transcribe_as_this_computer_would(address, demo_file, tmp_path):
+    written = []
+    for n, scheduler in enumerate((address, None)):
+        with stddb.connect(shutil.copy(demo_file, tmp_path / f"{n}.stddb")) as db:
+            options = {"whisper_model": WHISPER, "language": "en", "scheduler": scheduler}
+            assert len(db.transcribe(where="topic = 'sea'", **options).indexed) == 6
+            written.append(rows(db.sql("FROM words ORDER BY ALL")))
+    assert written[0] == written[1]
+    assert "lighthouse" in [word["word"] for word in written[0]]

@@ -111,7 +111,11 @@ def test_with_no_network_the_default_falls_back_and_a_named_model_fails(
         assert db.info()["model"] == "english"
     listed = csv.DictReader(io.StringIO(offline("models", "--format", "csv").stdout))
     ready = {row["name"]: row["ready"].lower() for row in listed}
-    assert ready == {"base": "false", "tiny": "false", "english": "true"}
+    assert [name for name, answer in ready.items() if answer == "true"] == ["english"]
+    assert "openai/whisper-small" in ready
+    refused = offline("search", base_file, "harvest", "--verify")
+    assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
+    assert "cannot fetch openai/whisper-small" in refused.stderr
     grown = offline("add", copy := shutil.copy(base_file, tmp_path / "b.stddb"), sound)
     assert (grown.returncode, "fetch" in grown.stderr) == (0, False)
     with stddb.connect(copy) as db:
@@ -122,9 +126,7 @@ def test_a_damaged_download_is_never_used(monkeypatch, tmp_path):
     (damaged := tmp_path / "model.safetensors").write_bytes(b"cut short")
     asked = []
     monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *a, **k: str(damaged))
-    monkeypatch.setattr(
-        encoders.Encoder, "_download", lambda self, again: asked.append(again) or damaged
-    )
+    monkeypatch.setattr(encoders.hub, "download", lambda *_, again: asked.append(again) or damaged)
     with pytest.raises(stddb.StddbError, match="damaged"):
         replace(BASE).weights()
     assert asked == [True]

@@ -1,30 +1,19 @@
 """Whisper as a word layer, with OpenAI's smallest model converted for faster-whisper."""
 
 import json
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from conftest import RATE, column, rows, save, saying, silence, speech
+from conftest import RATE, WHISPER, column, rows, save, saying, silence, speech
 
 import stddb
-from stddb.pretrained.encoders import ENCODERS
-from stddb.recognizers.whisper import Whisper, without_hallucinations
-from stddb.user_cache import cache_folder
+from stddb.pretrained import whisper_models
+from stddb.recognizers.whisper import Whisper, Writing
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def options():
-    from ctranslate2.converters import TransformersConverter
-
-    folder, tiny = cache_folder() / "tests-whisper-tiny", ENCODERS["whisper-tiny"]
-    if not (folder / "tokenizer.json").exists():
-        copied = ["preprocessor_config.json", "tokenizer.json"]
-        converter = TransformersConverter(
-            tiny.repository, copy_files=copied, revision=tiny.revision
-        )
-        converter.convert(str(folder), quantization="int8", force=True)
-    return {"words": "whisper", "whisper_model": folder}
+    return {"words": "whisper", "whisper_model": WHISPER}
 
 
 @pytest.fixture
@@ -46,38 +35,46 @@ def test_the_language_reaches_whisper_from_the_option_or_the_metadata(
     db, tmp_path, twice, options, monkeypatch, caplog
 ):
     asked = []
-    monkeypatch.setattr(Whisper, "transcribe", lambda _, __, language: asked.append(language) or [])
-    monkeypatch.setattr(Whisper, "language_posteriors", lambda *_: {"en": 0.45, "cy": 0.55})
+
+    def write(_, __, language, **___):
+        asked.append(language)
+        return Writing([], language, {"en": 0.45, "cy": 0.55})
+
+    monkeypatch.setattr(Whisper, "write", write)
     db.add(save(tmp_path / "b.wav", speech("sea/nets")), **options)
     assert "'cy', but is only 55% sure" in caplog.text
     (sheet := tmp_path / "sheet.csv").write_text("file,Language\na.wav,German\n")
     db.add(twice[0], metadata=sheet, **options)
     db.add(twice[0], language="es-MX", **options)
     assert db.add(twice[0], **options).unchanged == ["a"]
-    assert asked == ["cy", "de", "es"]
+    assert list(dict.fromkeys(asked)) == [None, "cy", "de", "es"]
+
+
+def test_our_conversion_has_the_weights_of_the_makers_own_converter(tmp_path):
+    from ctranslate2.converters import TransformersConverter
+
+    tiny = whisper_models.PINNED[WHISPER]
+    converter = TransformersConverter(WHISPER, revision=tiny.revision)
+    converter.convert(str(tmp_path), quantization="int8", force=True)
+    ours = whisper_models.folder_of(WHISPER)
+    for name in ("model.bin", "vocabulary.json"):
+        assert (ours / name).read_bytes() == (tmp_path / name).read_bytes()
+
+
+def test_a_model_can_be_carried_and_works_without_our_encoder(db, run, tmp_path, twice):
+    folder = tmp_path / "carried"
+    assert run("models", "--fetch", WHISPER, "--to", folder)[0] == 0
+    assert run("models", "--fetch", WHISPER, "--to", folder)[0] == 1
+    (folder / "encoder.onnx").unlink()  # as in any other faster-whisper folder
+    db.add(twice[0], model="none", words="whisper", whisper_model=folder, language="en")
+    first, second = sorted(column(db.search("harvest", method="words"), "end_s"))
+    assert second - first == pytest.approx(twice[1] + 10, abs=0.4)
 
 
 def test_knocking_gives_no_stream_of_words(db, tmp_path, options):
     knock = np.random.default_rng(0).normal(size=RATE // 3) * np.exp(-np.arange(RATE // 3) / 200)
     db.add(save(tmp_path / "a.wav", 0.2 * np.tile(knock, 36)), language="en", **options)
     assert len(rows(db.sql("FROM words"))) < 5
-
-
-def test_only_the_loop_is_dropped_from_a_window_that_loops():
-    def sentence(text, compression=3.0, no_speech=0.1, likelihood=-0.3):
-        words = [SimpleNamespace(word=word) for word in text.split()]
-        return SimpleNamespace(
-            text=text, words=words, compression_ratio=compression, no_speech_prob=no_speech,
-            avg_logprob=likelihood,
-        )  # fmt: skip
-
-    kept = [sentence("We sailed at dawn."), *[sentence("Yes.", compression=1.0)] * 2]
-    invented = [
-        sentence("knock " * 30),
-        *[sentence("Thank you.")] * 2,
-        sentence("Bye.", 1, 0.8, -0.7),
-    ]
-    assert without_hallucinations(kept + invented) == kept
 
 
 @pytest.mark.parametrize("is_stripped", [False, True])
@@ -101,7 +98,7 @@ def test_pieces_of_a_word_are_joined_again(db, tmp_path, is_stripped):
 
 @pytest.mark.parametrize(
     ("files", "cause"),
-    [([], "cannot load this Whisper"), (["config.json"], "ct2-transformers-converter")],
+    [(["model.bin"], "cannot load this Whisper"), (["config.json"], "not a faster-whisper model")],
 )
 def test_a_model_that_cannot_be_loaded_is_named(db, tmp_path, files, cause):
     for name in files:
@@ -113,5 +110,3 @@ def test_a_model_that_cannot_be_loaded_is_named(db, tmp_path, files, cause):
 def test_the_device_reaches_faster_whisper(db, tmp_path, options):
     with pytest.raises(stddb.StddbError, match=r"on device 'abacus'.*try --device cpu"):
         db.add(tmp_path, device="abacus", **options)
-    with pytest.raises(stddb.StddbError, match="--model openai/whisper-small --quantization"):
-        db.add(tmp_path, words="whisper", whisper_model="openai/whisper-small")

@@ -38,7 +38,7 @@ def test_explain_has_a_row_for_each_stage_and_each_takes_what_the_last_gave(demo
 def test_explain_follows_the_method_and_the_kind_of_query(demo, demo_file, run):
     by_suffix = demo.explain_search(phones="HH AA R V", method="suffix")
     assert column(by_suffix, "stage") == ["parse", "suffix_array", "best", "decide"]
-    spoken = ["parse", "scan", "sieve", "dtw", "fusion", "calibration", *ENDING]
+    spoken = ["parse", "scan", "sieve", "dtw", "fusion", "calibration", "as_typed", *ENDING]
     example = str(CORPUS / "example.flac")
     assert column(demo.sql("FROM explain_search(example := ?)", [example]), "stage") == spoken
     status, out, _ = run("search", demo_file, "--audio", example, "--explain", "--format", "csv")

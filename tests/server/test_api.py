@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import soundfile
 from archive.archives import spoil
-from conftest import CORPUS, column, save, saying, speech
+from conftest import CORPUS, WHISPER, column, save, saying, speech
 from server.serving import serving
 
 import stddb
@@ -181,3 +181,13 @@ def test_an_archive_is_served_read_only_and_says_when_it_is_partial(archive_copy
         with stddb.connect(archive_copy / "sea.stddb") as db:  # the server lets go of it
             db.remove("sea/lamp")
         assert own.ask("/api/info")[1]["recordings"] == 11
+
+
+def test_the_api_verifies_with_the_servers_own_model_alone(base_copy):
+    with serving(base_copy, "--read-only", "--whisper-model", WHISPER) as own:
+        status, hits = own.ask("/api/search", term="lighthouse", verify=True, top_k=1)
+        assert (status, hits[0]["matched"].lower().strip(".,")) == (200, "lighthouse")
+        assert own.ask("/api/search", term="a", verify=True, whisper_model="/tmp")[0] == 400
+        refused = own.ask("/api/sql", {"query": "FROM search('a', verify := true)"})
+        assert "cannot verify" in refused[1]["detail"]
+        assert own.ask("/page/transcribe", {"whisper_model": WHISPER})[0] == 403

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from conftest import rows, save, saying, silence, speech
+from conftest import WHISPER, rows, save, saying, silence, speech
 from playwright.sync_api import expect, sync_playwright
 from server.serving import serving
 
@@ -44,6 +44,8 @@ def browser(example):
 def page(browser):
     page, problems = browser.new_page(), []
     page.set_default_timeout(PATIENCE_MS)
+    # Whether Whisper small is on this computer must not matter.
+    page.add_init_script("localStorage['stddb-whisper'] ??= 'off'")
     page.on("pageerror", lambda error: problems.append(error))
     page.on("request", lambda own: "//127.0.0.1" in own.url or problems.append(own.url))
     yield page
@@ -163,3 +165,36 @@ def test_marks_outlive_the_server(page, demo_copy):
         expect(page.locator("article .place").first).to_contain_text(first)
     with stddb.connect(demo_copy) as db:
         assert db.sql("SELECT recording_id, correct FROM judgments").fetchall() == [(first, True)]
+
+
+def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, base_copy):
+    def layout():
+        cards = page.locator("article").all()[:3]
+        return [(card.bounding_box(), card.locator(".place").text_content()) for card in cards]
+
+    with serving(base_copy, "--whisper-model", WHISPER) as server:
+        page.goto(server.address)
+        search(page, "lighthouse")
+        expect(page.locator("article .rough").first).to_be_visible()
+        before = layout()
+        page.on("dialog", lambda dialog: dialog.accept())  # the download, if there is one
+        page.select_option("#whisper", WHISPER)
+        expect(page.locator("#checking")).to_contain_text("Whisper checked")
+        expect(page.locator("article .checked").first).to_be_visible()
+        expect(
+            page.locator("article .heard", has_text="The old lighthouse stands")
+        ).not_to_have_count(0)
+        assert layout() == before
+
+        page.get_by_role("button", name="Open recording").first.click()
+        expect(page.locator("#recording-note")).to_contain_text("Whisper wrote these words")
+        expect(page.locator("#transcript .guess")).to_have_count(0)
+        page.keyboard.press("Escape")
+        page.click("#transcribe")
+        page.get_by_role("button", name="Right").first.click()
+        expect(page.locator("article .right").first).to_have_attribute("aria-pressed", "true")
+        expect(page.locator("#transcribe-status")).to_have_text("Transcribed 18 recordings.")
+        page.get_by_role("button", name="Open recording").first.click()
+        with page.expect_download() as download:
+            page.select_option("#export-transcript", "txt")
+        assert "lighthouse" in download.value.path().read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ from conftest import CORPUS, RATE, column, rows, save, saying, sentences, speech
 from pympi import Eaf
 
 import stddb
-from stddb.formats.passages import Passage
+from stddb.formats.passages import TrainingText
 from stddb.pretrained.catalogue import BUNDLED_FOLDER
 from stddb.training import task, trainer
 from stddb.training.split import hold_out
@@ -200,7 +200,9 @@ def test_unusable_transcripts_get_one_line_before_any_work(run, tmp_path, text, 
 @pytest.mark.parametrize("speakers", [1, 80])
 def test_held_out_speech_shares_no_sentence_and_if_possible_no_speaker(speakers):
     utterances = [
-        Utterance(None, Passage(str(n), "", f"s{n % speakers}"), [0] * 16_000, ((n % 700 + 1,),))
+        Utterance(
+            None, TrainingText(str(n), "", f"s{n % speakers}"), [0] * 16_000, ((n % 700 + 1,),)
+        )
         for n in range(800)
     ]
     learnt, tested = hold_out(utterances)

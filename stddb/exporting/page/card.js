@@ -14,7 +14,8 @@ const CARD = `<article tabindex="-1">
     <button class="right">Right</button><button class="wrong">Wrong</button>
   </div>
   <p class="heard" dir="auto"><span class="before"></span> <mark></mark> <span class="after"></span>
-    <small class="rough" title="Guessed from the sound. It is no transcript.">rough guess</small></p>
+    <small class="rough" title="Guessed from the sound. It is no transcript.">rough guess</small>
+    <small class="checked" title="Whisper listened to this hit. The words are its own.">✓ checked by Whisper</small></p>
   <p class="facts"></p>
 </article>`;
 
@@ -46,25 +47,28 @@ class Cards {
     const card = (hit.card = this.template.content.firstElementChild.cloneNode(true));
     const part = (selector) => card.querySelector(selector);
     const channel = hit.channel === 1 ? "" : `, channel ${hit.channel}`;
-    const texts = {
-      ".query": hit.query,
-      ".score": `${(100 * hit.score).toFixed(0)}%`,
-      ".place": `${hit.recording_id}${channel} at ${clock(hit.start_s)}`,
-      ".before": hit.before,
-      mark: hit.within,
-      ".after": hit.after,
-      ".facts": facts.map((fact) => fact.join(": ")).join(" · "),
-    };
-    for (const [selector, text] of Object.entries(texts)) part(selector).textContent = text;
-    hit.text = Object.values(texts).join(" ").normalize().toLowerCase();
-    card.setAttribute("aria-label", `${hit.query}, ${texts[".score"]}, ${texts[".place"]}`);
-    card.classList.toggle("confident", Boolean(hit.decision));
-    part(".rough").hidden = !hit.is_rough;
+    part(".query").textContent = hit.query;
+    part(".place").textContent = `${hit.recording_id}${channel} at ${clock(hit.start_s)}`;
+    part(".facts").textContent = facts.map((fact) => fact.join(": ")).join(" · ");
+    this.showReading(hit);
     part(".play").onclick = () => this.actions.toggle(hit);
     part(".right").onclick = () => this.actions.mark(hit, hit.mark === true ? null : true);
     part(".wrong").onclick = () => this.actions.mark(hit, hit.mark === false ? null : false);
     card.addEventListener("focusin", () => this.select(hit, false));
     return card;
+  }
+
+  // The score and the words, which a check may change.
+  showReading(hit) {
+    const part = (selector) => hit.card.querySelector(selector);
+    const texts = { ".score": `${(100 * hit.score).toFixed(0)}%`, ".before": hit.before, mark: hit.within, ".after": hit.after };
+    for (const [selector, text] of Object.entries(texts)) part(selector).textContent = text;
+    const [place, facts] = [part(".place").textContent, part(".facts").textContent];
+    hit.text = [hit.query, place, ...Object.values(texts), facts].join(" ").normalize().toLowerCase();
+    hit.card.setAttribute("aria-label", `${hit.query}, ${texts[".score"]}, ${place}`);
+    hit.card.classList.toggle("confident", Boolean(hit.decision));
+    part(".rough").hidden = !hit.is_rough;
+    part(".checked").hidden = !hit.is_checked;
   }
 
   drawWaveform(hit) {

@@ -108,7 +108,7 @@ def _slot_times(path: Path, root: Element) -> dict[str, float]:
     return times
 
 
-def elan_text(tiers: Sequence[Tier], media: Path | None, folder: Path) -> str:
+def elan_text(tiers: Sequence[Tier], media: Path | None, folder: Path, kind: str = "hit") -> str:
     """``folder`` is where the file will lie, for the relative link."""
     now = datetime.now(UTC).isoformat(timespec="seconds")
     root = Element(
@@ -127,7 +127,7 @@ def elan_text(tiers: Sequence[Tier], media: Path | None, folder: Path) -> str:
     order, numbers = SubElement(root, "TIME_ORDER"), count(1)
     slots: list[tuple[int, str]] = []
     for tier in tiers:
-        parent = SubElement(root, "TIER", LINGUISTIC_TYPE_REF="hit", TIER_ID=tier.name)
+        parent = SubElement(root, "TIER", LINGUISTIC_TYPE_REF=kind, TIER_ID=tier.name)
         for cue, n in zip(tier.cues, numbers, strict=False):
             node = SubElement(
                 SubElement(parent, "ANNOTATION"), "ALIGNABLE_ANNOTATION", ANNOTATION_ID=f"a{n}"
@@ -142,7 +142,7 @@ def elan_text(tiers: Sequence[Tier], media: Path | None, folder: Path) -> str:
         root,
         "LINGUISTIC_TYPE",
         GRAPHIC_REFERENCES="false",
-        LINGUISTIC_TYPE_ID="hit",
+        LINGUISTIC_TYPE_ID=kind,
         TIME_ALIGNABLE="true",
     )
     return xml_text(root)

@@ -133,12 +133,27 @@ def _stamp(time: str) -> float:
     return round(sum(float(part) * 60**power for power, part in enumerate(parts)), 3)
 
 
-def vtt_text(cues: Iterable[Cue]) -> str:
+def vtt_text(cues: Iterable[Cue], note: str = "") -> str:
+    def voiced(cue: Cue) -> str:
+        voice = f"<v {html.escape(' '.join(cue.speaker.split()), False)}>" if cue.speaker else ""
+        return voice + html.escape(cue.text, False)
+
+    blocks = (f"\n{_timing(cue)}\n{voiced(cue)}\n" for cue in cues)
+    return "WEBVTT\n" + f"\nNOTE {note}\n" * bool(note) + "".join(blocks)
+
+
+def srt_text(cues: Iterable[Cue]) -> str:
+    def spoken(cue: Cue) -> str:
+        label = f"{' '.join(cue.speaker.split())}: " if cue.speaker else ""
+        return (label + cue.text).replace("-->", "->").replace("<", "‹")  # SRT has no escapes
+
+    blocks = (f"{n}\n{_timing(c).replace('.', ',')}\n{spoken(c)}\n" for n, c in enumerate(cues, 1))
+    return "\n".join(blocks)
+
+
+def _timing(cue: Cue) -> str:
     def clock(time_s: float) -> str:
         minutes, milliseconds = divmod(round(1000 * time_s), 60_000)
         return f"{minutes // 60:02}:{minutes % 60:02}:{milliseconds / 1000:06.3f}"
 
-    blocks = (
-        f"\n{clock(c.start_s)} --> {clock(c.end_s)}\n{html.escape(c.text, False)}\n" for c in cues
-    )
-    return "WEBVTT\n" + "".join(blocks)
+    return f"{clock(cue.start_s)} --> {clock(cue.end_s)}"

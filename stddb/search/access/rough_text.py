@@ -12,18 +12,15 @@ import numpy as np
 from stddb.arrays import Ints
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import LETTER_POSTERIORS
-from stddb.phonetics.language_model import NO_WORD
 from stddb.phonetics.romanisation import ALPHABET, WORD_BREAK
 from stddb.phonetics.speller import CLOSES, OPENS
-from stddb.recognizers.lexicon_tree import LexiconTree
-from stddb.recognizers.word_decoder import Beam, SoughtTerm, decode_words
+from stddb.recognizers.word_decoder import NO_TERM, Beam, decode_words
 from stddb.scoring.hits import Hits
 from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.access.language import english_posteriors
 
 _CONTEXT_MS = 1200
 _BEAM = Beam(width=12.0, most_tokens=120)  # wider than a search can afford
-_NO_TERM = SoughtTerm(LexiconTree.of([]), NO_WORD, np.zeros((0, 3), np.int64))
 
 
 class RoughWord(NamedTuple):
@@ -55,7 +52,7 @@ def _english_words(
     if len(chosen):
         vocabulary, spans = corpus.settings.vocabulary, np.stack(excerpts.rows_of(places), axis=1)
         given = excerpts.posteriors(), excerpts.windows[chosen], spans[chosen], vocabulary.arrays
-        for window, word, first, last in decode_words(*given, _NO_TERM, _BEAM).words.tolist():
+        for window, word, first, last in decode_words(*given, NO_TERM, _BEAM).words.tolist():
             yield chosen[window], vocabulary.words[word], first, last
 
 

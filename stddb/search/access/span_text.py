@@ -27,6 +27,7 @@ class Line(NamedTuple):
     within: str
     after: str
     is_rough: bool
+    is_checked: bool = False  # the words are Whisper's, heard for this hit
 
 
 def concordance(reader: Reader, corpus: Corpus, places: Hits) -> list[Line]:
@@ -55,14 +56,14 @@ def _lines(
             (t or "") * bool(s.starts_ms[n] < s.ends_ms[n])
             for t, s in zip(texts, sides, strict=True)
         ]
-        lines.append(Line._make([*said, False]))
+        lines.append(Line._make([*said, False, False]))
     lacking = [n for n, line in enumerate(lines) if not any(line) and places.tracks[n] >= 0]
     if can_guess and lacking:
         whole = places._replace(starts_ms=edges_ms[0], ends_ms=edges_ms[3]).take(np.array(lacking))
         for n, words in zip(lacking, guessed_words(corpus, whole), strict=True):
             bounds = [(side.starts_ms[n], side.ends_ms[n]) for side in sides]
             said = [" ".join(w.text for w in words if a <= w.middle_ms < b) for a, b in bounds]
-            lines[n] = Line._make([*said, bool(words)])
+            lines[n] = Line._make([*said, bool(words), False])
     return lines
 
 

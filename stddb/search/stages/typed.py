@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from stddb.arrays import Bools, Ints, largest
-from stddb.layers.shard_rows import Layer
+from stddb.layers.shard_rows import SPHINX, Layer
 from stddb.scoring.calibration import CONSTANT, Features, Weights, dilution, weighted
 from stddb.scoring.hits import Hits
 from stddb.search.candidates import phone_lattice, word_lattice
@@ -17,6 +17,7 @@ from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring.acoustic import posterior_features, spotted, word_features
 from stddb.search.rescoring.transcript import TranscriptMatches, transcript_features
 from stddb.search.stages.context import Search
+from stddb.store.coverage import BY_PERSON, BY_SPHINX
 
 FUSION_FILE = Path(__file__).parent.parent / "fusion.json"  # for a model with no such weights
 # For a model with no calibration: a phone is worth a little more than a nat of cost.
@@ -96,7 +97,7 @@ def rivals(search: Search, found: Candidates) -> Candidates:
 
 
 def transcript(search: Search, found: Candidates) -> Candidates:
-    """Weigh in what the transcripts say at each place. Reads ``has_sound``; writes its features."""
+    """Weigh in a transcript, where it reaches. Reads ``has_sound``; writes its features."""
     if not search.scope.searched.shards[Layer.WORD_LATTICES]:
         return found
     found = found.with_columns(fusion_features(search, found))
@@ -146,9 +147,12 @@ def _matches(search: Search) -> TranscriptMatches:
 
 def _fusion_cases(search: Search, found: Candidates) -> dict[str, Bools]:
     """Return the rows that each set of weights is for. pocketsphinx errs more than the others."""
-    sources = [search.scope.searched.word_sources[track] for track in found.places.tracks]
-    has_words, has_sound = np.array(list(map(bool, sources)), bool), found.columns["has_sound"]
-    by_sphinx = np.array([names == {"sphinx"} for names in sources], bool)
+    corpus, has_sound = search.scope.searched, found.columns["has_sound"]
+    merits = found.places.best_overlapping(corpus.transcript_spans(), 0)
+    for row in np.flatnonzero(~has_sound):  # only a transcript can have offered these
+        is_sphinxs = corpus.word_sources[found.places.tracks[row]] == {SPHINX}
+        merits[row] = merits[row] or (BY_SPHINX if is_sphinxs else BY_PERSON)
+    has_words, by_sphinx = merits > 0, merits == BY_SPHINX
     return {
         "sphinx and sound": by_sphinx & has_sound,
         "sphinx": by_sphinx & ~has_sound,

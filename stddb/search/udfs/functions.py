@@ -70,16 +70,15 @@ def _queries(given: Arguments) -> list[Query]:
 
 
 def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:
-    spans = answer_each_in(corpus, _heard_place, rows)
+    spans = answer_each_in(corpus, lambda c, row: heard_place(c, Span.parse(row["span"])), rows)
     texts = iter(span_texts(reader, corpus, Hits.joined(s for s in spans if isinstance(s, Hits))))
     return [
         (next(texts) if span.size else "") if isinstance(span, Hits) else span for span in spans
     ]
 
 
-def _heard_place(corpus: Corpus, given: Arguments) -> Hits:
-    """In the channel with the most speech there; or none, if the recording has no speech."""
-    span = Span.parse(given["span"])
+def heard_place(corpus: Corpus, span: Span) -> Hits:
+    """Return the span in the channel with the most speech; nothing, if the recording has none."""
     if span.recording_id in corpus.durations_s and span.recording_id not in corpus.tracks_of:
         return Hits.joined([])
     places = span_tracks(corpus, span)

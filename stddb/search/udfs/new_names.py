@@ -7,7 +7,10 @@ import re
 
 from stddb.store.connection import Connection
 
-_KINDS = {"explain_search": "MACRO TABLE"}  # of all that was added after format 2
+_KINDS = {  # of all that was added after format 2
+    "explain_search": "MACRO TABLE",
+    "transcript_spans": "VIEW",
+}
 _NAMES = "|".join(_KINDS)
 _TAKING = re.compile(
     rf"""\b(?:CREATE\s[\w\s]*?\b(?:TABLE|VIEW|MACRO|FUNCTION)(?:\s+IF\s+NOT\s+EXISTS)?|RENAME\s+TO)

@@ -55,6 +55,8 @@ class Confinement:
                     isinstance(t, Span) for t in Spoken.parse(given["example"]).takes
                 ):
                     raise StddbError("here an example must be a span of the corpus, and not a file")
+                if given.get("verify"):
+                    raise StddbError("here SQL cannot verify, which would outlast its time limit")
                 if any(
                     isinstance(given.get(n), list) and len(given[n]) > _CONFINED_TERMS
                     for n in ("term", "phones")

@@ -31,11 +31,31 @@ export function showHits({ hits, recordings, unlikely, failures }, keepsPlace = 
   cards.shown = [...kept, ...added];
   for (const hit of added) byId("hits").append(makeCard(hit, facts.get(hit.recording_id)));
   if (!keepsPlace) cards.select(cards.shown[0], false);
-  const likely = cards.shown.filter((hit) => hit.score >= 0.5).length;
-  byId("status").textContent = `${likely} likely of ${cards.shown.length} hits`;
+  showStatus();
   byId("unlikely").textContent = caveats(unlikely, failures);
   byId("results").hidden = false;
-  byId("improve").hidden = byId("moved").hidden = true;
+  byId("unlikely").dataset.isPartial = failures.length ? "yes" : "";
+  byId("unlikely").style.visibility = "";
+  byId("reorder").hidden = byId("improve").hidden = byId("moved").hidden = true;
+}
+
+export const shownHits = () => cards.shown;
+
+// Gives the cards their new scores and words. They keep their order until the reader asks.
+export function updateHits(hits) {
+  const latest = new Map(hits.map((hit) => [keyOf(hit), hit]));
+  for (const hit of cards.shown.filter((shown) => latest.has(keyOf(shown)))) {
+    const { score, decision, before, within, after, is_rough, is_checked } = latest.get(keyOf(hit));
+    cards.showReading(Object.assign(hit, { score, decision, before, within, after, is_rough, is_checked }));
+  }
+  showStatus();
+  byId("reorder").hidden = !cards.shown.some((hit, n) => n && hit.score > cards.shown[n - 1].score + 0.05);
+  byId("unlikely").style.visibility = cards.shown.some((hit) => hit.score >= 0.5) && !byId("unlikely").dataset.isPartial ? "hidden" : "";
+}
+
+function showStatus() {
+  const likely = cards.shown.filter((hit) => hit.score >= 0.5).length;
+  byId("status").textContent = `${likely} likely of ${cards.shown.length} hits`;
 }
 
 export const focusHits = () => cards.current?.card.focus({ preventScroll: true });
@@ -69,7 +89,7 @@ async function loadWaveform(hit) {
 async function copyCitation(hit, facts, button) {
   const words = hit.is_rough ? hit.query : [hit.before, hit.within, hit.after].join(" ").trim();
   const details = facts.map((fact) => fact.join(": ")).join("; ");
-  const text = `“${words}”. Recording ${hit.recording_id}${details && ` (${details})`}, ${clock(hit.start_s)}–${clock(hit.end_s)}.`;
+  const text = `“${words}”. Recording ${hit.recording_id}${details && ` (${details})`}, ${clock(hit.start_s)}–${clock(hit.end_s)}.${hit.is_checked ? " Machine transcript, not checked by ear." : ""}`;
   try {
     await navigator.clipboard.writeText(text);
     button.textContent = "Copied";

@@ -1,9 +1,11 @@
 // Chooses the view from the address. The two small views are here too.
 import { showAdd } from "./add.js";
 import { ask, element, go, here, json, link, overview, refreshOverview } from "./common.js";
+import { stopChecking } from "./checking.js";
 import { showHits } from "./hits.js";
 import * as player from "./player.js";
 import { showSearch } from "./search.js";
+import { followTranscribing, prepareWhisper } from "./whisper.js";
 
 const VIEWS = { search: showSearch, saved: showSaved, sql: showSql, add: showAdd };
 const MOST_ROWS_SHOWN = 500;
@@ -42,6 +44,7 @@ async function route() {
   for (const own of document.querySelectorAll("nav a")) own.ariaCurrent = own.dataset.view === view ? "page" : null;
   for (const dialog of document.querySelectorAll("dialog")) dialog.close();
   player.stop();
+  stopChecking();
   byId("problem").textContent = "";
   byId("results").hidden ||= !staysOnHits;
   byId("export").hidden = view === "sql";
@@ -67,7 +70,8 @@ byId("query").onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || 
 // The cookie holds the token now, so an address can be shown or copied without it.
 const given = here();
 given.delete("token");
-await refreshOverview();
+await Promise.all([refreshOverview(), prepareWhisper()]);
+followTranscribing();
 if (overview.recordings === 0 && overview.sees_disk) given.set("view", "add");
 history.replaceState(null, "", `/?${given}`);
 route();

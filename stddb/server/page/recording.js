@@ -1,10 +1,12 @@
 // One whole recording: a zoomable waveform with its hits, and the words following the sound.
-import { element, go, json } from "./common.js";
+import { ask, download, element, go, json, options, overview } from "./common.js";
 import * as player from "./player.js";
+import { transcribe, whisperModel } from "./whisper.js";
 
 const FIRST_VIEW_S = 20;
 const NARROWEST_S = 1;
 const TEXT_S = 60;
+const WINDOW_S = 24; // with the passages that it cuts, about one of Whisper's windows
 const LONGEST_EXAMPLE_S = 30;
 const canvas = byId("wave");
 const view = {};
@@ -20,6 +22,7 @@ export async function openRecording({ recording_id, channel, start_s }, hits) {
   byId("channel").replaceChildren(...channels.map((n) => new Option(`Channel ${n}`, n, false, n === channel)));
   byId("channel").hidden = channels.length < 2;
   byId("next-hit").hidden = own.length === 0;
+  options(byId("export-transcript"), "Save the transcript…", overview.transcript_formats);
   canvas.ariaValueMax = duration_s;
   byId("recording").showModal();
   canvas.focus();
@@ -102,23 +105,54 @@ function togglePlay() {
   });
 }
 
+const showFailure = (error) => (byId("recording-note").textContent = error.message);
+
 async function followText() {
   const start_s = TEXT_S * Math.floor(view.position_s / TEXT_S);
   if (view.text?.start_s !== start_s) {
-    const text = (view.text = { start_s, words: [] });
-    const span = { start_s: Math.max(0, start_s - 5), end_s: start_s + TEXT_S + 10 };
-    const { words, is_rough } = await json("/page/words", { ...place(), ...span });
-    if (view.text !== text) return;
-    text.words = words.map(([at, word]) => [at, element("span", { onclick: () => seek(at) }, word)]);
-    byId("transcript").replaceChildren(...text.words.flatMap(([, span]) => [span, " "]));
-    const source = is_rough ? "The words are a rough guess from the sound, and no transcript. " : "";
-    byId("recording-note").textContent = `${source}Drag over the waveform to select a stretch.`;
+    const text = (view.text = { start_s, span: { start_s: Math.max(0, start_s - 5), end_s: start_s + TEXT_S + 10 }, words: [] });
+    await loadText(text);
+    transcribeAhead(text).catch(showFailure);
   }
-  const now = view.text.words.findLast(([at]) => at <= view.position_s + 0.001)?.[1];
-  if (!now || now.className) return;
-  byId("transcript").querySelector(".now")?.removeAttribute("class");
-  now.className = "now";
-  byId("transcript").scrollTop = now.offsetTop - 50;
+  const now = markCurrentWord();
+  if (now) byId("transcript").scrollTop = now.offsetTop - 50;
+}
+
+// Returns the word, if it was not marked already.
+function markCurrentWord() {
+  const now = view.text?.words.findLast(([at]) => at <= view.position_s + 0.001)?.[1];
+  if (!now || now.classList.contains("now")) return null;
+  byId("transcript").querySelector(".now")?.classList.remove("now");
+  now.classList.add("now");
+  return now;
+}
+
+async function loadText(text) {
+  const words = await json("/page/words", { ...place(), ...text.span, ...(whisperModel() && { whisper_model: whisperModel() }) });
+  if (view.text !== text) return;
+  const shown = ([at, word, source]) => element("span", { className: source === "rough" ? "guess" : "", onclick: () => seek(at) }, word);
+  text.words = words.map((word) => [word[0], shown(word)]);
+  text.sources = new Set(words.map(([, , source]) => source));
+  byId("transcript").replaceChildren(...text.words.flatMap(([, span]) => [span, " "]));
+  markCurrentWord();
+  const notes = {
+    rough: "Words in italics are a rough guess from the sound, and no transcript.",
+    whisper: "Whisper wrote these words: check them by ear before you quote.",
+    sphinx: "pocketsphinx wrote these words: check them by ear before you quote.",
+  };
+  byId("recording-note").textContent = [...[...text.sources].flatMap((source) => notes[source] ?? []), "Drag over the waveform to select a stretch."].join(" ");
+}
+
+// Whisper begins where the reader is, goes on to the end of the text, and then takes what came before.
+async function transcribeAhead(text) {
+  const [here_s, { start_s, end_s }] = [view.position_s, text.span];
+  const spans = [[here_s, Math.min(end_s, here_s + WINDOW_S)], [here_s + WINDOW_S, end_s], [start_s, here_s]];
+  for (const [from_s, to_s] of spans.filter(([from_s, to_s]) => from_s < Math.min(to_s, view.duration_s))) {
+    if (!whisperModel() || view.text !== text || !byId("recording").open) return;
+    const [problem] = await json("/page/read", {}, { whisper_model: whisperModel(), span: { ...place(), start_s: from_s, end_s: to_s } });
+    if (problem) throw new Error(problem);
+    if (view.text === text) await loadText(text);
+  }
 }
 
 function zoom(factor, around_s = view.position_s) {
@@ -165,3 +199,13 @@ byId("search-selection").onclick = () => {
   go({ like: `${view.recording_id}:${start_s}-${end_s}`, channel: view.channel });
 };
 byId("recording").onclose = player.stop;
+byId("transcribe-recording").onclick = () => {
+  byId("recording-note").textContent = "Whisper is transcribing all of it. You can go on working.";
+  transcribe(view.recording_id).catch(showFailure);
+};
+byId("export-transcript").onchange = ({ target }) => {
+  const format = target.value;
+  target.value = "";
+  ask("/page/transcript", {}, { recording_id: view.recording_id, format }).then(download, showFailure);
+};
+addEventListener("transcribed", () => byId("recording").open && view.text && loadText(view.text));

@@ -1,7 +1,9 @@
 // The search view. The address is the whole query, so Back and bookmarks work.
 import { ask, download, element, go, here, json, options, overview, refreshOverview } from "./common.js";
+import { checkHits, stopChecking } from "./checking.js";
 import { allSaved, focusHits, showHits } from "./hits.js";
 import { openRecording } from "./recording.js";
+import { withWhisper } from "./whisper.js";
 
 const SUBJECTS = ["term", "phones", "example", "like", "channel", "run", "top_k"];
 const MOST_RECORDING_MS = 15000;
@@ -47,11 +49,12 @@ function chip(text, onclick) {
 export async function showSearch(keepsPlace = false) {
   const [given, turn] = [query(), ++latest];
   showControls(given);
+  stopChecking();
   if (!hasQuery(given)) return byId("term").focus();
   byId("results").ariaBusy = true;
   try {
     await allSaved();
-    const found = await (given.has("run") ? json("/page/run", { run: given.get("run") }) : json("/page/hits", given));
+    const found = await (given.has("run") ? json("/page/run", { run: given.get("run") }) : json("/page/hits", withWhisper(given)));
     if (turn !== latest) return;
     showHits(found, keepsPlace);
     byId("more").hidden ||= found.hits.length < Number(given.get("top_k") ?? 20);
@@ -62,6 +65,7 @@ export async function showSearch(keepsPlace = false) {
   } finally {
     byId("results").ariaBusy = false;
   }
+  if (!given.has("run")) checkHits(given);
   await Promise.all([showPronunciation(given, turn), showChart(given, turn)]);
 }
 
@@ -103,7 +107,7 @@ async function showPronunciation(given, turn) {
 async function showChart(given, turn) {
   if (byId("chart").hidden) return;
   const by = here().get("by");
-  const counts = await json("/page/counts", given, { by });
+  const counts = await json("/page/counts", withWhisper(given), { by });
   if (turn !== latest) return;
   const most = Math.max(1e-9, ...counts.map(([, count]) => count));
   if (counts.every(([value]) => /^[\d.: -]*$/.test(value))) counts.sort(([a], [b]) => a.localeCompare(b, "en", { numeric: true }));
@@ -170,6 +174,11 @@ byId("filter-value").onchange = ({ target }) => {
 };
 byId("chart-column").onchange = ({ target }) => change((given) => (target.value ? given.set("by", target.value) : given.delete("by")));
 byId("improve").onclick = () => showSearch(true);
+byId("reorder").onclick = () => showSearch();
+addEventListener("whisper", () => {
+  stopChecking();
+  if (!byId("search").hidden && !byId("results").hidden && !query().has("run")) checkHits(query());
+});
 byId("more").onclick = () => {
   const given = here();
   given.set("top_k", 3 * Number(given.get("top_k") ?? 20));
@@ -184,13 +193,13 @@ byId("watch").onclick = async () => {
 byId("save").onclick = async () => {
   const run = prompt("A name for this search", query().get("term") ?? "");
   if (!run) return;
-  await ask("/page/runs", query(), { run });
+  await ask("/page/runs", withWhisper(query()), { run });
   byId("status").textContent = `Saved as “${run}”`;
 };
 byId("export").onchange = async ({ target }) => {
   const [format, run] = [target.value, here().get("run")];
   target.value = "";
-  await download(await (run ? ask("/page/run/export", { run }, { format }) : ask("/page/export", query(), { format })));
+  await download(await (run ? ask("/page/run/export", { run }, { format }) : ask("/page/export", withWhisper(query()), { format })));
 };
 addEventListener("overview", () => {
   if (!byId("filter-column").value) options(byId("filter-column"), "Filter by…", Object.keys(overview.columns));

@@ -1,0 +1,172 @@
+"""Write transcripts for people and for other tools. A machine's text is always labelled so."""
+
+import io
+import textwrap
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from stddb.atomic_write import replacing
+from stddb.audio.clock import clock
+from stddb.errors import StddbError
+from stddb.exporting.paragraphs import PROSE, SUBTITLE, UTTERANCE, Paragraph, paragraphs
+from stddb.exporting.results import distinct, file_name
+from stddb.exporting.tiers import without_overlaps
+from stddb.formats.annotations import Cue, Tier, grouped
+from stddb.formats.transcripts.elan import elan_text
+from stddb.formats.transcripts.subtitles import srt_text, vtt_text
+from stddb.formats.transcripts.textgrid import textgrid_text
+from stddb.formats.xml import legal_text
+from stddb.progress import counted, log
+from stddb.store.coverage import SourcedWord
+
+EXTENSIONS = {
+    "docx": ".docx",
+    "txt": ".txt",
+    "srt": ".srt",
+    "vtt": ".vtt",
+    "elan": ".eaf",
+    "textgrid": ".TextGrid",
+}
+_HOLD_SEVERAL = "docx", "txt"
+_LINE_WIDTH = 42
+
+
+class Document(NamedTuple):
+    """One recording's transcript."""
+
+    recording_id: str
+    path: str | None
+    duration_s: float
+    metadata: dict[str, Any]
+    words: list[SourcedWord]
+
+
+def write_transcripts(documents: Sequence[Document], out: Path, kind: str | None) -> list[str]:
+    """Write one file if ``out`` names one, and else a file for each. Return the recordings' ids."""
+    by_ending = {ending.lower(): name for name, ending in EXTENSIONS.items()}
+    if (kind := kind or by_ending.get(out.suffix.lower())) not in EXTENSIONS:
+        raise StddbError(f"{out}: choose a format for transcripts: {', '.join(EXTENSIONS)}")
+    if out.suffix.lower() == EXTENSIONS[kind].lower() and not out.is_dir():
+        if len(documents) > 1 and kind not in _HOLD_SEVERAL:
+            raise StddbError(
+                f"{out}: {kind} holds one recording, not {len(documents)}; name a folder"
+            )
+        files = {out: documents}
+    else:
+        names = distinct("/".join(map(file_name, d.recording_id.split("/"))) for d in documents)
+        files = {out / (n + EXTENSIONS[kind]): [d] for n, d in zip(names, documents, strict=True)}
+    if existing := next((path for path in files if path.exists()), None):
+        raise StddbError(f"{existing}: it exists, and may hold your own corrections; name another")
+    for path, held in files.items():
+        with replacing(path) as file:
+            file.write(transcript_bytes(held, kind, path.parent))
+    log.info("wrote %s", counted(len(files), "file"))
+    return [document.recording_id for document in documents]
+
+
+def transcript_bytes(documents: Sequence[Document], kind: str, folder: Path) -> bytes:
+    """``folder`` is where the file will lie."""
+    if kind == "docx":
+        return _word_document(documents)
+    if kind == "txt":
+        text = "\n\n".join(line for document in documents for line in _plain_lines(document)) + "\n"
+    elif kind in ("srt", "vtt"):
+        text = _subtitles(documents[0], kind)
+    else:
+        text = _annotation(documents[0], kind, folder)
+    return text.encode(errors="backslashreplace")
+
+
+def _notice(parts: Sequence[Paragraph]) -> str:
+    if not (machines := " and ".join(sorted({p.machine for p in parts if p.machine}))):
+        return ""
+    if all(part.machine for part in parts):
+        return f"Machine transcript by {machines}. Check it against the sound before you quote it."
+    return f"The parts marked (machine) are by {machines}. Check them before you quote them."
+
+
+def _details(document: Document) -> str:
+    facts = (f"{name}: {value}" for name, value in document.metadata.items() if value is not None)
+    return "; ".join([f"Length: {clock(document.duration_s)[:-2]}", *facts])
+
+
+def _labelled(parts: Sequence[Paragraph]) -> Iterator[tuple[str, str]]:
+    """Yield the time and speaker of each paragraph, with its text."""
+    is_mixed = len({part.machine is None for part in parts}) > 1
+    for part in parts:
+        mark = " (machine)" * (is_mixed and part.machine is not None)
+        speaker = f" {part.speaker}:" if part.speaker else ""
+        yield f"[{clock(int(part.start_s))[:-2].zfill(8)}]{mark}{speaker}", part.text
+
+
+def _plain_lines(document: Document) -> list[str]:
+    parts = paragraphs(document.words, PROSE)
+    heading = "\n".join(filter(None, [document.recording_id, _details(document), _notice(parts)]))
+    return [heading, *(f"{label} {text}" for label, text in _labelled(parts))]
+
+
+def _word_document(documents: Sequence[Document]) -> bytes:
+    import docx
+
+    written = docx.Document()
+    written.core_properties.author = written.core_properties.comments = ""
+    for n, document in enumerate(documents):
+        parts = paragraphs(document.words, PROSE)
+        heading = written.add_heading(legal_text(document.recording_id))
+        heading.paragraph_format.page_break_before = n > 0
+        for note in filter(None, [_details(document), _notice(parts)]):
+            written.add_paragraph().add_run(legal_text(note)).italic = True
+        for label, text in _labelled(parts):
+            (paragraph := written.add_paragraph()).add_run(legal_text(label)).bold = True
+            paragraph.add_run(legal_text(f" {text}"))
+    written.save(data := io.BytesIO())
+    return data.getvalue()
+
+
+def _subtitles(document: Document, kind: str) -> str:
+    parts = paragraphs(document.words, SUBTITLE)
+    cues = [
+        _cue(
+            p.start_s,
+            p.end_s,
+            textwrap.fill(p.text, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False),
+            p.speaker,
+        )
+        for p in parts
+    ]
+    # SRT has no comments, so each stretch of a machine's text says so in its first cue.
+    for n, part in enumerate(parts if kind == "srt" else ()):
+        if part.machine and not (n and parts[n - 1].machine):
+            cues[n] = cues[n]._replace(text=f"[machine transcript]\n{cues[n].text}")
+    return (
+        srt_text(cues)
+        if kind == "srt"
+        else vtt_text(cues, _notice(parts).replace("marked (machine)", "that no person wrote"))
+    )
+
+
+def _annotation(document: Document, kind: str, folder: Path) -> str:
+    """Give each speaker a tier of sentences and a tier of words."""
+    parts, tiers = paragraphs(document.words, UTTERANCE), []
+    named = ((f"{p.speaker or 'speech'}{' (machine)' * bool(p.machine)}", p) for p in parts)
+    for name, said in grouped(named).items():
+        words = [_cue(w.start_s, w.end_s, w.text) for part in said for w in part.words]
+        for n, (word, following) in enumerate(pairwise(words)):
+            if word.start_s < following.start_s < word.end_s:  # recognisers let neighbours overlap
+                words[n] = word._replace(end_s=following.start_s)
+        tiers += [
+            Tier(name, [_cue(p.start_s, p.end_s, p.text) for p in said]),
+            Tier(f"{name} - words", words),
+        ]
+    tiers = without_overlaps(tiers)
+    if kind == "elan":
+        return elan_text(tiers, Path(document.path) if document.path else None, folder, "speech")
+    return textgrid_text(
+        tiers, round(max(document.duration_s, *(t.cues[-1].end_s for t in tiers)), 3)
+    )
+
+
+def _cue(start_s: float, end_s: float, text: str, speaker: str | None = None) -> Cue:
+    return Cue(round(start_s, 3), round(max(end_s, start_s + 0.001), 3), text, speaker)

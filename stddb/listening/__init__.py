@@ -1,0 +1,1 @@
+"""Whisper as a second listener, which hears only the passages that somebody needs."""

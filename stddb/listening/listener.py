@@ -1,0 +1,218 @@
+"""Get the text of passages: from the cache, or else by having Whisper hear them."""
+
+import logging
+import math
+import os
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from stddb.audio.files import audio_path
+from stddb.errors import StddbError, explain
+from stddb.layers.corpus import Corpus
+from stddb.listening import windows, word_times
+from stddb.listening.passages import Passage, SoundFile, passages_at
+from stddb.listening.windows import WhisperChoice, Window
+from stddb.parallel import WHISPER_THREADS, core_count, process_cores, single_threaded_blas
+from stddb.progress import Progress, counted, log
+from stddb.recognizers import whisper
+from stddb.recognizers.whisper import Writing
+from stddb.scoring.hits import Hits
+from stddb.search.access.frames import front_end_of
+from stddb.store.passage_cache import PassageCache, PassageText
+from stddb.store.reader import Reader
+from stddb.store.recordings import read_recordings
+
+# Whisper takes a language that it does not know for one that it does, but is seldom this sure.
+SURE_OF_LANGUAGE = 0.95
+
+Writer = Callable[[WhisperChoice, Iterable[Window]], Iterator[Writing | StddbError]]  # in order
+Texts = dict[Passage, PassageText]
+
+
+def find_passages(
+    reader: Reader, corpus: Corpus, places: Hits, language: str | None = None
+) -> list[list[Passage]]:
+    """Return the passages at each place, with all that is needed later of the database.
+
+    ``language`` is that of any speech which is not English, and for which the metadata has none.
+    """
+    if not places.size:
+        return []
+    names = {corpus.tracks[track][0] for track in places.tracks.tolist()}
+    with reader.borrow() as connection:
+        known = read_recordings(connection, names)
+    shared = PassageCache(reader.file.path), corpus.settings.speller, front_end_of(corpus).frame_ms
+    files = {
+        n: SoundFile(n, r.path, r.file, *shared) for n, r in known.items() if r.path and r.file
+    }
+    return [
+        [p if p.language or not language else replace(p, language=language) for p in passages]
+        for passages in passages_at(corpus, places, files.get)
+    ]
+
+
+def write_here(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Writing | StddbError]:
+    """Hear a window on each core. An interruption does not wait for those that have begun."""
+    pending: deque[Future[Writing | StddbError]] = deque()
+    try:
+        with single_threaded_blas():
+            for window in packed:
+                if not pending:
+                    choice.load()  # in this thread, which shows the download and gets its errors
+                pending.append(_pool(os.getpid()).submit(windows.write, choice, window))
+                if len(pending) >= 2 * core_count() - 1:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+@cache
+def _pool(process_id: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(process_cores(), WHISPER_THREADS)
+
+
+class Listener:
+    """``problems`` gets a line for each recording whose audio cannot be heard."""
+
+    def __init__(
+        self,
+        choice: WhisperChoice,
+        audio_root: Path | None = None,
+        write: Writer = write_here,
+        language: str | None = None,
+    ) -> None:
+        self.choice, self._audio_root, self._write = choice, audio_root, write
+        self.language = language  # the user's hint, for ``find_passages``
+        self.problems: dict[str, str] = {}
+        self._cached: dict[str, dict[str, bytes]] = {}
+        self._paths: dict[str, Path] = {}
+
+    def cached(self, passage: Passage) -> PassageText | None:
+        if passage.checksum not in self._cached:
+            self._cached[passage.checksum] = passage.file.cache.read(
+                passage.checksum, self.choice.model
+            )
+        return PassageText.parse(self._cached[passage.checksum].get(passage.key))
+
+    def cached_texts(self, passages: Iterable[Passage]) -> Texts:
+        return {passage: text for passage in passages if (text := self.cached(passage))}
+
+    def can_supply(self, passage: Passage) -> bool:
+        return self.cached(passage) is not None or self.can_hear(passage)
+
+    def spot_check(self, passages: Iterable[Passage]) -> Texts:
+        """Hear scattered passages, in as few windows as will hold them."""
+        wanted = list(dict.fromkeys(passages))
+        texts = self.cached_texts(wanted)
+        if not (new := [p for p in wanted if p not in texts and self.can_hear(p)]):
+            return texts
+        is_shown = log.isEnabledFor(logging.INFO)
+        with Progress("Listening", sum(p.seconds for p in new), shown=is_shown) as bar:
+            for heard in self._hear(windows.packed(new)):
+                texts |= self._kept(heard)
+                bar.advance(sum(passage.seconds for passage in heard))
+        return texts
+
+    def read_through(self, passages: Iterable[Passage]) -> Iterator[Texts]:
+        """Hear running speech, each passage among its neighbours. Yield each finished window.
+
+        Passages that Whisper skipped are heard once more, at the start of a window.
+        """
+        known, skipped = deque[Texts](), Texts()
+
+        def unheard() -> Iterator[list[Passage]]:
+            for window in windows.packed(passages):
+                texts = {
+                    p: text for p in window if (text := self.cached(p)) and not text.is_skipped
+                }
+                if len(texts) == len(window):
+                    known.append(texts)
+                elif audible := list(filter(self.can_hear, window)):
+                    yield audible
+
+        for heard in self._hear(unheard()):
+            skipped |= {passage: text for passage, text in heard.items() if text.is_skipped}
+            yield self._kept({p: text for p, text in heard.items() if p not in skipped})
+            while known:
+                yield known.popleft()
+            if sum(passage.seconds for passage in skipped) > core_count() * windows.FULL_S:
+                yield from self._hear_again(skipped)
+        yield from known
+        yield from self._hear_again(skipped)
+
+    def language_posteriors(self, packed: Iterable[list[Passage]]) -> Counter[str]:
+        """Return what Whisper takes the language of some windows to be, summed over them."""
+        asked = [self._window(p)._replace(language=None, least_sure=math.inf) for p in packed]
+        totals = Counter[str]()
+        for writing in self._write(self.choice, asked):
+            if isinstance(writing, StddbError):
+                raise writing
+            totals.update(writing.language_posteriors)
+        return totals
+
+    def can_hear(self, passage: Passage) -> bool:
+        if passage.language and not whisper.code_of(passage.language):
+            return False
+        file = passage.file
+        if file.path not in self._paths and file.recording_id not in self.problems:
+            try:
+                if not file.state.describes(path := audio_path(file.path, self._audio_root)):
+                    raise StddbError(f"{path}: the audio has changed; 'stddb add' it again")
+                self._paths[file.path] = path
+            except (StddbError, OSError) as error:
+                self.problems[file.recording_id] = explain(error) or ""
+        return file.path in self._paths
+
+    def warn(self) -> None:
+        """Say in one line which recordings could not be heard."""
+        if self.problems:
+            count, cause = counted(len(self.problems), "recording"), min(self.problems.values())
+            log.warning("Whisper could not check %s, such as %s", count, cause)
+
+    def _hear_again(self, skipped: Texts) -> Iterator[Texts]:
+        """Keep whichever hearing has more text. It is final, so it loses the mark of skipped."""
+        for heard in self._hear(windows.packed(list(skipped))):
+            fuller = {p: max(skipped.pop(p), text, key=_written_s) for p, text in heard.items()}
+            yield self._kept({p: text._replace(is_skipped=False) for p, text in fuller.items()})
+        skipped.clear()
+
+    def _hear(self, packed: Iterable[list[Passage]]) -> Iterator[Texts]:
+        sent: deque[list[Passage]] = deque()
+
+        def described() -> Iterator[Window]:
+            for passages in packed:
+                sent.append(passages)
+                yield self._window(passages)
+
+        try:
+            for writing in self._write(self.choice, described()):
+                passages = sent.popleft()
+                if isinstance(writing, StddbError):
+                    self.problems |= {p.file.recording_id: str(writing) for p in passages}
+                else:
+                    yield dict(zip(passages, word_times.texts_of(passages, writing), strict=True))
+        finally:
+            windows.opened.cache_clear()
+
+    def _window(self, passages: Sequence[Passage]) -> Window:
+        stretches = windows.stretches(passages, lambda p: self._paths[p.file.path].absolute())
+        language = passages[0].language and whisper.code_of(passages[0].language)
+        return Window(stretches, language, SURE_OF_LANGUAGE, not word_times.can_align(passages[0]))
+
+    def _kept(self, texts: Texts) -> Texts:
+        for passage, text in texts.items():
+            passage.file.cache.write(passage.checksum, self.choice.model, passage.key, text)
+            if passage.checksum in self._cached:
+                self._cached[passage.checksum][passage.key] = text.serialised()
+        return texts
+
+
+def _written_s(text: PassageText) -> float:
+    return sum(word.end_s - word.start_s for word in text.words)

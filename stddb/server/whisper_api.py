@@ -1,0 +1,101 @@
+"""What the page asks of Whisper: to be fetched, to hear hits and spans, and to transcribe."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body
+from pydantic import BaseModel, Field
+
+from stddb.engine import verifying
+from stddb.formats.annotations import LATEST_S
+from stddb.ingest.transcription import Transcribing
+from stddb.phonetics.languages import checked_language
+from stddb.pretrained import whisper_models
+from stddb.progress import counted
+from stddb.search.query import Span
+from stddb.server.state import Reading, Writing
+
+_MOST_PLACES, _LONGEST_READ_S = 20, 120.0
+router = APIRouter(prefix="/page", include_in_schema=False)
+ModelName = Annotated[str, Body(embed=True)]
+
+
+class AskedSpan(BaseModel):
+    recording_id: str
+    channel: int = Field(ge=1, le=1 << 16)
+    start_s: float = Field(ge=0, le=LATEST_S)
+    end_s: float = Field(ge=0, le=LATEST_S)
+
+    def span(self) -> Span:
+        end_s = min(self.end_s, self.start_s + _LONGEST_READ_S)
+        return Span.parse(self.model_dump() | {"end_s": end_s})
+
+
+@router.get("/whisper")
+def offers(state: Reading) -> dict[str, Any]:
+    """The models that the page may use, the best first, and how the latest download is going."""
+    sizes = {name: whisper_models.download_mb(name) for name in state.whisper_models}
+    return {
+        "models": [
+            {"name": n, "download_mb": mb} for n, mb in sizes.items() if state.is_local or not mb
+        ],
+        "fetching": state.fetching.status(),
+    }
+
+
+@router.post("/whisper")
+def fetch(state: Reading, whisper_model: ModelName) -> None:
+    choice = state.listener(whisper_model).choice
+    state.fetching.start(lambda: f"{choice.model} is ready." if choice.load() else "")
+
+
+@router.post("/check")
+def check(
+    state: Reading,
+    whisper_model: ModelName,
+    hits: Annotated[list[AskedSpan], Body(max_length=_MOST_PLACES)],
+    language: Annotated[str | None, Body()] = None,
+) -> list[str]:
+    """Hear some hits into the cache, and say what could not be heard. Marks need not wait."""
+    listener, hint = state.listener(whisper_model), language and checked_language(language)
+    with state.lease.engine() as engine:
+        passages = verifying.passages_around(engine, [hit.span() for hit in hits], hint)
+    listener.spot_check(passages)
+    return sorted(listener.problems.values())
+
+
+@router.post("/read")
+def read(state: Reading, whisper_model: ModelName, span: AskedSpan) -> list[str]:
+    """The same, for the running speech of one span."""
+    listener = state.listener(whisper_model)
+    with state.lease.engine() as engine:
+        passages = verifying.passages_of(engine, span.span())
+    for _ in listener.read_through(passages):
+        pass
+    return sorted(listener.problems.values())
+
+
+@router.post("/transcribe")
+def transcribe(
+    state: Writing, whisper_model: ModelName, recording_id: Annotated[str | None, Body()] = None
+) -> None:
+    """Begin on one recording, or on all."""
+    choice, among = state.listener(whisper_model).choice, recording_id and [recording_id]
+
+    def work() -> str:
+        with state.lease.engine(writable=True) as engine:
+            engine.check_known(among or ())
+            how = Transcribing(choice, progress=True, audio_root=state.audio_root)
+            report = engine.transcribe(among or None, how, None)
+        return f"Transcribed {counted(len(report.indexed), 'recording')}."
+
+    state.transcribing.start(work)
+
+
+@router.get("/transcribe")
+def progress(state: Writing) -> dict[str, Any]:
+    return state.transcribing.status()
+
+
+@router.post("/transcribe/stop")
+def stop(state: Writing) -> None:
+    state.transcribing.stop()

@@ -1,0 +1,71 @@
+"""Keep what Whisper wrote for each passage, beside the arrays in the cache.
+
+There is a file for each sound file and model, named by the sound's checksum, so a text is never
+taken for that of other sound. Lines are only appended, and the last for a passage holds.
+"""
+
+import hashlib
+import json
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from stddb.recognizers.words import Word
+from stddb.store.cache import ArrayCache
+
+_CHECKSUM_DIGITS = 20
+
+
+class PassageText(NamedTuple):
+    words: list[Word]
+    language: str | None  # None if Whisper does not know it, or could not tell
+    is_skipped: bool  # Whisper passed over much of its speech
+
+    @classmethod
+    def parse(cls, data: bytes | None) -> "PassageText | None":
+        with suppress(ValueError, TypeError):  # there is none, or it was cut short
+            words, language, is_skipped = json.loads(data or b"")
+            return cls(list(map(Word._make, words)), language, is_skipped)
+        return None
+
+    def serialised(self) -> bytes:
+        return json.dumps(self).encode()
+
+
+class PassageCache:
+    def __init__(self, database: Path) -> None:
+        self._folders = [folder / "passages" for folder in ArrayCache(database).folders]
+
+    def read(self, checksum: str, model: str) -> dict[str, bytes]:
+        """Return the texts by their keys, still serialised, since few of them may be wanted."""
+        texts: dict[str, bytes] = {}
+        for path in self._paths(checksum, model):
+            with suppress(OSError):
+                lines = (line.partition(b"\t") for line in path.read_bytes().splitlines())
+                texts |= {key.decode(errors="replace"): text for key, _, text in lines}
+        return texts
+
+    def write(self, checksum: str, model: str, key: str, text: PassageText) -> None:
+        for path in self._paths(checksum, model):
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with path.open("ab") as file:
+                    file.write(b"\n" + key.encode() + b"\t" + text.serialised())
+                return
+
+    def keep_only(self, checksums: Collection[str]) -> None:
+        """Forget the words of recordings that have gone."""
+        wanted = {checksum[:_CHECKSUM_DIGITS] for checksum in checksums}
+        for folder in self._folders:
+            with suppress(OSError):
+                for path in folder.glob("*.jsonl"):
+                    if path.name[:_CHECKSUM_DIGITS] not in wanted:
+                        path.unlink()
+                folder.rmdir()  # if it is empty
+
+    def _paths(self, checksum: str, model: str) -> Iterator[Path]:
+        digest = hashlib.sha256(model.encode(errors="replace")).hexdigest()[:12]
+        return (
+            folder / f"{checksum[:_CHECKSUM_DIGITS]}-{digest}.jsonl" for folder in self._folders
+        )

@@ -1,0 +1,96 @@
+"""Passages, the windows that they are packed into, and the times of their words."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from conftest import RATE, rows, save, sentences, silence, speech
+
+import stddb
+from stddb.listening import windows, word_times
+from stddb.listening.listener import find_passages
+from stddb.recognizers.whisper import Writing
+from stddb.recognizers.words import Word
+from stddb.search.access.examples import speech_within
+
+NAMES = sorted(sentences())
+
+
+@pytest.fixture(scope="module")
+def tape(tmp_path_factory):
+    """All the demo's sentences in one breath, and the time at which each begins."""
+    folder = tmp_path_factory.mktemp("tape")
+    parts = [np.trim_zeros(speech(name) * (abs(speech(name)) > 1e-3)) for name in NAMES]
+    parts = [np.append(part, silence(0.25)) for part in parts]
+    with stddb.connect(folder / "a.stddb") as db:
+        db.add(save(folder / "a.wav", np.concatenate(parts)), model="base")
+        yield db, np.cumsum([0, *map(len, parts)]) / RATE
+
+
+def passages(db, start_ms=0, end_ms=10**9):
+    corpus = (reader := db._engine.reader).corpus()
+    found = find_passages(reader, corpus, speech_within(corpus, 0, start_ms, end_ms))
+    return [passage for stretch in found for passage in stretch]
+
+
+def test_a_place_has_the_same_passages_however_it_is_reached(tape):
+    every = passages(tape[0])
+    assert all(a.end_ms <= b.start_ms for a, b in pairwise(every))
+    assert 1 < np.median([passage.seconds for passage in every]) < 6
+    for start_ms in np.random.default_rng(0).integers(0, every[-1].end_ms, 40).tolist():
+        overlapping = [p for p in every if p.start_ms < start_ms + 400 and p.end_ms > start_ms]
+        assert passages(tape[0], start_ms, start_ms + 400) == overlapping
+
+
+def test_most_sentences_begin_a_passage(tape):
+    starts_s = np.array([passage.start_ms / 1000 for passage in passages(tape[0])])
+    assert np.mean([abs(starts_s - start_s).min() < 0.35 for start_s in tape[1][:-1]]) > 0.8
+
+
+def test_windows_hold_every_passage_once_and_as_much_sound_as_their_offsets_say(tape, tmp_path):
+    every = passages(tape[0])
+    for chosen in (every, every[::2], every[::-1]):
+        packed = list(windows.packed(chosen))
+        assert [passage for window in packed for passage in window] == chosen
+        for window in packed:
+            stretches = windows.stretches(window, lambda p: tmp_path.joinpath(p.file.path))
+            seconds = len(windows.Window(stretches, "en", 0, False).samples()) / RATE
+            assert seconds == pytest.approx(
+                windows.offsets_s(window)[-1] + window[-1].seconds, abs=0.01
+            )
+            assert seconds <= 30
+
+
+def written(text):
+    return Writing([Word(1, 0, 0, word, 0.9) for word in text.split()], "en")
+
+
+def sentence_passages(tape, *numbers):
+    db, starts_s = tape
+    return [
+        p
+        for n in numbers
+        for p in passages(db)
+        if starts_s[n] < (p.start_ms + p.end_ms) / 2000 < starts_s[n + 1]
+    ]
+
+
+def test_words_go_to_their_own_passages_and_invented_ones_are_dropped(tape):
+    n = NAMES.index("sea/keeper")
+    said = f"{sentences()[NAMES[n]]} {sentences()[NAMES[0]]}"
+    texts = word_times.texts_of(
+        sentence_passages(tape, n, 0), written(f"{said} Thank you for watching.")
+    )
+    words = [word for text in texts for word in text.words]
+    assert " ".join(word.text for word in words) == said
+    assert not any(text.is_skipped for text in texts)
+    (word,) = (word for word in words if word.text == "lighthouse")
+    hits = rows(tape[0].search("lighthouse"))
+    assert min(abs(hit["start_s"] - word.start_s) for hit in hits) < 0.1
+    assert tape[1][n] < word.start_s < tape[1][n + 1]
+
+
+def test_a_passage_that_whisper_passed_over_is_marked(tape):
+    first, last = sentence_passages(tape, 0), sentence_passages(tape, 5)
+    texts = word_times.texts_of(first + last, written(sentences()[NAMES[5]]))
+    assert [text.is_skipped for text in texts] == [True] * len(first) + [False] * len(last)
