@@ -4,7 +4,7 @@ For MAP, other recordings whose transcripts have the term are left out of the se
 calibration, all is searched, and a hit in such a recording counts as right.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from functools import partial
 from itertools import pairwise
@@ -36,9 +36,11 @@ class Burial:
     def __init__(self, db: stddb.Database, sets: list[SpeechSet]) -> None:
         said = {(s.folder.name, name): own for s in sets for name, own in transcripts(s).items()}
         self.transcribed, self.saying = set[str](), defaultdict[str, set[str]](set)
+        self.counts = Counter[str]()
         for (name,) in db.sql("SELECT recording_id FROM recordings").fetchall():
             if words := said.get(tuple(name.split("/", 2)[1:])):
                 self.transcribed.add(name)
+                self.counts.update(words)
                 for term in (*words, *map(" ".join, pairwise(words))):
                     self.saying[term].add(name)
 

@@ -14,6 +14,10 @@ CREATE TEMP MACRO search(term, $parameters(term)) AS TABLE
 SELECT unnest(stddb_search({term: stddb_texts(term), $arguments(term)}), recursive := true);
 COMMENT ON MACRO TABLE search IS 'Where a typed word or phrase, or each of a list, was spoken.';
 
+CREATE TEMP MACRO find(query, $parameters(term)) AS TABLE
+SELECT unnest(stddb_search({expression: stddb_texts(query), $arguments(term)}), recursive := true);
+COMMENT ON MACRO TABLE find IS 'Where a query with OR, AND, NOT or NEAR holds.';
+
 CREATE TEMP MACRO search_phones(phones, $parameters(phones)) AS TABLE
 SELECT unnest(stddb_search({phones: stddb_texts(phones), $arguments(phones)}), recursive := true);
 COMMENT ON MACRO TABLE search_phones IS 'Where a sequence of phones, with spaces between, was spoken.';
@@ -47,5 +51,5 @@ COMMENT ON MACRO heard IS 'The words in a span: those of a transcript, or else W
 
 -- The search is in the select list, so a filter on term spares the other terms' searches.
 CREATE TEMP VIEW term_hits AS
-SELECT term, unnest(stddb_search({term: term}), recursive := true) FROM terms;
-COMMENT ON VIEW term_hits IS 'The best hits of each term on the watch list, searched when read.';
+SELECT term, unnest(stddb_search({term: term, min_score: 0.01}), recursive := true) FROM terms;
+COMMENT ON VIEW term_hits IS 'All the hits of each term on the watch list, searched when read.';

@@ -12,7 +12,9 @@ from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
 from stddb.engine import browsing
+from stddb.engine.answering import tell_of_hidden_hits
 from stddb.engine.opening import open_engine
+from stddb.engine.watching import with_watched_terms
 from stddb.errors import StddbError
 from stddb.exporting import destinations
 from stddb.exporting.report import Player, report_html
@@ -28,6 +30,7 @@ from stddb.listening.windows import WhisperChoice
 from stddb.phonetics.languages import checked_language
 from stddb.pretrained.whisper_models import full_name
 from stddb.progress import log
+from stddb.search.expression import parse_expression
 from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
 from stddb.search.query import Phonetic, Query, Spoken, Typed
 from stddb.search.udfs.among import with_guarded_among
@@ -88,7 +91,7 @@ class Database:
     ) -> DuckDBPyRelation:
         """Find a typed word or phrase, or each of several.
 
-        ``colour|color`` is one term with two spellings, and ``harvest*`` takes any ending. Every
+        ``colour|color`` is one term with two spellings, and a star is the rest of a word. Every
         search takes the options below; docs/reference.md has their ranges and defaults.
 
         Args:
@@ -98,6 +101,12 @@ class Database:
     search.__doc__ = (search.__doc__ or "") + "".join(
         f"    {n}: {o.help}\n" for n, o in OPTIONS.items()
     )
+
+    def find(
+        self, query: str | Iterable[str], **options: Unpack[SearchOptions]
+    ) -> DuckDBPyRelation:
+        """Find where a query holds, such as ``harvest NEAR/10 (barley OR oats)``."""
+        return self._search(list(map(parse_expression, _several(query))), options)
 
     def search_phones(
         self, phones: str | Iterable[str], **options: Unpack[SearchOptions]
@@ -169,7 +178,8 @@ class Database:
             recogniser, _model(model), _path(lexicon), lattice_density, language, progress
         )
         sheet = read_metadata(Path(metadata)) if metadata else None
-        return self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
+        report = self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
+        return with_watched_terms(self._engine, report)
 
     def transcribe(
         self,
@@ -191,7 +201,8 @@ class Database:
         choice = WhisperChoice(full_name(whisper_model), device or "cpu")
         redoes = bool(whisper_model or language)
         how = Transcribing(choice, language, redoes, bool(language), progress, _path(audio_root))
-        return self._engine.transcribe(self._chosen(recording_ids, where), how, scheduler)
+        report = self._engine.transcribe(self._chosen(recording_ids, where), how, scheduler)
+        return with_watched_terms(self._engine, report)
 
     def import_files(
         self,
@@ -211,7 +222,8 @@ class Database:
             _several(tier), _path(symbols), frame_s, acoustic_scale, encoding, offset_s
         )
         files, ids = list(map(Path, _several(paths))), _several(recording or ())
-        return self._engine.as_file().import_files(files, reading, ids, _path(lexicon))
+        report = self._engine.as_file().import_files(files, reading, ids, _path(lexicon))
+        return with_watched_terms(self._engine, report)
 
     def remove(self, recording_ids: str | Iterable[str]) -> None:
         """Forget recordings. Their files, and saved hits and judgments in them, are left."""
@@ -305,6 +317,7 @@ class Database:
 
     def _search(self, queries: list[Query], options: SearchOptions) -> DuckDBPyRelation:
         answers = self._engine.search(queries, options).checked()
+        tell_of_hidden_hits(answers.hidden)
         if answers.options["save"] is not None and queries:
             self._engine.as_file().save(answers)
         return self._engine.connection.from_arrow(answers.hits)

@@ -131,14 +131,14 @@ def base_copy(base_file, tmp_path):
 
 @pytest.fixture
 def windows_heard(monkeypatch):
-    """A list that gets the language of each window that Whisper hears."""
+    """A list that gets the parts of each window that Whisper hears."""
     from stddb.recognizers.whisper import Whisper
 
     heard, write = [], Whisper.write
 
-    def counted(self, samples, language, **options):
-        heard.append(language)
-        return write(self, samples, language, **options)
+    def counted(self, samples, parts, least_sure):
+        heard.append(parts)
+        return write(self, samples, parts, least_sure)
 
     monkeypatch.setattr(Whisper, "write", counted)
     return heard

@@ -32,6 +32,7 @@ CALLS = {
     "search_audio": SPAN,
     "search_like": "'keeper', 0.6, 1.2",
     "explain_search": "'a'",
+    "find": "'a'",
     "pronounce": "'a'",
     "suffix_search": "'AH'",
     "lsh_probe": SPAN,
@@ -92,7 +93,7 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
-NEW_MACROS, NEW_TABLES = ["explain_search"], ["transcript_spans"]
+NEW_MACROS, NEW_TABLES = ["explain_search", "find"], ["transcript_spans"]
 
 
 @pytest.mark.parametrize("name", NEW_MACROS)

@@ -17,9 +17,8 @@ from stddb.layers.front_end import FrontEnd
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
 from stddb.listening import windows
-from stddb.listening.listener import Writer
+from stddb.listening.listener import Writer, Written
 from stddb.listening.windows import WhisperChoice, Window
-from stddb.recognizers.whisper import Writing
 
 _BYTES_A_TASK = 1 << 20  # small files travel together
 _TASKS_A_THREAD = 4  # at the least
@@ -46,7 +45,7 @@ def extractor_at(scheduler: str) -> Iterator[Extractor]:
 def writer_at(scheduler: str, choice: WhisperChoice) -> Iterator[Writer]:
     """Have the workers run Whisper. Their words are aligned and stored here."""
 
-    def write(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Writing | StddbError]:
+    def write(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Written]:
         return workers.in_order(windows.write, ((choice, window) for window in packed))
 
     with workers_at(scheduler) as workers:

@@ -1,10 +1,10 @@
-"""``stddb search``."""
+"""``stddb search`` and ``stddb find``."""
 
 import sys
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
 import typer
 from typer import Option
@@ -24,9 +24,23 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
     from stddb.exporting.results import Results
+    from stddb.formats.nist import KeywordList
     from stddb.search.query import Query
 
 HitFormat = Literal["table", FileFormat]
+HitFormatOption = Annotated[HitFormat, Option("--format", help="How to print the hits.")]
+ReportOption = Annotated[
+    Path | None, Option(metavar="FILE", help="Also write a page to listen to and mark them.")
+]
+ExplainOption = Annotated[bool, Option("--explain", help="Print the stages, and not the hits.")]
+
+
+class _Output(NamedTuple):
+    kind: HitFormat
+    report: Path | None
+    explain: bool
+    terms: Path | None = None  # the file that the queries came from
+    keywords: "KeywordList | None" = None
 
 
 @with_search_options
@@ -46,15 +60,9 @@ def search(
         str | None, Option(metavar="ID:START-END", help="A span of the corpus, in seconds.")
     ] = None,
     channel: Annotated[int | None, Option(help="The channel of --like.")] = None,
-    output_format: Annotated[
-        HitFormat, Option("--format", help="How to print the hits.")
-    ] = "table",
-    report: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write a page to listen to and mark them.")
-    ] = None,
-    explain: Annotated[
-        bool, Option("--explain", help="Print the stages, and not the hits.")
-    ] = False,
+    output_format: HitFormatOption = "table",
+    report: ReportOption = None,
+    explain: ExplainOption = False,
     **options: Any,
 ) -> None:
     """Find a typed or spoken term.
@@ -62,12 +70,38 @@ def search(
     Example: stddb search corpus.stddb "new york" --where "year = 2024"
     """
     from stddb.formats.tables.terms import keywords_in
-    from stddb.progress import a_few
 
     queries = _queries(term, terms, phones, audio or None, examples, like, channel)
+    keywords = keywords_in(terms) if terms else None
+    _answer(db, queries, options, _Output(output_format, report, explain, terms, keywords))
+
+
+@with_search_options
+def find(
+    db: DatabaseOrArchive,
+    query: Annotated[str, typer.Argument(help="Terms with OR, AND, NOT, NEAR/N and brackets.")],
+    output_format: HitFormatOption = "table",
+    report: ReportOption = None,
+    explain: ExplainOption = False,
+    **options: Any,
+) -> None:
+    """Find where several terms are said together, or apart.
+
+    Example: stddb find corpus.stddb "harvest NEAR/10 (barley OR oats)"
+    """
+    from stddb.search.expression import parse_expression
+
+    _answer(db, [parse_expression(query)], options, _Output(output_format, report, explain))
+
+
+def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _Output) -> None:
+    from stddb.engine.answering import tell_of_hidden_hits
+    from stddb.progress import a_few
+
+    output_format, report, explain, terms, keywords = output
     if explain and output_format not in set(Format):
         raise StddbError(f"--explain goes with --format {', '.join(Format)}")
-    keywords, run = keywords_in(terms) if terms else None, options["save"]
+    run = options["save"]
     is_local = options["scheduler"] is None  # workers can share only a file that is read-only
     with ExitStack() as held:
         engine = held.enter_context(opened(db, writable=run is not None and is_local))
@@ -83,6 +117,7 @@ def search(
         results = replace(engine.results_of(answers), title=title, keywords=keywords)
         steps = answers.trace.table() if explain else None
         is_shown = len(problems) < len(queries) and _show(results, steps, output_format, report)
+        tell_of_hidden_hits(answers.hidden)
         if problems or answers.failures or not is_shown:
             raise typer.Exit(1)
 

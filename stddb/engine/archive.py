@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ from stddb.archive.members import Member, Members, Runner
 from stddb.archive.searching import ArchiveSearch
 from stddb.audio.files import find_audio
 from stddb.engine import archive_writing
-from stddb.engine.base import Engine, Rankings
+from stddb.engine.answering import Rankings
+from stddb.engine.base import Engine, Searcher
 from stddb.errors import StddbError, first_line
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest.audio_files import Indexing
@@ -33,7 +35,7 @@ from stddb.store.reader import Reader
 _REFUSED_WRITE = re.compile("in system catalog|base table|is not an? table|only modify view")
 _TERM_HITS = """
     CREATE OR REPLACE TEMP VIEW term_hits AS
-    SELECT term, unnest(stddb_search({term: term}), recursive := true)
+    SELECT term, unnest(stddb_search({term: term, min_score: 0.01}), recursive := true)
     FROM (SELECT DISTINCT term FROM terms ORDER BY term)
 """
 
@@ -71,9 +73,8 @@ class ArchiveEngine(Engine):
             raise StddbError(f"{self.name}: it was opened read-only")
         return archive_writing.transcribe(self.cataloguer, self.members, among, how, scheduler)
 
-    def _rank(
-        self, queries: Sequence[Query], options: SearchOptions
-    ) -> tuple[SearchOptions, Rankings, list[str]]:
+    @contextmanager
+    def _ranking(self, queries: Sequence[Query], options: SearchOptions) -> Iterator[Searcher]:
         names, where = list(self.cataloguer.members()[0]), options["where"]
         allowed = None if where is None else tables.names_allowed_by(where, names)
         needs_recordings, among = where is not None and allowed is None, chosen_recordings(options)
@@ -87,15 +88,18 @@ class ArchiveEngine(Engine):
                 chosen = self._satisfying(self._with_tables(catalogue), where)
                 chosen = chosen if among is None else chosen & catalogue.full_ids(among)
                 options = options | {"among": chosen}
-            catalogue = catalogue._replace(searched=set(names))
-            search = ArchiveSearch(catalogue, runner, [Request(q, options) for q in queries])
-            rankings = search.ranked()
-        self._fail(*search.failures)
-        return options, rankings, catalogue.failures + search.failures
+            catalogue, failures = catalogue._replace(searched=set(names)), list(catalogue.failures)
+            yield Searcher(options, partial(self._rank_in, catalogue, runner, failures), failures)
 
     def _rank_here(self, requests: Sequence[Request]) -> Rankings:
-        rankings = (search := ArchiveSearch(self._known(), self.members, requests)).ranked()
+        return self._rank_in(self._known(), self.members, [], requests)
+
+    def _rank_in(
+        self, catalogue: Catalogue, runner: Runner, failures: list[str], requests: Sequence[Request]
+    ) -> Rankings:
+        rankings = (search := ArchiveSearch(catalogue, runner, requests)).ranked()
         self._fail(*search.failures)
+        failures += search.failures
         return rankings
 
     def reading(self, database: str) -> AbstractContextManager[Reader]:

@@ -5,6 +5,7 @@ import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -13,18 +14,20 @@ import duckdb
 import pyarrow as pa
 
 from stddb.engine import verifying
+from stddb.engine.answering import Rank, Rankings, answer_all, tell_of_hidden_hits
 from stddb.errors import StddbError, first_line
 from stddb.exporting.results import Results
+from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
 from stddb.ingest.transcription import Transcribing
+from stddb.phonetics.words import split_words
 from stddb.progress import a_few, log
-from stddb.search.decide import Decided, decide
+from stddb.search.decide import Decided, Hidden
 from stddb.search.explain import Trace
 from stddb.search.options import SearchOptions, parse_options
 from stddb.search.query import Query
-from stddb.search.ranked import Ranked
 from stddb.search.scope import Request
 from stddb.search.udfs import new_names, register
 from stddb.search.udfs.functions import Arguments, requests_of
@@ -41,7 +44,11 @@ from stddb.store.runs import check_unused
 if TYPE_CHECKING:
     from stddb.engine.single_file import FileEngine
 
-Rankings = list[Ranked | StddbError]
+
+class Searcher(NamedTuple):
+    options: SearchOptions  # with ``where`` resolved
+    rank: Rank
+    failures: list[str]  # it gets a line for each file that is lost
 
 
 class Answers(NamedTuple):
@@ -51,6 +58,7 @@ class Answers(NamedTuple):
     trace: Trace
     problems: list[StddbError]
     failures: list[str]  # of an archive's files
+    hidden: dict[str, Hidden]  # by query
 
     def checked(self) -> "Answers":
         if self.problems:
@@ -82,10 +90,9 @@ class Engine(ABC):
         options = parse_options({**given, "among": self._listed(given.get("among"))})
         if options["save"] is not None:
             check_unused(self.as_file().connection, options["save"])
-        options, rankings, failures = self._rank(queries, options)
-        requests = [Request(query, options) for query in queries]
-        decided = self._decided(requests, rankings, may_hear=may_hear)
-        return self._answers(queries, options, decided, failures)
+        with self._ranking(queries, options) as (options, rank, failures):
+            decided = self._decided([Request(q, options) for q in queries], rank, may_hear=may_hear)
+        return self._answers(queries, options, decided, list(dict.fromkeys(failures)))
 
     def answer(self, function: str, rows: list[Arguments]) -> list[Any]:
         """Return a SQL function's result for each row of arguments, or the row's error."""
@@ -96,13 +103,21 @@ class Engine(ABC):
         if function not in ("search", "explain_search"):
             return self._answer_stage(function, rows)
         by_row = list(map(requests_of, rows))
-        requests = [request for row in by_row for request in row]
-        decided, results = iter(self._decided(requests, self._rank_here(requests))), []
-        for row in by_row:
-            found = self._answers([r.query for r in row], {}, list(islice(decided, len(row))), [])
-            table = found.hits if function == "search" else found.trace.table()
-            results.append(found.problems[0] if found.problems else table)
-        return results
+        decided = iter(
+            self._decided([request for row in by_row for request in row], self._rank_here)
+        )
+        found = [
+            self._answers([r.query for r in row], {}, list(islice(decided, len(row))), [])
+            for row in by_row
+        ]
+        if function == "search":
+            tell_of_hidden_hits(
+                {name: n for answers in found for name, n in answers.hidden.items()}
+            )
+        tables = (a.hits if function == "search" else a.trace.table() for a in found)
+        return [
+            a.problems[0] if a.problems else table for a, table in zip(found, tables, strict=True)
+        ]
 
     def results_of(self, answers: Answers) -> Results:
         """Return the hits with their surroundings, for showing or exporting."""
@@ -137,10 +152,10 @@ class Engine(ABC):
         """Fill ``words`` for those recordings, or for all."""
 
     @abstractmethod
-    def _rank(
+    def _ranking(
         self, queries: Sequence[Query], options: SearchOptions
-    ) -> tuple[SearchOptions, Rankings, list[str]]:
-        """Return the options with ``where`` resolved, the hits, and a line for each lost file."""
+    ) -> AbstractContextManager[Searcher]:
+        """Make ready to search, as often as these queries need."""
 
     @abstractmethod
     def _rank_here(self, requests: Sequence[Request]) -> Rankings:
@@ -246,18 +261,15 @@ class Engine(ABC):
                 self._root.remove_function(self._functions.popitem()[1])
 
     def _decided(
-        self, requests: Sequence[Request], found: Rankings, *, may_hear: bool = True
+        self, requests: Sequence[Request], rank: Rank, *, may_hear: bool = True
     ) -> list[Decided | StddbError]:
-        if any(request.options["verify"] for request in requests):
-            found = verifying.verified(self, requests, found, may_hear=may_hear)
-        if any(isinstance(ranked, Ranked) and ranked.lacks_calibration for ranked in found):
-            log.info(
-                "no calibration applies here, so scores rank the hits but are not probabilities"
-            )
-        return [
-            decide(request, ranked) if isinstance(ranked, Ranked) else ranked
-            for request, ranked in zip(requests, found, strict=True)
-        ]
+        verify = partial(verifying.verified, self, may_hear=may_hear)
+        return answer_all(requests, rank, verify, self._marks_of)
+
+    def _marks_of(self, query: str, database: str) -> list[Judgment]:
+        with self.reading(database) as reader:
+            alike = reader.corpus().judgments.get(tuple(split_words(query)), [])
+        return [mark for mark in alike if mark.query.split() == query.split()]
 
     def _answers(
         self,
@@ -267,10 +279,11 @@ class Engine(ABC):
         failures: list[str],
     ) -> Answers:
         found = [(q, d) for q, d in zip(queries, decided, strict=True) if isinstance(d, Decided)]
-        tables = [hits for _, (hits, _) in found] or [self.results["search"].empty_table()]
+        tables = [decided.hits for _, decided in found] or [self.results["search"].empty_table()]
         problems = [problem for problem in decided if isinstance(problem, StddbError)]
         names, trace = [query.name for query, _ in found], Trace(d.trace for _, d in found)
-        return Answers(names, options, pa.concat_tables(tables), trace, problems, failures)
+        hidden = {query.name: d.hidden for query, d in found if d.hidden.likely}
+        return Answers(names, options, pa.concat_tables(tables), trace, problems, failures, hidden)
 
     def _listed(self, among: Any) -> Any:
         """Read a relation's first column; or an archive's ids, in the databases that it names."""

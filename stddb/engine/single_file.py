@@ -12,7 +12,8 @@ import duckdb
 from stddb.audio.files import audio_path
 from stddb.cluster.indexing import extractor_at, writer_at
 from stddb.cluster.queries import rank_on_workers
-from stddb.engine.base import Answers, Engine, Rankings
+from stddb.engine.answering import Rankings
+from stddb.engine.base import Answers, Engine, Searcher
 from stddb.errors import StddbError, first_line, is_interruption
 from stddb.evaluation.saved_run import score_run, verdict_rows
 from stddb.evaluation.scorecard import Scorecard
@@ -200,14 +201,16 @@ class FileEngine(Engine):
         writing = partial(self.writing, FREE_AFTER_ADDING)
         return Transcriber(self.reader, writing, how, write).run(names, watched)
 
-    def _rank(
-        self, queries: Sequence[Query], options: SearchOptions
-    ) -> tuple[SearchOptions, Rankings, list[str]]:
+    @contextmanager
+    def _ranking(self, queries: Sequence[Query], options: SearchOptions) -> Iterator[Searcher]:
         options = options | {"among": self.chosen(chosen_recordings(options), options["where"])}
-        requests = [Request(query, options) for query in queries]
-        if (scheduler := options["scheduler"]) is not None:
-            return options, rank_on_workers(scheduler, self.reader, requests), []
-        return options, self._rank_here(requests), []
+        scheduler = options["scheduler"]
+        rank = (
+            self._rank_here
+            if scheduler is None
+            else partial(rank_on_workers, scheduler, self.reader)
+        )
+        yield Searcher(options, rank, [])
 
     def _rank_here(self, requests: Sequence[Request]) -> Rankings:
         if helpers := process_pool.helper_count(self.reader, requests):

@@ -197,8 +197,8 @@ class Transcriber:
         packed = list(windows.packed(passages))
         spread = packed[:: -(-len(packed) // _DETECTION_WINDOWS)]
         posteriors: Counter[str] = self._listener.language_posteriors(spread)
-        ((best, total),) = posteriors.most_common(1)
-        if (share := total / len(spread)) < _SURE_OF_LANGUAGE:
+        ((best, share),) = posteriors.most_common(1)
+        if share < _SURE_OF_LANGUAGE:
             self._doubt(
                 passages[0].file.path,
                 f"Whisper takes its language for {best!r}, but is only {share:.0%} sure",

@@ -117,6 +117,7 @@ class Corpus:
     written_languages: dict[str, str] = field(
         default_factory=dict
     )  # of recordings, by the metadata
+    written_words: Callable[[], Collection[str]] = frozenset  # of all its transcripts, plainly
     transcript_spans: Callable[[], Hits] = lambda: Hits.joined([])  # scored by their source's merit
 
     def judged_by(self, judgments: Iterable[Judgment]) -> "Corpus":

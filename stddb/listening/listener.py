@@ -15,7 +15,7 @@ from stddb.errors import StddbError, explain
 from stddb.layers.corpus import Corpus
 from stddb.listening import windows, word_times
 from stddb.listening.passages import Passage, SoundFile, passages_at
-from stddb.listening.windows import WhisperChoice, Window
+from stddb.listening.windows import Stretch, WhisperChoice, Window
 from stddb.parallel import WHISPER_THREADS, core_count, process_cores, single_threaded_blas
 from stddb.progress import Progress, counted, log
 from stddb.recognizers import whisper
@@ -29,7 +29,8 @@ from stddb.store.recordings import read_recordings
 # Whisper takes a language that it does not know for one that it does, but is seldom this sure.
 SURE_OF_LANGUAGE = 0.95
 
-Writer = Callable[[WhisperChoice, Iterable[Window]], Iterator[Writing | StddbError]]  # in order
+Written = list[Writing | StddbError]  # for each stretch of a window
+Writer = Callable[[WhisperChoice, Iterable[Window]], Iterator[Written]]  # in order
 Texts = dict[Passage, PassageText]
 
 
@@ -55,9 +56,9 @@ def find_passages(
     ]
 
 
-def write_here(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Writing | StddbError]:
+def write_here(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Written]:
     """Hear a window on each core. An interruption does not wait for those that have begun."""
-    pending: deque[Future[Writing | StddbError]] = deque()
+    pending: deque[Future[Written]] = deque()
     try:
         with single_threaded_blas():
             for window in packed:
@@ -148,13 +149,21 @@ class Listener:
         yield from self._hear_again(skipped)
 
     def language_posteriors(self, packed: Iterable[list[Passage]]) -> Counter[str]:
-        """Return what Whisper takes the language of some windows to be, summed over them."""
-        asked = [self._window(p)._replace(language=None, least_sure=math.inf) for p in packed]
-        totals = Counter[str]()
-        for writing in self._write(self.choice, asked):
-            if isinstance(writing, StddbError):
-                raise writing
-            totals.update(writing.language_posteriors)
+        """Return what Whisper takes the language of some windows to be."""
+        asked = [
+            self._window([replace(p, language=None) for p in passages], math.inf)
+            for passages in packed
+        ]
+        totals, seconds = (
+            Counter[str](),
+            sum(s.end_s - s.start_s for w in asked for s in w.stretches),
+        )
+        for window, written in zip(asked, self._write(self.choice, asked), strict=True):
+            for stretch, writing in zip(window.stretches, written, strict=True):
+                if isinstance(writing, StddbError):
+                    raise writing
+                share = (stretch.end_s - stretch.start_s) / seconds
+                totals.update({code: share * p for code, p in writing.language_posteriors.items()})
         return totals
 
     def can_hear(self, passage: Passage) -> bool:
@@ -192,19 +201,30 @@ class Listener:
                 yield self._window(passages)
 
         try:
-            for writing in self._write(self.choice, described()):
-                passages = sent.popleft()
-                if isinstance(writing, StddbError):
-                    self.problems |= {p.file.recording_id: str(writing) for p in passages}
-                else:
-                    yield dict(zip(passages, word_times.texts_of(passages, writing), strict=True))
+            for written in self._write(self.choice, described()):
+                texts: Texts = {}
+                for run, writing in zip(windows.runs(sent.popleft()), written, strict=True):
+                    if isinstance(writing, StddbError):
+                        self.problems[run[0].file.recording_id] = str(writing)
+                    else:
+                        texts |= zip(run, word_times.texts_of(run, writing), strict=True)
+                yield texts
         finally:
             windows.opened.cache_clear()
 
-    def _window(self, passages: Sequence[Passage]) -> Window:
-        stretches = windows.stretches(passages, lambda p: self._paths[p.file.path].absolute())
-        language = passages[0].language and whisper.code_of(passages[0].language)
-        return Window(stretches, language, SURE_OF_LANGUAGE, not word_times.can_align(passages[0]))
+    def _window(self, passages: Sequence[Passage], least_sure: float = SURE_OF_LANGUAGE) -> Window:
+        stretches = [
+            Stretch(
+                self._paths[run[0].file.path].absolute(),
+                run[0].channel,
+                run[0].start_ms / 1000,
+                run[-1].end_ms / 1000,
+                run[0].language and whisper.code_of(run[0].language),
+                is_timed=not word_times.can_align(run[0]),
+            )
+            for run in windows.runs(passages)
+        ]
+        return Window(stretches, least_sure)
 
     def _kept(self, texts: Texts) -> Texts:
         for passage, text in texts.items():

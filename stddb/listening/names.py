@@ -18,7 +18,7 @@ from stddb.search.term import Term
 from stddb.store.reader import Reader
 
 _MOST_HITS = 2000
-_LEAST_LOGIT = -2.0  # of the index alone; with Whisper's words it must be more likely than not
+_LEAST_LOGIT, _LEAST_VERIFIED_LOGIT = -1.5, -1.0  # by the index alone, and given Whisper's words
 _LEAST_LIKENESS = 0.55
 _ENDS = re.compile(r"(\W*)(.*?)((?:['’]s)?\W*)", re.DOTALL)
 
@@ -67,9 +67,8 @@ def respelt(
         written = evidence.words_at(words, name.start_s, name.end_s)
         if not written or settled.intersection(written):
             continue
-        whole = evidence.likeness(name.term, written, speller, language)
         run = _best_run(name.term, written, speller, language)
-        if whole.letters < 1 and _is_misspelt(name, run, speller, language):
+        if _is_misspelt(name, run, speller, language):
             first, written = words.index(run[0]), _spelt_as(name.spelling, run)
             words = words[:first] + written + words[first + len(run) :]
         settled.update(written)
@@ -89,7 +88,7 @@ def _best_run(term: Term, words: list[Word], speller: Speller, language: str) ->
 
 def _is_misspelt(name: NameHit, run: list[Word], speller: Speller, language: str) -> bool:
     alike = evidence.likeness(name.term, _bare(run), speller, language)
-    spelling, written = ("".join(words) for words in (split_words(name.spelling), alike.words))
+    spelling, written = (" ".join(words) for words in (split_words(name.spelling), alike.words))
     if max(alike.letters, alike.sound) < _LEAST_LIKENESS or written in (spelling, f"{spelling}s"):
         return False
     if name.logit > MARKED:
@@ -99,7 +98,10 @@ def _is_misspelt(name: NameHit, run: list[Word], speller: Speller, language: str
     if name.term.is_listed and not (is_proper and not alike.is_other_form):
         return False
     unknown = name.term._replace(is_listed=False)
-    return evidence.verified_logit(unknown, _bare(run), speller, language, name.logit) > 0
+    return (
+        evidence.verified_logit(unknown, _bare(run), speller, language, name.logit)
+        > _LEAST_VERIFIED_LOGIT
+    )
 
 
 def _bare(run: list[Word]) -> list[Word]:

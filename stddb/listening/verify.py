@@ -37,10 +37,11 @@ from stddb.store.reader import Reader
 Reading = Callable[[str], AbstractContextManager[Reader]]  # of a database, by its name
 
 _MARGIN_MS = 90  # a cut this near may have clipped the word, so both sides are heard
+_LANGUAGE_TOLD = 0.2  # about the chance that Whisper is sure of a language which nobody gave
 _MISREAD = 0.05  # the chance that a spoken example does not say what it is taken to say
 _SUREST, _SUREST_OF_A_FORM = 0.99, 0.9
 # The least that each window of each round must be worth; chosen by benchmarks/verification.py.
-_ROUNDS = (0.002, 0.04), (0.03, 0.03)
+_ROUNDS = (0.002, 0.02), (0.02, 0.02)
 # How far the first pass may overrate all the hits of one term: in nats, and as a deviation.
 _BIASES, _BIAS_SPREAD = np.linspace(-5, 3, 17), 1.2
 
@@ -90,13 +91,12 @@ class Verification:
         values = _doubts(
             self._logits, has_other_forms=not terms or any(map(evidence.has_other_forms, terms))
         )
+        values[[c.row for c in self._waiting if not c.passages[0].language]] *= _LANGUAGE_TOLD
         chosen = list[Passage]()
         waiting = [c for c in self._waiting if all(map(listener.can_supply, c.passages))]
         waiting.sort(key=lambda c: -values[c.row] / _seconds(c.passages))
         for least in least_values:
-            languages = dict.fromkeys(candidate.passages[0].language for candidate in waiting)
-            filled = [self._filled(waiting, language) for language in languages]
-            best = max(filled, key=lambda window: sum(values[c.row] for c in window), default=[])
+            best = self._filled(waiting)
             if sum(values[candidate.row] for candidate in best) < least:
                 break
             chosen += (new := [p for c in best for p in c.passages if p not in self._heard])
@@ -133,10 +133,10 @@ class Verification:
             hits=hits.take(number_column(order)), logits=logits, trace=self._trace
         )
 
-    def _filled(self, waiting: list[_Candidate], language: str | None) -> list[_Candidate]:
-        """Return the first of the candidates in that language that fit in one window."""
+    def _filled(self, waiting: list[_Candidate]) -> list[_Candidate]:
+        """Return the first of the candidates that fit in one window."""
         taken, passages = [], list[Passage]()
-        for candidate in (c for c in waiting if c.passages[0].language == language):
+        for candidate in waiting:
             new = [p for p in candidate.passages if p not in self._heard and p not in passages]
             if not passages or _seconds(passages + new) <= windows.FULL_S + windows.GAP_S:
                 taken.append(candidate)

@@ -1,7 +1,7 @@
 """Pack passages into Whisper's windows of 30 s, and have it hear one, here or on a worker."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
@@ -13,12 +13,12 @@ import soxr
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.seeking import SeekableAudio
-from stddb.errors import StddbError, first_line
+from stddb.errors import StddbError, explain, first_line
 from stddb.features.whisper_mel import LEVEL
 from stddb.listening.passages import Passage
 from stddb.pretrained import whisper_models
 from stddb.recognizers import whisper
-from stddb.recognizers.whisper import Whisper, Writing
+from stddb.recognizers.whisper import Whisper, WindowPart, Writing
 
 GAP_S = 0.4  # of silence between passages that do not follow each other
 FULL_S, _FULL_ENOUGH_S = 29.5, 20.0
@@ -35,42 +35,44 @@ class WhisperChoice(NamedTuple):
 
 
 class Stretch(NamedTuple):
+    """Passages that follow each other, and are decoded together."""
+
     path: Path
     channel: int
     start_s: float
     end_s: float
+    language: str | None  # by Whisper's own code
+    is_timed: bool
 
 
 class Window(NamedTuple):
     stretches: list[Stretch]
-    language: str | None
     least_sure: float  # of a language that Whisper must tell for itself
-    is_timed: bool
-
-    def samples(self) -> Floats:
-        silence = np.zeros(round(GAP_S * SAMPLE_RATE), np.float32)
-        return np.concatenate([part for s in self.stretches for part in (silence, _read(s))][1:])
 
 
-def write(choice: WhisperChoice, window: Window) -> Writing | StddbError:
+def write(choice: WhisperChoice, window: Window) -> list[Writing | StddbError]:
+    """Return the words of each stretch, or why it could not be heard."""
+    model, sounds, parts = choice.load(), list(map(_read, window.stretches)), []
+    start_s, samples = 0.0, [np.zeros(0, np.float32)]
+    for stretch, sound in zip(window.stretches, sounds, strict=True):
+        if not isinstance(sound, StddbError):
+            end_s = start_s + len(sound) / SAMPLE_RATE
+            parts.append(WindowPart(start_s, end_s, stretch.language, stretch.is_timed))
+            samples += [sound, np.zeros(round(GAP_S * SAMPLE_RATE), np.float32)]
+            start_s = end_s + GAP_S
     try:
-        model, samples = choice.load(), window.samples()
-        return model.write(
-            samples, window.language, least_sure=window.least_sure, is_timed=window.is_timed
-        )
-    except StddbError as error:
-        return error
-    except (OSError, RuntimeError) as error:
-        return StddbError(f"{window.stretches[0].path}: Whisper failed ({first_line(error)})")
+        written = iter(model.write(np.concatenate(samples), parts, window.least_sure))
+    except RuntimeError as error:
+        return [
+            StddbError(f"{s.path}: Whisper failed ({first_line(error)})") for s in window.stretches
+        ]
+    return [sound if isinstance(sound, StddbError) else next(written) for sound in sounds]
 
 
 def packed(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
-    """Fill windows in order. Each holds one language, from databases with the same phones."""
-    waiting: dict[object, list[Passage]] = {}
+    """Fill windows in order."""
+    window: list[Passage] = []
     for passage in passages:
-        file = passage.file
-        kind = passage.language, file.speller.phones, file.frame_ms, passage.posteriorgram is None
-        window = waiting.setdefault(kind, [])
         window.append(passage)
         while (starts_s := offsets_s(window))[-1] + passage.seconds > FULL_S:
             # Whisper would finish a sentence that is cut short in its own way.
@@ -78,7 +80,8 @@ def packed(passages: Iterable[Passage]) -> Iterator[list[Passage]]:
             cut = max(reversed(late), key=lambda n: window[n].pause, default=len(window) - 1)
             yield window[:cut]
             del window[:cut]
-    yield from waiting.values()
+    if window:
+        yield window
 
 
 def offsets_s(passages: Sequence[Passage]) -> Floats:
@@ -94,27 +97,30 @@ def offsets_s(passages: Sequence[Passage]) -> Floats:
 
 def follows(earlier: Passage, later: Passage) -> bool:
     """Whether the two are heard with the true sound between them."""
-    is_one_track = (earlier.checksum, earlier.channel) == (later.checksum, later.channel)
-    return is_one_track and 0 <= later.start_ms - earlier.end_ms <= 1000 * GAP_S
+    is_alike = all(
+        getattr(earlier, n) == getattr(later, n) for n in ("checksum", "channel", "language")
+    )
+    return is_alike and 0 <= later.start_ms - earlier.end_ms <= 1000 * GAP_S
 
 
-def stretches(passages: Sequence[Passage], path_of: Callable[[Passage], Path]) -> list[Stretch]:
-    joined: list[Stretch] = []
+def runs(passages: Sequence[Passage]) -> list[list[Passage]]:
+    """Return the passages of each stretch of a window."""
+    found: list[list[Passage]] = []
     for n, passage in enumerate(passages):
-        start_s = (
-            joined.pop().start_s
-            if n and follows(passages[n - 1], passage)
-            else passage.start_ms / 1000
-        )
-        joined.append(Stretch(path_of(passage), passage.channel, start_s, passage.end_ms / 1000))
-    return joined
+        if not (n and follows(passages[n - 1], passage)):
+            found.append([])
+        found[-1].append(passage)
+    return found
 
 
-def _read(stretch: Stretch) -> Floats:
-    """At one level, since Whisper would pass over a quiet voice beside a loud one."""
-    file = opened(stretch.path, stretch.path.stat().st_mtime_ns)
-    channel = min(stretch.channel, file.audio.channels) - 1
-    samples = np.ascontiguousarray(file.read(stretch.start_s, stretch.end_s)[:, channel])
+def _read(stretch: Stretch) -> Floats | StddbError:
+    """Return it at the one level that all stretches are given."""
+    try:
+        file = opened(stretch.path, stretch.path.stat().st_mtime_ns)
+        samples = file.read(stretch.start_s, stretch.end_s)
+    except (StddbError, OSError) as error:
+        return StddbError(explain(error))
+    samples = np.ascontiguousarray(samples[:, min(stretch.channel, file.audio.channels) - 1])
     samples = soxr.resample(samples, file.audio.sample_rate, SAMPLE_RATE)
     size = round((stretch.end_s - stretch.start_s) * SAMPLE_RATE)
     samples = np.pad(samples[:size], (0, max(0, size - len(samples))))

@@ -47,7 +47,7 @@ def can_align(passage: Passage) -> bool:
 
 
 def texts_of(passages: Sequence[Passage], writing: Writing) -> list[PassageText]:
-    """Share out what Whisper wrote for a window that held those passages."""
+    """Share out what Whisper wrote for passages that follow each other."""
     if not can_align(passages[0]):
         return _by_whispers_times(passages, writing)
     rows = np.concatenate([p.posteriorgram for p in passages if p.posteriorgram is not None])

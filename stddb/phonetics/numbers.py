@@ -36,6 +36,10 @@ def readings(number: re.Match[str]) -> list[str]:
     return [*spoken, spoken[0].replace("percent", "per cent")] if suffix == "%" else spoken
 
 
+def is_number_word(word: str) -> bool:
+    return word in (*_SMALL, *_TENS, *_SCALES.values())
+
+
 def _with_cents(digits: str, unit: str) -> list[str]:
     if not (price := re.fullmatch(r"(\d{1,3}(?:,\d{3}){0,3}|\d{1,12})\.(\d\d)", digits)):
         return []

@@ -1,7 +1,7 @@
 """Turn text into the phones of one inventory. Queries and transcripts take the same road."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -25,7 +25,7 @@ Reading = Literal["english", "spelt", "any"]  # the speech that a pronunciation 
 OPENS, CLOSES = 1, 2
 _BREAK = " "  # between words, while their guesses are combined
 _MOST_WORDS_IN_AN_ENTRY = 4
-LONGEST_TERM = 500  # characters, or phones
+LONGEST_TERM = 1000  # characters, or phones
 
 
 class Variant(NamedTuple):
@@ -39,14 +39,14 @@ class Variant(NamedTuple):
 
 def check_term(term: str) -> None:
     if len(term) > LONGEST_TERM:
-        raise StddbError(f"{term[:30]!r}...: a term may have at most {LONGEST_TERM} characters")
+        raise StddbError(f"{term[:30]!r}...: a term may have at most {LONGEST_TERM:,} characters")
     if not split_words(term):
         raise StddbError(f"the term {term!r} is empty: type at least one letter or digit")
 
 
 def _check_length(term: str, phones: int) -> None:
     if phones > LONGEST_TERM:
-        raise StddbError(f"{term[:30]!r}...: a term may have at most {LONGEST_TERM} phones")
+        raise StddbError(f"{term[:30]!r}...: a term may have at most {LONGEST_TERM:,} phones")
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class Speller:
     spelling: Spelling = "english"
     lexicon: Lexicon = field(default_factory=dict)
     guesser: G2P | None = None
+    acronyms: Collection[str] = ()  # of one term
 
     @property
     def reads_english(self) -> bool:
@@ -67,6 +68,9 @@ class Speller:
 
     def with_lexicon(self, lexicon: Lexicon) -> "Speller":
         return replace(self, lexicon={**self.lexicon, **lexicon})
+
+    def with_acronyms(self, words: Collection[str]) -> "Speller":
+        return replace(self, acronyms=words) if words and self.reads_english else self
 
     def variants(self, term: str, languages: Sequence[str] = ()) -> list[Variant]:
         """The likeliest pronunciations of a typed term, or an error that says what to do."""
@@ -151,7 +155,7 @@ class Speller:
         if self.spelling == "universal" and languages is not None:
             return () if any(map(str.isdigit, word)) else spelling_rules.readings(word, languages)
         if self.reads_english:
-            return english.pronounce(word)
+            return english.as_acronym(word) if word in self.acronyms else english.pronounce(word)
         if self.spelling == "lexicon":
             return model_guesses(self.guesser, word) if self.guesser else ()
         nearest = (

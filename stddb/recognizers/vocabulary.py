@@ -47,4 +47,4 @@ class Vocabulary:
 
 def _forms(word: str) -> list[str]:
     bare = word.replace("'", "")
-    return [word, bare, f"{bare[:-1]}'{bare[-1:]}", f"{bare}'"]
+    return [word, bare, f"{bare[:-1]}'{bare[-1:]}", f"{bare}'", f"{bare}."]

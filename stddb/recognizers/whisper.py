@@ -1,18 +1,19 @@
 """Words for up to 30 s of speech, from Whisper (Radford and others, arXiv:2212.04356).
 
-faster-whisper loads the model and its tokenizer. Each window is then decoded once, greedily and
-with no prompt, so the same sound always gives the same words and no term can suggest itself.
+The encoder costs the same however full its window is, so several utterances share one. But each is
+decoded on its own, with no prompt: a decoder that has written a word is apt to write it again for
+whatever sounds like it. Decoding is greedy, so the same window always gives the same words.
 """
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stddb.arrays import Floats
-from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
+from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK, to_ticks
 from stddb.errors import StddbError, first_line
 from stddb.parallel import process_cores
 from stddb.phonetics.languages import ENGLISH
@@ -21,9 +22,21 @@ from stddb.recognizers.words import Word, rejoined
 
 WINDOW_S = 30
 FAST_ENCODER = "encoder.onnx"  # in a model that we converted: it is twice as fast as CTranslate2's
+_FRAME_S, _TAIL_S, _SILENT_FRAMES = 0.02, 0.4, 150
+_LONG_S = 10.0  # shorter parts are decoded in one batch
+_MOST_TOKENS_A_SECOND = 20  # so that a decoder which goes round in circles soon stops
 _OLDER_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
 # Text is dropped if it is thought to be no speech, unless it is very likely nonetheless.
 _NO_SPEECH, _SURE_LOG_PROBABILITY = 0.6, -0.4
+
+
+class WindowPart(NamedTuple):
+    """A part of a window."""
+
+    start_s: float
+    end_s: float
+    language: str | None
+    is_timed: bool  # whether it needs Whisper's own word times, which cost a second pass
 
 
 class Writing(NamedTuple):
@@ -71,73 +84,123 @@ class Whisper:
             ) from error
 
     def write(
-        self, samples: Floats, language: str | None, *, least_sure: float, is_timed: bool
-    ) -> Writing:
-        """Transcribe one window. With no ``language``, only if Whisper is that sure of one.
+        self, samples: Floats, parts: Sequence[WindowPart], least_sure: float
+    ) -> list[Writing]:
+        """Transcribe each part of one window. One with no language needs Whisper that sure."""
+        encoded, written = self._encoded(samples), dict[int, Writing]()
+        short = [n for n, part in enumerate(parts) if part.end_s - part.start_s < _LONG_S]
+        for batch in filter(None, [short, *([n] for n in range(len(parts)) if n not in short)]):
+            chosen = [parts[n] for n in batch]
+            views = encoded[None] if len(parts) == 1 else self._alone(encoded, chosen)
+            written |= zip(batch, self._decoded(views, chosen, least_sure), strict=True)
+        return [written[n] for n in range(len(parts))]
 
-        ``is_timed`` asks for Whisper's own word times, which cost a second pass.
-        """
+    def _alone(self, encoded: Floats, parts: Sequence[WindowPart]) -> Floats:
+        """Return each part's frames, followed by some of an empty window's, which end its text."""
+        frames = [
+            encoded[round(p.start_s / _FRAME_S) : round((p.end_s + _TAIL_S) / _FRAME_S)]
+            for p in parts
+        ]
+        length, silence = max(map(len, frames)) + _SILENT_FRAMES, self._empty_window
+        fillers = (
+            silence[np.linspace(0, len(silence) - 1, length - len(f), dtype=int)] for f in frames
+        )
+        return np.stack([np.concatenate(pair) for pair in zip(frames, fillers, strict=True)])
+
+    def _decoded(
+        self, views: Floats, parts: Sequence[WindowPart], least_sure: float
+    ) -> list[Writing]:
         from faster_whisper.tokenizer import Tokenizer
 
-        encoded, model = self._encoded(samples), self._model
-        if language is None:
-            posteriors = self._languages(encoded)
-            if posteriors[language := max(posteriors, key=posteriors.__getitem__)] < least_sure:
-                return Writing([], None, posteriors)
-        if language not in model.supported_languages:
-            return Writing([], None)
-        tokenizer = Tokenizer(
-            model.hf_tokenizer, model.model.is_multilingual, "transcribe", language
-        )
-        (result,) = model.model.generate(
-            encoded,
-            [[*tokenizer.sot_sequence, tokenizer.no_timestamps]],
+        model, writings = self._model, [Writing([], part.language) for part in parts]
+        unknown = [n for n, part in enumerate(parts) if part.language is None]
+        for n, posteriors in zip(unknown, self._languages(views[unknown]), strict=True):
+            best = max(posteriors, key=posteriors.__getitem__)
+            writings[n] = Writing([], best if posteriors[best] >= least_sure else None, posteriors)
+        tokenizers = {
+            n: Tokenizer(model.hf_tokenizer, model.model.is_multilingual, "transcribe", w.language)
+            for n, w in enumerate(writings)
+            if w.language in model.supported_languages
+        }
+        if not tokenizers:
+            return [writing._replace(language=None) for writing in writings]
+        most_tokens = round(_MOST_TOKENS_A_SECOND * max(1 + p.end_s - p.start_s for p in parts))
+        results = model.model.generate(
+            _stored(views[list(tokenizers)]),
+            [
+                [*tokenizer.sot_sequence, tokenizer.no_timestamps]
+                for tokenizer in tokenizers.values()
+            ],
             beam_size=1,
+            max_length=min(model.max_length, 2 * most_tokens),  # it writes half as many at the most
             return_logits_vocab=True,
             return_no_speech_prob=True,
             return_scores=True,
         )
+        words = {
+            n: self._words(result, tokenizer, views[n], parts[n])
+            for (n, tokenizer), result in zip(tokenizers.items(), results, strict=True)
+        }
+        return [
+            w._replace(words=words[n]) if n in words else w._replace(language=None)
+            for n, w in enumerate(writings)
+        ]
+
+    def _words(self, result: Any, tokenizer: Any, view: Floats, part: WindowPart) -> list[Word]:
         steps = [n for n, token in enumerate(result.sequences_ids[0]) if token < tokenizer.eot]
         is_noise = result.no_speech_prob > _NO_SPEECH and result.scores[0] < _SURE_LOG_PROBABILITY
-        if is_noise or not steps:
-            return Writing([], language)
-        tokens = [result.sequences_ids[0][n] for n in steps]
-        if is_timed:
-            ticks = len(samples) // SAMPLES_PER_TICK
-            (timed,) = model.find_alignment(tokenizer, [tokens], encoded, ticks)
-            pieces = [Word(1, w["start"], w["end"], w["word"], w["probability"]) for w in timed]
-        else:
-            chances = [_chance(result.logits[0][n], t) for n, t in zip(steps, tokens, strict=True)]
-            texts, groups = tokenizer.split_to_word_tokens(tokens)
-            by_word = np.split(np.array(chances), np.cumsum(list(map(len, groups)))[:-1])
-            pieces = [
-                Word(1, 0, 0, t, float(c.mean())) for t, c in zip(texts, by_word, strict=True)
-            ]
-        return Writing(rejoined(pieces, tokenizer.decode(tokens)), language)
+        text = tokenizer.decode(tokens := [result.sequences_ids[0][n] for n in steps])
+        if is_noise or not any(map(str.isalnum, text)):
+            return []
+        if part.is_timed:
+            ticks = to_ticks(part.end_s - part.start_s)
+            (timed,) = self._model.find_alignment(tokenizer, [tokens], _stored(view[None]), ticks)
+            return rejoined(
+                [Word(1, w["start"], w["end"], w["word"], w["probability"]) for w in timed], text
+            )
+        chances = [_chance(result.logits[0][n], t) for n, t in zip(steps, tokens, strict=True)]
+        texts, groups = tokenizer.split_to_word_tokens(tokens)
+        by_word = np.split(np.array(chances), np.cumsum(list(map(len, groups)))[:-1])
+        return rejoined(
+            [Word(1, 0, 0, t, float(c.mean())) for t, c in zip(texts, by_word, strict=True)], text
+        )
 
-    def _encoded(self, samples: Floats) -> Any:
-        from ctranslate2 import StorageView
-
+    def _encoded(self, samples: Floats) -> Floats:
+        """Return a row for each 20 ms of the window."""
         size = WINDOW_S * SAMPLE_RATE
         padded = np.pad(samples[:size], (0, max(0, size - len(samples))))
         spectra = self._model.feature_extractor(padded)[:, : size // SAMPLES_PER_TICK]
         if not self._encoder:
-            return self._model.encode(spectra)
+            return _as_array(self._model.encode(spectra))[0]
         feed = {
             self._encoder.get_inputs()[0].name: np.ascontiguousarray(spectra.T[None], np.float32)
         }
-        return StorageView.from_array(self._encoder.run(None, feed)[0])
+        return self._encoder.run(None, feed)[0][0]
 
-    def _languages(self, encoded: Any) -> dict[str, float]:
-        if not self._model.model.is_multilingual:
-            return {ENGLISH: 1.0}
-        (posteriors,) = self._model.model.detect_language(encoded)
-        return {token.strip("<|>"): posterior for token, posterior in posteriors}
+    @cached_property
+    def _empty_window(self) -> Floats:
+        return self._encoded(np.zeros(0, np.float32))
+
+    def _languages(self, views: Floats) -> list[dict[str, float]]:
+        if not (len(views) and self._model.model.is_multilingual):
+            return [{ENGLISH: 1.0}] * len(views)
+        found = self._model.model.detect_language(_stored(views))
+        return [{token.strip("<|>"): posterior for token, posterior in row} for row in found]
 
 
 def _chance(step: Any, token: int) -> float:
     """Return the probability of a token, from the logits of one step of the decoder."""
+    logits = _as_array(step).ravel()
+    return float(1 / np.exp(logits - logits[token]).sum())
+
+
+def _stored(array: Floats) -> Any:
+    from ctranslate2 import StorageView
+
+    return StorageView.from_array(np.ascontiguousarray(array, np.float32))
+
+
+def _as_array(stored: Any) -> Floats:
     from ctranslate2 import DataType, Device
 
-    logits = np.array(step.to_device(Device.cpu).to(DataType.float32)).ravel()
-    return float(1 / np.exp(logits - logits[token]).sum())
+    return np.array(stored.to_device(Device.cpu).to(DataType.float32))

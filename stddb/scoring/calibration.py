@@ -16,7 +16,7 @@ Weights = Mapping[str, float]
 
 CONSTANT = "constant"
 _FINDABLE = 0.9  # the share of occurrences that are among the hits
-_COUNTS = np.geomspace(0.25, 4096, 29)  # expected occurrences, with these prior weights:
+_COUNTS = np.geomspace(0.25, 2**18, 41)  # expected occurrences, with these prior weights:
 _PRIOR_SLOPE = -0.7
 _SIZE_WEIGHT = 0.7  # these three were chosen on the dev sets
 _FEWEST_HOURS = 0.5
@@ -47,6 +47,11 @@ def dilution(seconds: float, share: float = 1.0) -> float:
     hours = max(seconds, 1.0) / 3600
     unseen = np.log(share) + by_size(hours) - by_size(hours / share)
     return float(by_size(max(hours / share, _FEWEST_HOURS)) + unseen)
+
+
+def probabilities(logits: Floats, seconds: float, *, is_spoken: bool) -> Floats:
+    """Return the chance that each of a query's hits is right. They come best first."""
+    return sigmoid(with_term_frequency(logits)) * (same_form(logits) if is_spoken else 1)
 
 
 def with_term_frequency(logits: Floats) -> Floats:

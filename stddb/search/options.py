@@ -20,6 +20,7 @@ Method = Literal["auto", "suffix", "lattice", "words", "rails", "dtw"]
 METHODS = get_args(Method)
 COST_RATIO = 999.9  # NIST's beta: a false alarm a second, against missing a term altogether
 MOST_PERMUTATIONS = 64
+LEAST_SCORE, UNCUT = 0.001, 10**9  # the latter is top_k, when min_score alone is given
 _SPOKEN = ("example",)
 
 
@@ -91,6 +92,7 @@ class SearchOptions(TypedDict, total=False):
         "str | PathLike[str] | None",
         Option("For verify: a name or a folder.", metavar="NAME_OR_DIR"),
     ]
+    min_score: Annotated[float | None, Option("Give every hit that reaches this, however many.")]
     audio_root: Annotated[
         "str | PathLike[str] | None",
         Option(
@@ -129,7 +131,10 @@ def parse_options(given: Mapping[str, Any]) -> SearchOptions:
         raise StddbError(f"unknown option {min(unknown)!r}: use {', '.join(OPTIONS)}")
     if given.get("whisper_model") is not None and not given.get("verify"):
         raise StddbError("whisper_model goes with verify")
-    return cast(SearchOptions, {name: _checked(name, given.get(name)) for name in OPTIONS})
+    options = cast(SearchOptions, {name: _checked(name, given.get(name)) for name in OPTIONS})
+    if (least := options["min_score"]) is not None and least < LEAST_SCORE:
+        raise StddbError(f"min_score must be at least {LEAST_SCORE}, since any place reaches less")
+    return options | {"top_k": UNCUT} if least and given.get("top_k") is None else options
 
 
 def chosen_recordings(options: SearchOptions) -> frozenset[str] | None:

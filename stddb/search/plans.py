@@ -20,12 +20,13 @@ from stddb.search.explain import Trace
 from stddb.search.query import Phonetic, Spoken
 from stddb.search.ranked import WEIGHED, Ranked, hit_rows, with_matched_text
 from stddb.search.scope import Request, Scope
-from stddb.search.stages import example_as_typed, spoken, typed
+from stddb.search.stages import example_as_typed, phrases, spoken, typed
 from stddb.search.stages.context import Search, Stage
 from stddb.search.stages.reranking import best_of, feedback, light_feedback
 from stddb.search.term import Term
 from stddb.store.reader import Reader
 
+_FULL_SHARE = 0.5  # of the places asked for; some overlap, and are dropped
 _FEWEST_WEIGHED = 30  # in one file of an archive: enough for re-ranking to have wrong ones
 
 
@@ -33,13 +34,20 @@ class Plan(NamedTuple):
     first_pass: list[Stage]  # run for each spelling of the term
     rerank: Stage = feedback
     is_fused: bool = False  # weighs all the evidence: re-ranks unasked, and gives probabilities
+    for_long_phrases: Sequence[Stage] = ()  # in place of the first pass
     counts_words: bool = False  # reads spellings and not phones, and gives expected counts
+
+    def stages_for(self, search: Search) -> Sequence[Stage]:
+        return (phrases.is_long(search.term) and self.for_long_phrases) or self.first_pass
 
 
 _BY_DTW = [spoken.dtw, spoken.fusion, spoken.calibration]
-_FUSED = [typed.viterbi, typed.acoustic, typed.rivals, typed.transcript, typed.corpus_size]
+_CANDIDATES = [typed.transcript_matches, typed.sieve, phrases.anchors]
+_SCORING = [typed.viterbi, typed.acoustic, typed.rivals, typed.transcript]
+_LONG_PHRASE = [phrases.transcript_phrase, phrases.anchors, phrases.phrase_alignment]
+_LAST = [typed.corpus_size, phrases.weakest_word]
 TYPED_PLANS = {
-    "auto": Plan([typed.transcript_matches, typed.sieve, *_FUSED], light_feedback, is_fused=True),
+    "auto": Plan([*_CANDIDATES, *_SCORING, *_LAST], light_feedback, True, [*_LONG_PHRASE, *_LAST]),
     "suffix": Plan([typed.suffix_array]),
     "lattice": Plan([typed.lattice_alignment]),
     "words": Plan([typed.expected_counts], counts_words=True),
@@ -48,8 +56,10 @@ TYPED_PLANS = {
 
 def as_typed(search: Search, found: Candidates) -> Candidates:
     """Also search for what the example says, as ``auto`` would if it were typed."""
-    stages = TYPED_PLANS["auto"].first_pass
-    return example_as_typed.fuse(search, found, lambda s: Trace().run(stages, s, Candidates()))
+    plan = TYPED_PLANS["auto"]
+    return example_as_typed.fuse(
+        search, found, lambda s: Trace().run(plan.stages_for(s), s, Candidates())
+    )
 
 
 SPOKEN_PLANS = {
@@ -75,7 +85,7 @@ def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
     kept = max(request.depth, scope.effort(WEIGHED, _FEWEST_WEIGHED))
     searches = _parsed(plan, request, scope, kept if reranks or plan.is_fused else request.depth)
     trace.note("parse", 0, 0)
-    spellings = [trace.run(plan.first_pass, search, Candidates()) for search in searches]
+    spellings = [trace.run(plan.stages_for(search), search, Candidates()) for search in searches]
     found = best_of(spellings, kept)
     trace.note("best", sum(table.size for table in spellings), found.size)
     found = trace.run([plan.rerank] if reranks else [], searches[0], found)
@@ -88,6 +98,7 @@ def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
         lacks_calibration=plan.is_fused and not is_calibrated,
         counts_words=plan.counts_words,
         trace=trace,
+        is_shallow=found.size >= _FULL_SHARE * searches[0].count,
         takes=_readable_takes(searches[0]) if options["verify"] else (),
     )
     return ranked, MatchedText.at(file, best)

@@ -1,4 +1,4 @@
-"""What can be asked: a typed term, phones, or the takes of a spoken example."""
+"""What can be asked: a typed term, phones, a spoken example, or terms joined by operators."""
 
 import math
 import os
@@ -94,4 +94,24 @@ class Spoken(NamedTuple):
         return cls(as_text(name or " + ".join(map(str, takes))), tuple(takes))
 
 
-Query = Typed | Phonetic | Spoken
+class Operation(NamedTuple):
+    operator: str  # OR, AND, NOT or NEAR
+    left: "Node"
+    right: "Node"
+    seconds: float  # of NEAR
+
+
+class Compound(NamedTuple):
+    """Only the engine sees one. It searches for the leaves, and combines their hits."""
+
+    name: str
+    root: Operation
+
+
+Node = Typed | Phonetic | Operation
+Query = Typed | Phonetic | Spoken | Compound
+
+
+def key_of(node: Node) -> object:
+    """Return what tells two nodes apart. As tuples, the term "B" would equal the phones "B"."""
+    return repr(node)

@@ -47,6 +47,7 @@ class Ranked(NamedTuple):
     is_calibrated: bool = False
     lacks_calibration: bool = False  # though the method has one
     counts_words: bool = False
+    is_shallow: bool = False  # whether some candidates were left out
     takes: Sequence[Posteriors] = ()  # of a spoken query that is to be verified
 
     def merged(self, later: "Ranked", top_k: int) -> "Ranked":
@@ -58,6 +59,9 @@ class Ranked(NamedTuple):
             hits=pa.concat_tables([self.hits, later.hits]).take(number_column(best)),
             logits=-np.sort(-np.append(self.logits, later.logits))[: max(top_k, WEIGHED)],
             trace=trace,
+            is_shallow=self.is_shallow
+            or later.is_shallow
+            or len(self.logits) + len(later.logits) > max(top_k, WEIGHED),
             takes=self.takes or later.takes,
             is_calibrated=self.is_calibrated and later.is_calibrated,
             lacks_calibration=self.lacks_calibration or later.lacks_calibration,

@@ -11,9 +11,10 @@ from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.phone_text import spelling_code
 from stddb.phonetics import cmudict
+from stddb.phonetics.acronyms import letter_by_letter, with_acronyms
 from stddb.phonetics.languages import ENGLISH, script_warning
 from stddb.phonetics.normalisation import readings
-from stddb.phonetics.speller import CLOSES, Speller, Variant
+from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
 from stddb.phonetics.words import split_words
 from stddb.progress import log
 from stddb.search.access.language import english_share
@@ -35,6 +36,10 @@ class Term(NamedTuple):
     is_listed: bool = False  # in the dictionary
     english_share: float = 1.0  # of the corpus, which the variants' costs allow for
     as_spelt: float = 1.0  # the chance that English speech has it as it is spelt
+    text: str = ""
+    hints: Sequence[str] = ()  # the languages that it may be in
+    acronyms: Collection[str] = ()
+    completions: Sequence[list[str]] = ()  # of part of a word: the transcripts' words that have it
 
     @classmethod
     def phonetic(cls, corpus: Corpus, phones: str) -> "Term":
@@ -46,17 +51,24 @@ class Term(NamedTuple):
         cls, file: Corpus, text: str, language: str | None = None, searched: Corpus | None = None
     ) -> "Term":
         """Pronounce a term. With no ``language``, the searched recordings' metadata gives hints."""
-        speller = file.settings.speller
+        typed, speller, acronyms = text, file.settings.speller, frozenset[str]()
+        if speller.reads_english and " ".join(split_words(text)) not in speller.lexicon:
+            text, acronyms = with_acronyms(text)
+        speller = speller.with_acronyms(acronyms)
         hints = [language] if language else (searched or file).languages[:_MOST_HINTS]
         variants, words, phrases = speller.variants(text, hints), split_words(text), readings(text)
         if speller.reads_english and not set(words) & speller.lexicon.keys():
             variants = _with_readings(
                 speller, variants, [phrase for phrase in phrases if phrase != words], hints
             )
+        others = [*readings(typed), letter_by_letter(phrases[0], acronyms)]
+        phrases += [phrase for phrase in others if phrase not in phrases]
         written = [*words, " ".join(words), *(word for phrase in phrases for word in phrase)]
         spellings = list(map(spelling_code, written))
         is_listed = not speller.reads_english or all(map(cmudict.look_up, phrases[0]))
-        term = cls(variants, spellings, phrases, is_listed)
+        term = cls(
+            variants, spellings, phrases, is_listed, text=text, hints=hints, acronyms=acronyms
+        )
         if (
             speller.reads_english
             and variants[0].reading != "any"
@@ -70,10 +82,7 @@ class Term(NamedTuple):
             english_share=english_share(file),
             as_spelt=1.0 if hints and ENGLISH not in hints else as_spelt,
         )
-        costs = term.reading_costs(np.array([term.english_share]))[:, 0]
-        weighed = [v._replace(cost=v.cost + cost) for v, cost in zip(variants, costs, strict=True)]
-        weighed.sort(key=lambda variant: variant.cost)
-        return term._replace(variants=[v for v in weighed if v.cost < weighed[0].cost + _MOST_COST])
+        return term._weighed(speller)
 
     def variant_costs(self, english: Floats) -> Floats:
         """Shape (variants, places), for places that are English with those probabilities."""
@@ -90,17 +99,47 @@ class Term(NamedTuple):
         }
         return -np.log([chances[variant.reading] for variant in self.variants])
 
-    def as_beginning(self) -> "Term":
-        """The same sounds, with more of their word to follow."""
-        variants = [
-            v._replace(edges=np.append(v.edges[:-1], v.edges[-1] & ~np.uint8(CLOSES)))
-            for v in self.variants
-        ]
+    def word(self, corpus: Corpus, text: str) -> "Term":
+        """Return one of its words as a term of its own."""
+        speller = corpus.settings.speller.with_acronyms(self.acronyms)
+        variants, is_listed = speller.variants(text, self.hints), bool(cmudict.look_up(text))
+        readings = [[text], letter_by_letter([text], self.acronyms)]
+        return self._replace(
+            variants=variants,
+            readings=readings[: 1 + (text in self.acronyms)],
+            is_listed=is_listed,
+            text=text,
+        )._weighed(speller)
+
+    def _weighed(self, speller: Speller) -> "Term":
+        """Cost its pronunciations for the corpus's languages, and put the likeliest first."""
+        if speller.spelling != "universal":
+            return self
+        costs = self.reading_costs(np.array([self.english_share]))[:, 0]
+        weighed = [v._replace(cost=v.cost + c) for v, c in zip(self.variants, costs, strict=True)]
+        weighed.sort(key=lambda variant: variant.cost)
+        return self._replace(variants=[v for v in weighed if v.cost < weighed[0].cost + _MOST_COST])
+
+    def as_part(self, *, opens: bool, closes: bool) -> "Term":
+        """Return the same sounds, which need not open their first word or close their last."""
+
+        def loosened(variant: Variant) -> Variant:
+            edges = variant.edges.copy()
+            edges[0] &= CLOSES + OPENS * opens
+            edges[-1] &= OPENS + CLOSES * closes
+            return variant._replace(edges=edges)
+
+        variants = list(map(loosened, self.variants))
         return self._replace(variants=variants, spellings=(), readings=(), is_listed=False)
 
     @property
     def is_whole_words(self) -> bool:
         return bool(self.readings)
+
+    @property
+    def word_count(self) -> int:
+        """As it is usually read, so that "4.5%" has four. Part of a word counts as none."""
+        return len(self.readings[0]) if self.readings else 0
 
 
 def _with_readings(

@@ -68,12 +68,18 @@ def partial_header(failures: Sequence[str]) -> dict[str, str]:
     return {"Stddb-Partial": json.dumps(failures[:_MOST_FAILURES_NAMED])} if failures else {}
 
 
+@router.get("/find", response_model=list[Hit])
 @router.get("/search", response_model=list[Hit])
 def search(state: Reading, asked: Asked) -> Response:
-    """Find a typed term, phones, a spoken example or a span of the corpus."""
+    """Find a typed term, phones, a spoken example or a span of the corpus; or answer a query."""
     with state.lease.engine() as engine:
         answers = asked.answers(state, engine, may_hear=True)
-    return as_json(answers.hits, answers.failures)
+    response = as_json(answers.hits, answers.failures)
+    if answers.hidden:
+        response.headers["Stddb-Hidden"] = json.dumps(
+            {q: n.likely for q, n in answers.hidden.items()}
+        )
+    return response
 
 
 @router.get("/pronounce")

@@ -8,10 +8,12 @@ from fastapi import APIRouter, Body
 from pydantic import BaseModel
 
 from stddb.audio.files import as_text, is_audio
+from stddb.engine.watching import watched_sentences
 from stddb.errors import StddbError
 from stddb.formats.detection import ReadingOptions
 from stddb.formats.tables.metadata import read_metadata
 from stddb.ingest.audio_files import Indexing
+from stddb.ingest.report import Report
 from stddb.progress import counted
 from stddb.server.state import OnDisk
 
@@ -52,17 +54,19 @@ def add(state: OnDisk, addition: Addition) -> None:
         raise StddbError("choose a folder of recordings first")
 
     def work() -> str:
-        done = []
+        done, new = [], Report()
         with state.lease.engine(writable=True) as engine:
             if audio or metadata:
                 sheet = read_metadata(metadata) if metadata else None
                 report = engine.add([audio] if audio else [], Indexing(progress=True), sheet, None)
                 done += [f"Indexed {counted(len(report.indexed), 'recording')}."]
+                new.indexed += report.indexed
                 done += [f"{len(report.unchanged):,} were there already."] * bool(report.unchanged)
             if transcripts:
                 report = engine.as_file().import_files([transcripts], ReadingOptions(), (), None)
                 done += [f"Imported the words of {counted(len(report.indexed), 'recording')}."]
-        return " ".join(done)
+                new.indexed += report.indexed
+            return " ".join([*done, *watched_sentences(engine, new)])
 
     state.job.start(work)
 

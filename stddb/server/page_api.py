@@ -16,12 +16,13 @@ from stddb.errors import StddbError
 from stddb.exporting import destinations, tiers, transcripts
 from stddb.exporting.report import hit_cards, peaks
 from stddb.exporting.results import Results, as_hits, file_name
+from stddb.search.decide import Hidden
 from stddb.search.query import Span
 from stddb.server.api import Seconds, as_json, clip
 from stddb.server.searches import Asked
 from stddb.server.state import Reading, State, Writing
 
-_COUNTED_HITS = 2000  # more add little but their own chance
+_LEAST_COUNTED = 0.01
 _MOST_PLAYABLE = 200
 _TRUE_PEAKS_S = 60.0  # beyond it, the index's own loudness is drawn, which needs no decoding
 _LONGEST_TEXT_S = 300.0
@@ -44,7 +45,12 @@ def overview(state: Reading) -> dict[str, Any]:
 @router.get("/hits")
 def hits(state: Reading, asked: Asked) -> dict[str, Any]:
     with state.lease.engine() as engine:
-        return hit_cards(engine.results_of(asked.answers(state, engine)))
+        answers = asked.answers(state, engine)
+        hidden = Hidden(
+            sum(n for n, _ in answers.hidden.values()),
+            all(n.is_all for n in answers.hidden.values()),
+        )
+        return hit_cards(engine.results_of(answers)) | {"hidden": str(hidden) * bool(hidden.likely)}
 
 
 @router.post("/counts")
@@ -56,7 +62,7 @@ def counts(state: Reading, asked: Asked, by: Text) -> list[tuple[str, float]]:
             raise StddbError(f"recordings has no column {by!r}")
         found = (
             asked.model_copy(update={"filter": others})
-            .answers(state, engine, top_k=_COUNTED_HITS)
+            .answers(state, engine, top_k=None, min_score=_LEAST_COUNTED)
             .hits
         )
     totals = dict.fromkeys((value or "" for value in values.values()), 0.0)

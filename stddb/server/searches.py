@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from stddb.engine import sandbox
 from stddb.engine.base import Answers, Engine
 from stddb.errors import StddbError
+from stddb.search.expression import parse_expression
 from stddb.search.options import OPTIONS
 from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
 from stddb.server.state import State
@@ -16,11 +17,12 @@ _MOST_TERMS = 200
 
 
 class Subject(BaseModel):
-    """Give one of term, phones, example and like. The options are those of every search."""
+    """Give one of term, query, phones, example and like. The options are those of every search."""
 
     model_config = ConfigDict(extra="forbid")
 
     term: list[str] = Field(default=[], description="A word or phrase; repeat it for several.")
+    query: str | None = Field(default=None, description="Terms with OR, AND, NOT and NEAR.")
     phones: str | None = Field(default=None, description="ARPAbet or IPA.")
     example: list[str] = Field(
         default=[], description="From POST /api/examples; repeat it for takes."
@@ -50,14 +52,16 @@ class Subject(BaseModel):
         return answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
 
     def _queries(self, state: State) -> list[Query]:
-        if sum(map(bool, (self.term, self.phones, self.example, self.like))) != 1:
-            raise StddbError("give one of term, phones, example and like")
+        if sum(map(bool, (self.term, self.query, self.phones, self.example, self.like))) != 1:
+            raise StddbError("give one of term, query, phones, example and like")
         if len(self.term) > _MOST_TERMS:
             raise StddbError(f"give at most {_MOST_TERMS} terms at once")
         if self.example:
             return [
                 Spoken.parse(list(map(state.example, self.example)), f"example {self.example[0]}")
             ]
+        if self.query:
+            return [parse_expression(self.query)]
         if self.like:
             return [Spoken.parse(Span.written(self.like, self.channel)._asdict())]
         return [Phonetic(self.phones)] if self.phones else list(map(Typed, self.term))

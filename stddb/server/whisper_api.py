@@ -6,6 +6,7 @@ from fastapi import APIRouter, Body
 from pydantic import BaseModel, Field
 
 from stddb.engine import verifying
+from stddb.engine.watching import watched_sentences
 from stddb.formats.annotations import LATEST_S
 from stddb.ingest.transcription import Transcribing
 from stddb.phonetics.languages import checked_language
@@ -86,7 +87,8 @@ def transcribe(
             engine.check_known(among or ())
             how = Transcribing(choice, progress=True, audio_root=state.audio_root)
             report = engine.transcribe(among or None, how, None)
-        return f"Transcribed {counted(len(report.indexed), 'recording')}."
+            done = f"Transcribed {counted(len(report.indexed), 'recording')}."
+            return " ".join([done, *watched_sentences(engine, report)])
 
     state.transcribing.start(work)
 

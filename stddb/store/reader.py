@@ -12,6 +12,7 @@ import numpy as np
 from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
+from stddb.phonetics.words import split_words
 from stddb.progress import log
 from stddb.scoring.hits import Hits
 from stddb.store.bundles import DamagedError, Header, read_headers
@@ -148,8 +149,14 @@ class Reader:
             [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
             read_durations(self._cursor),
             written_languages=read_languages(self._cursor),
+            written_words=cache(self._written_words),
             transcript_spans=cache(partial(self._transcript_spans, tracks)),
         )
+
+    def _written_words(self) -> list[str]:
+        with self.borrow() as cursor:
+            texts = cursor.execute("SELECT DISTINCT word FROM words").fetchall()
+        return sorted({word for (text,) in texts for word in split_words(text)})
 
     def _transcript_spans(self, tracks: list[tuple[str, int, list[str]]]) -> Hits:
         numbers = {track[:2]: n for n, track in enumerate(tracks) if {*track[2]} - {AUDIO, NETWORK}}

@@ -47,18 +47,16 @@ def test_most_sentences_begin_a_passage(tape):
     assert np.mean([abs(starts_s - start_s).min() < 0.35 for start_s in tape[1][:-1]]) > 0.8
 
 
-def test_windows_hold_every_passage_once_and_as_much_sound_as_their_offsets_say(tape, tmp_path):
+def test_windows_hold_every_passage_once_and_at_most_thirty_seconds(tape):
     every = passages(tape[0])
     for chosen in (every, every[::2], every[::-1]):
         packed = list(windows.packed(chosen))
         assert [passage for window in packed for passage in window] == chosen
-        for window in packed:
-            stretches = windows.stretches(window, lambda p: tmp_path.joinpath(p.file.path))
-            seconds = len(windows.Window(stretches, "en", 0, False).samples()) / RATE
-            assert seconds == pytest.approx(
-                windows.offsets_s(window)[-1] + window[-1].seconds, abs=0.01
-            )
-            assert seconds <= 30
+        lengths = [
+            sum((run[-1].end_ms - run[0].start_ms) / 1000 + 0.4 for run in windows.runs(window))
+            for window in packed
+        ]
+        assert 20 < min(lengths[:-1]) <= max(lengths) <= 30
 
 
 def written(text):

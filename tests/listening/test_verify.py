@@ -127,9 +127,9 @@ def test_removing_a_recording_forgets_what_whisper_heard(base_copy):
 
     with stddb.connect(base_copy) as db:
         db.search("lighthouse", **VERIFY)
-        assert b"rocks" in cached()
-        db.remove(saying("rocks"))
-    assert b"rocks" not in cached()
+        assert b"grandmother" in cached()
+        db.remove(saying("grandmother"))
+    assert b"grandmother" not in cached()
 
 
 @pytest.mark.skipif(os.name == "nt", reason="it sends a signal")

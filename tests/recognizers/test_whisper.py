@@ -36,9 +36,9 @@ def test_the_language_reaches_whisper_from_the_option_or_the_metadata(
 ):
     asked = []
 
-    def write(_, __, language, **___):
-        asked.append(language)
-        return Writing([], language, {"en": 0.45, "cy": 0.55})
+    def write(_, __, parts, ___):
+        asked.append(parts[0].language)
+        return [Writing([], part.language, {"en": 0.45, "cy": 0.55}) for part in parts]
 
     monkeypatch.setattr(Whisper, "write", write)
     db.add(save(tmp_path / "b.wav", speech("sea/nets")), **options)

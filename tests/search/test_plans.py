@@ -21,7 +21,8 @@ from stddb.search.candidates.table import Candidates
 from stddb.search.options import OPTIONS
 from stddb.server.searches import Parameters
 
-TYPED = "transcript_matches sieve viterbi acoustic rivals transcript corpus_size".split()
+TYPED = "transcript_matches sieve anchors viterbi acoustic rivals transcript corpus_size".split()
+TYPED += ["weakest_word"]
 ENDING = ["best", "light_feedback", "decide"]
 
 

@@ -145,6 +145,7 @@ def test_everything_public_has_a_comment(demo):
         *"judgments index_status search search_phones search_audio search_like".split(),
         *"pronounce suffix_search lsh_probe dtw_score svm_rerank verdicts heard".split(),
         "explain_search",
+        "find",
         "transcript_spans",
     }
 

@@ -191,3 +191,13 @@ def test_the_api_verifies_with_the_servers_own_model_alone(base_copy):
         refused = own.ask("/api/sql", {"query": "FROM search('a', verify := true)"})
         assert "cannot verify" in refused[1]["detail"]
         assert own.ask("/page/transcribe", {"whisper_model": WHISPER})[0] == 403
+
+
+def test_find_and_the_header_of_hidden_hits(server):
+    status, hits = server.ask("/api/find", query="lighthouse NOT grandmother", top_k=1)
+    assert (status, hits[0]["query"]) == (200, "lighthouse NOT grandmother")
+    assert server.headers["Stddb-Hidden"] == '{"lighthouse NOT grandmother": 1}'
+    assert server.ask("/api/find", query="a AND") == (
+        400,
+        {"detail": "a term is missing, at character 6: a AND>>>"},
+    )

@@ -198,3 +198,21 @@ def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, ba
         with page.expect_download() as download:
             page.select_option("#export-transcript", "txt")
         assert "lighthouse" in download.value.path().read_text(encoding="utf-8")
+
+
+def test_the_box_takes_operators_and_adding_tells_of_watched_terms(page, demo_copy, tmp_path):
+    save(tmp_path / "new" / "again.wav", speech("sea/lamp"))
+    with serving(demo_copy) as server:
+        page.goto(server.address)
+        page.click("#term")
+        page.keyboard.type("lighthouse AND (\n")
+        expect(page.locator("#problem")).to_contain_text("a term is missing, at character 17")
+        assert search(page, "grandmother NEAR/3 lighthouse")[0] == "sea/lamp"
+        expect(page.locator("#watch")).to_be_hidden()
+        search(page, "lighthouse")
+        page.click("#watch")
+        expect(page.locator("#watch")).to_have_text("Stop watching")
+        page.get_by_role("link", name="Add").click()
+        page.fill("#add-audio", str(tmp_path / "new"))
+        page.click("#add-start")
+        expect(page.locator("#add-status")).to_contain_text("likely hits there: “lighthouse” (1)")

@@ -15,7 +15,7 @@ const CARD = `<article tabindex="-1">
   </div>
   <p class="heard" dir="auto"><span class="before"></span> <mark></mark> <span class="after"></span>
     <small class="rough" title="Guessed from the sound. It is no transcript.">rough guess</small>
-    <small class="checked" title="Whisper listened to this hit. The words are its own.">✓ checked by Whisper</small></p>
+    <small class="checked" title="Whisper listened to this hit. The words are its own.">checked by Whisper</small></p>
   <p class="facts"></p>
 </article>`;
 

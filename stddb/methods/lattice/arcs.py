@@ -7,7 +7,8 @@ import numpy as np
 from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.lattice.graph import Lattice
 
-LONGEST_PAUSE_MS = 600  # within a term
+LONGEST_PAUSE_MS = 600  # within a run of phones
+LONGEST_BREATH_MS = 3000  # between the words of a phrase
 
 
 class Arcs(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.arrays import Floats, Ints, concatenated_ranges, sums_by
-from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs
+from stddb.methods.lattice.arcs import LONGEST_BREATH_MS, Arcs
 
 
 class InvertedIndex(NamedTuple):
@@ -44,7 +44,7 @@ def occurrences(arcs: Arcs, index: InvertedIndex, labels: Sequence[int]) -> Occu
 
 
 def _extended(arcs: Arcs, index: InvertedIndex, found: Occurrences, label: int) -> Occurrences:
-    """By one more word, which may follow a short pause."""
+    """By one more word, which may follow a pause."""
     origins: Ints = np.arange(len(found.firsts))
     rows, masses = found.lasts, found.posteriors
     arrived = [Occurrences(origins[:0], origins[:0], masses[:0])]
@@ -56,7 +56,7 @@ def _extended(arcs: Arcs, index: InvertedIndex, found: Occurrences, label: int) 
         masses = masses[owners] * posteriors / np.bincount(owners, posteriors)[owners]
         origins, is_word = origins[owners], arcs.labels[rows] == label
         arrived.append(Occurrences(found.firsts[origins[is_word]], rows[is_word], masses[is_word]))
-        is_brief = arcs.ends_ms[rows] - arcs.ends_ms[found.lasts[origins]] <= LONGEST_PAUSE_MS
+        is_brief = arcs.ends_ms[rows] - arcs.ends_ms[found.lasts[origins]] <= LONGEST_BREATH_MS
         waits = (arcs.labels[rows] == 0) & (arcs.jumps[rows] > 0) & is_brief
         origins, rows, masses = _summed(origins[waits], rows[waits], masses[waits])
     return _summed(*map(np.concatenate, zip(*arrived, strict=True)))

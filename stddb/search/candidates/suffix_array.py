@@ -132,7 +132,7 @@ class _ShardSearch:
         return int(limit * FULL_ERROR * self._keyword.length + 1e-9)
 
     def _end_costs(self) -> Ints:
-        if not self._knows_words:
+        if not (self._knows_words and self._variant.edges[-1] & CLOSES):
             return np.zeros(0, np.uint8)
         if "end_costs" not in self._shard.derived:
             is_inside = self._shard.array(EDGES) & CLOSES == 0
@@ -145,8 +145,9 @@ class _ShardSearch:
             return np.zeros(len(starts))
         edges, spellings, uncertainties = map(self._shard.array, (EDGES, SPELLINGS, UNCERTAINTIES))
         both = np.stack([starts, ends])
-        is_other = ~np.isin(spellings[both], self._spellings)
+        is_other = ~np.isin(spellings[both], self._spellings) & bool(self._spellings)
         at_each_end = (
             _OTHER_SPELLING * is_other + _FULL_UNCERTAINTY / MOST_UNCERTAINTY * uncertainties[both]
         )
-        return _INSIDE_A_WORD * (edges[starts] & OPENS == 0) + at_each_end.mean(axis=0)
+        is_inside = (edges[starts] & OPENS) < (self._variant.edges[0] & OPENS)
+        return _INSIDE_A_WORD * is_inside + at_each_end.mean(axis=0)

@@ -15,8 +15,9 @@ from stddb.recognizers.phone_states import Posteriors
 from stddb.recognizers.spotting import HeadWeights, Spots, spot
 from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import Excerpts, front_end_of
+from stddb.search.access.frames import front_end_of
 from stddb.search.access.language import english_posteriors, window_sums
+from stddb.search.access.pauses import excerpts_for
 from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring import rivals
 from stddb.search.term import Term
@@ -41,7 +42,7 @@ def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, F
 
     With them come each one's best pronunciation, and the posterior that it is in English speech.
     """
-    excerpts = Excerpts(corpus, candidates, _MARGIN_MS)
+    excerpts = excerpts_for(corpus, term, candidates, _MARGIN_MS)
     posteriors, english = excerpts.posteriors(), english_posteriors(corpus, excerpts)
     spots = [spot(posteriors, v.phones, v.edges, excerpts.windows) for v in term.variants]
     costs, firsts, lasts = map(np.array, zip(*spots, strict=True))
@@ -57,7 +58,7 @@ def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, F
 def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: float) -> Features:
     """Measure places that ``spotted`` timed. ``depth`` scales the ranks that show chance."""
     hits, chosen, english = found.places, found.columns["variant"], found.columns["english"]
-    excerpts, bigram = Excerpts(corpus, hits, 0), front_end_of(corpus).bigram
+    excerpts, bigram = excerpts_for(corpus, term, hits, 0), front_end_of(corpus).bigram
     posteriors, (firsts, ends) = excerpts.posteriors(), excerpts.windows.T
     phones = _lengths(term)[chosen]
     variant_costs = term.variant_costs(english)[chosen, np.arange(hits.size)]
@@ -66,7 +67,7 @@ def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: flo
     )
     bigram_costs = [bigram[np.append(0, v.phones[:-1]), v.phones].sum() for v in term.variants]
     edges = term.variants[0].edges
-    opens, closes = len(edges) > 0, len(edges) > 0 and bool(edges[-1] & CLOSES)
+    opens, closes = bool((edges[:1] & OPENS).any()), bool((edges[-1:] & CLOSES).any())
     features = {
         "cost": costs,
         "root_cost": np.sqrt(costs),
@@ -121,7 +122,7 @@ def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
         ("letter_cost", _LETTER_MARGIN_MS, letters),
         ("word_cost", _BREAK_MARGIN_MS, [WORD_BREAK, *letters, WORD_BREAK]),
     ):
-        excerpts = Excerpts(corpus, hits, margin_ms)
+        excerpts = excerpts_for(corpus, term, hits, margin_ms)
         rows, (firsts, ends) = excerpts.frames(LETTER_POSTERIORS).copy(), excerpts.windows.T
         doubts = rows.min(axis=1) / STEPS_PER_NAT
         # The head writes no break before the first word or after the last, and one in a pause.

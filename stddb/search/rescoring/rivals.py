@@ -9,7 +9,7 @@ from stddb.phonetics.language_model import NO_WORD
 from stddb.recognizers.lexicon_tree import LexiconEntry, LexiconTree
 from stddb.recognizers.word_decoder import Beam, SoughtTerm, decode_words
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import Excerpts
+from stddb.search.access.pauses import excerpts_for
 from stddb.search.term import Term
 
 MOST_LEAD = 15.0
@@ -20,7 +20,7 @@ _FEWEST_PER_THREAD = 8
 
 def leads(corpus: Corpus, term: Term, hits: Hits) -> tuple[Floats, Floats]:
     """By how many nats the term beats its best rival at each hit; and the language model's part."""
-    excerpts, vocabulary = Excerpts(corpus, hits, _CONTEXT_MS), corpus.settings.vocabulary
+    excerpts, vocabulary = excerpts_for(corpus, term, hits, _CONTEXT_MS), corpus.settings.vocabulary
     firsts, lasts = excerpts.rows_of(hits)
     posteriors, places = excerpts.posteriors(), np.stack([firsts, lasts + 1], axis=1)
     sought = _sought(corpus, term)

@@ -29,8 +29,8 @@ class TranscriptMatches(NamedTuple):
     @classmethod
     def search(cls, corpus: Corpus, term: Term, max_cost: float, count: int) -> "TranscriptMatches":
         alike = search_layer(corpus, Layer.WORDS, term, max_cost, count)
-        if term.readings:
-            exact = expected_counts(corpus, term.readings).best()
+        if term.readings or term.completions:
+            exact = expected_counts(corpus, term.readings or term.completions).best()
         else:  # phones were asked for, so any words that have them will do
             exact = alike.scored(1 + alike.scores).take(alike.scores == 0)
         return cls(alike.take(slice(count * MOST_TIED)), exact.take(slice(count * MOST_TIED)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from stddb.arrays import Bools, Ints, largest
 from stddb.layers.shard_rows import SPHINX, Layer
+from stddb.phonetics.acronyms import has_true_acronym
 from stddb.scoring.calibration import CONSTANT, Features, Weights, dilution, weighted
 from stddb.scoring.hits import Hits
 from stddb.search.candidates import phone_lattice, word_lattice
@@ -56,7 +57,7 @@ def sieve(search: Search, found: Candidates) -> Candidates:
     """Add the places in the phone lattices that may hold the term. Writes ``in_transcript``."""
     places, scope = found.places, search.scope
     if scope.searched.shards[Layer.PHONES]:
-        count = max(search.count, scope.effort(_SIEVED, _FEWEST_SIEVED))
+        count = max(2 * search.count, scope.effort(_SIEVED, _FEWEST_SIEVED))
         places = Hits.joined([places, sifted(scope.searched, search.term.variants, count)])
     return Candidates(places).with_columns({"in_transcript": True}, slice(found.size))
 
@@ -92,6 +93,8 @@ def rivals(search: Search, found: Candidates) -> Candidates:
     scorer = search.scope.file.settings.scorer
     if not (scorer and search.term.is_whole_words and found.columns["has_sound"].any()):
         return found
+    if search.term.acronyms and has_true_acronym(search.term.text):
+        return found  # or "gap" would beat GAAP
     rows, features = rival_features(search, found)
     return found.scored(scorer.logits(found.take(rows).with_columns(features).columns), rows)
 

@@ -14,6 +14,7 @@ from stddb.search.access.examples import span_places, span_tracks
 from stddb.search.access.span_text import span_texts
 from stddb.search.batch import answer_each, answer_each_in
 from stddb.search.explain import STEP_SCHEMA
+from stddb.search.expression import parse_expression
 from stddb.search.options import parse_options
 from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
 from stddb.search.ranked import HIT_SCHEMA
@@ -24,7 +25,7 @@ from stddb.store.reader import Reader
 
 Arguments = dict[str, Any]
 
-SUBJECTS = ("term", "phones", "example", "span", "hits")
+SUBJECTS = ("term", "expression", "phones", "example", "span", "hits")
 RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "search": HIT_SCHEMA,
     "explain_search": STEP_SCHEMA,
@@ -57,7 +58,7 @@ def _queries(given: Arguments) -> list[Query]:
         raise StddbError("give one of term, example and phones")
     if subjects == ["example"]:
         return [Spoken.parse(given["example"])]
-    subject, is_typed = given[subjects[0]], subjects == ["term"]
+    subject, is_typed = given[subjects[0]], subjects != ["phones"]
     texts = [
         str(text)
         for text in (subject if isinstance(subject, list) else [subject])
@@ -66,7 +67,8 @@ def _queries(given: Arguments) -> list[Query]:
     kept = [text for text in texts if (split_words(text) if is_typed else text.strip())]
     if len(kept) < len(texts):
         log.warning("skipped the blank term %s", a_few(text for text in texts if text not in kept))
-    return [Typed(text) if is_typed else Phonetic(text) for text in kept]
+    parse = parse_expression if subjects == ["expression"] else Typed if is_typed else Phonetic
+    return [parse(text) for text in kept]
 
 
 def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:

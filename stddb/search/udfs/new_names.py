@@ -9,6 +9,7 @@ from stddb.store.connection import Connection
 
 _KINDS = {  # of all that was added after format 2
     "explain_search": "MACRO TABLE",
+    "find": "MACRO TABLE",
     "transcript_spans": "VIEW",
 }
 _NAMES = "|".join(_KINDS)

@@ -59,7 +59,7 @@ class Confinement:
                     raise StddbError("here SQL cannot verify, which would outlast its time limit")
                 if any(
                     isinstance(given.get(n), list) and len(given[n]) > _CONFINED_TERMS
-                    for n in ("term", "phones")
+                    for n in ("term", "phones", "expression")
                 ):
                     raise StddbError(f"here a list may have at most {_CONFINED_TERMS} terms")
             answers += batch(some)

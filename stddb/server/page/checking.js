@@ -1,7 +1,7 @@
 // Has Whisper check the hits on the screen, from the top. Each card changes where it stands.
-import { json } from "./common.js";
+import { asked, json } from "./common.js";
 import { shownHits, updateHits } from "./hits.js";
-import { whisperModel, withWhisper } from "./whisper.js";
+import { whisperModel } from "./whisper.js";
 
 const FIRST_BATCH = 4; // one of Whisper's windows, so that the best hits are soon checked
 const BATCH = 10;
@@ -17,7 +17,7 @@ export function stopChecking() {
 export async function checkHits(given) {
   const [turn, whisper_model, problems] = [++latest, whisperModel(), []];
   const waiting = shownHits().filter((hit) => !hit.is_checked);
-  const rescoring = new URLSearchParams(withWhisper(given));
+  const rescoring = new URLSearchParams(asked(given, whisper_model));
   rescoring.set("top_k", Math.max(FEWEST_RESCORED, 3 * shownHits().length));
   for (let done = 0; whisper_model && done < waiting.length; ) {
     byId("checking").textContent = `Whisper is checking: ${done} of ${waiting.length}`;

@@ -39,6 +39,12 @@ export async function ask(path, parameters = {}, body = undefined) {
 
 export const json = async (...given) => (await ask(...given)).json();
 
+// The box takes the language of `find`. Several terms, as from the watch list, are plain ones.
+export function asked(given, whisper_model) {
+  const pairs = [...given].map(([name, value]) => [name === "term" && given.getAll("term").length === 1 ? "query" : name, value]);
+  return whisper_model ? [...pairs, ["verify", true], ["whisper_model", whisper_model]] : pairs;
+}
+
 export async function download(response) {
   const name = decodeURIComponent(response.headers.get("Content-Disposition").split("''")[1]);
   element("a", { href: URL.createObjectURL(await response.blob()), download: name }).click();

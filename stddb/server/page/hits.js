@@ -20,7 +20,7 @@ const keyOf = (hit) => `${hit.recording_id} ${hit.channel} ${Math.round(5 * hit.
 export const allSaved = () => saving;
 
 // With `keepsPlace`, the hits down to the current one stay as they are, and only the rest change.
-export function showHits({ hits, recordings, unlikely, failures }, keepsPlace = false) {
+export function showHits({ hits, recordings, unlikely, failures, hidden }, keepsPlace = false) {
   const kept = keepsPlace ? cards.shown.slice(0, cards.shown.indexOf(cards.current) + 1) : [];
   const [known, facts] = [new Set(kept.map(keyOf)), new Map(recordings.map((own) => [own.id, own.facts]))];
   const added = hits.filter((hit) => !known.has(keyOf(hit)));
@@ -31,6 +31,7 @@ export function showHits({ hits, recordings, unlikely, failures }, keepsPlace = 
   cards.shown = [...kept, ...added];
   for (const hit of added) byId("hits").append(makeCard(hit, facts.get(hit.recording_id)));
   if (!keepsPlace) cards.select(cards.shown[0], false);
+  byId("status").dataset.more = hidden ? `; ${hidden} more are likely` : "";
   showStatus();
   byId("unlikely").textContent = caveats(unlikely, failures);
   byId("results").hidden = false;
@@ -55,7 +56,7 @@ export function updateHits(hits) {
 
 function showStatus() {
   const likely = cards.shown.filter((hit) => hit.score >= 0.5).length;
-  byId("status").textContent = `${likely} likely of ${cards.shown.length} hits`;
+  byId("status").textContent = `${likely} likely of ${cards.shown.length} hits${byId("status").dataset.more}`;
 }
 
 export const focusHits = () => cards.current?.card.focus({ preventScroll: true });

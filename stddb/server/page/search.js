@@ -1,15 +1,17 @@
 // The search view. The address is the whole query, so Back and bookmarks work.
-import { ask, download, element, go, here, json, options, overview, refreshOverview } from "./common.js";
+import { ask, asked, download, element, go, here, json, options, overview, refreshOverview } from "./common.js";
 import { checkHits, stopChecking } from "./checking.js";
 import { allSaved, focusHits, showHits } from "./hits.js";
 import { openRecording } from "./recording.js";
-import { withWhisper } from "./whisper.js";
+import { whisperModel } from "./whisper.js";
 
 const SUBJECTS = ["term", "phones", "example", "like", "channel", "run", "top_k"];
 const MOST_RECORDING_MS = 15000;
 let latest = 0;
 let recorder = null;
 
+const withWhisper = (given) => asked(given, whisperModel());
+const isPlain = (given) => given.getAll("term").length === 1 && !/\b(OR|AND|NOT|NEAR)\b|["“”„«»()]|(^|\s)\//.test(given.get("term"));
 const hasQuery = (given) => SUBJECTS.some((name) => name !== "top_k" && given.has(name));
 
 // The address, less what only the page understands.
@@ -82,7 +84,7 @@ function showControls(given) {
   );
   byId("term").value = given.getAll("term").length === 1 ? given.get("term") : "";
   byId("phones").value = given.get("phones") ?? "";
-  byId("pronunciation").hidden = !given.has("phones") && given.getAll("term").length !== 1;
+  byId("pronunciation").hidden = !given.has("phones") && !isPlain(given);
   byId("chart").hidden = !here().get("by") || !hasQuery(given) || given.has("run");
   byId("save").hidden = byId("more").hidden = given.has("run");
   document.title = `${given.get("term") ?? given.get("run") ?? "Search"} · stddb`;
@@ -91,14 +93,14 @@ function showControls(given) {
 }
 
 function showWatch() {
-  byId("watch").hidden = query().getAll("term").length !== 1;
+  byId("watch").hidden = !isPlain(query());
   byId("watch").textContent = overview.terms?.includes(query().get("term")) ? "Stop watching" : "Watch";
 }
 
 async function showPronunciation(given, turn) {
-  if (given.getAll("term").length !== 1) return;
-  const asked = { term: given.get("term").split("|").find((own) => own.trim()) };
-  const variants = await json("/api/pronounce", given.has("language") ? { ...asked, language: given.get("language") } : asked);
+  if (!isPlain(given)) return;
+  const spelling = { term: given.get("term").split("|").find((own) => own.trim()) };
+  const variants = await json("/api/pronounce", given.has("language") ? { ...spelling, language: given.get("language") } : spelling);
   if (turn !== latest) return;
   byId("phones").value = variants[0].phones;
   byId("variants").replaceChildren(...variants.map((variant) => new Option(variant.phones)));

@@ -10,7 +10,6 @@ let chosen = null;
 
 // The model that may listen now; or null, if the reader has chosen none.
 export const whisperModel = () => chosen;
-export const withWhisper = (given) => (chosen ? [...given, ["verify", true], ["whisper_model", chosen]] : [...given]);
 
 const nameOf = (model) => NAMES[model] ?? model;
 const pause = () => new Promise((done) => setTimeout(done, POLLING_MS));
