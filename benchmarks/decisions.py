@@ -37,18 +37,16 @@ def show_calibration(speech: SpeechSet, hits: list[Row], terms: dict[str, str]) 
 
 def show_counts(speech: SpeechSet, hits: list[Row]) -> None:
     spans = speech.occurrences()
-    ratios = np.array(
-        [
-            sum(hit["score"] for hit in own) / len(spans[term])
-            for term, own in by_query(hits).items()
-            if len(spans[term]) >= _COMMON
-        ]
-    )
-    errors = abs(ratios - 1)
-    print(
-        f"    sum(score) of {len(ratios)} common terms: median error {np.median(errors):.0%}, "
-        f"{(errors <= 0.15).mean():.0%} within 15%, median ratio {np.median(ratios):.2f}"
-    )
+    common = {term: rows for term, rows in by_query(hits).items() if len(spans[term]) >= _COMMON}
+    for title, weigh in (("sum(score)", float), ("likely hits", lambda score: score >= 0.5)):
+        ratios = np.array(
+            [sum(weigh(h["score"]) for h in rows) / len(spans[t]) for t, rows in common.items()]
+        )
+        errors = abs(ratios - 1)
+        print(
+            f"    {title} of {len(ratios)} common terms: median error {np.median(errors):.0%}, "
+            f"{(errors <= 0.15).mean():.0%} within 15%, median ratio {np.median(ratios):.2f}"
+        )
 
 
 def word_error_rate(db: stddb.Database, speech: SpeechSet) -> float:
@@ -68,7 +66,7 @@ def main() -> None:
     for speech in speech_sets(__doc__, *names):
         print(name := speech.folder.name)
         with speech.indexed("default") as db:
-            hits = as_rows(db.search(speech.terms(), top_k=100))
+            hits = as_rows(db.search(speech.terms(), min_score=0.02))
             show_calibration(speech, hits, {})
             if name.startswith("english"):
                 show_counts(speech, hits)

@@ -30,8 +30,9 @@ from stddb.listening.windows import WhisperChoice
 from stddb.phonetics.languages import checked_language
 from stddb.pretrained.whisper_models import full_name
 from stddb.progress import log
+from stddb.scoring.calibration import COST_RATIO
 from stddb.search.expression import parse_expression
-from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
+from stddb.search.options import OPTIONS, SearchOptions
 from stddb.search.query import Phonetic, Query, Spoken, Typed
 from stddb.search.udfs.among import with_guarded_among
 

@@ -15,13 +15,16 @@ Features = Mapping[str, Floats]
 Weights = Mapping[str, float]
 
 CONSTANT = "constant"
+COST_RATIO = 999.9  # NIST's beta: a false alarm a second, against missing a term altogether
 _FINDABLE = 0.9  # the share of occurrences that are among the hits
 _COUNTS = np.geomspace(0.25, 2**18, 41)  # expected occurrences, with these prior weights:
 _PRIOR_SLOPE = -0.7
 _SIZE_WEIGHT = 0.7  # these three were chosen on the dev sets
 _FEWEST_HOURS = 0.5
 _LARGE_HOURS, _LARGE_SIZE_WEIGHT = 3.0, 0.2  # chosen on large corpora
-_OTHER_FORMS, _FORM_GAP = 0.2, 0.5  # a share of the hits, and nats; chosen by benchmarks/buried.py
+# Of the last correction; chosen by benchmarks/decisions.py and buried.py.
+_SLOPE, _SHIFT, _LOOK_ALIKES = 0.9, 0.15, 0.35
+_TYPED_SIZE_WEIGHT, _SPOKEN_SIZE_WEIGHT = 0.2, 0.05
 _SUREST = 40.0
 _THRESHOLDS = (0.05, 0.9)
 _NEWTON_STEPS = 25
@@ -50,8 +53,16 @@ def dilution(seconds: float, share: float = 1.0) -> float:
 
 
 def probabilities(logits: Floats, seconds: float, *, is_spoken: bool) -> Floats:
-    """Return the chance that each of a query's hits is right. They come best first."""
-    return sigmoid(with_term_frequency(logits)) * (same_form(logits) if is_spoken else 1)
+    """Return the chance that each of a query's hits is right.
+
+    A term's rate vouches for "required" as much as for "require", but a frequent term has frequent
+    other forms too. And a larger corpus has more kinds of look-alike.
+    """
+    log_odds = with_term_frequency(logits)
+    size = np.log(max(seconds / 3600 / _LARGE_HOURS, 1))
+    doubt = _LOOK_ALIKES * np.log1p(sigmoid(log_odds).sum())
+    doubt += size * (_SPOKEN_SIZE_WEIGHT if is_spoken else _TYPED_SIZE_WEIGHT)
+    return sigmoid(_SLOPE * log_odds + _SHIFT - doubt)
 
 
 def with_term_frequency(logits: Floats) -> Floats:
@@ -67,30 +78,22 @@ def with_term_frequency(logits: Floats) -> Floats:
     return logits + np.log(_COUNTS @ wrong / wrong.sum(axis=0))
 
 
-def same_form(logits: Floats) -> Floats:
-    """For a spoken query's hits, in rank order: the chance that each is not another form of it.
-
-    "Required" matches "require" well, and the term's rate vouches for both. But such a match
-    mostly falls short of the best. The third best is the measure, as an example may find itself.
-    """
-    unjudged = logits[logits < _SUREST][:3]
-    gaps = unjudged.min(initial=_SUREST) - logits
-    return 1 - _OTHER_FORMS * sigmoid((gaps - _FORM_GAP) / _FORM_GAP)
-
-
 def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float) -> float:
     """Where a hit's expected gain in term-weighted value equals its expected loss.
 
     Only terms that occur count in that value, so one occurrence at least is assumed. The bounds
-    keep a huge corpus from accepting anything, and a tiny one from refusing everything.
+    keep a huge corpus from accepting anything, and a tiny one from refusing everything. A term may not
+    be said at all, though, so nothing is accepted unless one hit is likely.
     """
+    likely = min(0.5, cost_ratio / (cost_ratio + COST_RATIO))
     count = max(1.0, float(probabilities.sum()))
     balance = (
         cost_ratio
         * count
         / (max(seconds, 3600 * _FEWEST_HOURS, 2 * count) + (cost_ratio - 1) * count)
     )
-    return float(np.clip(balance, *_THRESHOLDS))
+    threshold = float(np.clip(balance, *_THRESHOLDS))
+    return threshold if probabilities.max(initial=0) >= likely else max(threshold, likely)
 
 
 def fit(

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
+from stddb.scoring.calibration import COST_RATIO
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
 
 Method = Literal["auto", "suffix", "lattice", "words", "rails", "dtw"]
 METHODS = get_args(Method)
-COST_RATIO = 999.9  # NIST's beta: a false alarm a second, against missing a term altogether
 MOST_PERMUTATIONS = 64
 LEAST_SCORE, UNCUT = 0.001, 10**9  # the latter is top_k, when min_score alone is given
 _SPOKEN = ("example",)

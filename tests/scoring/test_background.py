@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stddb.scoring.background import Background
-from stddb.scoring.calibration import dilution, same_form
+from stddb.scoring.calibration import dilution
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -21,9 +21,3 @@ def test_pooled_backgrounds_keep_each_takes_best_places_of_them_all(seed):
 
 def test_a_tenth_of_an_archive_has_a_tenth_of_the_odds():
     assert dilution(36_000, 0.1) == pytest.approx(dilution(36_000) + np.log(0.1))
-
-
-def test_only_hits_that_fall_short_of_the_best_may_be_other_forms():
-    assert same_form(np.array([1000, 1000, 1000, 9, 2, 2, 1.5, -9])) == pytest.approx(
-        [1, 1, 1, 1, 0.946, 0.946, 0.9, 0.8], abs=0.001
-    )

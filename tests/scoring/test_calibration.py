@@ -39,6 +39,20 @@ def test_the_threshold_is_where_gain_and_loss_balance():
     assert threshold / 3 == pytest.approx((1 - threshold) * 999.9 / (7200 - 3))
 
 
+def test_no_hit_is_accepted_unless_one_is_likely():
+    assert decision_threshold(np.array([0.45, 0.3]), 36_000, 999.9) == 0.5
+    assert decision_threshold(np.array([0.55, 0.3]), 36_000, 999.9) == 0.05
+
+
+@pytest.mark.parametrize("is_spoken", [False, True])
+def test_a_larger_corpus_lowers_scores_but_keeps_their_order_and_peoples_judgments(is_spoken):
+    logits = np.array([1000, 4, 1, -2, -1000.0])
+    small, large = (calibration.probabilities(logits, s, is_spoken=is_spoken) for s in (1e3, 1e6))
+    assert (large[1:4] < small[1:4]).all()
+    assert (np.diff(large) < 0).all()
+    assert large[[0, -1]] == pytest.approx([1, 0], abs=0.002)
+
+
 def test_scores_are_true_probabilities_but_for_their_far_tails():
     assert sigmoid(np.log([1 / 99, 1, 3])) == pytest.approx([0.01, 0.5, 0.75])
     logits = np.array([-200.0, -9, 0.3, 12, 200])
