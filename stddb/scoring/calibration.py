@@ -82,8 +82,8 @@ def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float)
     """Where a hit's expected gain in term-weighted value equals its expected loss.
 
     Only terms that occur count in that value, so one occurrence at least is assumed. The bounds
-    keep a huge corpus from accepting anything, and a tiny one from refusing everything. A term may not
-    be said at all, though, so nothing is accepted unless one hit is likely.
+    keep a huge corpus from accepting anything, and a tiny one from refusing everything. A term may
+    not be said at all, though, so nothing is accepted unless one hit is likely.
     """
     likely = min(0.5, cost_ratio / (cost_ratio + COST_RATIO))
     count = max(1.0, float(probabilities.sum()))
