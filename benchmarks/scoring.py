@@ -8,7 +8,7 @@ from typing import Any
 
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.scoring import metrics
-from stddb.scoring.calibration import COST_RATIO
+from stddb.search.options import COST_RATIO
 
 Row = dict[str, Any]
 

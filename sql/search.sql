@@ -49,6 +49,11 @@ CREATE TEMP MACRO heard(
 });
 COMMENT ON MACRO heard IS 'The words in a span: those of a transcript, or else Whisper''s or a rough guess.';
 
+CREATE TEMP MACRO speaker_at(recording_id, time_s, channel := NULL) AS stddb_speaker_at({
+    span: {recording_id: recording_id, start_s: time_s::DOUBLE, end_s: time_s + 0.001, channel: channel}
+});
+COMMENT ON MACRO speaker_at IS 'Who speaks at that time, or within a second of it.';
+
 -- The search is in the select list, so a filter on term spares the other terms' searches.
 CREATE TEMP VIEW term_hits AS
 SELECT term, unnest(stddb_search({term: term, min_score: 0.01}), recursive := true) FROM terms;

@@ -12,6 +12,7 @@ from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
 from stddb.engine import browsing
+from stddb.engine import speakers as voices
 from stddb.engine.answering import tell_of_hidden_hits
 from stddb.engine.opening import open_engine
 from stddb.engine.watching import with_watched_terms
@@ -25,15 +26,17 @@ from stddb.formats.nist import read_kwlist
 from stddb.formats.tables.metadata import read_metadata
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
+from stddb.ingest.speaker_plan import speaker_count
+from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing, chosen_words
 from stddb.listening.windows import WhisperChoice
 from stddb.phonetics.languages import checked_language
 from stddb.pretrained.whisper_models import full_name
 from stddb.progress import log
-from stddb.scoring.calibration import COST_RATIO
+from stddb.search.access.speakers import warn_of_unknown_speakers
 from stddb.search.expression import parse_expression
-from stddb.search.options import OPTIONS, SearchOptions
-from stddb.search.query import Phonetic, Query, Spoken, Typed
+from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
+from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
 from stddb.search.udfs.among import with_guarded_among
 
 PathLike = str | os.PathLike[str]
@@ -165,19 +168,21 @@ class Database:
         lattice_density: float | None = None,
         language: str | None = None,
         device: str | None = None,
+        speakers: int | str | None = None,
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Report:
         """Index files and folders, skipping what is unchanged.
 
         A file that cannot be read does not stop the others: see ``failures`` in the result.
+        ``speakers`` is how many each recording has, or "none" to keep no turns and no voices.
         """
         language = None if language is None else checked_language(language)
         whisper = None if whisper_model is None else str(whisper_model)
         recogniser = chosen_words(words, whisper, device, language, progress=progress)
         indexing = Indexing(
             recogniser, _model(model), _path(lexicon), lattice_density, language, progress
-        )
+        )._replace(speakers=speaker_count(speakers))
         sheet = read_metadata(Path(metadata)) if metadata else None
         report = self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
         return with_watched_terms(self._engine, report)
@@ -205,6 +210,57 @@ class Database:
         report = self._engine.transcribe(self._chosen(recording_ids, where), how, scheduler)
         return with_watched_terms(self._engine, report)
 
+    def diarize(
+        self,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        where: str | None = None,
+        speakers: int | str | None = None,
+        audio_root: PathLike | None = None,
+        scheduler: str | None = None,
+        progress: bool = False,
+    ) -> Report:
+        """Find who speaks when, where ``add`` did not, or with another number of ``speakers``."""
+        how = Diarizing(speaker_count(speakers), _path(audio_root), progress)
+        return self._engine.diarize(self._chosen(recording_ids, where), how, scheduler)
+
+    def speakers(
+        self, recording_ids: str | Iterable[str] | None = None, *, where: str | None = None
+    ) -> DuckDBPyRelation:
+        """List each recording's speakers, with a suggestion for a voice that has no name."""
+        rows = voices.listing(self._engine, self._chosen(recording_ids, where))
+        warn_of_unknown_speakers(self._engine.databases(), self._engine.reading)
+        return self._engine.connection.from_arrow(rows)
+
+    def rename_speaker(self, recording_id: str, speaker: str, name: str) -> None:
+        """Name a speaker of one recording. If another has that name, the two are merged."""
+        voices.rename(self._engine, recording_id, speaker, name)
+
+    def assign_speaker(
+        self,
+        recording_id: str,
+        start_s: float,
+        end_s: float,
+        speaker: str | None,
+        *,
+        channel: int | None = None,
+    ) -> None:
+        """Give a stretch to a speaker. None takes back what was given there."""
+        span = Span.parse(Span(recording_id, start_s, end_s, channel)._asdict())
+        voices.assign(self._engine, span, speaker)
+
+    def export_turns(
+        self,
+        out: PathLike,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        where: str | None = None,
+    ) -> Report:
+        """Write the speakers' turns as one RTTM file."""
+        return Report(
+            voices.write_rttm(self._engine, self._chosen(recording_ids, where), Path(out))
+        )
+
     def import_files(
         self,
         paths: PathLike | Iterable[PathLike],
@@ -218,7 +274,7 @@ class Database:
         encoding: str | None = None,
         offset_s: float = 0.0,
     ) -> Report:
-        """Import transcripts, lattices and judgments. The kind of each file is detected."""
+        """Import transcripts, lattices, turns and judgments. The kind of each file is detected."""
         reading = ReadingOptions(
             _several(tier), _path(symbols), frame_s, acoustic_scale, encoding, offset_s
         )

@@ -93,7 +93,7 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
-NEW_MACROS, NEW_TABLES = ["explain_search", "find"], ["transcript_spans"]
+NEW_MACROS, NEW_TABLES = ["explain_search", "find"], ["transcript_spans", "turns"]
 
 
 @pytest.mark.parametrize("name", NEW_MACROS)
@@ -117,6 +117,13 @@ def test_a_users_table_that_has_a_new_name_stays_theirs(tmp_path, name):
     with stddb.connect(unpacked(2, tmp_path)) as db:
         db.sql(f'CREATE TABLE "{name.upper()}" (note TEXT); INSERT INTO {name} VALUES (1)')
         assert rows(db.sql(f"FROM {name}")) == [{"note": "1"}]
+
+
+def test_a_users_function_called_speaker_at_stays_theirs(tmp_path):
+    with stddb.connect(path := unpacked(2, tmp_path)) as db:
+        db.sql("CREATE MACRO speaker_at(x) AS x + 1")
+    with stddb.connect(path, read_only=True) as db:
+        assert db.sql("SELECT speaker_at(1)").fetchall() == [(2,)]
 
 
 def python_surface():

@@ -16,6 +16,7 @@ from stddb.store.connection import Connection, quoted
 from stddb.store.file import DatabaseFile, migrate
 from stddb.store.member_names import DATABASE
 from stddb.store.metadata import column_types, common_type
+from stddb.store.turns import turns_sql
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -36,7 +37,11 @@ class Stream:
         for member in self.members():
             try:
                 with closing(DatabaseFile(member.path, read_only=True)) as file:
-                    rows = file.connection.table(self.table).select(*map(quoted, schema.names[:-1]))
+                    query = turns_sql(file.connection) if self.table == "turns" else None
+                    rows = (
+                        file.connection.sql(query) if query else file.connection.table(self.table)
+                    )
+                    rows = rows.select(*map(quoted, schema.names[:-1]))
                     for batch in rows.to_arrow_reader(_ROWS_AT_ONCE):
                         yield with_database(batch, member.name).cast(schema)
             except (StddbError, duckdb.Error, OSError, pa.ArrowException) as error:

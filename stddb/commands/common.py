@@ -53,6 +53,13 @@ WhereOption = Annotated[str | None, typer.Option(metavar="SQL", help=OPTIONS["wh
 WhisperModelOption = Annotated[
     str | None, typer.Option(metavar="NAME_OR_DIR", help="Default: openai/whisper-small.")
 ]
+SpeakersOption = Annotated[
+    str | None,
+    typer.Option(metavar="N", help="How many speak in each; auto finds out, none keeps no voices."),
+]
+RecordingIds = Annotated[
+    list[str] | None, typer.Argument(metavar="[RECORDING_ID...]", help="Without any, all of them.")
+]
 AudioRootOption = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="Where the audio is now, if it has moved.")
 ]
@@ -93,8 +100,9 @@ def conclude(report: "Report", verb: str) -> None:
     from stddb.progress import counted
 
     parts = [f"{verb} {counted(len(report.indexed), 'recording')}"]
-    if report.judgments:
-        parts = [*parts[: len(report.indexed)], f"imported {counted(report.judgments, 'judgment')}"]
+    others = {"judgment": report.judgments, "turn": report.turns}
+    if imported := [f"imported {counted(count, kind)}" for kind, count in others.items() if count]:
+        parts = [*parts[: len(report.indexed)], *imported]
     parts += [f"{len(report.unchanged):,} unchanged"] if report.unchanged else []
     parts += [counted(len(report.failures), "problem")] if report.failures else []
     log.info("%s", "; ".join(parts))

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from stddb.commands.common import Format, FormatOption, TierOption, log, opened, print_rows
 from stddb.errors import StddbError
-from stddb.scoring.calibration import COST_RATIO
+from stddb.search.options import COST_RATIO
 
 if TYPE_CHECKING:
     from stddb.engine.base import Engine

@@ -27,8 +27,9 @@ def export(
     transcripts: Annotated[
         bool, Option("--transcripts", help="Write transcripts, and not a run.")
     ] = False,
+    turns: Annotated[bool, Option("--turns", help="Write the speakers' turns, as RTTM.")] = False,
     recording: Annotated[
-        list[str] | None, Option(metavar="ID", help="With --transcripts: only this; repeat it.")
+        list[str] | None, Option(metavar="ID", help="Not for --run: only this one; repeat it.")
     ] = None,
     where: WhereOption = None,
     output_format: Annotated[
@@ -45,17 +46,22 @@ def export(
         Path | None, Option(metavar="FILE", help="kwslist: take the ids from this.")
     ] = None,
 ) -> None:
-    """Write transcripts; or a saved run as a page to listen to, as clips, or for another tool.
+    """Write transcripts or turns; or a saved run as a page, as clips, or for another tool.
 
     Example: stddb export corpus.stddb hits.html --run may
     """
-    if transcripts == (run is not None):
-        raise StddbError("give either --run RUN or --transcripts")
-    if not transcripts and (recording or where):
-        raise StddbError("--recording and --where go with --transcripts")
-    if transcripts and (confident or kwlist or audio_root or padding_s is not None):
+    if transcripts + turns + (run is not None) != 1:
+        raise StddbError("give one of --run RUN, --transcripts and --turns")
+    if turns and output_format:
+        raise StddbError("--turns writes RTTM, and takes no --format")
+    if run is not None and (recording or where):
+        raise StddbError("--recording and --where go with --transcripts or --turns")
+    if run is None and (confident or kwlist or audio_root or padding_s is not None):
         raise StddbError("--confident, --padding-s, --audio-root and --kwlist go with --run")
     with open_existing(db) as database:
+        if turns:
+            database.export_turns(out, recording or None, where=where)
+            return
         if run is None:
             database.export_transcripts(out, recording or None, where=where, format=output_format)
             return

@@ -15,6 +15,7 @@ from stddb.commands.common import (
     DatabasePath,
     LexiconOption,
     SchedulerOption,
+    SpeakersOption,
     TierOption,
     conclude,
     log,
@@ -69,6 +70,7 @@ def add(
     device: Annotated[
         str | None, typer.Option(metavar="NAME", help="For --words whisper: cpu, cuda or cuda:N.")
     ] = None,
+    speakers: SpeakersOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
     """Index recordings. What is unchanged is skipped.
@@ -86,6 +88,7 @@ def add(
             lattice_density=lattice_density,
             language=language,
             device=device,
+            speakers=speakers,
             scheduler=scheduler,
             progress=True,
         )
@@ -96,7 +99,9 @@ def import_files(
     db: DatabasePath,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Transcripts, lattices or judgments; or folders."),
+        typer.Argument(
+            metavar="FILE...", help="Transcripts, lattices, turns, judgments; or folders."
+        ),
     ],
     recording: Annotated[
         list[str] | None,
@@ -121,7 +126,7 @@ def import_files(
     ] = None,
     offset_s: Annotated[float, typer.Option(help="Seconds to add to every time.")] = 0.0,
 ) -> None:
-    """Import transcripts, lattices and judgments. The format is detected.
+    """Import transcripts, lattices, speakers' turns and judgments. The format is detected.
 
     Example: stddb import corpus.stddb transcript.ctm
     """

@@ -20,6 +20,7 @@ from stddb.commands import (
     models,
     search,
     serve,
+    speakers,
     sql,
     train,
     transcribe,
@@ -62,6 +63,8 @@ app.command()(search.search)
 app.command()(search.find)
 app.command()(sql.sql)
 app.command()(transcribe.transcribe)
+app.command()(speakers.speakers)
+app.command()(speakers.diarize)
 app.command("import")(indexing.import_files)
 app.command()(export.export)
 app.command()(evaluate.evaluate)

@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from stddb.commands.common import (
     AudioRootOption,
     DatabaseOrArchive,
+    RecordingIds,
     SchedulerOption,
     WhereOption,
     WhisperModelOption,
@@ -17,9 +18,7 @@ from stddb.commands.common import (
 
 def transcribe(
     db: DatabaseOrArchive,
-    recording_ids: Annotated[
-        list[str] | None, Argument(metavar="[RECORDING_ID...]", help="Without any, all of them.")
-    ] = None,
+    recording_ids: RecordingIds = None,
     where: WhereOption = None,
     whisper_model: WhisperModelOption = None,
     language: Annotated[

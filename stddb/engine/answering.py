@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 from stddb.errors import StddbError
 from stddb.progress import log
+from stddb.search.access.speakers import is_by_speaker
 from stddb.search.combine import LEAST_LEAF_SCORE, MarksOf, combined
 from stddb.search.decide import Decided, Hidden, Scored, decide, scored
 from stddb.search.expression import leaves
-from stddb.search.options import UNCUT
+from stddb.search.options import UNCUT, SearchOptions
 from stddb.search.query import Compound, key_of
 from stddb.search.ranked import WEIGHED, Ranked
 from stddb.search.scope import Request
@@ -15,6 +16,7 @@ from stddb.search.scope import Request
 Rankings = list[Ranked | StddbError]
 Rank = Callable[[Sequence[Request]], Rankings]
 Verify = Callable[[Sequence[Request], Rankings], Rankings]
+Keep = Callable[[Ranked, SearchOptions], Ranked]  # the hits of the speakers who were asked for
 
 _GROWTH, _DEEPEST = 3, 1_000_000
 _MOST_NAMED = 3
@@ -22,12 +24,12 @@ _ALWAYS_WHOLE_FROM = 0.1
 
 
 def answer_all(
-    requests: Sequence[Request], rank: Rank, verify: Verify, marks_of: MarksOf
+    requests: Sequence[Request], rank: Rank, keep: Keep, verify: Verify, marks_of: MarksOf
 ) -> list[Decided | StddbError]:
     """Search for each plain query and each leaf of the others, then combine, decide and cut."""
     parts = list(map(_plain_requests, requests))
     plain = [request for named in parts for request in named.values()]
-    plain, rankings = _ranked_deeply(plain, rank)
+    plain, rankings = _ranked_deeply(plain, rank, keep)
     if any(isinstance(ranked, Ranked) and ranked.lacks_calibration for ranked in rankings):
         log.info("no calibration applies here, so scores rank the hits but are not probabilities")
     results = zip(plain, verify(plain, rankings), strict=True)
@@ -58,35 +60,44 @@ def _least_leaf_score(request: Request) -> float:
     return min(LEAST_LEAF_SCORE, request.options["min_score"] or 1)
 
 
-def _ranked_deeply(requests: list[Request], rank: Rank) -> tuple[list[Request], Rankings]:
-    """Search ever deeper for those that are not to be cut, until each list ends in weak hits."""
-    uncut = [n for n, request in enumerate(requests) if request.options["top_k"] == UNCUT]
-    requests, depth = list(requests), WEIGHED
-    for n in uncut:
-        requests[n] = _to_depth(requests[n], depth)
+def _ranked_deeply(asked: list[Request], rank: Rank, keep: Keep) -> tuple[list[Request], Rankings]:
+    """Search ever deeper where a list is not to be cut, or where some of it will be left out."""
+    deep = [
+        n for n, r in enumerate(asked) if r.options["top_k"] == UNCUT or is_by_speaker(r.options)
+    ]
+    requests, depth = list(asked), WEIGHED
+    for n in deep:
+        requests[n] = _to_depth(asked[n], depth)
     rankings = rank(requests)
-    while uncut := [n for n in uncut if not _is_whole(requests[n], rankings[n])]:
+    while True:
+        for n in list(deep):
+            if isinstance(ranked := rankings[n], Ranked):
+                is_whole = _is_whole(asked[n], ranked)
+                if is_by_speaker(options := asked[n].options):
+                    rankings[n] = ranked = keep(ranked._replace(is_shallow=not is_whole), options)
+                if not is_whole and len(ranked.hits) < options["top_k"]:
+                    continue
+            deep.remove(n)
+        if not deep:
+            return requests, rankings
         if (depth := depth * _GROWTH) > _DEEPEST:
-            log.warning(
-                "%r has too many hits to give them all; raise min_score",
-                requests[uncut[0]].query.name,
-            )
-            break
-        for n in uncut:
-            requests[n] = _to_depth(requests[n], depth)
-        for n, ranked in zip(uncut, rank([requests[n] for n in uncut]), strict=True):
-            rankings[n] = ranked
-    return requests, rankings
+            name = asked[deep[0]].query.name
+            log.warning("%r has too many hits to give them all; raise min_score", name)
+            return requests, rankings
+        for n in deep:
+            requests[n] = _to_depth(asked[n], depth)
+        for n, found in zip(deep, rank([requests[n] for n in deep]), strict=True):
+            rankings[n] = found
 
 
 def _to_depth(request: Request, depth: int) -> Request:
     return request._replace(options=request.options | {"top_k": depth})
 
 
-def _is_whole(request: Request, ranked: Ranked | StddbError) -> bool:
+def _is_whole(request: Request, ranked: Ranked) -> bool:
     """Weak hits are counted too, so that a score does not depend on a high ``min_score``."""
     least = min(request.options["min_score"] or 1, _ALWAYS_WHOLE_FROM)
-    return isinstance(ranked, StddbError) or scored(request, ranked).has_all_from(least)
+    return scored(request, ranked).has_all_from(least)
 
 
 def _decided(

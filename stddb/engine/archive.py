@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,12 @@ from stddb.audio.files import find_audio
 from stddb.engine import archive_writing
 from stddb.engine.answering import Rankings
 from stddb.engine.base import Engine, Searcher
+from stddb.engine.single_file import FileEngine
 from stddb.errors import StddbError, first_line
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
+from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing
 from stddb.parallel import process_cores
 from stddb.progress import log
@@ -62,16 +64,39 @@ class ArchiveEngine(Engine):
     def add(
         self, paths: list[Path], indexing: Indexing, sheet: Metadata | None, scheduler: str | None
     ) -> Report:
-        if self.read_only:
-            raise StddbError(f"{self.name}: it was opened read-only")
+        self._check_writable()
         return archive_writing.add(self.cataloguer, self.members, paths, sheet, indexing, scheduler)
 
     def transcribe(
         self, among: Collection[str] | None, how: Transcribing, scheduler: str | None
     ) -> Report:
+        self._check_writable()
+        return archive_writing.transcribe(self.cataloguer, self.members, among, how, scheduler)
+
+    def diarize(
+        self, among: Collection[str] | None, how: Diarizing, scheduler: str | None
+    ) -> Report:
+        self._check_writable()
+        work = partial(FileEngine.diarize, how=how, scheduler=scheduler)
+        return archive_writing.in_each_member(self.cataloguer, self.members, among, work)
+
+    @contextmanager
+    def changing(self, recording_id: str) -> Iterator[tuple[Connection, str]]:
+        self._check_writable()
+        member, plain_id = self.cataloguer.current(self.members).locate(recording_id)
+        self.members.close()
+        with (
+            closing(FileEngine(member.path, read_only=False)) as file,
+            file.changing(plain_id) as held,
+        ):
+            yield held
+
+    def databases(self) -> list[str]:
+        return [member.name for member in self._readable() if member.name in self._by_name]
+
+    def _check_writable(self) -> None:
         if self.read_only:
             raise StddbError(f"{self.name}: it was opened read-only")
-        return archive_writing.transcribe(self.cataloguer, self.members, among, how, scheduler)
 
     @contextmanager
     def _ranking(self, queries: Sequence[Query], options: SearchOptions) -> Iterator[Searcher]:

@@ -1,7 +1,8 @@
 """Add audio to an archive. Each member has its own writer, here or on a worker."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -76,7 +77,17 @@ def transcribe(
     how: Transcribing,
     scheduler: str | None,
 ) -> Report:
-    """Transcribe one member after another. One that cannot be written does not stop the others."""
+    work = partial(FileEngine.transcribe, how=how, scheduler=scheduler)
+    return in_each_member(archive, members, among, work)
+
+
+def in_each_member(
+    archive: Cataloguer,
+    members: Members,
+    among: Collection[str] | None,
+    work: Callable[[FileEngine, Collection[str] | None], Report],
+) -> Report:
+    """Change one member after another. One that cannot be written does not stop the others."""
     report, catalogue = Report(), _whole_catalogue(archive, members)
     members.close()
     for member, chosen, _ in catalogue.shares(among):
@@ -87,7 +98,7 @@ def transcribe(
                     member.path,
                     counted(len(chosen or catalogue.entries[member.name].durations_s), "recording"),
                 )
-                part = engine.transcribe(chosen, how, scheduler)
+                part = work(engine, chosen)
         except InUseError as error:
             report._fail(str(error))
         else:

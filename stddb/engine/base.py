@@ -1,5 +1,6 @@
 """The engine: what a file and an archive both do. Python, the commands and the server call it."""
 
+import re
 import threading
 import weakref
 from abc import ABC, abstractmethod
@@ -21,9 +22,11 @@ from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
+from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing
 from stddb.phonetics.words import split_words
 from stddb.progress import a_few, log
+from stddb.search.access import speakers
 from stddb.search.decide import Decided, Hidden
 from stddb.search.explain import Trace
 from stddb.search.options import SearchOptions, parse_options
@@ -43,6 +46,8 @@ from stddb.store.runs import check_unused
 
 if TYPE_CHECKING:
     from stddb.engine.single_file import FileEngine
+
+_ASKS_FOR_SPEAKERS = re.compile(r"\b(FROM|JOIN)\s+turns\b|\bspeaker_at\s*\(", re.IGNORECASE)
 
 
 class Searcher(NamedTuple):
@@ -152,6 +157,12 @@ class Engine(ABC):
         """Fill ``words`` for those recordings, or for all."""
 
     @abstractmethod
+    def diarize(
+        self, among: Collection[str] | None, how: Diarizing, scheduler: str | None
+    ) -> Report:
+        """Find the speakers of those recordings, or of all."""
+
+    @abstractmethod
     def _ranking(
         self, queries: Sequence[Query], options: SearchOptions
     ) -> AbstractContextManager[Searcher]:
@@ -163,6 +174,14 @@ class Engine(ABC):
 
     @abstractmethod
     def reading(self, database: str) -> AbstractContextManager[Reader]: ...
+
+    @abstractmethod
+    def databases(self) -> list[str]:
+        """Return the names that ``reading`` takes."""
+
+    @abstractmethod
+    def changing(self, recording_id: str) -> AbstractContextManager[tuple[Connection, str]]:
+        """Give a connection that can write to a recording's database, and its id there."""
 
     @abstractmethod
     def locator(self) -> Locator | None:
@@ -187,8 +206,15 @@ class Engine(ABC):
         return self._local.cursor
 
     def for_statement(self, statement: str) -> Connection:
-        self._users_names |= new_names.taken_by(statement)
-        return self.for_sql()
+        self._users_names |= (taken := new_names.taken_by(statement))
+        connection = self.for_sql()
+        if "turns" in taken:
+            new_names.give_up_stored_view(connection)
+        elif (asking := _ASKS_FOR_SPEAKERS.search(statement)) and not (
+            asking[1] and "turns" in self._users_names
+        ):
+            speakers.warn_of_unknown_speakers(self.databases(), self.reading)
+        return connection
 
     def for_sql(self) -> Connection:
         """Return that connection with the search macros, which a plain search does not wait for."""
@@ -264,7 +290,11 @@ class Engine(ABC):
         self, requests: Sequence[Request], rank: Rank, *, may_hear: bool = True
     ) -> list[Decided | StddbError]:
         verify = partial(verifying.verified, self, may_hear=may_hear)
-        return answer_all(requests, rank, verify, self._marks_of)
+        if by_speaker := [r.options for r in requests if speakers.is_by_speaker(r.options)]:
+            asked = {name for options in by_speaker for name in speakers.names_asked(options)}
+            speakers.check_speakers(asked, self.databases(), self.reading)
+        keep = partial(speakers.of_speakers, reading=self.reading)
+        return answer_all(requests, rank, keep, verify, self._marks_of)
 
     def _marks_of(self, query: str, database: str) -> list[Judgment]:
         with self.reading(database) as reader:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from stddb.arrays import Floats
+from stddb.engine import speakers
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.exporting.transcripts import Document
@@ -15,12 +16,14 @@ from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import MFCC
 from stddb.progress import a_few, log
+from stddb.recognizers.turns import Turn, TurnLookup, tells_who
 from stddb.search.access.examples import span_places
 from stddb.search.access.frames import Excerpts
 from stddb.search.query import Span
-from stddb.store.coverage import readable_words
+from stddb.store.coverage import SourcedWord, readable_words
 from stddb.store.metadata import metadata_columns
 from stddb.store.recordings import recording_path
+from stddb.store.turns import read_turns
 
 MOST_VALUES = 200  # of a column, to choose among
 
@@ -38,6 +41,7 @@ def overview(engine: Engine) -> dict[str, Any]:
         "columns": {
             n: sorted(v or "" for v, _ in c.most_common(MOST_VALUES)) for n, c in counts.items()
         },
+        "speakers": speakers.commonest(engine, MOST_VALUES),
         "terms": [term for (term,) in terms],
     }
 
@@ -65,9 +69,11 @@ def transcripts(engine: Engine, among: Collection[str] | None) -> list[Document]
     places = {name: locate(name) if locate else ("", name) for name in names}
     for database, held in grouped((places[name][0], name) for name in names).items():
         with engine.reading(database) as reader, reader.borrow() as connection:
-            words = readable_words(connection, [places[name][1] for name in held])
+            plain_ids = [places[name][1] for name in held]
+            words, turns = readable_words(connection, plain_ids), read_turns(connection, plain_ids)
         for name in held:
             if said := words.get(places[name][1]):
+                said = _with_speakers(said, turns.get(places[name][1], []))
                 metadata = {column: columns[column][name] for column in described}
                 duration_s = float(columns["duration_s"][name] or said[-1].word.end_s)
                 found.append(Document(name, columns["path"][name], duration_s, metadata, said))
@@ -79,6 +85,16 @@ def transcripts(engine: Engine, among: Collection[str] | None) -> list[Document]
     if not found:
         raise StddbError("no recording was chosen")
     return found
+
+
+def _with_speakers(words: list[SourcedWord], turns: list[Turn]) -> list[SourcedWord]:
+    if not tells_who(turn.speaker for turn in turns):
+        return words
+    lookup, named = TurnLookup(turns), []
+    for word, source in words:
+        speaker = lookup.speaker_of(word)
+        named.append(SourcedWord(word._replace(speaker=speaker or word.speaker), source))
+    return named
 
 
 def energies(engine: Engine, span: Span, bars: int) -> Floats:

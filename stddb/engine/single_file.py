@@ -22,9 +22,10 @@ from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.metadata import Metadata
-from stddb.ingest import audio_files, imports, upkeep
+from stddb.ingest import audio_files, imports, speakers, upkeep
 from stddb.ingest.metadata import describe_recordings
 from stddb.ingest.report import Report
+from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcriber, Transcribing
 from stddb.listening.listener import Writer, write_here
 from stddb.search import plans, process_pool
@@ -40,6 +41,7 @@ from stddb.store.passage_cache import PassageCache
 from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings, recording_path
 from stddb.store.summary import summary
+from stddb.store.turns import NO_TURNS, has_turn_tables
 
 # Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
 FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
@@ -92,6 +94,13 @@ class FileEngine(Engine):
             pass  # refuses a read-only file before anything is fetched
         with _writer(how, scheduler) as write:
             return self._transcribe(sorted(known if among is None else among), how, write)
+
+    def diarize(
+        self, among: Collection[str] | None, how: Diarizing, scheduler: str | None
+    ) -> Report:
+        extracting = nullcontext() if scheduler is None else extractor_at(scheduler)
+        with self.writing(FREE_AFTER_UPKEEP) as connection, extracting as extract:
+            return speakers.diarize(connection, among, how, extract)
 
     def import_files(
         self, paths: list[Path], reading: ReadingOptions, ids: Sequence[str], lexicon: Path | None
@@ -158,6 +167,15 @@ class FileEngine(Engine):
     def reading(self, database: str) -> AbstractContextManager[Reader]:
         return nullcontext(self.reader)
 
+    def databases(self) -> list[str]:
+        return [""]
+
+    @contextmanager
+    def changing(self, recording_id: str) -> Iterator[tuple[Connection, str]]:
+        with self.writing() as connection:
+            recording_path(connection, recording_id)
+            yield connection, recording_id
+
     def locator(self) -> None:
         return None
 
@@ -216,6 +234,11 @@ class FileEngine(Engine):
         if helpers := process_pool.helper_count(self.reader, requests):
             return process_pool.rank(self.reader, requests, helpers)
         return plans.rank(self.reader, requests)
+
+    def _define(self, connection: Connection) -> None:
+        super()._define(connection)
+        if not has_turn_tables(connection):
+            connection.execute(f"CREATE TEMP VIEW turns AS {NO_TURNS}")
 
     def _answer_stage(self, function: str, rows: list[functions.Arguments]) -> list[Any]:
         return functions.answer(self.reader, function, rows)

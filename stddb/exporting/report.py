@@ -60,8 +60,10 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
 def hit_cards(results: Results) -> dict[str, Any]:
     """All that card.js shows of the hits, but for their sound."""
     hits = [
-        row | line._asdict() | {"mark": mark}
-        for row, line, mark in zip(results.rows, results.lines, results.marks, strict=True)
+        row | line._asdict() | {"mark": mark, "speaker": speaker}
+        for row, line, mark, speaker in zip(
+            results.rows, results.lines, results.marks, results.speakers, strict=True
+        )
     ]
     recordings = [
         {

@@ -20,7 +20,9 @@ from stddb.formats.nist import KeywordList
 from stddb.layers.corpus import Corpus
 from stddb.listening.listener import Listener
 from stddb.listening.reading import checked_lines
+from stddb.recognizers.turns import Turn
 from stddb.search.access.span_text import Line, concordance
+from stddb.search.access.speakers import speakers_at
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.plans import gives_probabilities
 from stddb.search.ranked import HIT_SCHEMA, places_of
@@ -28,6 +30,7 @@ from stddb.store.member_names import DATABASE, Locator, full_id
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
+from stddb.store.turns import read_turns
 
 Row = dict[str, Any]
 Value = TypeVar("Value")
@@ -69,9 +72,17 @@ class Results:
         return self._of_recordings(_metadata)
 
     @cached_property
+    def turns(self) -> dict[str, list[Turn]]:
+        return self._of_recordings(_turns)
+
+    @cached_property
     def lines(self) -> list[Line]:
         """The words at and around each hit."""
         return self._of_rows(partial(_lines, self.listener))
+
+    @cached_property
+    def speakers(self) -> list[str | None]:
+        return self._of_rows(speakers_at)
 
     @cached_property
     def marks(self) -> list[bool | None]:
@@ -124,6 +135,12 @@ def _metadata(reader: Reader, rows: list[Row]) -> list[dict[str, Any]]:
     with reader.borrow() as connection:
         columns, names = read_columns(connection, set(_ids(rows))), metadata_columns(connection)
     return [{name: columns[name].get(key) for name in names} for key in _ids(rows)]
+
+
+def _turns(reader: Reader, rows: list[Row]) -> list[list[Turn]]:
+    with reader.borrow() as connection:
+        turns = read_turns(connection, set(_ids(rows)))
+    return [turns.get(name, []) for name in _ids(rows)]
 
 
 def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[Line]:

@@ -5,6 +5,7 @@ import pyarrow as pa
 from stddb.audio.clock import clock
 from stddb.columns import text_column
 from stddb.exporting.results import Results
+from stddb.recognizers.turns import tells_who
 from stddb.store.member_names import DATABASE
 
 _CONTEXT_CHARACTERS = 24
@@ -44,10 +45,13 @@ def table_for_people(results: Results) -> pa.Table:
         "end": text_column([clock(row["end_s"]) for row in results.rows]),
         "score": hits["score"],
         "decision": text_column(["yes" if row["decision"] else "no" for row in results.rows]),
+        "speaker": text_column([speaker or "" for speaker in results.speakers]),
         "heard": text_column([" ".join(text.split()) for text in heard]),
     }
     if len({row["query"] for row in results.rows}) < 2:
         del columns["query"]
+    if not tells_who(results.speakers):
+        del columns["speaker"]
     if all(row["channel"] == 1 for row in results.rows):
         del columns["channel"]
     return pa.Table.from_arrays(list(columns.values()), list(columns))

@@ -12,6 +12,7 @@ from stddb.formats.transcripts.audacity import labels_text
 from stddb.formats.transcripts.elan import elan_text
 from stddb.formats.transcripts.subtitles import vtt_text
 from stddb.formats.transcripts.textgrid import textgrid_text
+from stddb.recognizers.turns import Turn, tells_who
 
 EXTENSIONS = {"textgrid": ".TextGrid", "elan": ".eaf", "audacity": ".txt", "vtt": ".vtt"}
 Row = Mapping[str, Any]
@@ -24,7 +25,7 @@ def annotation_text(
     if kind in ("audacity", "vtt"):
         cues = sorted(map(_cue, rows))
         return labels_text(cues) if kind == "audacity" else vtt_text(cues)
-    tiers = _tiers(rows)
+    tiers = without_overlaps([*_tiers(rows), *_speaker_tiers(results.turns[recording_id])])
     if kind == "textgrid":
         ends_s = (cue.end_s for tier in tiers for cue in tier.cues)
         return textgrid_text(tiers, round(max(recording.duration_s or 0, *ends_s), 3))
@@ -41,14 +42,19 @@ def _cue(row: Row) -> Cue:
 
 
 def _tiers(rows: Sequence[Row]) -> list[Tier]:
-    """A tier for each query and channel, and more where its hits overlap."""
+    """A tier for each query and channel."""
     has_channels = any(row["channel"] != 1 for row in rows)
     titles = (
         " ".join(row["query"].split()) + f" (channel {row['channel']})" * has_channels
         for row in rows
     )
     by_title = grouped(zip(titles, map(_cue, rows), strict=True))
-    return without_overlaps([Tier(title or "hits", cues) for title, cues in by_title.items()])
+    return [Tier(title or "hits", cues) for title, cues in by_title.items()]
+
+
+def _speaker_tiers(turns: Sequence[Turn]) -> list[Tier]:
+    cues = [Cue(round(t.start_s, 3), round(t.end_s, 3), t.speaker) for t in turns]
+    return [Tier("speakers", cues)] * tells_who(turn.speaker for turn in turns)
 
 
 def without_overlaps(tiers: Sequence[Tier]) -> list[Tier]:

@@ -13,13 +13,14 @@ from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.extraction import Extracted, Extractor, extract_locally
 from stddb.ingest.file_plan import AudioPath, Job, plan_files
 from stddb.ingest.report import Report
+from stddb.ingest.speaker_plan import SpeakerCount, with_speakers
 from stddb.ingest.transcription import Transcribing
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import ModelChoice, load_model
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import SPHINX, Layer
 from stddb.progress import Progress, counted, log
-from stddb.store import recordings, transcripts
+from stddb.store import recordings, transcripts, turns
 from stddb.store.connection import Connection
 from stddb.store.metadata import LANGUAGE, write_column
 from stddb.store.settings import (
@@ -46,6 +47,7 @@ class Indexing(NamedTuple):
     language: str | None = None
     progress: bool = False  # whether to show a bar
     default_model: ModelChoice = None  # for a database that has none
+    speakers: SpeakerCount = None
 
 
 def add(
@@ -55,7 +57,7 @@ def add(
     extract: Extractor | None = None,
 ) -> Report:
     """Index the files. ``extract`` does the work elsewhere."""
-    words, model, lexicon, lattice_density, language, progress, _ = indexing
+    words, model, lexicon, lattice_density, language, progress, *_ = indexing
     report, known = Report(), recordings.read_recordings(connection)
     stored = read_settings(connection)
     plan = plan_files(paths, known, report._fail, with_sphinx=words == SPHINX)
@@ -69,6 +71,8 @@ def add(
         if files and fitted is None:
             raise StddbError(f"{files[0]}: no speech could be read, and this model needs some")
         settings = fitted or replace(settings, front_end=None)
+    idle = [] if indexing.speakers is None else plan.idle_jobs
+    jobs = with_speakers(connection, settings, plan.jobs + idle, indexing.speakers)
     with changing_index(connection):
         recordings.delete_recordings(connection, [])
         if settings.front_end is not stored.front_end:
@@ -80,8 +84,9 @@ def add(
             write_lattice_density(connection, settings.lattice_density)
             begin_rebuild(connection)
         recordings.write_recordings(connection, [r for r in plan.unchanged if r != known[r[0]]])
-    report.unchanged = [recording.recording_id for recording in plan.unchanged]
-    index_files(connection, settings, plan.jobs, report, extract, progress=progress)
+    busy = {job.recording.recording_id for job in jobs}
+    report.unchanged = [r.recording_id for r in plan.unchanged if r.recording_id not in busy]
+    index_files(connection, settings, jobs, report, extract, progress=progress)
     if language:
         write_column(
             connection, LANGUAGE, dict.fromkeys(report.indexed + report.unchanged, language)
@@ -181,12 +186,13 @@ def _save(
     ):
         log.warning("%r has changed, so its imported words are dropped: import them again", name)
     for extracted in batch:
-        if not extracted.segments:
+        if not extracted.segments and extracted.job.needs_sound:
             log.warning("%s: no speech was found in it", extracted.job.path)
     written = [transcript for extracted in batch for transcript in extracted.transcripts]
     pieces = [piece for extracted in batch for piece in extracted.pieces]
     with changing_index(connection):
         recordings.clear_recordings(connection, changed)
+        turns.forget_imported(connection, changed)
         recordings.write_recordings(connection, [extracted.recording for extracted in batch])
         recordings.write_segments(
             connection, {h.recording.recording_id: h.segments for h in batch if h.job.needs_sound}
@@ -197,4 +203,7 @@ def _save(
         )
         lattices = [track for extracted in batch for track in extracted.phone_lattices]
         shard_writer.write_phone_lattices(connection, settings, lattices)
+        turns.write_diarizations(
+            connection, {e.recording.recording_id: e.diarization for e in batch if e.diarization}
+        )
     report.indexed += [extracted.recording.recording_id for extracted in batch]

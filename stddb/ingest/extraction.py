@@ -13,7 +13,6 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import to_milliseconds, to_seconds
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import Cut, Survey, survey
@@ -22,12 +21,14 @@ from stddb.errors import StddbError
 from stddb.ingest.file_plan import Job, file_state
 from stddb.ingest.sphinx_words import SphinxQueue, sphinx_workers
 from stddb.layers.frame_codes import coarsened
-from stddb.layers.front_end import Frames
+from stddb.layers.front_end import Frames, posteriors
 from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import phone_pieces
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import AUDIO, SPHINX, Layer, Piece
 from stddb.parallel import core_count, single_threaded_blas
+from stddb.recognizers.diarization import Diarization, diarize
+from stddb.recognizers.voice_units import VoiceUnits, voice_units
 from stddb.store.recordings import Recording
 from stddb.store.transcripts import Transcript, by_channel
 
@@ -42,6 +43,7 @@ class Extracted(NamedTuple):
     pieces: list[Piece]
     phone_lattices: list[TrackLattice]
     transcripts: list[Transcript]
+    diarization: Diarization | None = None
 
 
 Advance = Callable[[float], None]  # is told of progress, in bytes of the files
@@ -113,12 +115,15 @@ class _Extraction:
             self._advance(left)
 
     def _extract(self, job: Job, advance: Callable[[float], None]) -> Extracted:
+        unheard = Diarization([], {}, 0) if job.needs_turns else None
+        if job.speakers == 0 and not (job.needs_sound or job.needs_sphinx):
+            return Extracted(job, job.recording, [], [], [], [], unheard)
         audio, name = open_audio(job.path), job.recording.recording_id
         state = job.recording.file or file_state(job.path)
         per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
         sphinx = SphinxQueue(job.path, self._recognisers) if job.needs_sphinx else None
-        frames = self._frames(job, speech, sphinx, advance)
+        frames, units = self._frames(job, speech, sphinx, advance)
         transcripts = by_channel(name, SPHINX, sphinx.finish()) if sphinx else []
         recognisers = sorted({*state.recognisers, *[SPHINX] * job.needs_sphinx})
         recording = job.recording._replace(
@@ -128,7 +133,9 @@ class _Extraction:
             file=state._replace(has_sound=True, recognisers=recognisers),
         )
         layers = self._layers(name, frames)
-        return Extracted(job, recording, speech.segments, *layers, transcripts)
+        head = self._front_end.speaker_head if job.needs_turns and job.speakers != 0 else None
+        turns = diarize(units, job.speakers)._replace(head=head.fingerprint) if head else unheard
+        return Extracted(job, recording, speech.segments, *layers, transcripts, turns)
 
     def _frames(
         self,
@@ -136,26 +143,29 @@ class _Extraction:
         speech: Survey,
         sphinx: SphinxQueue | None,
         advance: Callable[[float], None],
-    ) -> dict[Segment, list[Frames]]:
-        """The frames of each stretch of speech, segment by segment."""
+    ) -> tuple[dict[Segment, list[Frames]], list[VoiceUnits]]:
+        """The frames of each stretch of speech, segment by segment; and its words' voices."""
+        units: list[VoiceUnits] = []
         frames: dict[Segment, list[Frames]] = {}
-        pending: deque[tuple[Cut, Future[Frames] | None]] = deque()
+        pending: deque[tuple[Cut, Future[tuple[Frames, VoiceUnits | None]] | None]] = deque()
         speech_s = to_seconds(sum(end - start for start, end, _ in speech.segments))
 
         def collect() -> None:
             cut, sound = pending.popleft()
             if sound:
-                frames.setdefault(cut.stretch, []).append(sound.result())
+                stored, voices = sound.result()
+                units.extend([voices] if voices else [])
+                if job.needs_sound:
+                    frames.setdefault(cut.stretch, []).append(stored)
             advance(
                 (1 - _SURVEY_SHARE) * to_seconds(cut.segment.end - cut.segment.start) / speech_s
             )
 
-        step = self._front_end.ticks_per_frame
+        step, needs_voices = self._front_end.ticks_per_frame, job.needs_turns and job.speakers != 0
         for cut in speech.cut(self._front_end.context_frames * step):
             sound = None
-            if job.needs_sound:
-                context = cut.before // step, cut.after // step
-                sound = self._workers.submit(self._stored_frames, cut.samples, *context)
+            if job.needs_sound or needs_voices:
+                sound = self._workers.submit(self._heard, cut, needs_voices=needs_voices)
             if sphinx:
                 sphinx.add(cut.segment, cut.own_samples)
             pending.append((cut, sound))
@@ -163,11 +173,16 @@ class _Extraction:
                 collect()
         while pending:
             collect()
-        return frames
+        return frames, units
 
-    def _stored_frames(self, samples: Floats, before: int, after: int) -> Frames:
+    def _heard(self, cut: Cut, *, needs_voices: bool) -> tuple[Frames, VoiceUnits | None]:
         """Phones are decoded from what is stored, so that ``reindex`` finds the same ones."""
-        return coarsened(self._front_end.frames(samples, before, after))
+        step = self._front_end.ticks_per_frame
+        context = cut.before // step, cut.after // step
+        frames, voice = self._front_end.frames_and_voice(cut.samples, *context)
+        if voice is None or not needs_voices:
+            return coarsened(frames), None
+        return coarsened(frames), voice_units(posteriors(frames), voice, cut.segment, step)
 
     def _layers(
         self, recording_id: str, frames: dict[Segment, list[Frames]]

@@ -21,12 +21,19 @@ class Job(NamedTuple):
     recording: Recording  # with no file state if the file is new or changed
     needs_sound: bool
     needs_sphinx: bool
+    needs_turns: bool = False
+    speakers: int | None = None  # how many it has, if that was given; 0 to keep none
 
 
 @dataclass
 class FilePlan:
     jobs: list[Job] = field(default_factory=list)
-    unchanged: list[Recording] = field(default_factory=list)  # as they should now be stored
+    idle_jobs: list[Job] = field(default_factory=list)  # of the files that need nothing
+
+    @property
+    def unchanged(self) -> list[Recording]:
+        """As they should now be stored."""
+        return [job.recording for job in self.idle_jobs]
 
 
 class AudioPath(NamedTuple):
@@ -65,10 +72,8 @@ def plan_files(
             needs_sound = state is None or not state.has_sound
             needs_sphinx = with_sphinx and (state is None or SPHINX not in state.recognisers)
             recording = recording._replace(file=state)
-            if needs_sound or needs_sphinx:
-                plan.jobs.append(Job(file.path, size, recording, needs_sound, needs_sphinx))
-            else:
-                plan.unchanged.append(recording)
+            job = Job(file.path, size, recording, needs_sound, needs_sphinx)
+            (plan.jobs if needs_sound or needs_sphinx else plan.idle_jobs).append(job)
     return plan
 
 

@@ -1,4 +1,4 @@
-"""Import transcripts, lattices and judgments."""
+"""Import transcripts, lattices, speakers' turns and judgments."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -9,13 +9,15 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.formats.detection import ReadingOptions, read_recognised, transcript_text, transcripts_in
 from stddb.formats.tables.judgments import Judgment, parse_judgments
+from stddb.formats.transcripts import rttm
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.ingest.report import Report
 from stddb.ingest.versions import Version, best_versions, merit
 from stddb.layers.settings import Settings
 from stddb.progress import a_few, counted, log
-from stddb.store import recordings, transcripts
+from stddb.recognizers.turns import RTTM, Turn
+from stddb.store import recordings, transcripts, turns
 from stddb.store.connection import Connection
 from stddb.store.file import is_ours
 from stddb.store.judgments import write_judgments
@@ -42,10 +44,14 @@ def import_files(
     matching = RecordingMatcher(replace(corpus, settings=settings), known)
     versions: list[tuple[str, Version]] = []
     judgments: list[Judgment] = []
+    given_turns: dict[str, list[Turn]] = {}
     for path in dict.fromkeys(_files(paths, matching, report._fail)):
         try:
             text = None if path.is_dir() else transcript_text(path, options.encoding)
-            if (verdicts := parse_judgments(path, text or "")) is None:
+            listed = rttm.parse_turns(path, text or "")
+            if listed and not rttm.has_words(text or ""):
+                given_turns |= matching.turns(path, listed, given_ids, options.offset_s)
+            elif (verdicts := parse_judgments(path, text or "")) is None:
                 found = read_recognised(path, options, text)
                 said = grouped(matching.hypotheses(path, found, given_ids, options.offset_s))
                 versions += [(name, Version(path, merit(found), own)) for name, own in said.items()]
@@ -73,6 +79,9 @@ def import_files(
         write_judgments(connection, judgments)
         with keeping_own_values(connection, report.indexed):
             _write(connection, settings, written, respell=lexicon is not None)
+        turns.write_given(connection, RTTM, given_turns)
+        turns.resolve_turns(connection, {*report.indexed, *given_turns})
+    report.turns = sum(map(len, given_turns.values()))
     compaction.compact(connection, settings)
     return report
 

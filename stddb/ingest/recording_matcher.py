@@ -1,5 +1,6 @@
 """Tie what a file says to the database's recordings, and time its words."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -12,7 +13,8 @@ from stddb.ingest.untimed import time_untimed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map
-from stddb.progress import a_few
+from stddb.progress import a_few, log
+from stddb.recognizers.turns import Turn
 from stddb.recognizers.words import Hypothesis
 from stddb.store.recordings import Recording
 
@@ -63,6 +65,36 @@ class RecordingMatcher:
             parts += [(name, part) for part in own if isinstance(part, Hypothesis)]
             parts += [(name, cue) for cue in cues]
         return parallel_map(lambda pair: (pair[0], self._timed(*pair)), parts)
+
+    def turns(
+        self, path: Path, found: Mapping[str, list[Turn]], given: Sequence[str], offset_s: float
+    ) -> dict[str, list[Turn]]:
+        """Return them by their recordings' ids. Those of a recording that is not here are left."""
+        if given and len(found) + len(given) > 2:
+            raise StddbError(f"{path}: --recording needs one id, and a file of one recording")
+        alone = [path.stem] * (len(found) == 1)  # a diarizer may call its only input "waveform"
+        matched, strangers = {}, []
+        for name, turns in found.items():
+            ids = (self.recording_id(path, other) for other in given or [name, *alone])
+            if (recording := next(filter(None, map(self._known.get, ids)), None)) is None:
+                strangers.append(given[0] if given else name)
+                continue
+            if min(turn.start_s for turn in turns) + offset_s >= (recording.duration_s or math.inf):
+                raise StddbError(f"{path}: its turns begin after the end of {recording[0]!r}")
+            heard = self._corpus.tracks_of.get(recording.recording_id, {}).keys()
+            # A diarizer hears a mix of the channels.
+            is_mixed = len({turn.channel for turn in turns}) == 1 and len(heard) > 0
+            matched[recording.recording_id] = [
+                Turn(channel, max(0, turn.start_s + offset_s), turn.end_s + offset_s, *turn[3:])
+                for turn in turns
+                for channel in (heard if is_mixed else [turn.channel])
+                if turn.end_s + offset_s > 0
+            ]
+        if strangers and not matched:
+            raise StddbError(f"{path}: it has turns of {a_few(strangers)}; 'stddb add' them first")
+        if strangers:
+            log.warning("%s: left out the turns of %s, which are not here", path, a_few(strangers))
+        return matched
 
     def _untimed(
         self, path: Path, said: Said, given: Sequence[str]

@@ -11,9 +11,8 @@ class Report:
     unchanged: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)  # each names a file and the cause
     judgments: int = 0  # that were imported
-    watched: dict[str, int] = field(
-        default_factory=dict
-    )  # each term's likely hits in those indexed
+    watched: dict[str, int] = field(default_factory=dict)  # likely hits in those indexed
+    turns: int = 0  # that were imported
 
     def _fail(self, line: str) -> None:
         log.error("%s", line)

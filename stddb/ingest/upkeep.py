@@ -9,6 +9,7 @@ from stddb.ingest.audio_files import Indexing, index_files
 from stddb.ingest.file_plan import plan_files
 from stddb.ingest.repair import repair
 from stddb.ingest.report import Report
+from stddb.ingest.speaker_plan import with_speakers
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
@@ -18,6 +19,7 @@ from stddb.store import recordings
 from stddb.store import settings as stored
 from stddb.store.connection import Connection
 from stddb.store.settings import changing_index, read_settings
+from stddb.store.turns import resolve_turns
 
 
 def remove(connection: Connection, recording_ids: list[str]) -> None:
@@ -65,7 +67,10 @@ def reindex(connection: Connection, changes: Indexing, permutations: int | None)
     known = recordings.read_recordings(connection)
     unindexed = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
     plan = plan_files(map(Path, filter(None, unindexed.values())), known, report._fail)
-    index_files(connection, settings, plan.jobs, report, progress=changes.progress)
+    jobs = with_speakers(connection, settings, plan.jobs, None)
+    index_files(connection, settings, jobs, report, progress=changes.progress)
+    with changing_index(connection):
+        resolve_turns(connection, known)
     report.indexed = sorted(known.keys() - unindexed.keys() | set(report.indexed))
     return report
 

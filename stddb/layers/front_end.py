@@ -17,10 +17,11 @@ from stddb.features.quantise import (
 from stddb.layers.model import Model
 from stddb.methods.lattice.graph import Lattice
 from stddb.recognizers import model_files
-from stddb.recognizers.network import EMBEDDING, HEADS
+from stddb.recognizers.network import EMBEDDING, HEADS, VOICE
 from stddb.recognizers.phone_decoder import TimedPhones, decode
 from stddb.recognizers.phone_lattice import decode_lattice
 from stddb.recognizers.phone_states import Posteriors
+from stddb.recognizers.speaker_head import SpeakerHead
 from stddb.recognizers.tuning import Tuning
 
 MFCC = "mfcc"
@@ -62,6 +63,10 @@ class FrontEnd:
         return self.model.tuning if self.model else Tuning()
 
     @property
+    def speaker_head(self) -> SpeakerHead | None:
+        return self.model.network.speaker_head if self.model and self.has_phones else None
+
+    @property
     def identity(self) -> Hashable:
         """Equal for two front ends only if they give the same frames and raw scores."""
         projection = None if self.projection is None else self.projection.tobytes()
@@ -90,6 +95,12 @@ class FrontEnd:
 
     def frames(self, samples: Floats, before: int = 0, after: int = 0) -> Frames:
         """Frames of the samples, less ``before`` and ``after`` frames that are only context."""
+        return self.frames_and_voice(samples, before, after)[0]
+
+    def frames_and_voice(
+        self, samples: Floats, before: int = 0, after: int = 0
+    ) -> tuple[Frames, Floats | None]:
+        """The same, with the speaker head's vector for each frame. Those are never stored."""
         size, count = self._frame_size_and_count(samples)
         samples = np.pad(samples, (0, max(0, count * size - len(samples))))[: count * size]
         own = samples[before * size : (count - after) * size]
@@ -106,7 +117,7 @@ class FrontEnd:
         ):
             if head in outputs:
                 frames[kind] = quantise_logits(outputs[head])
-        return frames
+        return frames, outputs.get(VOICE)
 
     def example_frames(self, samples: Floats) -> Frames:
         """Return the frames of a spoken query, which some networks need silence after."""

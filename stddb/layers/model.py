@@ -14,6 +14,7 @@ from stddb.formats.lexicon import parse_lexicon
 from stddb.formats.text import read_bytes, read_text
 from stddb.phonetics.g2p import G2P
 from stddb.phonetics.speller import Speller
+from stddb.pretrained import catalogue
 from stddb.recognizers import model_files
 from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
 from stddb.recognizers.network import Network
@@ -75,14 +76,16 @@ class Model:
             return self._network
         with _loading, self.blaming(model_files.NETWORK):
             if self._network is None:
-                self._network = _networks.pop(self.identity, None) or Network(
-                    self.description, self.read(model_files.NETWORK) or b""
-                )
+                self._network = _networks.pop(self.identity, None) or self._loaded()
                 if self.identity is not None:
                     _networks[self.identity] = self._network
                     if len(_networks) > _MOST_NETWORKS:
                         del _networks[next(iter(_networks))]
             return self._network
+
+    def _loaded(self) -> Network:
+        onnx = self.read(model_files.NETWORK) or b""
+        return Network(self.description, onnx, catalogue.speaker_head_for(onnx))
 
     @cached_property
     def statistics(self) -> PhoneStatistics:

@@ -8,11 +8,13 @@ from stddb.atomic_write import replacing
 from stddb.errors import StddbError
 from stddb.pretrained.encoders import ENCODERS
 from stddb.recognizers import model_files
+from stddb.recognizers.speaker_head import SpeakerHead
 from stddb.user_cache import cached, cached_or_made
 
 FOLDER = Path(__file__).with_name("models")
 DEFAULT, BUNDLED = "base", "english"
 BUNDLED_FOLDER = FOLDER / BUNDLED
+SPEAKER_HEADS = Path(__file__).with_name("speaker_heads")
 
 
 class NamedModel(NamedTuple):
@@ -62,6 +64,12 @@ def files(name: str) -> dict[str, bytes]:
     if MODELS[name].encoder:
         own[model_files.NETWORK] = cached_or_made(_stem(name), lambda: _built_network(name))
     return own
+
+
+def speaker_head_for(onnx: bytes) -> SpeakerHead | None:
+    """Any network that is built on the encoder of a named model has one, whoever trained it."""
+    heads = map(SpeakerHead.load, sorted(SPEAKER_HEADS.glob("*.npz")))
+    return next((head for head in heads if head.fits(onnx)), None)
 
 
 def _built_network(name: str) -> bytes:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from onnx import NodeProto, TensorProto, helper, numpy_helper
+from onnx import GraphProto, ModelProto, NodeProto, TensorProto, helper, numpy_helper
 
 from stddb.arrays import Array, Floats
 
@@ -16,15 +16,16 @@ _OPSET, _IR_VERSION = 17, 8
 class Graph:
     """Every value is float32 with shape (1, frames, width), unless a method says otherwise."""
 
-    def __init__(self, input_name: str, input_width: int) -> None:
-        self.input, self._input_width = input_name, input_width
+    def __init__(self, input_name: str, input_width: int, prefix: str = "") -> None:
+        self.input, self._input_width, self._prefix = input_name, input_width, prefix
         self._nodes: list[NodeProto] = []
         self._constants: list[TensorProto] = []
 
     def node(self, operator: str, *inputs: str | Array, **attributes: Any) -> str:
         """An array among the inputs becomes a constant."""
         names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
-        output, domain = f"{operator}_{len(self._nodes)}", _VENDOR if operator in _FUSED else ""
+        output = f"{self._prefix}{operator}_{len(self._nodes)}"
+        domain = _VENDOR if operator in _FUSED else ""
         self._nodes.append(helper.make_node(operator, names, [output], domain=domain, **attributes))
         return output
 
@@ -56,21 +57,30 @@ class Graph:
 
     def serialised(self, outputs: Mapping[str, str]) -> bytes:
         """``outputs`` gives the value that each output's name stands for."""
+        opsets = [helper.make_opsetid("", _OPSET), helper.make_opsetid(_VENDOR, 1)]
+        model = helper.make_model(
+            self._described(outputs), opset_imports=opsets, ir_version=_IR_VERSION
+        )
+        return model.SerializeToString()
+
+    def serialised_addition(self, outputs: Mapping[str, str]) -> bytes:
+        """Return bytes to append to another graph's file. These nodes may use its values."""
+        (graph := self._described(outputs)).ClearField("input")
+        return ModelProto(graph=graph).SerializeToString()
+
+    def _described(self, outputs: Mapping[str, str]) -> GraphProto:
         names = [helper.make_node("Identity", [value], [name]) for name, value in outputs.items()]
         described = helper.make_tensor_value_info
-        graph = helper.make_graph(
+        return helper.make_graph(
             self._nodes + names,
             "stddb",
             [described(self.input, TensorProto.FLOAT, [1, "ticks", self._input_width])],
             [described(name, TensorProto.FLOAT, [1, "frames", None]) for name in outputs],
             self._constants,
         )
-        opsets = [helper.make_opsetid("", _OPSET), helper.make_opsetid(_VENDOR, 1)]
-        model = helper.make_model(graph, opset_imports=opsets, ir_version=_IR_VERSION)
-        return model.SerializeToString()
 
     def _constant(self, array: Array) -> str:
-        name = f"constant_{len(self._constants)}"
+        name = f"{self._prefix}constant_{len(self._constants)}"
         kind = np.float32 if array.dtype.kind == "f" else array.dtype
         self._constants.append(numpy_helper.from_array(np.asarray(array, kind, order="C"), name))
         return name

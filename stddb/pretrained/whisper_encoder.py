@@ -32,8 +32,8 @@ def encoder_graph(weights: EncoderWeights, layers: Sequence[int]) -> tuple[Graph
         hidden = _layer(graph, hidden, weights, layer)
         if layer in layers:
             kept.append(graph.standardised(hidden, width))
-    pooled = _pooled(graph, graph.joined(kept), width * len(kept))
-    return graph, graph.node("Clip", pooled, np.array(-LARGEST_FEATURE), np.array(LARGEST_FEATURE))
+    joined = pooled(graph, graph.joined(kept), width * len(kept))
+    return graph, graph.node("Clip", joined, np.array(-LARGEST_FEATURE), np.array(LARGEST_FEATURE))
 
 
 def whole_encoder(weights: EncoderWeights) -> bytes:
@@ -42,6 +42,11 @@ def whole_encoder(weights: EncoderWeights) -> bytes:
     for layer in range(1, sum(name.endswith("fc1.bias") for name in weights) + 1):
         hidden = _layer(graph, hidden, weights, layer)
     return graph.serialised({"encoded": graph.layer_norm(hidden, *_pair(weights, "layer_norm"))})
+
+
+def first_layer(graph: Graph, weights: EncoderWeights) -> str:
+    """Its value has the same name in every graph that begins with the encoder."""
+    return _layer(graph, _stem(graph, weights), weights, 1)
 
 
 def _layer(graph: Graph, hidden: str, weights: EncoderWeights, number: int) -> str:
@@ -86,7 +91,7 @@ def _pair(weights: EncoderWeights, name: str) -> tuple[Floats, Floats]:
     return weight, weights.get(f"{name}.bias", np.zeros(len(weight), np.float32))
 
 
-def _pooled(graph: Graph, rows: str, width: int) -> str:
+def pooled(graph: Graph, rows: str, width: int) -> str:
     """Each three rows of 20 ms become two of 30. Ticks must come in sixes."""
     threes = graph.node("Reshape", rows, np.array([-1, 3, width]))
     twos = graph.node("MatMul", np.array([[2, 1, 0], [0, 1, 2]]) / 3, threes)

@@ -13,10 +13,12 @@ from stddb.features.log_mel import log_mel
 from stddb.features.whisper_mel import in_sixes, whisper_mel
 from stddb.phonetics.romanisation import ALPHABET
 from stddb.recognizers.model_files import Description
+from stddb.recognizers.speaker_head import SpeakerHead
 from stddb.recognizers.windows import overlapping_windows
 
 EMBEDDING = "embedding"
 HEADS = ("phone_logits", "spike_logits", "edge_logits", "letter_logits", "english_logits")
+VOICE = "voice_embedding"
 _SHORTEST_WAVEFORM = SAMPLE_RATE // 4  # strided convolutions fail on less than their reach
 _FRAME_SLACK = 3
 
@@ -44,17 +46,22 @@ def open_session(onnx: bytes) -> Any:
 class Network:
     """One thread a call; callers run several calls at once. Raises ValueError with the cause."""
 
-    def __init__(self, description: Description, onnx: bytes) -> None:
-        self._description, self._session = description, open_session(onnx)
+    def __init__(
+        self, description: Description, onnx: bytes, speaker_head: SpeakerHead | None = None
+    ) -> None:
+        self._description, self.speaker_head = description, speaker_head
+        self._session = open_session(speaker_head.attached_to(onnx) if speaker_head else onnx)
         inputs = self._session.get_inputs()
         if len(inputs) != 1:
             raise ValueError(f"it must have one input, not {len(inputs)}")
         self._input = inputs[0].name
-        names = [output.name for output in self._session.get_outputs()]
+        names = [output.name for output in self._session.get_outputs() if output.name != VOICE]
         others = sorted((name for name in names if name not in HEADS), key=EMBEDDING.__ne__)
         self._outputs = {head: head for head in HEADS if head in names and description.phones}
         if others:
             self._outputs[EMBEDDING] = others[0]
+        if speaker_head:
+            self._outputs[VOICE] = VOICE
 
     def run(self, samples: Floats) -> dict[str, Floats]:
         """Each output by its role, shape (frames, width). The samples fill whole frames."""

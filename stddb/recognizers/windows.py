@@ -11,7 +11,7 @@ _LEEWAY = 0.2  # of a window's length, by which a seam may move to a pause
 _PAUSE_FRAMES = 5
 
 
-class Window(NamedTuple):
+class FrameWindow(NamedTuple):
     """In frames. The network hears from ``start`` to ``end``, and ``kept`` of that is used."""
 
     start: int
@@ -19,7 +19,7 @@ class Window(NamedTuple):
     kept: slice
 
 
-def overlapping_windows(powers: Floats, longest: int, context: int) -> list[Window]:
+def overlapping_windows(powers: Floats, longest: int, context: int) -> list[FrameWindow]:
     """Windows of about ``longest`` frames at most, besides their context.
 
     Each seam lies at the quietest place near it, so that no phone is heard twice or lost.
@@ -34,5 +34,5 @@ def overlapping_windows(powers: Floats, longest: int, context: int) -> list[Wind
     windows = []
     for first, last in pairwise([*seams, frames]):
         start, end = max(0, first - context), min(frames, last + context)
-        windows.append(Window(start, end, slice(first - start, last - start)))
+        windows.append(FrameWindow(start, end, slice(first - start, last - start)))
     return windows

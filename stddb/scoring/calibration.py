@@ -15,7 +15,6 @@ Features = Mapping[str, Floats]
 Weights = Mapping[str, float]
 
 CONSTANT = "constant"
-COST_RATIO = 999.9  # NIST's beta: a false alarm a second, against missing a term altogether
 _FINDABLE = 0.9  # the share of occurrences that are among the hits
 _COUNTS = np.geomspace(0.25, 2**18, 41)  # expected occurrences, with these prior weights:
 _PRIOR_SLOPE = -0.7
@@ -23,7 +22,7 @@ _SIZE_WEIGHT = 0.7  # these three were chosen on the dev sets
 _FEWEST_HOURS = 0.5
 _LARGE_HOURS, _LARGE_SIZE_WEIGHT = 3.0, 0.2  # chosen on large corpora
 # Of the last correction; chosen by benchmarks/decisions.py and buried.py.
-_SLOPE, _SHIFT, _LOOK_ALIKES = 0.9, 0.15, 0.35
+_SLOPE, _SHIFT, _LOOK_ALIKES, _FREQUENT = 0.9, 0.15, 0.35, 40
 _TYPED_SIZE_WEIGHT, _SPOKEN_SIZE_WEIGHT = 0.2, 0.05
 _SUREST = 40.0
 _THRESHOLDS = (0.05, 0.9)
@@ -60,7 +59,7 @@ def probabilities(logits: Floats, seconds: float, *, is_spoken: bool) -> Floats:
     """
     log_odds = with_term_frequency(logits)
     size = np.log(max(seconds / 3600 / _LARGE_HOURS, 1))
-    doubt = _LOOK_ALIKES * np.log1p(sigmoid(log_odds).sum())
+    doubt = _LOOK_ALIKES * np.log1p(min(sigmoid(log_odds).sum(), _FREQUENT))
     doubt += size * (_SPOKEN_SIZE_WEIGHT if is_spoken else _TYPED_SIZE_WEIGHT)
     return sigmoid(_SLOPE * log_odds + _SHIFT - doubt)
 
@@ -78,14 +77,15 @@ def with_term_frequency(logits: Floats) -> Floats:
     return logits + np.log(_COUNTS @ wrong / wrong.sum(axis=0))
 
 
-def decision_threshold(probabilities: Floats, seconds: float, cost_ratio: float) -> float:
+def decision_threshold(
+    probabilities: Floats, seconds: float, cost_ratio: float, likely: float = 0.5
+) -> float:
     """Where a hit's expected gain in term-weighted value equals its expected loss.
 
     Only terms that occur count in that value, so one occurrence at least is assumed. The bounds
     keep a huge corpus from accepting anything, and a tiny one from refusing everything. A term may
-    not be said at all, though, so nothing is accepted unless one hit is likely.
+    not be said at all, though, so nothing is accepted unless one hit reaches ``likely``.
     """
-    likely = min(0.5, cost_ratio / (cost_ratio + COST_RATIO))
     count = max(1.0, float(probabilities.sum()))
     balance = (
         cost_ratio

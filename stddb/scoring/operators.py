@@ -11,7 +11,7 @@ MOST_PAIRS = 20_000_000
 _RECORDING_SHIFT = 32
 
 
-class Matches(NamedTuple):
+class Fulfilments(NamedTuple):
     """Where a condition holds. A place's score is the chance that all of the condition does."""
 
     places: Hits
@@ -19,25 +19,25 @@ class Matches(NamedTuple):
     holds: Floats  # (recordings,): the chance that it holds anywhere in each
 
     @classmethod
-    def of_leaf(cls, places: Hits, numbers: Ints, recordings: Ints) -> "Matches":
+    def of_leaf(cls, places: Hits, numbers: Ints, recordings: Ints) -> "Fulfilments":
         """``recordings`` has the recording of each track."""
         return cls(places, np.stack([numbers, numbers], axis=1), _anywhere(places, recordings))
 
 
-def either(a: Matches, b: Matches) -> Matches:
+def either(a: Fulfilments, b: Fulfilments) -> Fulfilments:
     return _merged(a, b, 1 - (1 - a.holds) * (1 - b.holds), are_alternatives=True)
 
 
-def both(a: Matches, b: Matches, recordings: Ints) -> Matches:
+def both(a: Fulfilments, b: Fulfilments, recordings: Ints) -> Fulfilments:
     sides = (_given(a, b.holds, recordings), _given(b, a.holds, recordings))
     return _merged(*sides, a.holds * b.holds, are_alternatives=False)
 
 
-def without(a: Matches, b: Matches, recordings: Ints) -> Matches:
+def without(a: Fulfilments, b: Fulfilments, recordings: Ints) -> Fulfilments:
     return _given(a, 1 - b.holds, recordings)
 
 
-def near(a: Matches, b: Matches, recordings: Ints, reach_ms: int) -> Matches:
+def near(a: Fulfilments, b: Fulfilments, recordings: Ints, reach_ms: int) -> Fulfilments:
     """Pair the places that are apart by no more than that, in any channels of one recording.
 
     Raises OverflowError if there are too many pairs.
@@ -68,21 +68,23 @@ def near(a: Matches, b: Matches, recordings: Ints, reach_ms: int) -> Matches:
     distinct = ranking[np.unique(np.stack(pairs[:3])[:, ranking], axis=1, return_index=True)[1]]
     has_partner = 1 - np.exp(sums_by(left, _log_of_none(other.scores), a.places.size))
     holds = _anywhere(a.places.scored(a.places.scores * has_partner), recordings)
-    return Matches(pairs.take(distinct), parts[distinct], holds)
+    return Fulfilments(pairs.take(distinct), parts[distinct], holds)
 
 
-def _given(a: Matches, chances: Floats, recordings: Ints) -> Matches:
+def _given(a: Fulfilments, chances: Floats, recordings: Ints) -> Fulfilments:
     scores = a.places.scores * chances[recordings[a.places.tracks]]
-    return Matches(a.places.scored(scores), a.parts, a.holds * chances)
+    return Fulfilments(a.places.scored(scores), a.parts, a.holds * chances)
 
 
-def _merged(a: Matches, b: Matches, holds: Floats, *, are_alternatives: bool) -> Matches:
+def _merged(
+    a: Fulfilments, b: Fulfilments, holds: Floats, *, are_alternatives: bool
+) -> Fulfilments:
     """Where the two sides have one place, the likelier stands for both."""
     twins = a.places.best_overlapping(b.places, -1), b.places.best_overlapping(a.places, -1)
     places, rivals = Hits.joined([a.places, b.places]), np.concatenate(twins).clip(0)
     kept = np.append(a.places.scores >= twins[0], b.places.scores > twins[1])
     scores = 1 - (1 - places.scores) * (1 - rivals * are_alternatives)
-    return Matches(places.scored(scores).take(kept), np.vstack([a.parts, b.parts])[kept], holds)
+    return Fulfilments(places.scored(scores).take(kept), np.vstack([a.parts, b.parts])[kept], holds)
 
 
 def _anywhere(places: Hits, recordings: Ints) -> Floats:

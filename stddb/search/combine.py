@@ -11,7 +11,7 @@ from stddb.errors import StddbError
 from stddb.formats.tables.judgments import Judgment
 from stddb.scoring import operators
 from stddb.scoring.hits import Hits
-from stddb.scoring.operators import Matches
+from stddb.scoring.operators import Fulfilments
 from stddb.search.decide import Scored
 from stddb.search.explain import Trace
 from stddb.search.query import Compound, Node, Operation, key_of
@@ -37,9 +37,9 @@ def combined(
     places = Hits._make([tracks, *times_ms, scores])
     numbers = {key: np.arange(*bounds[n : n + 2].tolist()) for n, key in enumerate(found)}
 
-    def matches(node: Node) -> Matches:
+    def matches(node: Node) -> Fulfilments:
         if not isinstance(node, Operation):
-            return Matches.of_leaf(
+            return Fulfilments.of_leaf(
                 places.take(numbers[key_of(node)]), numbers[key_of(node)], recordings
             )
         left, right = matches(node.left), matches(node.right)

@@ -10,7 +10,7 @@ from stddb.columns import number_column
 from stddb.scoring.calibration import decision_threshold, probabilities
 from stddb.scoring.normalisation import sigmoid
 from stddb.search.explain import Trace
-from stddb.search.options import SearchOptions
+from stddb.search.options import COST_RATIO, SearchOptions
 from stddb.search.query import Spoken
 from stddb.search.ranked import DECIDED, HIT_SCHEMA, Ranked
 from stddb.search.scope import Request
@@ -54,7 +54,9 @@ class Decided(NamedTuple):
 def scored(request: Request, found: Ranked) -> Scored:
     is_spoken, logits = isinstance(request.query, Spoken), found.logits
     scores = (
-        probabilities(logits, found.seconds, is_spoken=is_spoken)
+        probabilities(np.append(logits, found.left_out), found.seconds, is_spoken=is_spoken)[
+            : len(logits)
+        ]
         if found.is_calibrated
         else sigmoid(logits)
     )
@@ -67,7 +69,8 @@ def scored(request: Request, found: Ranked) -> Scored:
 def decide(options: SearchOptions, found: Scored) -> Decided:
     trace, threshold = Trace([found.trace]), options["threshold"]
     if threshold is None and found.are_probabilities:
-        threshold = decision_threshold(found.scores, found.seconds, options["cost_ratio"])
+        likely = min(EVEN_ODDS, (ratio := options["cost_ratio"]) / (ratio + COST_RATIO))
+        threshold = decision_threshold(found.scores, found.seconds, ratio, likely)
     reaching = int(np.count_nonzero(found.scores >= (least := options["min_score"] or 0)))
     hits = found.hits.slice(0, min(reaching, options["top_k"]))
     scores, later = np.split(found.scores, [len(hits)])
@@ -78,6 +81,6 @@ def decide(options: SearchOptions, found: Scored) -> Decided:
     )
     for name, values in zip(DECIDED, columns, strict=True):
         hits = hits.add_column(HIT_SCHEMA.get_field_index(name), name, number_column(values))
-    likely = int(np.count_nonzero(later >= max(least, EVEN_ODDS))) * found.are_probabilities
+    hidden = int(np.count_nonzero(later >= max(least, EVEN_ODDS))) * found.are_probabilities
     trace.note("decide", len(found.scores), len(hits))
-    return Decided(hits, trace, Hidden(likely, found.has_all_from(EVEN_ODDS)))
+    return Decided(hits, trace, Hidden(hidden, found.has_all_from(EVEN_ODDS)))

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
-from stddb.scoring.calibration import COST_RATIO
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 
 Method = Literal["auto", "suffix", "lattice", "words", "rails", "dtw"]
 METHODS = get_args(Method)
+COST_RATIO = 999.9  # NIST's beta: a false alarm a second, against missing a term altogether
 MOST_PERMUTATIONS = 64
 LEAST_SCORE, UNCUT = 0.001, 10**9  # the latter is top_k, when min_score alone is given
 _SPOKEN = ("example",)
@@ -41,9 +41,9 @@ def _method(value: Any) -> str:
     return str(value).lower()
 
 
-def _recording_ids(value: Any) -> frozenset[str]:
-    ids = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    return frozenset(as_text(str(recording_id)) for recording_id in ids)
+def _names(value: Any) -> frozenset[str]:
+    names = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    return frozenset(as_text(str(name)) for name in names)
 
 
 def _language(value: Any) -> str:
@@ -59,7 +59,7 @@ class SearchOptions(TypedDict, total=False):
     top_k: Annotated[int, Option("Hits for each query.", 20, (1, 10**5))]
     among: Annotated[
         "str | Iterable[str] | DuckDBPyRelation | None",
-        Option("Only these recordings.", check=_recording_ids, metavar="ID", kind=list[str]),
+        Option("Only these recordings.", check=_names, metavar="ID", kind=list[str]),
     ]
     threshold: Annotated[float | None, Option("The score that makes a decision true.")]
     max_cost: Annotated[float, Option("suffix: the most edit cost a phone.", 0.5)]
@@ -93,6 +93,14 @@ class SearchOptions(TypedDict, total=False):
         Option("For verify: a name or a folder.", metavar="NAME_OR_DIR"),
     ]
     min_score: Annotated[float | None, Option("Give every hit that reaches this, however many.")]
+    said_by: Annotated[
+        str | Iterable[str] | None,
+        Option("Only these speakers' hits.", check=_names, metavar="NAME", kind=list[str]),
+    ]
+    not_said_by: Annotated[
+        str | Iterable[str] | None,
+        Option("Leave out these speakers' hits.", check=_names, metavar="NAME", kind=list[str]),
+    ]
     audio_root: Annotated[
         "str | PathLike[str] | None",
         Option(

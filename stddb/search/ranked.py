@@ -49,6 +49,7 @@ class Ranked(NamedTuple):
     counts_words: bool = False
     is_shallow: bool = False  # whether some candidates were left out
     takes: Sequence[Posteriors] = ()  # of a spoken query that is to be verified
+    left_out: Floats = np.zeros(0)  # the log odds of hits that other speakers said
 
     def merged(self, later: "Ranked", top_k: int) -> "Ranked":
         """Return the best of two files. Of hits that tie, this one's comes first."""

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -19,10 +20,11 @@ from stddb.exporting.results import Results, as_hits, file_name
 from stddb.search.decide import Hidden
 from stddb.search.query import Span
 from stddb.server.api import Seconds, as_json, clip
-from stddb.server.searches import Asked
+from stddb.server.searches import Asked, Parameters
 from stddb.server.state import Reading, State, Writing
 
 _LEAST_COUNTED = 0.01
+_BY_SPEAKER = "said_by"
 _MOST_PLAYABLE = 200
 _TRUE_PEAKS_S = 60.0  # beyond it, the index's own loudness is drawn, which needs no decoding
 _LONGEST_TEXT_S = 300.0
@@ -55,7 +57,9 @@ def hits(state: Reading, asked: Asked) -> dict[str, Any]:
 
 @router.post("/counts")
 def counts(state: Reading, asked: Asked, by: Text) -> list[tuple[str, float]]:
-    """The sum of the probabilities, for each value of a column."""
+    """The sum of the probabilities, for each value of a column or for each speaker."""
+    if by == _BY_SPEAKER:
+        return _counts_by_speaker(state, asked)
     others = [given for given in asked.filter if not given.startswith(f"{by}=")]
     with state.lease.engine() as engine:
         if (values := engine.columns().get(by)) is None:
@@ -68,6 +72,15 @@ def counts(state: Reading, asked: Asked, by: Text) -> list[tuple[str, float]]:
     totals = dict.fromkeys((value or "" for value in values.values()), 0.0)
     for row in _results(state, engine, found).rows:
         totals[values.get(row["recording_id"]) or ""] += row["score"]
+    return sorted(totals.items(), key=lambda pair: -pair[1])[: browsing.MOST_VALUES]
+
+
+def _counts_by_speaker(state: State, asked: Parameters) -> list[tuple[str, float]]:
+    with state.lease.engine() as engine:
+        found = asked.answers(state, engine, top_k=None, min_score=_LEAST_COUNTED, said_by=None)
+        speakers, totals = engine.results_of(found).speakers, defaultdict[str, float](float)
+    for speaker, score in zip(speakers, found.hits["score"].to_pylist(), strict=True):
+        totals[speaker or ""] += score
     return sorted(totals.items(), key=lambda pair: -pair[1])[: browsing.MOST_VALUES]
 
 

@@ -29,6 +29,7 @@ from stddb.store.connection import (
 from stddb.store.vacuum import close_shrunk, copy_path
 
 PATIENCE_S = 2.0  # for a program that holds the file only for a moment, as the server does
+IS_OUR_TURNS_VIEW = "view_name = 'turns' AND sql LIKE '%source% FROM stddb_index.turns;%'"
 _MAGIC = slice(8, 12)
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
 _LEDGER = """
@@ -192,6 +193,12 @@ def _version(connection: Connection) -> int:
         return 0
 
 
+def has_turns_view(connection: Connection) -> bool:
+    """Whether ``turns`` is ours, and not something that a user made under that name."""
+    query = "SELECT count(*) FROM duckdb_views() WHERE database_name = current_database()"
+    return bool(scalar(connection, f"{query} AND {IS_OUR_TURNS_VIEW}"))
+
+
 def migrate(connection: Connection) -> None:
     done = _version(connection)
     for version, migration in enumerate(sql_files("migrations")[done:], done + 1):
@@ -202,3 +209,5 @@ def migrate(connection: Connection) -> None:
                 "INSERT INTO stddb_index.migrations VALUES (?, ?, make_timestamp(epoch_us(now())))",
                 [version, migration.stem],
             )
+    if has_turns_view(connection):  # a migration could not leave a user's own alone
+        connection.execute("COMMENT ON VIEW turns IS 'Who speaks when. See stddb speakers.'")

@@ -17,6 +17,10 @@ from stddb.store.connection import Connection, given, insert, literal, scalar
 
 _WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
 _MADE_FROM_AUDIO = ("segments", "words", "stddb_index.transcribed", *_WITH_A_SOURCE)
+_OF_SPEAKERS = [
+    f"stddb_index.{name}"
+    for name in ("turns", "given_turns", "speaker_names", "voiceprints", "diarized")
+]
 _DURATIONS = """
     SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL
     UNION ALL
@@ -148,7 +152,7 @@ def delete_recordings(connection: Connection, recording_ids: list[str]) -> None:
     """
     if gone := [*recording_ids, *(scalar(connection, orphans) or ())]:
         with given(connection, {"recording_id": gone}):
-            for table in (*_MADE_FROM_AUDIO, "stddb_index.files"):
+            for table in (*_MADE_FROM_AUDIO, *_OF_SPEAKERS, "stddb_index.files"):
                 _delete_given(connection, table)
 
 

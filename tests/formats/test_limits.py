@@ -25,9 +25,9 @@ METHODS = ("auto", "suffix", "lattice")
 @pytest.mark.parametrize(
     ("ask", "cause"),
     [
-        (lambda db: db.search("a" * 501), "at most 500 characters"),
-        (lambda db: db.search("777777 " * 70), "at most 500 phones"),
-        (lambda db: db.search_phones("AH " * 501), "at most 500 phones"),
+        (lambda db: db.search("a" * 1001), "at most 1,000 characters"),
+        (lambda db: db.search("777777 " * 70), "at most 1,000 phones"),
+        (lambda db: db.search_phones("AH " * 1001), "at most 1,000 phones"),
         (
             lambda db: db.search("a", top_k=100_001),
             "top_k must be a whole number from 1 to 100,000",

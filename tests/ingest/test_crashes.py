@@ -72,8 +72,8 @@ def test_ctrl_c_within_a_query_ends_the_command_quietly(run, demo_copy):
 
 
 def test_what_was_heard_is_kept_however_the_hearing_ends(db, monkeypatch):
-    def extract_one(settings, recogniser, jobs, advance):
-        yield from extract_locally(settings, recogniser, jobs[:1], advance)
+    def extract_one(settings, jobs, advance):
+        yield from extract_locally(settings, jobs[:1], advance)
         raise CancelledError  # as when a scheduler is lost
 
     monkeypatch.setattr("stddb.ingest.audio_files.extract_locally", extract_one)

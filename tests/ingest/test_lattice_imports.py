@@ -154,12 +154,12 @@ def test_public_samples(db):
 
 def test_a_transcript_is_a_lattice_with_one_path(db, tmp_path, caplog):
     (path := tmp_path / "a.ctm").write_text(
-        "a 1 0 0.4 Twenty-one 0.5\na 1 0.4 0.4 ships 0.8\na 1 3 0.4 sailed\na 1 3.4 0.4 sailed\n"
+        "a 1 0 0.4 Twenty-one 0.5\na 1 0.4 0.4 ships 0.8\na 1 5 0.4 sailed\na 1 5.4 0.4 sailed\n"
     )
     db.import_files(path)
     assert counts(db, "21 ships") == [(0.0, 0.8, 0.4)]
     assert counts(db, "one") == [(0.2, 0.4, 0.5)]
-    assert counts(db, "sailed") == [(3.0, 3.4, 1.0), (3.4, 3.8, 1.0)]
+    assert counts(db, "sailed") == [(5.0, 5.4, 1.0), (5.4, 5.8, 1.0)]
     assert counts(db, "ships sailed") == []
     assert "vocabulary" not in caplog.text
     assert counts(db, "ship") == []

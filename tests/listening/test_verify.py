@@ -135,9 +135,10 @@ def test_removing_a_recording_forgets_what_whisper_heard(base_copy):
 @pytest.mark.skipif(os.name == "nt", reason="it sends a signal")
 def test_ctrl_c_does_not_wait_for_whisper(base_copy):
     program = """
-import time
+import signal, time
 from stddb.commands.main import main
 from stddb.listening import windows
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
 windows.write = lambda *_: print(flush=True) or time.sleep(100)
 main()"""
     arguments = ["search", base_copy, "harvest", "--verify", "--whisper-model", WHISPER]

@@ -11,7 +11,13 @@ from methods.lattices import paths, random_lattice
 from stddb.features.quantise import STEPS_PER_NAT, quantise_logits
 from stddb.methods.lattice import alignment
 from stddb.methods.lattice.alignment import Regrets, Scoring, align
-from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs, first_rows_from, spoken_rows
+from stddb.methods.lattice.arcs import (
+    LONGEST_BREATH_MS,
+    LONGEST_PAUSE_MS,
+    Arcs,
+    first_rows_from,
+    spoken_rows,
+)
 from stddb.methods.lattice.expected_counts import InvertedIndex, occurrences
 from stddb.methods.lattice.query import QueryLattice
 from stddb.methods.lattice.validation import in_time_order, ordered
@@ -96,7 +102,9 @@ def test_spoken_rows(seed):
 
 @seeds
 def test_expected_counts(seed):
-    lattice, _, chances = random_lattice(np.random.default_rng(seed), 7, 2, longest_ms=500)
+    lattice, _, chances = random_lattice(
+        np.random.default_rng(seed), 7, 2, longest_ms=LONGEST_BREATH_MS
+    )
     arcs, times = Arcs.of(lattice), lattice.times_ms
     for phrase in ([1], [1, 2], [2, 2], [2, 1, 1]):
         expected = defaultdict(float)
@@ -108,7 +116,7 @@ def test_expected_counts(seed):
                 ]
                 if (
                     lattice.labels[list(run)].tolist() == phrase
-                    and max([0, *gaps]) <= LONGEST_PAUSE_MS
+                    and max([0, *gaps]) <= LONGEST_BREATH_MS
                 ):
                     expected[run[0], run[-1]] += chance
         firsts, lasts, found = occurrences(arcs, InvertedIndex.build(arcs), phrase)

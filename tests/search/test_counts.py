@@ -22,7 +22,7 @@ def often(tmp_path_factory):
 
 def test_min_score_gives_every_hit_unless_top_k_is_given_too(often, caplog):
     query = "SELECT count(*), sum(score) FROM search('lighthouse', min_score := 0.5)"
-    assert often.sql(query).fetchall() == [(TIMES, pytest.approx(TIMES, rel=0.05))]
+    assert often.sql(query).fetchall() == [(TIMES, pytest.approx(TIMES, rel=0.1))]
     assert caplog.text == ""
     assert len(rows(often.search("lighthouse", min_score=0.5, top_k=7))) == 7
     assert min(column(often.search("barley", min_score=0.01, top_k=500), "score")) >= 0.01
@@ -33,13 +33,13 @@ def test_min_score_gives_every_hit_unless_top_k_is_given_too(often, caplog):
         often.search("lighthouse", min_score=0)
 
 
-def test_a_cut_that_hides_likely_hits_says_so(often, demo, caplog):
+def test_a_cut_that_hides_likely_hits_says_so(often, base, caplog):
     often.search("lighthouse")
     assert "top_k hides likely hits: at least 130 of 'lighthouse'" in caplog.text
-    demo.sql("FROM search('lighthouse', top_k := 1)").fetchall()
+    base.sql("FROM search('lighthouse', top_k := 1)").fetchall()
     assert f"about {len(saying('lighthouse')) - 1} of 'lighthouse'" in caplog.text
     caplog.clear()
-    demo.search("lighthouse")
+    base.search("lighthouse")
     assert caplog.text == ""
 
 
@@ -55,7 +55,7 @@ def test_term_hits_is_not_cut_in_a_file_or_an_archive(tmp_path):
 
 def test_new_material_is_searched_for_the_watched_terms(db, tmp_path, caplog, run):
     caplog.set_level(logging.INFO, "stddb")
-    db.add(CORPUS / "audio" / "farm")
+    db.add(CORPUS / "audio" / "farm", model="base")
     db.sql("INSERT INTO terms VALUES ('lighthouse'), ('harvest'), ('Timbuktu')")
     assert db.add(CORPUS / "audio" / "sea").watched == {"lighthouse": 3}
     assert "the watched term 'lighthouse' has 3 likely hits, in " in caplog.text

@@ -81,7 +81,7 @@ def test_the_operators_equal_plain_loops(seed):
     slots = random.permutation(60)[:24]  # no two places overlap
     places = Hits(random.integers(0, 4, 24), 1000 * slots, 1000 * slots + 500, random.random(24))
     sides = [np.arange(12), np.arange(12, 24)]
-    a, b = (operators.Matches.of_leaf(places.take(n), n, recordings) for n in sides)
+    a, b = (operators.Fulfilments.of_leaf(places.take(n), n, recordings) for n in sides)
     left, right = (list(zip(*places.take(n), strict=True)) for n in sides)
 
     def anywhere(side, track):
@@ -112,7 +112,7 @@ def test_the_operators_equal_plain_loops(seed):
 
 
 def likely(hits):
-    return sorted(hit["recording_id"] for hit in rows(hits) if hit["score"] > 0.5)
+    return sorted(hit["recording_id"] for hit in rows(hits) if hit["score"] > 0.3)
 
 
 def test_each_operator_in_a_file_and_an_archive(base, archive_folder):

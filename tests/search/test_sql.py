@@ -88,7 +88,7 @@ def test_suffix_search_gives_edit_costs(db, tmp_path):
     db.import_files(write_ctm(tmp_path / "t.ctm", a="pit", b="bit", c="saw"))
     found = db.sql("SELECT recording_id, cost FROM suffix_search('P IH T')").fetchall()
     assert found == [("a", 0), ("b", 3 / 24)]  # one feature apart: (2 + 1) / 8, over three phones
-    assert column(db.sql("FROM pronounce('pit')"), "phones") == ["P IH T"]
+    assert column(db.sql("FROM pronounce('bit')"), "phones") == ["B IH T"]
 
 
 def test_lsh_probe_finds_each_frame_of_a_span_itself(demo):
@@ -123,7 +123,11 @@ def test_saved_runs_are_plain_tables_for_any_client(demo_copy):
         assert plain.sql("SELECT queries FROM runs").fetchall() == [(["harvest", "lighthouse"],)]
         for view in ("lattice_arcs", "index_status"):
             assert plain.table(view).fetchall()
-        assert plain.sql("SELECT version FROM stddb_index.migrations").fetchall() == [(1,), (2,)]
+        assert plain.sql("SELECT version FROM stddb_index.migrations").fetchall() == [
+            (1,),
+            (2,),
+            (3,),
+        ]
 
 
 def test_the_file_has_the_storage_version_of_duckdb_1_0(demo_file):
@@ -146,7 +150,9 @@ def test_everything_public_has_a_comment(demo):
         *"pronounce suffix_search lsh_probe dtw_score svm_rerank verdicts heard".split(),
         "explain_search",
         "find",
+        "speaker_at",
         "transcript_spans",
+        "turns",
     }
 
 

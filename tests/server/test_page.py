@@ -8,6 +8,7 @@ import pytest
 from conftest import WHISPER, rows, save, saying, silence, speech
 from playwright.sync_api import expect, sync_playwright
 from server.serving import serving
+from speakers.interviews import write_tapes
 
 import stddb
 
@@ -117,7 +118,7 @@ def test_each_kind_of_query(page, demo_copy, example):
         answered(page, page.locator("#filters .chip").click)
 
         page.keyboard.press("o")
-        page.focus("#wave")
+        expect(page.locator("#wave")).to_be_focused()
         for key in ["Shift+ArrowRight"] * 5:
             page.keyboard.press(key)
         assert answered(page, page.locator("#search-selection").click)
@@ -201,7 +202,7 @@ def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, ba
 
 
 def test_the_box_takes_operators_and_adding_tells_of_watched_terms(page, demo_copy, tmp_path):
-    save(tmp_path / "new" / "again.wav", speech("sea/lamp"))
+    save(tmp_path / "new" / "again.wav", speech("sea/keeper"))
     with serving(demo_copy) as server:
         page.goto(server.address)
         page.click("#term")
@@ -216,3 +217,35 @@ def test_the_box_takes_operators_and_adding_tells_of_watched_terms(page, demo_co
         page.fill("#add-audio", str(tmp_path / "new"))
         page.click("#add-start")
         expect(page.locator("#add-status")).to_contain_text("likely hits there: “lighthouse” (1)")
+
+
+def test_naming_speakers_and_searching_by_them(page, tmp_path):
+    with stddb.connect(path := tmp_path / "tapes.stddb") as db:
+        db.add(write_tapes(tmp_path / "tapes"), model="base")
+    with serving(path) as server:
+        page.goto(f"{server.address}&filter=recording_id%3Dinterview")
+        page.get_by_role("button", name="Open it").click()
+        page.get_by_label("Name of Speaker 1").click()
+        page.keyboard.press("Control+a")
+        page.keyboard.type(f"{MARKUP}\n")
+        expect(page.locator("#transcript b").first).to_have_text(MARKUP)
+        page.click("#assigned")
+        page.keyboard.type("Visitor\n")
+        expect(page.locator("#recording-note")).to_contain_text("First drag over the waveform")
+        box = page.locator("#wave").bounding_box()
+        page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 20)
+        page.mouse.down()
+        page.mouse.move(box["x"] + 0.99 * box["width"], box["y"] + 20)
+        page.mouse.up()
+        page.get_by_role("button", name="Give it to them").click()
+        expect(page.get_by_label("Name of Visitor")).to_be_visible()
+        page.keyboard.press("Escape")
+
+        search(page, "lighthouse")
+        answered(page, lambda: page.select_option("#chart-column", "said_by"))
+        answered(page, page.locator("#chart button", has_text=MARKUP).click)
+        assert set(page.locator("article .speaker").all_text_contents()) == {MARKUP}
+        page.goto(f"{server.address}&filter=recording_id%3Dsecond")
+        page.get_by_role("button", name="Open it").click()
+        page.get_by_role("button", name=f"Is this {MARKUP}?").click()
+        expect(page.locator("#speakers input").nth(1)).to_have_value(MARKUP)

@@ -4,7 +4,7 @@
 const byId = (id) => document.getElementById(id);
 const PLACE = ["query", "recording_id", "channel", "start_s", "end_s"];
 const CARD = `<article tabindex="-1">
-  <div class="heading"><strong class="query"></strong><span class="score"></span><span class="place"></span></div>
+  <div class="heading"><strong class="query"></strong><span class="score"></span><bdi class="speaker"></bdi><span class="place"></span></div>
   <div class="sound">
     <button class="play" aria-label="Play">▶</button>
     <svg preserveAspectRatio="none" viewBox="0 -20 160 40" role="img" aria-label="Waveform">
@@ -61,7 +61,7 @@ class Cards {
   // The score and the words, which a check may change.
   showReading(hit) {
     const part = (selector) => hit.card.querySelector(selector);
-    const texts = { ".score": `${(100 * hit.score).toFixed(0)}%`, ".before": hit.before, mark: hit.within, ".after": hit.after };
+    const texts = { ".score": `${(100 * hit.score).toFixed(0)}%`, ".speaker": hit.speaker, ".before": hit.before, mark: hit.within, ".after": hit.after };
     for (const [selector, text] of Object.entries(texts)) part(selector).textContent = text;
     const [place, facts] = [part(".place").textContent, part(".facts").textContent];
     hit.text = [hit.query, place, ...Object.values(texts), facts].join(" ").normalize().toLowerCase();

@@ -24,6 +24,7 @@ FUSION_FILE = Path(__file__).parent.parent / "fusion.json"  # for a model with n
 # For a model with no calibration: a phone is worth a little more than a nat of cost.
 _PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _SIEVED, _FEWEST_SIEVED = 500, 150  # benchmarks/scale.py shows how many of the best hits that keeps
+_SURELY_WRITTEN, _WRITTEN_LOGIT = 0.9, 2.5
 _LEAST_DEPTH = 0.3  # higher ranks than that would often be true hits
 _FEWEST_DECODED = 5
 
@@ -107,7 +108,9 @@ def transcript(search: Search, found: Candidates) -> Candidates:
     for case, rows in _fusion_cases(search, found).items():
         weights = search.scope.file.settings.calibration.get(case) or _shared_fusion()[case]
         found = found.scored(weighted(found.columns, weights)[rows], rows)
-    return found
+    # With no sound to doubt it, the very word is likely, however short or foreign it is.
+    is_written = ~found.columns["has_sound"] & (found.columns["count"] > _SURELY_WRITTEN)
+    return found.scored(found.places.scores[is_written].clip(_WRITTEN_LOGIT), is_written)
 
 
 def corpus_size(search: Search, found: Candidates) -> Candidates:

@@ -12,6 +12,7 @@ from stddb.progress import a_few, log
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import span_places, span_tracks
 from stddb.search.access.span_text import span_texts
+from stddb.search.access.speakers import speakers_at
 from stddb.search.batch import answer_each, answer_each_in
 from stddb.search.explain import STEP_SCHEMA
 from stddb.search.expression import parse_expression
@@ -35,6 +36,7 @@ RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "svm_rerank": HIT_SCHEMA,
     "dtw_score": pa.float64(),
     "heard": pa.string(),
+    "speaker_at": pa.string(),
 }
 
 
@@ -42,6 +44,8 @@ def answer(reader: Reader, name: str, rows: list[Arguments]) -> list[Any]:
     """Return each row's result or its error, for any function but the searches."""
     if name == "heard":
         return reader.retrying(lambda corpus: _heard(reader, corpus, rows))
+    if name == "speaker_at":
+        return speakers_at(reader, [Span.parse(row["span"])._asdict() for row in rows])
     one = svm_rerank if name == "svm_rerank" else getattr(stages.Stages(), name)
     return answer_each(reader, one, rows)
 

@@ -4,13 +4,19 @@ Our macros are temporary, so they would otherwise hide the user's table, view or
 """
 
 import re
+from contextlib import suppress
 
-from stddb.store.connection import Connection
+import duckdb
+
+from stddb.store.connection import Connection, quoted, scalar
+from stddb.store.file import IS_OUR_TURNS_VIEW, has_turns_view
 
 _KINDS = {  # of all that was added after format 2
     "explain_search": "MACRO TABLE",
     "find": "MACRO TABLE",
+    "speaker_at": "MACRO",
     "transcript_spans": "VIEW",
+    "turns": "VIEW",
 }
 _NAMES = "|".join(_KINDS)
 _TAKING = re.compile(
@@ -18,10 +24,11 @@ _TAKING = re.compile(
     \s+(?:[\w"]+\.)*"?({_NAMES})\b(?!"?\.)""",
     re.IGNORECASE | re.VERBOSE,
 )
-_STORED = """
+_STORED = f"""
     SELECT lower(name) FROM (
         SELECT database_name, schema_name, table_name AS name FROM duckdb_tables()
         UNION ALL SELECT database_name, schema_name, view_name FROM duckdb_views()
+            WHERE NOT ({IS_OUR_TURNS_VIEW})
         UNION ALL SELECT database_name, schema_name, function_name FROM duckdb_functions()
     ) WHERE database_name = current_database() AND schema_name = 'main'
 """
@@ -37,4 +44,12 @@ def taken_by(statement: str) -> set[str]:
 
 def give_up(connection: Connection, names: set[str]) -> None:
     for name in names:
-        connection.execute(f"DROP {_KINDS[name]} temp.main.{name}")
+        connection.execute(f"DROP {_KINDS[name]} IF EXISTS temp.main.{name}")
+
+
+def give_up_stored_view(connection: Connection) -> None:
+    """``turns`` is in the file, for other clients. Its rows stay in ``stddb_index.turns``."""
+    if has_turns_view(connection):
+        database = scalar(connection, "SELECT current_database()")
+        with suppress(duckdb.InvalidInputException):  # read-only: a TEMP table will hide it
+            connection.execute(f"DROP VIEW {quoted(database)}.main.turns")

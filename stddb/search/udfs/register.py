@@ -104,7 +104,9 @@ def _options_sql(mark: re.Match[str]) -> str:
     names = [name for name, option in OPTIONS.items() if {*option.subjects} & {*mark[2].split()}]
     if mark[1] == "parameters":
         return ", ".join(f"{name} := NULL" for name in names)
-    return ", ".join(f"{n}: {'stddb_among(among)' if n == 'among' else n}" for n in names)
+    return ", ".join(
+        f"{n}: stddb_among({n})" if n in ("among", "said_by") else f"{n}: {n}" for n in names
+    )
 
 
 def _vectorised(

@@ -46,8 +46,8 @@ export const shownHits = () => cards.shown;
 export function updateHits(hits) {
   const latest = new Map(hits.map((hit) => [keyOf(hit), hit]));
   for (const hit of cards.shown.filter((shown) => latest.has(keyOf(shown)))) {
-    const { score, decision, before, within, after, is_rough, is_checked } = latest.get(keyOf(hit));
-    cards.showReading(Object.assign(hit, { score, decision, before, within, after, is_rough, is_checked }));
+    const { score, decision, before, within, after, is_rough, is_checked, speaker } = latest.get(keyOf(hit));
+    cards.showReading(Object.assign(hit, { score, decision, before, within, after, is_rough, is_checked, speaker }));
   }
   showStatus();
   byId("reorder").hidden = !cards.shown.some((hit, n) => n && hit.score > cards.shown[n - 1].score + 0.05);
@@ -90,7 +90,7 @@ async function loadWaveform(hit) {
 async function copyCitation(hit, facts, button) {
   const words = hit.is_rough ? hit.query : [hit.before, hit.within, hit.after].join(" ").trim();
   const details = facts.map((fact) => fact.join(": ")).join("; ");
-  const text = `“${words}”. Recording ${hit.recording_id}${details && ` (${details})`}, ${clock(hit.start_s)}–${clock(hit.end_s)}.${hit.is_checked ? " Machine transcript, not checked by ear." : ""}`;
+  const text = `“${words}”. ${hit.speaker ? `${hit.speaker}. ` : ""}Recording ${hit.recording_id}${details && ` (${details})`}, ${clock(hit.start_s)}–${clock(hit.end_s)}.${hit.is_checked ? " Machine transcript, not checked by ear." : ""}`;
   try {
     await navigator.clipboard.writeText(text);
     button.textContent = "Copied";

@@ -1,12 +1,14 @@
 // One whole recording: a zoomable waveform with its hits, and the words following the sound.
 import { ask, download, element, go, json, options, overview } from "./common.js";
 import * as player from "./player.js";
+import { colourOf, showSpeakers, speakerAt, turnsOf } from "./speakers.js";
 import { transcribe, whisperModel } from "./whisper.js";
 
 const FIRST_VIEW_S = 20;
 const NARROWEST_S = 1;
 const TEXT_S = 60;
 const WINDOW_S = 24; // with the passages that it cuts, about one of Whisper's windows
+const INTO_A_WORD_S = 0.08; // a word and its turn need not begin at quite the same time
 const LONGEST_EXAMPLE_S = 30;
 const canvas = byId("wave");
 const view = {};
@@ -28,6 +30,7 @@ export async function openRecording({ recording_id, channel, start_s }, hits) {
   canvas.focus();
   show(start_s - FIRST_VIEW_S / 2, FIRST_VIEW_S);
   moveTo(Math.max(0, start_s - 1));
+  await showSpeakers({ recording_id, seek, selectedSpan, fail: showFailure, redraw: () => (draw(), showText()) });
 }
 
 function show(start_s, length_s) {
@@ -51,7 +54,7 @@ function draw() {
   const pen = Object.assign(canvas, { width, height }).getContext("2d");
   const x = (seconds) => ((seconds - view.start_s) / view.length_s) * width;
   const fill = (colour, alpha, from_s, to_s, top = 0, size = height) => {
-    [pen.fillStyle, pen.globalAlpha] = [colours.getPropertyValue(colour), alpha];
+    [pen.fillStyle, pen.globalAlpha] = [colours.getPropertyValue(colour) || colour, alpha];
     pen.fillRect(x(from_s), top, Math.max(devicePixelRatio * (size === height ? 2 : 1), x(to_s) - x(from_s)), size);
   };
   const colours = getComputedStyle(canvas);
@@ -64,11 +67,19 @@ function draw() {
     const from_s = view.peaks.start_s + n * step;
     fill("--faint", 1, from_s, from_s + step / 2, (height * (22 - peak)) / 44, (height * peak) / 22);
   });
+  for (const turn of turnsOf(view.channel).filter((turn) => turn.end_s > view.start_s && x(turn.start_s) < width)) {
+    fill(colourOf(turn.speaker), 1, turn.start_s, turn.end_s, (15 * height) / 16, height / 16);
+  }
   if (view.selection) fill("--accent", 0.25, ...selected());
   fill("--wrong", 1, view.position_s, view.position_s);
 }
 
 const selected = () => [...view.selection].sort((a, b) => a - b);
+
+function selectedSpan() {
+  const [start_s, end_s] = view.selection ? selected() : [];
+  return view.selection && { ...place(), start_s: Math.max(0, start_s), end_s };
+}
 
 function select(selection) {
   view.selection = selection;
@@ -133,14 +144,27 @@ async function loadText(text) {
   const shown = ([at, word, source]) => element("span", { className: source === "rough" ? "guess" : "", onclick: () => seek(at) }, word);
   text.words = words.map((word) => [word[0], shown(word)]);
   text.sources = new Set(words.map(([, , source]) => source));
-  byId("transcript").replaceChildren(...text.words.flatMap(([, span]) => [span, " "]));
-  markCurrentWord();
+  showText();
   const notes = {
     rough: "Words in italics are a rough guess from the sound, and no transcript.",
     whisper: "Whisper wrote these words: check them by ear before you quote.",
     sphinx: "pocketsphinx wrote these words: check them by ear before you quote.",
   };
   byId("recording-note").textContent = [...[...text.sources].flatMap((source) => notes[source] ?? []), "Drag over the waveform to select a stretch."].join(" ");
+}
+
+// Each turn begins a line, with its speaker's name.
+function showText() {
+  let speaking;
+  const parts = (view.text?.words ?? []).flatMap(([start_s, word], n) => {
+    const speaker = speakerAt(view.channel, start_s + INTO_A_WORD_S) ?? speaking;
+    if (speaker === speaking) return [word, " "];
+    const label = element("b", {}, (speaking = speaker));
+    label.style.borderColor = colourOf(speaker);
+    return [n ? element("br") : "", label, word, " "];
+  });
+  byId("transcript").replaceChildren(...parts);
+  markCurrentWord();
 }
 
 // Whisper begins where the reader is, goes on to the end of the text, and then takes what came before.

@@ -1,11 +1,12 @@
 // The search view. The address is the whole query, so Back and bookmarks work.
 import { ask, asked, download, element, go, here, json, options, overview, refreshOverview } from "./common.js";
 import { checkHits, stopChecking } from "./checking.js";
-import { allSaved, focusHits, showHits } from "./hits.js";
+import { allSaved, focusHits, showHits, updateHits } from "./hits.js";
 import { openRecording } from "./recording.js";
 import { whisperModel } from "./whisper.js";
 
 const SUBJECTS = ["term", "phones", "example", "like", "channel", "run", "top_k"];
+const BY_SPEAKER = { said_by: "Said by", not_said_by: "Not said by" };
 const MOST_RECORDING_MS = 15000;
 let latest = 0;
 let recorder = null;
@@ -40,8 +41,8 @@ function without(given, name, value) {
   for (const own of kept) given.append(name, own);
 }
 
-function toggleFilter(filter) {
-  change((given) => (given.getAll("filter").includes(filter) ? without(given, "filter", filter) : given.append("filter", filter)));
+function toggleFilter(value, name = "filter") {
+  change((given) => (given.getAll(name).includes(value) ? without(given, name, value) : given.append(name, value)));
 }
 
 function chip(text, onclick) {
@@ -76,6 +77,7 @@ function showControls(given) {
   for (const name of ["like", "run"]) if (given.has(name)) chips.push(chip(given.get(name), () => searchFor([])));
   byId("takes").replaceChildren(...chips);
   byId("filters").replaceChildren(
+    ...Object.entries(BY_SPEAKER).flatMap(([name, title]) => given.getAll(name).map((who) => chip(`${title} ${who}`, () => toggleFilter(who, name)))),
     ...given.getAll("filter").flatMap((filter) => {
       const recording_id = filter.match(/^recording_id=(.*)/s)?.[1];
       const open = () => openRecording({ recording_id, channel: 1, start_s: 0 }, []);
@@ -114,12 +116,12 @@ async function showChart(given, turn) {
   const most = Math.max(1e-9, ...counts.map(([, count]) => count));
   if (counts.every(([value]) => /^[\d.: -]*$/.test(value))) counts.sort(([a], [b]) => a.localeCompare(b, "en", { numeric: true }));
   const bars = counts.map(([value, count]) => {
-    const [filter, bar] = [`${by}=${value}`, element("i")];
+    const [[filter, name], bar] = [by === "said_by" ? [value, by] : [`${by}=${value}`, "filter"], element("i")];
     bar.style.width = `${(100 * count) / most}%`;
-    const properties = { ariaPressed: given.getAll("filter").includes(filter), onclick: () => toggleFilter(filter) };
+    const properties = { ariaPressed: given.getAll(name).includes(filter), disabled: !filter, onclick: () => toggleFilter(filter, name) };
     return element("button", properties, element("span", {}, value || "(none)"), bar, count.toFixed(1));
   });
-  byId("chart").firstElementChild.textContent = `How often it is expected to be said, by ${by}. Choose a bar to filter.`;
+  byId("chart").firstElementChild.textContent = `How often it is expected to be said, by ${by === "said_by" ? "who speaks" : by}. Choose a bar to filter.`;
   byId("chart").lastElementChild.replaceChildren(...bars);
 }
 
@@ -174,6 +176,20 @@ byId("filter-value").onchange = ({ target }) => {
   [byId("filter-column").value, target.value, target.hidden] = ["", "", true];
   toggleFilter(filter);
 };
+byId("said-by").onchange = ({ target }) => {
+  const [name, who] = JSON.parse(target.value);
+  target.value = "";
+  toggleFilter(who, name);
+};
+// The hits keep their places and their marks, and show who speaks there now.
+addEventListener("speakers", async () => {
+  const [given, turn] = [query(), latest];
+  if (byId("search").hidden || !hasQuery(given)) return;
+  for (const name in BY_SPEAKER) for (const who of given.getAll(name)) if (!overview.speakers.includes(who)) return toggleFilter(who, name);
+  const { hits } = await (given.has("run") ? json("/page/run", { run: given.get("run") }) : json("/page/hits", withWhisper(given)));
+  if (turn === latest) updateHits(hits);
+  await showChart(given, turn);
+});
 byId("chart-column").onchange = ({ target }) => change((given) => (target.value ? given.set("by", target.value) : given.delete("by")));
 byId("improve").onclick = () => showSearch(true);
 byId("reorder").onclick = () => showSearch();
@@ -206,6 +222,10 @@ byId("export").onchange = async ({ target }) => {
 addEventListener("overview", () => {
   if (!byId("filter-column").value) options(byId("filter-column"), "Filter by…", Object.keys(overview.columns));
   options(byId("chart-column"), "Chart by…", Object.keys(overview.columns));
+  const groups = Object.entries(BY_SPEAKER).map(([name, label]) => element("optgroup", { label }, ...overview.speakers.map((who) => new Option(who, JSON.stringify([name, who])))));
+  byId("said-by").replaceChildren(new Option("Said by…", ""), ...groups);
+  byId("said-by").hidden = overview.speakers.length === 0;
+  if (overview.speakers.length) byId("chart-column").add(new Option("who speaks", "said_by"), 1);
   byId("chart-column").value = here().get("by") ?? "";
   options(byId("export"), "Export…", overview.formats);
   showWatch();

@@ -1,0 +1,45 @@
+"""What the page asks about speakers: a recording's turns, and changes to them."""
+
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body
+
+from stddb.engine import speakers
+from stddb.ingest.speakers import Diarizing
+from stddb.search.query import Span
+from stddb.server.state import Reading, Writing
+from stddb.server.whisper_api import AskedSpan
+
+router = APIRouter(prefix="/page", include_in_schema=False)
+Text = Annotated[str, Body(embed=True)]
+
+
+@router.get("/turns")
+def turns(state: Reading, recording_id: str) -> dict[str, Any]:
+    with state.lease.engine() as engine:
+        found = speakers.turns_of(engine, [recording_id]).values()
+        return {
+            "turns": [turn._asdict() for held in found for turn in held],
+            "speakers": speakers.listing(engine, [recording_id]).to_pylist(),
+        }
+
+
+@router.post("/speakers/rename")
+def rename(state: Writing, recording_id: Text, speaker: Text, name: Text) -> None:
+    with state.lease.engine(writable=True) as engine:
+        speakers.rename(engine, recording_id, speaker, name)
+
+
+@router.post("/speakers/assign")
+def assign(state: Writing, span: AskedSpan, speaker: Annotated[str | None, Body()] = None) -> None:
+    with state.lease.engine(writable=True) as engine:
+        speakers.assign(engine, Span.parse(span.model_dump()), speaker)
+
+
+@router.post("/speakers/find")
+def diarize(state: Writing, recording_id: Text) -> str:
+    """For a recording that has no turns. It takes about as long as adding it did."""
+    with state.lease.engine(writable=True) as engine:
+        engine.check_known([recording_id])
+        report = engine.diarize([recording_id], Diarizing("auto", state.audio_root), None)
+    return "".join(report.failures)
