@@ -54,3 +54,14 @@ CREATE TABLE stddb_index.diarized (recording_id VARCHAR NOT NULL, speakers INTEG
 -- A user may have a table of this name already.
 CREATE VIEW IF NOT EXISTS turns AS
 SELECT recording_id, channel, start_s, end_s, speaker, source FROM stddb_index.turns;
+
+-- Each span whose words a person typed, with the words that it had before, as JSON.
+CREATE TABLE stddb_index.corrections (
+    recording_id VARCHAR NOT NULL,
+    number INTEGER NOT NULL,
+    channel INTEGER NOT NULL,
+    start_s DOUBLE NOT NULL,
+    end_s DOUBLE NOT NULL,
+    source VARCHAR NOT NULL,
+    replaced VARCHAR NOT NULL
+);

@@ -19,6 +19,7 @@ from stddb.progress import a_few, counted, log
 from stddb.recognizers.turns import RTTM, Turn
 from stddb.store import recordings, transcripts, turns
 from stddb.store.connection import Connection
+from stddb.store.corrections import drop_corrections
 from stddb.store.file import is_ours
 from stddb.store.judgments import write_judgments
 from stddb.store.member_names import is_named, splits
@@ -77,6 +78,8 @@ def import_files(
         recordings.delete_recordings(connection, [])
         recordings.write_recordings(connection, list(map(Recording, new)))
         write_judgments(connection, judgments)
+        if lost := drop_corrections(connection, again, transcripts.IMPORTED):
+            log.warning("%s of the earlier words went with them", counted(lost, "correction"))
         with keeping_own_values(connection, report.indexed):
             _write(connection, settings, written, respell=lexicon is not None)
         turns.write_given(connection, RTTM, given_turns)

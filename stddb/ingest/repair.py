@@ -15,7 +15,7 @@ from stddb.store.bundles import DamagedError, drop_bundle
 from stddb.store.connection import Connection
 from stddb.store.integrity import Damage, find_damage
 
-_REMADE_TABLES = ("phones", "segments", "stddb_index.arcs")
+_REMADE_TABLES = ("phones", "segments", "stddb_index.arcs", "stddb_index.turns")
 
 
 def repair(connection: Connection, fail: Callable[[str], None], *, has_new_model: bool) -> bool:

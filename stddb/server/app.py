@@ -17,7 +17,7 @@ from fastapi.security import HTTPBearer
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
-from stddb.server import api, disk_api, page_api, speaker_api, whisper_api
+from stddb.server import api, disk_api, page_api, quoting_api, speaker_api, whisper_api
 from stddb.server.guard import Guard, is_loopback
 from stddb.server.searches import Parameters
 from stddb.server.state import State
@@ -80,6 +80,7 @@ def make_app(state: State, guard: Guard) -> FastAPI:
     app.include_router(disk_api.router)
     app.include_router(whisper_api.router)
     app.include_router(speaker_api.router)
+    app.include_router(quoting_api.router)
     for kind in (StddbError, duckdb.Error, OSError, RequestValidationError, UnicodeError):
         app.add_exception_handler(kind, _one_line)
 

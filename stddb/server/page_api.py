@@ -131,14 +131,14 @@ def words(
     end_s: Seconds,
     channel: int = 1,
     whisper_model: str | None = None,
-) -> list[tuple[float, str, str]]:
-    """Each word's start, its text and its source."""
+) -> list[tuple[float, float, str, str]]:
+    """Each word's start and end, its text and its source."""
     span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
     with state.lease.engine() as engine:
         found = verifying.words_of(
             engine, span, state.listener(whisper_model) if whisper_model else None
         )
-    return [(word.start_s, word.text, source) for word, source in found]
+    return [(word.start_s, word.end_s, word.text, source) for word, source in found]
 
 
 @router.post("/transcript")

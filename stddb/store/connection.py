@@ -61,6 +61,11 @@ def scalar(connection: Connection, query: str, *parameters: Any) -> Any:
     return rows[0][0] if rows else None
 
 
+def has_format(connection: Connection, version: int) -> bool:
+    """A file that is open read-only is not migrated, and may lack the newer tables."""
+    return bool(scalar(connection, f"SELECT max(version) >= {version} FROM stddb_index.migrations"))
+
+
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 

@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.formats.annotations import LATEST_S
-from stddb.layers.shard_rows import SPHINX, WHISPER
+from stddb.layers.shard_rows import CORRECTION, SPHINX, WHISPER
 from stddb.recognizers.words import Word
 from stddb.scoring.hits import Hits
 from stddb.store.connection import Connection
+from stddb.store.corrections import read_corrections
 from stddb.store.recordings import only
 
 LONGEST_GAP_S = 2.0  # between two words of one span
+# Two corrections say nothing of the words between them.
+_GAP_S = f"CASE source WHEN '{CORRECTION}' THEN 0.1 ELSE {LONGEST_GAP_S} END"
 # The higher, the more it is trusted. A source that a user named is a person's, like an import.
 MERIT = f"CASE source WHEN '{SPHINX}' THEN 1 WHEN '{WHISPER}' THEN 2 ELSE 3 END"
 BY_SPHINX, BY_WHISPER, BY_PERSON = 1, 2, 3
@@ -34,7 +37,7 @@ def spans_sql(words: str = "words", more_keys: str = "") -> str:
         SELECT recording_id, channel, min(start_s) AS start_s, max(end_s) AS end_s,
             source{more_keys}
         FROM (
-            SELECT *, count(*) FILTER (start_s > reached_s + {LONGEST_GAP_S})
+            SELECT *, count(*) FILTER (start_s > reached_s + {_GAP_S})
                 OVER ({in_order}) AS span
             FROM (
                 SELECT {keys}, start_s, end_s, max(end_s)
@@ -89,4 +92,9 @@ def readable_words(
     found: dict[str, list[SourcedWord]] = {}
     for name, *word, source in connection.execute(query).fetchall():
         found.setdefault(name, []).append(SourcedWord(Word._make(word), source))
+    for name, words in found.items():
+        made = read_corrections(connection, name) if any(s == WHISPER for _, s in words) else []
+        for n, (said, source) in enumerate(words if made else ()):
+            if any(correction.holds(said) and correction.source == source for correction in made):
+                words[n] = SourcedWord(said, CORRECTION)
     return found

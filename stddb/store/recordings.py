@@ -16,7 +16,13 @@ from stddb.layers.shard_rows import AUDIO, NETWORK
 from stddb.store.connection import Connection, given, insert, literal, scalar
 
 _WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
-_MADE_FROM_AUDIO = ("segments", "words", "stddb_index.transcribed", *_WITH_A_SOURCE)
+_MADE_FROM_AUDIO = (
+    "segments",
+    "words",
+    "stddb_index.transcribed",
+    "stddb_index.corrections",
+    *_WITH_A_SOURCE,
+)
 _OF_SPEAKERS = [
     f"stddb_index.{name}"
     for name in ("turns", "given_turns", "speaker_names", "voiceprints", "diarized")

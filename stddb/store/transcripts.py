@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from stddb.formats.annotations import grouped
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Piece
@@ -21,7 +22,7 @@ from stddb.store.lattices import read_word_lattices, write_lattices
 IMPORTED = "import"
 _PLACES = (
     '[{"place": "INT", "recording_id": "TEXT", "channel": "INT", '
-    '"start_s": "DOUBLE", "end_s": "DOUBLE"}]'
+    '"start_s": "DOUBLE", "end_s": "DOUBLE", "hit_s": "DOUBLE[]"}]'
 )
 
 
@@ -30,6 +31,7 @@ class TrackSpan(NamedTuple):
     channel: int
     start_s: float
     end_s: float
+    hit_s: tuple[float, float] | None = None  # a span beside it, whose words are left out
 
 
 class Transcript(NamedTuple):
@@ -113,6 +115,19 @@ def read_transcripts(connection: Connection) -> list[Transcript]:
     ]
 
 
+def read_plain_words(
+    connection: Connection, recording_id: str, channel: int
+) -> dict[str, list[Word]]:
+    """Return a track's transcripts by their sources, but for those that are lattices."""
+    track = f"recording_id = {literal(recording_id)} AND channel = {channel:d}"
+    query = f"""
+        SELECT source, channel, start_s, end_s, word, confidence, speaker FROM words
+        WHERE {track} AND source NOT IN (SELECT source FROM stddb_index.arcs WHERE {track})
+        ORDER BY start_s, end_s, rowid
+    """
+    return grouped((row[0], Word(*row[1:])) for row in connection.execute(query).fetchall())
+
+
 def recordings_with_imports(connection: Connection) -> set[str]:
     query = "SELECT list(DISTINCT recording_id) FROM words WHERE source = ?"
     return set(scalar(connection, query, IMPORTED) or ())
@@ -154,11 +169,17 @@ def words_at(connection: Connection, places: Sequence[TrackSpan]) -> list[str | 
             FROM near w JOIN places p
                 ON w.recording_id = p.recording_id AND w.channel = p.channel
                 AND floor(w.start_s)::BIGINT = second
-            WHERE least(w.end_s, p.end_s) - greatest(w.start_s, p.start_s)
-                >= least(w.end_s - w.start_s, p.end_s - p.start_s) / 2
+            WHERE {_is_at("p.start_s", "p.end_s")}
+                AND (hit_s IS NULL OR NOT {_is_at("hit_s[1]", "hit_s[2]")})
             GROUP BY ALL
         )
         SELECT place, arg_max(text, {MERIT}) FROM written GROUP BY place
     """
     found = dict(connection.execute(query).fetchall())
     return [found.get(place) for place in range(len(places))]
+
+
+def _is_at(start: str, end: str) -> str:
+    """Return SQL for whether the word ``w`` and that span share half of the shorter's time."""
+    shared = f"least(w.end_s, {end}) - greatest(w.start_s, {start})"
+    return f"({shared} >= least(w.end_s - w.start_s, {end} - {start}) / 2)"

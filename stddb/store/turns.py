@@ -19,7 +19,7 @@ from stddb.recognizers.turns import (
     voice_turns,
 )
 from stddb.recognizers.words import Word
-from stddb.store.connection import Connection, insert, scalar
+from stddb.store.connection import Connection, has_format, insert
 from stddb.store.recordings import only
 
 TURNS, _GIVEN, _NAMES = (f"stddb_index.{n}" for n in ("turns", "given_turns", "speaker_names"))
@@ -42,7 +42,7 @@ class StoredVoice(NamedTuple):
 
 
 def has_turn_tables(connection: Connection) -> bool:
-    return bool(scalar(connection, "SELECT max(version) >= 3 FROM stddb_index.migrations"))
+    return has_format(connection, 3)
 
 
 def turns_sql(connection: Connection) -> str:

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from conftest import WHISPER, rows, save, saying, silence, speech
+from conftest import WHISPER, rows, save, saying, silence, speech, write_ctm
 from playwright.sync_api import expect, sync_playwright
 from server.serving import serving
 from speakers.interviews import write_tapes
@@ -132,8 +132,10 @@ def test_each_kind_of_query(page, demo_copy, example):
         assert is_harvest(answered(page, page.locator("#record").click))
 
         page.get_by_role("link", name="SQL").click()
-        page.fill("#query", "FROM search('harvest', top_k := 3)")
-        page.get_by_role("button", name="Run").click()
+        page.click("#query")
+        page.keyboard.press("Control+a")
+        page.keyboard.type("FROM search('harvest', top_k := 3)")
+        page.keyboard.press("Control+Enter")
         expect(page.locator("#rows tr")).to_have_count(4)
         expect(page.locator("article .play")).to_have_count(3)
 
@@ -249,3 +251,31 @@ def test_naming_speakers_and_searching_by_them(page, tmp_path):
         page.get_by_role("button", name="Open it").click()
         page.get_by_role("button", name=f"Is this {MARKUP}?").click()
         expect(page.locator("#speakers input").nth(1)).to_have_value(MARKUP)
+
+
+def test_choosing_correcting_and_citing_words(page, demo_copy, tmp_path):
+    with stddb.connect(demo_copy) as db:
+        db.import_files(write_ctm(tmp_path / "a.ctm", keeper="The old lighthouse stands"))
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    with serving(demo_copy) as server:
+        page.goto(f"{server.address}&filter=recording_id%3Dsea/keeper")
+        page.get_by_role("button", name="Open it").click()
+        expect(page.locator("#cite-selection")).to_be_disabled()
+        first, last = (page.locator("#transcript span").nth(n).bounding_box() for n in (1, 2))
+        page.mouse.move(first["x"] + 4, first["y"] + 8)
+        page.mouse.down()
+        page.mouse.move(last["x"] + last["width"] - 4, last["y"] + 8, steps=4)
+        page.mouse.up()
+        expect(page.locator("#quoted")).to_have_value("old lighthouse")
+        expect(page.locator("#clip-selection")).to_have_attribute(
+            "href", re.compile("0.4&end_s=1.2")
+        )
+        page.click("#quoted")
+        page.keyboard.press("Home")
+        page.keyboard.type("b")
+        page.click("#cite-selection")
+        expect(page.locator("#cite-selection")).to_have_text("Copied")
+        assert page.evaluate("navigator.clipboard.readText()").startswith("“bold lighthouse” Rec")
+        expect(page.locator("#transcript")).to_contain_text("The bold lighthouse")
+        page.click("#undo-correction")
+        expect(page.locator("#transcript")).to_contain_text("The old lighthouse")

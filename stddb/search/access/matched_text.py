@@ -31,7 +31,7 @@ class MatchedText(NamedTuple):
                 phones[owner], first = " ".join(spelt[first:last]) or None, last
         rows = enumerate(zip(*(column.tolist() for column in places[:3]), strict=True))
         worded = {
-            n: TrackSpan._make([*corpus.tracks[track], start_ms / 1000, end_ms / 1000])
+            n: TrackSpan._make([*corpus.tracks[track], start_ms / 1000, end_ms / 1000, None])
             for n, (track, start_ms, end_ms) in rows
             if track >= 0 and corpus.word_sources[track]
         }

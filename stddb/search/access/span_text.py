@@ -48,6 +48,9 @@ def _lines(
     can_guess = can_guess_words(corpus) and bool(corpus.shards[Layer.SOUND])
     sides = [places._replace(starts_ms=edges_ms[n], ends_ms=edges_ms[n + 1]) for n in range(3)]
     matched = [MatchedText.at(corpus, side) for side in sides]
+    for side in matched[::2]:
+        for n, hit in matched[1].worded.items():
+            side.worded[n] = side.worded[n]._replace(hit_s=(hit.start_s, hit.end_s))
     if can_guess:
         matched = [side._replace(phones=[None] * places.size) for side in matched]
     lines = []

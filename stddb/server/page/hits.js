@@ -1,6 +1,7 @@
 // The list of hits: listening, marking and taking away.
 import { ask, element, json, overview } from "./common.js";
 import * as player from "./player.js";
+import { copyCitation, linkToClip } from "./quoting.js";
 import { openRecording } from "./recording.js";
 
 const PADDING_S = 1.5;
@@ -64,9 +65,9 @@ export const focusHits = () => cards.current?.card.focus({ preventScroll: true }
 function makeCard(hit, facts) {
   hit.clip_s = [Math.max(0, hit.start_s - PADDING_S), hit.end_s + PADDING_S];
   const card = cards.make(hit, facts);
-  const clip = element("a", { href: `/api/audio?${new URLSearchParams(clipOf(hit))}` }, "Clip");
-  clip.download = `${hit.recording_id} ${clock(hit.start_s)}.wav`.replace(/[/\\:]/g, "-");
-  const cite = element("button", { className: "cite", onclick: () => copyCitation(hit, facts, cite) }, "Cite");
+  const clip = linkToClip(element("a", {}, "Clip"), clipOf(hit));
+  const span = { ...clipOf(hit), start_s: hit.start_s, end_s: hit.end_s };
+  const cite = element("button", { className: "cite", onclick: () => copyCitation(span, cite) }, "Cite");
   const open = element("button", { className: "open", onclick: () => openRecording(hit, cards.shown) }, "Open recording");
   card.append(element("div", { className: "footer" }, card.querySelector(".facts"), open, clip, cite));
   cards.showMark(hit);
@@ -83,19 +84,6 @@ async function loadWaveform(hit) {
     const hasMoved = error.message.includes("has moved");
     cards.showSilence(hit, hasMoved ? "The audio has moved" : error.message);
     byId("moved").hidden &&= !(hasMoved && overview.sees_disk);
-  }
-}
-
-// A rough guess is never quoted as if it had been said.
-async function copyCitation(hit, facts, button) {
-  const words = hit.is_rough ? hit.query : [hit.before, hit.within, hit.after].join(" ").trim();
-  const details = facts.map((fact) => fact.join(": ")).join("; ");
-  const text = `“${words}”. ${hit.speaker ? `${hit.speaker}. ` : ""}Recording ${hit.recording_id}${details && ` (${details})`}, ${clock(hit.start_s)}–${clock(hit.end_s)}.${hit.is_checked ? " Machine transcript, not checked by ear." : ""}`;
-  try {
-    await navigator.clipboard.writeText(text);
-    button.textContent = "Copied";
-  } catch {
-    prompt("Copy the citation", text);
   }
 }
 

@@ -65,7 +65,9 @@ addEventListener("click", (event) => {
   go(new URL(own.href).searchParams);
 });
 byId("sql-form").onsubmit = (event) => (event.preventDefault(), go({ view: "sql", query: byId("query").value }));
-byId("query").onkeydown = (event) => event.key === "Enter" && (event.ctrlKey || event.metaKey) && byId("sql-form").requestSubmit();
+byId("query").addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) byId("sql-form").requestSubmit();
+});
 
 // The cookie holds the token now, so an address can be shown or copied without it.
 const given = here();

@@ -1,6 +1,7 @@
 // One whole recording: a zoomable waveform with its hits, and the words following the sound.
 import { ask, download, element, go, json, options, overview } from "./common.js";
 import * as player from "./player.js";
+import { showQuotation, startQuoting } from "./quoting.js";
 import { colourOf, showSpeakers, speakerAt, turnsOf } from "./speakers.js";
 import { transcribe, whisperModel } from "./whisper.js";
 
@@ -10,6 +11,8 @@ const TEXT_S = 60;
 const WINDOW_S = 24; // with the passages that it cuts, about one of Whisper's windows
 const INTO_A_WORD_S = 0.08; // a word and its turn need not begin at quite the same time
 const LONGEST_EXAMPLE_S = 30;
+const TICKS_S = [0.2, 0.5, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600];
+const LABEL_PX = 80;
 const canvas = byId("wave");
 const view = {};
 
@@ -26,6 +29,8 @@ export async function openRecording({ recording_id, channel, start_s }, hits) {
   byId("next-hit").hidden = own.length === 0;
   options(byId("export-transcript"), "Save the transcript…", overview.transcript_formats);
   canvas.ariaValueMax = duration_s;
+  byId("quoted").readOnly = overview.read_only;
+  startQuoting({ recording_id, reload: () => view.text && loadText(view.text), fail: showFailure });
   byId("recording").showModal();
   canvas.focus();
   show(start_s - FIRST_VIEW_S / 2, FIRST_VIEW_S);
@@ -72,6 +77,12 @@ function draw() {
   }
   if (view.selection) fill("--accent", 0.25, ...selected());
   fill("--wrong", 1, view.position_s, view.position_s);
+  const step_s = TICKS_S.find((tick_s) => (tick_s / view.length_s) * canvas.clientWidth >= LABEL_PX) ?? view.length_s;
+  pen.font = `${11 * devicePixelRatio}px ${colours.fontFamily}`;
+  for (let n = Math.ceil(view.start_s / step_s); x(n * step_s) < width; n++) {
+    fill("--ink", 0.8, n * step_s, n * step_s, 0, height / 7);
+    pen.fillText(clock(n * step_s).replace(/^0:|\.0$/g, ""), x(n * step_s) + 3 * devicePixelRatio, height / 7);
+  }
 }
 
 const selected = () => [...view.selection].sort((a, b) => a - b);
@@ -86,6 +97,26 @@ function select(selection) {
   const length_s = selection ? Math.abs(selection[1] - selection[0]) : 0;
   byId("search-selection").disabled = length_s < 0.1 || length_s > LONGEST_EXAMPLE_S;
   draw();
+  markChosenWords();
+  showQuotation(null);
+  clearTimeout(view.quoting);
+  if (length_s) view.quoting = setTimeout(() => showQuotation(selectedSpan()).catch(showFailure), 150);
+}
+
+function markChosenWords() {
+  const [from_s, to_s] = view.selection ? selected() : [0, -1];
+  for (const [start_s, word, end_s] of view.text?.words ?? []) {
+    word.classList.toggle("chosen", from_s <= (start_s + end_s) / 2 && (start_s + end_s) / 2 <= to_s);
+  }
+}
+
+// Selecting words selects their sound.
+function selectWords({ target }) {
+  const selection = getSelection();
+  if (target !== document || !byId("recording").open || selection.isCollapsed || !byId("transcript").contains(selection.anchorNode)) return;
+  const words = view.text.words.filter(([, word]) => selection.containsNode(word.firstChild, true));
+  const span = [words[0]?.[0], Math.max(...words.map(([, , end_s]) => end_s))];
+  if (words.length && String(span) !== String(view.selection)) select(span);
 }
 
 function moveTo(seconds) {
@@ -141,16 +172,16 @@ function markCurrentWord() {
 async function loadText(text) {
   const words = await json("/page/words", { ...place(), ...text.span, ...(whisperModel() && { whisper_model: whisperModel() }) });
   if (view.text !== text) return;
-  const shown = ([at, word, source]) => element("span", { className: source === "rough" ? "guess" : "", onclick: () => seek(at) }, word);
-  text.words = words.map((word) => [word[0], shown(word)]);
-  text.sources = new Set(words.map(([, , source]) => source));
+  const shown = ([at, , word, source]) => element("span", { className: source === "rough" ? "guess" : "", onclick: () => getSelection().isCollapsed && seek(at) }, word);
+  text.words = words.map((word) => [word[0], shown(word), word[1]]);
+  text.sources = new Set(words.map(([, , , source]) => source));
   showText();
   const notes = {
     rough: "Words in italics are a rough guess from the sound, and no transcript.",
     whisper: "Whisper wrote these words: check them by ear before you quote.",
     sphinx: "pocketsphinx wrote these words: check them by ear before you quote.",
   };
-  byId("recording-note").textContent = [...[...text.sources].flatMap((source) => notes[source] ?? []), "Drag over the waveform to select a stretch."].join(" ");
+  byId("recording-note").textContent = [...[...text.sources].flatMap((source) => notes[source] ?? []), "Drag over the words or the waveform to select a stretch."].join(" ");
 }
 
 // Each turn begins a line, with its speaker's name.
@@ -164,6 +195,7 @@ function showText() {
     return [n ? element("br") : "", label, word, " "];
   });
   byId("transcript").replaceChildren(...parts);
+  markChosenWords();
   markCurrentWord();
 }
 
@@ -206,6 +238,7 @@ canvas.onkeydown = (event) => {
   else return;
   event.preventDefault();
 };
+document.addEventListener("selectionchange", selectWords);
 byId("scroll").oninput = (event) => show(Number(event.target.value), view.length_s);
 byId("recording-play").onclick = togglePlay;
 byId("zoom-in").onclick = () => zoom(0.5);
