@@ -109,6 +109,41 @@ def test_sql_reaches_no_file(server, tmp_path):
     assert not out.exists()
 
 
+@pytest.mark.parametrize(
+    "source",
+    [
+        "enable_logging()",
+        "system.main.ENABLE_PROFILING()",
+        "json_execute_serialized_sql(json_serialize_sql('SELECT 1'))",
+        "query('FROM enable_logging()')",
+        "read_blob('{own}')",
+        "'{own}'",
+        "demo.stddb",
+        "(DESCRIBE FROM checkpoint())",
+        "range(1) t WHERE EXISTS (WITH a AS (FROM enable_logging()) FROM a)",
+    ],
+)
+def test_sql_takes_rows_only_from_tables_and_harmless_functions(demo, demo_file, source):
+    query = f"FROM {source.format(own=demo_file)}"
+    with pytest.raises(stddb.StddbError, match="here SQL"):
+        sandbox.run_query(demo._engine, query)
+    with pytest.raises(stddb.StddbError, match="here SQL"):
+        sandbox.matching(demo._engine, f"EXISTS ({query})")
+
+
+def test_sql_still_reads_the_catalogue_and_its_answer_is_capped(demo):
+    for query in (
+        "FROM main.recordings",
+        "FROM information_schema.tables",
+        "SHOW TABLES",
+        "DESCRIBE recordings",
+        "FROM pronounce('cat'), range(2)",
+    ):
+        assert len(sandbox.run_query(demo._engine, query)) > 1
+    with pytest.raises(stddb.StddbError, match="over 50 MB"):
+        sandbox.run_query(demo._engine, "SELECT repeat('x', 50000) FROM range(10000)")
+
+
 def test_a_long_query_is_stopped(demo):
     endless = "SELECT sum(hash(range)) FROM range(1000000000000)"
     with mock.patch.object(sandbox, "LIMIT_S", 0.2), pytest.raises(stddb.StddbError, match="limit"):
