@@ -24,7 +24,7 @@ FUSION_FILE = Path(__file__).parent.parent / "fusion.json"  # for a model with n
 # For a model with no calibration: a phone is worth a little more than a nat of cost.
 _PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _SIEVED, _FEWEST_SIEVED = 500, 150  # benchmarks/scale.py shows how many of the best hits that keeps
-_SURELY_WRITTEN, _WRITTEN_LOGIT = 0.9, 2.5
+_SURELY_WRITTEN, _WRITTEN_LOGIT = 0.75, 2.5
 _LEAST_DEPTH = 0.3  # higher ranks than that would often be true hits
 _FEWEST_DECODED = 5
 
@@ -110,7 +110,8 @@ def transcript(search: Search, found: Candidates) -> Candidates:
         found = found.scored(weighted(found.columns, weights)[rows], rows)
     # With no sound to doubt it, the very word is likely, however short or foreign it is.
     is_written = ~found.columns["has_sound"] & (found.columns["count"] > _SURELY_WRITTEN)
-    return found.scored(found.places.scores[is_written].clip(_WRITTEN_LOGIT), is_written)
+    least = _WRITTEN_LOGIT * found.columns["count"][is_written]
+    return found.scored(found.places.scores[is_written].clip(least), is_written)
 
 
 def corpus_size(search: Search, found: Candidates) -> Candidates:
