@@ -65,8 +65,8 @@ class Burial:
             judged += zip(*speech.judged(rest, term)[:2], strict=True)
         figures = speech.score(hits, examples=terms.keys() != set(terms.values()))
         scores, right = np.array(judged).T
-        bands = [(low, (low <= scores) & (scores < high)) for low, high in pairwise(_BANDS)]
-        shares = [f"from {low}: {right[own].mean():.2f} of {own.sum()}" for low, own in bands]
+        bands = [(low <= scores) & (scores < high) for low, high in pairwise(_BANDS)]
+        shares = [f"{right[band].mean():.2f} at {scores[band].mean():.2f}" for band in bands]
         print(f"{title:44}MAP {figures['all']['MAP']:.3f}  right {', '.join(shares)}", flush=True)
 
 

@@ -43,7 +43,7 @@ def newcomer(tmp_path, monkeypatch):
 
 def test_the_readme(run, newcomer):
     examples = commands(PAGES[0])
-    assert [run(*command)[0] for command in examples] == [0] * 5
+    assert [run(*command)[0] for command in examples] == [0] * 6
     exec(*blocks(PAGES[0], "python"), found := {})
     assert len(found["hits"]) == 20
 

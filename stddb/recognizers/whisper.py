@@ -28,6 +28,7 @@ _MOST_TOKENS_A_SECOND = 20  # so that a decoder which goes round in circles soon
 _OLDER_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
 # Text is dropped if it is thought to be no speech, unless it is very likely nonetheless.
 _NO_SPEECH, _SURE_LOG_PROBABILITY = 0.6, -0.4
+_SURELY_NO_SPEECH = 0.8  # an empty window's frames raise it, and our aligner drops text too
 
 
 class WindowPart(NamedTuple):
@@ -148,7 +149,8 @@ class Whisper:
 
     def _words(self, result: Any, tokenizer: Any, view: Floats, part: WindowPart) -> list[Word]:
         steps = [n for n, token in enumerate(result.sequences_ids[0]) if token < tokenizer.eot]
-        is_noise = result.no_speech_prob > _NO_SPEECH and result.scores[0] < _SURE_LOG_PROBABILITY
+        most = _NO_SPEECH if part.is_timed else _SURELY_NO_SPEECH
+        is_noise = result.no_speech_prob > most and result.scores[0] < _SURE_LOG_PROBABILITY
         text = tokenizer.decode(tokens := [result.sequences_ids[0][n] for n in steps])
         if is_noise or not any(map(str.isalnum, text)):
             return []
