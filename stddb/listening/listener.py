@@ -138,7 +138,7 @@ class Listener:
                 elif audible := list(filter(self.can_hear, window)):
                     yield audible
 
-        for heard in self._hear(unheard()):
+        for heard in self._hear(unheard(), is_running=True):
             skipped |= {passage: text for passage, text in heard.items() if text.is_skipped}
             yield self._kept({p: text for p, text in heard.items() if p not in skipped})
             while known:
@@ -192,18 +192,21 @@ class Listener:
             yield self._kept({p: text._replace(is_skipped=False) for p, text in fuller.items()})
         skipped.clear()
 
-    def _hear(self, packed: Iterable[list[Passage]]) -> Iterator[Texts]:
-        sent: deque[list[Passage]] = deque()
+    def _hear(
+        self, packed: Iterable[list[Passage]], *, is_running: bool = False
+    ) -> Iterator[Texts]:
+        sent: deque[list[list[Passage]]] = deque()
 
         def described() -> Iterator[Window]:
             for passages in packed:
-                sent.append(passages)
-                yield self._window(passages)
+                is_one_text = is_running and _is_one_text(passages)
+                sent.append([passages] if is_one_text else windows.runs(passages))
+                yield self._window(passages)._replace(is_one_text=is_one_text)
 
         try:
             for written in self._write(self.choice, described()):
                 texts: Texts = {}
-                for run, writing in zip(windows.runs(sent.popleft()), written, strict=True):
+                for run, writing in zip(sent.popleft(), written, strict=True):
                     if isinstance(writing, StddbError):
                         self.problems[run[0].file.recording_id] = str(writing)
                     else:
@@ -232,6 +235,12 @@ class Listener:
             if passage.checksum in self._cached:
                 self._cached[passage.checksum][passage.key] = text.serialised()
         return texts
+
+
+def _is_one_text(passages: Sequence[Passage]) -> bool:
+    """Only our aligner can share the words out again, across pauses that were shortened."""
+    tracks = {(p.checksum, p.channel, p.language) for p in passages}
+    return len(tracks) == 1 and word_times.can_align(passages[0])
 
 
 def _written_s(text: PassageText) -> float:

@@ -48,10 +48,11 @@ class Stretch(NamedTuple):
 class Window(NamedTuple):
     stretches: list[Stretch]
     least_sure: float  # of a language that Whisper must tell for itself
+    is_one_text: bool = False  # running speech reads better as a whole, with its pauses shortened
 
 
 def write(choice: WhisperChoice, window: Window) -> list[Writing | StddbError]:
-    """Return the words of each stretch, or why it could not be heard."""
+    """Return the words of each stretch, or why it could not be heard; or those of the whole."""
     model, sounds, parts = choice.load(), list(map(_read, window.stretches)), []
     start_s, samples = 0.0, [np.zeros(0, np.float32)]
     for stretch, sound in zip(window.stretches, sounds, strict=True):
@@ -60,12 +61,14 @@ def write(choice: WhisperChoice, window: Window) -> list[Writing | StddbError]:
             parts.append(WindowPart(start_s, end_s, stretch.language, stretch.is_timed))
             samples += [sound, np.zeros(round(GAP_S * SAMPLE_RATE), np.float32)]
             start_s = end_s + GAP_S
+    if window.is_one_text:
+        parts = [first._replace(end_s=parts[-1].end_s) for first in parts[:1]]
+        sounds = [next((sound for sound in sounds if isinstance(sound, StddbError)), sounds[0])]
     try:
         written = iter(model.write(np.concatenate(samples), parts, window.least_sure))
     except RuntimeError as error:
-        return [
-            StddbError(f"{s.path}: Whisper failed ({first_line(error)})") for s in window.stretches
-        ]
+        cause = f"Whisper failed ({first_line(error)})"
+        return [StddbError(f"{s.path}: {cause}") for s in window.stretches[: len(sounds)]]
     return [sound if isinstance(sound, StddbError) else next(written) for sound in sounds]
 
 

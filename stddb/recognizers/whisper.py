@@ -25,6 +25,7 @@ FAST_ENCODER = "encoder.onnx"  # in a model that we converted: it is twice as fa
 _FRAME_S, _TAIL_S, _SILENT_FRAMES = 0.02, 0.4, 150
 _LONG_S = 10.0  # shorter parts are decoded in one batch
 _MOST_TOKENS_A_SECOND = 20  # so that a decoder which goes round in circles soon stops
+_FEWEST_ROUNDS, _SHORTEST_LOOP = 3, 16  # the latter in tokens, since people repeat themselves too
 _OLDER_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
 # Text is dropped if it is thought to be no speech, unless it is very likely nonetheless.
 _NO_SPEECH, _SURE_LOG_PROBABILITY = 0.6, -0.4
@@ -149,6 +150,7 @@ class Whisper:
 
     def _words(self, result: Any, tokenizer: Any, view: Floats, part: WindowPart) -> list[Word]:
         steps = [n for n, token in enumerate(result.sequences_ids[0]) if token < tokenizer.eot]
+        del steps[end_of_first_round([result.sequences_ids[0][n] for n in steps]) :]
         most = _NO_SPEECH if part.is_timed else _SURELY_NO_SPEECH
         is_noise = result.no_speech_prob > most and result.scores[0] < _SURE_LOG_PROBABILITY
         text = tokenizer.decode(tokens := [result.sequences_ids[0][n] for n in steps])
@@ -188,6 +190,17 @@ class Whisper:
             return [{ENGLISH: 1.0}] * len(views)
         found = self._model.model.detect_language(_stored(views))
         return [{token.strip("<|>"): posterior for token, posterior in row} for row in found]
+
+
+def end_of_first_round(tokens: Sequence[int]) -> int:
+    """Return how many to keep of a text that ends by going round in circles; or else all."""
+    for period in range(1, len(tokens) // _FEWEST_ROUNDS + 1):
+        first = len(tokens) - period
+        while first and tokens[first - 1] == tokens[first - 1 + period]:
+            first -= 1
+        if len(tokens) - first >= max(_FEWEST_ROUNDS * period, _SHORTEST_LOOP):
+            return first + period
+    return len(tokens)
 
 
 def _chance(step: Any, token: int) -> float:

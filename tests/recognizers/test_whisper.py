@@ -8,7 +8,7 @@ from conftest import RATE, WHISPER, column, rows, save, saying, silence, speech
 
 import stddb
 from stddb.pretrained import whisper_models
-from stddb.recognizers.whisper import Whisper, Writing
+from stddb.recognizers.whisper import Whisper, Writing, end_of_first_round
 
 
 @pytest.fixture
@@ -110,3 +110,16 @@ def test_a_model_that_cannot_be_loaded_is_named(db, tmp_path, files, cause):
 def test_the_device_reaches_faster_whisper(db, tmp_path, options):
     with pytest.raises(stddb.StddbError, match=r"on device 'abacus'.*try --device cpu"):
         db.add(tmp_path, device="abacus", **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "kept"),
+    [
+        ("abcd" + "efg" * 6 + "e", "abcdefg"),
+        ("ab" + "c" * 20, "abc"),
+        ("no no no", "no no no"),
+        ("", ""),
+    ],
+)
+def test_a_text_that_goes_round_in_circles_is_cut_after_one_round(text, kept):
+    assert text[: end_of_first_round(list(text.encode()))] == kept
