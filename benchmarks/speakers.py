@@ -25,7 +25,7 @@ from stddb.formats.transcripts.rttm import parse_turns
 from stddb.recognizers.turns import NETWORK, Turn
 
 _TICKS_A_SECOND, _PEER_RATE, _MOST_PEER_SPEAKERS = 100, 4, 8
-_MONOLOGUES = 10
+_MONOLOGUES = 8
 
 
 def confusion(found: Sequence[Turn], truth: Sequence[Turn]) -> tuple[int, int, int]:
@@ -96,16 +96,16 @@ def peer(encoder: Any, path: Path, truth: list[Turn]) -> list[list[Turn]]:
     return results
 
 
-def show_monologues(speech: SpeechSet) -> None:
-    """Each is all that one reader says, from one or several sittings."""
-    rows, counts = speech.table("recordings.csv"), []
-    readers = grouped((row["speaker"], row["recording_id"]) for row in rows)
+def show_monologues(speech: SpeechSet, title: str, parts_of_id: int) -> None:
+    """Join all that was read in one chapter, or all that one reader read."""
+    ids = (row["recording_id"] for row in speech.table("recordings.csv"))
+    said, counts = grouped(("-".join(name.split("-")[:parts_of_id]), name) for name in ids), []
     with tempfile.TemporaryDirectory() as scratch, stddb.connect(Path(scratch, "a.stddb")) as db:
-        for name in sorted(readers, key=lambda name: -len(readers[name]))[:_MONOLOGUES]:
-            (added,) = db.add(joined(speech, readers[name], f"reader-{name}", 10)[0]).indexed
+        for name in sorted(said, key=lambda name: -len(said[name]))[:_MONOLOGUES]:
+            (added,) = db.add(joined(speech, said[name], f"reader-{name}", 10)[0]).indexed
             counts.append(len(db.speakers(added)))
         minutes = db.info()["duration_s"] / 60 / len(counts)
-    print(f"{speech.folder.name}: speakers in monologues of {minutes:.0f} minutes: {counts}")
+    print(f"speakers in {minutes:.0f} minutes of {title}: {counts}", flush=True)
 
 
 def show_suggestions(speech: SpeechSet) -> None:
@@ -127,15 +127,15 @@ def show_suggestions(speech: SpeechSet) -> None:
 
 
 def main() -> None:
-    real, *others = speech_sets(__doc__, "conversations-dev", "english-dev", "mboshi-dev")
-    show_suggestions(others[0])
-    for speech in others:
-        show_monologues(speech)
+    real, books = speech_sets(__doc__, "conversations-dev", "english-dev")
+    show_suggestions(books)
+    show_monologues(books, "one sitting", 2)
+    show_monologues(books, "several sittings", 1)
     made = made_conversations(real.folder.parent, real.work / "made-conversations")
     print("wrong speaker (no speaker), and recordings with the right number")
     for folder in (real.folder, made):
         truth = parse_turns(folder, (folder / "turns.rttm").read_text(encoding="utf-8"))
-        for model in ("tiny", "base"):
+        for model in ("base",) if folder == made else ("tiny", "base"):
             found, seconds, size = ours(folder, model, "auto")
             show(model, found, truth)
         if folder == made:

@@ -92,7 +92,8 @@ class ArchiveEngine(Engine):
             yield held
 
     def databases(self) -> list[str]:
-        return [member.name for member in self._readable() if member.name in self._by_name]
+        self._by_name = (catalogue := self.cataloguer.current(self.members)).members
+        return list(catalogue.entries)
 
     def _check_writable(self) -> None:
         if self.read_only:

@@ -21,8 +21,8 @@ _FARTHEST = 1.3  # times the usual distance of a word from the mean
 _SHARPNESS = 1.2  # of the likelihoods
 _CHANGE_NATS, _PAUSE_S = 12.0, 0.3  # a change of speaker costs less after a pause
 _NEARBY_S = 3.0
-_SAME_VOICE, _ENOUGH_S = 660.0, 40.0  # see ``_nearest_voices``
-_LEAST_SPEECH_S = 2.5
+_SAME_VOICE, _ENOUGH_S = 660.0, 30.0  # see ``_nearest_voices``
+_LEAST_SPEECH_S, _SHORTEST_TURN_S, _SHARE_IN_TURNS = 2.5, 1.2, 0.6
 _SAME_PERSON, _DOUBT = 0.6, 4  # the cosine of two voiceprints; and a number of voices
 _LONGEST_PAUSE_S, _MARGIN_S = 2.0, 0.15
 
@@ -96,7 +96,12 @@ def _nearest_voices(units: VoiceUnits, labels: Ints) -> tuple[tuple[int, int], b
     residuals = ((units.vectors - means[labels]) ** 2).mean(axis=1) * units.speech_s / _WINDOW_S
     # Little speech gives far means by chance. But one voice varies too, however long it speaks.
     separations = squares / (residuals.mean() + 1e-9) * np.sqrt(evidence_s.clip(max=_ENOUGH_S))
-    is_slight = np.minimum(seconds[first], seconds[second]) < _LEAST_SPEECH_S
+    # Breaths and drawn-out words resemble each other too, but never make a turn of any length.
+    runs = np.append(0, np.diff(labels) != 0).cumsum()
+    in_turns = np.bincount(runs, units.speech_s)[runs] >= _SHORTEST_TURN_S
+    turns_s = np.bincount(labels, units.speech_s * in_turns)
+    is_no_voice = turns_s < np.maximum(_LEAST_SPEECH_S, _SHARE_IN_TURNS * seconds)
+    is_slight = is_no_voice[first] | is_no_voice[second]
     is_apart = channels[first] != channels[second]
     is_one = ((separations < _SAME_VOICE) | is_slight) & ~is_apart
     best = np.lexsort((separations, ~is_one, is_apart))[0]
