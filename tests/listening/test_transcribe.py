@@ -137,7 +137,7 @@ def test_a_skipped_stretch_is_heard_again(db, tmp_path, monkeypatch):
     db.add(
         save(tmp_path / "a.wav", np.concatenate([speech(NAMES[0]), silence(1), speech(NAMES[1])]))
     )
-    scripted(monkeypatch, "", second, first)
+    scripted(monkeypatch, second, first)
     db.transcribe(language="en", **TINY)
     assert text_of(db) == f"{first} {second}"
 
