@@ -14,6 +14,8 @@ test: .venv/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/deno lint
+	$(BIN)/deno check stddb/server/page/*.js
 	$(BIN)/pytest -q $(IN_PARALLEL)
 
 # The same tests, with each dependency at its lower bound.

@@ -26,7 +26,7 @@ _UNTIL = """async (term) => {{
     return performance.now() - start;
 }}"""
 _SEARCH = _UNTIL.format(
-    action="byId('term').value = term; byId('ask').requestSubmit()",
+    action="document.querySelector('#term').value = term; document.forms.ask.requestSubmit()",
     outcome="document.querySelector('.query')?.textContent === term",
 )
 _PLAY = _UNTIL.format(

@@ -65,3 +65,32 @@ CREATE TABLE stddb_index.corrections (
     source VARCHAR NOT NULL,
     replaced VARCHAR NOT NULL
 );
+
+-- Spans that are closed, in every channel. The checksum finds the same sound under another id.
+CREATE TABLE stddb_index.redactions (
+    recording_id VARCHAR NOT NULL,
+    start_s DOUBLE NOT NULL,
+    end_s DOUBLE NOT NULL,
+    reason VARCHAR,
+    created_at TIMESTAMP NOT NULL,
+    sha256 VARCHAR
+);
+
+CREATE VIEW IF NOT EXISTS redactions AS
+SELECT recording_id, start_s, end_s, reason, created_at FROM stddb_index.redactions;
+
+-- Where an imported transcript has words that were not found in the sound, and how many.
+CREATE TABLE stddb_index.untimed (
+    recording_id VARCHAR NOT NULL,
+    channel INTEGER NOT NULL,
+    time_s DOUBLE NOT NULL,
+    words INTEGER NOT NULL
+);
+
+-- The sound files of the spoken queries that people have named.
+CREATE TABLE stddb_index.takes (query VARCHAR NOT NULL, sound BLOB NOT NULL);
+
+-- What went wrong in the page's work, until someone dismisses it.
+CREATE TABLE stddb_index.notices (line VARCHAR NOT NULL, held_transcript VARCHAR);
+
+COMMENT ON TABLE judgments IS 'Your own verdicts on hits, which re-ranking learns from. Only a redaction deletes any.';

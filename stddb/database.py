@@ -286,6 +286,25 @@ class Database:
         """Forget recordings. Their files, and saved hits and judgments in them, are left."""
         self._engine.as_file().remove(list(map(as_text, _several(recording_ids))))
 
+    def redact(
+        self, recording_id: str, start_s: float, end_s: float, *, reason: str | None = None
+    ) -> None:
+        """Close a span: all that was made from it is deleted, and it plays as silence.
+
+        Its last bytes leave the file when that is closed. The audio file is never changed.
+        """
+        span = Span.parse(Span(as_text(recording_id), start_s, end_s)._asdict())
+        with self._engine.file_of(span.recording_id) as (file, plain_id):
+            file.redact(span._replace(recording_id=plain_id), reason)
+
+    def lift_redaction(
+        self, recording_id: str, start_s: float, end_s: float, *, audio_root: PathLike | None = None
+    ) -> Report:
+        """Open the redactions that overlap a span, by hearing the recording again."""
+        span = Span.parse(Span(as_text(recording_id), start_s, end_s)._asdict())
+        with self._engine.file_of(span.recording_id) as (file, plain_id):
+            return file.lift_redaction(span._replace(recording_id=plain_id), _path(audio_root))
+
     def reindex(
         self,
         *,

@@ -8,6 +8,8 @@ _EXTRAS = {"cluster": ["distributed"], "train": ["torch"]}
 class StddbError(Exception):
     """A problem that the user can mend, told in one line."""
 
+    code = "bad_input"  # for the page, which must not depend on the wording
+
     def __str__(self) -> str:
         return " ".join(super().__str__().splitlines())
 

@@ -4,18 +4,18 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
 from itertools import islice
 from logging.handlers import BufferingHandler
-from typing import Self
+from typing import Self, TypeVar
 
 log = logging.getLogger("stddb")
 _SECONDS_BETWEEN_LINES = 30.0
 
-
+Item = TypeVar("Item")
 Observer = Callable[[str, float], None]  # is told each title, and the share that is done
 _observer: ContextVar[Observer | None] = ContextVar("observer", default=None)
 
@@ -80,6 +80,14 @@ class Progress:
                 self._last_line, share = now, self._done / self._total
                 left = timedelta(seconds=round((now - self._started) * (1 / share - 1)))
                 print(f"{title}: {share:.0%}, {left} left", file=sys.stderr, flush=True)
+
+
+def tracked(title: str, items: Sequence[Item]) -> Iterator[Item]:
+    """Yield them under a bar, which shows where messages do."""
+    with Progress(title, len(items), shown=log.isEnabledFor(logging.INFO)) as bar:
+        for item in items:
+            yield item
+            bar.advance(1)
 
 
 def counted(number: int, noun: str) -> str:

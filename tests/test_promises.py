@@ -93,7 +93,7 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
-NEW_MACROS, NEW_TABLES = ["explain_search", "find"], ["transcript_spans", "turns"]
+NEW_MACROS, NEW_TABLES = ["explain_search", "find"], ["redactions", "transcript_spans", "turns"]
 
 
 @pytest.mark.parametrize("name", NEW_MACROS)

@@ -16,7 +16,7 @@ from stddb.store.connection import Connection, quoted
 from stddb.store.file import DatabaseFile, migrate
 from stddb.store.member_names import DATABASE
 from stddb.store.metadata import column_types, common_type
-from stddb.store.turns import turns_sql
+from stddb.store.stored_views import COMMENTS, rows_sql
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -37,7 +37,7 @@ class Stream:
         for member in self.members():
             try:
                 with closing(DatabaseFile(member.path, read_only=True)) as file:
-                    query = turns_sql(file.connection) if self.table == "turns" else None
+                    query = self.table in COMMENTS and rows_sql(file.connection, self.table)
                     rows = (
                         file.connection.sql(query) if query else file.connection.table(self.table)
                     )

@@ -8,6 +8,8 @@ SAMPLE_RATE = 16_000
 TICKS_PER_SECOND = 100
 SAMPLES_PER_TICK = SAMPLE_RATE // TICKS_PER_SECOND
 
+Interval = tuple[float, float]  # a start and an end, in seconds
+
 
 def to_ticks(seconds: float) -> int:
     return round(seconds * TICKS_PER_SECOND)

@@ -20,6 +20,14 @@ _SOUND = re.compile(
 )
 
 
+class AudioMovedError(StddbError):
+    code = "audio_moved"
+
+
+class AudioChangedError(StddbError):
+    code = "audio_changed"
+
+
 def find_audio(folder: Path) -> Iterator[Path]:
     return filter(is_audio, find_files(folder))
 
@@ -106,7 +114,7 @@ def audio_path(stored: str, audio_root: Path | None) -> Path:
     moved = [audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))] if audio_root else []
     if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):
         return found
-    raise StddbError(
+    raise AudioMovedError(
         f"{stored}: the audio has moved; give --audio-root its new folder, "
         "or 'stddb add' it from there"
     )

@@ -15,7 +15,7 @@ from stddb.commands.common import (
 )
 from stddb.errors import StddbError
 
-ExportFormat = Literal[FileFormat, "html", "clips", "docx", "txt", "srt"]
+ExportFormat = Literal[FileFormat, "xlsx", "html", "clips", "docx", "txt", "srt"]
 
 
 def export(

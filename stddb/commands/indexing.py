@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stddb.commands.common import (
+    AudioRootOption,
     DatabaseOrArchive,
     DatabasePath,
     LexiconOption,
@@ -158,6 +159,35 @@ def remove(
     with open_existing(db, writable=True) as database:
         database.remove(recording_ids)
     log.info("removed %s", counted(len(set(recording_ids)), "recording"))
+
+
+def redact(
+    db: DatabaseOrArchive,
+    spans: Annotated[list[str], typer.Argument(metavar="ID:START-END...", help="In seconds.")],
+    reason: Annotated[str | None, typer.Option(help="Kept in the redactions table.")] = None,
+    lift: Annotated[
+        bool, typer.Option("--lift", help="Open the redactions there, and hear them again.")
+    ] = False,
+    audio_root: AudioRootOption = None,
+) -> None:
+    """Close passages, so that they can be neither found, read nor played.
+
+    Example: stddb redact corpus.stddb tape-07:61-95.5 --reason "withdrawn by the narrator"
+    """
+    from stddb.progress import counted
+    from stddb.search.query import Span
+
+    if reason and lift:
+        raise StddbError("--reason does not go with --lift")
+    places = [Span.parse(Span.written(span, None)._asdict())[:3] for span in spans]
+    with open_existing(db, writable=True) as database:
+        for place in places:
+            if lift:
+                conclude(database.lift_redaction(*place, audio_root=audio_root), "heard again")
+            else:
+                database.redact(*place, reason=reason)
+    if not lift:
+        log.info("redacted %s; the audio files are unchanged", counted(len(places), "span"))
 
 
 def reindex(

@@ -81,15 +81,12 @@ class ArchiveEngine(Engine):
         return archive_writing.in_each_member(self.cataloguer, self.members, among, work)
 
     @contextmanager
-    def changing(self, recording_id: str) -> Iterator[tuple[Connection, str]]:
+    def file_of(self, recording_id: str) -> Iterator[tuple[FileEngine, str]]:
         self._check_writable()
         member, plain_id = self.cataloguer.current(self.members).locate(recording_id)
         self.members.close()
-        with (
-            closing(FileEngine(member.path, read_only=False)) as file,
-            file.changing(plain_id) as held,
-        ):
-            yield held
+        with closing(FileEngine(member.path, read_only=False)) as file:
+            yield file, plain_id
 
     def databases(self) -> list[str]:
         self._by_name = (catalogue := self.cataloguer.current(self.members)).members

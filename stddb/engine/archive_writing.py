@@ -9,7 +9,7 @@ from typing import NamedTuple
 from stddb.archive.allotment import allot
 from stddb.archive.catalogue import Catalogue, Cataloguer
 from stddb.archive.members import Members, blamed
-from stddb.engine.single_file import FREE_AFTER_ADDING, FileEngine
+from stddb.engine.single_file import FileEngine
 from stddb.errors import StddbError
 from stddb.formats.tables.metadata import Metadata
 from stddb.ingest import audio_files
@@ -24,6 +24,7 @@ from stddb.progress import Messages, Progress, counted, log
 from stddb.store.connection import delete_database, scalar
 from stddb.store.file import InUseError
 from stddb.store.member_names import ENDING
+from stddb.store.vacuum import FREE_AFTER_ADDING
 
 
 class _Part(NamedTuple):

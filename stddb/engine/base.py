@@ -24,7 +24,6 @@ from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
 from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing
-from stddb.phonetics.words import split_words
 from stddb.progress import a_few, log
 from stddb.search.access import speakers
 from stddb.search.decide import Decided, Hidden
@@ -35,13 +34,13 @@ from stddb.search.scope import Request
 from stddb.search.udfs import new_names, register
 from stddb.search.udfs.functions import Arguments, requests_of
 from stddb.search.udfs.register import Confinement
-from stddb.store import coverage
+from stddb.store import coverage, stored_views
 from stddb.store.connection import Connection
 from stddb.store.file import quietened
 from stddb.store.member_names import DATABASE, Locator
 from stddb.store.metadata import read_columns
 from stddb.store.reader import Reader
-from stddb.store.recordings import select_recordings
+from stddb.store.recordings import recording_path, select_recordings
 from stddb.store.runs import check_unused
 
 if TYPE_CHECKING:
@@ -180,8 +179,15 @@ class Engine(ABC):
         """Return the names that ``reading`` takes."""
 
     @abstractmethod
-    def changing(self, recording_id: str) -> AbstractContextManager[tuple[Connection, str]]:
-        """Give a connection that can write to a recording's database, and its id there."""
+    def file_of(self, recording_id: str) -> AbstractContextManager[tuple["FileEngine", str]]:
+        """Give a recording's database, to be written to, and its id there."""
+
+    @contextmanager
+    def changing(self, recording_id: str) -> Iterator[tuple[Connection, str]]:
+        """The same, with a connection that is writing to it."""
+        with self.file_of(recording_id) as (file, plain_id), file.writing() as connection:
+            recording_path(connection, plain_id)
+            yield connection, plain_id
 
     @abstractmethod
     def locator(self) -> Locator | None:
@@ -208,9 +214,8 @@ class Engine(ABC):
     def for_statement(self, statement: str) -> Connection:
         self._users_names |= (taken := new_names.taken_by(statement))
         connection = self.for_sql()
-        if "turns" in taken:
-            new_names.give_up_stored_view(connection)
-        elif (asking := _ASKS_FOR_SPEAKERS.search(statement)) and not (
+        stored_views.give_up(connection, taken)
+        if (asking := _ASKS_FOR_SPEAKERS.search(statement)) and not (
             asking[1] and "turns" in self._users_names
         ):
             speakers.warn_of_unknown_speakers(self.databases(), self.reading)
@@ -298,8 +303,7 @@ class Engine(ABC):
 
     def _marks_of(self, query: str, database: str) -> list[Judgment]:
         with self.reading(database) as reader:
-            alike = reader.corpus().judgments.get(tuple(split_words(query)), [])
-        return [mark for mark in alike if mark.query.split() == query.split()]
+            return reader.corpus().marks_of(query)
 
     def _answers(
         self,

@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stddb.arrays import Floats
+from stddb.audio.clock import Interval
 from stddb.engine import speakers
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
@@ -15,14 +17,18 @@ from stddb.features.quantise import restore_values
 from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import MFCC
+from stddb.pretrained.catalogue import BUNDLED
 from stddb.progress import a_few, log
 from stddb.recognizers.turns import Turn, TurnLookup, tells_who
 from stddb.search.access.examples import span_places
 from stddb.search.access.frames import Excerpts
 from stddb.search.query import Span
 from stddb.store.coverage import SourcedWord, readable_words
+from stddb.store.gaps import REDACTED, read_gaps, with_gaps
 from stddb.store.metadata import metadata_columns
-from stddb.store.recordings import recording_path
+from stddb.store.recordings import read_recordings, recording_path, unchanged_audio
+from stddb.store.redactions import read_redactions
+from stddb.store.takes import spoken_queries
 from stddb.store.turns import read_turns
 
 MOST_VALUES = 200  # of a column, to choose among
@@ -38,6 +44,8 @@ def overview(engine: Engine) -> dict[str, Any]:
     return {
         **{name: facts[name] for name in ("recordings", "duration_s")},
         "runs": [] if "databases" in facts else facts["runs"],
+        "spoken": [] if "databases" in facts else spoken_queries(connection),
+        "has_weak_model": facts.get("model") == BUNDLED,
         "columns": {
             n: sorted(v or "" for v, _ in c.most_common(MOST_VALUES)) for n, c in counts.items()
         },
@@ -51,14 +59,31 @@ def recording(engine: Engine, recording_id: str) -> dict[str, Any]:
         if plain_id not in (corpus := reader.corpus()).durations_s:
             raise StddbError(f"no recording {recording_id!r}")
         channels = sorted(corpus.tracks_of.get(plain_id, [1]))
-        return {"duration_s": corpus.durations_s[plain_id], "channels": channels}
+        with reader.borrow() as connection:
+            closed = read_redactions(connection, [plain_id]).get(plain_id, [])
+    return {"duration_s": corpus.durations_s[plain_id], "channels": channels, "redactions": closed}
 
 
-def stored_path(engine: Engine, recording_id: str) -> str:
+def audio_of(
+    engine: Engine, recording_id: str, audio_root: Path | None
+) -> tuple[Path, list[Interval]]:
+    """Return a recording's file, and the spans that must not be played."""
     with engine.holding(recording_id) as (reader, plain_id), reader.borrow() as connection:
-        if (path := recording_path(connection, plain_id)) is None:
-            raise StddbError(f"no audio was added for {recording_id!r}")
-        return path
+        recording_path(connection, plain_id)
+        stored = read_recordings(connection, [plain_id])[plain_id]
+        closed = read_redactions(connection, [plain_id]).get(plain_id, [])
+    return unchanged_audio(stored, audio_root), closed
+
+
+def with_gaps_in(engine: Engine, span: Span, words: list[SourcedWord]) -> list[SourcedWord]:
+    """Return a span's words, with a sign wherever some are missing."""
+    with engine.holding(span.recording_id) as (reader, plain_id), reader.borrow() as connection:
+        gaps = read_gaps(connection, [plain_id]).get(plain_id, [])
+    within = [g for g in gaps if g.word.end_s > span.start_s and g.word.start_s < span.end_s]
+    channels = (
+        {None, *(word.channel for word, _ in words)} if span.channel is None else {span.channel}
+    )
+    return with_gaps(words, [g for g in within if g.word.text == REDACTED or g.word[0] in channels])
 
 
 def transcripts(engine: Engine, among: Collection[str] | None) -> list[Document]:
@@ -71,8 +96,10 @@ def transcripts(engine: Engine, among: Collection[str] | None) -> list[Document]
         with engine.reading(database) as reader, reader.borrow() as connection:
             plain_ids = [places[name][1] for name in held]
             words, turns = readable_words(connection, plain_ids), read_turns(connection, plain_ids)
+            gaps = read_gaps(connection, plain_ids)
         for name in held:
             if said := words.get(places[name][1]):
+                said = with_gaps(said, gaps.get(places[name][1], []))
                 said = _with_speakers(said, turns.get(places[name][1], []))
                 metadata = {column: columns[column][name] for column in described}
                 duration_s = float(columns["duration_s"][name] or said[-1].word.end_s)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from stddb.audio.clock import clock
 from stddb.engine import speakers, verifying
 from stddb.engine.base import Engine
+from stddb.engine.browsing import with_gaps_in
 from stddb.formats.annotations import Cue
 from stddb.ingest import correcting
 from stddb.layers.shard_rows import SPHINX, WHISPER
@@ -28,15 +29,16 @@ class Quotation(NamedTuple):
 def quotation(engine: Engine, span: Span, listener: Listener | None) -> Quotation:
     """A rough guess is never quoted."""
     words = verifying.words_of(engine, span, listener)
+    shown = with_gaps_in(engine, span, words)
     turns = [
         turn for held in speakers.turns_of(engine, [span.recording_id]).values() for turn in held
     ]
     lookup = TurnLookup(turns if tells_who(turn.speaker for turn in turns) else [])
     said = [
         _attributed(speaker, list(run))
-        for speaker, run in groupby(words, lambda sourced: lookup.speaker_of(sourced.word))
+        for speaker, run in groupby(shown, lambda sourced: lookup.speaker_of(sourced.word))
     ]
-    sources = {source for _, source in words}
+    sources = {source for _, source in shown}
     if sources <= {ROUGH}:
         speaker = lookup.speaker_at(span.channel, (span.start_s + span.end_s) / 2)
         said = [f"{speaker}: " * bool(speaker) + "[Not transcribed.]"]

@@ -20,13 +20,13 @@ _ROWS_AT_ONCE, _MOST_MB = 256, 50
 _one_at_a_time = threading.Lock()  # the search functions have one flag to stop by
 
 
-def run_query(engine: Engine, query: str) -> pa.Table:
+def run_query(engine: Engine, query: str, most_rows: int = MOST_ROWS) -> pa.Table:
     statements = duckdb.extract_statements(query)
     if [statement.type.name for statement in statements] != ["SELECT"]:
         raise StddbError("give one query that only reads; 'stddb sql' in a terminal can write")
     with _limited(engine) as connection:
         check_sources(connection, statements[0].query)
-        rows = connection.sql(with_guarded_among(query)).limit(MOST_ROWS)
+        rows = connection.sql(with_guarded_among(query)).limit(most_rows)
         with rows.to_arrow_reader(_ROWS_AT_ONCE) as reader:
             batches, size = [], 0
             for batch in reader:

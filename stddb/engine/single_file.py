@@ -9,7 +9,6 @@ from typing import Any, Self
 
 import duckdb
 
-from stddb.audio.files import audio_path
 from stddb.cluster.indexing import extractor_at, writer_at
 from stddb.cluster.queries import rank_on_workers
 from stddb.engine.answering import Rankings
@@ -22,7 +21,7 @@ from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.metadata import Metadata
-from stddb.ingest import audio_files, imports, speakers, upkeep
+from stddb.ingest import audio_files, imports, redacting, speakers, upkeep
 from stddb.ingest.metadata import describe_recordings
 from stddb.ingest.report import Report
 from stddb.ingest.speakers import Diarizing
@@ -30,21 +29,19 @@ from stddb.ingest.transcription import Transcriber, Transcribing
 from stddb.listening.listener import Writer, write_here
 from stddb.search import plans, process_pool
 from stddb.search.options import OPTIONS, SearchOptions, chosen_recordings
-from stddb.search.query import Query
+from stddb.search.query import Query, Span
 from stddb.search.scope import Request
 from stddb.search.udfs import functions
-from stddb.store import judgments, runs
-from stddb.store.connection import Connection
+from stddb.store import judgments, runs, stored_views
+from stddb.store.connection import Connection, has_format
 from stddb.store.file import DatabaseFile
 from stddb.store.integrity import find_damage
 from stddb.store.passage_cache import PassageCache
 from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings, recording_path
 from stddb.store.summary import summary
-from stddb.store.turns import NO_TURNS, has_turn_tables
+from stddb.store.vacuum import FREE_AFTER_ADDING, FREE_AFTER_UPKEEP
 
-# Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
-FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
 _FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionException
 _WATCH = "INSERT OR IGNORE INTO terms (term) VALUES (?)"
 _WATCHED = "SELECT term FROM terms ORDER BY term"
@@ -103,16 +100,29 @@ class FileEngine(Engine):
             return speakers.diarize(connection, among, how, extract)
 
     def import_files(
-        self, paths: list[Path], reading: ReadingOptions, ids: Sequence[str], lexicon: Path | None
+        self,
+        paths: list[Path],
+        reading: ReadingOptions,
+        ids: Sequence[str],
+        lexicon: Path | None,
+        hold: imports.Hold | None = None,
     ) -> Report:
         with self.writing() as connection:
-            return imports.import_files(connection, self.reader, paths, reading, ids, lexicon)
+            return imports.import_files(connection, self.reader, paths, reading, ids, lexicon, hold)
 
     def remove(self, recording_ids: list[str]) -> None:
         with self.writing(FREE_AFTER_UPKEEP) as connection:
             upkeep.remove(connection, recording_ids)
             kept = read_recordings(connection).values()
             PassageCache(self.file.path).keep_only({r.file.sha256 for r in kept if r.file})
+
+    def redact(self, span: Span, reason: str | None) -> None:
+        with self.changing(span.recording_id) as (connection, name):
+            redacting.redact(connection, PassageCache(self.file.path), name, span[1:3], reason)
+
+    def lift_redaction(self, span: Span, audio_root: Path | None) -> Report:
+        with self.changing(span.recording_id) as (connection, name):
+            return redacting.lift(connection, name, span[1:3], audio_root)
 
     def reindex(self, changes: audio_files.Indexing, permutations: int | None) -> Report:
         with self.writing(FREE_AFTER_UPKEEP) as connection:
@@ -121,16 +131,6 @@ class FileEngine(Engine):
     def saved(self, run: str, audio_root: Path | None) -> Results:
         found = runs.read_run(self.connection, run)
         return Results(self.reading, run, found.hits, found.keywords, audio_root)
-
-    def moved_audio(self, folder: Path | None) -> list[Path]:
-        """Return the files under the folder that could be recordings whose audio has gone."""
-        found = []
-        for _, stored, *_, state in read_recordings(self.connection).values():
-            if stored and state and not Path(stored).exists():
-                with suppress(StddbError):
-                    path = audio_path(stored, folder)
-                    found += [path] * (path.stat().st_size == state.size)
-        return found
 
     def save(self, answers: Answers, keywords: KeywordList | None = None) -> None:
         """Keep the hits under the name in their option ``save``."""
@@ -155,10 +155,7 @@ class FileEngine(Engine):
             recording_path(connection, judgment.recording_id)
             if judgment.end_s < judgment.start_s:
                 raise StddbError("a mark must end after it starts")
-            if judgment.correct is None:
-                judgments.delete_judgment(connection, judgment)
-            else:
-                judgments.write_judgments(connection, [judgment])
+            judgments.set_mark(connection, judgment)
 
     def watch(self, term: str, *, is_watched: bool) -> None:
         with self.writing() as connection:
@@ -170,11 +167,8 @@ class FileEngine(Engine):
     def databases(self) -> list[str]:
         return [""]
 
-    @contextmanager
-    def changing(self, recording_id: str) -> Iterator[tuple[Connection, str]]:
-        with self.writing() as connection:
-            recording_path(connection, recording_id)
-            yield connection, recording_id
+    def file_of(self, recording_id: str) -> AbstractContextManager[tuple[Self, str]]:
+        return nullcontext((self, recording_id))
 
     def locator(self) -> None:
         return None
@@ -196,8 +190,7 @@ class FileEngine(Engine):
         with self.writers_lock:
             try:
                 yield self.connection
-                if self.confinement.allows_files:  # shrinking writes a copy
-                    self.file.shrink_on_closing(most_free)
+                self.file.shrink_on_closing(most_free)
             except Exception as error:
                 if is_interruption(error):
                     raise KeyboardInterrupt from None
@@ -237,8 +230,9 @@ class FileEngine(Engine):
 
     def _define(self, connection: Connection) -> None:
         super()._define(connection)
-        if not has_turn_tables(connection):
-            connection.execute(f"CREATE TEMP VIEW turns AS {NO_TURNS}")
+        for name in () if has_format(connection, 3) else stored_views.COMMENTS:
+            rows = stored_views.rows_sql(connection, name)
+            connection.execute(f"CREATE TEMP VIEW {name} AS {rows}")
 
     def _answer_stage(self, function: str, rows: list[functions.Arguments]) -> list[Any]:
         return functions.answer(self.reader, function, rows)

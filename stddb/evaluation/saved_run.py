@@ -34,7 +34,9 @@ def score_run(
     facts = {"term": {query: query for query in saved.queries}}
     for column, values in (read_term_facts(terms, saved.queries) if terms else {}).items():
         facts[column] = facts.get(column, {}) | values
-    transcribed = _transcribed(RecordingMatcher(corpus, known), reference, ReadingOptions(tiers))
+    transcribed = _transcribed(
+        RecordingMatcher(corpus, closed={}, known=known), reference, ReadingOptions(tiers)
+    )
     searched = known.keys() & (saved.options.get("among") or known)
     if not (said := {name: words for name, words in transcribed.items() if name in searched}):
         raise StddbError(

@@ -10,6 +10,7 @@ from stddb.exporting import tiers
 from stddb.exporting.clips import write_clips
 from stddb.exporting.report import report_html
 from stddb.exporting.results import Results, distinct, file_name
+from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList, ListedKeyword, kwslist_text
 from stddb.formats.tables.results import write_results
@@ -17,6 +18,7 @@ from stddb.progress import a_few, counted, log
 
 EXTENSIONS = {
     "csv": ".csv",
+    "xlsx": ".xlsx",
     "json": ".json",
     "parquet": ".parquet",
     "kwslist": ".xml",
@@ -41,7 +43,10 @@ def export(results: Results, out: Path, kind: str | None, padding_s: float | Non
         page, problems = report_html(results, padding_s)
         save_text(out, page)
         return problems
-    if kind in tiers.EXTENSIONS:
+    if kind == "xlsx":
+        with replacing(out) as file:
+            file.write(spreadsheet_bytes(described_hits(results), kind, out))
+    elif kind in tiers.EXTENSIONS:
         _write_annotations(results, out, kind)
     else:
         with replacing(out) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:

@@ -9,6 +9,7 @@ from stddb.layers.shard_rows import SPHINX, WHISPER
 from stddb.phonetics.words import joined_words
 from stddb.recognizers.words import Word
 from stddb.store.coverage import SourcedWord
+from stddb.store.gaps import GAP, REDACTED
 
 _MACHINES = {WHISPER: "Whisper", SPHINX: "pocketsphinx"}
 _SENTENCE_END = re.compile(r"[.?!…。？！।؟][\"'”’»)]*$")
@@ -47,21 +48,22 @@ class Paragraph(NamedTuple):
 
 def paragraphs(words: list[SourcedWord], shape: Shape) -> list[Paragraph]:
     """Return them in order. With no names, the channels of a recording stand for its speakers."""
-    has_channels = len({word.channel for word, _ in words}) > 1
+    has_channels = len({word.channel for word, source in words if source != GAP}) > 1
 
     def voice(sourced: SourcedWord) -> tuple[str, str]:
         word, source = sourced
+        if word.text == REDACTED:
+            return "", ""
         return word.speaker or f"Channel {word.channel}" * has_channels, _MACHINES.get(source, "")
 
     # Each voice's sentences are kept whole, or two who speak at once would alternate word by word.
-    sentences = sorted(
-        (
-            Paragraph(run, speaker or None, machine or None)
-            for (speaker, machine), said in groupby(sorted(words, key=voice), voice)
-            for run in _runs((word for word, _ in said), UTTERANCE)
-        ),
-        key=lambda sentence: sentence.start_s,
-    )
+    sentences = [
+        Paragraph(run, speaker or None, machine or None)
+        for _, section in groupby(words, lambda sourced: sourced.word.text == REDACTED)
+        for (speaker, machine), said in groupby(sorted(section, key=voice), voice)
+        for run in _runs((word for word, _ in said), UTTERANCE)
+    ]
+    sentences.sort(key=lambda sentence: sentence.start_s)
     return [
         Paragraph(run, *who)
         for who, turn in groupby(sentences, lambda sentence: (sentence.speaker, sentence.machine))

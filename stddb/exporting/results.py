@@ -12,11 +12,13 @@ from typing import Any, TypeVar
 import numpy as np
 import pyarrow as pa
 
+from stddb.audio.clock import Interval
 from stddb.audio.files import audio_path
 from stddb.columns import text_column
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList
+from stddb.formats.tables.judgments import verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.listening.listener import Listener
 from stddb.listening.reading import checked_lines
@@ -30,6 +32,7 @@ from stddb.store.member_names import DATABASE, Locator, full_id
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
+from stddb.store.redactions import read_redactions
 from stddb.store.turns import read_turns
 
 Row = dict[str, Any]
@@ -74,6 +77,10 @@ class Results:
     @cached_property
     def turns(self) -> dict[str, list[Turn]]:
         return self._of_recordings(_turns)
+
+    @cached_property
+    def redactions(self) -> dict[str, list[Interval]]:
+        return self._of_recordings(_redactions)
 
     @cached_property
     def lines(self) -> list[Line]:
@@ -143,6 +150,12 @@ def _turns(reader: Reader, rows: list[Row]) -> list[list[Turn]]:
     return [turns.get(name, []) for name in _ids(rows)]
 
 
+def _redactions(reader: Reader, rows: list[Row]) -> list[list[Interval]]:
+    with reader.borrow() as connection:
+        closed = read_redactions(connection, set(_ids(rows)))
+    return [closed.get(name, []) for name in _ids(rows)]
+
+
 def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[Line]:
     def read(corpus: Corpus) -> list[Line]:
         places = places_of(corpus, rows)
@@ -162,8 +175,9 @@ def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[L
 
 
 def _marks(reader: Reader, rows: list[Row]) -> list[bool | None]:
-    marks = {row[:-1]: row.correct for own in reader.corpus().judgments.values() for row in own}
-    return [marks.get(tuple(row.values())[:5]) for row in rows]
+    corpus = reader.corpus()
+    marks = {query: corpus.marks_of(query or "") for query in {row["query"] for row in rows}}
+    return [verdict_at(marks[row["query"]], *list(row.values())[1:5]) for row in rows]
 
 
 def _are_probabilities(reader: Reader, rows: list[Row]) -> list[bool]:

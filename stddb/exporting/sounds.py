@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 from stddb.arrays import Floats
+from stddb.audio.closed_spans import silence
 from stddb.audio.decode import open_audio
 from stddb.audio.excerpts import read_excerpts
 from stddb.errors import StddbError
@@ -11,6 +12,7 @@ from stddb.exporting.results import Results
 from stddb.formats.annotations import grouped
 from stddb.parallel import parallel_map
 from stddb.progress import a_few, counted, log
+from stddb.store.recordings import unchanged_audio
 
 Made = TypeVar("Made")
 
@@ -26,7 +28,7 @@ def with_clips(
     results: Results, padding_s: float, use: Callable[[HitClip], Made]
 ) -> tuple[dict[int, Made], list[str]]:
     """What ``use`` made of each hit that has sound, and a line for each file that failed."""
-    made: dict[int, Made] = {}
+    made, closed = dict[int, Made](), results.redactions
     numbers = grouped((row["recording_id"], n) for n, row in enumerate(results.rows))
 
     def cut(recording_id: str) -> str | None:
@@ -36,17 +38,13 @@ def with_clips(
             for n in own
         ]
         try:
-            if (path := results.audio_path(recording_id)) is None:
+            if (recording := results.recordings[recording_id]).path is None:
                 return None
-            state = results.recordings[recording_id].file
-            if state and state.size != path.stat().st_size:
-                log.warning(
-                    "%s has changed since it was indexed, so its hits may be misplaced", path
-                )
-            audio = open_audio(path)
+            audio = open_audio(unchanged_audio(recording, results.audio_root))
             for k, samples in read_excerpts(audio, spans):
                 channel = min(max(results.rows[own[k]]["channel"], 1), audio.channels) - 1
                 if len(samples):
+                    silence(samples, spans[k][0], audio.sample_rate, closed[recording_id])
                     made[own[k]] = use(
                         HitClip(own[k], spans[k][0], audio.sample_rate, samples[:, channel])
                     )

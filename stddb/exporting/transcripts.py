@@ -20,6 +20,7 @@ from stddb.formats.transcripts.textgrid import textgrid_text
 from stddb.formats.xml import legal_text
 from stddb.progress import counted, log
 from stddb.store.coverage import SourcedWord
+from stddb.store.gaps import REDACTED
 
 EXTENSIONS = {
     "docx": ".docx",
@@ -82,7 +83,7 @@ def transcript_bytes(documents: Sequence[Document], kind: str, folder: Path) -> 
 def _notice(parts: Sequence[Paragraph]) -> str:
     if not (machines := " and ".join(sorted({p.machine for p in parts if p.machine}))):
         return ""
-    if all(part.machine for part in parts):
+    if all(part.machine or part.text == REDACTED for part in parts):
         return f"Machine transcript by {machines}. Check it against the sound before you quote it."
     return f"The parts marked (machine) are by {machines}. Check them before you quote them."
 
@@ -94,7 +95,7 @@ def _details(document: Document) -> str:
 
 def _labelled(parts: Sequence[Paragraph]) -> Iterator[tuple[str, str]]:
     """Yield the time and speaker of each paragraph, with its text."""
-    is_mixed = len({part.machine is None for part in parts}) > 1
+    is_mixed = len({part.machine is None for part in parts if part.text != REDACTED}) > 1
     for part in parts:
         mark = " (machine)" * (is_mixed and part.machine is not None)
         speaker = f" {part.speaker}:" if part.speaker else ""

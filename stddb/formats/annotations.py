@@ -41,6 +41,7 @@ class Tier(NamedTuple):
     parent: str = ""
 
 
+Key = TypeVar("Key")
 Member = TypeVar("Member")
 
 
@@ -75,8 +76,8 @@ def clock_seconds(written: str, place: str, unit_s: float = 1.0) -> float:
     return round(total, 6)
 
 
-def grouped(pairs: Iterable[tuple[str, Member]]) -> dict[str, list[Member]]:
-    groups: dict[str, list[Member]] = {}
+def grouped(pairs: Iterable[tuple[Key, Member]]) -> dict[Key, list[Member]]:
+    groups: dict[Key, list[Member]] = {}
     for name, member in pairs:
         groups.setdefault(name, []).append(member)
     return groups

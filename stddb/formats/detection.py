@@ -76,6 +76,7 @@ class ReadingOptions:
     acoustic_scale: float | None = None
     encoding: str | None = None
     offset_s: float = 0.0
+    insists: bool = False  # on a transcript that does not seem to be of its recording
 
     def __post_init__(self) -> None:
         try:

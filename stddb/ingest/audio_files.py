@@ -2,31 +2,35 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 from stddb.errors import StddbError
+from stddb.formats.annotations import grouped
 from stddb.formats.detection import EXTENSIONS, OTHER_EXTENSIONS, is_transcript, names_of
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.extraction import Extracted, Extractor, extract_locally
-from stddb.ingest.file_plan import AudioPath, Job, plan_files
+from stddb.ingest.file_plan import AudioPath, Job, file_state, plan_files, without_copies
 from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import SpeakerCount, with_speakers
 from stddb.ingest.transcription import Transcribing
-from stddb.layers.front_end import FrontEnd
+from stddb.layers.front_end import MFCC, FrontEnd
 from stddb.layers.model_choice import ModelChoice, load_model
 from stddb.layers.settings import Settings
-from stddb.layers.shard_rows import SPHINX, Layer
+from stddb.layers.shard_rows import SPHINX, Layer, Piece
+from stddb.pretrained import catalogue
 from stddb.progress import Progress, counted, log
-from stddb.store import recordings, transcripts, turns
+from stddb.store import recordings, redactions, shards, transcripts, turns
 from stddb.store.connection import Connection
 from stddb.store.metadata import LANGUAGE, write_column
 from stddb.store.settings import (
     begin_rebuild,
     changing_index,
     end_rebuild,
+    get,
+    put,
     read_settings,
     write_lattice_density,
     write_lexicon,
@@ -35,6 +39,7 @@ from stddb.store.settings import (
 
 MOST_UNSAVED_FRAMES = 100_000  # about an hour of speech
 _LONGEST_UNSAVED_S = 20.0
+_IS_STAND_IN = "wanted_default_model"
 
 
 class Indexing(NamedTuple):
@@ -48,6 +53,7 @@ class Indexing(NamedTuple):
     progress: bool = False  # whether to show a bar
     default_model: ModelChoice = None  # for a database that has none
     speakers: SpeakerCount = None
+    skips_copies: bool = False
 
 
 def add(
@@ -61,6 +67,7 @@ def add(
     report, known = Report(), recordings.read_recordings(connection)
     stored = read_settings(connection)
     plan = plan_files(paths, known, report._fail, with_sphinx=words == SPHINX)
+    plan.jobs = without_copies(plan.jobs, known, skips=indexing.skips_copies)
     # The default model is not fetched for nothing.
     front_end = _front_end(stored, indexing) if plan.jobs or model else stored.front_end
     settings = configuration.with_lexicon(replace(stored, front_end=front_end), lexicon)
@@ -77,6 +84,7 @@ def add(
         recordings.delete_recordings(connection, [])
         if settings.front_end is not stored.front_end:
             write_sound_settings(connection, settings)
+            put(connection, _IS_STAND_IN, model is None and catalogue.DEFAULT != catalogue.BUNDLED)
         if settings.front_end is not stored.front_end or settings.lexicon != stored.lexicon:
             write_lexicon(connection, settings.lexicon)
             shard_writer.respell_words(connection, settings)
@@ -92,7 +100,18 @@ def add(
             connection, LANGUAGE, dict.fromkeys(report.indexed + report.unchanged, language)
         )
     _offer_sidecars(plan.jobs)
+    if stored.front_end and has_bundled_model(settings) and get(connection, _IS_STAND_IN):
+        log.warning(
+            "this database has the bundled model, which is weaker and knows only English; "
+            "'stddb reindex DB --model %s' upgrades it",
+            catalogue.DEFAULT,
+        )
     return report
+
+
+def has_bundled_model(settings: Settings) -> bool:
+    model = settings.front_end and settings.front_end.model
+    return bool(model and model.description.name == catalogue.BUNDLED)
 
 
 def _offer_sidecars(jobs: list[Job]) -> None:
@@ -124,6 +143,7 @@ def index_files(
 ) -> None:
     compaction.compact(connection, settings, progress=progress)
     if jobs and settings.front_end:
+        jobs = _with_redactions(connection, jobs)
         settings.front_end.load()  # here, since the workers may not read from the connection
         with (
             Progress("Indexing", sum(job.size for job in jobs), shown=progress) as bar,
@@ -135,6 +155,35 @@ def index_files(
         compaction.compact(connection, settings)
     compaction.refit_gaussian(connection)
     end_rebuild(connection)
+
+
+def _with_redactions(connection: Connection, jobs: list[Job]) -> list[Job]:
+    by_name = redactions.read_redactions(connection, None)
+    by_checksum, planned = redactions.read_by_checksum(connection), []
+    for job in jobs:
+        closed = by_name.get(job.recording.recording_id, [])
+        if by_checksum and job.recording.file is None:
+            with suppress(StddbError):  # it is reported when the file's turn comes
+                closed = closed + by_checksum.get(file_state(job.path).sha256, [])
+        planned.append(job._replace(closed=closed))
+    return planned
+
+
+def _with_same_sound(connection: Connection, changed: list[Extracted]) -> set[str]:
+    """Return those whose files differ only in their tags or their container."""
+    names = {extracted.recording.recording_id for extracted in changed}
+    stored = grouped((p.recording_id, p) for p in shards.pieces_of(connection, Layer.SOUND, names))
+
+    def fingerprint(pieces: Iterable[Piece]) -> list[tuple[int, int, bytes]]:
+        sound = (piece for piece in pieces if piece.layer == Layer.SOUND)
+        return [(p.channel, p.start_ms, p.rows[MFCC].tobytes()) for p in sound]
+
+    return {
+        name
+        for extracted in changed
+        if (name := extracted.recording.recording_id) in stored
+        and fingerprint(stored[name]) == fingerprint(extracted.pieces)
+    }
 
 
 def _batches(
@@ -181,6 +230,9 @@ def _save(
         return
     new = [own.recording.recording_id for own in batch if own.job.recording.file is None]
     changed = recordings.those_with_files(connection, new)
+    reheard = [extracted for extracted in batch if extracted.recording.recording_id in changed]
+    retagged = _with_same_sound(connection, reheard) if reheard else set()
+    changed = [name for name in changed if name not in retagged]
     for name in sorted(
         transcripts.recordings_with_imports(connection) & {*changed} if changed else ()
     ):
@@ -193,7 +245,11 @@ def _save(
     with changing_index(connection):
         recordings.clear_recordings(connection, changed)
         turns.forget_imported(connection, changed)
+        if retagged:
+            recordings.forget_sound(connection, retagged)
         recordings.write_recordings(connection, [extracted.recording for extracted in batch])
+        if any(extracted.job.closed for extracted in batch):
+            redactions.extend_to_copies(connection)
         recordings.write_segments(
             connection, {h.recording.recording_id: h.segments for h in batch if h.job.needs_sound}
         )

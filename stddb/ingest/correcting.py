@@ -5,6 +5,7 @@ from collections import Counter
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue
 from stddb.ingest import compaction, shard_writer
+from stddb.ingest.closed_words import is_closed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import CORRECTION, WHISPER
@@ -13,6 +14,7 @@ from stddb.store import corrections, transcripts
 from stddb.store.connection import Connection
 from stddb.store.corrections import Correction
 from stddb.store.own_columns import keeping_own_values
+from stddb.store.redactions import read_redactions
 from stddb.store.settings import changing_index
 from stddb.store.transcripts import Transcript
 from stddb.store.turns import resolve_turns
@@ -22,6 +24,9 @@ def correct(connection: Connection, corpus: Corpus, recording_id: str, cue: Cue)
     """The words join the transcript that is read there, so that phrases run through them."""
     if cue.channel not in corpus.tracks_of.get(recording_id, [1]):
         raise StddbError(f"{recording_id!r} has no speech in channel {cue.channel}")
+    closed = read_redactions(connection, [recording_id]).get(recording_id, [])
+    if is_closed(cue.start_s, cue.end_s, closed):
+        raise StddbError("part of that span is redacted; select only what is open")
     tracks = transcripts.read_plain_words(connection, recording_id, cue.channel)
     span = Correction(cue.channel, cue.start_s, cue.end_s, CORRECTION, {})
     replaced = {s: held for s, words in tracks.items() if (held := list(filter(span.holds, words)))}
@@ -65,7 +70,5 @@ def _replace(
         words = sorted([*kept, *new.get(source, ())], key=lambda word: word[:3])
         written.append(Transcript(recording_id, correction.channel, source, words))
     with keeping_own_values(connection, [recording_id]):
-        transcripts.write_words(connection, written)
-        pieces = shard_writer.word_pieces(corpus.settings, [t for t in written if t.words])
-        shard_writer.write_pieces(connection, corpus.settings, pieces)
+        shard_writer.write_transcripts(connection, corpus.settings, written)
     resolve_turns(connection, [recording_id])

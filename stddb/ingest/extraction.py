@@ -9,11 +9,13 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from stddb.audio.clock import to_milliseconds, to_seconds
+from stddb.audio.closed_spans import open_parts
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import Cut, Survey, survey
 from stddb.audio.vad import Segment
@@ -122,6 +124,10 @@ class _Extraction:
         state = job.recording.file or file_state(job.path)
         per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
+        if job.closed:
+            grid = self._front_end.ticks_per_frame
+            parts = (part for s in speech.segments for part in open_parts(s, job.closed, grid))
+            speech = replace(speech, segments=sorted(parts))
         sphinx = SphinxQueue(job.path, self._recognisers) if job.needs_sphinx else None
         frames, units = self._frames(job, speech, sphinx, advance)
         transcripts = by_channel(name, SPHINX, sphinx.finish()) if sphinx else []

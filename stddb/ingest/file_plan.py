@@ -1,12 +1,15 @@
 """Decide, for each file, what it is called and what is left to do for it."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count, filterfalse
+from itertools import count, filterfalse, islice
 from pathlib import Path
 from typing import NamedTuple
 
+from stddb.audio.clock import Interval
 from stddb.audio.files import as_text, begins_like_sound, find_files, is_audio, plain_id
 from stddb.errors import StddbError, first_line
 from stddb.layers.shard_rows import SPHINX
@@ -23,6 +26,7 @@ class Job(NamedTuple):
     needs_sphinx: bool
     needs_turns: bool = False
     speakers: int | None = None  # how many it has, if that was given; 0 to keep none
+    closed: Sequence[Interval] = ()  # redacted spans, which are not heard
 
 
 @dataclass
@@ -75,6 +79,24 @@ def plan_files(
             job = Job(file.path, size, recording, needs_sound, needs_sphinx)
             (plan.jobs if needs_sound or needs_sphinx else plan.idle_jobs).append(job)
     return plan
+
+
+def without_copies(jobs: list[Job], known: Mapping[str, Recording], *, skips: bool) -> list[Job]:
+    """Tell of each new file that is another's exact copy; and leave it out, if that is asked."""
+    sizes = Counter(r.file.size for r in known.values() if r.file)
+    sizes.update(job.size for job in jobs if job.recording.recording_id not in known)
+    names = {r.file.sha256: name for name, r in known.items() if r.file}
+    copies: dict[Path, str] = {}
+    for job in jobs:
+        if (name := job.recording.recording_id) not in known and sizes[job.size] > 1:
+            with suppress(StddbError):  # it is reported when the file's turn comes
+                if (first := names.setdefault(file_state(job.path).sha256, name)) != name:
+                    copies[job.path] = first
+    outcome = "so it was left out" if skips else "so its hits count twice until one is removed"
+    for path, first in islice(copies.items(), None if skips else 1):
+        more = f" (there are {len(copies):,} copies)" * (len(copies) > 1 and not skips)
+        log.warning("%s is a copy of %r, %s%s", path, first, outcome, more)
+    return [job for job in jobs if not (skips and job.path in copies)]
 
 
 def find_audio_paths(

@@ -11,23 +11,31 @@ from stddb.formats.detection import ReadingOptions, read_recognised, transcript_
 from stddb.formats.tables.judgments import Judgment, parse_judgments
 from stddb.formats.transcripts import rttm
 from stddb.ingest import compaction, configuration, shard_writer
+from stddb.ingest.closed_words import open_words
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.ingest.report import Report
+from stddb.ingest.transcript_fit import fits_the_sound
 from stddb.ingest.versions import Version, best_versions, merit
+from stddb.layers.corpus import Corpus
 from stddb.layers.settings import Settings
-from stddb.progress import a_few, counted, log
+from stddb.progress import a_few, counted, log, tracked
 from stddb.recognizers.turns import RTTM, Turn
+from stddb.recognizers.words import Word
 from stddb.store import recordings, transcripts, turns
 from stddb.store.connection import Connection
 from stddb.store.corrections import drop_corrections
 from stddb.store.file import is_ours
+from stddb.store.gaps import write_untimed
 from stddb.store.judgments import write_judgments
 from stddb.store.member_names import is_named, splits
 from stddb.store.own_columns import keeping_own_values
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording
+from stddb.store.redactions import read_redactions
 from stddb.store.settings import changing_index, write_lexicon
 from stddb.store.transcripts import Transcript
+
+Hold = Callable[[Path, str], None]  # is given a transcript, and the doubt about it
 
 
 def import_files(
@@ -37,16 +45,21 @@ def import_files(
     options: ReadingOptions,
     given_ids: Sequence[str],
     lexicon: Path | None,
+    hold: Hold | None = None,
 ) -> Report:
-    """A recording's new words replace those of an earlier import. A faulty file adds nothing."""
+    """A recording's new words replace those of an earlier import. A faulty file adds nothing.
+
+    With ``hold``, a transcript that is in any doubt is handed to that, and is not imported.
+    """
     corpus, database = reader.corpus(), reader.file.name
     settings = configuration.with_lexicon(corpus.settings, lexicon)
     known, report = recordings.read_recordings(connection), Report()
-    matching = RecordingMatcher(replace(corpus, settings=settings), known)
+    closed = read_redactions(connection, None)
+    matching = RecordingMatcher(corpus := replace(corpus, settings=settings), known, closed)
     versions: list[tuple[str, Version]] = []
     judgments: list[Judgment] = []
     given_turns: dict[str, list[Turn]] = {}
-    for path in dict.fromkeys(_files(paths, matching, report._fail)):
+    for path in tracked("Importing", list(dict.fromkeys(_files(paths, matching, report._fail)))):
         try:
             text = None if path.is_dir() else transcript_text(path, options.encoding)
             listed = rttm.parse_turns(path, text or "")
@@ -60,10 +73,16 @@ def import_files(
                 judgments += _own_verdicts(path, verdicts, known, database)
         except StddbError as error:
             report._fail(str(error))
+    doubts = _Doubts(connection, corpus, known, is_insisted=options.insists or bool(given_ids))
+    chosen = {
+        name: [part for version in kept for part in version.hypotheses]
+        for name, kept in best_versions(versions)
+        if doubts.allow(name, kept, hold, report._fail)
+    }
     written = [
         transcript
-        for name, own in best_versions(versions)
-        for transcript in transcripts.by_channel(name, transcripts.IMPORTED, own)
+        for name, parts in chosen.items()
+        for transcript in transcripts.by_channel(name, transcripts.IMPORTED, parts)
     ]
     report.indexed = list(dict.fromkeys(transcript.recording_id for transcript in written))
     report.judgments = len(judgments)
@@ -82,11 +101,49 @@ def import_files(
             log.warning("%s of the earlier words went with them", counted(lost, "correction"))
         with keeping_own_values(connection, report.indexed):
             _write(connection, settings, written, respell=lexicon is not None)
+        write_untimed(connection, chosen)
         turns.write_given(connection, RTTM, given_turns)
         turns.resolve_turns(connection, {*report.indexed, *given_turns})
     report.turns = sum(map(len, given_turns.values()))
     compaction.compact(connection, settings)
     return report
+
+
+class _Doubts:
+    def __init__(
+        self, connection: Connection, corpus: Corpus, known: Collection[str], *, is_insisted: bool
+    ) -> None:
+        self._connection, self._corpus, self._known = connection, corpus, known
+        self._is_insisted = is_insisted
+        self._imported = transcripts.recordings_with_imports(connection)
+
+    def allow(
+        self, name: str, kept: list[Version], hold: Hold | None, fail: Callable[[str], None]
+    ) -> bool:
+        """Unasked, a text that does not fit the sound never replaces one that does."""
+        path, words = kept[0].path, [w for v in kept for part in v.hypotheses for w in part.words]
+        is_wrong = fits_the_sound(self._corpus, name, words) is False
+        wrong = f"{path}: this does not seem to be what is said in {name!r}, or not at those times"
+        old = self._old_words(name) if name in self._imported and (hold or is_wrong) else []
+        if hold:
+            is_same = [word.text for word in old] == [word.text for word in sorted(words)]
+            if name not in self._known:
+                hold(path, f"{path}: no recording is called {name!r}, so it would have no sound")
+            elif is_wrong:
+                hold(path, wrong + ", and it would replace a transcript" * bool(old))
+            elif old and not is_same:
+                hold(path, f"{path}: it would replace the transcript of {name!r}")
+            return name in self._known and not (is_wrong or old)
+        if is_wrong and not self._is_insisted and fits_the_sound(self._corpus, name, old):
+            fail(f"{wrong}, so its transcript was kept; name it with --recording to insist")
+            return False
+        if is_wrong:
+            log.warning("%s", wrong)
+        return True
+
+    def _old_words(self, name: str) -> list[Word]:
+        stored = transcripts.read_transcripts(self._connection, [name])
+        return sorted(w for t in stored if t.source == transcripts.IMPORTED for w in t.words)
 
 
 def _own_verdicts(
@@ -120,9 +177,9 @@ def _files(
 def _write(
     connection: Connection, settings: Settings, written: list[Transcript], *, respell: bool
 ) -> None:
-    transcripts.write_words(connection, written)
     if respell:
+        transcripts.write_words(connection, open_words(connection, written))
         write_lexicon(connection, settings.lexicon)
         shard_writer.respell_words(connection, settings)
     else:
-        shard_writer.write_pieces(connection, settings, shard_writer.word_pieces(settings, written))
+        shard_writer.write_transcripts(connection, settings, written)

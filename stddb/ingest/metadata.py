@@ -6,7 +6,13 @@ from stddb.audio.files import NameMatcher
 from stddb.formats.tables.metadata import Metadata
 from stddb.progress import a_few, counted, log
 from stddb.store.connection import Connection
-from stddb.store.metadata import text_columns, write_metadata
+from stddb.store.metadata import (
+    DETECTED_LANGUAGE,
+    LANGUAGE,
+    metadata_columns,
+    text_columns,
+    write_metadata,
+)
 from stddb.store.recordings import read_recordings
 
 
@@ -14,7 +20,12 @@ def describe_recordings(
     connection: Connection, metadata: Metadata, fail: Callable[[str], None]
 ) -> None:
     known = {name: recording.path for name, recording in read_recordings(connection).items()}
+    before, named = metadata_columns(connection), metadata.columns.column_names
     write_rows(connection, metadata, matched_rows(metadata, known, fail))
+    ours = {name.strip().lower() for name in (*named, LANGUAGE, DETECTED_LANGUAGE)}
+    left = [name for name in before if name.lower().removeprefix("metadata_") not in ours]
+    if left and metadata_columns(connection) != before:  # one may have been renamed, to hide names
+        log.warning("%s: the database keeps columns that it lacks: %s", metadata.path, a_few(left))
 
 
 def matched_rows(

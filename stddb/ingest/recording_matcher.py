@@ -5,15 +5,17 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from stddb.audio.clock import Interval
 from stddb.audio.files import NameMatcher, as_text
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Said
 from stddb.ingest import cue_times
+from stddb.ingest.closed_words import is_closed
 from stddb.ingest.untimed import time_untimed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map
-from stddb.progress import a_few, log
+from stddb.progress import a_few, counted, log
 from stddb.recognizers.turns import Turn
 from stddb.recognizers.words import Hypothesis
 from stddb.store.recordings import Recording
@@ -24,8 +26,10 @@ _TAPE_NUMBER = (
 
 
 class RecordingMatcher:
-    def __init__(self, corpus: Corpus, known: Mapping[str, Recording]) -> None:
-        self._corpus, self._known = corpus, known
+    def __init__(
+        self, corpus: Corpus, known: Mapping[str, Recording], closed: Mapping[str, list[Interval]]
+    ) -> None:
+        self._corpus, self._known, self._closed = corpus, known, closed
         self._matcher = NameMatcher({name: recording.path for name, recording in known.items()})
 
     def is_known(self, name: str) -> bool:
@@ -63,7 +67,7 @@ class RecordingMatcher:
                 own = list(map(_on_first_channel, own))
             cues = cue_times.one_after_another([part for part in own if isinstance(part, Cue)])
             parts += [(name, part) for part in own if isinstance(part, Hypothesis)]
-            parts += [(name, cue) for cue in cues]
+            parts += [(name, cue) for cue in self._open_cues(path, name, cues)]
         return parallel_map(lambda pair: (pair[0], self._timed(*pair)), parts)
 
     def turns(
@@ -111,6 +115,13 @@ class RecordingMatcher:
         return time_untimed(
             self._corpus, path, cues, names or sorted(self._known), are_required=bool(given)
         )
+
+    def _open_cues(self, path: Path, name: str, cues: list[Cue]) -> list[Cue]:
+        """A cue that reaches into a redaction goes whole: nothing says which of its words did."""
+        kept = [c for c in cues if not is_closed(c.start_s, c.end_s, self._closed.get(name, ()))]
+        if count := len(cues) - len(kept):
+            log.info("%s: left out %s at redactions of %r", path, counted(count, "passage"), name)
+        return kept
 
     def _tapes_of(self, name: str) -> list[str]:
         """As winter-2 and winter_side_b are of winter."""

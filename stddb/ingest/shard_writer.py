@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from stddb.ingest.closed_words import open_words
 from stddb.layers.indexes import shard_arrays
 from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import WordSpeller, phone_pieces
@@ -50,6 +51,15 @@ def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
     return spelt + [piece for transcript in written for piece in transcript.lattice_pieces()]
 
 
+def write_transcripts(
+    connection: Connection, settings: Settings, written: list[Transcript]
+) -> None:
+    """Store and index them, less their redacted words. Each replaces what its source had said."""
+    transcripts.write_words(connection, written := open_words(connection, written))
+    pieces = word_pieces(settings, [t for t in written if t.words or t.lattice])
+    write_pieces(connection, settings, pieces)
+
+
 def write_phone_lattices(
     connection: Connection, settings: Settings, tracks: list[TrackLattice]
 ) -> None:
@@ -71,8 +81,11 @@ def respell_words(connection: Connection, settings: Settings) -> None:
     """Queries and transcripts must be spelt alike, so a new speller rebuilds this layer."""
     shards.drop_layer(connection, Layer.WORDS)
     shards.drop_layer(connection, Layer.WORD_LATTICES)
-    written = transcripts.read_transcripts(connection)
+    written = open_words(connection, stored := transcripts.read_transcripts(connection))
     with keeping_own_values(connection, {transcript.recording_id for transcript in written}):
+        cut = [new for new, old in zip(written, stored, strict=True) if new.words != old.words]
+        transcripts.write_words(connection, cut)  # SQL may have put words in a redacted span
+        written = [t for t in written if t.words or t.lattice]
         transcripts.forget_spelt_phones(connection)
         write_pieces(connection, settings, word_pieces(settings, written))
 

@@ -4,7 +4,6 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
-from stddb.audio.files import audio_path
 from stddb.errors import StddbError
 from stddb.ingest.audio_files import index_files
 from stddb.ingest.extraction import Extractor
@@ -14,7 +13,7 @@ from stddb.ingest.speaker_plan import SpeakerCount, with_speakers
 from stddb.recognizers.turns import PERSON, Turn, outside, shown_names
 from stddb.store import turns
 from stddb.store.connection import Connection, transaction
-from stddb.store.recordings import Recording, read_recordings
+from stddb.store.recordings import read_recordings, unchanged_audio
 from stddb.store.settings import read_settings
 
 _LONGEST_NAME = 200
@@ -36,9 +35,7 @@ def diarize(
     jobs, wanted = [], with_speakers(connection, settings, idle, how.speakers, is_asked=True)
     for job in wanted:
         try:
-            jobs.append(
-                job if job.speakers == 0 else _with_audio(job, job.recording, how.audio_root)
-            )
+            jobs.append(job if job.speakers == 0 else _with_audio(job, how.audio_root))
         except StddbError as error:
             report._fail(str(error))
     report.unchanged = sorted(known.keys() - {job.recording.recording_id for job in wanted})
@@ -48,11 +45,9 @@ def diarize(
     return report
 
 
-def _with_audio(job: Job, recording: Recording, audio_root: Path | None) -> Job:
-    path = audio_path(recording.path or "", audio_root)
-    if recording.file is None or not recording.file.describes(path):
-        raise StddbError(f"{path}: it has changed since it was indexed; 'stddb add' it again")
-    return job._replace(path=path, size=recording.file.size)
+def _with_audio(job: Job, audio_root: Path | None) -> Job:
+    path = unchanged_audio(job.recording, audio_root)
+    return job._replace(path=path, size=path.stat().st_size)
 
 
 def rename(connection: Connection, recording_id: str, old: str, new: str) -> None:

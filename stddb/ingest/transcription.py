@@ -28,7 +28,7 @@ from stddb.progress import Progress, log
 from stddb.recognizers.whisper import code_of
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import speech_within
-from stddb.store import coverage, machine_words, transcripts
+from stddb.store import coverage, machine_words
 from stddb.store.connection import Connection
 from stddb.store.coverage import BY_PERSON
 from stddb.store.machine_words import MachineTrack
@@ -165,7 +165,8 @@ class Transcriber:
             )
             return not is_old or (how.replaces_old and how.redoes and not _is_among(how.key, keys))
         is_done = _is_among(how.key, [span.recogniser for span in spans])
-        return how.redoes and not is_done and all(map(track.is_untouched, spans))
+        is_reopened = any(span.recogniser == machine_words.REOPENED for span in spans)
+        return (is_reopened or (how.redoes and not is_done)) and all(map(track.is_untouched, spans))
 
     def _with_languages(self, corpus: Corpus, passages: list[Passage]) -> list[Passage]:
         """Give them the language that was asked for, the metadata's, or the one that is heard."""
@@ -237,9 +238,7 @@ class Transcriber:
                         track.replace(passage.channel, *place, self._how.key, words)
             with changing_index(connection), keeping_own_values(connection, changed):
                 written = machine_words.write_spans(connection, changed)
-                transcripts.write_words(connection, written)
-                pieces = shard_writer.word_pieces(corpus.settings, [t for t in written if t.words])
-                shard_writer.write_pieces(connection, corpus.settings, pieces)
+                shard_writer.write_transcripts(connection, corpus.settings, written)
             detected = {n: self._detected.pop(n) for n in changed.keys() & self._detected.keys()}
             write_column(connection, DETECTED_LANGUAGE, detected)
             compaction.merge_full(connection, corpus.settings)

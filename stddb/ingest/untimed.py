@@ -86,7 +86,7 @@ def time_untimed(
         raise StddbError(
             f"{path}: this is not what is said in {a_few(recording_ids)}; nothing was stored"
         )
-    found = []
+    found, missing = [], _missing_runs(owners >= 0)
     for track in np.unique(owners[owners >= 0]).tolist():
         name, channel = corpus.tracks[track]
         own = np.flatnonzero(owners == track)
@@ -101,9 +101,18 @@ def time_untimed(
                 own, *(c.tolist() for c in columns), strict=True
             )
         ]
-        found.append((name, Hypothesis(channel, words)))
+        # A run that was not found is noted after the word before it; or else before the first.
+        beside = np.where(missing[:, 0] > 0, missing[:, 0] - 1, missing[:, 1])
+        times_s = np.where(missing[:, 0] > 0, best.ends_ms[beside], best.starts_ms[beside]) / 1000
+        runs = zip(times_s.tolist(), np.diff(missing)[:, 0].tolist(), owners[beside], strict=True)
+        untimed = [(time_s, count) for time_s, count, owner in runs if owner == track]
+        found.append((name, Hypothesis(channel, words, None, untimed)))
     _tell(corpus, path, text, owners >= 0, found)
     return found
+
+
+def _missing_runs(is_found: Bools) -> Ints:
+    return np.flatnonzero(np.diff(np.r_[True, is_found, True])).reshape(-1, 2)
 
 
 def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) -> _Text:
@@ -136,7 +145,7 @@ def _recording_timings(
     """By track; nothing, if too little of it fits. Each side of a call holds part of the text."""
     timings, decoded_count = {}, 0
     for track in corpus.tracks_of.get(name, {}).values():
-        decoded, starts_ms = _decoded(corpus, track)
+        decoded, starts_ms = decoded_phones(corpus, track)
         decoded_count += len(decoded)
         if len(chain := index.anchors(decoded)) or (is_named and len(decoded) and len(text.words)):
             timings[track] = _timing(corpus, track, text, chain, starts_ms)
@@ -146,7 +155,7 @@ def _recording_timings(
     return timings if found >= least else {}
 
 
-def _decoded(corpus: Corpus, track: int) -> tuple[Ints, Ints]:
+def decoded_phones(corpus: Corpus, track: int) -> tuple[Ints, Ints]:
     for shard in corpus.shards[Layer.PHONES]:
         for low, high in shard.spans.of_tracks(np.array([track]))[1]:
             phones = shard.array(TEXT)[low:high]
@@ -220,7 +229,7 @@ def _tell(
         "%s: timed %s of its %s words (%.0f%%), in %s",
         path, f"{is_found.sum():,}", f"{len(is_found):,}", 100 * is_found.mean(), a_few(names),
     )  # fmt: skip
-    edges = np.flatnonzero(np.diff(np.r_[True, is_found, True])).reshape(-1, 2)
+    edges = _missing_runs(is_found)
     for first, end in edges[edges[:, 1] - edges[:, 0] >= _GAP_WORDS].tolist():
         opening = " ".join(word for word, _ in text.words[first : first + 6])
         log.info("%s: not found in the sound: %d words from %r", path, end - first, opening)

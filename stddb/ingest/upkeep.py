@@ -1,25 +1,33 @@
 """Remove recordings, and rebuild the index. Either can be cut short and run again."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from stddb.audio.files import find_files
 from stddb.errors import StddbError
+from stddb.formats.annotations import grouped
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.audio_files import Indexing, index_files
-from stddb.ingest.file_plan import plan_files
+from stddb.ingest.file_plan import plan_files, stored_path
 from stddb.ingest.repair import repair
 from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import with_speakers
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
+from stddb.layers.shard_rows import WHISPER
 from stddb.progress import a_few
 from stddb.search.options import MOST_PERMUTATIONS
-from stddb.store import recordings
+from stddb.store import machine_words, recordings, vacuum
 from stddb.store import settings as stored
 from stddb.store.connection import Connection
+from stddb.store.corrections import drop_corrections
+from stddb.store.gaps import write_untimed
 from stddb.store.settings import changing_index, read_settings
+from stddb.store.transcripts import IMPORTED, Transcript, read_transcripts, write_words
 from stddb.store.turns import resolve_turns
+from stddb.store.vacuum import FREE_AFTER_UPKEEP
 
 
 def remove(connection: Connection, recording_ids: list[str]) -> None:
@@ -30,8 +38,40 @@ def remove(connection: Connection, recording_ids: list[str]) -> None:
     with changing_index(connection):
         recordings.delete_recordings(connection, recording_ids)
         stored.put(connection, "removing", recording_ids)
+        vacuum.owe_shrinking(connection, FREE_AFTER_UPKEEP)
     compaction.compact(connection, read_settings(connection))
-    stored.put(connection, "removing", None)
+
+
+def remove_transcript(connection: Connection, recording_id: str, source: str) -> None:
+    channels = [t.channel for t in read_transcripts(connection, [recording_id]) if t[2] == source]
+    if not channels:
+        raise StddbError(f"{recording_id!r} has no transcript from {source!r}")
+    with changing_index(connection):
+        write_words(connection, [Transcript(recording_id, n, source, []) for n in channels])
+        drop_corrections(connection, [recording_id], source)
+        if source == WHISPER:
+            machine_words.write_spans(connection, {recording_id: {}})
+        if source == IMPORTED:
+            write_untimed(connection, {recording_id: []})
+        resolve_turns(connection, [recording_id])
+        vacuum.owe_shrinking(connection, vacuum.ALWAYS)
+    compaction.compact(connection, read_settings(connection))
+
+
+def relocate(connection: Connection, folder: Path) -> int:
+    """Note the new places, anywhere under a folder, of the files that have gone. Count them."""
+    known = recordings.read_recordings(connection).values()
+    gone = grouped((r.file.size, r) for r in known if r.file and not Path(r.path or "").exists())
+    found = {}
+    for path in find_files(folder):
+        with suppress(OSError):
+            for recording in gone.get((status := path.stat()).st_size, ()):
+                if recording.file and recording.file.sha256 == recordings.checksum(path, status):
+                    state = recording.file._replace(modified_ns=status.st_mtime_ns)
+                    found[recording[0]] = recording._replace(path=stored_path(path), file=state)
+    with changing_index(connection):
+        recordings.write_recordings(connection, found.values())
+    return len(found)
 
 
 def reindex(connection: Connection, changes: Indexing, permutations: int | None) -> Report:

@@ -30,7 +30,7 @@ def merit(found: Sequence[Said]) -> int:
 
 def best_versions(
     versions: Sequence[tuple[str, Version]],
-) -> Iterator[tuple[str, list[Hypothesis]]]:
+) -> Iterator[tuple[str, list[Version]]]:
     """Files that say different things, as those of two speakers do, are all kept."""
     for name, own in grouped(versions).items():
         kept: list[tuple[Version, Counter[tuple[int, int, str]]]] = []
@@ -44,7 +44,7 @@ def best_versions(
                 )
             else:
                 kept.append((version, words))
-        yield name, [part for version, _ in kept for part in version.hypotheses]
+        yield name, [version for version, _ in kept]
 
 
 def _placed_words(version: Version) -> Counter[tuple[int, int, str]]:

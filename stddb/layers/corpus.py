@@ -13,12 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stddb.arrays import Array, Bools, Ints, kernel
-from stddb.formats.tables.judgments import Judgment
+from stddb.formats.tables.judgments import Judgment, query_key
 from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import language_code
-from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
 
 _TRACK_SHIFT = 32
@@ -123,8 +122,11 @@ class Corpus:
     def judged_by(self, judgments: Iterable[Judgment]) -> "Corpus":
         by_words: dict[tuple[str, ...], list[Judgment]] = {}
         for judgment in judgments:
-            by_words.setdefault(tuple(split_words(judgment.query)), []).append(judgment)
+            by_words.setdefault(query_key(judgment.query), []).append(judgment)
         return replace(self, judgments=by_words)
+
+    def marks_of(self, query: str) -> list[Judgment]:
+        return self.judgments.get(query_key(query), [])
 
     def among(self, recording_ids: Collection[str] | None) -> "Corpus":
         if recording_ids is None:

@@ -25,6 +25,7 @@ from stddb.search.access.frames import front_end_of
 from stddb.store.passage_cache import PassageCache, PassageText
 from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings
+from stddb.store.redactions import read_redactions
 
 # Whisper takes a language that it does not know for one that it does, but is seldom this sure.
 SURE_OF_LANGUAGE = 0.95
@@ -45,10 +46,12 @@ def find_passages(
         return []
     names = {corpus.tracks[track][0] for track in places.tracks.tolist()}
     with reader.borrow() as connection:
-        known = read_recordings(connection, names)
+        known, closed = read_recordings(connection, names), read_redactions(connection, names)
     shared = PassageCache(reader.file.path), corpus.settings.speller, front_end_of(corpus).frame_ms
     files = {
-        n: SoundFile(n, r.path, r.file, *shared) for n, r in known.items() if r.path and r.file
+        n: SoundFile(n, r.path, r.file, *shared, closed.get(n, ()))
+        for n, r in known.items()
+        if r.path and r.file
     }
     return [
         [p if p.language or not language else replace(p, language=language) for p in passages]

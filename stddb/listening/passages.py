@@ -4,13 +4,14 @@ A cut is the best pause within a fixed reach on both sides. So a place lies in t
 whatever was asked, and a passage's text can be kept for later.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
 from stddb.arrays import Floats, Ints
+from stddb.audio.clock import Interval
 from stddb.features.quantise import restore_probabilities, restore_values
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import ENGLISH_POSTERIORS, MFCC, PHONE_POSTERIORS
@@ -40,6 +41,7 @@ class SoundFile:
     cache: PassageCache
     speller: Speller
     frame_ms: int
+    closed: Sequence[Interval] = ()
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,9 @@ def follows(earlier: Passage, later: Passage) -> bool:
     is_alike = all(
         getattr(earlier, n) == getattr(later, n) for n in ("checksum", "channel", "language")
     )
-    return is_alike and 0 <= later.start_ms - earlier.end_ms <= 1000 * GAP_S
+    is_near = is_alike and 0 <= later.start_ms - earlier.end_ms <= 1000 * GAP_S
+    closed_ms = (500 * (start_s + end_s) for start_s, end_s in earlier.file.closed)
+    return is_near and not any(earlier.end_ms <= ms <= later.start_ms for ms in closed_ms)
 
 
 def runs(passages: Sequence[Passage]) -> list[list[Passage]]:

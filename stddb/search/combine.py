@@ -8,7 +8,7 @@ import pyarrow as pa
 from stddb.arrays import Floats, Ints
 from stddb.columns import number_column, text_column
 from stddb.errors import StddbError
-from stddb.formats.tables.judgments import Judgment
+from stddb.formats.tables.judgments import Judgment, verdict_at
 from stddb.scoring import operators
 from stddb.scoring.hits import Hits
 from stddb.scoring.operators import Fulfilments
@@ -97,19 +97,10 @@ def _numbered(rows: pa.Table) -> tuple[Ints, Ints]:
 def _with_marks(query: Compound, rows: pa.Table, places: Hits, marks_of: MarksOf) -> Floats:
     """Return the scores, with 1 and 0 for the rows that a person has marked."""
     databases = rows[DATABASE].to_pylist() if DATABASE in rows.column_names else [""] * len(rows)
-    marks = {
-        (
-            name,
-            mark.recording_id,
-            mark.channel,
-            round(1000 * mark.start_s),
-            round(1000 * mark.end_s),
-        ): mark.correct
-        for name in set(databases)
-        for mark in marks_of(query.name, name)
-    }
-    if not marks:
+    marks = {name: marks_of(query.name, name) for name in set(databases)}
+    if not any(marks.values()):
         return places.scores
-    tracks = databases, rows["recording_id"].to_pylist(), rows["channel"].to_pylist()
-    keys = zip(*tracks, places.starts_ms.tolist(), places.ends_ms.tolist(), strict=True)
-    return np.array(list(map(marks.get, keys, places.scores)), float)
+    tracks = rows["recording_id"].to_pylist(), rows["channel"].to_pylist()
+    spans = zip(databases, *tracks, places.starts_ms / 1000, places.ends_ms / 1000, strict=True)
+    verdicts = np.array([verdict_at(marks[name], *place) for name, *place in spans], float)
+    return np.where(np.isnan(verdicts), places.scores, verdicts)

@@ -32,7 +32,7 @@ class Span(NamedTuple):
     def written(cls, text: str, channel: int | None) -> "Span":
         if not (parts := _SPAN.fullmatch(text)):
             raise StddbError(
-                f"like {text!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9"
+                f"the span {text!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9"
             )
         return cls(parts[1], float(parts[2]), float(parts[3]), channel)
 

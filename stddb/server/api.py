@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
-from stddb.audio.files import audio_path
+from stddb.audio.closed_spans import silence
 from stddb.engine import browsing, sandbox
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
@@ -95,7 +95,7 @@ def pronounce(state: Reading, term: str, language: str | None = None) -> Respons
 @router.post("/examples")
 async def examples(state: Reading, request: Request) -> dict[str, str]:
     """Send a sound file as the body, and get a name to search it by."""
-    return {"example": await run_in_threadpool(state.keep_example, await request.body())}
+    return {"example": await run_in_threadpool(state.examples.keep, await request.body())}
 
 
 @router.get("/audio", response_class=Response)
@@ -138,7 +138,8 @@ def clip(
     if not 0 < end_s - start_s <= LONGEST_CLIP_S:
         raise StddbError(f"a clip must last more than 0 s and at most {LONGEST_CLIP_S:g} s")
     with state.lease.engine() as engine:
-        stored = browsing.stored_path(engine, recording_id)
-    file = state.audio(audio_path(stored, state.audio_root))
+        path, closed = browsing.audio_of(engine, recording_id, state.audio_root)
+    file = state.audio(path)
     samples = file.read(start_s, end_s)[:, min(max(channel, 1), file.audio.channels) - 1]
+    silence(samples, start_s, file.audio.sample_rate, closed)
     return (samples, file.audio.sample_rate) if len(samples) else (np.zeros(1), SAMPLE_RATE)

@@ -17,9 +17,18 @@ from fastapi.security import HTTPBearer
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
-from stddb.server import api, disk_api, page_api, quoting_api, speaker_api, whisper_api
+from stddb.server import (
+    api,
+    collection_api,
+    disk_api,
+    hits_api,
+    page_api,
+    quoting_api,
+    speaker_api,
+    whisper_api,
+)
 from stddb.server.guard import Guard, is_loopback
-from stddb.server.searches import Parameters
+from stddb.server.listings import Listing
 from stddb.server.state import State
 from stddb.store.file import InUseError
 from stddb.version import VERSION
@@ -76,11 +85,16 @@ def make_app(state: State, guard: Guard) -> FastAPI:
     app.state.stddb = state
     app.middleware("http")(guard.__call__)
     app.include_router(api.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
-    app.include_router(page_api.router)
-    app.include_router(disk_api.router)
-    app.include_router(whisper_api.router)
-    app.include_router(speaker_api.router)
-    app.include_router(quoting_api.router)
+    for part in (
+        page_api,
+        hits_api,
+        collection_api,
+        disk_api,
+        whisper_api,
+        speaker_api,
+        quoting_api,
+    ):
+        app.include_router(part.router)
     for kind in (StddbError, duckdb.Error, OSError, RequestValidationError, UnicodeError):
         app.add_exception_handler(kind, _one_line)
 
@@ -100,10 +114,13 @@ async def _one_line(request: Request, error: Exception) -> Response:
         line = f"{'.'.join(map(str, fault['loc'][1:])) or 'the body'}: {fault['msg']}"
     else:
         line = explain(error) or first_line(error)
-    return JSONResponse({"detail": line}, 503 if isinstance(error, InUseError) else 400)
+    code = error.code if isinstance(error, StddbError) else StddbError.code
+    return JSONResponse(
+        {"detail": line, "code": code}, 503 if isinstance(error, InUseError) else 400
+    )
 
 
 def _warm_up(state: State) -> None:
     """So that the first search does not wait for kernels and dictionaries to load."""
     with suppress(StddbError, duckdb.Error):
-        page_api.hits(state, Parameters(term=["welcome"]))
+        hits_api.hits(state, Listing(term=["welcome"]))

@@ -8,9 +8,13 @@ from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
 from fastapi import Request, Response
-from fastapi.responses import JSONResponse
+from fastapi.responses import HTMLResponse, JSONResponse
 
 MOST_UPLOAD_BYTES = 25 << 20
+_NO_TOKEN = """<!doctype html><html lang="en"><meta name="viewport" content="width=device-width">
+<title>stddb</title><h1>stddb has been started again</h1>
+<p>Open the address that <code>stddb serve</code> printed in the terminal.
+Then <a href="">reload this tab</a>, and it will be where you left it.</p>"""
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; media-src 'self' blob:; "
     "frame-ancestors 'none'; base-uri 'none'; form-action 'self'",
@@ -47,8 +51,11 @@ class Guard:
         self, request: Request, call_next: Callable[[Request], Awaitable[Response]]
     ) -> Response:
         refusal = self._refusal(request)
-        if refusal:
-            response: Response = JSONResponse({"detail": refusal[1]}, refusal[0])
+        if refusal and refusal[0] == 401 and request.headers.get("sec-fetch-mode") == "navigate":
+            response: Response = HTMLResponse(_NO_TOKEN, 401)
+        elif refusal:
+            code = "no_token" if refusal[0] == 401 else "refused"
+            response = JSONResponse({"detail": refusal[1], "code": code}, refusal[0])
         else:
             response = await call_next(request)
         if not refusal and request.url.path == "/" and "token" in request.query_params:

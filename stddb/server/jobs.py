@@ -9,16 +9,18 @@ from typing import Any
 from stddb.errors import StddbError, explain
 from stddb.progress import StoppedError, log, observing
 
-_MOST_MESSAGES = 500
+_MOST_SHOWN = 500  # of the latest messages
+_NOT_HELPERS = "stddb-job-", "AnyIO"
 
 
 class BackgroundJob(logging.Handler):
-    def __init__(self, *helpers: str) -> None:
-        """``helpers`` begin the names of other threads whose messages are this job's."""
+    def __init__(self, *, hears_helpers: bool = False) -> None:
+        """With ``hears_helpers``, what the pools of threads say counts as this job's too."""
         super().__init__()
-        self._name, self._helpers = f"stddb-job-{id(self)}", helpers
+        self._name, self._hears_helpers = f"stddb-job-{id(self)}", hears_helpers
         self._thread: threading.Thread | None = None
         self._stopping, self._starting = threading.Event(), threading.Lock()
+        self.problems: list[str] = []  # all its warnings and failures
         self._messages: list[dict[str, Any]] = []
         self._title, self._share, self._since, self._outcome = "", 0.0, 0.0, ""
 
@@ -28,13 +30,17 @@ class BackgroundJob(logging.Handler):
             if self.is_running:
                 raise StddbError("that is being done already; wait for it to end")
             self._stopping.clear()
+            self.problems = []
             self._messages, self._title, self._share, self._outcome = [], "Starting", 0.0, ""
             self._thread = threading.Thread(target=self._run, args=(work,), name=self._name)
             self._thread.start()
 
     def stop(self) -> None:
-        """What has been finished is kept."""
+        """Ask it to, without waiting. What has been finished is kept."""
         self._stopping.set()
+
+    def close(self) -> None:
+        self.stop()
         if self._thread:
             self._thread.join()
 
@@ -46,16 +52,19 @@ class BackgroundJob(logging.Handler):
         spent_s = time.monotonic() - self._since
         return {
             "running": self.is_running,
-            "title": self._title,
+            "title": "Stopping" if self._stopping.is_set() else self._title,
             "share": self._share,
             "left_s": spent_s * (1 / self._share - 1) if self._share > 0.01 else None,
-            "messages": self._messages,
+            "messages": self._messages[-_MOST_SHOWN:],
+            "failures": sum(message["failed"] for message in self._messages),
             "outcome": self._outcome,
         }
 
     def emit(self, record: logging.LogRecord) -> None:
-        is_ours = (record.threadName or "").startswith((self._name, *self._helpers))
-        if is_ours and len(self._messages) < _MOST_MESSAGES:
+        thread = record.threadName or ""
+        if thread == self._name or (self._hears_helpers and not thread.startswith(_NOT_HELPERS)):
+            if record.levelno >= logging.WARNING:
+                self.problems.append(record.getMessage())
             failed = record.levelno >= logging.ERROR
             self._messages.append({"text": record.getMessage(), "failed": failed})
 

@@ -30,7 +30,7 @@ class Subject(BaseModel):
     like: str | None = Field(default=None, description="A span of the corpus, as ID:START-END.")
     channel: int | None = Field(default=None, description="The channel of like.")
     filter: list[str] = Field(
-        default=[], description="COLUMN=VALUE of recordings; may be repeated."
+        default=[], description="COLUMN=VALUE or COLUMN=LOW..HIGH; may be repeated."
     )
     token: str | None = Field(
         default=None, exclude=True, description="In place of the bearer token."
@@ -44,21 +44,24 @@ class Subject(BaseModel):
         options["audio_root"] = state.audio_root
         if options["verify"]:
             options["whisper_model"] = state.whisper_model(options["whisper_model"])
-        among = self._among(engine, options.pop("among"), where := options.pop("where"))
+        among = self.recordings(engine)
+        where = options.pop("where")
         unfiltered = engine.failures if where or self.filter else []
         answers = engine.search(
-            self._queries(state), options | {"among": among} | changes, may_hear=may_hear
+            self._queries(state, engine), options | {"among": among} | changes, may_hear=may_hear
         ).checked()
         return answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
 
-    def _queries(self, state: State) -> list[Query]:
+    def _queries(self, state: State, engine: Engine) -> list[Query]:
         if sum(map(bool, (self.term, self.query, self.phones, self.example, self.like))) != 1:
             raise StddbError("give one of term, query, phones, example and like")
         if len(self.term) > _MOST_TERMS:
             raise StddbError(f"give at most {_MOST_TERMS} terms at once")
         if self.example:
             return [
-                Spoken.parse(list(map(state.example, self.example)), f"example {self.example[0]}")
+                Spoken.parse(
+                    list(map(state.examples.path, self.example)), f"example {self.example[0]}"
+                )
             ]
         if self.query:
             return [parse_expression(self.query)]
@@ -66,8 +69,9 @@ class Subject(BaseModel):
             return [Spoken.parse(Span.written(self.like, self.channel)._asdict())]
         return [Phonetic(self.phones)] if self.phones else list(map(Typed, self.term))
 
-    def _among(self, engine: Engine, among: list[str] | None, where: str | None) -> Any:
+    def recordings(self, engine: Engine) -> Any:
         """Values of one column are alternatives; everything else must hold together."""
+        among, where = map(self.model_dump().get, ("among", "where"))
         if not (where or self.filter):
             return among or None
         choices = [engine.named(among)] if among else []
@@ -80,10 +84,29 @@ class Subject(BaseModel):
                 raise StddbError(
                     f"filter {given[:40]!r}: write COLUMN=VALUE, of {', '.join(columns)}"
                 )
-            ids = (key for key, value in columns[name].items() if given == f"{name}={value or ''}")
-            by_column.setdefault(name, set()).update(ids)
+            wanted = given.removeprefix(f"{name}=")
+            by_column.setdefault(name, set()).update(_having(columns[name], wanted))
         choices += by_column.values()
         return set.intersection(*choices)
+
+
+def _having(values: dict[str, str | None], wanted: str) -> list[str]:
+    """Return the keys whose value is the one wanted; or else lies in that range, ends included."""
+    low, is_range, high = wanted.partition("..")
+    if (same := [key for key, value in values.items() if (value or "") == wanted]) or not is_range:
+        return same
+
+    def order(value: str, end: str) -> float:
+        try:
+            return float(value) - float(end)
+        except ValueError:  # a date counts as in its year or month
+            return (value[: len(end)] > end) - (value[: len(end)] < end)
+
+    return [
+        key
+        for key, value in values.items()
+        if value and (not low or order(value, low) >= 0) and (not high or order(value, high) <= 0)
+    ]
 
 
 _FIELDS: dict[str, Any] = {

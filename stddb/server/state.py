@@ -1,8 +1,9 @@
 """What all requests share."""
 
-import re
-import secrets
+import os
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
@@ -10,21 +11,18 @@ from typing import Annotated
 from fastapi import Depends, HTTPException, Request
 
 from stddb.audio.seeking import SeekableAudio
-from stddb.audio.speech import read_example
 from stddb.engine.lease import ArchiveLease, Lease
-from stddb.errors import StddbError
+from stddb.engine.single_file import FileEngine
+from stddb.errors import StddbError, explain
 from stddb.listening.listener import Listener
 from stddb.listening.windows import WhisperChoice
 from stddb.pretrained.whisper_models import DEFAULT, LIGHT, download_mb, full_name
+from stddb.server.examples import Examples
 from stddb.server.jobs import BackgroundJob
+from stddb.store.cache import ArrayCache
+from stddb.store.notices import Notice, add_notices
 
-_MOST_EXAMPLES = 200
 _OPEN_FILES = 32
-# Of true sound files alone: FFmpeg would follow a playlist to other files.
-_SOUND = re.compile(
-    rb"RIFF|RF64|FORM|fLaC|OggS|ID3|\xff[\xe0-\xff]|....ftyp|\x1aE\xdf\xa3|caff|#!AMR|NIST|0&\xb2u",
-    re.DOTALL,
-)
 
 
 class State:
@@ -36,19 +34,41 @@ class State:
         audio_root: Path | None,
         whisper_model: str | None = None,
     ) -> None:
-        self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob("stddb-file")
+        self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob(hears_helpers=True)
         self.fetching, self.transcribing = BackgroundJob(), BackgroundJob()
         self.is_local, self.sees_disk = is_local, is_local and not lease.read_only
         self.whisper_models = [full_name(whisper_model)] if whisper_model else [DEFAULT, LIGHT]
-        self._uploads = tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True)
-        self._examples: dict[str, Path] = {}
+        self._held = ExitStack()
+        self.examples = Examples(self._examples_folder())
         self._opened = lru_cache(_OPEN_FILES)(lambda path, modified: SeekableAudio(path))
 
     def close(self) -> None:
         for job in (self.job, self.fetching, self.transcribing):
-            job.stop()
+            job.close()
         self.lease.close()
-        self._uploads.cleanup()
+        self._held.close()
+
+    def _examples_folder(self) -> Path:
+        folder = ArrayCache(self.lease.path.resolve()).folders[-1] / "examples"
+        with suppress(OSError):
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            if os.access(folder.parent, os.W_OK):
+                return folder
+        return Path(self._held.enter_context(tempfile.TemporaryDirectory(prefix="stddb-")))
+
+    @contextmanager
+    def noting(self, job: BackgroundJob) -> Iterator[FileEngine]:
+        """Give the job the database to write to, and keep its problems there afterwards."""
+        with self.lease.engine(writable=True) as engine:
+            failure = []
+            try:
+                yield engine.as_file()
+            except (StddbError, OSError) as error:
+                failure = [explain(error) or ""]
+                raise
+            finally:
+                with engine.as_file().writing() as connection:
+                    add_notices(connection, list(map(Notice, job.problems + failure)))
 
     def audio(self, path: Path) -> SeekableAudio:
         return self._opened(path, path.stat().st_mtime_ns)
@@ -63,26 +83,6 @@ class State:
 
     def listener(self, asked: str | None) -> Listener:
         return Listener(WhisperChoice(self.whisper_model(asked)), self.audio_root)
-
-    def keep_example(self, data: bytes) -> str:
-        if not _SOUND.match(data):
-            raise StddbError("the example is not a sound file")
-        name = secrets.token_hex(6)
-        (path := Path(self._uploads.name, name)).write_bytes(data)
-        try:
-            read_example(path)
-        except StddbError as error:
-            path.unlink()
-            raise StddbError(str(error).replace(str(path), "the upload")) from error
-        self._examples[name] = path
-        if len(self._examples) > _MOST_EXAMPLES:
-            self._examples.pop(next(iter(self._examples))).unlink(missing_ok=True)
-        return name
-
-    def example(self, name: str) -> Path:
-        if name not in self._examples:
-            raise StddbError("that spoken example is no longer kept; record or send it again")
-        return self._examples[name]
 
 
 async def _state(request: Request) -> State:

@@ -49,6 +49,11 @@ def fetch(state: Reading, whisper_model: ModelName) -> None:
     state.fetching.start(lambda: f"{choice.model} is ready." if choice.load() else "")
 
 
+@router.post("/whisper/stop")
+def stop_fetching(state: Reading) -> None:
+    state.fetching.stop()
+
+
 @router.post("/check")
 def check(
     state: Reading,
@@ -83,7 +88,7 @@ def transcribe(
     choice, among = state.listener(whisper_model).choice, recording_id and [recording_id]
 
     def work() -> str:
-        with state.lease.engine(writable=True) as engine:
+        with state.noting(state.transcribing) as engine:
             engine.check_known(among or ())
             how = Transcribing(choice, progress=True, audio_root=state.audio_root)
             report = engine.transcribe(among or None, how, None)

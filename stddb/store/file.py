@@ -17,6 +17,7 @@ from stddb.audio.files import is_valid_text
 from stddb.errors import StddbError, first_line
 from stddb.parallel import process_cores
 from stddb.progress import log
+from stddb.store import stored_views
 from stddb.store.connection import (
     STORAGE_VERSION,
     Connection,
@@ -26,12 +27,12 @@ from stddb.store.connection import (
     sql_files,
     transaction,
 )
-from stddb.store.vacuum import close_shrunk, copy_path
+from stddb.store.vacuum import close_shrunk, copy_path, owed_share
 
 PATIENCE_S = 2.0  # for a program that holds the file only for a moment, as the server does
-IS_OUR_TURNS_VIEW = "view_name = 'turns' AND sql LIKE '%source% FROM stddb_index.turns;%'"
 _MAGIC = slice(8, 12)
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
+_DAMAGE = re.compile("not read (enough|all) bytes|Corrupt database|not a valid DuckDB", re.I)
 _LEDGER = """
     CREATE SCHEMA IF NOT EXISTS stddb_index;
     CREATE TABLE IF NOT EXISTS stddb_index.migrations (
@@ -45,6 +46,8 @@ _opening = threading.RLock()
 
 class InUseError(StddbError):
     """Another program holds the file."""
+
+    code = "in_use"
 
 
 class DatabaseFile:
@@ -81,9 +84,17 @@ class DatabaseFile:
         with _opening:
             _open_files.discard(self)
             most_free, self._most_free = self._most_free, 1.0
-            if most_free < 1 and not self._is_shared():
-                close_shrunk(self.connection, self.path, most_free)
+            if not (self.read_only or self._is_shared()):
+                self._shrink(most_free)
             self.connection.close()
+
+    def _shrink(self, most_free: float) -> None:
+        with suppress(duckdb.Error):  # it is closed, or in use; a later writer does what is owed
+            if (most_free := min(most_free, owed_share(self.connection))) < 1:
+                if not scalar(self.connection, "SELECT current_setting('enable_external_access')"):
+                    self.connection.close()  # the server's own could write no copy
+                    self.connection = _connect(self.path, read_only=False)
+                close_shrunk(self.connection, self.path, most_free)
 
     def _is_shared(self) -> bool:
         return any(other.path == self.path for other in _open_files)
@@ -157,6 +168,11 @@ class DatabaseFile:
             if holder := _HOLDER.search(str(error)):
                 cause = f"in use by {holder[1]}; try again when it ends"
                 raise InUseError(f"{self.name}: {cause}") from error
+            if _DAMAGE.search(str(error)):
+                raise StddbError(
+                    f"{self.name}: the file is damaged or cut short; copy it again from its source "
+                    "or a backup, or 'stddb add' the recordings to a new database"
+                ) from error
             raise StddbError(f"{self.name}: {first_line(error)}") from error
 
 
@@ -193,12 +209,6 @@ def _version(connection: Connection) -> int:
         return 0
 
 
-def has_turns_view(connection: Connection) -> bool:
-    """Whether ``turns`` is ours, and not something that a user made under that name."""
-    query = "SELECT count(*) FROM duckdb_views() WHERE database_name = current_database()"
-    return bool(scalar(connection, f"{query} AND {IS_OUR_TURNS_VIEW}"))
-
-
 def migrate(connection: Connection) -> None:
     done = _version(connection)
     for version, migration in enumerate(sql_files("migrations")[done:], done + 1):
@@ -209,5 +219,5 @@ def migrate(connection: Connection) -> None:
                 "INSERT INTO stddb_index.migrations VALUES (?, ?, make_timestamp(epoch_us(now())))",
                 [version, migration.stem],
             )
-    if has_turns_view(connection):  # a migration could not leave a user's own alone
-        connection.execute("COMMENT ON VIEW turns IS 'Who speaks when. See stddb speakers.'")
+    for name in stored_views.our_views(connection):  # a migration could not tell a user's own
+        connection.execute(f"COMMENT ON VIEW {name} IS '{stored_views.COMMENTS[name]}'")

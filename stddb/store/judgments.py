@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-from stddb.formats.tables.judgments import Judgment
+from stddb.formats.tables.judgments import Judgment, query_key
 from stddb.store.connection import Connection, given
 
 
@@ -29,7 +29,13 @@ def write_judgments(connection: Connection, judgments: Iterable[Judgment]) -> No
             """)
 
 
-def delete_judgment(connection: Connection, judgment: Judgment) -> None:
-    """Of that query and place, whatever its verdict."""
+def set_mark(connection: Connection, mark: Judgment) -> None:
+    """Give its verdict to all the marks of that query and place. None takes them back."""
     same = " AND ".join(f"{name} = ?" for name in Judgment._fields[:-1])
-    connection.execute(f"DELETE FROM judgments WHERE {same}", judgment[:-1])
+    key, earlier = query_key(mark.query), read_judgments(connection)
+    alike = [old for old in earlier if old.is_at(*mark[1:5]) and query_key(old.query) == key]
+    if mark.correct is None:
+        for old in alike:
+            connection.execute(f"DELETE FROM judgments WHERE {same}", old[:-1])
+    else:
+        write_judgments(connection, [old._replace(correct=mark.correct) for old in [*alike, mark]])

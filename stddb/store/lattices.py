@@ -1,6 +1,6 @@
 """The table of lattice arcs, which the view ``lattice_arcs`` shows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +9,7 @@ from stddb.layers.lattices import TrackLattice
 from stddb.layers.shard_rows import NETWORK
 from stddb.methods.lattice.graph import Lattice
 from stddb.store.connection import Connection, insert
+from stddb.store.recordings import only
 
 
 def write_lattices(
@@ -38,12 +39,14 @@ def write_lattices(
     insert(connection, "stddb_index.arcs", columns)
 
 
-def read_word_lattices(connection: Connection) -> Iterator[TrackLattice]:
-    query = """
+def read_word_lattices(
+    connection: Connection, among: Iterable[str] | None = None
+) -> Iterator[TrackLattice]:
+    query = f"""
         SELECT recording_id, channel, source,
             list((start_node, end_node, label, posterior, start_ms, end_ms)
                 ORDER BY start_node, end_node, label)
-        FROM stddb_index.arcs WHERE source != ? GROUP BY ALL ORDER BY 1, 2, 3
+        FROM stddb_index.arcs WHERE source != ? AND {only(among)} GROUP BY ALL ORDER BY 1, 2, 3
     """
     table = connection.sql(query, params=[NETWORK]).to_arrow_table()
     for name, channel, source, arcs in zip(*table.columns, strict=True):

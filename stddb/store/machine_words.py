@@ -2,16 +2,20 @@
 
 import zlib
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import pyarrow as pa
 
+from stddb.audio.clock import Interval
 from stddb.layers.shard_rows import WHISPER
 from stddb.recognizers.words import Word
 from stddb.store.connection import Connection, insert
 from stddb.store.recordings import only
 from stddb.store.transcripts import Transcript
+
+REOPENED = "reopened"  # as a recogniser: a redaction cut the span, so it may be heard again
 
 
 class TranscribedSpan(NamedTuple):
@@ -101,6 +105,21 @@ def write_spans(
         Transcript(name, n, WHISPER, sorted(track.words, key=lambda w: w[:3]))
         for name, n, track in tracks
     ]
+
+
+@contextmanager
+def reopening(
+    connection: Connection, recording_id: str, channels: Collection[int], span: Interval
+) -> Iterator[None]:
+    """Around the deletion of a span's words, which must not be taken for a person's correction."""
+    before = read_tracks(connection, recording_id, channels)
+    yield
+    for channel, track in (after := read_tracks(connection, recording_id, channels)).items():
+        for cut in track.spans[track.spans_within(round(1000 * span[0]), round(1000 * span[1]))]:
+            if before[channel].is_untouched(cut):
+                words = track.words[track.within(cut.start_ms, cut.end_ms)]
+                track.replace(channel, cut.start_ms, cut.end_ms, REOPENED, words)
+    write_spans(connection, {recording_id: after})
 
 
 def _middle_ms(word: Word) -> float:

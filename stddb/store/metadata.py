@@ -5,7 +5,9 @@ from typing import Any
 
 import pyarrow as pa
 
+from stddb.errors import StddbError
 from stddb.progress import log
+from stddb.store import vacuum
 from stddb.store.connection import Connection, given, quoted, scalar, transaction
 from stddb.store.recordings import Recording, only
 
@@ -38,6 +40,13 @@ def write_column(connection: Connection, name: str, by_recording: Mapping[str, s
         write_metadata(
             connection, list(by_recording), pa.table({name: list(by_recording.values())})
         )
+
+
+def drop_column(connection: Connection, name: str) -> None:
+    if name not in metadata_columns(connection):
+        raise StddbError(f"recordings has no metadata column {name!r}")
+    connection.execute(f"ALTER TABLE recordings DROP COLUMN {quoted(name)}")
+    vacuum.owe_shrinking(connection, vacuum.ALWAYS)
 
 
 def read_columns(

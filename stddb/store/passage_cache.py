@@ -6,6 +6,8 @@ taken for that of other sound. Lines are only appended, and the last for a passa
 
 import hashlib
 import json
+import os
+import time
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +17,7 @@ from stddb.recognizers.words import Word
 from stddb.store.cache import ArrayCache
 
 _CHECKSUM_DIGITS = 20
+_FORGOTTEN = ""  # as a model: an empty file, whose time is that of the latest redaction
 
 
 class PassageText(NamedTuple):
@@ -36,6 +39,7 @@ class PassageText(NamedTuple):
 class PassageCache:
     def __init__(self, database: Path) -> None:
         self._folders = [folder / "passages" for folder in ArrayCache(database).folders]
+        self._opened_ns = time.time_ns()
 
     def read(self, checksum: str, model: str) -> dict[str, bytes]:
         """Return the texts by their keys, still serialised, since few of them may be wanted."""
@@ -47,11 +51,27 @@ class PassageCache:
         return texts
 
     def write(self, checksum: str, model: str, key: str, text: PassageText) -> None:
+        for path in self._paths(checksum, _FORGOTTEN):
+            with suppress(OSError):
+                if path.stat().st_mtime_ns >= self._opened_ns:
+                    return
         for path in self._paths(checksum, model):
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
                 with path.open("ab") as file:
                     file.write(b"\n" + key.encode() + b"\t" + text.serialised())
+                return
+
+    def forget(self, checksum: str) -> None:
+        """Delete a file's texts, and refuse those that Whisper is hearing at this moment."""
+        for folder in self._folders:
+            for path in folder.glob(f"{checksum[:_CHECKSUM_DIGITS]}-*.jsonl"):
+                path.unlink(missing_ok=True)
+        for path in self._paths(checksum, _FORGOTTEN):
+            with suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                path.touch()
+                os.utime(path, ns=(time.time_ns(),) * 2)
                 return
 
     def keep_only(self, checksums: Collection[str]) -> None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from stddb.audio.clock import to_seconds
+from stddb.audio.files import AudioChangedError, audio_path
 from stddb.audio.vad import Segment
 from stddb.errors import StddbError
 from stddb.layers.shard_rows import AUDIO, NETWORK
@@ -21,6 +22,7 @@ _MADE_FROM_AUDIO = (
     "words",
     "stddb_index.transcribed",
     "stddb_index.corrections",
+    "stddb_index.untimed",
     *_WITH_A_SOURCE,
 )
 _OF_SPEAKERS = [
@@ -70,6 +72,18 @@ class Recording(NamedTuple):
     channels: int | None = None
     sample_rate: int | None = None
     file: FileState | None = None
+
+
+def unchanged_audio(recording: Recording, audio_root: Path | None) -> Path:
+    """Return its file, if that still holds what was indexed."""
+    if recording.path is None:
+        raise StddbError(f"no audio was added for {recording.recording_id!r}")
+    path = audio_path(recording.path, audio_root)
+    if recording.file and not recording.file.describes(path):
+        raise AudioChangedError(
+            f"{path}: it has changed since it was indexed; 'stddb add' it again"
+        )
+    return path
 
 
 def read_recordings(

@@ -47,6 +47,12 @@ def save_run(connection: Connection, run: str, contents: Run) -> None:
         insert(connection, "detections", hits.append_column("run", pa.repeat(run, len(hits))))
 
 
+def delete_run(connection: Connection, run: str) -> None:
+    with transaction(connection):
+        for table in ("runs", "detections", "verdicts"):
+            connection.execute(f"DELETE FROM {table} WHERE run = ?", [run])
+
+
 def read_run(connection: Connection, run: str) -> Run:
     """A run that SQL put in ``detections`` alone asked for what it found."""
     query = f"SELECT {_HIT_COLUMNS} FROM detections WHERE run = ? ORDER BY rowid"

@@ -20,6 +20,7 @@ from stddb.store.bundles import (
     write_bundle,
 )
 from stddb.store.connection import Connection, insert, release_memory
+from stddb.store.recordings import only
 
 
 class ShardSize(NamedTuple):
@@ -111,6 +112,21 @@ def read_pieces(connection: Connection, layer: Layer, shard_id: int) -> list[Pie
         )
         for first, end, name, channel, source, start_ms in spans
     ]
+
+
+def pieces_of(connection: Connection, layer: Layer, among: Collection[str]) -> list[Piece]:
+    """Return those of some recordings, track by track and in time order."""
+    query = f"""
+        SELECT DISTINCT shard_id FROM stddb_index.spans JOIN stddb_index.shards USING (shard_id)
+        WHERE layer = ? AND {only(among)}
+    """
+    pieces = (
+        piece
+        for (shard_id,) in connection.execute(query, [layer.value]).fetchall()
+        for piece in read_pieces(connection, layer, shard_id)
+        if piece.recording_id in among
+    )
+    return sorted(pieces, key=lambda piece: (piece.recording_id, piece.channel, piece.start_ms))
 
 
 def sample_frames(connection: Connection, kind: str, step: int) -> Array:

@@ -18,6 +18,7 @@ from stddb.recognizers.words import Hypothesis, Word, one_path
 from stddb.store.connection import Connection, given, insert, literal, scalar
 from stddb.store.coverage import MERIT
 from stddb.store.lattices import read_word_lattices, write_lattices
+from stddb.store.recordings import only
 
 IMPORTED = "import"
 _PLACES = (
@@ -99,16 +100,18 @@ def write_words(connection: Connection, transcripts: Collection[Transcript]) -> 
     write_lattices(connection, [t.as_lattice() for t in transcripts if t.lattice])
 
 
-def read_transcripts(connection: Connection) -> list[Transcript]:
-    query = """
+def read_transcripts(
+    connection: Connection, among: Collection[str] | None = None
+) -> list[Transcript]:
+    query = f"""
         SELECT recording_id, channel, source,
             list((channel, start_s, end_s, word, confidence, speaker)
                 ORDER BY start_s, end_s, rowid)
-        FROM words GROUP BY ALL ORDER BY ALL
+        FROM words WHERE {only(among)} GROUP BY ALL ORDER BY ALL
     """
     rows = connection.execute(query).fetchall()
     words = {row[:3]: list(map(Word._make, row[3])) for row in rows}
-    lattices = {track[:3]: track.lattice for track in read_word_lattices(connection)}
+    lattices = {track[:3]: track.lattice for track in read_word_lattices(connection, among)}
     return [
         Transcript._make([*owner, words.get(owner, []), lattices.get(owner)])
         for owner in sorted(words.keys() | lattices.keys())

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from stddb.audio.clock import Interval
 from stddb.formats.annotations import grouped
 from stddb.recognizers.diarization import Diarization
 from stddb.recognizers.turns import (
@@ -13,6 +14,7 @@ from stddb.recognizers.turns import (
     Names,
     Turn,
     majority_speakers,
+    outside,
     renamed,
     resolved,
     turns_of_words,
@@ -21,16 +23,12 @@ from stddb.recognizers.turns import (
 from stddb.recognizers.words import Word
 from stddb.store.connection import Connection, has_format, insert
 from stddb.store.recordings import only
+from stddb.store.redactions import read_redactions
+from stddb.store.stored_views import rows_sql
 
 TURNS, _GIVEN, _NAMES = (f"stddb_index.{n}" for n in ("turns", "given_turns", "speaker_names"))
 _VOICEPRINTS, _DIARIZED = "stddb_index.voiceprints", "stddb_index.diarized"
 _TURN = ", ".join(Turn._fields)
-# For a file that is too old to have the table, and is open read-only.
-NO_TURNS = """
-    SELECT '' AS recording_id, 1 AS channel, 0::DOUBLE AS start_s, 0::DOUBLE AS end_s,
-        '' AS speaker, '' AS source
-    WHERE false
-"""
 
 
 class StoredVoice(NamedTuple):
@@ -47,7 +45,7 @@ def has_turn_tables(connection: Connection) -> bool:
 
 def turns_sql(connection: Connection) -> str:
     """Return a query for all the turns. The public name may be a user's own table."""
-    return f"FROM {TURNS}" if has_turn_tables(connection) else NO_TURNS
+    return rows_sql(connection, "turns")
 
 
 def read_turns(connection: Connection, among: Iterable[str] | None) -> dict[str, list[Turn]]:
@@ -141,12 +139,27 @@ def forget_imported(connection: Connection, among: Collection[str]) -> None:
         resolve_turns(connection, among)
 
 
+def cut_turns(connection: Connection, recording_id: str, spans: Sequence[Interval]) -> None:
+    """Take the spans out of every source's turns. A voice that is heard nowhere else goes too."""
+    given = _read(connection, _GIVEN, among := [recording_id]).get(recording_id, [])
+    connection.execute(f"DELETE FROM {_GIVEN} WHERE {only(among)}")
+    _insert_turns(connection, _GIVEN, {recording_id: _outside(given, spans)})
+    heard = [turn.speaker for turn in read_given(connection, among)[recording_id]]
+    for table in (_VOICEPRINTS, _NAMES):
+        connection.execute(
+            f"DELETE FROM {table} WHERE {only(among)} AND NOT list_contains(?::VARCHAR[], label)",
+            [heard],
+        )
+
+
 def resolve_turns(connection: Connection, among: Collection[str]) -> None:
     """Make the public turns of those recordings again, and name their voiceprints by them."""
     if not among:
         return
     given, names = read_given(connection, among), read_names(connection, among)
     turns = {name: resolved(given[name], names[name]) for name in among}
+    for name, spans in read_redactions(connection, among).items():
+        turns[name] = _outside(turns[name], spans)
     connection.execute(f"DELETE FROM {TURNS} WHERE {only(among)}")
     _insert_turns(connection, TURNS, turns)
     query = f"SELECT recording_id, label, speaker FROM {_VOICEPRINTS} WHERE {only(among)}"
@@ -158,6 +171,11 @@ def resolve_turns(connection: Connection, among: Collection[str]) -> None:
                 f"UPDATE {_VOICEPRINTS} SET speaker = ? WHERE recording_id = ? AND label = ?",
                 [new, name, label],
             )
+
+
+def _outside(turns: list[Turn], spans: Sequence[Interval]) -> list[Turn]:
+    closed = [Turn(n, *span, "", "") for n in {turn.channel for turn in turns} for span in spans]
+    return list(outside(turns, closed, 0.001))
 
 
 def _carried(names: Names, source: str, old: Sequence[Turn], new: Sequence[Turn]) -> Names:

@@ -9,6 +9,7 @@ import duckdb
 
 from stddb.errors import first_line
 from stddb.progress import log
+from stddb.store import settings
 from stddb.store.connection import (
     STORAGE_VERSION,
     Connection,
@@ -20,6 +21,11 @@ from stddb.store.connection import (
 
 _ALWAYS_FREE = 1 << 20  # bytes, even in a fresh copy
 _MEMORY = "512MB"
+_OWED = "shrink_above"
+_IS_OWED = f"name IN ('{_OWED}', 'removing')"  # until it is done, ``remove`` can be run again
+# Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
+FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
+ALWAYS = -1.0  # deleted rows can be read from the file's bytes until it is copied
 _CONTENTS = """
     SELECT schema_name, table_name, sql FROM duckdb_tables() WHERE database_name = $1
     UNION ALL SELECT schema_name, NULL, sql FROM duckdb_views() WHERE database_name = $1
@@ -32,16 +38,31 @@ def copy_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.smaller")
 
 
+def owe_shrinking(connection: Connection, most_free: float) -> None:
+    """Note it in the file, so that it is done even if this program is killed."""
+    settings.put(connection, _OWED, min(most_free, owed_share(connection)))
+
+
+def owed_share(connection: Connection) -> float:
+    return float(settings.get(connection, _OWED) or 1)
+
+
 def close_shrunk(connection: Connection, path: Path, most_free: float) -> None:
     """The copy takes the file's place only when it is whole. If anything fails, the file stays."""
     copy = copy_path(path)
     try:
-        if _is_alone(connection) and _free_share(connection, path) > most_free:
+        if not _is_alone(connection):
+            return
+        is_forced = most_free == ALWAYS
+        if _free_share(connection, path) > most_free or is_forced:
             _write_copy(connection, path, copy)
-            if copy.stat().st_size < path.stat().st_size:
-                _replace(connection, copy, path)
+            if is_forced or copy.stat().st_size < path.stat().st_size:
+                return _replace(connection, copy, path)
+        connection.execute(f"DELETE FROM stddb_index.settings WHERE {_IS_OWED}")
     except (duckdb.Error, OSError) as error:
-        log.warning("%s: its free space is kept for later use (%s)", path, first_line(error))
+        kept = "what was deleted is still in its bytes" if most_free == ALWAYS else None
+        cause = first_line(error)
+        log.warning("%s: %s (%s)", path, kept or "its free space is kept for later use", cause)
     finally:
         connection.close()
         delete_database(copy)
@@ -70,6 +91,7 @@ def _write_copy(connection: Connection, path: Path, copy: Path) -> None:
     connection.execute(f"COPY FROM DATABASE {quoted(name)} TO {quoted(other)}")
     if _contents(connection, name) != _contents(connection, other):
         raise OSError("a copy of it would differ")
+    connection.execute(f"DELETE FROM {quoted(other)}.stddb_index.settings WHERE {_IS_OWED}")
     connection.execute(f"CHECKPOINT {quoted(other)}; DETACH {quoted(other)}")
     if hasattr(os, "chown"):
         with suppress(PermissionError):

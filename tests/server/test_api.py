@@ -234,5 +234,5 @@ def test_find_and_the_header_of_hidden_hits(server):
     assert server.headers["Stddb-Hidden"] == '{"lighthouse NOT grandmother": 1}'
     assert server.ask("/api/find", query="a AND") == (
         400,
-        {"detail": "a term is missing, at character 6: a AND>>>"},
+        {"detail": "a term is missing, at character 6: a AND>>>", "code": "bad_input"},
     )

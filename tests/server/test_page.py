@@ -1,72 +1,25 @@
 """The search page, in a real headless Chromium whose microphone plays a file."""
 
 import re
-import shutil
 
-import numpy as np
-import pytest
-from conftest import WHISPER, rows, save, saying, silence, speech, write_ctm
-from playwright.sync_api import expect, sync_playwright
+from conftest import WHISPER, save, saying, speech, write_ctm
+from playwright.sync_api import expect
+from server.browsing import (
+    HARVEST,
+    MARKUP,
+    answered,
+    browser,
+    example,
+    needs_chromium,
+    page,
+    search,
+)
 from server.serving import serving
 from speakers.interviews import write_tapes
 
 import stddb
 
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-MARKUP = "<img src=x onerror=alert(1)>"
-HARVEST = min(saying("harvest"))
-PATIENCE_MS = 200_000  # kernels may have to be compiled
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture(scope="module")
-def example(demo, tmp_path_factory):
-    (hit,) = rows(demo.search("harvest", among=[HARVEST], top_k=1))
-    word = speech(HARVEST)[
-        round(16_000 * hit["start_s"]) - 800 : round(16_000 * hit["end_s"]) + 800
-    ]
-    samples = np.concatenate([silence(0.7), word, silence(0.5)])
-    return save(tmp_path_factory.mktemp("example") / "harvest.wav", samples)
-
-
-@pytest.fixture(scope="module")
-def browser(example):
-    flags = [
-        "--use-fake-ui-for-media-stream",
-        "--use-fake-device-for-media-stream",
-        f"--use-file-for-fake-audio-capture={example}%noloop",
-    ]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=flags)
-
-
-@pytest.fixture
-def page(browser):
-    page, problems = browser.new_page(), []
-    page.set_default_timeout(PATIENCE_MS)
-    # Whether Whisper small is on this computer must not matter.
-    page.add_init_script("localStorage['stddb-whisper'] ??= 'off'")
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("request", lambda own: "//127.0.0.1" in own.url or problems.append(own.url))
-    yield page
-    page.close()
-    assert problems == []
-
-
-def answered(page, action):
-    """The recordings of the hits that an action brings, best first."""
-    with page.expect_response("**/page/hits?*") as response:
-        action()
-    hits = response.value.json()["hits"]
-    expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
-    expect(page.locator("article")).to_have_count(len(hits))
-    return [hit["recording_id"] for hit in hits]
-
-
-def search(page, term):
-    page.fill("#term", term)
-    return answered(page, lambda: page.press("#term", "Enter"))
+pytestmark = needs_chromium
 
 
 def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
@@ -92,10 +45,14 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
 
         (tmp_path / "tapes").rename(tmp_path / "shelf")
         page.reload()
-        page.click("#relocate")
         expect(page.locator(".silent").first).to_have_text("The audio has moved")
-        assert server.ask("/page/relocate", {"folder": str(tmp_path / "shelf")}) == (200, 1)
-        page.reload()
+        page.click("#relocate")
+        expect(page.locator("#attention")).to_contain_text("The audio of 1 recording has moved")
+        expect(page.locator("#attention")).to_contain_text("broken.wav")
+        save(tmp_path / "stranger.wav", speech("sea/keeper"))
+        assert server.ask("/page/relocate", {"folder": str(tmp_path)}) == (200, 1)
+        assert server.ask("/api/info")[1]["recordings"] == 1
+        page.go_back()
         expect(page.locator("article path").first).to_have_attribute("d", re.compile("M"))
 
 
@@ -109,7 +66,7 @@ def test_each_kind_of_query(page, demo_copy, example):
         expect(page.locator("#phones")).to_have_value("HH AA R V AH S T")
         page.fill("#phones", "h ɑ ɹ v ɪ s t")
         assert is_harvest(answered(page, lambda: page.press("#phones", "Enter")))
-        answered(page, page.go_back)
+        page.go_back()
         expect(page.locator("#term")).to_have_value("harvest")
 
         answered(page, lambda: page.select_option("#chart-column", "recording_id"))
@@ -153,8 +110,8 @@ def test_marks_outlive_the_server(page, demo_copy):
         expect(page.locator("article").nth(1)).to_have_attribute("aria-label", place)
         page.click("#watch")
         expect(page.locator("#watch")).to_have_text("Stop watching")
-        page.on("dialog", lambda dialog: dialog.accept("kept"))
         page.click("#save")
+        page.keyboard.type("kept\n")
         expect(page.locator("#status")).to_contain_text("Saved")
         with page.expect_download() as download:
             page.select_option("#export", "csv")
@@ -180,8 +137,9 @@ def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, ba
         search(page, "lighthouse")
         expect(page.locator("article .rough").first).to_be_visible()
         before = layout()
-        page.on("dialog", lambda dialog: dialog.accept())  # the download, if there is one
         page.select_option("#whisper", WHISPER)
+        if page.locator("#question").is_visible():  # about the download, if there is one
+            page.click("#question-yes")
         expect(page.locator("#checking")).to_contain_text("Whisper checked")
         expect(page.locator("article .checked").first).to_be_visible()
         expect(
@@ -233,7 +191,7 @@ def test_naming_speakers_and_searching_by_them(page, tmp_path):
         expect(page.locator("#transcript b").first).to_have_text(MARKUP)
         page.click("#assigned")
         page.keyboard.type("Visitor\n")
-        expect(page.locator("#recording-note")).to_contain_text("First drag over the waveform")
+        expect(page.locator("#recording-problem")).to_contain_text("First drag over the waveform")
         box = page.locator("#wave").bounding_box()
         page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 20)
         page.mouse.down()

@@ -121,5 +121,13 @@ hits.forEach((hit, number) => {
 });
 for (const id of ["filter", "show", "sort"]) byId(id).oninput = refresh;
 byId("download").onclick = downloadMarks;
-cards.listen({ "/": () => byId("filter").focus() });
+const keys = { ...cards.keys(), "/": () => byId("filter").focus() };
+document.addEventListener("keydown", (event) => {
+  const action = keys[event.key?.toLowerCase()];
+  if (event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target.matches("input, select") && ["Escape", "Enter"].includes(event.key)) cards.select(cards.current);
+  if (!action || isForTarget(event)) return;
+  event.preventDefault();
+  action();
+});
 refresh();

@@ -1,14 +1,17 @@
 """Verdicts on hits, as the report downloads them: a table with a ``correct`` column."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import span
 from stddb.formats.tables.delimited import parse_table
 from stddb.formats.tables.results import without_guard
+from stddb.phonetics.words import split_words
 
+_OPERATOR = re.compile(r"([*|()]|\b(?:OR|AND|NOT|NEAR)\b)")
 _REQUIRED = ("query", "recording_id", "start_s", "end_s", "correct")
 _VERDICTS = dict.fromkeys(["true", "yes", "right", "1"], True) | dict.fromkeys(
     ["false", "no", "wrong", "0"], False
@@ -22,6 +25,24 @@ class Judgment(NamedTuple):
     start_s: float
     end_s: float
     correct: bool
+
+    def is_at(self, recording_id: str, channel: int, start_s: float, end_s: float) -> bool:
+        """Whether the two share half of the shorter's time, since hits shift between searches."""
+        shared_s = min(self.end_s, end_s) - max(self.start_s, start_s)
+        is_same_track = (self.recording_id, self.channel) == (recording_id, channel)
+        return is_same_track and 2 * shared_s >= min(self.end_s - self.start_s, end_s - start_s)
+
+
+def query_key(query: str) -> tuple[str, ...]:
+    """Queries share their marks if they differ only in capitals, spaces and punctuation."""
+    parts = _OPERATOR.split(query)
+    return tuple(
+        w for n, part in enumerate(parts) for w in ([part] if n % 2 else split_words(part))
+    )
+
+
+def verdict_at(marks: Sequence[Judgment], *place: Any) -> bool | None:
+    return next((mark.correct for mark in reversed(marks) if mark.is_at(*place)), None)
 
 
 def parse_judgments(path: Path, text: str) -> list[Judgment] | None:

@@ -1,11 +1,13 @@
 """Write a table of results as aligned text, CSV, JSON or Parquet."""
 
 import csv
+import io
 import json
 import math
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import chain
 from typing import Any, TextIO
 
 import pyarrow as pa
@@ -28,15 +30,26 @@ def without_guard(cell: str) -> str:
     return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
-def _rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
+def plain_rows(table: pa.Table) -> Iterator[tuple[Any, ...]]:
     for batch in table.to_batches(10_000):
-        yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        yield from zip(*map(_values, batch.columns), strict=True)
+
+
+def _values(column: pa.Array) -> list[Any]:
+    try:
+        return column.to_pylist()
+    except (OverflowError, ValueError):  # Python has no date after 9999, nor one at infinity
+        import duckdb
+
+        with duckdb.connect() as connection:
+            texts = connection.from_arrow(pa.table({"value": column})).select("value::VARCHAR")
+            return [text for (text,) in texts.fetchall()]
 
 
 def _aligned(table: pa.Table, output: TextIO) -> None:
     names = table.column_names
     lines = [[_CONTROL.sub(" ", name) for name in names]]
-    lines += [list(map(_for_people, names, row)) for row in _rows(table)]
+    lines += [list(map(_for_people, names, row)) for row in plain_rows(table)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     numeric = [
         pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind)
@@ -52,10 +65,10 @@ def _aligned(table: pa.Table, output: TextIO) -> None:
 def _for_people(name: str, value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.2f}" if name.endswith("_s") else f"{value:.3f}"
-    return _CONTROL.sub(" ", _as_text(value))
+    return _CONTROL.sub(" ", as_text(value))
 
 
-def _as_text(value: Any) -> str:
+def as_text(value: Any) -> str:
     if isinstance(value, bool | list | dict):
         return json.dumps(value, ensure_ascii=False, default=str)
     return "" if value is None else str(value)
@@ -65,11 +78,14 @@ def _csv(table: pa.Table, output: TextIO) -> None:
     def cell(value: Any) -> str:
         # A leading apostrophe keeps a spreadsheet from running text as a formula.
         is_formula = isinstance(value, str) and _FORMULA.match(value)
-        return f"'{value}" if is_formula else _as_text(value)
+        return f"'{value}" if is_formula else as_text(value)
 
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(map(cell, table.column_names))
-    writer.writerows(map(cell, row) for row in _rows(table))
+    # The writer quotes only the characters of its own line ending, so it is given both.
+    writer = csv.writer(line := io.StringIO(), lineterminator="\r\n")
+    for row in chain([table.column_names], plain_rows(table)):
+        line.truncate(line.seek(0))
+        writer.writerow(map(cell, row))
+        output.write(line.getvalue().removesuffix("\r\n") + "\n")
 
 
 def _json(table: pa.Table, output: TextIO) -> None:
@@ -77,7 +93,7 @@ def _json(table: pa.Table, output: TextIO) -> None:
     for name in table.column_names:  # a join may repeat a name, which an object cannot
         repeats = (f"{name}_{n}" for n in range(1, table.num_columns + 1))
         names.append(next(form for form in (name, *repeats) if form not in names))
-    objects = (dict(zip(names, map(_for_json, row), strict=True)) for row in _rows(table))
+    objects = (dict(zip(names, map(_for_json, row), strict=True)) for row in plain_rows(table))
     lines = (json.dumps(row, ensure_ascii=False, default=str) for row in objects)
     output.write("[" + ",\n ".join(lines) + "]\n")
 

@@ -43,20 +43,20 @@ def is_by_speaker(options: SearchOptions) -> bool:
     return options["said_by"] is not None or options["not_said_by"] is not None
 
 
-def of_speakers(ranked: Ranked, options: SearchOptions, reading: Reading) -> Ranked:
-    """Return the hits that the options allow. The others still vouch for the term."""
-    rows, is_kept = ranked.hits.to_pylist(), np.zeros(len(ranked.logits), bool)
+def are_allowed(speakers: Sequence[str | None], options: SearchOptions) -> list[bool]:
     wanted, unwanted = (
         _keys(names or ()) for names in (options["said_by"], options["not_said_by"])
     )
+    keys = (_key(speaker or "") for speaker in speakers)
+    return [key not in unwanted and (options["said_by"] is None or key in wanted) for key in keys]
+
+
+def of_speakers(ranked: Ranked, options: SearchOptions, reading: Reading) -> Ranked:
+    """Return the hits that the options allow. The others still vouch for the term."""
+    rows, is_kept = ranked.hits.to_pylist(), np.zeros(len(ranked.logits), bool)
     for name, numbers in grouped((row.get(DATABASE, ""), n) for n, row in enumerate(rows)).items():
         with reading(name) as reader:
-            keys = [
-                _key(speaker or "") for speaker in speakers_at(reader, [rows[n] for n in numbers])
-            ]
-        is_kept[numbers] = [
-            key not in unwanted and (options["said_by"] is None or key in wanted) for key in keys
-        ]
+            is_kept[numbers] = are_allowed(speakers_at(reader, [rows[n] for n in numbers]), options)
     return ranked._replace(
         hits=ranked.hits.take(number_column(np.flatnonzero(is_kept))),
         logits=ranked.logits[is_kept],

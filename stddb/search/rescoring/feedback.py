@@ -16,7 +16,6 @@ from stddb.methods.feedback import context, svm
 from stddb.methods.feedback.acoustic import acoustic_features
 from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback
 from stddb.methods.lattice.arcs import spoken_rows
-from stddb.phonetics.words import split_words
 from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import rows_near, shard_arcs
 from stddb.search.access.frames import Excerpts, front_end_of
@@ -45,7 +44,7 @@ def judged_places(corpus: Corpus, query: str) -> Hits:
     """Scored RIGHT or WRONG. Of verdicts that overlap, the latest holds."""
     rows = [
         (track, min(row.start_s, LATEST_S), min(row.end_s, LATEST_S), row.correct)
-        for row in corpus.judgments.get(tuple(split_words(query)), ())
+        for row in corpus.marks_of(query)
         if (track := corpus.tracks_of.get(as_text(row.recording_id), {}).get(row.channel))
         is not None
     ]

@@ -4,16 +4,14 @@ Our macros are temporary, so they would otherwise hide the user's table, view or
 """
 
 import re
-from contextlib import suppress
 
-import duckdb
-
-from stddb.store.connection import Connection, quoted, scalar
-from stddb.store.file import IS_OUR_TURNS_VIEW, has_turns_view
+from stddb.store.connection import Connection
+from stddb.store.stored_views import IS_OURS
 
 _KINDS = {  # of all that was added after format 2
     "explain_search": "MACRO TABLE",
     "find": "MACRO TABLE",
+    "redactions": "VIEW",
     "speaker_at": "MACRO",
     "transcript_spans": "VIEW",
     "turns": "VIEW",
@@ -28,7 +26,7 @@ _STORED = f"""
     SELECT lower(name) FROM (
         SELECT database_name, schema_name, table_name AS name FROM duckdb_tables()
         UNION ALL SELECT database_name, schema_name, view_name FROM duckdb_views()
-            WHERE NOT ({IS_OUR_TURNS_VIEW})
+            WHERE NOT ({IS_OURS})
         UNION ALL SELECT database_name, schema_name, function_name FROM duckdb_functions()
     ) WHERE database_name = current_database() AND schema_name = 'main'
 """
@@ -45,11 +43,3 @@ def taken_by(statement: str) -> set[str]:
 def give_up(connection: Connection, names: set[str]) -> None:
     for name in names:
         connection.execute(f"DROP {_KINDS[name]} IF EXISTS temp.main.{name}")
-
-
-def give_up_stored_view(connection: Connection) -> None:
-    """``turns`` is in the file, for other clients. Its rows stay in ``stddb_index.turns``."""
-    if has_turns_view(connection):
-        database = scalar(connection, "SELECT current_database()")
-        with suppress(duckdb.InvalidInputException):  # read-only: a TEMP table will hide it
-            connection.execute(f"DROP VIEW {quoted(database)}.main.turns")

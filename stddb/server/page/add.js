@@ -1,59 +1,65 @@
-// Adding files from the server's own disk, and choosing them.
-import { ask, element, go, here, json, refreshOverview } from "./common.js";
+// The Add view: starting long work on the server's own files, and following it.
+import { browse } from "./browse.js";
+import { byId } from "./card.js";
+import { clearProblem, element, field, onSubmit, question } from "./dom.js";
+import { json, pause, post } from "./server.js";
+import { announce, go, refreshOverview, state } from "./store.js";
+
+/**
+ * @typedef {object} Job
+ * @property {boolean} running
+ * @property {string} title
+ * @property {number} share
+ * @property {number | null} left_s
+ * @property {{ text: string, failed: boolean }[]} messages The latest.
+ * @property {number} failures
+ * @property {string} outcome
+ */
 
 const POLLING_MS = 400;
-let timer = null;
+const PATHS = ["audio", "metadata", "transcripts"];
 
-// Resolves to the chosen path; if the user cancels, never.
-function browse(start) {
-  return new Promise((chosen) => {
-    const finish = (path) => (byId("browser").close(), chosen(path));
-    const row = (text, onclick) => element("li", {}, element("button", { onclick }, text));
-    async function list(path) {
-      const folder = await json("/page/folder", { path });
-      byId("browser-path").textContent = folder.path;
-      byId("browser-entries").replaceChildren(
-        row("↑ Up", () => list(folder.parent)),
-        ...folder.entries.map((own) => (own.is_file ? row(own.name, () => finish(own.path)) : row(`${own.name}/`, () => list(own.path)))),
-      );
-      byId("browser-choose").textContent = `Choose this folder${folder.sounds ? ` (${folder.sounds} sound files)` : ""}`;
-      byId("browser-choose").onclick = () => finish(folder.path);
-      if (!byId("browser").open) byId("browser").showModal();
-      byId("browser-entries").querySelector("button").focus();
-    }
-    list(start).catch(() => list(""));
-  });
-}
-
-export async function showAdd() {
-  clearTimeout(timer);
-  const { running, title, share, left_s, messages, outcome } = await json("/page/add");
+/** @param {Job} job */
+export function progressOf({ title, share, left_s }) {
   const left = left_s === null ? "" : left_s < 90 ? `, ${Math.ceil(left_s)} s left` : `, ${Math.round(left_s / 60)} min left`;
-  const failures = messages.filter((message) => message.failed).length;
-  const ending = failures ? `${outcome} ${failures} failed, as listed below.` : outcome;
-  byId("add-status").textContent = running ? `${title}: ${Math.floor(100 * share)}%${left}` : ending;
-  Object.assign(byId("add-progress"), { hidden: !running, value: share });
-  byId("add-start").disabled = running;
-  byId("add-stop").hidden = !running;
-  byId("add-done").hidden = running || !outcome;
-  byId("add-messages").replaceChildren(...messages.map((own) => element("li", { className: own.failed ? "failed" : "" }, own.text)));
-  if (running) timer = setTimeout(showAdd, POLLING_MS);
-  else if (outcome) await refreshOverview();
+  return `${title}: ${Math.floor(100 * share)}%${left}`;
 }
 
-for (const button of document.querySelectorAll("[data-browse]")) {
-  const input = byId(button.dataset.browse);
-  button.onclick = async () => (input.value = await browse(input.value || byId("add-audio").value));
+/** @param {AbortSignal} signal */
+export async function showAdd(signal) {
+  for (;;) {
+    /** @type {Job} */
+    const job = await json("/page/add", {}, undefined, signal);
+    const { running, outcome, failures } = job;
+    byId("add-status").textContent = running ? progressOf(job) : failures ? `${outcome} ${failures} failed, as listed below.` : outcome;
+    Object.assign(byId("add-progress"), { hidden: !running, value: job.share });
+    field("add-start").disabled = running;
+    byId("add-stop").hidden = !running;
+    byId("add-messages").replaceChildren(...job.messages.map(({ text, failed }) => element("li", { className: failed ? "failed" : "" }, text)));
+    if (!running) await refreshOverview();
+    byId("add-done").hidden = running || !outcome;
+    byId("add-attention").hidden = running || !state.overview.notices;
+    if (!running) return announce("corpus");
+    await pause(POLLING_MS);
+  }
 }
-byId("add-form").onsubmit = async (event) => {
-  event.preventDefault();
-  byId("problem").textContent = "";
-  const paths = ["audio", "metadata", "transcripts"].map((name) => [name, byId(`add-${name}`).value]);
-  await ask("/page/add", {}, Object.fromEntries(paths));
-  await showAdd();
-};
-byId("add-stop").onclick = () => ask("/page/add/stop", {}, {});
-byId("relocate").onclick = async () => {
-  await ask("/page/relocate", {}, { folder: await browse("") });
-  go(here());
+
+/** Starts some work, and goes to watch it. @param {object} addition */
+export async function startJob(addition, path = "/page/add") {
+  clearProblem();
+  state.screen.renew(); // the end of the last job must not be shown as this one's
+  byId("add-done").hidden = byId("add-attention").hidden = true;
+  await post(path, addition);
+  go({ view: "add" });
+}
+
+for (const name of PATHS) {
+  const input = field(`add-${name}`);
+  byId(`browse-${name}`).onclick = async () => (input.value = (await browse(input.value || field("add-audio").value)) ?? input.value);
+}
+onSubmit("add-form", () => startJob(Object.fromEntries(PATHS.map((name) => [name, field(`add-${name}`).value]))));
+byId("add-stop").onclick = () => post("/page/add/stop");
+byId("upgrade").onclick = async () => {
+  const text = "stddb will download its full model (290 MB) if it must, and hear every recording again, which takes about a minute for each hour. Transcripts, marks and names stay.";
+  if (await question(text, "Upgrade")) await startJob({}, "/page/upgrade");
 };

@@ -1,79 +1,77 @@
-// Chooses the view from the address. The two small views are here too.
+// Shows the view that the address names.
 import { showAdd } from "./add.js";
-import { ask, element, go, here, json, link, overview, refreshOverview } from "./common.js";
-import { stopChecking } from "./checking.js";
-import { showHits } from "./hits.js";
+import { byId } from "./card.js";
+import { showCollection } from "./collection.js";
+import { clearProblem, counted, dialog, showProblem } from "./dom.js";
+import { leaveList } from "./hits.js";
 import * as player from "./player.js";
+import { followAddress } from "./recording.js";
+import { showSaved } from "./saved.js";
 import { showSearch } from "./search.js";
+import { queryOf } from "./server.js";
+import { showSql } from "./sql.js";
+import { go, note, on, refreshOverview, state } from "./store.js";
 import { followTranscribing, prepareWhisper } from "./whisper.js";
 
-const VIEWS = { search: showSearch, saved: showSaved, sql: showSql, add: showAdd };
-const MOST_ROWS_SHOWN = 500;
-
-async function showSaved() {
-  await refreshOverview();
-  const unwatch = (term) => ask("/page/terms", {}, { term, is_watched: false }).then(showSaved);
-  const watched = overview.terms.map((term) =>
-    element("li", {}, link(term, { term }), element("button", { ariaLabel: `Stop watching ${term}`, onclick: () => unwatch(term) }, "Remove")),
-  );
-  const all = element("li", {}, link("Search for all of them", overview.terms.map((term) => ["term", term])));
-  const runs = overview.runs.map((run) => element("li", {}, link(run, { run })));
-  byId("watched").replaceChildren(...watched, watched.length ? all : element("li", {}, "Search for a term, then choose Watch."));
-  byId("runs").replaceChildren(...(runs.length ? runs : [element("li", {}, "Search, then choose Save to keep the hits as they are now.")]));
-}
-
-async function showSql() {
-  byId("rows").replaceChildren();
-  if (!here().has("query")) return;
-  const found = await json("/page/sql", {}, { query: (byId("query").value = here().get("query")) });
-  const rows = JSON.parse(found.table);
-  const text = (value) => (value === null ? "" : typeof value === "object" ? JSON.stringify(value) : String(value));
-  const row = (tag, values) => element("tr", {}, ...values.map((value) => element(tag, {}, text(value))));
-  const body = rows.slice(0, MOST_ROWS_SHOWN).map((own) => row("td", Object.values(own)));
-  const count = rows.length > MOST_ROWS_SHOWN ? `The first ${MOST_ROWS_SHOWN} rows` : `${rows.length} rows`;
-  byId("rows").append(element("table", {}, row("th", Object.keys(rows[0] ?? {})), ...body), element("p", { className: "facts", role: "status" }, count));
-  if (found.hits) showHits(found);
-  else byId("problem").textContent = caveats([], found.failures);
-  for (const id of ["watch", "save", "more"]) byId(id).hidden = true;
-}
+/** @type {Record<string, (signal: AbortSignal) => Promise<unknown>>} */
+const VIEWS = { search: showSearch, saved: showSaved, sql: showSql, add: showAdd, collection: showCollection };
+const WITHIN_A_SCREEN = ["at", "open", "open_channel", "open_s"];
+let shown = { screen: /** @type {string | null} */ (null), hasRecording: false };
 
 async function route() {
-  const view = Object.hasOwn(VIEWS, here().get("view")) ? here().get("view") : "search";
-  const staysOnHits = view === "search" && !byId("search").hidden && /(term|phones|example|like|run)=/.test(location.search);
-  for (const name of Object.keys(VIEWS)) byId(name).hidden = name !== view;
-  for (const own of document.querySelectorAll("nav a")) own.ariaCurrent = own.dataset.view === view ? "page" : null;
-  for (const dialog of document.querySelectorAll("dialog")) dialog.close();
+  const screen = `${queryOf([...state.address].filter(([name]) => !WITHIN_A_SCREEN.includes(name)))}`;
+  const hasRecording = state.address.has("open");
+  // Opening or closing a recording leaves the list under it just as it is.
+  const staysOnScreen = screen === shown.screen && (hasRecording || shown.hasRecording);
+  shown = { screen, hasRecording };
   player.stop();
-  stopChecking();
-  byId("problem").textContent = "";
-  byId("results").hidden ||= !staysOnHits;
-  byId("export").hidden = view === "sql";
-  await VIEWS[view]();
+  clearProblem();
+  for (const id of ["question", "browser"]) dialog(id).close();
+  await Promise.all([staysOnScreen || showView(), followAddress()]);
+}
+
+async function showView() {
+  const asked = state.address.get("view") ?? "";
+  const view = Object.hasOwn(VIEWS, asked) ? asked : "search";
+  for (const name of Object.keys(VIEWS)) byId(name).hidden = name !== view;
+  for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.id === `to-${view}` ? "page" : null;
+  document.title = `${byId(`to-${view}`).firstChild?.textContent} · stddb`;
+  leaveList(view === "search");
+  await VIEWS[view](state.screen.renew());
   await refreshOverview();
 }
 
-addEventListener("popstate", route);
+function showOverview() {
+  const { name, recordings, duration_s, notices, has_weak_model, is_archive, read_only, sees_disk } = state.overview;
+  const length = duration_s < 3600 ? `${Math.ceil(duration_s / 60)} min` : `${(duration_s / 3600).toFixed(1)} h`;
+  byId("name").textContent = name;
+  byId("size").textContent = `${counted(recordings, "recording")}, ${length}`;
+  byId("notice-count").textContent = notices ? `${notices}` : "";
+  byId("weak-model").hidden = !has_weak_model;
+  byId("to-add").hidden = !sees_disk;
+  byId("to-collection").hidden = is_archive;
+  document.body.classList.toggle("read-only", read_only);
+  document.body.classList.toggle("no-disk", !sees_disk);
+}
+
 addEventListener("unhandledrejection", (event) => {
   event.preventDefault();
-  byId("problem").textContent = event.reason.message;
+  showProblem(event.reason);
 });
 addEventListener("click", (event) => {
-  const own = event.target.closest("a[data-view]");
-  if (event.target.matches("[data-close]")) event.target.closest("dialog").close();
-  if (!own || event.ctrlKey || event.metaKey) return;
+  const target = /** @type {HTMLElement} */ (event.target);
+  const inner = target.closest("a.inner");
+  if (target.matches("[data-close]")) target.closest("dialog")?.close();
+  if (!(inner instanceof HTMLAnchorElement) || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
-  go(new URL(own.href).searchParams);
+  go(new URL(inner.href).searchParams);
 });
-byId("sql-form").onsubmit = (event) => (event.preventDefault(), go({ view: "sql", query: byId("query").value }));
-byId("query").addEventListener("keydown", (event) => {
-  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) byId("sql-form").requestSubmit();
-});
+byId("retry").onclick = () => location.reload();
+on("overview", showOverview);
 
-// The cookie holds the token now, so an address can be shown or copied without it.
-const given = here();
-given.delete("token");
+note("token", null); // the cookie holds it now, so an address can be shown or copied without it
 await Promise.all([refreshOverview(), prepareWhisper()]);
+if (state.overview.recordings === 0 && state.overview.sees_disk && !state.address.size) note("view", "add");
+on("address", route);
 followTranscribing();
-if (overview.recordings === 0 && overview.sees_disk) given.set("view", "add");
-history.replaceState(null, "", `/?${given}`);
 route();

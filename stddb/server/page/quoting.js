@@ -1,64 +1,66 @@
 // Quoting a span: its citation, its clip, and correcting its words.
-import { ask, json } from "./common.js";
-import { whisperModel } from "./whisper.js";
+import { byId, clock } from "./card.js";
+import { clearProblem, field, onSubmit, question } from "./dom.js";
+import { onRecording, opened, selectedSpan, update } from "./opened.js";
+import { json, Latest, pause, post, queryOf } from "./server.js";
+import { announce, state } from "./store.js";
 
-let chosen = null; // the span whose words are in the box
-let view = null;
+/** @typedef {import("./card.js").Span} Span */
 
-const quotation = (span) => json("/page/quotation", {}, { span, whisper_model: whisperModel() || null });
+const SETTLING_MS = 150, SHOWN_MS = 2000;
+const loading = new Latest();
 
+/** @type {(span: Span, signal?: AbortSignal) => Promise<{ words: string, citation: string }>} */
+const quotation = (span, signal) => json("/page/quotation", {}, { span, whisper_model: state.whisperModel }, signal);
+
+/** @param {HTMLElement} anchor @param {Span} span */
 export function linkToClip(anchor, span) {
-  anchor.href = `/api/audio?${new URLSearchParams(span)}`;
-  anchor.download = `${span.recording_id} ${clock(span.start_s)}.wav`.replace(/[/\\:]/g, "-");
-  return anchor;
+  const download = `${span.recording_id} ${clock(span.start_s)}.wav`.replace(/[/\\:]/g, "-");
+  return Object.assign(anchor, { href: `/api/audio?${queryOf(span)}`, download });
 }
 
+/** @param {Span} span @param {HTMLElement} button */
 export async function copyCitation(span, button) {
   const { citation } = await quotation(span);
   try {
     await navigator.clipboard.writeText(citation);
     button.textContent = "Copied";
-    setTimeout(() => (button.textContent = "Cite"), 2000);
+    setTimeout(() => (button.textContent = "Cite"), SHOWN_MS);
   } catch {
-    prompt("Copy the citation", citation);
+    await question("This browser does not let the page copy, so copy it from here.", "Done", { label: "The citation", value: citation });
   }
 }
 
-// `given` has recording_id, reload() and fail(error).
-export function startQuoting(given) {
-  view = given;
-  return showQuotation(null);
-}
-
-// The box is locked until it holds the words of this very span, so none can be saved to another.
-export async function showQuotation(span) {
-  chosen = span;
-  byId("quoted").value = "";
-  byId("quoting").disabled = true;
+/** The box is locked until it holds the words of this very span, so none can be saved to another. */
+async function showQuotation() {
+  const [span, signal] = [selectedSpan(), AbortSignal.any([loading.renew(), opened.requests.signal])];
+  Object.assign(field("quoted"), { value: "", readOnly: state.overview.read_only });
+  field("quoting").disabled = true;
   byId("clip-selection").removeAttribute("href");
   if (!span) return;
-  const { words } = await quotation(span);
-  if (chosen !== span) return;
-  byId("quoted").value = byId("quoted").defaultValue = words;
-  byId("quoting").disabled = false;
+  await pause(SETTLING_MS);
+  field("quoted").value = field("quoted").defaultValue = (await quotation(span, signal)).words;
+  field("quoting").disabled = false;
   linkToClip(byId("clip-selection"), span);
 }
 
-async function change(path, body) {
-  const span = chosen;
-  await ask(path, {}, body);
-  await Promise.all([view.reload(), chosen === span && showQuotation(span)]);
+/** @param {string} path @param {object} body */
+async function edit(path, body) {
+  const { signal } = opened.requests;
+  clearProblem();
+  await post(path, body);
+  announce("words");
+  if (!signal.aborted) update("selection");
 }
 
-const saveCorrection = () => change("/page/corrections", { span: chosen, words: byId("quoted").value });
+const saveCorrection = () => edit("/page/corrections", { span: selectedSpan(), words: field("quoted").value });
 
-byId("correction").onsubmit = (event) => {
-  event.preventDefault();
-  saveCorrection().catch(view.fail);
-};
+onSubmit("correction", saveCorrection);
 // What is cited must be what the box shows.
-byId("cite-selection").onclick = async ({ target }) => {
-  const isEdited = byId("quoted").value !== byId("quoted").defaultValue;
-  await (isEdited ? saveCorrection() : Promise.resolve()).then(() => copyCitation(chosen, target)).catch(view.fail);
+byId("cite-selection").onclick = async () => {
+  const span = selectedSpan();
+  if (field("quoted").value !== field("quoted").defaultValue) await saveCorrection();
+  if (span) await copyCitation(span, byId("cite-selection"));
 };
-byId("undo-correction").onclick = () => change("/page/corrections/undo", { recording_id: view.recording_id }).catch(view.fail);
+byId("undo-correction").onclick = () => edit("/page/corrections/undo", { recording_id: opened.recording_id });
+onRecording("selection", showQuotation);

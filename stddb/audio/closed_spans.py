@@ -1,0 +1,28 @@
+"""Leave redacted spans out of speech, and silence them in sound."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from stddb.arrays import Floats
+from stddb.audio.clock import TICKS_PER_SECOND, Interval
+from stddb.audio.vad import Segment
+
+
+def silence(samples: Floats, start_s: float, rate: int, closed: Sequence[Interval]) -> Floats:
+    """Zero, in place, the samples that lie in those spans. The first is at ``start_s``."""
+    for low_s, high_s in closed:
+        low, high = math.floor((low_s - start_s) * rate), math.ceil((high_s - start_s) * rate)
+        samples[max(0, low) : max(0, high)] = 0
+    return samples
+
+
+def open_parts(segment: Segment, closed: Sequence[Interval], grid: int) -> Iterator[Segment]:
+    """Yield what the spans leave of a segment, in whole frames of ``grid`` ticks."""
+    start, end, channel = segment
+    for low_s, high_s in sorted(closed):
+        low = math.floor(round(low_s * TICKS_PER_SECOND / grid, 6)) * grid
+        if start < min(low, end):
+            yield Segment(start, min(low, end), channel)
+        start = max(start, math.ceil(round(high_s * TICKS_PER_SECOND / grid, 6)) * grid)
+    if start < end:
+        yield Segment(start, end, channel)

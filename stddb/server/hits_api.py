@@ -1,0 +1,126 @@
+"""What the page asks of lists of hits and of SQL: to show, count, save and export them."""
+
+import logging
+import shutil
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Body, Response
+
+from stddb.engine import browsing, sandbox
+from stddb.engine.base import Engine
+from stddb.errors import StddbError
+from stddb.exporting import destinations, tiers
+from stddb.exporting.report import hit_cards
+from stddb.exporting.results import Results, as_hits, file_name
+from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
+from stddb.progress import Messages
+from stddb.search.decide import EVEN_ODDS
+from stddb.search.options import OPTIONS, parse_options
+from stddb.server.api import Hit, as_json
+from stddb.server.listings import Listed, Listing
+from stddb.server.page_api import Text, attachment
+from stddb.server.state import Reading, State, Writing
+from stddb.store import runs
+
+_LEAST_COUNTED = 0.01
+_BY_SPEAKER = "said_by"
+_MOST_PLAYABLE = 200
+_MOST_EXPORTED_ROWS = 1_000_000
+router = APIRouter(prefix="/page", include_in_schema=False)
+Shown = Annotated[list[Hit] | None, Body()]  # None means all the likely ones
+
+
+@router.get("/hits")
+def hits(state: Reading, asked: Listed) -> dict[str, Any]:
+    with state.lease.engine() as engine, Messages.captured() as messages:
+        results, hidden = asked.results(state, engine)
+        cards = hit_cards(results)
+    warnings = [line for level, line in messages if level == logging.WARNING]
+    return cards | {"hidden": str(hidden) * bool(hidden.likely), "warnings": warnings}
+
+
+@router.post("/counts")
+def counts(state: Reading, asked: Listed, by: Text) -> list[tuple[str, float]]:
+    """The sum of the probabilities, for each value of a column or for each speaker."""
+    others = [given for given in asked.filter if not given.startswith(f"{by}=")]
+    changes: dict[str, Any] = {"top_k": None, "min_score": _LEAST_COUNTED}
+    changes |= {_BY_SPEAKER: None} if by == _BY_SPEAKER else {}
+    with state.lease.engine() as engine:
+        if (values := {} if by == _BY_SPEAKER else engine.columns().get(by)) is None:
+            raise StddbError(f"recordings has no column {by!r}")
+        found, _ = asked.model_copy(update={"filter": others}).results(state, engine, **changes)
+        names = [row["recording_id"] for row in found.rows]
+        groups = found.speakers if by == _BY_SPEAKER else list(map(values.get, names))
+    totals = defaultdict(float, dict.fromkeys((value or "" for value in values.values()), 0.0))
+    for group, row in zip(groups, found.rows, strict=True):
+        totals[group or ""] += row["score"]
+    return sorted(totals.items(), key=lambda pair: -pair[1])[: browsing.MOST_VALUES]
+
+
+@router.post("/export")
+def export(state: Reading, asked: Listed, format: Text, shown: Shown = None) -> Response:
+    with state.lease.engine() as engine:
+        return _download(_kept(state, engine, asked, shown), format)
+
+
+@router.post("/runs")
+def save(state: Writing, asked: Listed, name: Text, shown: Shown = None) -> int:
+    with state.lease.engine() as engine:
+        found = _kept(state, engine, asked, shown).hits
+    given = parse_options(asked.model_dump(include=set(OPTIONS)))
+    options = {option: value for option, value in given.items() if OPTIONS[option].subjects}
+    queries = list(dict.fromkeys([*asked.term, *found["query"].to_pylist()]))
+    with state.lease.engine(writable=True) as engine, engine.as_file().writing() as connection:
+        runs.save_run(connection, name, runs.Run(queries, options, found, None))
+    return len(found)
+
+
+@router.post("/sql")
+def sql(state: Reading, query: Text) -> dict[str, Any]:
+    with state.lease.engine() as engine:
+        table = sandbox.run_query(engine, query)
+        places = ["recording_id", "start_s", "end_s"]
+        is_playable = all(table.column_names.count(name) == 1 for name in places)
+        answer = {"table": bytes(as_json(table).body).decode(), "failures": engine.failures}
+        first = table.slice(0, _MOST_PLAYABLE)
+        if is_playable and not any(first[name].null_count for name in places):
+            found = as_hits(first, engine.locator())
+            return (
+                hit_cards(Results(engine.reading, "hits", found, None, state.audio_root)) | answer
+            )
+        return answer
+
+
+@router.post("/sql/export")
+def export_rows(state: Reading, query: Text, format: Text) -> Response:
+    with state.lease.engine() as engine:
+        table = sandbox.run_query(engine, query, _MOST_EXPORTED_ROWS + 1)
+    if len(table) > _MOST_EXPORTED_ROWS:
+        raise StddbError(f"the answer has over {_MOST_EXPORTED_ROWS:,} rows; ask for less of it")
+    name = "rows.xlsx" if format == "xlsx" else "rows.csv"
+    return attachment(name, spreadsheet_bytes(table, format, name))
+
+
+def _kept(state: State, engine: Engine, asked: Listing, shown: list[Hit] | None) -> Results:
+    if shown is not None:
+        return asked.of_shown(state, engine, shown)
+    return asked.results(state, engine, top_k=None, min_score=EVEN_ODDS)[0]
+
+
+def _download(results: Results, kind: str) -> Response:
+    """What would be a folder comes as a zip file."""
+    ending, name = destinations.EXTENSIONS.get(kind, ""), file_name(results.title)
+    if kind == "csv":
+        return attachment(name + ending, spreadsheet_bytes(described_hits(results), kind, name))
+    is_folder = kind == "clips" or kind in tiers.EXTENSIONS
+    with tempfile.TemporaryDirectory(prefix="stddb-") as scratch:
+        out = Path(scratch, "hits" if is_folder else f"hits{ending}")
+        if is_folder:
+            out.mkdir()
+        if (problems := destinations.export(results, out, kind, None)) and kind == "clips":
+            raise StddbError(problems[0])
+        out = Path(shutil.make_archive(str(out), "zip", out)) if is_folder else out
+        return attachment(name + out.suffix, out.read_bytes())

@@ -1,0 +1,27 @@
+// The one place that hears the keyboard.
+import { isForTarget } from "./card.js";
+
+/** @typedef {Record<string, () => unknown>} Keys By name in lower case, after any "ctrl+" and "shift+". */
+
+/** @type {[string, Keys][]} */
+const ofElements = [];
+/** @type {{ applies: () => boolean, keys: Keys, otherwise: (event: KeyboardEvent) => void }[]} */
+const ofThePage = [];
+
+/** For when the focus is in such an element. @param {string} selector @param {Keys} keys */
+export const bindKeys = (selector, keys) => ofElements.push([selector, keys]);
+
+/** For when nothing that has the focus needs the key. @type {(binding: typeof ofThePage[0]) => unknown} */
+export const bindPageKeys = (binding) => ofThePage.push(binding);
+
+document.addEventListener("keydown", (event) => {
+  const target = /** @type {HTMLElement} */ (event.target);
+  if (event.altKey || event.isComposing || !event.key) return;
+  const hasCtrl = event.ctrlKey || event.metaKey;
+  const name = (hasCtrl ? "ctrl+" : "") + (event.shiftKey && event.key.length > 1 ? "shift+" : "") + event.key.toLowerCase();
+  const page = hasCtrl || isForTarget(event) || document.querySelector("dialog[open]") ? null : ofThePage.find(({ applies }) => applies());
+  const action = ofElements.find(([selector, keys]) => keys[name] && target.matches(selector))?.[1][name] ?? page?.keys[name];
+  if (!action) return page?.otherwise(event);
+  event.preventDefault();
+  action();
+});
