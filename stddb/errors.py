@@ -1,7 +1,9 @@
 """The one exception that stddb raises for bad input."""
 
+import re
 from importlib.util import find_spec
 
+_DAMAGE = re.compile("not read (enough|all) bytes|not a valid DuckDB", re.IGNORECASE)
 _EXTRAS = {"cluster": ["distributed"], "train": ["torch"]}
 
 
@@ -17,8 +19,8 @@ class StddbError(Exception):
 def require_extra(extra: str, purpose: str) -> None:
     if not all(map(find_spec, _EXTRAS[extra])):
         raise StddbError(
-            f"{purpose} needs the {extra!r} extra: pip install 'stddb[{extra}]', or in a checkout "
-            f"pip install '.[{extra}]'"
+            f'{purpose} needs the {extra!r} extra: pip install "stddb[{extra}]", or in a checkout '
+            f'pip install ".[{extra}]"'
         )
 
 
@@ -46,6 +48,11 @@ def explain(error: BaseException) -> str | None:
         return str(error)
     if isinstance(error, OSError):
         return f"{error.filename}: {first_line(error)}" if error.filename else first_line(error)
+    if isinstance(error, duckdb.Error) and _DAMAGE.search(str(error)):
+        return (
+            "the database is damaged or cut short; copy it again from its source or a backup, or "
+            "'stddb add' the recordings to a new one"
+        )
     if isinstance(error, duckdb.Error):
         gist = str(error).split("\n\nLINE ")[0].removeprefix("Invalid Input Error: ")
         return " ".join(gist.split())

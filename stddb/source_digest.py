@@ -12,7 +12,7 @@ _IMPORT = re.compile(r"^from stddb\.?([\w.]*) import (\([^)]*\)|.*)", re.MULTILI
 
 @cache
 def package_digest() -> str:
-    return _digest(PACKAGE.rglob("[!.]*.py"))
+    return source_digest(PACKAGE.rglob("[!.]*.py"))
 
 
 @cache
@@ -23,7 +23,7 @@ def module_digest(path: Path) -> str:
         new = _imports(waiting.pop()) - seen
         seen |= new
         waiting += new
-    return _digest(seen)
+    return source_digest(seen)
 
 
 @cache
@@ -38,7 +38,7 @@ def _imports(path: Path) -> set[Path]:
     return {own for own in found if own.is_file()}
 
 
-def _digest(paths: Iterable[Path]) -> str:
+def source_digest(paths: Iterable[Path]) -> str:
     sources = map(_source, sorted(paths, key=Path.as_posix))
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:12]
 

@@ -5,12 +5,13 @@ told by content, never by extension.
 """
 
 import gc
+import mmap
 import os
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 import soundfile
@@ -32,6 +33,7 @@ _SMALLEST_GAP_S = 0.04  # timestamps jitter by less than this; more is a hole in
 _LONGEST_GAP_S = 600.0  # and more than this is a clock that was reset
 _LOUDEST_SAMPLE = 2.0**31  # some programs write float files on the integer scale
 _FULL_SCALES = {"flt": 1, "fltp": 1, "s16": 2**15, "s16p": 2**15, "s32": 2**31, "s32p": 2**31}
+_AMR_FRAME_S = 0.02
 _MOST_PLANES = 7  # that PyAV reads safely
 
 
@@ -67,6 +69,7 @@ def open_audio(path: Path) -> AudioFile:
         with path.open("rb") as file:
             head = file.read(12)
             outruns = head[:4] + head[8:] == b"RIFFWAVE" and runs_past_its_header(file)
+            outruns = outruns or (head[:4] == b"OggS" and _is_chained(file))
     except OSError as error:
         raise StddbError(f"{path}: {first_line(error)}") from error
     if not head:
@@ -80,6 +83,16 @@ def open_audio(path: Path) -> AudioFile:
             f"{LOWEST_RATE} Hz is the least"
         )
     return audio
+
+
+def _is_chained(file: BinaryIO) -> bool:
+    """Whether another Ogg stream follows the first, at whose end libsndfile would stop."""
+    with (
+        suppress(OSError, ValueError),
+        mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+    ):
+        return data.find(b"OggS\0\2" + bytes(8), 1) > 0
+    return False
 
 
 def open_sound_file(path: Path) -> soundfile.SoundFile:
@@ -204,10 +217,20 @@ def blocks_from(
 def _decoded_frames(container: "InputContainer") -> Iterator["AudioFrame"]:
     import av
 
-    for packet in container.demux(_default_track(container)):
-        # A damaged packet or a stray tag: the next timestamp mends the time.
-        with suppress(av.InvalidDataError):
+    track = _default_track(container)
+    for packet in container.demux(track):
+        try:
             yield from packet.decode()
+        except (av.InvalidDataError, av.error.PatchWelcomeError) as error:
+            if track.codec_context.name.startswith("amr"):  # a phone's frame of silence
+                rate = track.codec_context.sample_rate
+                samples = np.zeros((1, round(_AMR_FRAME_S * rate)), np.float32)
+                frame = av.AudioFrame.from_ndarray(samples, "fltp", "mono")
+                frame.sample_rate, frame.pts, frame.time_base = rate, packet.pts, packet.time_base
+                yield frame
+            # After a damaged packet or a stray tag, the next timestamp mends the time.
+            elif not isinstance(error, av.InvalidDataError):
+                raise
 
 
 class _FrameQueue:

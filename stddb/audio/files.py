@@ -4,20 +4,17 @@ import os
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import suppress
 from pathlib import Path
 
 from stddb.errors import StddbError
 
 EXTENSIONS = frozenset(
-    ".3gp .aac .ac3 .aif .aifc .aiff .amr .ape .au .avi .bwf .caf .flac .flv .m2ts .m4a .m4b .m4v "
-    ".mka .mkv .mov .mp2 .mp3 .mp4 .mpeg .mpg .mts .mxf .nist .oga .ogg .ogv .opus .rf64 .sph .ts "
-    ".vob .w64 .wav .wave .webm .wma .wmv .wv".split()
+    ".3g2 .3ga .3gp .3gpp .aac .ac3 .aif .aifc .aiff .amr .ape .asf .au .avi .awb .bwf .caf .dv "
+    ".f4v .flac .flv .m2ts .m4a .m4b .m4r .m4v .mka .mkv .mov .mp2 .mp3 .mp4 .mpeg .mpg .mpga .mts "
+    ".mxf .nist .oga .ogg .ogv .opus .qt .qta .rf64 .sph .spx .ts .vob .w64 .wav .wave .weba .webm "
+    ".wma .wmv .wv".split()
 )
 _OUR_CACHES = ".stddb.cache"
-_SOUND = re.compile(
-    rb"(RIFF|RF64)....WAVE|FORM....AIF|fLaC|OggS|ID3[\2-\4]|NIST_1A|....ftypM4A", re.DOTALL
-)
 
 
 class AudioMovedError(StddbError):
@@ -43,19 +40,15 @@ def find_files(folder: Path, on_error: Callable[[OSError], None] | None = None) 
         subfolders[:] = sorted(
             name for name in subfolders if not (name.startswith(".") or name.endswith(_OUR_CACHES))
         )
-        yield from (Path(directory, name) for name in sorted(names) if not name.startswith("."))
+        yield from (Path(directory, name) for name in sorted(names) if not _is_hidden(name))
+
+
+def _is_hidden(name: str) -> bool:
+    return name.startswith(".") and not name.endswith(".icloud")  # those stand for real files
 
 
 def is_audio(path: Path) -> bool:
     return not path.name.startswith(".") and path.suffix.lower() in EXTENSIONS
-
-
-def begins_like_sound(path: Path) -> bool:
-    with suppress(OSError):
-        if path.is_file():
-            with path.open("rb") as file:
-                return bool(_SOUND.match(file.read(12)))
-    return False
 
 
 def plain_id(relative_path: Path) -> str:
@@ -79,11 +72,13 @@ class NameMatcher:
 
     def __init__(self, paths: Mapping[str, str | None]) -> None:
         self._ids = set(paths)
-        self._by_ending: dict[str, set[str]] = {}
+        self._by_ending: dict[str, dict[str, set[str]]] = {}  # each id, with its exact forms
         for recording_id, path in paths.items():
             for ending in (*_endings(recording_id), *_endings(path or "")):
                 for form in (ending, _without_extension(ending)):
-                    self._by_ending.setdefault(form, set()).add(recording_id)
+                    self._by_ending.setdefault(form.strip().casefold(), {}).setdefault(
+                        recording_id, set()
+                    ).add(form)
 
     def candidates(self, name: str) -> list[str]:
         """No id if nothing matches, and several if the name is ambiguous."""
@@ -93,19 +88,19 @@ class NameMatcher:
         # A longer path than ours is somebody else's folder, but only if it names a file.
         endings = [whole, *shorter] if _without_extension(whole) != whole else [whole]
         for form in (*endings, *map(_without_extension, endings)):
-            if form and form in self._by_ending:
-                return sorted(self._by_ending[form])
+            if form and (alike := self._by_ending.get(form.strip().casefold())):
+                return sorted([name for name in alike if form in alike[name]] or alike)
         return []
 
 
 def _endings(path: str) -> Iterable[str]:
-    parts = as_text(path).casefold().replace("\\", "/").split("/")
+    parts = as_text(path).replace("\\", "/").split("/")
     return ["/".join(parts[start:]) for start in range(len(parts))]
 
 
 def _without_extension(name: str) -> str:
     stem, extension = os.path.splitext(name)
-    return stem if extension in EXTENSIONS else name
+    return stem if extension.lower() in EXTENSIONS else name
 
 
 def audio_path(stored: str, audio_root: Path | None) -> Path:

@@ -10,7 +10,9 @@ from stddb.engine.archive import ArchiveEngine
 from stddb.engine.base import Engine
 from stddb.engine.single_file import FileEngine
 from stddb.store.reader import Reader
+from stddb.store.waiting_writer import WaitingWriter
 
+_POLLING_S = 0.05
 LINGER_S = 0.4  # a page's requests come in bursts; shorter than a command waits for the file
 
 
@@ -26,7 +28,7 @@ class Lease:
         self._engine: FileEngine | None = None
         self._reader: Reader | None = None
         self._users = self._waiting_writers = 0
-        self._last_use = 0.0
+        self._last_use, self._outsider = 0.0, WaitingWriter(path.resolve())
         with self.engine(writable=not (read_only or path.exists())):
             pass
 
@@ -35,7 +37,8 @@ class Lease:
         with self._changed:
             self._waiting_writers += writable
             try:
-                self._changed.wait_for(lambda: self._may_join(writable))
+                while not self._may_join(writable):
+                    self._changed.wait(_POLLING_S)
             finally:
                 self._waiting_writers -= writable
                 self._changed.notify_all()
@@ -45,6 +48,7 @@ class Lease:
                 self._engine = FileEngine(self.path, read_only=not writable, reader=self._reader)
                 self._engine.confine()
                 self._reader = self._engine.reader
+                threading.Thread(target=self._watch, args=(self._engine,), daemon=True).start()
             engine, self._users = self._engine, self._users + 1
         try:
             yield engine
@@ -57,7 +61,11 @@ class Lease:
             self._release()
 
     def _may_join(self, writable: bool) -> bool:
-        if self._engine is None or not self._engine.file.read_only:
+        if self._engine and not self._engine.file.read_only:
+            return True
+        if self._outsider.is_asking():
+            return False
+        if self._engine is None:
             return True
         return not self._users if writable else not self._waiting_writers
 
@@ -66,16 +74,18 @@ class Lease:
             self._users, self._last_use = self._users - 1, time.monotonic()
             if not self._users and self._engine and not self._engine.file.read_only:
                 self._release()
-            elif not self._users:
-                timer = threading.Timer(1.1 * LINGER_S, self._release_if_idle)
-                timer.daemon = True
-                timer.start()
             self._changed.notify_all()
 
-    def _release_if_idle(self) -> None:
-        with self._changed:
-            if not self._users and time.monotonic() >= self._last_use + LINGER_S:
-                self._release()
+    def _watch(self, engine: FileEngine) -> None:
+        """Let go of a file that is only being read once it is idle, or is asked for."""
+        while self._engine is engine and engine.file.read_only:
+            time.sleep(_POLLING_S)
+            if is_asked := self._outsider.is_asking():
+                self._outsider.promise()
+            with self._changed:
+                is_idle = time.monotonic() >= self._last_use + LINGER_S
+                if self._engine is engine and not self._users and (is_asked or is_idle):
+                    self._release()
 
     def _release(self) -> None:
         engine, self._engine = self._engine, None

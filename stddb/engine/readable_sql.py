@@ -9,6 +9,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import duckdb
+
 from stddb.errors import StddbError
 from stddb.store.connection import Connection, scalar
 
@@ -26,6 +28,8 @@ _MACROS = """
         SELECT function_name FROM duckdb_functions() WHERE internal
     )
 """
+_WORD = re.compile(rb"\w+|.", re.DOTALL)
+_AFTER_A_COLUMN = frozenset(b", ) ; USING GROUP ORDER LIMIT OFFSET JOIN".split())
 _LIKE_A_FILE = re.compile(r"[./\\]")
 
 
@@ -52,6 +56,28 @@ def check_sources(connection: Connection, query: str) -> None:
             name = parts[2].lower()
             if (may_be_file or _LIKE_A_FILE.search(name)) and not _is_table(connection, parts):
                 raise StddbError(f"here SQL reads only tables, and {parts[2][:60]!r} is none")
+
+
+def with_listed_pivots(query: str) -> str:
+    """Return a form to check. DuckDB makes several statements of a PIVOT with no list of values."""
+    data, edits = query.encode(), list[tuple[int, bytes]]()
+    tokens = [(at, _WORD.match(data, at)) for at, _ in duckdb.tokenize(query)]
+    # At each depth of brackets: whether it is in a PIVOT, and where a column with no list began.
+    levels: list[tuple[bool, int | None]] = [(False, None)]
+    for at, word in [*((at, w[0].upper() if w else b"") for at, w in tokens), (len(data), b";")]:
+        is_pivot, start = levels[-1]
+        if is_pivot and word in _AFTER_A_COLUMN:
+            edits += [(start, b" ("), (at, b"\n) IN (NULL) ")] if start else []
+            levels[-1] = word in (b",", b"JOIN"), at + 1 if word == b"," else None
+        if word in (b"(", b"[", b"{"):
+            levels.append((False, None))
+        elif word in (b")", b"]", b"}"):
+            levels = levels[:-1] or levels
+        elif word in (b"PIVOT", b"PIVOT_WIDER") or (is_pivot and word in (b"ON", b"IN")):
+            levels[-1] = True, at + len(word) if word == b"ON" else None
+    for at, inserted in sorted(edits, reverse=True):
+        data = data[:at] + inserted + data[at:]
+    return data.decode()
 
 
 def _is_table(connection: Connection, parts: list[str]) -> bool:

@@ -8,8 +8,9 @@ from stddb.errors import StddbError
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
 from stddb.formats.annotations import grouped
-from stddb.formats.detection import ReadingOptions, read_recognised, transcripts_in
+from stddb.formats.detection import ReadingOptions, read_recognised
 from stddb.formats.tables.terms import read_term_facts
+from stddb.formats.transcript_files import transcripts_in
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.normalisation import readings

@@ -1,26 +1,18 @@
 """Part what was said from what transcribers write around it: labels, notes and time codes."""
 
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from stddb.formats.annotations import Cue
+from stddb.formats.labels import CLOCK, labelled
 from stddb.phonetics.words import split_words
-from stddb.progress import a_few, log
+from stddb.progress import a_few, counted, log
 from stddb.recognizers.words import is_word
 
-_NAME = r"[^\W\d_][\w.'’-]*(?: [\w.'’()-]+){0,3}"
-_TURN = r"\s*(?:>>+|[-–—])?\s*"
-_CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:[.,:-]\d{1,3})?"
-_LABEL = re.compile(rf"{_TURN}({_NAME}) ?(?:[(\[]?{_CLOCK}[)\]]? ?)?(?::(?:\s+|$)|：)")
-_NUMBERED = re.compile(
-    rf"{_TURN}[(\[]?(speaker[ _]?(?:\d+|\?))[)\]]?:?\s*(?:{_CLOCK}\s*$)?", re.IGNORECASE
-)
-_INTERRUPTION = re.compile(rf"//({_NAME}): (.*?)(?://|$)")
 _TIME_CODE = re.compile(
-    rf"[(\[<#{{] ?{_CLOCK} ?[)\]>#}}]|(?<!\S)\d{{1,2}}:\d\d:\d\d(?:[.,:]\d+)?(?!\S)"
+    rf"[(\[<#{{] ?{CLOCK} ?[)\]>#}}]|(?<!\S)\d{{1,2}}:\d\d:\d\d(?:[.,:]\d+)?(?!\S)"
 )
 _BRACKETED = re.compile(
     r"\(\([^()]*\)\)|\([^()]*\)|\[+[^\[\]]*\]+|\{[^{}]*\}|(?<!\S)\*[^*\s][^*]*\*(?!\w)"
@@ -34,6 +26,7 @@ _EVENT = re.compile(
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})[¹²³⁰-⁹]+|(?<=[.,;:?!”])[¹²³⁰-⁹]+")
+_PERSONAL = frozenset("i i'm you we he she it it's they was is something nothing anything".split())
 PAUSE_MARKS = frozenset(["sil", "sp", "spn", "SIL", "_sil_"])
 
 
@@ -42,13 +35,14 @@ def spoken_cues(origin: object, cues: Sequence[Cue]) -> list[Cue]:
 
     Square brackets hold a note, unless somebody else is speaking then: that marks overlap.
     """
-    cues, notes = list(_labelled(cues)), list[str]()
+    cues, notes = list(labelled(cues)), list[str]()
     spoken = []
     for cue, is_overlapped in zip(cues, _overlapped(cues), strict=True):
         if text := _spoken(cue.text, is_overlapped, notes):
             spoken.append(cue._replace(text=text))
     if notes:
-        log.info("%s: left out notes such as %s", origin, a_few(dict.fromkeys(notes)))
+        count = counted(sum(len(note.split()) for note in notes), "word")
+        log.info("%s: left out %s of notes: %s", origin, count, a_few({n[:40]: 0 for n in notes}))
     return spoken
 
 
@@ -62,42 +56,23 @@ def _spoken(text: str, is_overlapped: bool, notes: list[str]) -> str:
             return match[0] if opening == "(" and inside.isdigit() and len(inside) > 2 else " "
         if is_speech and not (_EVENT.search(inside) and len(inside.split()) < 7):
             return inside
-        notes.append(match[0][:40])
+        notes.append(match[0])
         return " "
 
     if text.strip() in PAUSE_MARKS:
+        return ""
+    if _is_caption_of_a_sound(text.strip(" \n-")):
+        notes.append(text.strip())
         return ""
     plain = _BRACKETED.sub(unbracketed, _FOOTNOTE.sub("", _TIME_CODE.sub(" ", text)))
     return " ".join(word for word in plain.split() if is_word(word) and split_words(word))
 
 
-def _labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
-    """A label holds for the cues that follow, until another or a dash marks a change."""
-    texts = [re.sub(rf"^\s*[(\[]{_CLOCK}[)\]]", "", cue.text) for cue in cues]
-    labels = [_LABEL.match(text) for text in texts]
-    uses = Counter(label[1] for label in labels if label)
-    is_usual = 2 * uses.total() > len(cues) > 1
-    speaker = None
-    for cue, text, label in zip(cues, texts, labels, strict=True):
-        if label and not (
-            label[1] == cue.speaker or _is_name(label, is_usual or uses[label[1]] > 1)
-        ):
-            label = None
-        if label := _NUMBERED.match(text) or label:
-            speaker, text = label[1], text[label.end() :]
-        elif text.lstrip().startswith((">>", "- ")):
-            speaker = None
-        yield cue._replace(text=_INTERRUPTION.sub(" ", text), speaker=cue.speaker or speaker)
-        for name, said in _INTERRUPTION.findall(text):
-            yield cue._replace(text=said, speaker=name)
-
-
-def _is_name(label: re.Match[str], is_habit: bool) -> bool:
-    """So that "Remember: never" stays speech."""
-    name = label[1]
-    is_capitalised = not any(word[0].islower() for word in (name.split()[0], name.split()[-1]))
-    stands_alone = not label.string[label.end() :].strip()
-    return name.isupper() or (is_capitalised and (is_habit or stands_alone))
+def _is_caption_of_a_sound(text: str) -> bool:
+    """Whether a whole cue is like "(clock ticking)", and not like "(I think so)" or "(uh)"."""
+    words = text[1:-1].split() if re.fullmatch(r"\([^()\d?]*\)", text) else []
+    is_described = any(len(word) > 4 and word.lower().endswith(("ing", "s")) for word in words)
+    return is_described and len(words) < 7 and not _PERSONAL.intersection(map(str.lower, words))
 
 
 def _overlapped(cues: Sequence[Cue]) -> list[bool]:

@@ -2,18 +2,22 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from stddb.errors import StddbError
 from stddb.formats import documents, json_values
-from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped
+from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped, span
+from stddb.formats.containers import web_page
 from stddb.formats.cue_text import spoken_cues
 from stddb.formats.lattices import kaldi, slf
+from stddb.formats.prose import TEXT_HEADERS, cues_of_rows, is_header
+from stddb.formats.tables.delimited import parse_table
 from stddb.formats.text import decode_text, read_unpacked
 from stddb.formats.tiers import cues_of_tiers
+from stddb.formats.transcript_files import names_of
 from stddb.formats.transcripts import (
     asr_json,
     ass,
@@ -37,30 +41,20 @@ from stddb.formats.transcripts.timed_table import parse_timed_table
 from stddb.formats.xml import local_name, parse_xml
 from stddb.recognizers.words import Hypothesis
 
-EXTENSIONS = frozenset(
-    ".ass .cha .ctm .dfxp .eaf .exb .flextext .json .json3 .lat .rttm .sbv .slf .srt .ssa .stm "
-    ".textgrid .trs .ttml .vtt".split()
-)
-# In a folder, these are transcripts only if they are named after a recording.
-OTHER_EXTENSIONS = documents.EXTENSIONS | {".tsv", ".xml"}
-_ENDING = re.compile(r"(\.[a-z][a-z\d]{1,7})?(\.gz)?$", re.IGNORECASE)
-_KIND = re.compile(
-    r"[._ -]+(transcript(ion)?|words|captions?|subtitles?|cc|asr|auto)$", re.IGNORECASE
-)
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old Word or Excel file; save it as .docx or .csv",
     rb"ooBinaryFile": "a binary Praat file; in Praat, choose 'Save as text file'",
-    rb"(?i:\s*<(!doctype )?html)": "a web page; save its text as .txt or .docx",
     rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*": "a picture; run OCR on it first",
     rb"RIFF|fLaC|OggS|ID3[\2-\4]|....ftyp|\x1aE\xdf\xa3": "sound or video; 'stddb add' takes those",
     rb"Scenarist_SCC|\d{3}STL\d\d": "broadcast captions (SCC or STL); convert them to SRT",
     rb"\{\d+\}\{\d+\}": "MicroDVD subtitles, timed in frames; convert them to SRT",
     rb"SQLite format|PAR1": "a database or a table of data, and no transcript",
 }
-_LANGUAGE = re.compile(r"\.[a-z]{2,3}([-_]\w{2,8})*$", re.IGNORECASE)  # as in talk.en-GB.vtt
 _SPHINX_NATIVE = re.compile(r"^Nodes \d+ \(NODEID", re.MULTILINE)
 # Prose may hold two numbers in a row too, but not with so few words on each side.
 _CTM_ROW = re.compile(r"\s*(\S+\s+){2,9}([\d.,]+\s+){2}\S+(\s+\S+){0,3}\s*")
+_HTK_LABELS = re.compile(r"\s*[\d.]+[ \t]+[\d.]+[ \t]+\S+.*\n\s*([\d.]+[ \t]+[\d.]+[ \t]|$)")
+_PROSE_EXTENSIONS = frozenset(["", ".md", ".lab", *documents.EXTENSIONS])
+_HEADER_WITHIN, _LONGEST_HEADER = 10, 30  # lines, and characters
 _KALDI_ACOUSTIC_SCALE = 0.1
 _HEAD = 1 << 20  # characters, within which a format shows itself
 MOST_ARCS = 2_000_000  # in one file
@@ -93,36 +87,6 @@ class ReadingOptions:
             raise StddbError("acoustic_scale must be above 0, and at most 100")
 
 
-def transcripts_in(path: Path, is_known: Callable[[str], bool] = lambda name: False) -> list[Path]:
-    """The path itself, unless it is a folder. ``is_known`` tells the names of recordings."""
-    if not path.is_dir() or kaldi_data.is_data_folder(path):
-        return [path]
-
-    def is_wanted(file: Path) -> bool:
-        may_be = is_transcript(file, OTHER_EXTENSIONS) and any(map(is_known, names_of(file)))
-        return (may_be or is_transcript(file)) and file.is_file()
-
-    if not (files := list(filter(is_wanted, sorted(path.rglob("*"))))):
-        raise StddbError(
-            f"{path}: no transcripts in it; name the files if their extensions are odd"
-        )
-    return files
-
-
-def is_transcript(path: Path, extensions: frozenset[str] = EXTENSIONS) -> bool:
-    name = path.name.lower().removesuffix(".gz")
-    return not name.startswith((".", "~$")) and Path(name).suffix in extensions
-
-
-def names_of(path: Path) -> list[str]:
-    """Of the recording that a file is about: the one that it lies beside, or is named after."""
-    stems = [_ENDING.sub("", path.name, count=1) or path.name]
-    for ending in (_KIND, _LANGUAGE, _KIND):
-        stems.append(ending.sub("", stems[-1]) or stems[-1])
-    stems = list(dict.fromkeys(stems))
-    return [*(str(path.resolve().parent / name) for name in stems), *stems]
-
-
 def read_recognised(path: Path, options: ReadingOptions, text: str | None = None) -> list[Said]:
     """``text`` is the file's ``transcript_text``, if that has been read already."""
     folder = path.parent if path.name in kaldi_data.FILES and path.exists() else path
@@ -145,13 +109,16 @@ def transcript_text(path: Path, encoding: str | None = None) -> str:
     for signature, kind in _FOREIGN.items():
         if re.match(signature, data, re.DOTALL):
             raise StddbError(f"{path}: it seems to be {kind}")
-    text = documents.document_text(path, data)
-    return decode_text(path, data, encoding) if text is None else text or " "
+    if documents.is_document(data):
+        return documents.document_text(path, data) or " "
+    return decode_text(path, data, encoding)
 
 
 def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if not text.strip():
         raise StddbError(f"{path}: the file is empty")
+    if web_page.SIGNATURE.match(text):
+        return [_from_web_page(path, text, [])]
     if textgrid.SIGNATURE.match(text):
         return [_of_tiers(path, textgrid.parse_textgrid(path, text), [], options)]
     if re.match(
@@ -168,12 +135,17 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
         return [_beside(path, subtitles.parse_subtitles(path, text))]
     if audacity.SIGNATURE.match(text):
         return [_beside(path, audacity.parse_labels(path, text))]
-    if rttm.SIGNATURE.search(head):
+    if rttm.SIGNATURE.search(head) and not _has_header(head):
         return rttm.parse_rttm(path, text)
     if lattices := _from_lattices(path, text, options):
         return lattices
     if path.suffix.lower() != ".ctm" and (tiers := parse_timed_table(path, text)) is not None:
         return [_of_tiers(path, tiers, [], options)]
+    if path.suffix.lower() == ".lab" and _HTK_LABELS.match(text):
+        return [_beside(path, audacity.parse_htk_labels(path, text))]
+    is_delimited = _has_header(head) and (path.suffix.lower() == ".tsv" or "\t" not in head)
+    if is_delimited and (table := parse_table(path, text, TEXT_HEADERS)):
+        return [_untimed(path, [table.header, *(cells for _, cells in table.rows)], [])]
     if stm.is_stm(path, head):
         return stm.parse_stm(path, text)
     lines = [line for line in head.split("\n")[:200] if line.strip() and line[:2] != ";;"]
@@ -181,14 +153,35 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if path.suffix.lower() == ".ctm" or 2 * rows >= len(lines):
         words = parse_ctm(path, text)
         return [Said(name, Hypothesis.by_channel(own)) for name, own in words.items()]
-    if path.suffix.lower() not in ("", ".md", *documents.EXTENSIONS):
+    is_prose = path.suffix.lower() in _PROSE_EXTENSIONS or _has_header(head)
+    if not (is_prose or documents.is_document(read_unpacked(path))):
         raise StddbError(
             f"{path}: it seems to be plain text or a table, with no times that stddb can read; "
             "if it is a transcript without times, name it .txt"
         )
-    return [
-        _partly_timed(path, [Cue(0.0, math.inf, own) for own in documents.paragraphs(text)], [])
-    ]
+    return [_from_lines(path, text, [])]
+
+
+def _has_header(head: str) -> bool:
+    lines = head.lstrip().split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
+    rows = ([cell.strip('" ') for cell in re.split("[\t,;|]", line)] for line in lines)
+    return any(is_header(row) and max(map(len, row)) <= _LONGEST_HEADER for row in rows)
+
+
+def _from_lines(path: Path, text: str, media: list[str]) -> Said:
+    return _untimed(path, [line.split("\t") for line in documents.body_lines(path, text)], media)
+
+
+def _untimed(path: Path, rows: list[list[str]], media: list[str]) -> Said:
+    return _beside(path, cues_of_rows(path, rows), media)._replace(is_timed=False)
+
+
+def _from_web_page(path: Path, source: str, media: list[str]) -> Said:
+    page = web_page.read_web_page(source)
+    if not page.timed:
+        return _from_lines(path, page.text, [*media, *page.media])
+    cues = (Cue(*span(low / 1000, high / 1000, str(path)), text) for low, high, text in page.timed)
+    return _beside(path, list(cues), page.media)
 
 
 def _from_xml(path: Path, root: Element, options: ReadingOptions) -> list[Said]:
@@ -273,6 +266,13 @@ def _from_json(path: Path, text: str) -> list[Said]:
     items = json_values.objects(members, str(path))
     if items and lhotse.is_manifest(items[0]):
         return lhotse.parse_manifest(path, items)
+    if len(items) == 1 and "media-time" in items[0] and isinstance(items[0].get("text"), str):
+        media = items[0].get("media")  # it is oTranscribe's
+        return [
+            _from_web_page(
+                path, items[0]["text"], [media] if isinstance(media, str) and media else []
+            )
+        ]
     return [_beside(path, asr_json.parse_asr_json(path, items))]
 
 

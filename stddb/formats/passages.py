@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Said
-from stddb.formats.detection import EXTENSIONS, ReadingOptions, read_recognised, transcripts_in
+from stddb.formats.detection import ReadingOptions, read_recognised
 from stddb.formats.tables.delimited import parse_table
 from stddb.formats.tables.metadata import KEY_HEADERS
 from stddb.formats.text import read_text
+from stddb.formats.transcript_files import EXTENSIONS, transcripts_in
 from stddb.recognizers.words import Word
 
 _TEXT_HEADERS = ("text", "transcript", "transcription", "sentence")

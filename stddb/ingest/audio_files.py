@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.formats.detection import EXTENSIONS, OTHER_EXTENSIONS, is_transcript, names_of
+from stddb.formats.transcript_files import EXTENSIONS, OTHER_EXTENSIONS, is_transcript, names_of
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.extraction import Extracted, Extractor, extract_locally
 from stddb.ingest.file_plan import AudioPath, Job, file_state, plan_files, without_copies

@@ -4,14 +4,17 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S, Cue
+from stddb.formats.annotations import LATEST_S, Cue, Said, grouped
 from stddb.progress import log
 from stddb.recognizers.words import Hypothesis
 
 _OVERSHOOT_S = 1.0  # that players and recognisers disagree by
 _LEAST_S_A_CHARACTER = 0.03  # faster than anybody speaks
+_MOST_S_A_CHARACTER = 0.08
 
 Part = Hypothesis | Cue
 
@@ -33,6 +36,23 @@ def shifted(path: Path, parts: Sequence[Part], offset_s: float) -> list[Part]:
 
     kept = _within(path, parts, -offset_s, math.inf, "before the start, once moved")
     return list(map(shift, kept))
+
+
+def by_stamps(said: Said) -> Said:
+    """Time untimed cues by the stamps among them, if they have any, for lack of the sound."""
+    stamped = grouped((cue.start_s, cue) for cue in said.parts if isinstance(cue, Cue))
+    if not any(stamped):
+        return said
+    timed = []
+    for (start_s, cues), end_s in zip(stamped.items(), [*[*stamped][1:], math.inf], strict=True):
+        edges = np.cumsum([0, *(len(cue.text) for cue in cues)])
+        times_s = (
+            start_s + edges * min(_MOST_S_A_CHARACTER, (end_s - start_s) / edges[-1])
+        ).tolist()
+        timed += [
+            cue._replace(start_s=times_s[n], end_s=times_s[n + 1]) for n, cue in enumerate(cues)
+        ]
+    return said._replace(parts=timed, is_timed=True)
 
 
 def inside(path: Path, parts: Sequence[Part], name: str, duration_s: float | None) -> list[Part]:

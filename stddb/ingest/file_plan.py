@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stddb.audio.clock import Interval
-from stddb.audio.files import as_text, begins_like_sound, find_files, is_audio, plain_id
+from stddb.audio.files import as_text, find_files, is_audio, plain_id
+from stddb.audio.unread_files import tell_of_unread, unread_sound
 from stddb.errors import StddbError, first_line
 from stddb.layers.shard_rows import SPHINX
-from stddb.progress import counted, log
+from stddb.progress import log
 from stddb.store.file import is_ours
 from stddb.store.recordings import FileState, Recording, checksum
 
@@ -112,13 +113,7 @@ def find_audio_paths(
                 find_files(path, lambda error: fail(f"{error.filename}: {error.strerror}"))
             )
             files, others = list(filter(is_audio, listed)), filterfalse(is_audio, listed)
-            if odd := [file for file in others if not is_ours(file) and begins_like_sound(file)]:
-                count = counted(len(odd), "file")
-                log.warning(
-                    "skipped %s of sound with an odd extension, such as %s; name them to add them",
-                    count,
-                    odd[0],
-                )
+            tell_of_unread(unread_sound(list(filterfalse(is_ours, others))))
             if not files:
                 fail(f"{path}: no sound or video files in it")
             yield from (AudioPath(file, plain_id(file.relative_to(path))) for file in files)

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import filterfalse
 from pathlib import Path
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.formats.detection import ReadingOptions, read_recognised, transcript_text, transcripts_in
+from stddb.formats.detection import ReadingOptions, read_recognised, transcript_text
 from stddb.formats.tables.judgments import Judgment, parse_judgments
+from stddb.formats.transcript_files import DOUBTFUL_EXTENSIONS, names_of, transcripts_in
 from stddb.formats.transcripts import rttm
 from stddb.ingest import compaction, configuration, shard_writer
 from stddb.ingest.closed_words import open_words
@@ -72,7 +74,8 @@ def import_files(
             else:
                 judgments += _own_verdicts(path, verdicts, known, database)
         except StddbError as error:
-            report._fail(str(error))
+            is_doubtful = path.suffix.lower() in DOUBTFUL_EXTENSIONS and path not in paths
+            (partial(log.warning, "%s") if is_doubtful else report._fail)(str(error))
     doubts = _Doubts(connection, corpus, known, is_insisted=options.insists or bool(given_ids))
     chosen = {
         name: [part for version in kept for part in version.hypotheses]
@@ -125,6 +128,14 @@ class _Doubts:
         is_wrong = fits_the_sound(self._corpus, name, words) is False
         wrong = f"{path}: this does not seem to be what is said in {name!r}, or not at those times"
         old = self._old_words(name) if name in self._imported and (hold or is_wrong) else []
+        namesakes = {v.path.parent: v.path for v in kept if name in names_of(v.path)}
+        if len(namesakes) > 1:
+            first, second, *_ = namesakes.values()
+            line = f"{first} and {second} say different things, but both are named for {name!r}"
+            if name not in self._known and not self._is_insisted:
+                fail(f"{line}; import each alone, with its own --recording")
+                return False
+            log.warning("%s; both are kept", line)
         if hold:
             is_same = [word.text for word in old] == [word.text for word in sorted(words)]
             if name not in self._known:
@@ -151,10 +162,12 @@ def _own_verdicts(
 ) -> list[Judgment]:
     """The marks on an archive's hits have full ids, and each of its databases takes its own."""
     own, strangers = [], set()
+    # A table's cells lose the spaces at their ends, which a file's name may have.
+    exact = {name.strip(): name for name in known} | {name: name for name in known}
     for row in verdicts:
         named = list(splits(row.recording_id))
         ids = [row.recording_id, *(key for name, key in named if is_named(database, name))]
-        if key := next((key for key in ids if key in known), None):
+        if key := next((exact[key] for key in ids if key in exact), None):
             own.append(row._replace(recording_id=key))
         elif len(ids) > 1 or not named:
             strangers.add(row.recording_id)

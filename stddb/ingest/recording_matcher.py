@@ -14,6 +14,7 @@ from stddb.ingest.closed_words import is_closed
 from stddb.ingest.untimed import time_untimed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
+from stddb.layers.shard_rows import Layer
 from stddb.parallel import parallel_map
 from stddb.progress import a_few, counted, log
 from stddb.recognizers.turns import Turn
@@ -53,6 +54,8 @@ class RecordingMatcher:
             raise StddbError(f"{path}: --recording names one recording, but it has {names}")
         parts: list[tuple[str, Hypothesis | Cue]] = []
         for said in found:
+            if not (said.is_timed or self._corpus.shards[Layer.PHONES]):
+                said = cue_times.by_stamps(said)
             if not said.is_timed:
                 parts += self._untimed(path, said, given)
                 continue

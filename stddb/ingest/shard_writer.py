@@ -10,7 +10,7 @@ from stddb.layers.phone_text import WordSpeller, phone_pieces
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer, Piece
 from stddb.layers.voices import as_said, voices
-from stddb.store import lattices, recordings, shards, transcripts
+from stddb.store import lattices, recordings, shards, transcripts, word_rules
 from stddb.store.connection import Connection
 from stddb.store.own_columns import keeping_own_values
 from stddb.store.transcripts import Transcript
@@ -29,6 +29,8 @@ def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]
     """Index new pieces, and show their phones in the public table."""
     for layer in Layer:
         if own := [piece for piece in pieces if piece.layer == layer]:
+            if layer == Layer.WORD_LATTICES:
+                word_rules.note_our_rules(connection)
             write_shards(connection, settings, own)
             if layer in (Layer.PHONES, Layer.WORDS):
                 transcripts.write_phones(connection, own, settings.speller.phones)

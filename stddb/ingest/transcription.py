@@ -25,7 +25,6 @@ from stddb.listening.windows import WhisperChoice
 from stddb.phonetics.languages import ENGLISH
 from stddb.pretrained.whisper_models import full_name
 from stddb.progress import Progress, log
-from stddb.recognizers.whisper import code_of
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import speech_within
 from stddb.store import coverage, machine_words
@@ -171,9 +170,8 @@ class Transcriber:
     def _with_languages(self, corpus: Corpus, passages: list[Passage]) -> list[Passage]:
         """Give them the language that was asked for, the metadata's, or the one that is heard."""
         file = passages[0].file
-        if (given := self._how.language or corpus.language_of(file.recording_id)) and code_of(
-            given
-        ):
+        given = self._how.language or corpus.language_of(file.recording_id)
+        if given and self._how.choice.knows(given):
             return [replace(passage, language=given) for passage in passages]
         if given:
             self._doubt(file.path, f"Whisper does not know the language {given!r}")

@@ -42,6 +42,7 @@ class _Text(NamedTuple):
     words: list[tuple[str, str | None]]  # each with its speaker
     phones: Ints
     word_starts: Ints
+    unspelt: list[str]  # the other words
 
 
 class _Timing(NamedTuple):
@@ -136,6 +137,7 @@ def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) ->
         [word for word, own in zip(words, spelt, strict=True) if own],
         np.array([phone for own in spelt for phone in own], np.int64),
         np.cumsum([0, *(len(own) for own in spelt if own)]),
+        [word for (word, _), own in zip(words, spelt, strict=True) if not own],
     )
 
 
@@ -224,11 +226,16 @@ def _confidences(placed: Placed, phone_counts: Ints) -> Floats:
 def _tell(
     corpus: Corpus, path: Path, text: _Text, is_found: Bools, found: list[tuple[str, Hypothesis]]
 ) -> None:
-    names = dict.fromkeys(name for name, _ in found)
+    names, total = dict.fromkeys(name for name, _ in found), len(is_found) + len(text.unspelt)
     log.info(
         "%s: timed %s of its %s words (%.0f%%), in %s",
-        path, f"{is_found.sum():,}", f"{len(is_found):,}", 100 * is_found.mean(), a_few(names),
+        path, f"{is_found.sum():,}", f"{total:,}", 100 * is_found.sum() // total, a_few(names),
     )  # fmt: skip
+    if text.unspelt:
+        log.info("%s: left out words that cannot be pronounced: %s", path, a_few(text.unspelt))
+    if not is_found.all():
+        lost = (text.words[n][0] for n in np.flatnonzero(~is_found))
+        log.info("%s: left out words that were not found in the sound: %s", path, a_few(lost))
     edges = _missing_runs(is_found)
     for first, end in edges[edges[:, 1] - edges[:, 0] >= _GAP_WORDS].tolist():
         opening = " ".join(word for word, _ in text.words[first : first + 6])

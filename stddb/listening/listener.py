@@ -170,7 +170,7 @@ class Listener:
         return totals
 
     def can_hear(self, passage: Passage) -> bool:
-        if passage.language and not whisper.code_of(passage.language):
+        if passage.language and not self.choice.knows(passage.language):
             return False
         file = passage.file
         if file.path not in self._paths and file.recording_id not in self.problems:

@@ -33,6 +33,11 @@ class WhisperChoice(NamedTuple):
         with _loading:
             return whisper.loaded(whisper_models.folder_of(self.model), self.device)
 
+    def knows(self, language: str) -> bool:
+        """Only Cantonese depends on which multilingual model it is, so only that loads one."""
+        code = whisper.code_of(language)
+        return code is not None and (code != "yue" or self.load().knows(code))
+
 
 class Stretch(NamedTuple):
     """Passages that follow each other, and are decoded together."""

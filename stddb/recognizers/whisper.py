@@ -85,6 +85,12 @@ class Whisper:
                 f"({first_line(error)}); {advice}"
             ) from error
 
+    def knows(self, code: str) -> bool:
+        """faster-whisper lists Cantonese for every model, though only the latest have its token."""
+        model = self._model
+        has_token = model.hf_tokenizer.token_to_id(f"<|{code}|>") is not None
+        return code in model.supported_languages and (has_token or not model.model.is_multilingual)
+
     def write(
         self, samples: Floats, parts: Sequence[WindowPart], least_sure: float
     ) -> list[Writing]:
@@ -122,7 +128,7 @@ class Whisper:
         tokenizers = {
             n: Tokenizer(model.hf_tokenizer, model.model.is_multilingual, "transcribe", w.language)
             for n, w in enumerate(writings)
-            if w.language in model.supported_languages
+            if w.language and self.knows(w.language)
         }
         if not tokenizers:
             return [writing._replace(language=None) for writing in writings]

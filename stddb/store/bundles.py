@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from stddb.arrays import Array
 from stddb.columns import as_integers
-from stddb.errors import StddbError, first_line
+from stddb.errors import StddbError, explain
 from stddb.parallel import parallel_map
 from stddb.store import codecs
 from stddb.store.connection import Connection, insert, literal, quoted
@@ -128,7 +128,7 @@ def read_stored(connection: Connection, header: Header, *others: Header) -> pa.T
     except (duckdb.OutOfMemoryException, duckdb.InterruptException, duckdb.ConnectionException):
         raise
     except duckdb.Error as error:
-        raise DamagedError(f"{header.bundle} cannot be read ({first_line(error)})") from error
+        raise DamagedError(f"{header.bundle} cannot be read ({explain(error)})") from error
 
 
 def decoded(header: Header, blobs: pa.Table) -> Array:

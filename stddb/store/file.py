@@ -14,7 +14,7 @@ from typing import Any
 import duckdb
 
 from stddb.audio.files import is_valid_text
-from stddb.errors import StddbError, first_line
+from stddb.errors import StddbError, explain, first_line
 from stddb.parallel import process_cores
 from stddb.progress import log
 from stddb.store import stored_views
@@ -28,11 +28,12 @@ from stddb.store.connection import (
     transaction,
 )
 from stddb.store.vacuum import close_shrunk, copy_path, owed_share
+from stddb.store.waiting_writer import WaitingWriter
 
 PATIENCE_S = 2.0  # for a program that holds the file only for a moment, as the server does
+_PROMISED_S = 30.0  # for a server that has only its present requests to finish
 _MAGIC = slice(8, 12)
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
-_DAMAGE = re.compile("not read (enough|all) bytes|Corrupt database|not a valid DuckDB", re.I)
 _LEDGER = """
     CREATE SCHEMA IF NOT EXISTS stddb_index;
     CREATE TABLE IF NOT EXISTS stddb_index.migrations (
@@ -56,14 +57,18 @@ class DatabaseFile:
     def __init__(self, path: Path, *, read_only: bool) -> None:
         self.name, self.path, self.read_only = path, Path(os.path.realpath(path)), read_only
         self._most_free = 1.0
-        deadline = time.monotonic() + PATIENCE_S
-        while True:
-            try:
-                return self._open()
-            except InUseError:
-                if time.monotonic() > deadline:
-                    raise
-                time.sleep(PATIENCE_S / 50)
+        began, waiting = time.monotonic(), WaitingWriter(self.path)
+        with ExitStack() as afterwards:
+            while True:
+                try:
+                    return self._open()
+                except InUseError:
+                    is_promised = not read_only and waiting.ask()
+                    if not read_only:
+                        afterwards.callback(waiting.withdraw)
+                    if time.monotonic() > began + (_PROMISED_S if is_promised else PATIENCE_S):
+                        raise
+                    time.sleep(PATIENCE_S / 50)
 
     def _open(self) -> None:
         with _opening, self._blaming():
@@ -168,12 +173,8 @@ class DatabaseFile:
             if holder := _HOLDER.search(str(error)):
                 cause = f"in use by {holder[1]}; try again when it ends"
                 raise InUseError(f"{self.name}: {cause}") from error
-            if _DAMAGE.search(str(error)):
-                raise StddbError(
-                    f"{self.name}: the file is damaged or cut short; copy it again from its source "
-                    "or a backup, or 'stddb add' the recordings to a new database"
-                ) from error
-            raise StddbError(f"{self.name}: {first_line(error)}") from error
+            cause = first_line(error) if isinstance(error, OSError) else explain(error) or ""
+            raise StddbError(f"{self.name}: {cause}") from error
 
 
 def is_ours(path: Path) -> bool:

@@ -1,5 +1,6 @@
 """Verify the shards: by their checksums, and against the tables."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -7,17 +8,20 @@ from typing import NamedTuple
 import duckdb
 import numpy as np
 
-from stddb.errors import first_line
+from stddb.errors import explain
 from stddb.layers.indexes import array_names
+from stddb.layers.lattices import word_code
 from stddb.layers.phone_text import TEXT
 from stddb.layers.shard_rows import Layer, Piece
+from stddb.phonetics.normalisation import readings
 from stddb.progress import a_few
 from stddb.store import settings, shards
 from stddb.store.bundles import DamagedError, Header, read_array, read_headers
 from stddb.store.codecs import DERIVED
 from stddb.store.connection import Connection, quoted, release_memory, scalar
 from stddb.store.recordings import read_recordings
-from stddb.store.transcripts import read_transcripts
+from stddb.store.transcripts import Transcript, read_transcripts
+from stddb.store.word_rules import has_our_rules
 
 _SPANS = "stddb_index.spans JOIN stddb_index.shards USING (shard_id)"
 # Each query gives the recordings whose rows in a table are not those of their shards.
@@ -78,7 +82,7 @@ def _unreadable_tables(connection: Connection) -> Iterator[Damage]:
             )
         except duckdb.Error as error:
             table = name if schema == "main" else f"{schema}.{name}"
-            yield Damage(f"the table {table} cannot be read ({first_line(error)})", table=table)
+            yield Damage(f"the table {table} cannot be read ({explain(error)})", table=table)
         release_memory(connection)
 
 
@@ -151,7 +155,7 @@ def _differing_phones(connection: Connection) -> list[str]:
 
 
 def _differing_words(connection: Connection) -> list[str]:
-    """A transcript may also be indexed in its usual reading alone, as older files have it."""
+    """Words that another release indexed were split by its rules, which cannot be run again."""
 
     def said(pieces: list[Piece]) -> bytes:
         labels = np.concatenate([np.zeros(0, np.int64), *(own.rows["labels"] for own in pieces)])
@@ -160,12 +164,33 @@ def _differing_words(connection: Connection) -> list[str]:
     indexed = defaultdict(list)
     for piece in _pieces(connection, Layer.WORD_LATTICES):
         indexed[piece.recording_id, piece.channel, piece.source].append(piece)
-    differing = set()
+    differing, is_strict = set(), has_our_rules(connection)
     for transcript in read_transcripts(connection):
-        found = said(indexed.pop(transcript[:3], []))
-        if found not in map(said, (transcript.lattice_pieces(), [transcript.as_lattice().piece()])):
+        found = said(pieces := indexed.pop(transcript[:3], []))
+        is_same = found == said(transcript.lattice_pieces())
+        if not is_same and (is_strict or not _agrees_by_any_rules(transcript, pieces)):
             differing.add(transcript.recording_id)
     return _live(connection, differing | {name for name, *_ in indexed})
+
+
+def _agrees_by_any_rules(transcript: Transcript, pieces: list[Piece]) -> bool:
+    """Whether each plain word is in the index, and each word of the index is at a word's time."""
+    if not pieces:
+        return False
+    labels, starts_ms = (
+        np.concatenate([p.rows[n] for p in pieces]) for n in ("labels", "starts_ms")
+    )
+    texts = (word.text.lower() for word in transcript.words)
+    plain = [t for t in texts if re.fullmatch("[a-z]+", t) and readings(t)[0] == [t]]
+    if not np.isin([word_code(text) for text in plain], labels).all():
+        return False
+    if transcript.lattice:
+        return True
+    times_ms = np.rint(1000 * np.array([word[1:3] for word in transcript.words]))
+    before = np.searchsorted(times_ms[:, 0], spoken_ms := starts_ms[labels != 0], "right") - 1
+    reached_ms = np.maximum.accumulate(times_ms[:, 1])
+    is_at_a_word = (spoken_ms < reached_ms[before]) | (spoken_ms == times_ms[before, 0])
+    return bool(((before >= 0) & is_at_a_word).all())
 
 
 def _pieces(connection: Connection, layer: Layer) -> Iterator[Piece]:

@@ -47,7 +47,7 @@ class PassageCache:
         for path in self._paths(checksum, model):
             with suppress(OSError):
                 lines = (line.partition(b"\t") for line in path.read_bytes().splitlines())
-                texts |= {key.decode(errors="replace"): text for key, _, text in lines}
+                texts |= {key.decode(errors="replace"): text for key, _, text in lines if key}
         return texts
 
     def write(self, checksum: str, model: str, key: str, text: PassageText) -> None:

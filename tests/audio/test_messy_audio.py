@@ -136,7 +136,7 @@ def test_sound_with_an_odd_extension_is_pointed_out_and_can_be_named(db, tmp_pat
     save(tmp_path / "a.wav", silence(1))
     odd = save(tmp_path / "tape.raw", SAID, format="WAV")
     assert db.add(tmp_path, model="none").indexed == ["a"]
-    assert f"1 file of sound with an odd extension, such as {odd}" in caplog.text
+    assert f"{odd} was not read: it is sound with an odd extension" in caplog.text
     assert db.add(odd).indexed == ["tape"]
 
 

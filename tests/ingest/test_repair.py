@@ -1,12 +1,16 @@
 """``check`` names what is damaged, ``reindex`` mends it, and the user's own rows survive."""
 
+import os
 import shutil
 
 import duckdb
 import pytest
-from conftest import CORPUS, column, rows, write_ctm
+from conftest import CORPUS, column, rows, sentences, write_ctm
 
 import stddb
+from stddb.layers import voices
+from stddb.store import word_rules
+from stddb.store.file import DatabaseFile
 
 USERS_OWN = """
     ALTER TABLE recordings ADD COLUMN note VARCHAR DEFAULT 'mine';
@@ -201,3 +205,35 @@ def test_the_users_columns_in_our_tables_outlast_every_command(run, path, tmp_pa
     with stddb.connect(path) as db:
         assert [len(rows(db.sql(f"FROM {t} WHERE place = 'mine'"))) for t in tables] == before
         assert column(db.sql("FROM judgments"), "correct") == [True]
+
+
+def test_words_are_checked_by_the_rules_that_indexed_them(db, tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(word_rules, "_digest", lambda: "another release")
+        earlier.setattr(voices, "token_readings", lambda texts: [[[t.strip("$")]] for t in texts])
+        db.import_files(write_ctm(tmp_path / "a.ctm", tape="it cost $40 then"))
+    db.import_files(write_ctm(tmp_path / "b.ctm", other="and $50 now"))
+    assert db.check() == []
+    db.sql("UPDATE words SET word = 'lost' WHERE word = 'cost'")
+    assert db.check() == ["words and the index differ for 'tape'"]
+    db.reindex()
+    db.sql("UPDATE words SET word = '$41' WHERE word = '$40'")
+    assert db.check() == ["words and the index differ for 'tape'"]
+
+
+@pytest.mark.parametrize("share", [0.001, 0.3, 0.9])
+def test_a_file_that_was_cut_short_is_called_damaged(run, demo_copy, share):
+    with open(demo_copy, "r+b") as file:
+        file.truncate(round(share * file.seek(0, 2)))
+    status, printed, said = run("check", demo_copy)
+    assert (status, "damaged" in printed + said, "enough bytes" in said) == (1, True, False)
+
+
+def test_a_removal_that_was_killed_before_shrinking_can_be_run_again(run, demo_copy, monkeypatch):
+    size, names = os.path.getsize(demo_copy), sorted(sentences())[1:]
+    with monkeypatch.context() as killed:
+        killed.setattr(DatabaseFile, "_shrink", lambda *_: None)
+        run("remove", demo_copy, *names)
+    assert os.path.getsize(demo_copy) >= size
+    assert (run("remove", demo_copy, *names)[0], os.path.getsize(demo_copy) < size) == (0, True)
+    assert run("remove", demo_copy, *names)[0] == 1

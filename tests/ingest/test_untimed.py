@@ -133,7 +133,7 @@ def test_a_folder_gives_only_the_documents_that_are_named_after_recordings(archi
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "an old Word"),
         (b"%PDF-1.4 nothing", "damaged or locked PDF"),
         (b"PK\x03\x04 nothing", "a damaged document"),
-        (b"<!DOCTYPE html><p>Hello", "a web page"),
+        (b"<!DOCTYPE html><p>Hello", "it has no times"),
         (b"<?xml version='1.0'?><TEI/>", "XML of a kind that stddb does not read, <TEI>"),
     ],
 )

@@ -7,6 +7,7 @@ import pytest
 from conftest import RATE, WHISPER, column, rows, save, saying, silence, speech
 
 import stddb
+from stddb.listening.windows import WhisperChoice
 from stddb.pretrained import whisper_models
 from stddb.recognizers.whisper import Whisper, Writing, end_of_first_round
 
@@ -123,3 +124,11 @@ def test_the_device_reaches_faster_whisper(db, tmp_path, options):
 )
 def test_a_text_that_goes_round_in_circles_is_cut_after_one_round(text, kept):
     assert text[: end_of_first_round(list(text.encode()))] == kept
+
+
+def test_a_model_without_the_token_does_not_know_cantonese():
+    assert [WhisperChoice(WHISPER).knows(code) for code in ("zh", "yue", "qu")] == [
+        True,
+        False,
+        False,
+    ]

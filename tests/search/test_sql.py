@@ -152,6 +152,7 @@ def test_everything_public_has_a_comment(demo):
         "find",
         "speaker_at",
         "transcript_spans",
+        "redactions",
         "turns",
     }
 

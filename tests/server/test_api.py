@@ -4,6 +4,8 @@ import io
 import json
 import re
 import shutil
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -236,3 +238,44 @@ def test_find_and_the_header_of_hidden_hits(server):
         400,
         {"detail": "a term is missing, at character 6: a AND>>>", "code": "bad_input"},
     )
+
+
+def test_pivot_reads_and_can_do_no_more(server):
+    def status(query):
+        return server.ask("/api/sql", {"query": query})[0]
+
+    pivot = "PIVOT (SELECT 'é' AS k, 2 AS v) ON k, v > 1 USING sum(v) -- done"
+    assert server.ask("/api/sql", {"query": pivot}) == (200, [{"é_true": 2}])
+    assert status("FROM (PIVOT recordings ON topic) LIMIT 1") == 200
+    assert status("CREATE TEMP TABLE t AS PIVOT recordings ON topic") == 400
+    assert status("PIVOT enable_logging() ON Success") == 400
+    assert status("PIVOT recordings ON (FROM enable_profiling())") == 400
+
+
+def test_a_query_is_stopped_before_it_takes_all_the_memory(server):
+    query = "SELECT len(list(repeat('x', 1000) || range)) FROM range(100000000)"
+    assert "MB of memory" in server.ask("/api/sql", {"query": query})[1]["detail"]
+    dates = "SELECT 'infinity'::DATE AS d, '-infinity'::TIMESTAMP AS t"
+    assert server.ask("/api/sql", {"query": dates})[0] == 200
+
+
+def test_clients_that_never_pause_do_not_lock_a_writer_out(demo_copy):
+    def search():
+        while not done.is_set():
+            statuses.add(
+                own.ask("/api/sql", {"query": "SELECT sum(hash(range)) FROM range(99999999)"})[0]
+            )
+
+    done, statuses = threading.Event(), set()
+    with serving(demo_copy, "--read-only") as own, ThreadPoolExecutor() as pool:
+        clients = [pool.submit(search) for _ in range(3)]
+        try:
+            while not statuses:
+                time.sleep(0.05)
+            with stddb.connect(demo_copy) as db:
+                assert db.add(CORPUS / "example.flac").indexed == ["example"]
+        finally:
+            done.set()
+        assert [client.result() for client in clients] == [None] * 3
+        assert own.ask("/api/info")[1]["recordings"] == 19
+    assert statuses <= {200, 503}

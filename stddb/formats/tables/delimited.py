@@ -37,13 +37,24 @@ def parse_table(path: Path, text: str, known_headers: Collection[str]) -> Table 
     """The table whose header holds one of ``known_headers``; None if there is none."""
     found = []
     for delimiter in _DELIMITERS:
-        for place, (_, cells) in enumerate(_split(path, text, delimiter, _HEADER_WITHIN)):
-            if any(header_key(cell) in known_headers for cell in cells):
+        rows = [cells for _, cells in _split(path, text, delimiter, _HEADER_WITHIN + 1)]
+        for place, cells in enumerate(rows[:_HEADER_WITHIN]):
+            known = [n for n, cell in enumerate(cells) if header_key(cell) in known_headers]
+            if known and not _is_data(rows, place, known):
                 found.append((sum(map(bool, cells)), -place, delimiter))
     if not found:
         return None
     _, before, delimiter = max(found, key=lambda choice: choice[:2])
     return _table(path, _split(path, text, delimiter)[-before:], delimiter)
+
+
+def _is_data(rows: list[list[str]], place: int, known: list[int]) -> bool:
+    """Whether a row under a full one only happens to hold a header's word, such as "Audio"."""
+    cells, others = rows[place], rows[:place] + rows[place + 1 :]
+    is_under_full = any(sum(map(bool, row)) >= sum(map(bool, cells)) > 1 for row in rows[:place])
+    is_repeated = all(any(row[n : n + 1] == [cells[n]] for row in others) for n in known)
+    has_numbers = any(re.fullmatch(r"[\d.,:/-]+", cell) for cell in cells)
+    return is_under_full and (is_repeated or (has_numbers and known[0] > 0))
 
 
 def guess_table(path: Path, text: str) -> Table:

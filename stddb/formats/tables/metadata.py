@@ -1,7 +1,7 @@
 """The user's own facts about recordings: CSV, TSV, JSON, JSON Lines, Parquet or Excel."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from stddb.formats.tables.cells import decimal_mark, iso_times, reworded_column,
 from stddb.formats.tables.delimited import guess_table, header_key, parse_table
 from stddb.formats.tables.workbook import MOST_CELLS, first_sheet, is_workbook
 from stddb.formats.text import decode_text, read_unpacked
+from stddb.progress import counted, log
 
 KEY_HEADERS = ("recording_id", "recording", "file", "filename", "file_name", "path", "audio", "id")
 
@@ -64,6 +65,11 @@ def _read_any(path: Path) -> pa.Table:
         return _from_json(path, text)
     table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
     key, columns = _key_column(table.header), []
+    # A row of units or of totals would otherwise decide the columns' types.
+    if unnamed := {line for line, row in table.rows if not row[key] or _is_of_units(row)}:
+        count = counted(len(unnamed), "row")
+        log.info("%s: left out %s with no recording, from line %d", path, count, min(unnamed))
+        table = replace(table, rows=[row for row in table.rows if row[0] not in unnamed])
     mark = decimal_mark(
         [cell for _, row in table.rows for cell in row[:key] + row[key + 1 :]], table.delimiter
     )
@@ -74,6 +80,10 @@ def _read_any(path: Path) -> pa.Table:
         elif name or any(cells):
             columns.append((name, typed_column(cells, f"{path}, column {name!r}", mark)))
     return pa.Table.from_arrays([values for _, values in columns], [name for name, _ in columns])
+
+
+def _is_of_units(row: list[str]) -> bool:
+    return all(cell[0] + cell[-1] in ("()", "[]") for cell in row if cell)
 
 
 def _from_json(path: Path, text: str) -> pa.Table:

@@ -1,5 +1,6 @@
 """Lists of queries: typed terms in a file, or spoken examples in a folder."""
 
+import re
 from pathlib import Path
 
 from stddb.audio.files import find_audio
@@ -7,6 +8,9 @@ from stddb.errors import StddbError
 from stddb.formats.nist import KWLIST_SIGNATURE, KeywordList, read_kwlist
 from stddb.formats.tables.delimited import header_key, parse_table
 from stddb.formats.text import read_text
+from stddb.progress import log
+
+_THRESHOLD = re.compile(r"\s*/\s*[\d.]+(e[-+]?\d+)?\s*/$", re.IGNORECASE)
 
 
 def read_terms(path: Path) -> list[str]:
@@ -73,6 +77,9 @@ def _from_table(path: Path, text: str) -> list[str] | None:
 
 def _from_lines(path: Path, text: str) -> list[str]:
     lines = [line.strip() for line in text.split("\n")]
+    if any(map(_THRESHOLD.search, lines)):
+        log.info("%s: left out its thresholds, which are pocketsphinx's", path)
+        lines = [_THRESHOLD.sub("", line) for line in lines]
     if any("\t" in line for line in lines):
         raise StddbError(f"{path}: it looks like a table, but no column is headed 'term'")
     return lines

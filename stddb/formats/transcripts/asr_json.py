@@ -1,5 +1,6 @@
 """The JSON of speech recognisers. Each dialect only says where its segments and words lie."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import pairwise
@@ -41,6 +42,7 @@ DIALECTS = (
     Dialect("Vosk", "result.word", "", "result"),
     Dialect("Vosk", "alternatives.0.result", "alternatives.0", "result"),
     Dialect("YouTube", "events.segs", "events", "segs", 0.001),
+    Dialect("aeneas", "fragments.begin", "fragments", "words"),
     Dialect("AssemblyAI", "audio_duration", "", "words", 0.001),
     Dialect("Whisper", "segments.words", "segments", "words"),
     Dialect("WhisperX", "word_segments", "", "word_segments"),
@@ -59,7 +61,7 @@ _START = (
     "timestamp.0"
 ).split()
 _END = (
-    "end end_time endTime endOffset end_offset end_ts offsets.to timestamp.1 resultEndTime "
+    "end stop end_time endTime endOffset end_offset end_ts offsets.to timestamp.1 resultEndTime "
     "resultEndOffset"
 ).split()
 _DURATION = "duration", "dDurationMs", "dur"
@@ -69,6 +71,7 @@ _SPEAKER = (
     "alternatives.0.speaker"
 ).split()
 _NOT_SPEECH = "punctuation", "punct", "spacing", "audio_event", "speaker_change"
+_LEAST_HUNDREDTHS, _MOST_HUNDREDTHS = 8, 110  # that a word lasts, in the files of older Vibe
 _LAST_WORD_S = 0.6  # for a word that has only a start
 
 
@@ -82,6 +85,7 @@ def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue
     worded = [
         (own, [w for w in _at(own, dialect.words) if isinstance(w, dict)]) for own in segments
     ]
+    _mend(documents, [word for _, words in worded for word in words])
     timed = [fields for own, words in worded for fields in (own, *words)]
     if all(_first(fields, *_START, *_END) is None for fields in timed):
         keys = ", ".join(list(documents[0])[:6]) if documents else "nothing"
@@ -105,7 +109,28 @@ def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue
         times = (start or 0.0, np.inf) if end is None else span(start or 0.0, end, place)
         return Cue(*times, _text(segment), _speaker(segment), channel)
 
-    return readable(read, range(len(worded)))
+    parts = readable(read, range(len(worded)))
+    split = ([p] if isinstance(p, Cue) else Hypothesis.by_channel(p.words) or [p] for p in parts)
+    return [part for own in split for part in own]
+
+
+def _mend(documents: list[Fields], words: list[Fields]) -> None:
+    """Give the words what some programs keep elsewhere, and take away what only seems a time."""
+    labelled = _at(documents, "results.speaker_labels.segments.items")
+    speakers = {
+        str(own.get("start_time")): _speaker(own) for own in labelled if isinstance(own, dict)
+    }
+    first_channel = min((_number(word.get("channel"), 1) for word in words), default=1)
+    for word in words:
+        if speaker := speakers.get(str(word.get("start_time"))):
+            word.setdefault("speaker_label", speaker)
+        if "case" in word:  # gentle's offsets count characters
+            word |= {"startOffset": None, "endOffset": None}
+        word["channel"] = _number(word.get("channel"), -1) + (first_channel == 0)
+
+
+def _number(value: Any, default: int) -> int:
+    return int(value) if re.fullmatch("[0-9]{1,2}", str(value)) else default
 
 
 def _hypothesis(
@@ -115,7 +140,7 @@ def _hypothesis(
     words = [w for w in words if is_word(_text(w).strip()) and w.get("type") not in _NOT_SPEECH]
     own = readable(lambda word: (word, _times(word, unit_s, place)), words)
     first, last = _times(segment, unit_s, place) if words else (None, None)
-    if own and own[0][1][0] is None and "endOffset" in own[0][0] and first is None:
+    if own and own[0][1][0] is None and own[0][0].get("endOffset") and first is None:
         first = 0.0  # Google leaves a zero out
     given = [first, *(time for _, times in own for time in times), last]
     known = {n: time for n, time in enumerate(given) if time is not None} or {0: 0.0}
@@ -124,7 +149,14 @@ def _hypothesis(
     times = np.interp(steps, steps[list(known)], list(known.values())).round(3).tolist()
     speaker = _speaker(segment)
     pieces = [
-        Word(channel, start, max(start, end), _text(w), _confidence(w), _speaker(w) or speaker)
+        Word(
+            max(w["channel"], 0) or channel,
+            start,
+            max(start, end),
+            _text(w),
+            _confidence(w),
+            _speaker(w) or speaker,
+        )
         for (w, _), start, end in zip(own, times[1:-1:2], times[2::2], strict=True)
     ]
     return Hypothesis(channel, rejoined(pieces, _text(segment)))
@@ -149,7 +181,7 @@ def _captioned(
 
 def _unit_s(path: Path, dialect: Dialect, worded: list[tuple[Fields, list[Fields]]]) -> float:
     """Other programs borrow these keys, so the unit is checked against how long words last."""
-    lengths = []
+    lengths, are_whole = [], True
     for fields in (own for segment, words in worded[:200] for own in words[:200] or [segment]):
         with suppress(StddbError):
             start, end = _times(fields, 0.001, "")
@@ -158,9 +190,19 @@ def _unit_s(path: Path, dialect: Dialect, worded: list[tuple[Fields, list[Fields
                 and end is not None
                 and isinstance(_first(fields, *_START), int | float)
             ):
+                are_whole &= isinstance(_first(fields, *_START), int) and "stop" in fields
                 lengths.append(1000 * (end - start) / max(1, len(_text(fields).split())))
     if not any(lengths):
         return dialect.unit_s
+    if (
+        dialect.unit_s == 1
+        and are_whole
+        and _LEAST_HUNDREDTHS < np.median(lengths) < _MOST_HUNDREDTHS
+    ):
+        log.warning(
+            "%s: its times are read as hundredths of a second, by how long words last", path
+        )
+        return 0.01
     if np.median(lengths) < LONGEST_WORD_S:
         return 1.0 if dialect.name == "AssemblyAI" else dialect.unit_s
     if dialect.unit_s == 1:
@@ -199,7 +241,7 @@ def _channel(dialect: Dialect, segment: Fields, n: int) -> int:
 
 
 def _text(fields: Fields) -> str:
-    return str(_first(fields, *_TEXT) or "")
+    return str(_first(fields, *_TEXT) or " ".join(map(str, _at(fields, "lines"))))
 
 
 def _confidence(fields: Fields) -> float | None:

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
-from stddb.formats.annotations import Cue, span
+from stddb.formats.annotations import Cue, grouped, span
 from stddb.formats.faults import readable
 
 SIGNATURE = re.compile(r"\s*\[Script Info\]", re.IGNORECASE)
@@ -30,4 +30,7 @@ def parse_ass(path: Path, text: str) -> list[Cue]:
 
     is_ass, lines = "Marked=" not in text, enumerate(map(str.strip, text.split("\n")), 1)
     dialogue = (pair for pair in lines if pair[1].startswith("Dialogue:"))
-    return [cue for cues in readable(read, dialogue) for cue in cues]
+    # A line may be drawn on several layers, for a glow or an outline, and only one has a name.
+    layers = grouped((cue[:3], cue) for cues in readable(read, dialogue) for cue in cues)
+    named = ([cue for cue in alike if cue.speaker] or alike for alike in layers.values())
+    return [cue for alike in named for cue in dict.fromkeys(alike)]

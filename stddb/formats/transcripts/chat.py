@@ -27,7 +27,8 @@ def parse_chat(path: Path, text: str) -> tuple[list[Cue], list[str]]:
         for n in range(0, len(timed), 3):
             start_s, end_s = (clock_seconds(ms, place, 0.001) for ms in timed[n + 1 : n + 3])
             cues.append(Cue(*span(start_s, end_s, place), _plain(timed[n]), speaker))
-        return cues or [Cue(0.0, math.inf, _plain(rest), speaker)]
+        is_said = not cues or any(map(str.isalnum, _plain(rest)))
+        return cues + [Cue(0.0, math.inf, _plain(rest), speaker)] * is_said
 
     lines = enumerate(re.finditer(r"^\*([^:\s]+):\s*(.*)", text, re.MULTILINE), 1)
     cues = [cue for own in readable(read, lines) for cue in own]

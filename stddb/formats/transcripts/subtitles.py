@@ -50,7 +50,7 @@ def parse_subtitles(path: Path, text: str) -> list[Cue]:
         if may_repeat and plain[:1] == [shown] and not _STAMP.search(lines[0]):
             lines = lines[1:]
         shown, shown_until_s = (plain or [shown])[-1], end_s
-        cues += _pieces(start_s, end_s, " ".join(lines))
+        cues += _pieces(start_s, end_s, "\n".join(lines))
     return cues
 
 

@@ -8,13 +8,17 @@ import numpy as np
 from stddb.errors import StddbError
 from stddb.formats.annotations import LONGEST_WORD_S, Cue, Tier, clock_seconds, grouped, span
 from stddb.formats.faults import readable
+from stddb.formats.prose import SPEAKER_HEADERS, TEXT_HEADERS
 from stddb.formats.tables.delimited import Row, Table, header_key, parse_table
+from stddb.progress import log
 
 _TIME = re.compile(r"\d[\d:.,]*")
 _WHOLE = re.compile(r"\d{1,10}(\.0+|(\.\d+)?[eE]\+?\d{1,2})?")  # as a spreadsheet may write one
-_START = re.compile(r"(start|begin)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
-_END = re.compile(r"(end|stop)(_?time)?(_?\W*(s|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?")
-_TEXT_HEADERS = ("text", "transcript", "transcription", "annotation", "word", "sentence", "content")
+_UNIT = r"(_?time(_?code|_?stamp)?)?(_?\W*(s|secs?|seconds|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?"
+_START = re.compile(rf"(start|begin|from|in|tc_in){_UNIT}")
+_END = re.compile(rf"(end|stop|to|out|tc_out){_UNIT}")
+_FRAMES = re.compile(r"(\d+)[:;](\d\d)[:;](\d\d)[:;](\d\d)")
+_FRAME_RATES = 25, 30, 50, 60, 100
 
 
 def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
@@ -60,10 +64,15 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
     )
     if start is None or end is None:
         return None
-    speaker, tier = table.column("speaker", "participant"), table.column("tier")
+    speaker, tier = (
+        table.column("speaker", "participant", *sorted(SPEAKER_HEADERS)),
+        table.column("tier"),
+    )
     # ELAN may give each tier a column of its own, after the times.
     others = [n for n, key in enumerate(keys) if n > end and not re.match("end|duration|file", key)]
-    texts = others if (said := table.column(*_TEXT_HEADERS)) is None else [said]
+    texts = others if (said := table.column(*TEXT_HEADERS)) is None else [said]
+    if said is None and not keys[start].startswith(("start", "begin")):
+        return None
     if said is None and not keys[start].startswith("begin_time"):
         raise StddbError(f"{path}: no column is headed 'text'; found {', '.join(table.header)}")
     rows = [
@@ -92,9 +101,21 @@ def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
     ]
     unit_s = 0.001 if 2 * len(whole) > len(rows) and np.median(lengths) > LONGEST_WORD_S else 1.0
 
+    frames = [
+        int(code[4]) for _, cells in rows for code in map(_FRAMES.fullmatch, cells[:2]) if code
+    ]
+    rate = next(rate for rate in _FRAME_RATES if rate > max(frames, default=0))
+    if frames:
+        log.info("%s: its time codes are read at %d frames a second", path, rate)
+
+    def seconds(written: str, place: str) -> float:
+        if code := _FRAMES.fullmatch(written):
+            return clock_seconds(":".join(code.groups()[:3]), place) + int(code[4]) / rate
+        return clock_seconds(written.strip("[]()"), place, unit_s)
+
     def read(row: Row) -> tuple[str, Cue]:
         place, (start, end, said, speaker, tier) = f"{path}, line {row[0]}", row[1]
-        times = span(clock_seconds(start, place, unit_s), clock_seconds(end, place, unit_s), place)
+        times = span(seconds(start, place), seconds(end, place), place)
         return tier, Cue(*times, said, speaker or None)
 
     return [Tier(name, cues) for name, cues in grouped(readable(read, rows)).items()]

@@ -4,13 +4,17 @@ import html
 import math
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
+from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, clock_seconds, seconds, span
 from stddb.formats.faults import readable
 from stddb.formats.xml import local_attributes, local_name
+from stddb.progress import log
 
+_READING_AIDS = "text", "textContainer", "delimiter"
 _OFFSET = re.compile(r"([\d.]+)(h|ms|m|s|f|t)")
 
 
@@ -22,7 +26,11 @@ def parse_ttml(path: Path, root: Element) -> list[Cue]:
     ):
         frame_s *= int(ratio[2]) / int(ratio[1])
     ticks = rates.get("tickRate", "")
-    tick_s = 1 / int(ticks) if re.fullmatch(r"[1-9]\d{0,11}", ticks) else 1.0
+    tick_s = frame_s / max(1, seconds(rates.get("subFrameRate", 1), f"{path}, subFrameRate"))
+    tick_s = tick_s if "frameRate" in rates else 1.0
+    tick_s = 1 / int(ticks) if re.fullmatch(r"[1-9]\d{0,11}", ticks) else tick_s
+    styles = map(local_attributes, root.iterfind(".//{*}style"))
+    ruby_styles = {style.get("id", "") for style in styles if style.get("ruby") in _READING_AIDS}
     units = {"h": 3600, "m": 60, "s": 1, "ms": 0.001, "f": frame_s, "t": tick_s}
     agents = {
         local_attributes(agent).get("id"): "".join(agent.itertext()).strip()
@@ -35,10 +43,20 @@ def parse_ttml(path: Path, root: Element) -> list[Cue]:
         clock, frames = written.rsplit(":", 1) if written.count(":") == 3 else (written, "0")
         return clock_seconds(clock, place) + seconds(frames, place) * frame_s
 
+    def has_whole_times(lineage: list[Element]) -> bool:
+        """Whether a caption would begin after its parent has ended, unless its times are whole."""
+        timed = [given for given in map(local_attributes, lineage) if "begin" in given]
+        with suppress(StddbError, KeyError, ValueError):
+            *_, parent, own = timed
+            low, high, begin = (time(t, "") for t in (parent["begin"], parent["end"], own["begin"]))
+            return low <= begin < high <= low + begin
+        return False
+
     def read(numbered: tuple[int, list[Element]]) -> Cue:
-        """Each element's times count from the beginning of its parent."""
+        """By the standard, each element's times count from the beginning of its parent."""
         start_s, end_s, place, agent = 0.0, math.inf, f"{path}, caption {numbered[0]}", None
         for given in map(local_attributes, numbered[1]):
+            start_s = 0.0 if is_whole and "begin" in given else start_s
             if "end" in given:
                 end_s = start_s + time(given["end"], place)
             start_s += time(given.get("begin", "0"), place)
@@ -48,9 +66,11 @@ def parse_ttml(path: Path, root: Element) -> list[Cue]:
         times = (
             (seconds(start_s, place), end_s) if math.isinf(end_s) else span(start_s, end_s, place)
         )
-        return Cue(*times, _text(numbered[1][-1]), agents.get(agent) or agent)
+        return Cue(*times, _text(numbered[1][-1], ruby_styles), agents.get(agent) or agent)
 
-    return readable(read, enumerate(_captions([root]), 1))
+    if is_whole := any(map(has_whole_times, captions := list(_captions([root])))):
+        log.info("%s: its times are read as whole ones, and not as counting from a parent's", path)
+    return readable(read, enumerate(captions, 1))
 
 
 def parse_youtube_xml(path: Path, root: Element) -> list[Cue]:
@@ -59,7 +79,7 @@ def parse_youtube_xml(path: Path, root: Element) -> list[Cue]:
         start_s, length_s = (
             clock_seconds(node.get(name, "0"), str(path), unit_s) for name in names
         )
-        return Cue(*span(start_s, start_s + length_s, str(path)), html.unescape(_text(node)))
+        return Cue(*span(start_s, start_s + length_s, str(path)), html.unescape(_text(node, set())))
 
     return readable(read, (*root.iter("p"), *root.iter("text")))
 
@@ -76,7 +96,13 @@ def _captions(lineage: list[Element]) -> Iterator[list[Element]]:
             yield from _captions([*lineage, child])
 
 
-def _text(element: Element) -> str:
+def _text(element: Element, ruby_styles: set[str]) -> str:
+    given = local_attributes(element)
+    if given.get("ruby") in _READING_AIDS or ruby_styles.intersection(
+        given.get("style", "").split()
+    ):
+        return ""
     if local_name(element) in ("br", "metadata"):
-        return " "
-    return (element.text or "") + "".join(_text(child) + (child.tail or "") for child in element)
+        return "\n"
+    inner = (_text(child, ruby_styles) + (child.tail or "") for child in element)
+    return (element.text or "") + "".join(inner)

@@ -1,0 +1,75 @@
+"""Fetching a model, from a hub of our own on loopback that is slow, fussy and drops connections."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import numpy as np
+import pytest
+
+from stddb.pretrained.onnx_graph import Graph
+from stddb.recognizers import network
+
+WEIGHTS = np.random.default_rng(0).bytes(21_000_000)
+FETCH = "from stddb.pretrained.hub import download; print(download('a/b', 'w.bin', None))"
+
+
+class Hub(BaseHTTPRequestHandler):
+    def do_HEAD(self):
+        self.server.heads += 1
+        status = 503 if self.server.heads == 1 else 401 if self.headers["Authorization"] else 200
+        self.answer(status, len(WEIGHTS))
+
+    def do_GET(self):
+        if "resolve" not in self.path or not self.server.sends:
+            return self.answer(404, 0)
+        self.server.sends -= 1
+        self.server.starts.append(start := int(self.headers["Range"][6:-1]))
+        self.answer(206, len(WEIGHTS) - start)
+        self.wfile.write(WEIGHTS[start : start + 8_000_000])
+
+    def answer(self, status, length):
+        self.send_response(status)
+        self.send_header("Content-Length", length)
+        self.send_header("ETag", hashlib.sha256(WEIGHTS).hexdigest())
+        self.send_header("X-Repo-Commit", "c" * 40)
+        self.end_headers()
+
+
+def test_it_retries_drops_a_stale_token_and_resumes_in_a_later_run(tmp_path):
+    def fetch(sends):
+        hub.sends = sends
+        command = [sys.executable, "-c", FETCH]
+        return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=99)
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as hub:
+        hub.heads, hub.starts = 0, []
+        threading.Thread(target=hub.serve_forever, daemon=True).start()
+        environment = os.environ | {
+            "HF_HOME": str(tmp_path),
+            "HF_HUB_CACHE": str(tmp_path / "hub"),
+            "HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}",
+            "HF_HUB_OFFLINE": "0",
+            "HF_TOKEN": "hf_stale",
+            "NO_PROXY": "127.0.0.1",
+        }
+        assert "cannot fetch a/b" in fetch(1).stderr
+        with open(fetch(2).stdout.strip(), "rb") as file:
+            assert file.read() == WEIGHTS
+        hub.shutdown()
+    assert hub.starts == [0, 8_000_000, 16_000_000]
+
+
+def test_int8_products_do_not_overflow(monkeypatch):
+    """``make test-oldest`` runs this at the lowest onnxruntime. It needs a processor without VNNI
+    to fail, and elsewhere shows that the cure changes nothing."""
+    monkeypatch.setattr(network, "get_host_cpu_features", lambda: {"avx2": True})
+    monkeypatch.setattr(network, "_CURES_WITHOUT_ZERO_POINTS", (99, 0))
+    graph = Graph("x", 64)
+    onnx = graph.serialised({"y": graph.int8_linear("x", np.ones((16, 64)), np.zeros(16))})
+    assert b"zero_points" in network._with_zero_points(onnx)
+    (result,) = network.open_session(onnx).run(["y"], {"x": np.ones((1, 8, 64), np.float32)})
+    assert result == pytest.approx(64, rel=0.01)
