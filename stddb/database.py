@@ -10,8 +10,9 @@ from typing import Any, Self, Unpack
 
 from duckdb import DuckDBPyRelation
 
+from stddb.atomic_write import replacing
 from stddb.audio.files import as_text
-from stddb.engine import browsing
+from stddb.engine import browsing, discovering, word_list
 from stddb.engine import speakers as voices
 from stddb.engine.answering import tell_of_hidden_hits
 from stddb.engine.opening import open_engine
@@ -155,6 +156,43 @@ class Database:
             [written if example is None else Spoken.parse(example)], options
         )
         return self._engine.connection.from_arrow(answers.checked().trace.table())
+
+    def repeats(
+        self,
+        top_k: int = discovering.USUAL_REPEATS,
+        *,
+        among: str | Iterable[str] | None = None,
+        where: str | None = None,
+    ) -> DuckDBPyRelation:
+        """Find the terms that recur, with no query and no transcript. Each row is one place."""
+        found = discovering.repeats(self._engine, top_k, self._chosen(among, where))
+        return self._engine.connection.from_arrow(found)
+
+    def key_terms(
+        self,
+        top_k: int = discovering.USUAL_KEY_TERMS,
+        *,
+        among: str | Iterable[str] | None = None,
+        where: str | None = None,
+    ) -> DuckDBPyRelation:
+        """List the names, words and phrases that set each recording apart."""
+        found = discovering.key_terms(self._engine, top_k, self._chosen(among, where))
+        return self._engine.connection.from_arrow(found)
+
+    def export_finding_aid(
+        self,
+        out: PathLike,
+        *,
+        top_k: int = discovering.USUAL_KEY_TERMS,
+        among: str | Iterable[str] | None = None,
+        where: str | None = None,
+    ) -> None:
+        """Describe the collection, with its key terms and names, in a .html or .docx file."""
+        if (path := Path(out)).exists():
+            raise StddbError(f"{path}: it exists, and may hold your own changes; name another")
+        data = word_list.finding_aid(self._engine, self._chosen(among, where), top_k, path)
+        with replacing(path) as file:
+            file.write(data)
 
     def add(
         self,

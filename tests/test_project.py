@@ -15,9 +15,9 @@ from stddb.search.options import OPTIONS
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
     "__main__ commands server __init__ database engine cluster archive "
-    "training evaluation exporting ingest listening search store layers formats pretrained "
-    "recognizers phonetics methods scoring features audio user_cache atomic_write parallel columns "
-    "arrays progress source_digest errors version"
+    "training evaluation exporting ingest discovery listening search store layers formats "
+    "pretrained recognizers phonetics methods scoring features audio user_cache atomic_write "
+    "parallel columns arrays progress source_digest errors version"
 ).split()
 
 

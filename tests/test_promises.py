@@ -34,6 +34,8 @@ CALLS = {
     "explain_search": "'a'",
     "find": "'a'",
     "pronounce": "'a'",
+    "repeats": "",
+    "key_terms": "",
     "suffix_search": "'AH'",
     "lsh_probe": SPAN,
     "svm_rerank": f"[{SPAN}]",
@@ -93,7 +95,10 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
-NEW_MACROS, NEW_TABLES = ["explain_search", "find"], ["redactions", "transcript_spans", "turns"]
+NEW_MACROS, NEW_TABLES = (
+    ["explain_search", "find", "key_terms", "repeats"],
+    ["redactions", "transcript_spans", "turns"],
+)
 
 
 @pytest.mark.parametrize("name", NEW_MACROS)

@@ -13,6 +13,7 @@ import typer
 
 from stddb.commands import (
     demo,
+    discover,
     evaluate,
     export,
     indexing,
@@ -61,6 +62,7 @@ app.command()(serve.serve)
 app.command()(indexing.add)
 app.command()(search.search)
 app.command()(search.find)
+app.command()(discover.discover)
 app.command()(sql.sql)
 app.command()(transcribe.transcribe)
 app.command()(speakers.speakers)

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import duckdb
 import pyarrow as pa
 
-from stddb.engine import verifying
+from stddb.discovery import schemas
+from stddb.engine import discovering, verifying
 from stddb.engine.answering import Rank, Rankings, answer_all, tell_of_hidden_hits
 from stddb.errors import StddbError, first_line
 from stddb.exporting.results import Results
@@ -104,6 +105,8 @@ class Engine(ABC):
             plain = iter(self._answer_stage(function, [row for row in rows if not row["verify"]]))
             heard = iter(verifying.heard_by_whisper(self, [row for row in rows if row["verify"]]))
             return [next(heard if row["verify"] else plain) for row in rows]
+        if function in schemas.RESULTS:
+            return [discovering.answer(self, function, row) for row in rows]
         if function not in ("search", "explain_search"):
             return self._answer_stage(function, rows)
         by_row = list(map(requests_of, rows))
@@ -227,7 +230,7 @@ class Engine(ABC):
         if not hasattr(self._local, "given_up"):
             with self._making:
                 self._functions = self._functions or register.register(
-                    self._root, self.answer, self.results, self.confinement
+                    self._root, self.answer, {**self.results, **schemas.RESULTS}, self.confinement
                 )
             self._users_names |= new_names.stored_by_user(connection)
             self._define(connection)

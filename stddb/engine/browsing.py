@@ -45,6 +45,7 @@ def overview(engine: Engine) -> dict[str, Any]:
         **{name: facts[name] for name in ("recordings", "duration_s")},
         "runs": [] if "databases" in facts else facts["runs"],
         "spoken": [] if "databases" in facts else spoken_queries(connection),
+        "has_phones": any(layer["layer"] == "phones" for layer in facts["layers"]),
         "has_weak_model": facts.get("model") == BUNDLED,
         "columns": {
             n: sorted(v or "" for v, _ in c.most_common(MOST_VALUES)) for n, c in counts.items()

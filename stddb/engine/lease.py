@@ -55,6 +55,11 @@ class Lease:
         finally:
             self._leave()
 
+    @property
+    def is_wanted(self) -> bool:
+        """Whether a writer is waiting for the readers to finish."""
+        return bool(self._waiting_writers) or self._outsider.is_asking()
+
     def close(self) -> None:
         with self._changed:
             self._changed.wait_for(lambda: not self._users)
@@ -96,7 +101,7 @@ class Lease:
 class ArchiveLease:
     """An archive is only read, and lets go of its files by itself."""
 
-    read_only = True
+    read_only, is_wanted = True, False
 
     def __init__(self, path: Path) -> None:
         self.path, self._engine = path, ArchiveEngine(path, read_only=True, linger_s=LINGER_S)

@@ -20,6 +20,7 @@ from stddb.exporting.report import SHARED_PAGE
 from stddb.server import (
     api,
     collection_api,
+    discovery_api,
     disk_api,
     hits_api,
     page_api,
@@ -89,6 +90,7 @@ def make_app(state: State, guard: Guard) -> FastAPI:
         page_api,
         hits_api,
         collection_api,
+        discovery_api,
         disk_api,
         whisper_api,
         speaker_api,

@@ -14,9 +14,15 @@ _NOT_HELPERS = "stddb-job-", "AnyIO"
 
 
 class BackgroundJob(logging.Handler):
-    def __init__(self, *, hears_helpers: bool = False) -> None:
-        """With ``hears_helpers``, what the pools of threads say counts as this job's too."""
+    def __init__(
+        self, *, hears_helpers: bool = False, gives_way: Callable[[], bool] = bool
+    ) -> None:
+        """With ``hears_helpers``, what the pools of threads say counts as this job's too.
+
+        It stops whenever ``gives_way`` returns true.
+        """
         super().__init__()
+        self._gives_way = gives_way
         self._name, self._hears_helpers = f"stddb-job-{id(self)}", hears_helpers
         self._thread: threading.Thread | None = None
         self._stopping, self._starting = threading.Event(), threading.Lock()
@@ -85,5 +91,5 @@ class BackgroundJob(logging.Handler):
         if title != self._title:
             self._title, self._since = title, time.monotonic()
         self._share = share
-        if self._stopping.is_set():
+        if self._stopping.is_set() or self._gives_way():
             raise StoppedError

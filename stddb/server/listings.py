@@ -1,4 +1,4 @@
-"""Any list of hits that the page shows: of a search, a saved run, or marks."""
+"""Any list of hits that the page shows: of a search, a saved run, marks or a term that recurs."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import pyarrow as pa
 from fastapi import Query as FromAddress
 
-from stddb.engine import marks
+from stddb.engine import discovering, marks
 from stddb.engine.base import Engine
 from stddb.exporting.results import Results, as_hits
 from stddb.search.access.speakers import are_allowed
@@ -24,6 +24,7 @@ from stddb.store.takes import read_takes
 class Listing(Parameters):
     run: str | None = None
     marks: str | None = None  # a query; or nothing, for all
+    repeat: int | None = None  # the id of a term that recurs
     spoken: str | None = None  # the name of a spoken query that is kept
 
     def results(self, state: State, engine: Engine, **changes: Any) -> tuple[Results, Hidden]:
@@ -56,11 +57,16 @@ class Listing(Parameters):
 
     @property
     def is_stored(self) -> bool:
-        return self.run is not None or self.marks is not None
+        return (self.run, self.marks, self.repeat) != (None, None, None)
 
     def _stored(self, state: State, engine: Engine) -> Results:
         if self.run is not None:
             return engine.as_file().saved(self.run, state.audio_root)
+        if self.repeat is not None:
+            places = discovering.places_of_term(engine, self.repeat)
+            return Results(
+                engine.reading, f"term {self.repeat}", as_hits(places), None, state.audio_root
+            )
         hits = marks.marked_hits(engine, self.marks or "")
         return Results(engine.reading, self.marks or "marks", hits, None, state.audio_root)
 

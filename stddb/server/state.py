@@ -36,6 +36,7 @@ class State:
     ) -> None:
         self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob(hears_helpers=True)
         self.fetching, self.transcribing = BackgroundJob(), BackgroundJob()
+        self.discovering = BackgroundJob(gives_way=lambda: lease.is_wanted)
         self.is_local, self.sees_disk = is_local, is_local and not lease.read_only
         self.whisper_models = [full_name(whisper_model)] if whisper_model else [DEFAULT, LIGHT]
         self._held = ExitStack()
@@ -43,7 +44,7 @@ class State:
         self._opened = lru_cache(_OPEN_FILES)(lambda path, modified: SeekableAudio(path))
 
     def close(self) -> None:
-        for job in (self.job, self.fetching, self.transcribing):
+        for job in (self.job, self.fetching, self.transcribing, self.discovering):
             job.close()
         self.lease.close()
         self._held.close()

@@ -18,6 +18,7 @@ from stddb.scoring.hits import Hits
 from stddb.store.bundles import DamagedError, Header, read_headers
 from stddb.store.connection import Connection, transaction
 from stddb.store.coverage import read_spans
+from stddb.store.discovered import DiscoveryCache
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
 from stddb.store.metadata import read_languages
@@ -92,7 +93,14 @@ class Reader:
         with self._lock:
             if self._cached and self._cached[0][0] != self._version()[0]:
                 self._cached = None
+            self.discovered().drop_stale()
             self._arrays.keep_only(self._headers())
+
+    def discovered(self) -> DiscoveryCache:
+        """Marks and pronunciations do not count as changes of the corpus."""
+        with self._lock:
+            generation_and_arrays, recordings, _ = self._version()
+        return DiscoveryCache(self.file.path, (generation_and_arrays.split()[1], recordings))
 
     def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None:
         """With some arrays of some shards. The bar shows where messages do."""

@@ -153,6 +153,8 @@ def test_everything_public_has_a_comment(demo):
         "speaker_at",
         "transcript_spans",
         "redactions",
+        "repeats",
+        "key_terms",
         "turns",
     }
 

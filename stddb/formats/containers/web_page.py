@@ -19,7 +19,7 @@ class WebPage(NamedTuple):
 
 
 def read_web_page(source: str) -> WebPage:
-    (parser := _Parser()).feed(source)
+    (parser := _PageParser()).feed(source)
     parser.close()
     ends = [first for first, _, _ in parser.anchors[1:]]
     timed = [
@@ -29,7 +29,7 @@ def read_web_page(source: str) -> WebPage:
     return WebPage("".join(parser.parts), timed, parser.media)
 
 
-class _Parser(HTMLParser):
+class _PageParser(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.parts: list[str] = []

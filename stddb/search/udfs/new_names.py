@@ -11,6 +11,8 @@ from stddb.store.stored_views import IS_OURS
 _KINDS = {  # of all that was added after format 2
     "explain_search": "MACRO TABLE",
     "find": "MACRO TABLE",
+    "key_terms": "MACRO TABLE",
+    "repeats": "MACRO TABLE",
     "redactions": "VIEW",
     "speaker_at": "MACRO",
     "transcript_spans": "VIEW",

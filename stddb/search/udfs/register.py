@@ -18,6 +18,7 @@ import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
+from stddb.progress import observing
 from stddb.search.options import OPTIONS
 from stddb.search.query import Span, Spoken
 from stddb.search.udfs.functions import SUBJECTS, Arguments
@@ -48,8 +49,7 @@ class Confinement:
             return batch(rows)
         answers = []
         for start in range(0, len(rows), _CONFINED_ROWS):
-            if self.expired.is_set():
-                raise StddbError("the time is up")
+            self._check_time()
             for given in (some := rows[start : start + _CONFINED_ROWS]):
                 if given.get("example") and not all(
                     isinstance(t, Span) for t in Spoken.parse(given["example"]).takes
@@ -62,8 +62,13 @@ class Confinement:
                     for n in ("term", "phones", "expression")
                 ):
                     raise StddbError(f"here a list may have at most {_CONFINED_TERMS} terms")
-            answers += batch(some)
+            with observing(self._check_time):
+                answers += batch(some)
         return answers
+
+    def _check_time(self, *progress: object) -> None:
+        if self.expired.is_set():
+            raise StddbError("the time is up")
 
 
 def register(

@@ -5,7 +5,7 @@ import { bindKeys, bindPageKeys } from "./keys.js";
 import * as player from "./player.js";
 import { copyCitation, linkToClip } from "./quoting.js";
 import { codeOf, json, post, Queue } from "./server.js";
-import { change, note, state } from "./store.js";
+import { change, isStoredList, note, state } from "./store.js";
 
 /** @typedef {import("./card.js").Hit} Hit */
 /**
@@ -150,7 +150,7 @@ function mark(hit, correct, isUndo = false) {
     hit.mark = correct;
     list.marksMade++;
     cards.showMark(hit);
-    byId("improve").hidden = byId("search").hidden || state.address.has("run") || state.address.has("marks");
+    byId("improve").hidden = byId("search").hidden || isStoredList();
   }).catch((error) => showProblem(Object.assign(error, { message: `The mark was not saved. ${error.message}` })));
 }
 

@@ -7,6 +7,7 @@ import * as player from "./player.js";
 import { ask, download, json, post } from "./server.js";
 import "./speakers.js";
 import { announce, change, go, state } from "./store.js";
+import "./timeline.js";
 import "./transcript.js";
 import { moveTo } from "./transport.js";
 import "./waveform.js";

@@ -2,6 +2,7 @@
 import { byId } from "./card.js";
 import { showChart } from "./chart.js";
 import { checkHits } from "./checking.js";
+import { showContents } from "./contents.js";
 import { field, onSubmit } from "./dom.js";
 import { showFilters } from "./filters.js";
 import { focusHits, leaveList, list, marking, showHits, updateHits } from "./hits.js";
@@ -30,6 +31,7 @@ export async function showSearch(signal) {
   showKeeping();
   byId("results").hidden ||= !hasSubject();
   if (!hasSubject()) field("term").focus();
+  showContents(signal);
   await Promise.all([showTakes(signal), hasSubject() ? showList(signal, false) : showChart(signal)]);
 }
 

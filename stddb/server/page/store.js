@@ -14,6 +14,7 @@ import { json, Latest, queryOf } from "./server.js";
  * @property {string[]} terms
  * @property {string[]} formats
  * @property {string[]} transcript_formats
+ * @property {boolean} has_phones
  * @property {boolean} has_weak_model
  * @property {boolean} is_archive
  * @property {boolean} read_only
@@ -25,7 +26,7 @@ import { json, Latest, queryOf } from "./server.js";
  * @typedef {"address" | "overview" | "whisper" | "words" | "corpus"} Topic
  */
 
-export const SUBJECTS = ["term", "phones", "example", "spoken", "like", "channel", "run", "marks"];
+export const SUBJECTS = ["term", "phones", "example", "spoken", "like", "channel", "run", "marks", "repeat"];
 const OF_THE_SCREEN = ["view", "by", "token", "at", "open", "open_channel", "open_s"];
 
 export const state = {
@@ -78,7 +79,7 @@ export function searchFor(subject) {
 }
 
 export const hasSubject = () => SUBJECTS.some((name) => state.address.has(name));
-export const isStoredList = () => state.address.has("run") || state.address.has("marks");
+export const isStoredList = () => ["run", "marks", "repeat"].some((name) => state.address.has(name));
 
 /** The one term that is asked for, if it has no operators. */
 export function plainTerm() {

@@ -1,0 +1,47 @@
+"""Keep what discovery found in the cache, until the corpus changes."""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+
+import pyarrow as pa
+
+from stddb.atomic_write import replacing
+from stddb.errors import StddbError
+from stddb.store.cache import ArrayCache
+
+
+class DiscoveryCache:
+    def __init__(self, database: Path, corpus: object) -> None:
+        """``corpus`` is anything whose text changes when the corpus does."""
+        self._folders = [folder / "discovered" for folder in ArrayCache(database).folders]
+        self._prefix = _digest(corpus)
+
+    def get(self, question: object) -> pa.Table | None:
+        for path in self._paths(question):
+            with suppress(OSError, pa.ArrowException):
+                return pa.ipc.open_file(pa.BufferReader(path.read_bytes())).read_all()
+        return None
+
+    def put(self, question: object, answer: pa.Table) -> None:
+        for path in self._paths(question):
+            with suppress(OSError, StddbError):
+                with replacing(path) as file, pa.ipc.new_file(file, answer.schema) as writer:
+                    writer.write_table(answer)
+                return
+
+    def drop_stale(self) -> None:
+        """What was found in an earlier corpus may hold words that have been redacted since."""
+        for folder in self._folders:
+            with suppress(OSError):
+                for path in folder.iterdir():
+                    if not path.name.startswith(self._prefix):
+                        path.unlink()
+                folder.rmdir()  # if it is empty
+
+    def _paths(self, question: object) -> list[Path]:
+        return [folder / f"{self._prefix}-{_digest(question)}.arrow" for folder in self._folders]
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()[:16]
