@@ -2,18 +2,14 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
-from numba.core.caching import IndexDataCacheFile
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from stddb.progress import log
-from stddb.source_digest import module_digest
+from stddb.kernel_cache import KernelCache
 
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
@@ -27,8 +23,7 @@ def kernel(function: Function) -> Function:
     """Compile a hot loop on first use, cached on disk and free of the GIL."""
     compiled = numba.njit(nogil=True, error_model="numpy")(function)
     with suppress(RuntimeError):  # no folder can be written, so each run compiles afresh
-        compiled.enable_caching()
-        _key_by_sources(compiled._cache, Path(function.__code__.co_filename))
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 
@@ -40,36 +35,26 @@ def inner_kernel(function: Function) -> Function:
     )
 
 
-def _key_by_sources(cache: Any, source: Path) -> None:
-    """numba notices a change only in a kernel's own file, but compiles other files' code into it.
-
-    The digest is in the name, since even reading an old index imports classes that may have gone.
-    """
-    name = f"{cache._impl.filename_base}-{(digest := module_digest(source))}"
-    cache._cache_file = IndexDataCacheFile(cache.cache_path, name, digest)
-
-
-class _CompilingNotice(event.Listener):  # type: ignore[misc]
-    """Explains the wait, once."""
-
-    has_told = False
-
-    def on_start(self, started: event.Event) -> None:
-        if not self.has_told and started.data["dispatcher"].__module__.startswith("stddb."):
-            self.has_told = True
-            log.info("compiling for this computer, which is done only once")
-
-    def on_end(self, ended: event.Event) -> None:
-        pass
-
-
-event.register("numba:compile", _CompilingNotice())
-
-
 @intrinsic  # type: ignore[untyped-decorator]
 def popcount(typing_context: Any, value: Any) -> Any:
     """For kernels: how many bits are set, as one instruction."""
     return value(value), lambda context, builder, signature, values: builder.ctpop(values[0])
+
+
+@inner_kernel
+def first_from(values: Array, wanted: float, low: int, high: int) -> int:
+    """For kernels: the first place in a sorted range that has at least that; quick to compile."""
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
+    return low
+
+
+@inner_kernel
+def copy_into(target: Array, source: Array) -> None:
+    """For kernels. ``target[:] = source`` takes seconds to compile, for its error message."""
+    for n in range(len(source)):
+        target[n] = source[n]
 
 
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:

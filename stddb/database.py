@@ -32,6 +32,7 @@ from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing, chosen_words
 from stddb.listening.windows import WhisperChoice
 from stddb.phonetics.languages import checked_language
+from stddb.precompile import compiling_meanwhile
 from stddb.pretrained.whisper_models import full_name
 from stddb.progress import log
 from stddb.search.access.speakers import warn_of_unknown_speakers
@@ -222,7 +223,8 @@ class Database:
             recogniser, _model(model), _path(lexicon), lattice_density, language, progress
         )._replace(speakers=speaker_count(speakers))
         sheet = read_metadata(Path(metadata)) if metadata else None
-        report = self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
+        with compiling_meanwhile(then_waits=True):
+            report = self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
         return with_watched_terms(self._engine, report)
 
     def transcribe(

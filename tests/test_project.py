@@ -17,7 +17,7 @@ DOWNWARD = (
     "__main__ commands server __init__ database engine cluster archive "
     "training evaluation exporting ingest discovery listening search store layers formats "
     "pretrained recognizers phonetics methods scoring features audio user_cache atomic_write "
-    "parallel columns arrays progress source_digest errors version"
+    "precompile parallel columns arrays kernel_cache progress source_digest errors version"
 ).split()
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from stddb.discovery.schemas import REPEAT_SCHEMA
 from stddb.errors import StddbError
@@ -52,9 +51,10 @@ def key_terms(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa
         return find_key_terms(reader, corpus, _unmarked_repeats(engine, USUAL_REPEATS, None), kept)
 
     found = _kept(engine, ("key_terms", kept), find)
-    found = found.filter(pc.field("rank") <= top_k)
+    found = found.filter(found["rank"].to_numpy() <= top_k)
     if among is not None:
-        found = found.filter(pc.field("recording_id").isin(pa.array([*among], pa.string())))
+        names, chosen = found["recording_id"].to_pylist(), set(among)
+        found = found.filter(pa.array([name in chosen for name in names], pa.bool_()))
     if not len(found):
         log.warning("these recordings have no key terms: nothing is transcribed or repeated")
     return found
@@ -62,7 +62,8 @@ def key_terms(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa
 
 def places_of_term(engine: "Engine", term_id: int) -> pa.Table:
     """Return all of them, the wrong ones too, with the query that their marks go under."""
-    found = _unmarked_repeats(engine, USUAL_REPEATS, None).filter(pc.field("term_id") == term_id)
+    found = _unmarked_repeats(engine, USUAL_REPEATS, None)
+    found = found.filter(found["term_id"].to_numpy() == term_id)
     if not (places := found.to_pylist()):
         raise StddbError(f"no term has the number {term_id}")
     query = (
@@ -92,7 +93,7 @@ def _unmarked_repeats(engine: "Engine", top_k: int, among: Collection[str] | Non
         return find_repeats(reader, chosen, kept)
 
     found = _kept(engine, ("repeats", kept, None if among is None else sorted(among)), find)
-    return found.filter(pc.field("term_id") <= top_k)
+    return found.filter(found["term_id"].to_numpy() <= top_k)
 
 
 def _kept(engine: "Engine", question: object, find: Callable[[Corpus], pa.Table] | None) -> Any:

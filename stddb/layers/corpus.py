@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Bools, Ints, kernel
+from stddb.arrays import Array, Bools, Ints, concatenated_ranges
 from stddb.formats.tables.judgments import Judgment, query_key
 from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.settings import Settings
@@ -61,22 +61,15 @@ class Spans:
 
     def of_tracks(self, tracks: Ints) -> tuple[Ints, Ints]:
         """For each of the tracks and each of its spans: the former's number, and the bounds."""
-        return _bounds_of(*self._by_track, tracks.astype(np.int64, copy=False))
+        sorted_tracks, bounds = self._by_track
+        lows = sorted_tracks.searchsorted(tracks)
+        counts = sorted_tracks.searchsorted(tracks, "right") - lows
+        return np.arange(len(tracks)).repeat(counts), bounds[concatenated_ranges(lows, counts)]
 
     @cached_property
     def _by_track(self) -> tuple[Ints, Ints]:
         order = np.argsort(self.tracks, kind="stable")
         return self.tracks[order], self.bounds[order]
-
-
-@kernel
-def _bounds_of(sorted_tracks: Ints, bounds: Ints, tracks: Ints) -> tuple[Ints, Ints]:
-    lows = np.searchsorted(sorted_tracks, tracks)
-    highs = np.searchsorted(sorted_tracks, tracks + 1)
-    owners = np.array([n for n in range(len(tracks)) for _ in range(lows[n], highs[n])])
-    return owners, bounds[
-        np.array([k for n in range(len(tracks)) for k in range(lows[n], highs[n])])
-    ]
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,8 @@ class StoredFrames(NamedTuple):
     def copy(self, moves: Ints, frames: Ints) -> None:
         """Each move is a first row here, a first row of ``frames``, and a count."""
         if self.codebook is None:
-            _copy_rows(self.rows, moves, frames)
+            (rows := self.rows.view()).flags.writeable = False  # so that it compiles once
+            _copy_rows(rows, moves, frames)
         else:
             self.codebook.unpack(self.rows, moves, frames)
 

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints, kernel
+from stddb.arrays import Array, Floats, Ints, first_from, kernel
 from stddb.phonetics.cmudict import Pronunciation
 
 BOUNDARY = 0  # the graphone that starts and ends every word
@@ -73,46 +73,39 @@ def bundled_model() -> G2P:
     return G2P.load(BUNDLED_PATH)
 
 
-@kernel
-def _advance(contexts: Ints, graphone: int, trie: tuple[Ints, ...], following: Ints) -> int:
-    """The cost of one more graphone. ``contexts[k]`` is the node of the last k, or -1."""
-    child_starts, graphones, costs, backoffs = trie
-    following[:] = -1
-    following[0] = 0
-    cost = 0
-    for length in range(ORDER):
-        node = contexts[length]
-        if node < 0:
-            break
-        first, last = child_starts[node], child_starts[node + 1]
-        child = first + np.searchsorted(graphones[first:last], graphone)
-        if child < last and graphones[child] == graphone:
-            cost = int(costs[child])
-            following[length + 1] = child
-        else:
-            cost += int(backoffs[node])
-    return cost
-
-
-@kernel
 def _beam_search(firsts: Ints, lasts: Ints, trie: tuple[Ints, ...]) -> tuple[Ints, Floats]:
-    root = np.full(ORDER + 1, -1, np.int32)
-    root[0] = 0
-    contexts = np.empty((1, ORDER + 1), np.int32)
-    _advance(root, BOUNDARY, trie, contexts[0])
+    """Return the best strings that take one graphone from each range, with their costs."""
+    (root := np.full((1, ORDER + 1), -1, np.int32))[0, 0] = 0
+    contexts, _ = _advance(root, BOUNDARY, BOUNDARY + 1, trie)
     paths, costs = np.zeros((1, len(firsts)), np.int64), np.zeros(1)
-    for position in range(len(firsts)):
-        choices = lasts[position] - firsts[position]
-        next_contexts = np.empty((len(costs) * choices, ORDER + 1), np.int32)
-        next_costs = np.empty(len(next_contexts))
-        for n in range(len(next_costs)):
-            graphone = firsts[position] + n % choices
-            step = _advance(contexts[n // choices], graphone, trie, next_contexts[n])
-            next_costs[n] = costs[n // choices] + step
-        best = np.argsort(next_costs, kind="mergesort")[:_BEAM]
-        paths, costs, contexts = paths[best // choices], next_costs[best], next_contexts[best]
-        for n in range(len(best)):
-            paths[n, position] = firsts[position] + best[n] % choices
-    for n in range(len(costs)):
-        costs[n] += _advance(contexts[n], BOUNDARY, trie, root)
-    return paths, costs
+    for position, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
+        following, steps = _advance(contexts, first, last, trie)
+        totals = costs.repeat(last - first) + steps
+        best = totals.argsort(kind="stable")[:_BEAM]
+        paths, costs, contexts = paths[best // (last - first)], totals[best], following[best]
+        paths[:, position] = first + best % (last - first)
+    return paths, costs + _advance(contexts, BOUNDARY, BOUNDARY + 1, trie)[1]
+
+
+@kernel
+def _advance(contexts: Ints, first: int, last: int, trie: tuple[Ints, ...]) -> tuple[Ints, Floats]:
+    """Follow each context by each graphone of a range; return the new contexts and their costs.
+
+    Column k of a context is the node of its last k graphones, or -1.
+    """
+    child_starts, graphones, costs, backoffs = trie
+    following = np.full((len(contexts) * (last - first), ORDER + 1), -1, np.int32)
+    steps = np.zeros(len(following))
+    for n in range(len(following)):
+        graphone, following[n, 0] = first + n % (last - first), 0
+        for length in range(ORDER):
+            node = contexts[n // (last - first), length]
+            if node < 0:
+                break
+            end = int(child_starts[node + 1])
+            child = first_from(graphones, graphone, int(child_starts[node]), end)
+            if child < end and graphones[child] == graphone:
+                steps[n], following[n, length + 1] = costs[child], child
+            else:
+                steps[n] += backoffs[node]
+    return following, steps

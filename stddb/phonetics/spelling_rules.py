@@ -23,6 +23,7 @@ _PLAIN_VOTES = 4  # of a script's own rules, which stand for all the languages t
 _LACKED_LETTER = 0.1  # what is left of a vote for each letter that the language does not use
 _COST_PER_NAT = 0.5  # votes are a rough guide, so the sound may overrule them cheaply
 _UNHINTED_COST = 1.5
+_FIXED_START = re.compile(r"\w(?![?*])[^|]*$")
 _TONES = dict.fromkeys([0x300, 0x301, 0x303, 0x304, 0x309, 0x30C, 0x323])
 _GLIDES = {"IY": ("Y", {"AA", "EH", "OW", "UW"}), "UW": ("W", {"AA", "EH", "OW"})}  # after these
 
@@ -39,9 +40,14 @@ class Orthography:
         word = self._without_tones(word)
         # A letter that no rule knows is read as its plain relative, so that tone marks do no harm.
         plain = "".join(c if c in self.rules else _plainer(c, self.rules) for c in word)
-        pattern, sounds = _compiled(self.rules)
-        said = (sounds[match.lastindex] for match in pattern.finditer(plain) if match.lastindex)
-        return _tidied(phone for phones in said for phone in phones)
+        phones, place = list[str](), 0
+        while place < len(plain):
+            for pattern, sound in _rules_at(self.rules, plain[place]):
+                if match := pattern.match(plain, place):
+                    phones, place = [*phones, *sound], match.end() - 1
+                    break
+            place += 1
+        return _tidied(phones)
 
     def votes(self, word: str) -> float:
         lacked = {c for c in self._without_tones(word) if c.isalpha()} - self.alphabet
@@ -101,11 +107,13 @@ def orthographies() -> dict[str, Orthography]:
 
 
 @cache
-def _compiled(rules: str) -> tuple[re.Pattern[str], list[Pronunciation]]:
-    """One group for each rule, and the phones of each group by its number."""
-    patterns, sounds = zip(*(rule.rsplit(">", 1) for rule in rules.split()), strict=True)
-    groups = (re.sub(r"\((?!\?)", "(?:", pattern) for pattern in patterns)
-    return re.compile("|".join(f"({group})" for group in groups)), [(), *map(to_arpabet, sounds)]
+def _rules_at(rules: str, letter: str) -> list[tuple[re.Pattern[str], Pronunciation]]:
+    """Those that may begin with a letter. Compiling all the rules would delay a first search."""
+    return [
+        (re.compile(pattern), to_arpabet(sound))
+        for pattern, sound in (rule.rsplit(">", 1) for rule in rules.split() if letter in rule)
+        if letter in pattern and (pattern[0] == letter or not _FIXED_START.match(pattern))
+    ]
 
 
 def _plainer(letter: str, known: str) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Ints, concatenated_ranges, kernel
+from stddb.arrays import Ints, concatenated_ranges, first_from, kernel
 
 LENGTH = 8  # phones; a chance match of so many is rare, and one lies in most clearly said phrases
 _MOST_REPEATS = 6  # in the text; a phrase that is everywhere says nothing of where
@@ -50,7 +50,7 @@ def longest_rising(values: Ints) -> Ints:
     tails, ends, before = np.empty_like(values), np.empty_like(values), np.empty_like(values)
     length = 0
     for n in range(len(values)):
-        pile = np.searchsorted(tails[:length], values[n])
+        pile = first_from(tails, values[n], 0, length)
         tails[pile], ends[pile], before[n] = values[n], n, ends[pile - 1] if pile else -1
         length = max(length, pile + 1)
     places = np.empty(length, np.int64)

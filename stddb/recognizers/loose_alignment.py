@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
+from stddb.arrays import Floats, Ints, copy_into, first_from, kernel
 from stddb.features.quantise import STEPS_PER_NAT
 
 _STAY, _NEXT, _FROM_WORD, _SKIP = range(4)
@@ -47,20 +47,23 @@ def place_words(
     for n in range(len(blocks)):
         first, end, rows = blocks[n, 0], blocks[n, 1], posteriorgram[blocks[n, 2] : blocks[n, 3]]
         # Each word's states follow a filler state, which has phone 0; one more filler ends them.
-        fillers = word_starts[first : end + 1] - word_starts[first] + np.arange(end - first + 1)
+        fillers = np.empty(end - first + 1, np.int64)
+        for k in range(len(fillers)):
+            fillers[k] = word_starts[first + k] - word_starts[first] + k
         states = np.zeros(fillers[-1] + 1, np.int64)
         for k in range(end - first):
             own = phones[word_starts[first + k] : word_starts[first + k + 1]]
-            states[fillers[k] + 1 : fillers[k + 1]] = own
+            copy_into(states[fillers[k] + 1 :], own)
         path = _viterbi(rows, states, fillers, penalties)
         for t in range(len(path)):
             if states[path[t]]:
-                word = first + np.searchsorted(fillers, path[t]) - 1
+                word = first + first_from(fillers, path[t], 0, len(fillers)) - 1
                 if placed.firsts[word] < 0:
                     placed.firsts[word] = blocks[n, 2] + t
                 placed.lasts[word] = blocks[n, 2] + t
                 placed.costs[word] += _cost(rows[t], rows[t].min(), states[path[t]], penalties)
-    placed.costs[:] /= placed.lasts - placed.firsts + 1
+    for word in range(count):
+        placed.costs[word] /= placed.lasts[word] - placed.firsts[word] + 1
     return placed
 
 
@@ -106,5 +109,5 @@ def _viterbi(rows: Ints, states: Ints, fillers: Ints, penalties: Penalties) -> I
         path[t] = s
         if moves[t, s] == _NEXT:
             is_first = states[s] == 0 or states[s - 1] == 0
-            k, s = int(np.searchsorted(fillers, s, "right")) - 1, -1 if is_first else s - 1
+            k, s = first_from(fillers, s + 1, 0, len(fillers)) - 1, -1 if is_first else s - 1
     return path

@@ -4,7 +4,6 @@ import os
 from typing import Any
 
 import numpy as np
-from llvmlite.binding import get_host_cpu_features
 
 from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
@@ -12,6 +11,7 @@ from stddb.errors import first_line
 from stddb.features.log_mel import log_mel
 from stddb.features.whisper_mel import in_sixes, whisper_mel
 from stddb.phonetics.romanisation import ALPHABET
+from stddb.recognizers.int8_overflow import OUR_PRODUCT, may_overflow, with_safe_weights
 from stddb.recognizers.model_files import Description
 from stddb.recognizers.speaker_head import SpeakerHead
 from stddb.recognizers.windows import overlapping_windows
@@ -21,7 +21,6 @@ HEADS = ("phone_logits", "spike_logits", "edge_logits", "letter_logits", "englis
 VOICE = "voice_embedding"
 _SHORTEST_WAVEFORM = SAMPLE_RATE // 4  # strided convolutions fail on less than their reach
 _FRAME_SLACK = 3
-_CURES_WITHOUT_ZERO_POINTS = 1, 29  # the first onnxruntime that does
 
 
 def open_session(onnx: bytes) -> Any:
@@ -34,32 +33,14 @@ def open_session(onnx: bytes) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
-    # Without VNNI, x86's int8 products can overflow. The cure halves their speed.
-    has = get_host_cpu_features()
-    if may_overflow := has.get("avx2") and not (has.get("avx512vnni") or has.get("avxvnni")):
-        options.add_session_config_entry("session.x64quantprecision", "1")
-    is_old = tuple(map(int, onnxruntime.__version__.split(".")[:2])) < _CURES_WITHOUT_ZERO_POINTS
     try:
-        onnx = _with_zero_points(onnx) if may_overflow and is_old else onnx
+        if may_overflow():
+            safe = with_safe_weights(onnx) if OUR_PRODUCT.encode() in onnx else None
+            options.add_session_config_entry("session.x64quantprecision", "0" if safe else "1")
+            onnx = safe or onnx
         return onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's errors share no narrower base
         raise ValueError(f"it is not a whole ONNX model ({first_line(error)})") from error
-
-
-def _with_zero_points(onnx: bytes) -> bytes:
-    """They are added on loading, since a model is known by its bytes and databases hold copies."""
-    from onnx import ModelProto, numpy_helper
-
-    if b"DynamicQuantizeMatMul" not in onnx:
-        return onnx
-    graph = (model := ModelProto.FromString(onnx)).graph
-    shapes = {constant.name: constant.dims for constant in graph.initializer}
-    for node in graph.node:
-        if node.op_type == "DynamicQuantizeMatMul" and node.input[3:4] == [""]:
-            node.input[3] = f"{node.output[0]}_zero_points"
-            zeros = np.zeros(tuple(shapes[node.input[2]]), np.int8)
-            graph.initializer.append(numpy_helper.from_array(zeros, node.input[3]))
-    return model.SerializeToString()
 
 
 class Network:

@@ -44,7 +44,12 @@ def spike_posteriors(posteriors: Posteriors, bigram: Floats) -> Floats:
     """Shape (frames, phones): the probability that a phone's spike begins at a frame."""
     weights, nats = weights_for(posteriors), np.arange(256) / STEPS_PER_NAT
     transitions = np.exp(weights.bonus - weights.bigram * bigram.astype(float))
-    return _forward_backward(posteriors, transitions, np.exp(-np.outer([weights.frame, 1], nats)))
+    doubling = np.diag(transitions).copy()  # a doubled phone needs a blank between
+    others, likelihoods = (
+        transitions - np.diag(doubling),
+        np.exp(-np.outer([weights.frame, 1], nats)),
+    )
+    return _forward_backward(posteriors, doubling, others, others.T.copy(), likelihoods)
 
 
 def _densest(slots: Ints, phones: Ints, shares: Floats, most: int) -> Ints:
@@ -80,11 +85,10 @@ def _in_a_row(centres_ms: Floats, phones: Ints, shares: Floats, length_ms: int) 
 
 
 @kernel
-def _forward_backward(posteriors: Posteriors, transitions: Floats, likelihoods: Floats) -> Floats:
+def _forward_backward(
+    posteriors: Posteriors, doubling: Floats, others: Floats, backwards: Floats, likelihoods: Floats
+) -> Floats:
     frames, count = posteriors.phones.shape
-    doubling = np.diag(transitions).copy()  # a doubled phone needs a blank between
-    others = transitions - np.diag(doubling)
-    backwards = others.T.copy()
     onsets, scales = np.empty((frames, count), np.float32), np.empty(frames)
     before, inside, after, blank, spike, flow = np.zeros((6, count))
     inside[0] = 1

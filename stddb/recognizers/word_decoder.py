@@ -86,6 +86,7 @@ class _Frontier(NamedTuple):
     slots: Ints  # a hash table of their places
     size: Ints  # (1,)
     bounds: Floats  # (2,): the most cost that is in the beam, without the term and with it
+    least: Floats  # room for the costs of the tokens that pruning keeps, and one more
 
 
 @kernel
@@ -105,6 +106,7 @@ def decode_words(
         np.empty(2 * _ROOM, np.int16),
         np.zeros(1, np.int64),
         np.zeros(2),
+        np.zeros(beam.most_tokens + 1),
     )
     for n in range(len(windows)):
         first, count, trace = windows[n, 0], 0, [(0, 0, 0, 0)]
@@ -309,10 +311,7 @@ def _prune(
     """Move the best of the frontier to ``tokens``, tracing the words that they have just ended."""
     made, count = frontier.tokens[: frontier.size[0]], 0
     for side in range(2 * (len(made) > beam.most_tokens)):
-        costs = np.array([token.cost for token in made if min(token.stage, 1) == side])
-        if len(costs) > beam.most_tokens:
-            nth = np.partition(costs, beam.most_tokens)[beam.most_tokens]
-            frontier.bounds[side] = min(frontier.bounds[side], nth)
+        frontier.bounds[side] = min(frontier.bounds[side], _last_cost(made, side, frontier.least))
     for k in range(len(made)):
         token = made[k]
         if token.cost <= frontier.bounds[min(token.stage, 1)] and count < _ROOM:
@@ -321,3 +320,17 @@ def _prune(
                 token.word, token.trace = NO_WORD, len(trace) - 1
             tokens[count], count = token, count + 1
     return count
+
+
+@inner_kernel
+def _last_cost(made: Array, side: int, least: Floats) -> float:
+    """The last of a side's ``len(least)`` least costs. ``np.partition`` takes 7 s to compile."""
+    for place in range(len(least)):
+        least[place] = np.inf
+    for token in made:
+        place = len(least) - 1
+        if min(token.stage, 1) == side and token.cost < least[place]:
+            while place and token.cost < least[place - 1]:
+                least[place], place = least[place - 1], place - 1
+            least[place] = token.cost
+    return least[-1]

@@ -85,7 +85,9 @@ class Hits(NamedTuple):
 @kernel
 def _lead(tracks: Ints, starts: Ints, ends: Ints, ranking: Ints) -> Ints:
     leaders = np.full(len(tracks), -1)
-    longest = (ends - starts).max() if len(tracks) else 0
+    longest = 0
+    for n in range(len(tracks)):
+        longest = max(longest, ends[n] - starts[n])
     for n in ranking:
         if leaders[n] >= 0:
             continue

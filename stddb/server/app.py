@@ -17,6 +17,7 @@ from fastapi.security import HTTPBearer
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
+from stddb.precompile import compiling_meanwhile
 from stddb.server import (
     api,
     collection_api,
@@ -77,7 +78,8 @@ def serve(
         threading.Thread(target=_warm_up, args=(state,), daemon=True).start()
         if opens_browser:
             threading.Thread(target=webbrowser.open, args=(guard.address,), daemon=True).start()
-        uvicorn.Server(config).run([listener])
+        with compiling_meanwhile(then_waits=False):
+            uvicorn.Server(config).run([listener])
 
 
 def make_app(state: State, guard: Guard) -> FastAPI:

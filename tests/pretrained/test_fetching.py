@@ -12,6 +12,7 @@ import pytest
 
 from stddb.pretrained.onnx_graph import Graph
 from stddb.recognizers import network
+from stddb.recognizers.int8_overflow import shrunk
 
 WEIGHTS = np.random.default_rng(0).bytes(21_000_000)
 FETCH = "from stddb.pretrained.hub import download; print(download('a/b', 'w.bin', None))"
@@ -64,12 +65,21 @@ def test_it_retries_drops_a_stale_token_and_resumes_in_a_later_run(tmp_path):
 
 
 def test_int8_products_do_not_overflow(monkeypatch):
-    """``make test-oldest`` runs this at the lowest onnxruntime. It needs a processor without VNNI
-    to fail, and elsewhere shows that the cure changes nothing."""
-    monkeypatch.setattr(network, "get_host_cpu_features", lambda: {"avx2": True})
-    monkeypatch.setattr(network, "_CURES_WITHOUT_ZERO_POINTS", (99, 0))
+    """It needs a processor without VNNI to fail, and elsewhere shows that the cure is harmless."""
+    monkeypatch.setattr(network, "may_overflow", lambda: True)
     graph = Graph("x", 64)
     onnx = graph.serialised({"y": graph.int8_linear("x", np.ones((16, 64)), np.zeros(16))})
-    assert b"zero_points" in network._with_zero_points(onnx)
     (result,) = network.open_session(onnx).run(["y"], {"x": np.ones((1, 8, 64), np.float32)})
     assert result == pytest.approx(64, rel=0.01)
+
+
+@pytest.mark.parametrize("inputs", [1, 7, 64])
+def test_shrunk_weights_fit_sixteen_bits_in_pairs_and_mean_the_same(inputs):
+    random = np.random.default_rng(inputs)
+    codes, scales = random.integers(-127, 128, (inputs, 300), np.int8), random.random(300, "f")
+    safe, safe_scales = shrunk(codes, scales)
+    for first in range(0, inputs, 2):
+        pair = safe[first : first + 2].astype(int)
+        assert 255 * pair.clip(0).sum(axis=0).max() < 2**15
+        assert 255 * pair.clip(max=0).sum(axis=0).min() >= -(2**15)
+    assert (abs(safe * safe_scales - codes * scales) <= 0.501 * safe_scales).all()

@@ -27,8 +27,10 @@ def force_align(misfits: Floats, windows: Ints) -> Floats:
     """The bounds of the phones in each window, (hits, phones + 1); even, if frames are too few."""
     phones = misfits.shape[1]
     bounds = np.empty((len(windows), phones + 1))
-    for n, (low, high) in enumerate(windows):
-        bounds[n] = np.linspace(low, high, phones + 1)
+    for n in range(len(windows)):
+        low, high = windows[n, 0], windows[n, 1]
+        for phone in range(phones + 1):
+            bounds[n, phone] = low + phone * (high - low) / phones
         if high - low <= phones:
             continue
         costs, begins = np.full(phones + 1, np.inf), np.zeros((high - low, phones), np.bool_)

@@ -91,15 +91,18 @@ def _confidences(alike: Floats, votes: Floats, feedback: Feedback) -> Floats:
     return feedback.floor + (distances - distances.min()) / np.ptp(distances)
 
 
-@kernel
 def _balance(logits: Floats, shifts: Floats) -> float:
     """What to take from every shift, so that the probabilities keep their sum."""
-    low, high, total = shifts.min(), shifts.max(), _expected_hits(logits, 0 * shifts, 0.0)
+    low, high, total = (
+        float(shifts.min()),
+        float(shifts.max()),
+        _expected_hits(logits, 0 * shifts, 0.0),
+    )
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         is_over = _expected_hits(logits, shifts, middle) > total
         low, high = (middle, high) if is_over else (low, middle)
-    return float(low)
+    return low
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
+from stddb.arrays import Floats, Ints, first_from, kernel
 from stddb.methods.lattice.graph import Lattice
 
 LONGEST_PAUSE_MS = 600  # within a run of phones
@@ -39,15 +39,18 @@ class Arcs(NamedTuple):
 def first_rows_from(starts_ms: Ints, bounds: Ints, times_ms: Ints) -> Ints:
     """Within each pair of ``bounds``, the first row that starts at its time or later."""
     rows = np.empty(len(bounds), np.int64)
-    for n, (low, high) in enumerate(bounds):
-        rows[n] = low + np.searchsorted(starts_ms[low:high], times_ms[n])
+    for n in range(len(bounds)):
+        rows[n] = first_from(starts_ms, times_ms[n], bounds[n, 0], bounds[n, 1])
     return rows
 
 
 @kernel
 def spoken_rows(labels: Ints, posteriors: Floats, windows: Ints, least: float) -> tuple[Ints, Ints]:
     """The rows of the ranges that say something and are not faint; and the range of each."""
-    found, count = np.empty((2, (windows[:, 1] - windows[:, 0]).sum()), np.int64), 0
+    size = 0  # with ``sum``, loading this kernel would import SciPy
+    for n in range(len(windows)):
+        size += windows[n, 1] - windows[n, 0]
+    found, count = np.empty((2, size), np.int64), 0
     for n in range(len(windows)):
         for row in range(windows[n, 0], windows[n, 1]):
             found[0, count], found[1, count] = row, n

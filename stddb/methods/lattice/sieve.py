@@ -112,10 +112,10 @@ def rows_covered(slots: Slots, ends: Ints, phones: int) -> tuple[Ints, Ints]:
 def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, Ints]:
     """The slots around each of ``near``, with barriers between; and which slot each was."""
     # In a loop of their own, the cache misses overlap.
-    is_open = np.array([codes[slot, 0] != BARRIER for slot in near])
+    opened = [slot for slot in near if codes[slot, 0] != BARRIER]
     size = min(len(near) * (before + after + 1), len(codes)) + len(near) + 1
     origins, count, done = np.empty(size, np.int64), 0, -1
-    for slot in near[is_open]:
+    for slot in opened:
         first = end = slot
         while first > max(done, slot - before, 0) and codes[first - 1, 0] != BARRIER:
             first -= 1
@@ -126,8 +126,11 @@ def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, I
         for own in range(max(first, done), end):
             origins[count], count = own, count + 1
         done = max(done, end)
-    origins[count], whole = len(codes) - 1, codes.ravel().view(np.uint64)
-    return whole[origins[: count + 1]].view(np.uint16).reshape(-1, ARCS_KEPT), origins
+    origins[count], around = len(codes) - 1, np.empty((count + 1, ARCS_KEPT), np.uint16)
+    for n in range(count + 1):
+        for arc in range(ARCS_KEPT):
+            around[n, arc] = codes[origins[n], arc]
+    return around, origins
 
 
 @kernel
@@ -144,7 +147,7 @@ def end_costs(sieve: Sieve, codes: Ints) -> Ints:
     codes = codes.ravel()
     a = b = c = d = fixed[2]
     first, second, third = starts[1], starts[2], starts[3]
-    for step in range(np.max(starts[1:] - starts[:-1]) + 1):
+    for step in range(max(first, second - first, third - second, starts[4] - third) + 1):
         i, j, k = min(first + step, final), min(second + step, final), min(third + step, final)
         a, b = _advance(a, table, codes, step, fixed), _advance(b, table, codes, i, fixed)
         c, d = _advance(c, table, codes, j, fixed), _advance(d, table, codes, k, fixed)

@@ -70,20 +70,22 @@ def permute(signature: int, permutation: Ints) -> np.uint64:
     return key
 
 
-@kernel
 def permute_all(signatures: Ints, permutation: Ints) -> Ints:
-    keys = np.empty_like(signatures)
+    (signatures := signatures.view()).flags.writeable = False  # so that the kernel compiles once
+    return _permute_all(signatures, permutation.copy())
+
+
+@kernel
+def _permute_all(signatures: Ints, permutation: Ints) -> Ints:
+    keys = np.empty(len(signatures), np.uint64)
     for n in range(len(signatures)):
         keys[n] = permute(signatures[n], permutation)
     return keys
 
 
-@kernel
 def _with_ties_in_order(keys: Ints, order: Ints) -> Ints:
-    settled, first = order.astype(np.int32), 0
-    for n in range(1, len(order) + 1):
-        if n == len(order) or keys[order[n]] != keys[order[first]]:
-            if n - first > 1:
-                settled[first:n].sort()
-            first = n
-    return settled
+    ordered = keys[order]
+    is_tied = np.append(False, ordered[1:] == ordered[:-1])
+    tied = np.flatnonzero(is_tied | np.roll(is_tied, -1))
+    order[tied] = np.sort(np.cumsum(~is_tied[tied]) << 32 | order[tied]) & 0xFFFFFFFF
+    return order.astype(np.int32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, kernel
+from stddb.arrays import Ints, copy_into, kernel
 from stddb.methods.suffix.keyword import SEPARATOR, UNREACHABLE, Keyword
 from stddb.methods.suffix.tree import first_column, next_column
 
@@ -40,20 +40,21 @@ def _scan(
     length = len(keyword.deletion)
     longest = length + threshold // keyword.insertion.min()
     unsaid = np.zeros(length + 1, np.int32)
-    unsaid[:length] = np.cumsum(keyword.deletion[::-1])[::-1]
-    skipped = unsaid[0] - unsaid
-    first_active = int(np.argmax(unsaid <= threshold))
+    first_active = length
+    for i in range(length - 1, -1, -1):
+        unsaid[i] = unsaid[i + 1] + keyword.deletion[i]
+        first_active -= unsaid[i] <= threshold
     rest, active, position = unsaid.copy(), first_active, len(text)
     starts, distances = [0], [0]
     for region in range(len(lows) - 1, -1, -1):
         if highs[region] + longest - 1 < position:
             position, active = highs[region] + longest - 1, first_active
-            rest[:] = unsaid
+            copy_into(rest, unsaid)
         while position > lows[region]:
             position -= 1
             phone = text[position]
             if phone == SEPARATOR:
-                rest[:] = unsaid
+                copy_into(rest, unsaid)
                 active = first_active
                 continue
             insertion = keyword.insertion[phone]
@@ -62,7 +63,7 @@ def _scan(
             for i in range(length - 1, -1, -1):
                 paired = diagonal + keyword.substitution[phone, i]
                 diagonal = rest[i] if i >= was_active else UNREACHABLE
-                distance = min(distance, paired + skipped[i])
+                distance = min(distance, paired + unsaid[0] - unsaid[i])
                 cost = min(cost + keyword.deletion[i], diagonal + insertion, paired)
                 rest[i] = cost
                 if cost <= threshold:
