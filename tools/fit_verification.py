@@ -79,7 +79,7 @@ def checks(index: HeldOutIndex, held_out: list[Utterance], others: list[str]) ->
             continue
         rows, true = ranked.hits.to_pylist(), index.occurrences(text)
         logits = ranked.logits[: len(rows)] + np.log(len(said) / len(terms))
-        tracks = [index.corpus.tracks_of[row["recording_id"]][1] for row in rows]
+        tracks = [index.corpus.tracks_of(row["recording_id"])[1] for row in rows]
         times = (1000 * np.array([row[side] for row in rows]) for side in ("start_s", "end_s"))
         right = index.marked(Hits(np.array(tracks), *times, logits), true)
         for row, logit, is_right in zip(rows, logits, right, strict=True):

@@ -7,17 +7,19 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from stddb.archive.members import Member, Runner
+from stddb.archive.joined import Joined
+from stddb.archive.members import Call, Runner
 from stddb.audio.files import as_text
 from stddb.errors import StddbError, first_line
 from stddb.progress import a_few
-from stddb.store.member_names import ENDING, full_id, list_members, splits, stamp
-from stddb.store.reader import Reader
-from stddb.store.recordings import read_durations
+from stddb.store.member_names import ENDING, Member, full_id, list_members, splits, stamp
+
+_FEW_MEMBERS = 8
 
 
 class MemberEntry(NamedTuple):
     stamp: object
+    kind: str  # members that have the same can be searched as one corpus
     durations_s: dict[str, float]
     seconds: float
     recordings: pa.Table
@@ -102,7 +104,10 @@ class Cataloguer:
     def members(self) -> tuple[dict[str, Member], list[str]]:
         """With a line for each folder that could not be listed."""
         paths = list_members(self.folder, errors := list[OSError]())
-        members = {name: Member(name, path, n) for n, (name, path) in enumerate(paths.items())}
+        members = {
+            name: Member(name, path, n, len(paths) > _FEW_MEMBERS)
+            for n, (name, path) in enumerate(paths.items())
+        }
         return members, [f"{error.filename}: {first_line(error)}" for error in errors]
 
     def current(self, runner: Runner, only: list[str] | None = None) -> Catalogue:
@@ -117,22 +122,21 @@ class Cataloguer:
                 for name, entry in self._entries.items()
                 if name in members and entry.stamp == stamps.get(name, entry.stamp)
             }
-            calls = [
-                (members[name], stamped) for name, stamped in stamps.items() if name not in entries
-            ]
-            for (member, _), entry in zip(calls, runner.each(_entry, None, calls), strict=True):
+            unread = [name for name in stamps if name not in entries]
+            calls = [Call((members[name],)) for name in unread]
+            for name, entry in zip(unread, runner.each(_entry, None, calls), strict=True):
                 if isinstance(entry, StddbError):
                     failures.append(str(entry))
                 else:
-                    entries[member.name] = entry
+                    entries[name] = entry._replace(stamp=stamps[name])  # a worker's may differ
             self._entries = entries
         if stamps and not stamps.keys() & entries.keys():
             raise StddbError(failures[0])
         return Catalogue(members, {n: entries[n] for n in stamps if n in entries}, failures)
 
 
-def _entry(reader: Reader, _: None, own_stamp: object) -> MemberEntry:
-    with reader.borrow() as connection:
-        recordings = connection.table("recordings").to_arrow_table()
-        durations_s = read_durations(connection)
-    return MemberEntry(own_stamp, durations_s, sum(durations_s.values()), recordings)
+def _entry(joined: Joined, shared: None, argument: None) -> MemberEntry:
+    ((own_stamp, kind, _, layout, recordings),) = (part.snapshot for part in joined.parts.values())
+    return MemberEntry(
+        own_stamp, kind, layout.durations_s, sum(layout.durations_s.values()), recordings
+    )

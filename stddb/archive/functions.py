@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from stddb.archive import searching
 from stddb.archive.catalogue import Catalogue
-from stddb.archive.members import Member, Members
+from stddb.archive.members import Call, Members
 from stddb.archive.tables import schema_with_database, with_database
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
@@ -17,7 +17,7 @@ from stddb.search.query import Span, Spoken
 from stddb.search.udfs import functions
 from stddb.search.udfs.functions import Arguments
 from stddb.search.udfs.svm_rerank import checked_hits
-from stddb.store.member_names import DATABASE, full_id
+from stddb.store.member_names import DATABASE, Member, full_id
 
 RESULTS = {
     name: schema_with_database(result)
@@ -64,10 +64,10 @@ class Router:
     def _in_all(self, name: str, given: Arguments) -> pa.Table:
         shares = self.catalogue.shares(chosen_recordings(parse_options({"among": given["among"]})))
         given = given | self._example(given)
-        calls = [(share.member, [given | {"among": share.among}]) for share in shares]
+        calls = [Call(share.member, [given | {"among": share.among}]) for share in shares]
         tables, refusals = [], []
-        for (member, _), reply in zip(
-            calls, self.members.each(functions.answer, name, calls), strict=True
+        for (member, *_), reply in zip(
+            shares, self.members.each(functions.answer, name, calls), strict=True
         ):
             if isinstance(reply, StddbError):
                 self.fail(str(reply))
@@ -107,7 +107,7 @@ class Router:
 
     def _ask(self, name: str, member: Member, rows: list[Arguments]) -> list[Any]:
         if isinstance(
-            answers := self.members.run(functions.answer, name, (member, rows)), StddbError
+            answers := self.members.run(functions.answer, name, Call(member, rows)), StddbError
         ):
             raise answers
         return answers

@@ -3,39 +3,50 @@
 import threading
 import time
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeVar
 
-import duckdb
-
+from stddb.archive.joined import Joined, MemberFault, Part, blaming
+from stddb.archive.snapshot import Snapshot
 from stddb.errors import StddbError, explain
 from stddb.parallel import core_count, parallel_map
+from stddb.store.connection import Connection
 from stddb.store.file import DatabaseFile
-from stddb.store.member_names import stamp
+from stddb.store.member_names import Member, stamp
 from stddb.store.reader import Reader
 
 MOST_KEPT = 16
 _FILES_A_CORE = 16  # whose answers wait in memory together
+_MOST_JOINED_ARRAYS = 20_000  # each may be mapped, and Linux allows a process 65,530 maps
+_MOST_JOINED = 32
 
 Answer = TypeVar("Answer")
+Group = tuple[Member, ...]  # in the order of their names; their task is given them ``Joined``
 
 
-class Member(NamedTuple):
-    name: str
-    path: Path
-    number: int  # in the whole archive
+class Call(NamedTuple):
+    subject: Member | Group  # the task of one member is given its ``Reader``
+    argument: Any = None
+    home: int = 0  # on a cluster, this many workers on from the subject's own
+
+    def members(self) -> Group:
+        return (self.subject,) if isinstance(self.subject, Member) else self.subject
 
 
-Call = tuple[Member, Any]  # the second is for that member alone
+class MemberError(StddbError):
+    """It names the file."""
+
+    database = ""
 
 
 class Runner(Protocol):
     def each(
-        self, task: Callable[[Reader, Any, Any], Answer], shared: Any, calls: Sequence[Call]
-    ) -> Iterator[Answer | StddbError]:
-        """``task(reader, shared, argument)`` of each call, in order. An error names its file."""
+        self, task: Callable[[Any, Any, Any], Answer], shared: Any, calls: Sequence[Call]
+    ) -> Iterator[Answer | MemberError]:
+        """``task(reader, shared, argument)`` of each call, in order."""
 
 
 @dataclass
@@ -44,6 +55,7 @@ class _Kept:
     stamp: object = None
     reader: Reader | None = None
     is_open: bool = False
+    users: int = 0
 
     def open(self, path: Path) -> Reader:
         if (now := stamp(path)) != self.stamp:
@@ -63,7 +75,7 @@ class _Kept:
 
 
 class Members:
-    """The first files to be used are kept. A search reads all in turn, which would defeat LRU.
+    """The latest files to be used are kept open, and the latest groups are kept joined.
 
     After ``linger_s`` without use, the files are let go so that others can write to them.
     """
@@ -71,46 +83,98 @@ class Members:
     def __init__(self, most_kept: int | None = None, linger_s: float | None = None) -> None:
         self._most_kept, self._linger_s = most_kept or MOST_KEPT, linger_s
         self._kept: dict[Path, _Kept] = {}
+        self._snapshots: dict[Path, Snapshot] = {}
+        self._joined: dict[object, Joined] = {}
         self._lock, self._users, self._last_use = threading.Lock(), 0, 0.0
         self._timer: threading.Timer | None = None
 
     @contextmanager
     def reading(self, path: Path) -> Iterator[Reader]:
         with self._lock:
-            self._users += 1
-            if len(self._kept) < self._most_kept:
-                self._kept.setdefault(path, _Kept())
-            kept = self._kept.get(path)
+            self._kept[path] = kept = self._kept.pop(path, None) or _Kept()
+            self._users, kept.users = self._users + 1, kept.users + 1
+            oldest = list(self._kept.items())[: -self._most_kept]
+            gone = [self._kept.pop(own) for own, old in oldest if not old.users]
         try:
-            if kept is None:
-                with (
-                    closing(DatabaseFile(path, read_only=True)) as file,
-                    closing(Reader(file)) as reader,
-                ):
-                    yield reader
-            else:
-                with kept.lock:
-                    yield kept.open(path)
+            for old in gone:
+                old.close(keeps_arrays=False)
+            with kept.lock:
+                yield kept.open(path)
         finally:
             with self._lock:
-                self._users, self._last_use = self._users - 1, time.monotonic()
+                self._users, kept.users = self._users - 1, kept.users - 1
+                self._last_use = time.monotonic()
                 self._watch()
 
     def run(
-        self, task: Callable[[Reader, Any, Any], Answer], shared: Any, call: Call
-    ) -> Answer | StddbError:
-        member, argument = call
+        self, task: Callable[[Any, Any, Any], Answer], shared: Any, call: Call
+    ) -> Answer | MemberError:
         try:
-            with self.reading(member.path) as reader:
-                return task(reader, shared, argument)
-        except (StddbError, duckdb.Error, OSError) as error:
-            if kept := self._kept.get(member.path):  # DuckDB may refuse all else after a fault
+            if not isinstance(call.subject, Member):
+                return self._run_joined(task, shared, call)
+            with blaming(call.subject), self.reading(call.subject.path) as reader:
+                return task(reader, shared, call.argument)
+        except MemberFault as fault:
+            if kept := self._kept.get(fault.member.path):  # DuckDB may refuse all else after it
                 kept.close(keeps_arrays=False)
-            return blamed(member.path, error)
+            return blamed(fault.member.path, fault.__cause__ or fault, fault.member.name)
+
+    def _run_joined(
+        self, task: Callable[[Any, Any, Any], Answer], shared: Any, call: Call
+    ) -> Answer:
+        snapshots = {member: self._snapshot(member) for member in call.members()}
+        joined = self._joined.get(key := tuple(member.path for member in snapshots))
+        if joined is None or any(
+            p.snapshot is not snapshots.get(p.member) for p in joined.parts.values()
+        ):
+            joined = Joined(
+                [
+                    Part(m, own, partial(self._borrow, m.path, own.stamp))
+                    for m, own in snapshots.items()
+                ]
+            )
+        try:
+            answer = task(joined, shared, call.argument)
+        except MemberFault as fault:
+            if stamp(fault.member.path) == snapshots[fault.member].stamp:
+                raise
+            return self._run_joined(task, shared, call)
+        if joined.has_corpus:
+            self._keep_joined(key, joined)
+        return answer
+
+    def _snapshot(self, member: Member) -> Snapshot:
+        snapshot, now = self._snapshots.get(member.path), stamp(member.path)
+        if snapshot is None or snapshot.stamp != now:
+            if (snapshot := Snapshot.load(member.real_path(), now)) is None:
+                with blaming(member), self.reading(member.path) as reader, reader.borrow() as own:
+                    snapshot = Snapshot.read(own, self._kept[member.path].stamp)
+                    if member.is_one_of_many:
+                        snapshot.save(member.real_path())
+            self._snapshots[member.path] = snapshot
+        return snapshot
+
+    @contextmanager
+    def _borrow(self, path: Path, expected: object) -> Iterator[Connection]:
+        with self.reading(path) as reader, reader.borrow() as connection:
+            if self._kept[path].stamp != expected:
+                raise StddbError("it changed while it was searched")
+            yield connection
+
+    def _keep_joined(self, key: object, joined: Joined) -> None:
+        with self._lock:
+            self._joined.pop(key, None)
+            while self._joined and (
+                len(self._joined) >= _MOST_JOINED
+                or sum(j.array_count for j in (joined, *self._joined.values()))
+                > _MOST_JOINED_ARRAYS
+            ):
+                del self._joined[next(iter(self._joined))]
+            self._joined[key] = joined
 
     def each(
-        self, task: Callable[[Reader, Any, Any], Answer], shared: Any, calls: Sequence[Call]
-    ) -> Iterator[Answer | StddbError]:
+        self, task: Callable[[Any, Any, Any], Answer], shared: Any, calls: Sequence[Call]
+    ) -> Iterator[Answer | MemberError]:
         """A file to a core; or, if there are too few for that, each file on every core."""
         if len(calls) < 2 * core_count():
             yield from (self.run(task, shared, call) for call in calls)
@@ -120,13 +184,18 @@ class Members:
 
     def keep_only(self, paths: Collection[Path]) -> None:
         with self._lock:
-            gone = [self._kept.pop(path) for path in list(self._kept) if path not in paths]
+            unused = [path for path, kept in self._kept.items() if not kept.users]
+            gone = [self._kept.pop(path) for path in unused if path not in paths]
+            for path in {*self._snapshots} - {*paths}:
+                del self._snapshots[path]
         for kept in gone:
             kept.close(keeps_arrays=False)
 
     def close(self, *, keeps_arrays: bool = False) -> None:
         for kept in list(self._kept.values()):
             kept.close(keeps_arrays=keeps_arrays)
+        if not keeps_arrays:
+            self._joined = {}
 
     def _watch(self) -> None:
         if self._linger_s is not None and self._timer is None and not self._users:
@@ -144,6 +213,8 @@ class Members:
             self.close(keeps_arrays=True)
 
 
-def blamed(path: Path, error: Exception) -> StddbError:
+def blamed(path: Path, error: BaseException, database: str = "") -> MemberError:
     line = explain(error) or str(error)
-    return StddbError(line if line.startswith(str(path)) else f"{path}: {line}")
+    named = MemberError(line if line.startswith(str(path)) else f"{path}: {line}")
+    named.database = database
+    return named

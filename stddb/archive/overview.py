@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stddb.archive.catalogue import Catalogue, Cataloguer
-from stddb.archive.members import Runner
+from stddb.archive.members import Call, Runner
 from stddb.errors import StddbError
 from stddb.layers.shard_rows import Layer
 from stddb.store import summary as of_one
@@ -19,12 +19,12 @@ _LISTED = ("format", "model", "recordings", "duration_s")
 
 def summary(catalogue: Catalogue, runner: Runner, fail: Callable[[str], None]) -> dict[str, Any]:
     """The keys of one database's, and ``databases``. A setting that differs among them is None."""
-    calls, found = [(catalogue.members[name], None) for name in catalogue.entries], {}
-    for (member, _), facts in zip(calls, runner.each(_summary, None, calls), strict=True):
+    calls, found = [Call(catalogue.members[name]) for name in catalogue.entries], {}
+    for name, facts in zip(catalogue.entries, runner.each(_summary, None, calls), strict=True):
         if isinstance(facts, StddbError):
             fail(str(facts))
         else:
-            found[member.name] = facts
+            found[name] = facts
     if not found:
         raise StddbError("none of the archive's files could be read")
     layers = [layer for facts in found.values() for layer in facts["layers"]]
@@ -39,8 +39,8 @@ def summary(catalogue: Catalogue, runner: Runner, fail: Callable[[str], None]) -
 
 def faults(cataloguer: Cataloguer, runner: Runner) -> list[str]:
     members, lines = cataloguer.members()
-    calls = [(member, None) for member in members.values()]
-    for (member, _), reply in zip(calls, runner.each(_faults, None, calls), strict=True):
+    calls = [Call(member) for member in members.values()]
+    for member, reply in zip(members.values(), runner.each(_faults, None, calls), strict=True):
         lines += (
             [str(reply)]
             if isinstance(reply, StddbError)

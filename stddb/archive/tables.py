@@ -9,12 +9,12 @@ import duckdb
 import pyarrow as pa
 
 from stddb.archive.catalogue import Catalogue
-from stddb.archive.members import Member, blamed
+from stddb.archive.members import blamed
 from stddb.columns import text_column
 from stddb.errors import StddbError
 from stddb.store.connection import Connection, quoted
 from stddb.store.file import DatabaseFile, migrate
-from stddb.store.member_names import DATABASE
+from stddb.store.member_names import DATABASE, Member
 from stddb.store.metadata import column_types, common_type
 from stddb.store.stored_views import COMMENTS, rows_sql
 

@@ -5,11 +5,11 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from stddb.archive.members import Answer, Call, Members, Runner
+from stddb.archive.members import Answer, Call, MemberError, Members, Runner
 from stddb.cluster.workers import Workers, workers_at
 from stddb.errors import StddbError
 from stddb.progress import Messages
-from stddb.store.reader import Reader
+from stddb.store.member_names import Member
 
 _MOST_KEPT = 64
 _LINGER_S = 60.0  # after which the files can be written to again
@@ -22,23 +22,25 @@ class _MembersOnWorkers:
         self._workers = workers
 
     def each(
-        self, task: Callable[[Reader, Any, Any], Answer], shared: Any, calls: Sequence[Call]
-    ) -> Iterator[Answer | StddbError]:
+        self, task: Callable[[Any, Any, Any], Answer], shared: Any, calls: Sequence[Call]
+    ) -> Iterator[Answer | MemberError]:
         if not calls:
             return
-        once, homes = self._workers.share(shared), [member.number for member, _ in calls]
-        sent = (
-            (task, once, (member._replace(path=member.path.absolute()), own))
-            for member, own in calls
-        )
+        once = self._workers.share(shared)
+        homes = [call.members()[0].number + call.home for call in calls]
+        sent = ((task, once, _with_absolute_paths(call)) for call in calls)
         replies = self._workers.in_order(_run, sent, homes)
-        for (member, _), (answer, messages) in zip(calls, replies, strict=True):
+        for call, (answer, messages) in zip(calls, replies, strict=True):
             messages.tell()
-            if isinstance(answer, StddbError):  # named as the user named it
-                answer = StddbError(
-                    str(answer).replace(str(member.path.absolute()), str(member.path))
-                )
+            if isinstance(answer, MemberError):  # named as the user named it
+                path = next(m.path for m in call.members() if m.name == answer.database)
+                answer.args = (str(answer).replace(str(path.absolute()), str(path)),)
             yield answer
+
+
+def _with_absolute_paths(call: Call) -> Call:
+    members = tuple(member._replace(path=member.path.absolute()) for member in call.members())
+    return call._replace(subject=members[0] if isinstance(call.subject, Member) else members)
 
 
 @contextmanager
@@ -58,8 +60,8 @@ def let_go() -> None:
 
 
 def _run(
-    task: Callable[[Reader, Any, Any], Answer], shared: tuple[Any], call: Call
-) -> tuple[Answer | StddbError, Messages]:
+    task: Callable[[Any, Any, Any], Answer], shared: tuple[Any], call: Call
+) -> tuple[Answer | MemberError, Messages]:
     with Messages.captured() as messages:
         answer = _kept.run(task, shared[0], call)
     return answer, messages

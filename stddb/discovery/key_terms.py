@@ -73,7 +73,7 @@ def find_key_terms(reader: Reader, corpus: Corpus, repeats: pa.Table, top_k: int
     mentions = {}
     for name in tracked("Finding key terms", list(corpus.durations_s)):
         mentions[name] = list(mentions_in([word for word, _ in written.get(name, [])]))
-        if text and name in corpus.tracks_of:
+        if text and corpus.tracks_of(name):
             mentions[name] += _heard(reader, corpus, text, name, shared.get(name, []))
     background = _Background(corpus, mentions)
     rows = [
@@ -97,7 +97,7 @@ def _heard(
     known = places_of(corpus, shared).scored(np.arange(len(shared), dtype=float))
     seeds = [
         seed._replace(places=unwritten(seed.places.take(seed.places.scores > _LEAST_WEIGHT)))
-        for seed in islice(text.seeds(corpus.tracks_of[name].values()), _SEEDS)
+        for seed in islice(text.seeds(corpus.tracks_of(name).values()), _SEEDS)
     ]
     own = distinct(seeds)
     found = [

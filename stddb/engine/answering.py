@@ -42,11 +42,17 @@ def answer_all(
 
 def tell_of_hidden_hits(hidden: Mapping[str, Hidden]) -> None:
     if hidden:
-        counts = [f"{count} of {name[:40]!r}" for name, count in list(hidden.items())[:_MOST_NAMED]]
+        named = list(hidden.items())[:_MOST_NAMED]
+        counts = [f"{count} of {_shortened(name)!r}" for name, count in named]
         more = f", and some of {len(hidden) - len(counts):,} more" * (len(hidden) > len(counts))
         log.warning(
             "top_k hides likely hits: %s%s; min_score gives them all", ", ".join(counts), more
         )
+
+
+def _shortened(name: str) -> str:
+    """The name of a spoken query is a path, whose end says most."""
+    return name if len(name) <= 40 else f"{name[:16]}…{name[-23:]}"
 
 
 def _plain_requests(request: Request) -> dict[object, Request]:

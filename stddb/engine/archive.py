@@ -11,7 +11,7 @@ import duckdb
 
 from stddb.archive import functions, overview, tables
 from stddb.archive.catalogue import Catalogue, Cataloguer
-from stddb.archive.members import Member, Members, Runner
+from stddb.archive.members import Members, Runner
 from stddb.archive.searching import ArchiveSearch
 from stddb.audio.files import find_audio
 from stddb.engine import archive_writing
@@ -31,7 +31,7 @@ from stddb.search.query import Query, Span
 from stddb.search.scope import Request
 from stddb.search.udfs.functions import Arguments
 from stddb.store.connection import Connection
-from stddb.store.member_names import ENDING, FULL_ID, Locator, splits
+from stddb.store.member_names import ENDING, FULL_ID, Locator, Member, splits
 from stddb.store.reader import Reader
 
 _REFUSED_WRITE = re.compile("in system catalog|base table|is not an? table|only modify view")

@@ -59,7 +59,7 @@ def recording(engine: Engine, recording_id: str) -> dict[str, Any]:
     with engine.holding(recording_id) as (reader, plain_id):
         if plain_id not in (corpus := reader.corpus()).durations_s:
             raise StddbError(f"no recording {recording_id!r}")
-        channels = sorted(corpus.tracks_of.get(plain_id, [1]))
+        channels = sorted(corpus.tracks_of(plain_id) or [1])
         with reader.borrow() as connection:
             closed = read_redactions(connection, [plain_id]).get(plain_id, [])
     return {"duration_s": corpus.durations_s[plain_id], "channels": channels, "redactions": closed}

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from stddb.columns import as_integers, number_column
 from stddb.discovery.schemas import REPEAT_SCHEMA
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
@@ -51,7 +52,7 @@ def key_terms(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa
         return find_key_terms(reader, corpus, _unmarked_repeats(engine, USUAL_REPEATS, None), kept)
 
     found = _kept(engine, ("key_terms", kept), find)
-    found = found.filter(found["rank"].to_numpy() <= top_k)
+    found = found.filter(number_column(as_integers(found["rank"]) <= top_k))
     if among is not None:
         names, chosen = found["recording_id"].to_pylist(), set(among)
         found = found.filter(pa.array([name in chosen for name in names], pa.bool_()))
@@ -63,7 +64,7 @@ def key_terms(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa
 def places_of_term(engine: "Engine", term_id: int) -> pa.Table:
     """Return all of them, the wrong ones too, with the query that their marks go under."""
     found = _unmarked_repeats(engine, USUAL_REPEATS, None)
-    found = found.filter(found["term_id"].to_numpy() == term_id)
+    found = found.filter(number_column(as_integers(found["term_id"]) == term_id))
     if not (places := found.to_pylist()):
         raise StddbError(f"no term has the number {term_id}")
     query = (
@@ -93,7 +94,7 @@ def _unmarked_repeats(engine: "Engine", top_k: int, among: Collection[str] | Non
         return find_repeats(reader, chosen, kept)
 
     found = _kept(engine, ("repeats", kept, None if among is None else sorted(among)), find)
-    return found.filter(found["term_id"].to_numpy() <= top_k)
+    return found.filter(number_column(as_integers(found["term_id"]) <= top_k))
 
 
 def _kept(engine: "Engine", question: object, find: Callable[[Corpus], pa.Table] | None) -> Any:

@@ -74,7 +74,7 @@ def assign(engine: Engine, span: Span, speaker: str | None) -> None:
     """Without a channel, the stretch is that of every channel with speech."""
     with engine.holding(span.recording_id) as (reader, plain_id):
         corpus = reader.corpus()
-    channels = [*corpus.tracks_of.get(plain_id, [1])]
+    channels = list(corpus.tracks_of(plain_id) or [1])
     end_s = min(span.end_s, corpus.durations_s.get(plain_id, LATEST_S))
     if not 0 <= span.start_s < end_s or span.channel not in (None, *channels):
         raise StddbError(f"{span}: the recording has no such time or channel")

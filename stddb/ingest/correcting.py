@@ -22,7 +22,7 @@ from stddb.store.turns import resolve_turns
 
 def correct(connection: Connection, corpus: Corpus, recording_id: str, cue: Cue) -> None:
     """The words join the transcript that is read there, so that phrases run through them."""
-    if cue.channel not in corpus.tracks_of.get(recording_id, [1]):
+    if cue.channel not in (corpus.tracks_of(recording_id) or [1]):
         raise StddbError(f"{recording_id!r} has no speech in channel {cue.channel}")
     closed = read_redactions(connection, [recording_id]).get(recording_id, [])
     if is_closed(cue.start_s, cue.end_s, closed):

@@ -88,7 +88,7 @@ class RecordingMatcher:
                 continue
             if min(turn.start_s for turn in turns) + offset_s >= (recording.duration_s or math.inf):
                 raise StddbError(f"{path}: its turns begin after the end of {recording[0]!r}")
-            heard = self._corpus.tracks_of.get(recording.recording_id, {}).keys()
+            heard = self._corpus.tracks_of(recording.recording_id).keys()
             # A diarizer hears a mix of the channels.
             is_mixed = len({turn.channel for turn in turns}) == 1 and len(heard) > 0
             matched[recording.recording_id] = [

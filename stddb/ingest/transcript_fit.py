@@ -23,7 +23,7 @@ def fits_the_sound(corpus: Corpus, recording_id: str, words: Sequence[Word]) -> 
     None means that there is too little to tell by.
     """
     gained, total, in_order = 0, 0, sorted(words, key=lambda word: word.start_s)
-    tracks, language = corpus.tracks_of.get(recording_id, {}), corpus.language_of(recording_id)
+    tracks, language = corpus.tracks_of(recording_id), corpus.language_of(recording_id)
     for channel, said in grouped((word.channel, word) for word in in_order).items():
         heard, starts_ms = decoded_phones(
             corpus, tracks.get(channel, min(tracks.values(), default=0))

@@ -131,7 +131,7 @@ class Transcriber:
     def _unwritten(self, name: str, bar: Progress) -> list[Passage]:
         """Return the passages of a recording that are still to be heard, each with its language."""
         corpus = self._reader.corpus()
-        tracks = corpus.tracks_of.get(name, {}) if corpus.shards[Layer.SOUND] else {}
+        tracks = corpus.tracks_of(name) if corpus.shards[Layer.SOUND] else {}
         stretches = Hits.joined(speech_within(corpus, n, 0, (1 << 31) - 1) for n in tracks.values())
         every = (
             [p for found in find_passages(self._reader, corpus, stretches) for p in found]
@@ -214,8 +214,8 @@ class Transcriber:
         by_name = grouped((passage.file.recording_id, passage) for passage in texts)
         with self._writing() as connection:
             corpus, changed = self._reader.corpus(), dict[str, dict[int, MachineTrack]]()
-            for name in by_name.keys() & corpus.tracks_of.keys():
-                changed[name] = machine_words.read_tracks(connection, name, corpus.tracks_of[name])
+            for name in filter(corpus.tracks_of, by_name):
+                changed[name] = machine_words.read_tracks(connection, name, corpus.tracks_of(name))
                 persons = coverage.spans_by_channel(connection, name, BY_PERSON)
                 for passage in by_name[name]:
                     if self._may_replace(passage, track := changed[name][passage.channel]):

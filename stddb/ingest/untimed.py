@@ -146,7 +146,7 @@ def _recording_timings(
 ) -> dict[int, _Timing]:
     """By track; nothing, if too little of it fits. Each side of a call holds part of the text."""
     timings, decoded_count = {}, 0
-    for track in corpus.tracks_of.get(name, {}).values():
+    for track in corpus.tracks_of(name).values():
         decoded, starts_ms = decoded_phones(corpus, track)
         decoded_count += len(decoded)
         if len(chain := index.anchors(decoded)) or (is_named and len(decoded) and len(text.words)):

@@ -35,7 +35,7 @@ def timed_words(
     end_s = min(cue.end_s, max(duration_s or math.inf, cue.start_s))
     if math.isinf(end_s):
         end_s = min(cue.start_s + _GUESSED_WORD_S * len(texts), LATEST_S)
-    channels = corpus.tracks_of.get(recording_id, {})
+    channels = corpus.tracks_of(recording_id)
     span = Span(recording_id, cue.start_s, end_s, cue.channel if cue.channel in channels else None)
     times = _aligned(corpus, span, texts) if channels and len(texts) > 1 else None
     if times is None:

@@ -4,10 +4,12 @@ A *track* is one channel of one recording. Tracks are numbered in name order, so
 the same way however the corpus is sharded.
 """
 
+from bisect import bisect, bisect_left
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -178,10 +180,7 @@ class Corpus:
         order = np.argsort(keys)
         return Timeline(keys[order], shards[order], Spans(*(column[order] for column in spans)))
 
-    @cached_property
-    def tracks_of(self) -> dict[str, dict[int, int]]:
-        """For each recording, the track of each channel."""
-        tracks: dict[str, dict[int, int]] = {}
-        for track, (recording_id, channel) in enumerate(self.tracks):
-            tracks.setdefault(recording_id, {})[channel] = track
-        return tracks
+    def tracks_of(self, recording_id: str) -> dict[int, int]:
+        """Return the track of each of a recording's channels."""
+        own = (find(self.tracks, recording_id, key=itemgetter(0)) for find in (bisect_left, bisect))
+        return {self.tracks[track][1]: track for track in range(*own)}

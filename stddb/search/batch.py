@@ -7,14 +7,14 @@ from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.parallel import parallel_map, single_threaded_blas
 from stddb.store.bundles import DamagedError
-from stddb.store.reader import Reader
+from stddb.store.reader import Searchable
 
 Asked = TypeVar("Asked")
 Answer = TypeVar("Answer")
 
 
 def answer_each(
-    reader: Reader, answer: Callable[[Corpus, Asked], Answer], requests: Sequence[Asked]
+    reader: Searchable, answer: Callable[[Corpus, Asked], Answer], requests: Sequence[Asked]
 ) -> list[Answer | StddbError]:
     return reader.retrying(lambda corpus: answer_each_in(corpus, answer, requests))
 

@@ -24,7 +24,7 @@ from stddb.search.stages import example_as_typed, phrases, spoken, typed
 from stddb.search.stages.context import Search, Stage
 from stddb.search.stages.reranking import best_of, feedback, light_feedback
 from stddb.search.term import Term
-from stddb.store.reader import Reader
+from stddb.store.reader import Searchable
 
 _FULL_SHARE = 0.5  # of the places asked for; some overlap, and are dropped
 _FEWEST_WEIGHED = 30  # in one file of an archive: enough for re-ranking to have wrong ones
@@ -71,7 +71,7 @@ SPOKEN_PLANS = {
 }
 
 
-def rank(reader: Reader, requests: Sequence[Request]) -> list[Ranked | StddbError]:
+def rank(reader: Searchable, requests: Sequence[Request]) -> list[Ranked | StddbError]:
     """Search one file, and return each request's hits or its error."""
     fused = [r for r in requests if TYPED_PLANS.get(r.options["method"], Plan([])).is_fused]
     fill_cache(reader, {type(r.query) for r in fused if r.options["among"] is None})

@@ -16,7 +16,7 @@ from stddb.scoring.hits import Hits
 from stddb.search.access.matched_text import MatchedText, with_words
 from stddb.search.explain import Trace
 from stddb.search.scope import Request
-from stddb.store.reader import Reader
+from stddb.store.reader import Searchable
 
 WEIGHED = 150  # hits, at the least, that are re-ranked and that give the term's rate
 PLACE = [
@@ -88,12 +88,12 @@ def places_of(corpus: Corpus, rows: Sequence[Mapping[str, Any]]) -> Hits:
     """Return the inverse of ``place_columns``. A place that the corpus lacks has the track -1."""
     times_s = np.array([[row[side] for row in rows] for side in ("start_s", "end_s")], float)
     starts, ends = np.rint(1000 * np.nan_to_num(times_s).clip(0, LATEST_S)).astype(int)
-    tracks = [corpus.tracks_of.get(row["recording_id"], {}).get(row["channel"], -1) for row in rows]
+    tracks = [corpus.tracks_of(row["recording_id"]).get(row["channel"], -1) for row in rows]
     return Hits(np.array(tracks, int), starts, ends, np.zeros(len(rows)))
 
 
 def with_matched_text(
-    reader: Reader, answers: Sequence[tuple[Ranked, MatchedText] | StddbError]
+    reader: Searchable, answers: Sequence[tuple[Ranked, MatchedText] | StddbError]
 ) -> list[Ranked | StddbError]:
     """Add the column ``matched``, with one look at the database for all the queries."""
     texts = iter(with_words(reader, [a[1] for a in answers if not isinstance(a, StddbError)]))

@@ -20,6 +20,7 @@ from stddb.arrays import Array
 from stddb.store.bundles import Header
 from stddb.user_cache import cache_folder
 
+SNAPSHOT = "snapshot.zip"  # of a file of an archive; see archive/snapshot.py
 _OUR_FILES = re.compile(r"([0-9a-f]{8}-\d+)\.(bin|ok|[0-9a-f]{32})")
 
 
@@ -69,6 +70,7 @@ class ArrayCache:
         wanted = set(map(_stem, headers))
         for folder in self.folders:
             with suppress(OSError):
+                (folder / SNAPSHOT).unlink(missing_ok=True)
                 for path in folder.iterdir():
                     ours = _OUR_FILES.fullmatch(path.name)
                     if ours and (ours[1] not in wanted or ours[2] not in ("bin", "ok")):

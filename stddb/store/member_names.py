@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from stddb.audio.files import as_text, find_files
 from stddb.store.connection import log_of
@@ -13,6 +14,16 @@ _SEPARATOR = ":"
 FULL_ID = f"{DATABASE} || '{_SEPARATOR}' || recording_id"  # in SQL
 
 Locator = Callable[[str], tuple[str, str]]  # from an id, plain or full, to a database and an id
+
+
+class Member(NamedTuple):
+    name: str
+    path: Path
+    number: int  # in the whole archive
+    is_one_of_many: bool  # then its cache holds all that a search needs, however small it is
+
+    def real_path(self) -> Path:
+        return Path(os.path.realpath(self.path))
 
 
 def is_archive(path: str | os.PathLike[str]) -> bool:

@@ -1,31 +1,20 @@
 """Give searches the committed corpus."""
 
-import logging
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache, partial
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
-import numpy as np
-
-from stddb.columns import as_integers
-from stddb.layers.corpus import Corpus, Shard, Spans
-from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
-from stddb.phonetics.words import split_words
-from stddb.progress import log
-from stddb.scoring.hits import Hits
+from stddb.layers.corpus import Corpus, Shard
 from stddb.store.bundles import DamagedError, Header, read_headers
 from stddb.store.connection import Connection, transaction
-from stddb.store.coverage import read_spans
 from stddb.store.discovered import DiscoveryCache
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
-from stddb.store.metadata import read_languages
-from stddb.store.recordings import read_durations
+from stddb.store.layout import Layout
 from stddb.store.settings import read_settings
 from stddb.store.shard_arrays import ShardArrays, key_of
-from stddb.store.shards import bundle_of
+from stddb.store.transcripts import TrackSpan, words_at
 
 # The hashes notice what was changed in SQL.
 _VERSION = """
@@ -35,10 +24,19 @@ _VERSION = """
             FROM recordings),
         (SELECT sum(hash(*COLUMNS(*))) FROM judgments)
 """
-_LIVE_SPANS = "stddb_index.spans SEMI JOIN recordings USING (recording_id)"
 
 Result = TypeVar("Result")
 Version = tuple[str, int | None, int | None]
+
+
+class Searchable(Protocol):
+    """A ``Reader``, or several files of an archive as one."""
+
+    def retrying(self, read: Callable[[Corpus], Result]) -> Result: ...
+
+    def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None: ...
+
+    def words_at(self, places: Sequence[TrackSpan]) -> list[str | None]: ...
 
 
 class Reader:
@@ -103,9 +101,12 @@ class Reader:
         return DiscoveryCache(self.file.path, (generation_and_arrays.split()[1], recordings))
 
     def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None:
-        """With some arrays of some shards. The bar shows where messages do."""
-        arrays = ((shard.headers, name) for shard, name in wanted)
-        self._arrays.fill(arrays, shown=log.isEnabledFor(logging.INFO))
+        """With some arrays of some shards."""
+        self._arrays.fill((shard.headers, name) for shard, name in wanted)
+
+    def words_at(self, places: Sequence[TrackSpan]) -> list[str | None]:
+        with self.borrow() as connection:
+            return words_at(connection, places)
 
     def verify_cache(self) -> None:
         """Each copy that fails its checksum is deleted."""
@@ -131,44 +132,5 @@ class Reader:
         return version, self._cached[1].judged_by(judgments)
 
     def _read_corpus(self) -> Corpus:
-        execute, headers = self._cursor.execute, read_headers(self._cursor)
-        tracks = execute(f"""
-            SELECT recording_id, channel, list(DISTINCT source) FROM {_LIVE_SPANS}
-            GROUP BY ALL ORDER BY 1, 2
-        """).fetchall()
-        columns = self._cursor.sql(f"""
-            SELECT shard_id, first_row, length,
-                dense_rank() OVER (ORDER BY recording_id, channel) - 1, start_ms
-            FROM {_LIVE_SPANS} ORDER BY shard_id, first_row
-        """).to_arrow_table()
-        owners, *spans = map(as_integers, columns.columns)
-        shards: dict[Layer, list[Shard]] = {layer: [] for layer in Layer}
-        listed = execute("SELECT shard_id, layer FROM stddb_index.shards ORDER BY 1").fetchall()
-        for shard_id, layer in listed:
-            own = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
-            if own.start < own.stop:
-                named = headers.get(bundle_of(shard_id), {})
-                array = cache(partial(self._arrays.get, named))
-                shards[Layer(layer)].append(Shard(Spans(*(c[own] for c in spans)), array, named))
-        return Corpus(
-            read_settings(self._cursor, self._arrays.fetch),
-            [(name, channel) for name, channel, _ in tracks],
-            shards,
-            [frozenset(sources) - {AUDIO, NETWORK} for *_, sources in tracks],
-            read_durations(self._cursor),
-            written_languages=read_languages(self._cursor),
-            written_words=cache(self._written_words),
-            transcript_spans=cache(partial(self._transcript_spans, tracks)),
-        )
-
-    def _written_words(self) -> list[str]:
-        with self.borrow() as cursor:
-            texts = cursor.execute("SELECT DISTINCT word FROM words").fetchall()
-        return sorted({word for (text,) in texts for word in split_words(text)})
-
-    def _transcript_spans(self, tracks: list[tuple[str, int, list[str]]]) -> Hits:
-        numbers = {track[:2]: n for n, track in enumerate(tracks) if {*track[2]} - {AUDIO, NETWORK}}
-        if not numbers:
-            return Hits.joined([])
-        with self.borrow() as cursor:
-            return read_spans(cursor, numbers)
+        settings = read_settings(self._cursor, self._arrays.fetch)
+        return Layout.read(self._cursor).corpus(settings, self._arrays.get, self.borrow)

@@ -1,9 +1,9 @@
 """The arrays of an open database's shards, each fetched at most once and mapped from the cache."""
 
+import logging
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +16,8 @@ from stddb.progress import Progress, log
 from stddb.store.bundles import DamagedError, Header, decoded, read_stored
 from stddb.store.cache import ArrayCache
 from stddb.store.codecs import DERIVED
-from stddb.store.connection import Connection, release_memory
+from stddb.store.connection import release_memory
+from stddb.store.layout import Borrow
 
 _SMALLEST_CACHED = 4 << 20  # bytes of a shard: a small database stays one file
 _WORTH_A_BAR = 100 << 20
@@ -26,10 +27,8 @@ _Key = tuple[str, str, int]
 
 
 class ShardArrays:
-    def __init__(
-        self, database: Path, borrow: Callable[[], AbstractContextManager[Connection]]
-    ) -> None:
-        self.cache, self._borrow = ArrayCache(database), borrow
+    def __init__(self, database: Path, borrow: Borrow, *, caches_all: bool = False) -> None:
+        self.cache, self._borrow, self._caches_all = ArrayCache(database), borrow, caches_all
         self._arrays: dict[_Key, Array] = {}
         self._loading: dict[_Key, threading.Lock] = {}
 
@@ -42,18 +41,17 @@ class ShardArrays:
                     array = self._arrays[key] = self._load(headers, headers[name])
         return array
 
-    def fill(self, wanted: Iterable[tuple[Headers, str]], *, shown: bool) -> None:
+    def has(self, header: Header) -> bool:
+        return key_of(header) in self._arrays or self.cache.has(header)
+
+    def fill(self, wanted: Iterable[tuple[Headers, str]]) -> None:
         """Put these in the cache now, on every core, and not one by one as a search meets them."""
-        missing = [
-            (headers, name)
-            for headers, name in wanted
-            if key_of(headers[name]) not in self._arrays and not self.cache.has(headers[name])
-        ]
+        missing = [(headers, name) for headers, name in wanted if not self.has(headers[name])]
         if (size := sum(headers[name].bytes for headers, name in missing)) < _WORTH_A_BAR:
             return
         log.info("filling the cache of the index; later searches will be quicker")
         with (
-            Progress("Filling the cache", size, shown=shown) as bar,
+            Progress("Filling the cache", size, shown=log.isEnabledFor(logging.INFO)) as bar,
             ThreadPoolExecutor(core_count() + 1) as pool,  # one may wait for the disk
         ):
             for array in pool.map(lambda own: self.get(*own), missing):
@@ -76,7 +74,9 @@ class ShardArrays:
         self._arrays, self._loading = {}, {}
 
     def _load(self, headers: Headers, header: Header) -> Array:
-        is_cached = sum(own.bytes for own in headers.values()) >= _SMALLEST_CACHED
+        is_cached = (
+            self._caches_all or sum(own.bytes for own in headers.values()) >= _SMALLEST_CACHED
+        )
         if is_cached and (array := self.cache.get(header)) is not None:
             return array
         if header.codec == DERIVED:

@@ -165,7 +165,7 @@ def test_the_sql_functions_give_what_one_file_gives(archive, demo, query):
 
 def test_where_and_among_skip_whole_files(archive, monkeypatch):
     asked, ranked = [], plans.rank
-    monkeypatch.setattr(plans, "rank", lambda r, q: asked.append(r.file.path.stem) or ranked(r, q))
+    monkeypatch.setattr(plans, "rank", lambda r, q: asked.extend(r.parts) or ranked(r, q))
     archive.search("harvest", where="recording_id LIKE 'sea/%'")
     archive.search("harvest", among=["town/band", "nowhere"])
     archive.sql("FROM search('harvest', among := 'farm/rain')").fetchall()

@@ -204,3 +204,7 @@ def test_the_scan_of_signatures_equals_plain_dynamic_programming(seed):
             expected.append(min((costs[j], j) for j in block))
     found = hamming_scan.block_bests(corpus, query, bounds)
     assert list(zip(found.bits.tolist(), found.lasts.tolist(), strict=True)) == expected
+    # With a stride of 2, the same frames give the same, whatever lies between them.
+    spread = [np.stack([own, ~own], axis=1).ravel()[:-1] for own in (corpus, query)]
+    found = hamming_scan.block_bests(*spread, 2 * bounds - [0, 1], 2)
+    assert list(zip(found.bits.tolist(), (found.lasts / 2).tolist(), strict=True)) == expected

@@ -73,7 +73,7 @@ def test_part_of_a_word_loses_to_the_whole(base):
     def lead(text):
         (hit,) = rows(base.search("lighthouse", top_k=1))
         span = [np.array([round(1000 * hit[side])]) for side in ("start_s", "end_s")]
-        track = np.array([corpus.tracks_of[hit["recording_id"]][1]])
+        track = np.array([corpus.tracks_of(hit["recording_id"])[1]])
         return rivals.leads(
             corpus, Term.typed(corpus, text), rivals.Hits(track, *span, np.zeros(1))
         )[0][0]

@@ -21,22 +21,29 @@ class BlockBests(NamedTuple):
     bits: Ints  # that differ along its path, with its warps
 
 
-def block_bests(signatures: Ints, query: Ints, bounds: Ints) -> BlockBests:
-    """``bounds`` is (n, 2), ranges of frames that no match leaves. Each starts a block."""
-    count = int((-((bounds[:, 0] - bounds[:, 1]) // BLOCK)).sum())
+def block_bests(signatures: Ints, query: Ints, bounds: Ints, stride: int = 1) -> BlockBests:
+    """``bounds`` is (n, 2), ranges of frames that no match leaves. Each starts a block.
+
+    A ``stride`` of 2 reads every other frame of each range and of the query: a quarter of the work.
+    """
+    count = int((-((bounds[:, 0] - bounds[:, 1]) // (BLOCK * stride))).sum())
     found = BlockBests(np.empty(count, np.int64), np.empty(count, np.int32))
-    _scan(signatures, query, bounds, found)
+    _scan(signatures, query[(len(query) - 1) % stride :: stride].copy(), bounds, stride, found)
     return found
 
 
 @kernel
-def _scan(signatures: Ints, query: Ints, bounds: Ints, found: BlockBests) -> None:
+def _scan(signatures: Ints, query: Ints, bounds: Ints, stride: int, found: BlockBests) -> None:
     reach, step, block = 2 * len(query), BLOCK * _BLOCKS_AT_ONCE, 0
     rows = np.full((2, 2 + reach + step), _FAR, np.int32)  # two cells lie before the first frame
+    copied = np.empty(reach + step, np.uint64)
     for n in range(len(bounds)):
-        for start in range(bounds[n, 0], bounds[n, 1], step):
-            low, high = max(bounds[n, 0], start - reach), min(bounds[n, 1], start + step)
-            frames = signatures[low:high]
+        origin, length = bounds[n, 0], (bounds[n, 1] - bounds[n, 0] + stride - 1) // stride
+        for start in range(0, length, step):
+            low, high = max(0, start - reach), min(length, start + step)
+            frames = copied[: high - low]
+            for j in range(high - low):
+                frames[j] = signatures[np.uint64(origin + (low + j) * stride)]
             rows[1, : 2 + len(frames)] = 0  # a match may begin anywhere
             for i in range(len(query)):
                 _advance(rows[(i + 1) % 2], rows[i % 2], frames, query[i])
@@ -46,11 +53,8 @@ def _scan(signatures: Ints, query: Ints, bounds: Ints, found: BlockBests) -> Non
                 own, least = ends[first : first + BLOCK], _FAR * BLOCK
                 for k in range(len(own)):
                     least = min(least, own[k] * BLOCK + k)
-                found.lasts[block], found.bits[block] = (
-                    start + first + least % BLOCK,
-                    least // BLOCK,
-                )
-                block += 1
+                found.lasts[block] = origin + (start + first + least % BLOCK) * stride
+                found.bits[block], block = least // BLOCK, block + 1
 
 
 @inner_kernel

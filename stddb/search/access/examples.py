@@ -63,8 +63,8 @@ def span_places(corpus: Corpus, span: Span) -> Hits:
 
 def span_tracks(corpus: Corpus, span: Span) -> Hits:
     """The span in each channel that it may mean."""
-    channels = corpus.tracks_of.get(name := as_text(span.recording_id))
-    if channels is None:
+    channels = corpus.tracks_of(name := as_text(span.recording_id))
+    if not channels:
         raise StddbError(
             f"no recording {span.recording_id!r} with speech: see the recordings table"
         )

@@ -9,8 +9,8 @@ from stddb.layers.corpus import Corpus
 from stddb.layers.phone_text import ENDS, STARTS, TEXT, phones_within
 from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
-from stddb.store.reader import Reader
-from stddb.store.transcripts import TrackSpan, words_at
+from stddb.store.reader import Searchable
+from stddb.store.transcripts import TrackSpan
 
 
 class MatchedText(NamedTuple):
@@ -38,12 +38,11 @@ class MatchedText(NamedTuple):
         return cls(phones, worded)
 
 
-def with_words(reader: Reader, lists: Sequence[MatchedText]) -> list[list[str | None]]:
+def with_words(reader: Searchable, lists: Sequence[MatchedText]) -> list[list[str | None]]:
     """The words of all the lists are looked up at once."""
     texts = [list(matched.phones) for matched in lists]
     if places := [place for matched in lists for place in matched.worded.values()]:
-        with reader.borrow() as connection:
-            words = iter(words_at(connection, places))
+        words = iter(reader.words_at(places))
         for line, matched in zip(texts, lists, strict=True):
             for n in matched.worded:
                 line[n] = next(words) or line[n]

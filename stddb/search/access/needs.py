@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.frame_codes import kind_of
-from stddb.layers.front_end import ENGLISH_POSTERIORS, LETTER_POSTERIORS, MFCC, POSTERIORS
+from stddb.layers.front_end import ENGLISH_POSTERIORS, LETTER_POSTERIORS, POSTERIORS
 from stddb.layers.indexes import SIGNATURES
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Layer
@@ -12,17 +12,17 @@ from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.slots import Slots
 from stddb.recognizers.network import EMBEDDING
 from stddb.search.query import Spoken
-from stddb.store.reader import Reader
+from stddb.store.reader import Searchable
 
 _ALWAYS = {
     Layer.SOUND: {EMBEDDING, *POSTERIORS, LETTER_POSTERIORS, ENGLISH_POSTERIORS},
     Layer.PHONES: {TEXT, STARTS, ENDS},
-    Layer.PHONE_LATTICES: {*Slots._fields, *Arcs._fields},
+    Layer.PHONE_LATTICES: {*Slots._fields, *Arcs._fields} - {"opens", "jumps"},
 }
-_FOR_SPOKEN = {MFCC, SIGNATURES}
+_FOR_SPOKEN = {SIGNATURES}
 
 
-def fill_cache(reader: Reader, query_kinds: Collection[type]) -> None:
+def fill_cache(reader: Searchable, query_kinds: Collection[type]) -> None:
     """Fill it for fused searches of everything. Others read their shards as they meet them."""
     if query_kinds:
         reader.retrying(lambda corpus: reader.fill_cache(_needed(corpus, Spoken in query_kinds)))

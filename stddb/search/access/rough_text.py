@@ -12,6 +12,7 @@ import numpy as np
 from stddb.arrays import Ints
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import LETTER_POSTERIORS
+from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.phonetics.romanisation import ALPHABET, WORD_BREAK
 from stddb.phonetics.speller import CLOSES, OPENS
 from stddb.recognizers.word_decoder import NO_TERM, Beam, decode_words
@@ -51,9 +52,15 @@ def _english_words(
 ) -> Iterator[tuple[int, str, int, int]]:
     if len(chosen):
         vocabulary, spans = corpus.settings.vocabulary, np.stack(excerpts.rows_of(places), axis=1)
-        given = excerpts.posteriors(), excerpts.windows[chosen], spans[chosen], vocabulary.arrays
-        for window, word, first, last in decode_words(*given, NO_TERM, _BEAM).words.tolist():
-            yield chosen[window], vocabulary.words[word], first, last
+        posteriors, shares = excerpts.posteriors(), even_slices(len(chosen), core_count())
+
+        def decoded(share: slice) -> Ints:
+            given = excerpts.windows[chosen[share]], spans[chosen[share]], vocabulary.arrays
+            return decode_words(posteriors, *given, NO_TERM, _BEAM).words
+
+        for share, words in zip(shares, parallel_map(decoded, shares), strict=True):
+            for window, word, first, last in words.tolist():
+                yield chosen[share][window], vocabulary.words[word], first, last
 
 
 def _spelt(corpus: Corpus, excerpts: Excerpts, chosen: Ints) -> Iterator[tuple[int, str, int, int]]:

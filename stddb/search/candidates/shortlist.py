@@ -16,6 +16,7 @@ from stddb.search.rescoring.subsystems import metric_of
 
 _ALIGNED_PER_HIT, _ALIGNED_PER_MFCC_HIT = 3, 10  # signatures of MFCCs rank poorly
 _MOST_TIED = 2
+_MOST_READ_WHOLE = 2_000_000  # frames, or 17 hours; beyond it, every other one is read
 _MARGIN_SHARE = 0.4  # of the query's length, on each side of where its diagonal would lie
 
 
@@ -37,11 +38,11 @@ def _best_ends(corpus: Corpus, query: Ints, count: int) -> Hits:
     """The last frame of each match."""
 
     def scan(task: tuple[Shard, Ints]) -> BlockBests:
-        found = block_bests(task[0].array(SIGNATURES), query, task[1])
+        found = block_bests(task[0].array(SIGNATURES), query, task[1], stride)
         best = largest(-found.bits, count)
         return BlockBests(found.lasts[best], found.bits[best])
 
-    shards = corpus.shards[Layer.SOUND]
+    shards, stride = corpus.shards[Layer.SOUND], 1 + (corpus.rows(Layer.SOUND) > _MOST_READ_WHOLE)
     tasks = [
         (shard, shard.spans.bounds[share])
         for shard in shards

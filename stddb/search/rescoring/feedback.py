@@ -45,8 +45,7 @@ def judged_places(corpus: Corpus, query: str) -> Hits:
     rows = [
         (track, min(row.start_s, LATEST_S), min(row.end_s, LATEST_S), row.correct)
         for row in corpus.marks_of(query)
-        if (track := corpus.tracks_of.get(as_text(row.recording_id), {}).get(row.channel))
-        is not None
+        if (track := corpus.tracks_of(as_text(row.recording_id)).get(row.channel)) is not None
     ]
     tracks, starts, ends, is_right = np.array(rows, float).reshape(-1, 4).T
     times = np.rint(1000 * np.array([starts, ends])).astype(int)

@@ -85,7 +85,7 @@ def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:
 
 def heard_place(corpus: Corpus, span: Span) -> Hits:
     """Return the span in the channel with the most speech; nothing, if the recording has none."""
-    if span.recording_id in corpus.durations_s and span.recording_id not in corpus.tracks_of:
+    if span.recording_id in corpus.durations_s and not corpus.tracks_of(span.recording_id):
         return Hits.joined([])
     places = span_tracks(corpus, span)
     speech = span_places(corpus, span) if places.size > 1 and corpus.shards[Layer.SOUND] else places

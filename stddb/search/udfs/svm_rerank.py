@@ -67,7 +67,7 @@ def _places(corpus: Corpus, rows: list[Row]) -> Hits:
         span, score = Span.parse(row), row.get("score")
         if not (isinstance(score, Real) and 0 <= float(score) <= 1):
             raise StddbError(f"{span}: a hit needs a score from 0 to 1, not {score!r}")
-        channels = corpus.tracks_of.get(as_text(span.recording_id), {})
+        channels = corpus.tracks_of(as_text(span.recording_id))
         if (track := channels.get(span.channel or min(channels, default=0))) is None:
             raise StddbError(f"{span}: nothing is indexed for that recording and channel")
         tracks.append(track)

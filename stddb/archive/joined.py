@@ -1,0 +1,184 @@
+"""Members that have the same model and layers, as one corpus with the shards of them all.
+
+So a search shortlists over the whole, and rescores only the best. No database is opened unless
+its cache lacks an array, or its transcripts are needed.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from itertools import accumulate
+from typing import TypeVar
+
+import duckdb
+import pyarrow as pa
+
+from stddb.archive.snapshot import Snapshot
+from stddb.arrays import Array
+from stddb.columns import text_column
+from stddb.errors import StddbError
+from stddb.formats.annotations import grouped
+from stddb.layers.corpus import Corpus, Shard, Spans
+from stddb.layers.settings import Settings
+from stddb.layers.shard_rows import Layer
+from stddb.scoring.hits import Hits
+from stddb.store.bundles import Header
+from stddb.store.codecs import DERIVED
+from stddb.store.connection import Connection
+from stddb.store.layout import Borrow
+from stddb.store.member_names import DATABASE, Member
+from stddb.store.settings import read_settings
+from stddb.store.shard_arrays import ShardArrays
+from stddb.store.transcripts import TrackSpan, words_at
+
+_SEPARATOR = "\0"  # no file's name has it, and it sorts first
+_MOST_BYTES_COPIED_AT_ONCE = 64 << 20
+
+Result = TypeVar("Result")
+
+
+class MemberFault(Exception):
+    """Its ``__cause__`` is one member's fault. No query is to blame, so it is no StddbError."""
+
+    def __init__(self, member: Member) -> None:
+        self.member = member
+
+
+@contextmanager
+def blaming(member: Member) -> Iterator[None]:
+    try:
+        yield
+    except (StddbError, duckdb.Error, OSError) as error:
+        raise MemberFault(member) from error
+
+
+def joined_id(database: str, recording_id: str) -> str:
+    return f"{database}{_SEPARATOR}{recording_id}"
+
+
+def with_own_ids(hits: pa.Table) -> pa.Table:
+    """Return the hits of a joined corpus with their plain ids, and their databases."""
+    parts = [name.partition(_SEPARATOR) for name in hits["recording_id"].to_pylist()]
+    place, ids = hits.column_names.index("recording_id"), text_column([p[2] for p in parts])
+    hits = hits.set_column(place, "recording_id", ids)
+    return hits.append_column(DATABASE, text_column([p[0] for p in parts]))
+
+
+class Part:
+    """One member. ``borrow`` opens it, and refuses if it has changed since the snapshot."""
+
+    def __init__(self, member: Member, snapshot: Snapshot, borrow: Borrow) -> None:
+        self.member, self.snapshot, self._borrow = member, snapshot, borrow
+        self.arrays = ShardArrays(member.real_path(), borrow, caches_all=member.is_one_of_many)
+        self._copying, self._is_copied = threading.Lock(), not member.is_one_of_many
+
+    @contextmanager
+    def borrow(self) -> Iterator[Connection]:
+        with blaming(self.member), self._borrow() as connection:
+            yield connection
+
+    def settings(self) -> Settings:
+        with self.borrow() as connection:
+            return read_settings(connection, blaming(self.member)(self.arrays.fetch))
+
+    def array(self, headers: Mapping[str, Header], name: str) -> Array:
+        with blaming(self.member):
+            with self._copying:
+                if not (self._is_copied or name not in headers or self.arrays.has(headers[name])):
+                    self._copy_if_small()
+            return self.arrays.get(headers, name)
+
+    def _copy_if_small(self) -> None:
+        """Or each stage of the first search would open each of many small files again."""
+        self._is_copied = True
+        shards = [own for b, own in self.snapshot.layout.headers.items() if b.startswith("shard")]
+        stored = [(own, name) for own in shards for name in own if own[name].codec != DERIVED]
+        if sum(own[name].bytes for own, name in stored) <= _MOST_BYTES_COPIED_AT_ONCE:
+            with self._borrow():
+                for own, name in stored:
+                    self.arrays.get(own, name)
+
+
+class Joined:
+    """It stands in for a ``Reader``. Its ids are those of ``joined_id``."""
+
+    def __init__(self, parts: Sequence[Part]) -> None:
+        """They are in the order of their names."""
+        self.parts = {part.member.name: part for part in parts}
+        self.array_count = sum(
+            len(own) for p in parts for own in p.snapshot.layout.headers.values()
+        )
+        self._owners: dict[int, Part] = {}  # by the identity of a shard's headers
+
+    @property
+    def has_corpus(self) -> bool:
+        return "_corpus" in vars(self)
+
+    def retrying(self, read: Callable[[Corpus], Result]) -> Result:
+        return read(self._corpus)
+
+    def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None:
+        by_part = grouped((self._owners[id(s.headers)], (s.headers, name)) for s, name in wanted)
+        for part, arrays in by_part.items():
+            with blaming(part.member):
+                part.arrays.fill(arrays)
+
+    def words_at(self, places: Sequence[TrackSpan]) -> list[str | None]:
+        named = ((place.recording_id.partition(_SEPARATOR), place) for place in places)
+        numbered = (
+            (name, (n, place._replace(recording_id=plain_id)))
+            for n, ((name, _, plain_id), place) in enumerate(named)
+        )
+        words = dict[int, str | None]()
+        for name, own in grouped(numbered).items():
+            numbers, spans = zip(*own, strict=True)
+            with self.parts[name].borrow() as connection:
+                words |= zip(numbers, words_at(connection, spans), strict=True)
+        return [words[n] for n in range(len(places))]
+
+    @cached_property
+    def _corpus(self) -> Corpus:
+        """The longest member gives the settings. Only its Gaussian mixture is its own."""
+        parts = list(self.parts.values())
+        settings = max(parts, key=lambda p: sum(p.snapshot.layout.durations_s.values())).settings()
+        corpora = [p.snapshot.layout.corpus(settings, p.array, p.borrow) for p in parts]
+        firsts = [0, *accumulate(len(corpus.tracks) for corpus in corpora)]
+        named = list(zip(self.parts, corpora, firsts, strict=False))
+        self._owners = {id(own): p for p in parts for own in p.snapshot.layout.headers.values()}
+        return Corpus(
+            settings,
+            [(joined_id(name, own), channel) for name, c, _ in named for own, channel in c.tracks],
+            {
+                layer: [_moved(shard, first) for _, c, first in named for shard in c.shards[layer]]
+                for layer in Layer
+            },
+            [sources for corpus in corpora for sources in corpus.word_sources],
+            {joined_id(name, own): s for name, c, _ in named for own, s in c.durations_s.items()},
+            written_languages={
+                joined_id(name, own): language
+                for name, corpus, _ in named
+                for own, language in corpus.written_languages.items()
+            },
+            written_words=cache(partial(_written_words, corpora)),
+            transcript_spans=cache(partial(_transcript_spans, corpora, firsts)),
+        ).judged_by(
+            mark._replace(recording_id=joined_id(name, mark.recording_id))
+            for name, part in self.parts.items()
+            for mark in part.snapshot.judgments
+        )
+
+
+def _moved(shard: Shard, first_track: int) -> Shard:
+    firsts, lengths, tracks, starts_ms = shard.spans
+    return replace(shard, spans=Spans(firsts, lengths, tracks + first_track, starts_ms))
+
+
+def _written_words(corpora: list[Corpus]) -> list[str]:
+    return sorted({word for corpus in corpora for word in corpus.written_words()})
+
+
+def _transcript_spans(corpora: list[Corpus], firsts: list[int]) -> Hits:
+    spans = zip((corpus.transcript_spans() for corpus in corpora), firsts, strict=False)
+    return Hits.joined(own._replace(tracks=own.tracks + first) for own, first in spans)
