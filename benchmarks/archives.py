@@ -1,4 +1,4 @@
-"""Archives: what splitting a set costs, a thousand hours as ten files, and memory by file count.
+"""Archives: what splitting a set costs, a thousand hours as ten files, and many small files.
 
 The ten files are copies of the hundred-hour corpus, each with a cache of its own.
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 import stddb
 from benchmarks.common import ENGLISH_SETS, SpeechSet, as_rows, show, speech_sets
 from benchmarks.large_corpus import SETS, large_corpus
-from benchmarks.processes import STDDB, cost_of
+from benchmarks.processes import STDDB, cost_of, median_cost
 from benchmarks.scale_searching import Queries, timed_searches
 
 _PARTS = 3
@@ -53,10 +53,25 @@ def speed(sets: list[SpeechSet]) -> None:
         with stddb.connect(path, read_only=True) as db:
             timed_searches(db, f"{title}, typed auto", "search(?)", queries.terms)
             timed_searches(db, f"{title}, spoken auto", "search_audio(?)", queries.examples)
-    for count in (10, 40, 160):
-        cost = cost_of(*STDDB, "search", copies(sets[2].indexed_file(), count), queries.terms[0])
+
+
+def many_files(speech: SpeechSet) -> None:
+    """Copies of one file; and the same speech in one file."""
+    small, terms = speech.indexed_file(), speech.terms()[::4]
+    for count in (5, 50):
+        with stddb.connect(copies(small, count)) as db:
+            timed_searches(db, f"{count} small files, typed auto", "search(?)", terms)
+    one = large_corpus([speech], round(160 * speech.duration_s() / 3600), distinct=False)
+    for output in ("table", "csv"):
+        commands = [
+            (*STDDB, "search", path, terms[0], "--format", output)
+            for path in (copies(small, 160), one)
+        ]
+        rounds = [[cost_of(*command) for command in commands] for _ in range(4)][1:]
+        apart, whole = map(median_cost, zip(*rounds, strict=True))
         print(
-            f"{count} files of half an hour, from cold: {cost.seconds:.1f} s, {cost.peak_mb:.0f} MB"
+            f"from cold, as {output}: 160 files {apart.seconds:.1f} s, {apart.peak_mb:.0f} MB; "
+            f"one file {whole.seconds:.1f} s"
         )
 
 
@@ -66,6 +81,7 @@ def main() -> None:
         if speech.folder.name in (*ENGLISH_SETS, "world-dev", "mboshi-dev"):
             cost_of_splitting(speech)
     speed(sets)
+    many_files(sets[2])
 
 
 if __name__ == "__main__":

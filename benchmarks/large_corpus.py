@@ -19,7 +19,9 @@ from stddb.store.connection import Connection, insert
 SETS = (*ENGLISH_SETS, *WORLD_SETS, "english-learners-train", "world-train", "english-train")
 
 
-def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
+def large_corpus(
+    sets: list[SpeechSet], hours: float | None = None, *, distinct: bool = True
+) -> Path:
     """Of each set once, or of that many hours. An id is ``COPY/SET/RECORDING``, from copy 0."""
     path = sets[0].work / f"{hours or 'all'}-hours.stddb"
     if not path.exists():
@@ -28,7 +30,7 @@ def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
             for copy in count() if hours else [0]:
                 for speech in sets:
                     left_s = 3600 * (hours or 1e9) - db.info()["duration_s"]
-                    _copy(speech, copy, left_s, db._engine.connection)
+                    _copy(speech, copy, 5 * copy * distinct, left_s, db._engine.connection)
                 if db.info()["duration_s"] > 3600 * (hours or 0) - 60:
                     break
             db.reindex()  # decodes the phones and lattices
@@ -36,13 +38,13 @@ def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
     return path
 
 
-def _copy(speech: SpeechSet, copy: int, seconds: float, target: Connection) -> None:
-    """Each copy lacks a few more recordings, since the cache would hold equal shards only once."""
+def _copy(speech: SpeechSet, copy: int, skipped: int, seconds: float, target: Connection) -> None:
+    """A copy may lack its first recordings, since the cache would hold equal shards only once."""
     prefix = f"{copy}/{speech.folder.name}/"
     with stddb.connect(speech.indexed_file(), read_only=True) as db:
         source = db._engine.connection
         chosen = f"""
-            FROM (FROM recordings ORDER BY recording_id OFFSET {5 * copy})
+            FROM (FROM recordings ORDER BY recording_id OFFSET {skipped})
             QUALIFY sum(duration_s) OVER (ORDER BY recording_id) <= $seconds
         """
         with settings.changing_index(target):

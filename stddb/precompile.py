@@ -44,7 +44,7 @@ def compiling_meanwhile(*, then_waits: bool) -> Iterator[None]:
                 stack.callback(helpers[-1].kill)
         yield
         if then_waits:
-            _compile_unclaimed(claims)
+            _compile_unclaimed(KERNELS, claims)
             for helper in helpers:
                 helper.wait()
 
@@ -83,7 +83,7 @@ def _marker() -> Path | None:
 
 def _helper(claims: Path) -> subprocess.Popen[bytes]:
     return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__, claims],
+        [sys.executable, "-P", "-m", __name__, KERNELS, claims],
         env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
         stdin=subprocess.DEVNULL,
         stdout=subprocess.DEVNULL,
@@ -91,8 +91,8 @@ def _helper(claims: Path) -> subprocess.Popen[bytes]:
     )
 
 
-def _compile_unclaimed(claims: Path) -> None:
-    lines = KERNELS.read_text(encoding="utf-8").splitlines()
+def _compile_unclaimed(kernels: Path, claims: Path) -> None:
+    lines = kernels.read_text(encoding="utf-8").splitlines()
     for number, line in enumerate(lines):
         try:
             (claims / str(number)).touch(exist_ok=False)
@@ -106,4 +106,4 @@ def _compile_unclaimed(claims: Path) -> None:
 
 
 if __name__ == "__main__":
-    _compile_unclaimed(Path(sys.argv[1]))
+    _compile_unclaimed(*map(Path, sys.argv[1:]))

@@ -18,7 +18,7 @@ from stddb.store.file import DatabaseFile
 from stddb.store.member_names import Member, stamp
 from stddb.store.reader import Reader
 
-MOST_KEPT = 16
+MOST_KEPT = 24  # more than the files that the usual 20 hits can be in
 _FILES_A_CORE = 16  # whose answers wait in memory together
 _MOST_JOINED_ARRAYS = 20_000  # each may be mapped, and Linux allows a process 65,530 maps
 _MOST_JOINED = 32

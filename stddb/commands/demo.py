@@ -1,7 +1,10 @@
 """``stddb demo``."""
 
+import logging
+import os
 import shlex
 import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -9,13 +12,17 @@ from typing import Annotated
 
 import typer
 
+from stddb.commands.common import log, open_existing
 from stddb.errors import StddbError
 
 CORPUS = Path(__file__).parent.parent / "demo"
-_OFFLINE = "--model", "english"
+_WHO = (
+    "SELECT start_s, speaker_at(recording_id, start_s) AS speaker "
+    "FROM search('Marrowick', among := 'interview', top_k := 2) ORDER BY 1"
+)
 _JOIN = (
-    "SELECT r.voice, r.topic, h.start_s, h.score FROM search('harvest') h "
-    "JOIN recordings r USING (recording_id) WHERE h.score > 0.5 ORDER BY h.rank"
+    "SELECT topic, year, start_s, score FROM search('harvest') "
+    "JOIN recordings USING (recording_id) WHERE score > 0.5 ORDER BY rank"
 )
 
 
@@ -25,41 +32,54 @@ def demo(
         Path | None, typer.Argument(help="Where to put its files. Default: a temporary folder.")
     ] = None,
 ) -> None:
-    """Index a small bundled corpus and search it three ways.
+    """Index a small corpus of synthetic speech, and search it four ways.
 
     Example: stddb demo
     """
     folder = folder or Path(tempfile.mkdtemp(prefix="stddb-demo-"))
     if folder.exists() and any(folder.iterdir()):
         raise StddbError(f"{folder}: the folder is not empty; name a new one")
-    shutil.copytree(CORPUS, folder, dirs_exist_ok=True)
+    _copy_corpus(folder)
     db, audio, metadata, example = (
         str(folder / name) for name in ("demo.stddb", "audio", "recordings.csv", "example.flac")
     )
-    print("The demo's speech is synthetic, and it uses the small bundled model to stay offline.")
-    print("The first run also compiles, which takes a while.")
-    for title, arguments in (
-        ("Index the recordings", ["add", db, audio, "--metadata", metadata, *_OFFLINE]),
-        ("Type a name that is in no dictionary", ["search", db, "Marrowick", "--top-k", "5"]),
-        ("Say a word: this is 'harvest'", ["search", db, "--audio", example, "--top-k", "5"]),
-        ("Join hits with metadata in SQL", ["sql", db, _JOIN]),
-    ):
-        print(f"\n# {title}\n$ {_program()} {' '.join(map(_for_shell, arguments))}", flush=True)
+
+    def show(title: str, *arguments: str) -> None:
+        print(f"\n# {title}\n$ {_for_shell(*arguments)}", flush=True)
         if status := context.find_root().command.main(arguments, standalone_mode=False):
             raise typer.Exit(status)
 
+    show("Index some synthetic speech", "add", db, audio, "--metadata", metadata)
+    log.setLevel(logging.WARNING)  # the notes below each table would fill the screen
+    show("Type a name that no dictionary has", "search", db, "Marrowick", "--min-score", "0.5")
+    show("Say a word", "search", db, "--audio", example, "--min-score", "0.5")
+    with open_existing(Path(db)) as database:
+        has_speakers = database.sql("FROM stddb_index.turns LIMIT 1").fetchall()
+    if has_speakers:
+        show("Ask who said it", "sql", db, _WHO)
+    else:
+        print("\n# Only the default model can tell who said it")
+    show("Join hits with your own metadata", "sql", db, _JOIN)
+    print(f"\n# Now listen in the page\n$ {_for_shell('serve', db)}")
 
-def _program() -> str:
+
+def _copy_corpus(folder: Path) -> None:
+    shutil.copytree(CORPUS, folder, dirs_exist_ok=True)
+    (folder / "interview.ogg").rename(folder / "audio" / "interview.ogg")
+    with (folder / "recordings.csv").open("a", encoding="utf-8") as metadata:
+        metadata.write("interview,slt and rms,town,2024,\n")
+
+
+def _program() -> list[str]:
     """How to run this very installation, which "make demo" does not put on the path."""
     found, script = shutil.which("stddb"), Path(sys.argv[0])
     if found and Path(found).resolve() == script.resolve():
-        return "stddb"
-    return (
-        shlex.quote(str(script))
-        if script.name == "stddb"
-        else f"{shlex.quote(sys.executable)} -m stddb"
-    )
+        return ["stddb"]
+    return [str(script)] if script.name == "stddb" else [sys.executable, "-m", "stddb"]
 
 
-def _for_shell(argument: str) -> str:
-    return f'"{argument}"' if argument == _JOIN else shlex.quote(argument)
+def _for_shell(*arguments: str) -> str:
+    command = [*_program(), *arguments]
+    if os.name == "nt":
+        return subprocess.list2cmdline(command)
+    return " ".join(f'"{part}"' if part in (_WHO, _JOIN) else shlex.quote(part) for part in command)

@@ -1,5 +1,7 @@
 """The engine: what a file and an archive both do. Python, the commands and the server call it."""
 
+from __future__ import annotations
+
 import re
 import threading
 import weakref
@@ -20,11 +22,6 @@ from stddb.engine.answering import Rank, Rankings, answer_all, tell_of_hidden_hi
 from stddb.errors import StddbError, first_line
 from stddb.exporting.results import Results
 from stddb.formats.tables.judgments import Judgment
-from stddb.formats.tables.metadata import Metadata
-from stddb.ingest.audio_files import Indexing
-from stddb.ingest.report import Report
-from stddb.ingest.speakers import Diarizing
-from stddb.ingest.transcription import Transcribing
 from stddb.progress import a_few, log
 from stddb.search.access import speakers
 from stddb.search.decide import Decided, Hidden
@@ -46,6 +43,11 @@ from stddb.store.runs import check_unused
 
 if TYPE_CHECKING:
     from stddb.engine.single_file import FileEngine
+    from stddb.formats.tables.metadata import Metadata
+    from stddb.ingest.audio_files import Indexing
+    from stddb.ingest.report import Report
+    from stddb.ingest.speakers import Diarizing
+    from stddb.ingest.transcription import Transcribing
 
 _ASKS_FOR_SPEAKERS = re.compile(r"\b(FROM|JOIN)\s+turns\b|\bspeaker_at\s*\(", re.IGNORECASE)
 
@@ -65,7 +67,7 @@ class Answers(NamedTuple):
     failures: list[str]  # of an archive's files
     hidden: dict[str, Hidden]  # by query
 
-    def checked(self) -> "Answers":
+    def checked(self) -> Answers:
         if self.problems:
             raise self.problems[0]
         return self
@@ -141,7 +143,7 @@ class Engine(ABC):
             listener,
         )
 
-    def as_file(self) -> "FileEngine":
+    def as_file(self) -> FileEngine:
         """Return it for what an archive cannot do, or refuse."""
         raise StddbError(
             f"{self.name}: this needs one database, and not a folder; name one of its files"
@@ -182,7 +184,7 @@ class Engine(ABC):
         """Return the names that ``reading`` takes."""
 
     @abstractmethod
-    def file_of(self, recording_id: str) -> AbstractContextManager[tuple["FileEngine", str]]:
+    def file_of(self, recording_id: str) -> AbstractContextManager[tuple[FileEngine, str]]:
         """Give a recording's database, to be written to, and its id there."""
 
     @contextmanager

@@ -1,31 +1,23 @@
-"""The engine of one database file."""
+"""The engine of one database file. What only writing needs is imported late, to spare a search."""
+
+from __future__ import annotations
 
 import threading
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import duckdb
 
-from stddb.cluster.indexing import extractor_at, writer_at
 from stddb.cluster.queries import rank_on_workers
 from stddb.engine.answering import Rankings
 from stddb.engine.base import Answers, Engine, Searcher
 from stddb.errors import StddbError, first_line, is_interruption
-from stddb.evaluation.saved_run import score_run, verdict_rows
-from stddb.evaluation.scorecard import Scorecard
 from stddb.exporting.results import Results
-from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import Judgment
-from stddb.formats.tables.metadata import Metadata
-from stddb.ingest import audio_files, imports, redacting, speakers, upkeep
-from stddb.ingest.metadata import describe_recordings
-from stddb.ingest.report import Report
-from stddb.ingest.speakers import Diarizing
-from stddb.ingest.transcription import Transcriber, Transcribing
 from stddb.listening.listener import Writer, write_here
 from stddb.search import plans, process_pool
 from stddb.search.options import OPTIONS, SearchOptions, chosen_recordings
@@ -41,6 +33,16 @@ from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings, recording_path
 from stddb.store.summary import summary
 from stddb.store.vacuum import FREE_AFTER_ADDING, FREE_AFTER_UPKEEP
+
+if TYPE_CHECKING:
+    from stddb.evaluation.scorecard import Scorecard
+    from stddb.formats.detection import ReadingOptions
+    from stddb.formats.tables.metadata import Metadata
+    from stddb.ingest.audio_files import Indexing
+    from stddb.ingest.imports import Hold
+    from stddb.ingest.report import Report
+    from stddb.ingest.speakers import Diarizing
+    from stddb.ingest.transcription import Transcribing
 
 _FAILED_WRITES = duckdb.IOException, duckdb.FatalException, duckdb.TransactionException
 _WATCH = "INSERT OR IGNORE INTO terms (term) VALUES (?)"
@@ -64,10 +66,15 @@ class FileEngine(Engine):
     def add(
         self,
         paths: list[Path],
-        indexing: audio_files.Indexing,
+        indexing: Indexing,
         sheet: Metadata | None,
         scheduler: str | None,
     ) -> Report:
+        from stddb.cluster.indexing import extractor_at
+        from stddb.ingest import audio_files
+        from stddb.ingest.metadata import describe_recordings
+        from stddb.ingest.transcription import Transcribing
+
         whisper = indexing.words if isinstance(indexing.words, Transcribing) else None
         with ExitStack() as stack:
             # Whatever can be seen to be missing fails here, before the database is changed.
@@ -95,6 +102,9 @@ class FileEngine(Engine):
     def diarize(
         self, among: Collection[str] | None, how: Diarizing, scheduler: str | None
     ) -> Report:
+        from stddb.cluster.indexing import extractor_at
+        from stddb.ingest import speakers
+
         extracting = nullcontext() if scheduler is None else extractor_at(scheduler)
         with self.writing(FREE_AFTER_UPKEEP) as connection, extracting as extract:
             return speakers.diarize(connection, among, how, extract)
@@ -105,26 +115,36 @@ class FileEngine(Engine):
         reading: ReadingOptions,
         ids: Sequence[str],
         lexicon: Path | None,
-        hold: imports.Hold | None = None,
+        hold: Hold | None = None,
     ) -> Report:
+        from stddb.ingest import imports
+
         with self.writing() as connection:
             return imports.import_files(connection, self.reader, paths, reading, ids, lexicon, hold)
 
     def remove(self, recording_ids: list[str]) -> None:
+        from stddb.ingest import upkeep
+
         with self.writing(FREE_AFTER_UPKEEP) as connection:
             upkeep.remove(connection, recording_ids)
             kept = read_recordings(connection).values()
             PassageCache(self.file.path).keep_only({r.file.sha256 for r in kept if r.file})
 
     def redact(self, span: Span, reason: str | None) -> None:
+        from stddb.ingest import redacting
+
         with self.changing(span.recording_id) as (connection, name):
             redacting.redact(connection, PassageCache(self.file.path), name, span[1:3], reason)
 
     def lift_redaction(self, span: Span, audio_root: Path | None) -> Report:
+        from stddb.ingest import redacting
+
         with self.changing(span.recording_id) as (connection, name):
             return redacting.lift(connection, name, span[1:3], audio_root)
 
-    def reindex(self, changes: audio_files.Indexing, permutations: int | None) -> Report:
+    def reindex(self, changes: Indexing, permutations: int | None) -> Report:
+        from stddb.ingest import upkeep
+
         with self.writing(FREE_AFTER_UPKEEP) as connection:
             return upkeep.reindex(connection, changes, permutations)
 
@@ -143,6 +163,8 @@ class FileEngine(Engine):
         self, run: str, reference: Path, terms: Path | None, tiers: Sequence[str]
     ) -> Scorecard:
         """Score a saved run, and keep each hit's verdict unless the file is read-only."""
+        from stddb.evaluation.saved_run import score_run, verdict_rows
+
         card = score_run(self.connection, self.reader.corpus(), run, reference, terms, tiers)
         if not self.file.read_only:
             with self.writing() as connection:
@@ -208,6 +230,8 @@ class FileEngine(Engine):
             self.file.close()
 
     def _transcribe(self, names: list[str], how: Transcribing, write: Writer) -> Report:
+        from stddb.ingest.transcription import Transcriber
+
         watched = [term for (term,) in self.connection.execute(_WATCHED).fetchall()]
         writing = partial(self.writing, FREE_AFTER_ADDING)
         return Transcriber(self.reader, writing, how, write).run(names, watched)
@@ -239,4 +263,6 @@ class FileEngine(Engine):
 
 
 def _writer(how: Transcribing, scheduler: str | None) -> AbstractContextManager[Writer]:
+    from stddb.cluster.indexing import writer_at
+
     return nullcontext(write_here) if scheduler is None else writer_at(scheduler, how.choice)

@@ -22,6 +22,7 @@ from stddb.formats.tables.judgments import verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.listening.listener import Listener
 from stddb.listening.reading import checked_lines
+from stddb.parallel import parallel_map
 from stddb.recognizers.turns import Turn
 from stddb.search.access.span_text import Line, concordance
 from stddb.search.access.speakers import speakers_at
@@ -114,9 +115,14 @@ class Results:
 
     def _of_rows(self, read: Callable[[Reader, list[Row]], list[Value]]) -> list[Value]:
         rows, values = self._plain_rows, dict[int, Value]()
-        for name, own in grouped((row.get(DATABASE, ""), n) for n, row in enumerate(rows)).items():
+        by_database = grouped((row.get(DATABASE, ""), n) for n, row in enumerate(rows))
+
+        def read_from(name: str) -> None:
             with self.reading(name) as reader:
-                values |= zip(own, read(reader, [rows[n] for n in own]), strict=True)
+                own = by_database[name]
+                values.update(zip(own, read(reader, [rows[n] for n in own]), strict=True))
+
+        parallel_map(read_from, by_database)
         return [values[n] for n in range(len(rows))]
 
     def _of_recordings(self, read: Callable[[Reader, list[Row]], list[Value]]) -> dict[str, Value]:

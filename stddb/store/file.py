@@ -42,7 +42,8 @@ _LEDGER = """
 """
 
 _open_files: "weakref.WeakSet[DatabaseFile]" = weakref.WeakSet()
-_opening = threading.RLock()
+_listing = threading.RLock()  # guards that set
+_opening = [threading.RLock() for _ in range(64)]  # by a path's hash: other files need not wait
 
 
 class InUseError(StddbError):
@@ -56,7 +57,7 @@ class DatabaseFile:
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
         self.name, self.path, self.read_only = path, Path(os.path.realpath(path)), read_only
-        self._most_free = 1.0
+        self._most_free, self._opening = 1.0, _opening[hash(self.path) % len(_opening)]
         began, waiting = time.monotonic(), WaitingWriter(self.path)
         with ExitStack() as afterwards:
             while True:
@@ -71,7 +72,7 @@ class DatabaseFile:
                     time.sleep(PATIENCE_S / 50)
 
     def _open(self) -> None:
-        with _opening, self._blaming():
+        with self._opening, self._blaming():
             # Closing any other handle on a file would drop this process's lock on it.
             if self._is_shared():
                 self.connection = _connect(self.path, self.read_only)
@@ -79,15 +80,17 @@ class DatabaseFile:
                 self.connection = self._checked()
                 if not self.read_only:  # searches read every format as it is
                     self._upgrade()
-            _open_files.add(self)
+            with _listing:
+                _open_files.add(self)
 
     def shrink_on_closing(self, most_free: float) -> None:
         """If more than this share of the file is free."""
         self._most_free = min(self._most_free, most_free)
 
     def close(self) -> None:
-        with _opening:
-            _open_files.discard(self)
+        with self._opening:
+            with _listing:
+                _open_files.discard(self)
             most_free, self._most_free = self._most_free, 1.0
             if not (self.read_only or self._is_shared()):
                 self._shrink(most_free)
@@ -102,7 +105,8 @@ class DatabaseFile:
                 close_shrunk(self.connection, self.path, most_free)
 
     def _is_shared(self) -> bool:
-        return any(other.path == self.path for other in _open_files)
+        with _listing:
+            return any(other.path == self.path for other in _open_files)
 
     def _checked(self) -> Connection:
         """Read-only, since even a stranger's file would otherwise have its log folded in."""
@@ -179,7 +183,7 @@ class DatabaseFile:
 
 def is_ours(path: Path) -> bool:
     """Whether it is an open database, its log or its cache, as a shell's ``*`` would include."""
-    with _opening:
+    with _listing:
         names = {f"{file.path}{end}" for file in _open_files for end in ("", ".wal", ".cache")}
     return os.path.realpath(path) in names
 

@@ -46,7 +46,7 @@ class Layout(NamedTuple):
             SELECT shard_id, first_row, length, track, start_ms FROM {numbered} ORDER BY 1, 2
         """).to_arrow_table()
         tracks = f"SELECT DISTINCT recording_id, channel FROM {_LIVE_SPANS} ORDER BY ALL"
-        shards = connection.sql(
+        shards = connection.execute(
             "SELECT shard_id, layer FROM stddb_index.shards ORDER BY 1"
         ).fetchall()
         sources = f"""
@@ -55,8 +55,8 @@ class Layout(NamedTuple):
         """
         has_words = any(layer in (Layer.WORDS, Layer.WORD_LATTICES) for _, layer in shards)
         return cls(
-            connection.sql(tracks).fetchall(),
-            dict(connection.sql(sources).fetchall()) if has_words else {},
+            connection.execute(tracks).fetchall(),
+            dict(connection.execute(sources).fetchall()) if has_words else {},
             np.stack([as_integers(column) for column in columns.columns]),
             shards,
             read_headers(connection),

@@ -7,6 +7,8 @@ from stddb.layers.corpus import Shard
 from stddb.methods.lattice.arcs import Arcs, first_rows_from
 from stddb.scoring.hits import Hits
 
+CONTEXT_ARRAYS = "labels", "posteriors", "starts_ms", "ends_ms"  # all that the default search reads
+
 
 def shard_arcs(shard: Shard) -> Arcs:
     return Arcs._make(map(shard.array, Arcs._fields))

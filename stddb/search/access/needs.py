@@ -8,16 +8,16 @@ from stddb.layers.front_end import ENGLISH_POSTERIORS, LETTER_POSTERIORS, POSTER
 from stddb.layers.indexes import SIGNATURES
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Layer
-from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.slots import Slots
 from stddb.recognizers.network import EMBEDDING
+from stddb.search.access.arcs import CONTEXT_ARRAYS
 from stddb.search.query import Spoken
 from stddb.store.reader import Searchable
 
 _ALWAYS = {
     Layer.SOUND: {EMBEDDING, *POSTERIORS, LETTER_POSTERIORS, ENGLISH_POSTERIORS},
     Layer.PHONES: {TEXT, STARTS, ENDS},
-    Layer.PHONE_LATTICES: {*Slots._fields, *Arcs._fields} - {"opens", "jumps"},
+    Layer.PHONE_LATTICES: {*Slots._fields, *CONTEXT_ARRAYS},
 }
 _FOR_SPOKEN = {SIGNATURES}
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.arrays import Array, Floats, Ints
 from stddb.audio.files import as_text
 from stddb.features.quantise import restore_values
 from stddb.formats.annotations import LATEST_S
@@ -17,7 +17,7 @@ from stddb.methods.feedback.acoustic import acoustic_features
 from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback
 from stddb.methods.lattice.arcs import spoken_rows
 from stddb.scoring.hits import Hits
-from stddb.search.access.arcs import rows_near, shard_arcs
+from stddb.search.access.arcs import CONTEXT_ARRAYS, rows_near
 from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.rescoring.subsystems import chosen_kinds
 
@@ -116,16 +116,16 @@ def _sounds(corpus: Corpus, hits: Hits, pattern: Pattern, level: str) -> Floats:
 def _contexts(corpus: Corpus, hits: Hits, kind: str) -> Floats:
     """Words if there are any, and else phones."""
     reach_ms = context.SEGMENT_REACH_MS if kind in ("segment", "all") else context.ADJACENT_REACH_MS
-    parts = []
+    parts: list[tuple[Array, ...]] = []
     for shard in corpus.shards[Layer.WORD_LATTICES] or corpus.shards[Layer.PHONE_LATTICES]:
-        arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, reach_ms)
-        rows, window = spoken_rows(arcs.labels, arcs.posteriors, windows, context.FAINTEST)
+        owners, windows = rows_near(shard, hits, reach_ms)
+        if parts and not len(owners):
+            continue
+        labels, posteriors, starts_ms, ends_ms = map(shard.array, CONTEXT_ARRAYS)
+        rows, window = spoken_rows(labels, posteriors, windows, context.FAINTEST)
         owners = owners[window]
-        gaps = (
-            hits.starts_ms[owners] - arcs.ends_ms[rows],
-            arcs.starts_ms[rows] - hits.ends_ms[owners],
-        )
-        parts.append((owners, arcs.labels[rows], arcs.posteriors[rows], *gaps))
+        gaps = hits.starts_ms[owners] - ends_ms[rows], starts_ms[rows] - hits.ends_ms[owners]
+        parts.append((owners, labels[rows], posteriors[rows], *gaps))
     if not parts:
         return np.zeros((hits.size, 0))
     near = context.Surroundings._make(map(np.concatenate, zip(*parts, strict=True)))
