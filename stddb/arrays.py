@@ -16,12 +16,14 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile a hot loop on first use, cached on disk and free of the GIL."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError):  # no folder can be written, so each run compiles afresh
         compiled._cache = KernelCache(function)
     return cast(Function, compiled)
@@ -29,10 +31,7 @@ def kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """For one that kernels call very often. It may make no array, and so counts no references."""
-    return cast(
-        Function,
-        numba.njit(nogil=True, error_model="numpy", forceinline=True, _nrt=False)(function),
-    )
+    return cast(Function, numba.njit(**_OPTIONS, forceinline=True, _nrt=False)(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -4,6 +4,7 @@
 thread, so the list is shared out among processes, which claim its lines by making files.
 """
 
+import gc
 import hashlib
 import json
 import os
@@ -106,4 +107,5 @@ def _compile_unclaimed(kernels: Path, claims: Path) -> None:
 
 
 if __name__ == "__main__":
+    gc.set_threshold(300_000)  # numba makes objects by the million
     _compile_unclaimed(*map(Path, sys.argv[1:]))

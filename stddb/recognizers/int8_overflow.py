@@ -1,16 +1,19 @@
 """Keep 8-bit products from overflowing, on x86 processors that lack the VNNI instructions.
 
 Such a processor multiplies two neighbouring inputs, each up to 255, by their weights, and adds the
-two products in 16 bits. onnxruntime's own cure halves the speed. Ours shrinks each output's weights
+two products in 16 bits. onnxruntime's own cure is slower. Ours shrinks each output's weights
 until no two neighbours sum to more than 128, which costs a third of a bit.
 """
+
+import hashlib
 
 import numpy as np
 from llvmlite.binding import get_host_cpu_features
 
 from stddb.arrays import Floats, Ints
+from stddb.user_cache import cached_or_made
 
-OUR_PRODUCT = "DynamicQuantizeMatMul"
+_OUR_PRODUCT = "DynamicQuantizeMatMul"
 _MOST_PAIR_SUM = 127  # rounding may add one
 
 
@@ -24,13 +27,20 @@ def with_safe_weights(onnx: bytes) -> bytes | None:
 
     It is done on loading, since a model is known by its bytes and databases hold copies.
     """
+    if _OUR_PRODUCT.encode() not in onnx:
+        return None
+    name = f"safe-{hashlib.sha256(onnx).hexdigest()[:16]}"
+    return cached_or_made(name, lambda: _rewritten(onnx)) or None
+
+
+def _rewritten(onnx: bytes) -> bytes:
     from onnx import ModelProto, numpy_helper
 
     graph = (model := ModelProto.FromString(onnx)).graph
     constants = {constant.name: constant for constant in graph.initializer}
-    products = [node for node in graph.node if node.op_type == OUR_PRODUCT]
+    products = [node for node in graph.node if node.op_type == _OUR_PRODUCT]
     if not products or any(node.input[3:4] != [""] for node in products):
-        return None
+        return b""
     for node in products:
         stored = [constants[name] for name in node.input[1:3]]
         for constant, array in zip(

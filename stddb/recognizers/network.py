@@ -11,7 +11,7 @@ from stddb.errors import first_line
 from stddb.features.log_mel import log_mel
 from stddb.features.whisper_mel import in_sixes, whisper_mel
 from stddb.phonetics.romanisation import ALPHABET
-from stddb.recognizers.int8_overflow import OUR_PRODUCT, may_overflow, with_safe_weights
+from stddb.recognizers.int8_overflow import may_overflow, with_safe_weights
 from stddb.recognizers.model_files import Description
 from stddb.recognizers.speaker_head import SpeakerHead
 from stddb.recognizers.windows import overlapping_windows
@@ -35,7 +35,7 @@ def open_session(onnx: bytes) -> Any:
     options.log_severity_level = 4
     try:
         if may_overflow():
-            safe = with_safe_weights(onnx) if OUR_PRODUCT.encode() in onnx else None
+            safe = with_safe_weights(onnx)
             options.add_session_config_entry("session.x64quantprecision", "0" if safe else "1")
             onnx = safe or onnx
         return onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
