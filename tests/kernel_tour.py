@@ -18,6 +18,7 @@ from stddb.search.candidates import sieve
 from stddb.search.stages import spoken
 
 EXAMPLE = CORPUS / "example.flac"
+SUBTITLE = f"1\n00:00:00,000 --> 00:00:04,000\n{sentences()['sea/lamp']}\n"
 LATTICE = """VERSION=1.0\nN=3 L=3\nI=0 t=0\nI=1 t=0.4\nI=2 t=0.8
 J=0 S=0 E=1 W=three p=0.6\nJ=1 S=0 E=1 W=free p=0.4\nJ=2 S=1 E=2 W=weeks p=1\n"""
 
@@ -47,6 +48,8 @@ def add_words(db, folder):
     db.import_files(write_ctm(folder / "words.ctm", **{"farm/barley": "that year the harvest"}))
     (text := folder / "long.txt").write_text(" ".join(sentences().values()), encoding="utf-8")
     db.import_files(text)
+    (cues := folder / "lamp.srt").write_text(SUBTITLE, encoding="utf-8")
+    db.import_files(cues, recording="sea/lamp")
     (lattice := folder / "rain.slf").write_text(LATTICE, encoding="utf-8")
     db.import_files(lattice, recording="farm/rain")
     db.search("harvest", method="words", rerank=True)

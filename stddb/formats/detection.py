@@ -135,7 +135,7 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
         return [_beside(path, subtitles.parse_subtitles(path, text))]
     if audacity.SIGNATURE.match(text):
         return [_beside(path, audacity.parse_labels(path, text))]
-    if rttm.SIGNATURE.search(head) and not _has_header(head):
+    if rttm.SIGNATURE.search(head) and not _header(head):
         return rttm.parse_rttm(path, text)
     if lattices := _from_lattices(path, text, options):
         return lattices
@@ -143,7 +143,9 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
         return [_of_tiers(path, tiers, [], options)]
     if path.suffix.lower() == ".lab" and _HTK_LABELS.match(text):
         return [_beside(path, audacity.parse_htk_labels(path, text))]
-    is_delimited = _has_header(head) and (path.suffix.lower() == ".tsv" or "\t" not in head)
+    is_delimited = (header := _header(head)) and (
+        path.suffix.lower() == ".tsv" or "\t" not in header
+    )
     if is_delimited and (table := parse_table(path, text, TEXT_HEADERS)):
         return [_untimed(path, [table.header, *(cells for _, cells in table.rows)], [])]
     if stm.is_stm(path, head):
@@ -153,7 +155,7 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if path.suffix.lower() == ".ctm" or 2 * rows >= len(lines):
         words = parse_ctm(path, text)
         return [Said(name, Hypothesis.by_channel(own)) for name, own in words.items()]
-    is_prose = path.suffix.lower() in _PROSE_EXTENSIONS or _has_header(head)
+    is_prose = path.suffix.lower() in _PROSE_EXTENSIONS or header
     if not (is_prose or documents.is_document(read_unpacked(path))):
         raise StddbError(
             f"{path}: it seems to be plain text or a table, with no times that stddb can read; "
@@ -162,10 +164,14 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     return [_from_lines(path, text, [])]
 
 
-def _has_header(head: str) -> bool:
+def _header(head: str) -> str:
+    """Return the line that heads a table's columns, if there is one."""
     lines = head.lstrip().split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]
-    rows = ([cell.strip('" ') for cell in re.split("[\t,;|]", line)] for line in lines)
-    return any(is_header(row) and max(map(len, row)) <= _LONGEST_HEADER for row in rows)
+    for line in lines:
+        row = [cell.strip('" ') for cell in re.split("[\t,;|]", line)]
+        if is_header(row) and max(map(len, row)) <= _LONGEST_HEADER:
+            return line
+    return ""
 
 
 def _from_lines(path: Path, text: str, media: list[str]) -> Said:

@@ -25,6 +25,7 @@ _NAME_AND_STAMP = re.compile(rf"\s*(?P<name>{_NAME}){_BETWEEN}(?<=[\s|·•]){_S
 _ZOOM_HEADING = re.compile(rf"\s*\[(?P<name>[^\[\]]{{1,60}})\] {CLOCK}\s*")  # a time of day
 _BARE_NAME = re.compile(rf"\s*(?P<name>{_NAME})(?<![.-])\s*")
 _INTERRUPTION = re.compile(rf"//({_NAME}): (.*?)(?://|$)")
+_ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")  # word processors put these in names
 _OPENING_WORDS = frozenset("yes yeah no okay ok right oh well so mhm sure thanks hello".split())
 
 
@@ -56,7 +57,7 @@ def labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
 
     A label holds for the cues that follow, until another or a dash marks a change.
     """
-    lines = [_parse(cue.text, is_prose=cue.is_untimed) for cue in cues]
+    lines = [_parse(_ODD_SPACE.sub(" ", cue.text), is_prose=cue.is_untimed) for cue in cues]
     speaker, stamp_s = None, 0.0
     for cue, line, is_label in zip(cues, lines, _are_labels(cues, lines), strict=True):
         text = line.rest if is_label else line.text
@@ -67,7 +68,7 @@ def labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
         if cue.is_untimed:
             cue = cue._replace(start_s=(stamp_s := max(stamp_s, line.stamp_s or 0)))
         # noScribe puts two slashes around speech that overlaps another's.
-        own = (cue.speaker or "").removeprefix("//")
+        own = " ".join((cue.speaker or "").removeprefix("//").split())
         said = re.sub(r"(?<!\S)//|//(?!\S)", " ", _INTERRUPTION.sub(" ", text))
         yield cue._replace(text=said, speaker=own or speaker)
         for name, said in _INTERRUPTION.findall(text):

@@ -186,6 +186,29 @@ def test_words_of_recognisers(tmp_path):
     ]
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv", f"timestamp,speaker,words\n,Ann\xa0Lee,We mended\tthe nets\n,Bo,{B}\n"),
+        ("a.txt", f"Ann\xa0Lee: {A}\nBo:\xa0{B}\n"),
+    ],
+)
+def test_tabs_and_unbreakable_spaces_change_nothing(tmp_path, name, text):
+    assert [(cue.speaker, cue.text) for cue in read(tmp_path / name, text)] == SAID
+
+
+def test_the_sheets_that_are_not_read_are_named(tmp_path, caplog):
+    book = openpyxl.Workbook()  # whose own first sheet is empty
+    for title in ("Tapes", "Notes"):
+        sheet = book.create_sheet(title)
+        sheet.append(["file", "kind"])
+        sheet.append(["a", title])
+    book.save(path := tmp_path / "a.xlsx")
+    caplog.set_level("INFO")
+    assert read_metadata(path).columns.to_pydict() == {"kind": ["Tapes"]}
+    assert "only its first sheet is read, and not 'Notes'" in caplog.text
+
+
 def test_the_end_of_a_chat_utterance_is_kept(tmp_path):
     text = "@Begin\n*ANN:\twe \x151000_2000\x15 mended .\n*BOB:\tyes . \x153000_4000\x15\n"
     assert read(tmp_path / "a.cha", text)[1] == Cue(2, 3, "mended", "ANN")

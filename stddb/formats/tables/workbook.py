@@ -10,6 +10,7 @@ from pathlib import Path
 
 from stddb.errors import StddbError, first_line
 from stddb.formats.text import MOST_UNPACKED
+from stddb.progress import a_few, log
 
 _ZIP = b"PK\x03\x04"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,10})"[^<>]*(?<!/)>')
@@ -28,8 +29,8 @@ def first_sheet(path: Path, data: bytes) -> str:
         if data.startswith(_ZIP):
             _check_size(path, zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = (book.get_sheet_by_name(name).to_python() for name in book.sheet_names)
-        rows = next(filter(None, sheets), [])
+        filled = [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
+        rows = book.get_sheet_by_name(filled[0]).to_python() if filled else []
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -39,6 +40,8 @@ def first_sheet(path: Path, data: bytes) -> str:
         ValueError,
     ) as error:
         raise StddbError(f"{path}: unreadable ({first_line(error)}); save it as CSV") from error
+    if filled[1:]:
+        log.info("%s: only its first sheet is read, and not %s", path, a_few(filled[1:]))
     csv.writer(text := io.StringIO(), lineterminator="\n").writerows(
         map(_as_text, row) for row in rows
     )
