@@ -44,9 +44,9 @@ def cpu_quota(root: Path = Path("/")) -> int | None:
     folders = {groups, groups / "cpu"}
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
-            own = Path(line.rpartition(":/")[2])
+            group = Path(line.rpartition(":/")[2])
             folders |= {
-                top / part for top in (groups, groups / "cpu") for part in (own, *own.parents)
+                top / part for top in (groups, groups / "cpu") for part in (group, *group.parents)
             }
     for folder in folders:
         for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1

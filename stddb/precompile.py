@@ -55,8 +55,8 @@ def described(kind: Any) -> Any:
     if isinstance(kind, types.Array):
         return f"{kind.dtype} {kind.ndim} {kind.layout}" + " readonly" * (not kind.mutable)
     if isinstance(kind, types.BaseNamedTuple):
-        own = kind.instance_class
-        return {f"{own.__module__}:{own.__name__}": list(map(described, kind))}
+        tuple_class = kind.instance_class
+        return {f"{tuple_class.__module__}:{tuple_class.__name__}": list(map(described, kind))}
     return list(map(described, kind)) if isinstance(kind, types.BaseTuple) else str(kind)
 
 

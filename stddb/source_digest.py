@@ -35,7 +35,7 @@ def _imports(path: Path) -> set[Path]:
             found |= {stem / f"{name}.py" for name in re.findall(r"\w+", names)}
         else:
             found.add(stem.with_suffix(".py"))
-    return {own for own in found if own.is_file()}
+    return {module for module in found if module.is_file()}
 
 
 def source_digest(paths: Iterable[Path]) -> str:

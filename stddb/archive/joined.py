@@ -93,12 +93,16 @@ class Part:
     def _copy_if_small(self) -> None:
         """Or each stage of the first search would open each of many small files again."""
         self._is_copied = True
-        shards = [own for b, own in self.snapshot.layout.headers.items() if b.startswith("shard")]
-        stored = [(own, name) for own in shards for name in own if own[name].codec != DERIVED]
-        if sum(own[name].bytes for own, name in stored) <= _MOST_BYTES_COPIED_AT_ONCE:
+        shards = [
+            headers for b, headers in self.snapshot.layout.headers.items() if b.startswith("shard")
+        ]
+        stored = [
+            (shard, name) for shard in shards for name in shard if shard[name].codec != DERIVED
+        ]
+        if sum(shard[name].bytes for shard, name in stored) <= _MOST_BYTES_COPIED_AT_ONCE:
             with self._borrow():
-                for own, name in stored:
-                    self.arrays.get(own, name)
+                for shard, name in stored:
+                    self.arrays.get(shard, name)
 
 
 class Joined:
@@ -108,7 +112,7 @@ class Joined:
         """They are in the order of their names."""
         self.parts = {part.member.name: part for part in parts}
         self.array_count = sum(
-            len(own) for p in parts for own in p.snapshot.layout.headers.values()
+            len(headers) for p in parts for headers in p.snapshot.layout.headers.values()
         )
         self._owners: dict[int, Part] = {}  # by the identity of a shard's headers
 
@@ -132,8 +136,8 @@ class Joined:
             for n, ((name, _, plain_id), place) in enumerate(named)
         )
         words = dict[int, str | None]()
-        for name, own in grouped(numbered).items():
-            numbers, spans = zip(*own, strict=True)
+        for name, asked in grouped(numbered).items():
+            numbers, spans = zip(*asked, strict=True)
             with self.parts[name].borrow() as connection:
                 words |= zip(numbers, words_at(connection, spans), strict=True)
         return [words[n] for n in range(len(places))]
@@ -146,20 +150,30 @@ class Joined:
         corpora = [p.snapshot.layout.corpus(settings, p.array, p.borrow) for p in parts]
         firsts = [0, *accumulate(len(corpus.tracks) for corpus in corpora)]
         named = list(zip(self.parts, corpora, firsts, strict=False))
-        self._owners = {id(own): p for p in parts for own in p.snapshot.layout.headers.values()}
+        self._owners = {
+            id(headers): p for p in parts for headers in p.snapshot.layout.headers.values()
+        }
         return Corpus(
             settings,
-            [(joined_id(name, own), channel) for name, c, _ in named for own, channel in c.tracks],
+            [
+                (joined_id(name, plain_id), channel)
+                for name, c, _ in named
+                for plain_id, channel in c.tracks
+            ],
             {
                 layer: [_moved(shard, first) for _, c, first in named for shard in c.shards[layer]]
                 for layer in Layer
             },
             [sources for corpus in corpora for sources in corpus.word_sources],
-            {joined_id(name, own): s for name, c, _ in named for own, s in c.durations_s.items()},
+            {
+                joined_id(name, plain_id): s
+                for name, c, _ in named
+                for plain_id, s in c.durations_s.items()
+            },
             written_languages={
-                joined_id(name, own): language
+                joined_id(name, plain_id): language
                 for name, corpus, _ in named
-                for own, language in corpus.written_languages.items()
+                for plain_id, language in corpus.written_languages.items()
             },
             written_words=cache(partial(_written_words, corpora)),
             transcript_spans=cache(partial(_transcript_spans, corpora, firsts)),
@@ -181,4 +195,4 @@ def _written_words(corpora: list[Corpus]) -> list[str]:
 
 def _transcript_spans(corpora: list[Corpus], firsts: list[int]) -> Hits:
     spans = zip((corpus.transcript_spans() for corpus in corpora), firsts, strict=False)
-    return Hits.joined(own._replace(tracks=own.tracks + first) for own, first in spans)
+    return Hits.joined(hits._replace(tracks=hits.tracks + first) for hits, first in spans)

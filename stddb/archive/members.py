@@ -94,7 +94,7 @@ class Members:
             self._kept[path] = kept = self._kept.pop(path, None) or _Kept()
             self._users, kept.users = self._users + 1, kept.users + 1
             oldest = list(self._kept.items())[: -self._most_kept]
-            gone = [self._kept.pop(own) for own, old in oldest if not old.users]
+            gone = [self._kept.pop(key) for key, old in oldest if not old.users]
         try:
             for old in gone:
                 old.close(keeps_arrays=False)
@@ -129,8 +129,8 @@ class Members:
         ):
             joined = Joined(
                 [
-                    Part(m, own, partial(self._borrow, m.path, own.stamp))
-                    for m, own in snapshots.items()
+                    Part(m, snapshot, partial(self._borrow, m.path, snapshot.stamp))
+                    for m, snapshot in snapshots.items()
                 ]
             )
         try:
@@ -147,8 +147,12 @@ class Members:
         snapshot, now = self._snapshots.get(member.path), stamp(member.path)
         if snapshot is None or snapshot.stamp != now:
             if (snapshot := Snapshot.load(member.real_path(), now)) is None:
-                with blaming(member), self.reading(member.path) as reader, reader.borrow() as own:
-                    snapshot = Snapshot.read(own, self._kept[member.path].stamp)
+                with (
+                    blaming(member),
+                    self.reading(member.path) as reader,
+                    reader.borrow() as connection,
+                ):
+                    snapshot = Snapshot.read(connection, self._kept[member.path].stamp)
                     if member.is_one_of_many:
                         snapshot.save(member.real_path())
             self._snapshots[member.path] = snapshot

@@ -73,7 +73,7 @@ class ArchiveSearch:
         """Return each group of members, with its chosen recordings and their seconds."""
         entries = self._catalogue.entries
         alike = grouped(
-            (entries[own.member.name].kind, own) for own in self._catalogue.shares(among)
+            (entries[share.member.name].kind, share) for share in self._catalogue.shares(among)
         )
         groups = []
         for shares in chain.from_iterable(map(_bounded, alike.values())):
@@ -82,9 +82,9 @@ class ArchiveSearch:
                 for member, chosen, _ in shares
                 for recording_id in chosen or entries[member.name].durations_s
             )
-            joined_among = frozenset(ids) if any(own.among for own in shares) else None
-            seconds = sum(own.seconds for own in shares)
-            groups.append((tuple(own.member for own in shares), joined_among, seconds))
+            joined_among = frozenset(ids) if any(share.among for share in shares) else None
+            seconds = sum(share.seconds for share in shares)
+            groups.append((tuple(share.member for share in shares), joined_among, seconds))
         return groups
 
     def ranked(self) -> list[Ranked | StddbError]:
@@ -92,7 +92,7 @@ class ArchiveSearch:
         found: dict[int, Ranked] = {}
         for group, n, ranked in self._from_each(_ranked, range(len(self._requests))):
             if isinstance(ranked, StddbError):
-                self._refusals.setdefault(n, {}).update({own.path: ranked for own in group})
+                self._refusals.setdefault(n, {}).update({member.path: ranked for member in group})
                 continue
             ranked = ranked._replace(hits=with_own_ids(ranked.hits), seconds=self._seconds[n])
             found[n] = found[n].merged(ranked, self._requests[n].depth) if n in found else ranked
@@ -112,7 +112,7 @@ class ArchiveSearch:
 
     def _pool_backgrounds(self) -> None:
         """Were each group to norm a spoken query by itself, one that has the term would lose."""
-        shared = {own.number for own in chain(*self._orders.values()) if own.share < 1}
+        shared = {order.number for order in chain(*self._orders.values()) if order.share < 1}
         spoken = {n for n in shared if plans.needs_background(self._requests[n])}
         pooled: dict[int, Backgrounds] = {}
         for _, n, given in self._from_each(_backgrounds, spoken):

@@ -45,7 +45,7 @@ class Snapshot(NamedTuple):
         layers = sorted({layer for shard, layer in layout.shards if shard in live})
         kind = (
             values,
-            [[h.crc32 for h in own] for own in arrays],
+            [[h.crc32 for h in headers] for headers in arrays],
             layers,
             "gaussian" in layout.headers,
         )
@@ -85,11 +85,11 @@ class Snapshot(NamedTuple):
         listed = Layout(**described)
         layout = listed._replace(
             tracks=[(name, channel) for name, channel in listed.tracks],
-            word_sources={int(track): own for track, own in listed.word_sources.items()},
+            word_sources={int(track): sources for track, sources in listed.word_sources.items()},
             spans=np.frombuffer(saved.read("spans"), "<i8").reshape(5, -1).copy(),
             headers={
-                bundle: {name: Header._make(header) for name, header in own.items()}
-                for bundle, own in listed.headers.items()
+                bundle: {name: Header._make(header) for name, header in headers.items()}
+                for bundle, headers in listed.headers.items()
             },
         )
         recordings = pa.ipc.open_stream(saved.read("recordings")).read_all()

@@ -150,7 +150,9 @@ def _default_track(container: "InputContainer") -> "AudioStream":
     """The one that a player would choose."""
     from av.stream import Disposition
 
-    return max(container.streams.audio, key=lambda own: bool(own.disposition & Disposition.default))
+    return max(
+        container.streams.audio, key=lambda stream: bool(stream.disposition & Disposition.default)
+    )
 
 
 def _ffmpeg_header(path: Path) -> AudioFile:

@@ -27,8 +27,8 @@ def read_excerpts(
 def read_stretch(path: Path, start_s: float, end_s: float, channel: int) -> Floats:
     """At the rate that models hear."""
     ((_, samples),) = read_excerpts(audio := open_audio(path), [(start_s, end_s)])
-    own = np.ascontiguousarray(samples[:, min(channel, audio.channels) - 1])
-    return soxr.resample(own, audio.sample_rate, SAMPLE_RATE)
+    mono = np.ascontiguousarray(samples[:, min(channel, audio.channels) - 1])
+    return soxr.resample(mono, audio.sample_rate, SAMPLE_RATE)
 
 
 def _by_seeking(

@@ -71,7 +71,9 @@ def _extract_on(
         _BYTES_A_TASK, sum(job.size for job in jobs) // (_TASKS_A_THREAD * workers.threads() + 1)
     )
     waiting = iter(jobs)
-    for results in workers.in_order(_extract, ((orders, own) for own in _groups(sent, most_bytes))):
+    for results in workers.in_order(
+        _extract, ((orders, group) for group in _groups(sent, most_bytes))
+    ):
         for extracted, job in zip(results, waiting, strict=False):
             advance(job.size)
             yield extracted._replace(job=job) if isinstance(extracted, Extracted) else extracted
@@ -94,7 +96,7 @@ def check_access(workers: Workers, paths: list[Path]) -> None:
     """Of a few of them, which can be read here."""
     sizes = {path: _size(path) for path in paths[:: len(paths) // _FILES_TRIED + 1]}
     workers.on_each(
-        _check_sizes, {path: own for path, own in sizes.items() if isinstance(own, int)}
+        _check_sizes, {path: size for path, size in sizes.items() if isinstance(size, int)}
     )
 
 

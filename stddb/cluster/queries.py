@@ -27,7 +27,7 @@ def rank_on_workers(
         workers.on_each(reply, *shared, [])
         tasks = max(_TASKS_A_THREAD * workers.threads(), len(sent) // _QUERIES_A_TASK + 1)
         calls = ((*shared, sent[share]) for share in even_slices(len(sent), tasks))
-        return [answer for own in workers.in_order(reply, calls) for answer in own.told()]
+        return [answer for replied in workers.in_order(reply, calls) for answer in replied.told()]
 
 
 def _with_full_paths(query: Query) -> Query:

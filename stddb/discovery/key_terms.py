@@ -99,12 +99,12 @@ def _heard(
         seed._replace(places=unwritten(seed.places.take(seed.places.scores > _LEAST_WEIGHT)))
         for seed in islice(text.seeds(corpus.tracks_of(name).values()), _SEEDS)
     ]
-    own = distinct(seeds)
+    repeated = distinct(seeds)
     found = [
         (str(shared[int(n)]["spelling"]), a, b)
         for _, a, b, n in zip(*unwritten(known), strict=True)
     ]
-    for term, spelling in zip(own, spellings(reader, corpus, own), strict=True):
+    for term, spelling in zip(repeated, spellings(reader, corpus, repeated), strict=True):
         new = term.places.take(term.places.best_overlapping(known, -1) < 0)
         found += [(spelling, *times) for times in zip(new.starts_ms, new.ends_ms, strict=True)]
     for spelling, start_ms, end_ms in found:

@@ -62,7 +62,7 @@ def find_repeats(reader: Reader, corpus: Corpus, top_k: int) -> pa.Table:
         texts = " ".join(names[p] for p in same[0].phones), text if isinstance(text, str) else ""
         columns = [
             number_column(np.full(places.size, term_id, np.int32)),
-            *(text_column([own] * places.size) for own in texts),
+            *(text_column([label] * places.size) for label in texts),
             *place_columns(corpus, places),
             number_column(places.scores),
         ]

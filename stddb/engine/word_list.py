@@ -11,7 +11,7 @@ from stddb.engine import discovering, speakers
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.exporting.clips import write_clips
-from stddb.exporting.finding_aid import Description, finding_aid_bytes
+from stddb.exporting.finding_aid import RecordingEntry, finding_aid_bytes
 from stddb.exporting.results import Results, as_hits
 from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment
@@ -70,7 +70,7 @@ def finding_aid(engine: Engine, among: Collection[str] | None, top_k: int, out: 
     columns, closed = engine.columns(), read_redactions(engine.connection, among)
     described = metadata_columns(engine.connection)
     recordings = [
-        Description(
+        RecordingEntry(
             name,
             duration_s,
             {column: columns[column][name] for column in described},

@@ -52,13 +52,13 @@ class Judged(NamedTuple):
             for n, place in enumerate(places):
                 tracks[place[:2]][side].append(n)
         partners = np.full(len(hits), -1)
-        for own, true in filter(all, tracks.values()):
+        for detected, true in filter(all, tracks.values()):
             found = pair(
-                np.array([hits[n].place[2:] for n in own]),
-                np.array([hits[n].score for n in own]),
+                np.array([hits[n].place[2:] for n in detected]),
+                np.array([hits[n].score for n in detected]),
                 np.array([occurrences[n][2:] for n in true]),
             )
-            partners[own] = np.append(true, -1)[found]
+            partners[detected] = np.append(true, -1)[found]
         return cls(hits, occurrences, partners.tolist())
 
     def trial(self, among: Container[str] | None = None) -> Trial:

@@ -29,8 +29,8 @@ def score_files(kwslist: Path, ecf: Path, kwlist: Path, reference: Path) -> Scor
         raise StddbError(f"{kwslist}: {min(strangers)!r} is not a kwid of {kwlist}")
 
     def is_scored(place: Place) -> bool:
-        own = (e for e in excerpts.get(place.recording_id, ()) if e.channel == place.channel)
-        return any(e.start_s <= place.start_s and place.end_s <= e.end_s for e in own)
+        in_channel = (e for e in excerpts.get(place.recording_id, ()) if e.channel == place.channel)
+        return any(e.start_s <= place.start_s and place.end_s <= e.end_s for e in in_channel)
 
     fold = str.lower if keywords.ignores_case else str
     said = Reference(
@@ -52,7 +52,7 @@ def score_files(kwslist: Path, ecf: Path, kwlist: Path, reference: Path) -> Scor
         )
         for name, value in {"term": text, "kwid": kwid, **own_facts}.items():
             facts[name][kwid] = value
-    durations_s = {name: _scored_seconds(own) for name, own in excerpts.items()}
+    durations_s = {name: _scored_seconds(listed) for name, listed in excerpts.items()}
     return Scorecard(
         queries, durations_s, facts, {"recording_id": {name: name for name in excerpts}}
     )

@@ -45,7 +45,7 @@ class Scorecard:
 
     def curves(self) -> Curves:
         return curves(
-            [own.trial() for own in self.queries.values()], sum(self.durations_s.values())
+            [query.trial() for query in self.queries.values()], sum(self.durations_s.values())
         )
 
     def _groups(self, asked: str) -> list[tuple[str, Any, list[str], Any]]:

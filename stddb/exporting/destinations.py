@@ -78,20 +78,22 @@ def _write_annotations(results: Results, out: Path, kind: str) -> None:
     is_file = out.suffix.lower() == ending.lower() and not out.is_dir()
     if is_file and len(rows) > 1:
         raise StddbError(f"{out}: {kind} holds one recording, not {len(rows)}; name a folder")
-    for (recording_id, own), name in zip(rows.items(), names, strict=True):
+    for (recording_id, hit_rows), name in zip(rows.items(), names, strict=True):
         path = out if is_file else out / f"{name}{ending}"
         if not is_file and path.exists():
             raise StddbError(
                 f"{path}: it exists, and may be your own annotation; name an empty folder"
             )
-        save_text(path, tiers.annotation_text(results, recording_id, own, kind, path.parent))
+        save_text(path, tiers.annotation_text(results, recording_id, hit_rows, kind, path.parent))
     log.info("wrote %s", counted(len(rows), "file"))
 
 
 def _kwslist(results: Results) -> str:
     """With no kwlist to give ids, each query is its own."""
     ids = {name: recording.recording_id for name, recording in results.recordings.items()}
-    short = {name: own.rpartition("/")[2] for name, own in ids.items()}  # as an ECF names them
+    short = {
+        name: whole_id.rpartition("/")[2] for name, whole_id in ids.items()
+    }  # as an ECF names them
     names = short if len(set(short.values())) == len(short) else {}
     hits = grouped(
         (row["query"], row | {"recording_id": names.get(row["recording_id"], row["recording_id"])})

@@ -20,7 +20,7 @@ _STYLE = (
 )
 
 
-class Description(NamedTuple):
+class RecordingEntry(NamedTuple):
     recording_id: str
     duration_s: float
     metadata: dict[str, Any]
@@ -30,7 +30,7 @@ class Description(NamedTuple):
     names: list[dict[str, Any]]  # likewise, and there may be more of these
 
 
-def finding_aid_bytes(title: str, recordings: Sequence[Description], out: Path) -> bytes:
+def finding_aid_bytes(title: str, recordings: Sequence[RecordingEntry], out: Path) -> bytes:
     """The name of ``out`` says whether it is for Word or the web."""
     blocks = list(_blocks(title, recordings))
     if out.suffix.lower() in (".html", ".htm"):
@@ -40,7 +40,7 @@ def finding_aid_bytes(title: str, recordings: Sequence[Description], out: Path) 
     raise StddbError(f"{out}: name a finding aid .html or .docx")
 
 
-def _blocks(title: str, recordings: Sequence[Description]) -> Iterator[tuple[str, str]]:
+def _blocks(title: str, recordings: Sequence[RecordingEntry]) -> Iterator[tuple[str, str]]:
     """Yield each paragraph's text, after its HTML tag."""
     total_s = sum(recording.duration_s for recording in recordings)
     yield "h1", title

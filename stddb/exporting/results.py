@@ -119,8 +119,10 @@ class Results:
 
         def read_from(name: str) -> None:
             with self.reading(name) as reader:
-                own = by_database[name]
-                values.update(zip(own, read(reader, [rows[n] for n in own]), strict=True))
+                row_numbers = by_database[name]
+                values.update(
+                    zip(row_numbers, read(reader, [rows[n] for n in row_numbers]), strict=True)
+                )
 
         parallel_map(read_from, by_database)
         return [values[n] for n in range(len(rows))]

@@ -32,21 +32,21 @@ def with_clips(
     numbers = grouped((row["recording_id"], n) for n, row in enumerate(results.rows))
 
     def cut(recording_id: str) -> str | None:
-        own = numbers[recording_id]
+        row_numbers = numbers[recording_id]
         spans = [
             (max(0, results.rows[n]["start_s"] - padding_s), results.rows[n]["end_s"] + padding_s)
-            for n in own
+            for n in row_numbers
         ]
         try:
             if (recording := results.recordings[recording_id]).path is None:
                 return None
             audio = open_audio(unchanged_audio(recording, results.audio_root))
             for k, samples in read_excerpts(audio, spans):
-                channel = min(max(results.rows[own[k]]["channel"], 1), audio.channels) - 1
+                channel = min(max(results.rows[row_numbers[k]]["channel"], 1), audio.channels) - 1
                 if len(samples):
                     silence(samples, spans[k][0], audio.sample_rate, closed[recording_id])
-                    made[own[k]] = use(
-                        HitClip(own[k], spans[k][0], audio.sample_rate, samples[:, channel])
+                    made[row_numbers[k]] = use(
+                        HitClip(row_numbers[k], spans[k][0], audio.sample_rate, samples[:, channel])
                     )
         except StddbError as error:
             return str(error)

@@ -27,7 +27,7 @@ def discriminant_projection(frames: Floats, differences: Floats) -> Floats:
     centred, nuisance = (frames - mean).astype(np.float64), np.cov(differences.T)
     nuisance += _SHRINKAGE * (np.trace(nuisance) / len(nuisance) + 1e-9) * np.eye(len(nuisance))
     ratios, axes = (
-        own[..., ::-1][..., :MOST_DIMENSIONS] for own in eigh(np.cov(centred.T), nuisance)
+        solved[..., ::-1][..., :MOST_DIMENSIONS] for solved in eigh(np.cov(centred.T), nuisance)
     )
     return scaled_projection(centred, mean, axes / ratios.clip(1e-9) ** _WHITENING)
 

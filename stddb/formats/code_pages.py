@@ -33,4 +33,7 @@ def guess_encoding(data: bytes) -> str | None:
 def _misfits(text: str) -> float:
     """How many of its accented letters the best-fitting language lacks; a large one wins a tie."""
     letters = set(re.sub(r"[\0-\x7f]+", "", text).lower()) - _SIGNS - {"i", "\u0307"}
-    return min(len(letters - own.alphabet) - 0.1 * own.weight for own in orthographies().values())
+    return min(
+        len(letters - written.alphabet) - 0.1 * written.weight
+        for written in orthographies().values()
+    )

@@ -154,7 +154,7 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     rows = sum(bool(_CTM_ROW.fullmatch(line)) for line in lines)
     if path.suffix.lower() == ".ctm" or 2 * rows >= len(lines):
         words = parse_ctm(path, text)
-        return [Said(name, Hypothesis.by_channel(own)) for name, own in words.items()]
+        return [Said(name, Hypothesis.by_channel(said)) for name, said in words.items()]
     is_prose = path.suffix.lower() in _PROSE_EXTENSIONS or header
     if not (is_prose or documents.is_document(read_unpacked(path))):
         raise StddbError(
@@ -205,7 +205,7 @@ def _from_xml(path: Path, root: Element, options: ReadingOptions) -> list[Said]:
         case "ROOT":
             return [_partly_timed(path, *ohms.parse_ohms(path, root))]
         case "document" if texts := root.findall("interlinear-text"):
-            return [_partly_timed(path, *flex.parse_flex(path, own)) for own in texts]
+            return [_partly_timed(path, *flex.parse_flex(path, text)) for text in texts]
     raise StddbError(
         f"{path}: it seems to be XML of a kind that stddb does not read, <{local_name(root)[:40]}>"
     )
@@ -268,7 +268,7 @@ def _beside(path: Path, parts: Sequence[Hypothesis | Cue], media: Sequence[str] 
 
 def _from_json(path: Path, text: str) -> list[Said]:
     values = json_values.parse_values(path, text)
-    members = [own for value in values for own in (value if isinstance(value, list) else [value])]
+    members = [item for value in values for item in (value if isinstance(value, list) else [value])]
     items = json_values.objects(members, str(path))
     if items and lhotse.is_manifest(items[0]):
         return lhotse.parse_manifest(path, items)

@@ -68,9 +68,9 @@ def labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
         if cue.is_untimed:
             cue = cue._replace(start_s=(stamp_s := max(stamp_s, line.stamp_s or 0)))
         # noScribe puts two slashes around speech that overlaps another's.
-        own = " ".join((cue.speaker or "").removeprefix("//").split())
+        label = " ".join((cue.speaker or "").removeprefix("//").split())
         said = re.sub(r"(?<!\S)//|//(?!\S)", " ", _INTERRUPTION.sub(" ", text))
-        yield cue._replace(text=said, speaker=own or speaker)
+        yield cue._replace(text=said, speaker=label or speaker)
         for name, said in _INTERRUPTION.findall(text):
             yield cue._replace(text=said, speaker=name)
 

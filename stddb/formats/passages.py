@@ -89,7 +89,9 @@ def _cut(said: Said) -> list[TrainingText]:
         else:
             words.append(Word(part.channel, part.start_s, part.end_s, text))
     if len(passages) > len(words):  # they are sentences of one word, not a tier of words
-        return passages + [own for word in words for own in _from_words(said.name, [word], 0)]
+        return passages + [
+            passage for word in words for passage in _from_words(said.name, [word], 0)
+        ]
     return passages + _from_words(said.name, words, _MARGIN_S)
 
 

@@ -36,7 +36,9 @@ def cues_of_tiers(origin: str, tiers: Sequence[Tier], patterns: Sequence[str]) -
             raise StddbError(
                 f"{origin}: no tier seems to hold words; choose by --tier from {names}"
             )
-        if left := [repr(tier.name) for tier in filled if not any(tier is own for own in chosen)]:
+        if left := [
+            repr(tier.name) for tier in filled if not any(tier is taken for taken in chosen)
+        ]:
             log.info(
                 "%s: reading %s, and leaving out %s; --tier chooses others",
                 origin, ", ".join(repr(tier.name) for tier in chosen), ", ".join(left),

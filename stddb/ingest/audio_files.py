@@ -228,7 +228,11 @@ def _save(
 ) -> None:
     if not batch:
         return
-    new = [own.recording.recording_id for own in batch if own.job.recording.file is None]
+    new = [
+        extracted.recording.recording_id
+        for extracted in batch
+        if extracted.job.recording.file is None
+    ]
     changed = recordings.those_with_files(connection, new)
     reheard = [extracted for extracted in batch if extracted.recording.recording_id in changed]
     retagged = _with_same_sound(connection, reheard) if reheard else set()

@@ -70,7 +70,9 @@ def import_files(
             elif (verdicts := parse_judgments(path, text or "")) is None:
                 found = read_recognised(path, options, text)
                 said = grouped(matching.hypotheses(path, found, given_ids, options.offset_s))
-                versions += [(name, Version(path, merit(found), own)) for name, own in said.items()]
+                versions += [
+                    (name, Version(path, merit(found), parts)) for name, parts in said.items()
+                ]
             else:
                 judgments += _own_verdicts(path, verdicts, known, database)
         except StddbError as error:
@@ -161,20 +163,20 @@ def _own_verdicts(
     path: Path, verdicts: list[Judgment], known: Collection[str], database: Path
 ) -> list[Judgment]:
     """The marks on an archive's hits have full ids, and each of its databases takes its own."""
-    own, strangers = [], set()
+    matching, strangers = [], set()
     # A table's cells lose the spaces at their ends, which a file's name may have.
     exact = {name.strip(): name for name in known} | {name: name for name in known}
     for row in verdicts:
         named = list(splits(row.recording_id))
         ids = [row.recording_id, *(key for name, key in named if is_named(database, name))]
         if key := next((exact[key] for key in ids if key in exact), None):
-            own.append(row._replace(recording_id=key))
+            matching.append(row._replace(recording_id=key))
         elif len(ids) > 1 or not named:
             strangers.add(row.recording_id)
-    if strangers or (verdicts and not own):
+    if strangers or (verdicts and not matching):
         names = sorted(strangers or {row.recording_id for row in verdicts})
         raise StddbError(f"{path}: it judges {a_few(names)}, which this database lacks")
-    return own
+    return matching
 
 
 def _files(

@@ -63,13 +63,13 @@ class RecordingMatcher:
                 raise StddbError(f"{path}: it has times, so it can be of only one --recording")
             name = self.recording_id(path, *(given or (said.name, said.media)))
             recording = self._known.get(name, Recording(name))
-            own = cue_times.shifted(path, said.parts, offset_s)
-            own = cue_times.inside(path, own, name, recording.duration_s)
+            placed = cue_times.shifted(path, said.parts, offset_s)
+            placed = cue_times.inside(path, placed, name, recording.duration_s)
             # One side of a call, split off into its own file, keeps its letter in the transcript.
-            if recording.channels == 1 and len({part.channel for part in own}) == 1:
-                own = list(map(_on_first_channel, own))
-            cues = cue_times.one_after_another([part for part in own if isinstance(part, Cue)])
-            parts += [(name, part) for part in own if isinstance(part, Hypothesis)]
+            if recording.channels == 1 and len({part.channel for part in placed}) == 1:
+                placed = list(map(_on_first_channel, placed))
+            cues = cue_times.one_after_another([part for part in placed if isinstance(part, Cue)])
+            parts += [(name, part) for part in placed if isinstance(part, Hypothesis)]
             parts += [(name, cue) for cue in self._open_cues(path, name, cues)]
         return parallel_map(lambda pair: (pair[0], self._timed(*pair)), parts)
 

@@ -28,12 +28,12 @@ MOST_ROWS = {
 def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]) -> None:
     """Index new pieces, and show their phones in the public table."""
     for layer in Layer:
-        if own := [piece for piece in pieces if piece.layer == layer]:
+        if of_layer := [piece for piece in pieces if piece.layer == layer]:
             if layer == Layer.WORD_LATTICES:
                 word_rules.note_our_rules(connection)
-            write_shards(connection, settings, own)
+            write_shards(connection, settings, of_layer)
             if layer in (Layer.PHONES, Layer.WORDS):
-                transcripts.write_phones(connection, own, settings.speller.phones)
+                transcripts.write_phones(connection, of_layer, settings.speller.phones)
 
 
 def write_shards(connection: Connection, settings: Settings, pieces: Iterable[Piece]) -> None:
@@ -96,8 +96,8 @@ def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
     """A track's pieces stay together, so that they can be read back in order."""
     group: list[Piece] = []
     total = 0
-    for _, own in groupby(pieces, lambda piece: (piece.recording_id, piece.channel)):
-        length = sum(map(len, track := list(own)))
+    for _, of_track in groupby(pieces, lambda piece: (piece.recording_id, piece.channel)):
+        length = sum(map(len, track := list(of_track)))
         if group and total + length > MOST_ROWS[track[0].layer]:
             yield group
             group, total = [], 0

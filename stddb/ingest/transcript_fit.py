@@ -30,9 +30,9 @@ def fits_the_sound(corpus: Corpus, recording_id: str, words: Sequence[Word]) -> 
         )
         runs = list(grouped((word.start_s // _RUN_S, word) for word in said).values())
         for run in runs[:: len(runs) // _MOST_RUNS + 1] if tracks and len(heard) else ():
-            text = " ".join(w for own in token_readings([w.text for w in run]) for w in own[0])
+            text = " ".join(w for ways in token_readings([w.text for w in run]) for w in ways[0])
             spelt = [
-                p for _, own in corpus.settings.speller.usual_words(text, language) for p in own
+                p for _, spelt in corpus.settings.speller.usual_words(text, language) for p in spelt
             ]
             bounds_ms = (
                 1000 * run[0].start_s - _SLACK_MS,

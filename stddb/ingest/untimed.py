@@ -90,16 +90,16 @@ def time_untimed(
     found, missing = [], _missing_runs(owners >= 0)
     for track in np.unique(owners[owners >= 0]).tolist():
         name, channel = corpus.tracks[track]
-        own = np.flatnonzero(owners == track)
+        rows = np.flatnonzero(owners == track)
         columns = (
-            best.starts_ms[own] / 1000,
-            best.ends_ms[own] / 1000,
-            best.confidences[own].round(3),
+            best.starts_ms[rows] / 1000,
+            best.ends_ms[rows] / 1000,
+            best.confidences[rows].round(3),
         )
         words = [
             Word(channel, start_s, end_s, text.words[n][0], confidence, text.words[n][1])
             for n, start_s, end_s, confidence in zip(
-                own, *(c.tolist() for c in columns), strict=True
+                rows, *(c.tolist() for c in columns), strict=True
             )
         ]
         # A run that was not found is noted after the word before it; or else before the first.
@@ -118,7 +118,7 @@ def _missing_runs(is_found: Bools) -> Ints:
 
 def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) -> _Text:
     words = [(token, cue.speaker) for cue in cues for token in tokens_of(cue.text)]
-    said = [own[0] for own in token_readings([token for token, _ in words])]
+    said = [ways[0] for ways in token_readings([token for token, _ in words])]
     speller, hints = (
         corpus.settings.speller,
         set(map(corpus.language_of, recording_ids)) - {ENGLISH},
@@ -128,16 +128,20 @@ def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) ->
     @cache
     def phones_of(reading: tuple[str, ...], is_english: bool) -> list[int]:
         usual = speller.usual_words(" ".join(reading), ENGLISH if is_english else other)
-        return [phone for _, own in usual for phone in own.tolist()]
+        return [phone for _, phones in usual for phone in phones.tolist()]
 
     spelt = list(
-        map(phones_of, said, seem_english([own[0] if own else "" for own in said]).tolist())
+        map(
+            phones_of,
+            said,
+            seem_english([reading[0] if reading else "" for reading in said]).tolist(),
+        )
     )
     return _Text(
-        [word for word, own in zip(words, spelt, strict=True) if own],
-        np.array([phone for own in spelt for phone in own], np.int64),
-        np.cumsum([0, *(len(own) for own in spelt if own)]),
-        [word for (word, _), own in zip(words, spelt, strict=True) if not own],
+        [word for word, phones in zip(words, spelt, strict=True) if phones],
+        np.array([phone for phones in spelt for phone in phones], np.int64),
+        np.cumsum([0, *(len(phones) for phones in spelt if phones)]),
+        [word for (word, _), phones in zip(words, spelt, strict=True) if not phones],
     )
 
 
@@ -151,7 +155,7 @@ def _recording_timings(
         decoded_count += len(decoded)
         if len(chain := index.anchors(decoded)) or (is_named and len(decoded) and len(text.words)):
             timings[track] = _timing(corpus, track, text, chain, starts_ms)
-    is_found = np.any([own.confidences > 0 for own in timings.values()], axis=0)
+    is_found = np.any([timing.confidences > 0 for timing in timings.values()], axis=0)
     found = np.diff(text.word_starts) @ is_found if timings else 0
     least = max(_LEAST_PHONES, _LEAST_SHARE * min(len(text.phones), decoded_count))
     return timings if found >= least else {}
@@ -171,7 +175,9 @@ def _timing(corpus: Corpus, track: int, text: _Text, chain: Ints, starts_ms: Int
     # An anchor cuts at the first word that begins well within it.
     words = np.searchsorted(text.word_starts, chain[:, 0] + 2)
     offsets = text.word_starts[words] - chain[:, 0]
-    words, decoded = (own[offsets < anchors.LENGTH - 1] for own in (words, chain[:, 1] + offsets))
+    words, decoded = (
+        column[offsets < anchors.LENGTH - 1] for column in (words, chain[:, 1] + offsets)
+    )
     cuts = np.stack([words, np.searchsorted(times_ms, starts_ms[decoded])], axis=1)
     blocks = np.array(list(_blocks(text.word_starts, cuts, len(times_ms))), np.int64).reshape(-1, 4)
     parts = parallel_map(
@@ -241,7 +247,7 @@ def _tell(
         opening = " ".join(word for word, _ in text.words[first : first + 6])
         log.info("%s: not found in the sound: %d words from %r", path, end - first, opening)
     for name in names:
-        spans = sorted(word[1:3] for own, part in found if own == name for word in part.words)
+        spans = sorted(word[1:3] for owner, part in found if owner == name for word in part.words)
         times = np.array([0, *np.ravel(spans), corpus.durations_s[name]]).reshape(-1, 2)
         for start_s, end_s in times[times[:, 1] - times[:, 0] >= _GAP_S].tolist():
             log.info("%s: no text for %r from %s to %s", path, name, clock(start_s), clock(end_s))

@@ -32,12 +32,12 @@ def best_versions(
     versions: Sequence[tuple[str, Version]],
 ) -> Iterator[tuple[str, list[Version]]]:
     """Files that say different things, as those of two speakers do, are all kept."""
-    for name, own in grouped(versions).items():
+    for name, rivals in grouped(versions).items():
         kept: list[tuple[Version, Counter[tuple[int, int, str]]]] = []
         for version in sorted(
-            own, key=lambda v: (-v.merit, -sum(len(h.words) for h in v.hypotheses))
+            rivals, key=lambda v: (-v.merit, -sum(len(h.words) for h in v.hypotheses))
         ):
-            words = _placed_words(version) if len(own) > 1 else Counter()
+            words = _placed_words(version) if len(rivals) > 1 else Counter()
             if better := next((other for other, theirs in kept if _are_alike(words, theirs)), None):
                 log.info(
                     "%s: left out, since %s says the same of %r", version.path, better.path, name

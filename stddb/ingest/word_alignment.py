@@ -25,7 +25,7 @@ _GUESSED_WORD_S = 0.4
 
 def tokens_of(text: str) -> list[str]:
     """What lies between spaces; but each Chinese character or kana is one."""
-    return [own for token in text.split() for own in _TOKEN.findall(token) or [token]]
+    return [part for token in text.split() for part in _TOKEN.findall(token) or [token]]
 
 
 def timed_words(
@@ -58,7 +58,7 @@ def _aligned(corpus: Corpus, span: Span, texts: list[str]) -> Floats | None:
     excerpts = Excerpts(corpus, places, 0)
     language = spoken_language(corpus, span.recording_id, excerpts)
     spelt = [
-        [p for _, own in speller.usual_words(" ".join(said[0]), language) for p in own]
+        [p for _, phones in speller.usual_words(" ".join(said[0]), language) for p in phones]
         for said in token_readings(texts)
     ]
     if not any(spelt):

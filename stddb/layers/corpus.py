@@ -142,7 +142,7 @@ class Corpus:
     def seconds(self, recording_ids: Collection[str] | None = None) -> float:
         if recording_ids is None:
             return self._seconds
-        return sum(own for name, own in self.durations_s.items() if name in recording_ids)
+        return sum(length_s for name, length_s in self.durations_s.items() if name in recording_ids)
 
     def language_of(self, recording_id: str) -> str | None:
         written = self.written_languages.get(recording_id)
@@ -182,5 +182,7 @@ class Corpus:
 
     def tracks_of(self, recording_id: str) -> dict[int, int]:
         """Return the track of each of a recording's channels."""
-        own = (find(self.tracks, recording_id, key=itemgetter(0)) for find in (bisect_left, bisect))
-        return {self.tracks[track][1]: track for track in range(*own)}
+        bounds = (
+            find(self.tracks, recording_id, key=itemgetter(0)) for find in (bisect_left, bisect)
+        )
+        return {self.tracks[track][1]: track for track in range(*bounds)}

@@ -103,8 +103,8 @@ class FrontEnd:
         """The same, with the speaker head's vector for each frame. Those are never stored."""
         size, count = self._frame_size_and_count(samples)
         samples = np.pad(samples, (0, max(0, count * size - len(samples))))[: count * size]
-        own = samples[before * size : (count - after) * size]
-        frames = {MFCC: quantise_values(mfcc(own, self.ticks_per_frame, self.mfcc_settings))}
+        kept = samples[before * size : (count - after) * size]
+        frames = {MFCC: quantise_values(mfcc(kept, self.ticks_per_frame, self.mfcc_settings))}
         outputs = {
             role: rows[before : count - after] for role, rows in self.outputs(samples).items()
         }

@@ -65,8 +65,8 @@ def array_names(
     others = [SIGNATURES, ORDERS, *({PERMUTATIONS} & {*present})]
     return {
         Layer.SOUND: (
-            [own[0] for own in frames],
-            [*others, *(n for own in frames for n in own[1:])],
+            [names[0] for names in frames],
+            [*others, *(n for names in frames for n in names[1:])],
         ),
         Layer.PHONES: ((TEXT, STARTS, ENDS), (SUFFIXES, BUCKETS)),
         Layer.WORDS: ((TEXT, STARTS, ENDS, EDGES, SPELLINGS, UNCERTAINTIES), (SUFFIXES, BUCKETS)),

@@ -73,7 +73,7 @@ def _coded(lattice: Lattice, is_normalised: bool) -> Lattice:
     times_ms = np.full(renamed[-1] + 1, lattice.times_ms[-1])
     times_ms[sources] = starts + (ends - starts) * step // counts[arc]
     order = np.argsort(sources, kind="stable")
-    labels = np.array([code for own in codes for code in own], np.int64)
+    labels = np.array([code for of_arc in codes for code in of_arc], np.int64)
     return Lattice(
         times_ms, sources[order], targets[order], labels[order], lattice.posteriors[arc[order]]
     )

@@ -65,8 +65,8 @@ def phones_within(
 def phone_pieces(front_end: FrontEnd, sound: Iterable[Piece]) -> list[Piece]:
     """From pieces of sound that come track by track, in time order."""
     return [
-        Piece(Layer.PHONES, *track, NETWORK, 0, _decoded_phones(front_end, own))
-        for track, own in groupby(sound, lambda piece: (piece.recording_id, piece.channel))
+        Piece(Layer.PHONES, *track, NETWORK, 0, _decoded_phones(front_end, pieces))
+        for track, pieces in groupby(sound, lambda piece: (piece.recording_id, piece.channel))
     ]
 
 

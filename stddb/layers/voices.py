@@ -32,10 +32,10 @@ def voices(words: Sequence[Word]) -> list[list[Word]]:
 def as_said(words: Sequence[Word]) -> list[list[Word]]:
     """The words in their usual reading; then runs that hold only the other readings."""
     choices = token_readings([word.text for word in words])
-    runs = [[_read(word, own[0]) for word, own in zip(words, choices, strict=True)]]
-    others = [_others(word, own) for word, own in zip(words, choices, strict=True)]
+    runs = [[_read(word, ways[0]) for word, ways in zip(words, choices, strict=True)]]
+    others = [_others(word, ways) for word, ways in zip(words, choices, strict=True)]
     for rank in range(max(map(len, others), default=0)):
-        changed = [n for n, own in enumerate(others) if len(own) > rank]
+        changed = [n for n, ways in enumerate(others) if len(ways) > rank]
         near = {n + step for n in changed for step in range(-_CONTEXT, _CONTEXT + 1)}
         run: list[Word] = []
         for n in sorted(near.intersection(range(len(words)))):

@@ -129,8 +129,8 @@ def _kneser_ney(stream: Ints) -> tuple[Ints, ...]:
         parent, discount = parents[level], _discounts(counts[level])
         total = np.bincount(parent, counts[level])[parent]
         backoff[parent] = np.bincount(parent, discount)[parent] / total
-        own = (counts[level] - discount) / total
-        probability[level] = own + backoff[parent] * probability[shorter[level]]
+        discounted = (counts[level] - discount) / total
+        probability[level] = discounted + backoff[parent] * probability[shorter[level]]
     child_counts = np.bincount(parents[1:], minlength=len(counts))
     return (
         graphones.astype(np.uint16),

@@ -16,7 +16,9 @@ _SYMBOLS = {
     "W": "w ʍ ɥ", "Y": "j ʝ", "Z": "z", "ZH": "ʒ ʐ ʑ",
     "N Y": "ɲ", "L Y": "ʎ", "T S": "ʦ", "D Z": "ʣ", "": "ʔ ʕ",
 }  # fmt: skip
-_PHONES = {symbol: phones.split() for phones, own in _SYMBOLS.items() for symbol in own.split()}
+_PHONES = {
+    symbol: phones.split() for phones, symbols in _SYMBOLS.items() for symbol in symbols.split()
+}
 _SYMBOL = re.compile("|".join(sorted(_PHONES, key=len, reverse=True)) + r"|\S")
 _PASSED_OVER = set("/[].|‖‿-'0123456789")
 

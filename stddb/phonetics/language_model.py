@@ -122,10 +122,10 @@ def _find(entries: Ints, size: int, word_bits: int, low: int, high: int, word: i
     """The entry from ``low`` to ``high`` that begins with the word, or -1."""
     while low < high:
         middle = (low + high) >> 1
-        own = _bits(entries, middle * size, word_bits)
-        if own == word:
+        stored = _bits(entries, middle * size, word_bits)
+        if stored == word:
             return middle
-        if own < word:
+        if stored < word:
             low = middle + 1
         else:
             high = middle

@@ -42,9 +42,9 @@ def language_code(written: str) -> str | None:
 
     for form in (code, written.strip().title()):
         with suppress(InvalidLanguageValue, DeprecatedLanguageValue):
-            own = Lang(form)
-            wider = own.macro() or own
-            return own.pt1 or wider.pt1 or own.pt3 or own.pt5
+            named = Lang(form)
+            wider = named.macro() or named
+            return named.pt1 or wider.pt1 or named.pt3 or named.pt5
     return None
 
 
@@ -53,11 +53,11 @@ def checked_language(written: object) -> str:
         return code
     from iso639 import iter_langs
 
-    common = [own for own in iter_langs() if own.pt1]
+    common = [entry for entry in iter_langs() if entry.pt1]
     names = {
-        key.lower(): f"{own.pt1} ({own.name})"
-        for own in common
-        for key in (own.name, own.pt3, own.pt1)
+        key.lower(): f"{entry.pt1} ({entry.name})"
+        for entry in common
+        for key in (entry.name, entry.pt3, entry.pt1)
     }
     nearest = dict.fromkeys(map(names.get, get_close_matches(str(written).lower(), names, 5, 0)))
     raise StddbError(

@@ -46,7 +46,7 @@ def readings(text: str) -> list[list[str]]:
     """The words of a text, for each way to read it, the usual one first."""
     choices = token_readings(text.split())
     chosen = islice(product(*choices), _MOST_READINGS)
-    joined = (tuple(word for reading in own for word in reading) for own in chosen)
+    joined = (tuple(word for reading in choice for word in reading) for choice in chosen)
     return list(map(list, dict.fromkeys([*joined, tuple(split_words(text))][: _MOST_READINGS + 1])))
 
 
@@ -87,7 +87,7 @@ def _in_context(before: str, token: str, after: str) -> list[Reading]:
         return [(_BEFORE_A_NAME[word],)]
     if word in _ROMAN and (previous in _NUMBERED or (len(word) > 1 and previous)):
         value = _ROMAN[word]
-        said = [*_said(str(value)), *(("the", *own) for own in _said(f"{value}th"))]
+        said = [*_said(str(value)), *(("the", *ordinal) for ordinal in _said(f"{value}th"))]
         return said if token.isupper() and word != "i" else [(word,), *said]
     return []
 
@@ -101,7 +101,7 @@ def _only_word(token: str) -> str:
 def _alone(token: str) -> list[Reading]:
     words = split_words(token)
     chosen = islice(product(*map(_word_readings, words)), _MOST_READINGS)
-    found = [tuple(word for reading in own for word in reading) for own in chosen]
+    found = [tuple(word for reading in choice for word in reading) for choice in chosen]
     if fraction := re.fullmatch(rf"\W*?(\d*)([{''.join(_FRACTIONS)}])\W*", token):
         whole = (*_said(fraction[1])[0], "and") if fraction[1] else ()
         parts = _FRACTIONS[fraction[2]][:: -1 if whole else 1]
@@ -113,20 +113,22 @@ def _alone(token: str) -> list[Reading]:
 def _word_readings(word: str) -> list[Reading]:
     if (money := _MONEY.fullmatch(word)) and money[3] in _SCALES:
         unit = _SCALES[money[3]], f"{numbers.CURRENCIES[money[1]]}s"
-        return [*((*own, *unit) for own in _said(money[2])), (word,)]
+        return [*((*amount, *unit) for amount in _said(money[2])), (word,)]
     if numbers.NUMBER.fullmatch(word):
         return _said(word)
     if word in _ABBREVIATIONS:
-        said = [tuple(own.split()) for own in _ABBREVIATIONS[word].split(",")]
+        said = [tuple(expansion.split()) for expansion in _ABBREVIATIONS[word].split(",")]
         return [(word,), *said] if word in _ALSO_WORDS else [*said, (word,)]
     if UNSPACED.search(word):
         parts = re.findall(rf"(?:{UNSPACED.pattern})+|(?:(?!{UNSPACED.pattern}).)+", word)
-        letters = (split_letters(own) if UNSPACED.match(own) else [own] for own in parts)
-        return [tuple(letter for own in letters for letter in own), (word,)]
+        letters = (split_letters(part) if UNSPACED.match(part) else [part] for part in parts)
+        return [tuple(letter for run in letters for letter in run), (word,)]
     # Turkish İ, in lower case, keeps a dot that nobody types.
     return [(word.replace("i\u0307", "i"),), (word,)]
 
 
 def _said(written: str) -> list[Reading]:
     number = numbers.NUMBER.fullmatch(written)
-    return [tuple(own.split()) for own in numbers.readings(number)] if number else [(written,)]
+    return (
+        [tuple(reading.split()) for reading in numbers.readings(number)] if number else [(written,)]
+    )

@@ -72,11 +72,11 @@ def readings(word: str, languages: tuple[str, ...] = ()) -> tuple[Guess, ...]:
         phones = known["zh" if script == "CJK" else "LATIN"].read(word)
         return (Guess(phones, 0.0),) if phones else ()
     votes = defaultdict[Pronunciation, float](float)
-    for own in dict.fromkeys(known.values()):
-        if own.script == script:
-            votes[own.read(word)] += own.votes(word)
+    for rules in dict.fromkeys(known.values()):
+        if rules.script == script:
+            votes[rules.read(word)] += rules.votes(word)
     hinted = [known.get(code, known[script]) for code in languages]
-    costs = {own.read(word): 0.0 for own in hinted if own.script == script}
+    costs = {rules.read(word): 0.0 for rules in hinted if rules.script == script}
     extra, most = _UNHINTED_COST if costs else 0.0, max(votes.values())
     for phones, count in sorted(votes.items(), key=lambda pair: -pair[1]):
         if len(costs) < MOST_READINGS and count > most * _LACKED_LETTER:
@@ -89,20 +89,22 @@ def orthographies() -> dict[str, Orthography]:
     """By the code of each language, and by the name of each script."""
     tables = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
     known = {
-        name: Orthography(name, frozenset(own["letters"]), own["rules"])
-        for name, own in tables["scripts"].items()
+        name: Orthography(name, frozenset(table["letters"]), table["rules"])
+        for name, table in tables["scripts"].items()
     }
-    for code, own in tables["languages"].items():
-        script = known[own.get("script", "LATIN")]
-        alphabet = script.alphabet.union(own.get("letters", "")).difference(own.get("lacks", ""))
-        rules = f"{own.get('rules', '')} {script.rules}"
+    for code, table in tables["languages"].items():
+        script = known[table.get("script", "LATIN")]
+        alphabet = script.alphabet.union(table.get("letters", "")).difference(
+            table.get("lacks", "")
+        )
+        rules = f"{table.get('rules', '')} {script.rules}"
         # A vowel with an accent may stand in a rule's context, and yet have no rule of its own.
-        bases = {c: unicodedata.normalize("NFD", c)[0] for c in own.get("rules", "")}
+        bases = {c: unicodedata.normalize("NFD", c)[0] for c in table.get("rules", "")}
         rules += "".join(f" {c}>{base}" for c, base in bases.items() if base in "aeiou")
         orthography = Orthography(
-            script.script, alphabet, rules, own.get("weight", 1), "tones" in own
+            script.script, alphabet, rules, table.get("weight", 1), "tones" in table
         )
-        known |= dict.fromkeys([code, *own.get("also", ())], orthography)
+        known |= dict.fromkeys([code, *table.get("also", ())], orthography)
     return known
 
 

@@ -51,19 +51,21 @@ def listing() -> list[dict[str, object]]:
 def write_folder(name: str, folder: Path) -> None:
     if (folder / model_files.DESCRIPTION).exists():
         raise StddbError(f"{folder}: it already holds a model; name another folder, or delete it")
-    own = files(name)
+    contents = files(name)
     # The description goes last: a folder that has it is whole.
-    for file_name in sorted(own, key=model_files.DESCRIPTION.__eq__):
+    for file_name in sorted(contents, key=model_files.DESCRIPTION.__eq__):
         with replacing(folder / file_name) as file:
-            file.write(own[file_name])
+            file.write(contents[file_name])
 
 
 def files(name: str) -> dict[str, bytes]:
     """Those of a whole model folder. Raises UnavailableError if it needs a download that fails."""
-    own = {path.name: path.read_bytes() for path in (FOLDER / name).iterdir() if path.is_file()}
+    contents = {
+        path.name: path.read_bytes() for path in (FOLDER / name).iterdir() if path.is_file()
+    }
     if MODELS[name].encoder:
-        own[model_files.NETWORK] = cached_or_made(_stem(name), lambda: _built_network(name))
-    return own
+        contents[model_files.NETWORK] = cached_or_made(_stem(name), lambda: _built_network(name))
+    return contents
 
 
 def speaker_head_for(onnx: bytes) -> SpeakerHead | None:
@@ -80,6 +82,6 @@ def _built_network(name: str) -> bytes:
 
 def _stem(name: str) -> str:
     """It changes with the heads, and with the code that builds the graph."""
-    code = (FOLDER.parent / f"{own}.py" for own in ("heads", "onnx_graph", "whisper_encoder"))
+    code = (FOLDER.parent / f"{module}.py" for module in ("heads", "onnx_graph", "whisper_encoder"))
     sources = [FOLDER / name / model_files.HEADS, *code]
     return f"{name}-{hashlib.sha256(b''.join(map(Path.read_bytes, sources))).hexdigest()[:16]}"

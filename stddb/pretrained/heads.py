@@ -23,7 +23,7 @@ HeadWeights = Mapping[str, Floats]  # named as in training/head_network.py
 
 
 def save(file: BinaryIO, encoder: Encoder, weights: HeadWeights) -> None:
-    arrays = {name: own.astype(np.float16) for name, own in weights.items()}
+    arrays = {name: weight.astype(np.float16) for name, weight in weights.items()}
     np.savez_compressed(
         file, allow_pickle=False, encoder=encoder.name, layers=encoder.layers, **arrays
     )
@@ -33,7 +33,7 @@ def load(file: Path | BinaryIO) -> tuple[Encoder, HeadWeights]:
     with np.load(file) as arrays:
         saved = dict(arrays)
     encoder = replace(ENCODERS[str(saved.pop("encoder"))], layers=(*saved.pop("layers").tolist(),))
-    return encoder, {name: own.astype(np.float32) for name, own in saved.items()}
+    return encoder, {name: weight.astype(np.float32) for name, weight in saved.items()}
 
 
 def network(encoder: Encoder, weights: HeadWeights) -> bytes:

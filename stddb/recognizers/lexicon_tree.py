@@ -68,7 +68,9 @@ class LexiconTree(NamedTuple):
 def english_tree(phones: tuple[str, ...]) -> LexiconTree:
     """Of the language model's words. It takes a second or two to build, so a copy is cached."""
     sources = Path(__file__), *map(cmudict.sphinx_file, ("cmudict-en-us.dict", "en-us.lm.bin"))
-    stamp = repr([phones, *((own.stat().st_size, own.stat().st_mtime_ns) for own in sources)])
+    stamp = repr(
+        [phones, *((source.stat().st_size, source.stat().st_mtime_ns) for source in sources)]
+    )
     name = f"lexicon-{hashlib.sha256(stamp.encode()).hexdigest()[:16]}"
     with np.load(io.BytesIO(cached_or_made(name, lambda: _saved_tree(phones)))) as arrays:
         return LexiconTree(**arrays)

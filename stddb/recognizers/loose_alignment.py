@@ -52,8 +52,8 @@ def place_words(
             fillers[k] = word_starts[first + k] - word_starts[first] + k
         states = np.zeros(fillers[-1] + 1, np.int64)
         for k in range(end - first):
-            own = phones[word_starts[first + k] : word_starts[first + k + 1]]
-            copy_into(states[fillers[k] + 1 :], own)
+            word_phones = phones[word_starts[first + k] : word_starts[first + k + 1]]
+            copy_into(states[fillers[k] + 1 :], word_phones)
         path = _viterbi(rows, states, fillers, penalties)
         for t in range(len(path)):
             if states[path[t]]:

@@ -128,7 +128,9 @@ def parse_calibration(data: bytes | None) -> Calibration:
     _expect(
         isinstance(calibration, dict)
         and all(isinstance(weights, dict) for weights in calibration.values())
-        and all(_is_number(w, -1e6, 1e6) for own in calibration.values() for w in own.values()),
+        and all(
+            _is_number(w, -1e6, 1e6) for weights in calibration.values() for w in weights.values()
+        ),
         "it must hold objects of numbers",
     )
     return calibration

@@ -65,14 +65,17 @@ class Network:
 
     def run(self, samples: Floats) -> dict[str, Floats]:
         """Each output by its role, shape (frames, width). The samples fill whole frames."""
-        own = self._description
-        if own.window_s is None:
+        description = self._description
+        if description.window_s is None:
             return self._run_window(samples)
         rows = samples[
-            : len(samples) - len(samples) % (size := SAMPLES_PER_TICK * own.ticks_per_frame)
+            : len(samples) - len(samples) % (size := SAMPLES_PER_TICK * description.ticks_per_frame)
         ]
         rows = rows.reshape(-1, size)
-        lengths = (round(seconds / own.frame_s) for seconds in (own.window_s, own.context_s))
+        lengths = (
+            round(seconds / description.frame_s)
+            for seconds in (description.window_s, description.context_s)
+        )
         parts = [
             (self._run_window(rows[start:end].ravel()), kept)
             for start, end, kept in overlapping_windows(rows.var(axis=1), *lengths)

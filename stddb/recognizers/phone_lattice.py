@@ -172,9 +172,9 @@ def _slots(times: Floats, masses: Floats, order: Ints, frames: int) -> Ints:
     slots, reach = np.empty(len(times), np.int64), int(_REACH * _SLOTS_PER_FRAME) + 1
     filled = np.zeros((frames - 1) * _SLOTS_PER_FRAME + 1)
     for n in order:
-        own = best = round(times[n] * _SLOTS_PER_FRAME)
+        nearest = best = round(times[n] * _SLOTS_PER_FRAME)
         least = np.inf
-        for slot in range(max(0, own - reach), min(len(filled), own + reach + 1)):
+        for slot in range(max(0, nearest - reach), min(len(filled), nearest + reach + 1)):
             distance = abs(slot / _SLOTS_PER_FRAME - times[n])
             if not filled[slot]:
                 distance += _REACH

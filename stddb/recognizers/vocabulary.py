@@ -27,13 +27,13 @@ class Vocabulary:
             return cls(words, numbers, WordArrays(tree, np.zeros(1, np.int64), trigrams))
         added = [word for word in speller.lexicon if word not in numbers]
         numbers = numbers | {word: n for n, word in enumerate(added, len(words))}
-        own = LexiconTree.of(
+        extra = LexiconTree.of(
             LexiconEntry.of(numbers[word], speller.numbers(phones).tolist(), _OWN_WORD_COST)
             for word, said in speller.lexicon.items()
             for phones in said
         )
         roots = np.array([0, len(tree.phones) + 1], np.int64)
-        return cls(words + added, numbers, WordArrays(tree.beside(own), roots, trigrams))
+        return cls(words + added, numbers, WordArrays(tree.beside(extra), roots, trigrams))
 
     def spellings(self, phrase: list[str]) -> list[tuple[int, ...]]:
         """The word numbers of a phrase, with or without apostrophes; as typed first."""

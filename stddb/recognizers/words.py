@@ -72,15 +72,15 @@ def rejoined(pieces: Sequence[Word], text: str) -> list[Word]:
     words: list[Word] = []
     is_spaced = any(piece.text[:1].isspace() for piece in pieces)
     for piece in filter(lambda piece: piece.text.strip(), pieces):
-        before, own = words[-1].text if words else "", piece.text.strip()
+        before, bare = words[-1].text if words else "", piece.text.strip()
         # Where words are written with no spaces, each piece may be one.
-        is_attached = before and not piece.text[0].isspace() and not UNSPACED.search(before + own)
+        is_attached = before and not piece.text[0].isspace() and not UNSPACED.search(before + bare)
         # Some files strip the space from every word, so the text must show the two together.
-        is_shown = before + own in text and (is_spaced or f"{before} {own}" not in text)
-        if is_attached and (is_shown or (is_spaced and not (before[-1] + own[0]).isalpha())):
+        is_shown = before + bare in text and (is_spaced or f"{before} {bare}" not in text)
+        if is_attached and (is_shown or (is_spaced and not (before[-1] + bare[0]).isalpha())):
             confidences = [c for c in (words[-1].confidence, piece.confidence) if c is not None]
             end_s, confidence = max(words[-1].end_s, piece.end_s), min(confidences, default=None)
-            words[-1] = words[-1]._replace(text=before + own, end_s=end_s, confidence=confidence)
+            words[-1] = words[-1]._replace(text=before + bare, end_s=end_s, confidence=confidence)
         else:
-            words.append(piece._replace(text=own))
+            words.append(piece._replace(text=bare))
     return words

@@ -115,13 +115,14 @@ def read_arrays(connection: Connection, headers: Sequence[Header]) -> dict[str, 
 
     blobs = read_stored(connection, *headers)
     return {
-        own.name: decoded(own, blobs.filter(pc.equal(blobs["name"], own.name))) for own in headers
+        wanted.name: decoded(wanted, blobs.filter(pc.equal(blobs["name"], wanted.name)))
+        for wanted in headers
     }
 
 
 def read_stored(connection: Connection, header: Header, *others: Header) -> pa.Table:
     """The part of ``read_array`` that needs the connection."""
-    names = ", ".join(literal(own.name) for own in (header, *others))
+    names = ", ".join(literal(wanted.name) for wanted in (header, *others))
     query = f"FROM {_table(header.bundle)} WHERE name IN ({names})"
     try:
         return connection.sql(query).to_arrow_table()

@@ -96,9 +96,13 @@ def _damaged_bundles(connection: Connection) -> Iterator[Damage]:
     overlapping = {shard_id for (shard_id,) in connection.execute(_OVERLAPPING).fetchall()}
     kinds = settings.get(connection, "frame_kinds") or []
     for shard_id, layer, length, names in connection.execute(query).fetchall():
-        own = headers.pop(bundle := shards.bundle_of(shard_id), {})
-        cause = _fault(connection, own)
-        if layer is None or shard_id in overlapping or not _fits(own, Layer(layer), length, kinds):
+        arrays = headers.pop(bundle := shards.bundle_of(shard_id), {})
+        cause = _fault(connection, arrays)
+        if (
+            layer is None
+            or shard_id in overlapping
+            or not _fits(arrays, Layer(layer), length, kinds)
+        ):
             cause = cause or f"{bundle} is not as the tables describe it"
         if cause:
             yield Damage(
@@ -107,8 +111,8 @@ def _damaged_bundles(connection: Connection) -> Iterator[Damage]:
     described = settings.get(connection, "front_end")
     needed = ["hashing", *["model"] * bool(described["model"])] if described else []
     for bundle in sorted({*headers, *needed}):
-        own = headers.get(bundle, {})
-        if cause := _fault(connection, own) if own else f"the {bundle} is missing":
+        arrays = headers.get(bundle, {})
+        if cause := _fault(connection, arrays) if arrays else f"the {bundle} is missing":
             yield Damage(cause, bundle)
 
 
@@ -158,7 +162,9 @@ def _differing_words(connection: Connection) -> list[str]:
     """Words that another release indexed were split by its rules, which cannot be run again."""
 
     def said(pieces: list[Piece]) -> bytes:
-        labels = np.concatenate([np.zeros(0, np.int64), *(own.rows["labels"] for own in pieces)])
+        labels = np.concatenate(
+            [np.zeros(0, np.int64), *(piece.rows["labels"] for piece in pieces)]
+        )
         return np.sort(labels[labels != 0]).tobytes()
 
     indexed = defaultdict(list)

@@ -24,7 +24,10 @@ def write_lattices(
         name: pa.array([getattr(track, name) for track in tracks]).take(owners)
         for name in ("recording_id", "channel", "source")
     }
-    arcs = [(*own[1:], own.times_ms[own.sources], own.times_ms[own.targets]) for own in lattices]
+    arcs = [
+        (*lattice[1:], lattice.times_ms[lattice.sources], lattice.times_ms[lattice.targets])
+        for lattice in lattices
+    ]
     sources, targets, labels, posteriors, starts, ends = map(
         np.concatenate, zip(*arcs, strict=True)
     )

@@ -73,10 +73,10 @@ class Layout(NamedTuple):
         """Arrays and transcripts are read only when a search asks for them."""
         (owners, *columns), shards = self.spans, {layer: list[Shard]() for layer in Layer}
         for shard_id, layer in self.shards:
-            own = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
-            if own.start < own.stop:
+            rows = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
+            if rows.start < rows.stop:
                 named = self.headers.get(bundle_of(shard_id), {})
-                spans = Spans(*(column[own] for column in columns))
+                spans = Spans(*(column[rows] for column in columns))
                 shards[Layer(layer)].append(Shard(spans, cache(partial(array, named)), named))
         sources = [_NO_SOURCES] * len(self.tracks)
         for track, own_sources in self.word_sources.items():

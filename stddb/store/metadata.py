@@ -59,7 +59,8 @@ def read_columns(
     """
     columns = connection.sql(query).to_arrow_table().to_pydict()
     return {
-        name: dict(zip(columns["recording_id"], own, strict=True)) for name, own in columns.items()
+        name: dict(zip(columns["recording_id"], column, strict=True))
+        for name, column in columns.items()
     }
 
 

@@ -123,7 +123,9 @@ class Reader:
 
     def _headers(self) -> list[Header]:
         with self.borrow() as cursor:
-            return [header for own in read_headers(cursor).values() for header in own.values()]
+            return [
+                header for headers in read_headers(cursor).values() for header in headers.values()
+            ]
 
     def _refreshed(self, version: Version) -> tuple[Version, Corpus]:
         judgments = read_judgments(self._cursor)

@@ -54,7 +54,7 @@ class ShardArrays:
             Progress("Filling the cache", size, shown=log.isEnabledFor(logging.INFO)) as bar,
             ThreadPoolExecutor(core_count() + 1) as pool,  # one may wait for the disk
         ):
-            for array in pool.map(lambda own: self.get(*own), missing):
+            for array in pool.map(lambda asked: self.get(*asked), missing):
                 bar.advance(array.nbytes)
 
     def fetch(self, header: Header) -> Array:
@@ -75,7 +75,8 @@ class ShardArrays:
 
     def _load(self, headers: Headers, header: Header) -> Array:
         is_cached = (
-            self._caches_all or sum(own.bytes for own in headers.values()) >= _SMALLEST_CACHED
+            self._caches_all
+            or sum(array_header.bytes for array_header in headers.values()) >= _SMALLEST_CACHED
         )
         if is_cached and (array := self.cache.get(header)) is not None:
             return array

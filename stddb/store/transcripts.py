@@ -59,12 +59,18 @@ def by_channel(
 ) -> list[Transcript]:
     """Words that are given twice count once."""
     transcripts, said = [], sorted(hypotheses, key=lambda hypothesis: hypothesis.channel)
-    for channel, own in ((key, list(own)) for key, own in groupby(said, lambda u: u.channel)):
-        words = sorted(dict.fromkeys(w for part in own for w in part.words), key=lambda w: w[:3])
+    for channel, utterances in (
+        (key, list(spoken)) for key, spoken in groupby(said, lambda u: u.channel)
+    ):
+        words = sorted(
+            dict.fromkeys(w for part in utterances for w in part.words), key=lambda w: w[:3]
+        )
         lattice = None
-        if any(part.lattice for part in own):
+        if any(part.lattice for part in utterances):
             parts = [
-                part.lattice or one_path(part.words) for part in own if part.lattice or part.words
+                part.lattice or one_path(part.words)
+                for part in utterances
+                if part.lattice or part.words
             ]
             lattice = joined(sorted(parts, key=lambda part: part.times_ms[0]))
         if words or lattice:

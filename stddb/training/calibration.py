@@ -107,14 +107,16 @@ def write_calibration(model: Path, held_out: list[Utterance], origin: Model | No
 
 def _halfway(weights: dict[str, float], prior: Weights) -> dict[str, float]:
     """A few minutes hold too few look-alikes, so weights that are fitted on them trust too much."""
-    return {name: round((own + prior.get(name, own)) / 2, 4) for name, own in weights.items()}
+    return {
+        name: round((weight + prior.get(name, weight)) / 2, 4) for name, weight in weights.items()
+    }
 
 
 def _write_scorer(
     model: Path, searches: list[TypedSearch], weights: Weights, origin: Model | None
 ) -> None:
     if searches:
-        rescored = parallel_map(lambda own: own.rescored(weights), searches)
+        rescored = parallel_map(lambda search: search.rescored(weights), searches)
         (model / SCORER).write_bytes(fit_scorer(*stacked(rescored)).serialised())
     elif origin and origin.scorer:
         (model / SCORER).write_bytes(origin.scorer.serialised())

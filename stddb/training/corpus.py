@@ -68,7 +68,7 @@ def read_utterances(
             bar.advance(1)
 
     with Progress("Reading", len(passages)) as bar:
-        return [utterance for own in parallel_map(read, passages) for utterance in own]
+        return [utterance for found in parallel_map(read, passages) for utterance in found]
 
 
 def read_sound(path: Path) -> Floats:

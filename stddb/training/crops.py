@@ -28,10 +28,10 @@ class Crops:
     def __init__(self, labelled: list[tuple[Floats, Labels]]) -> None:
         """Each pair is an utterance's spectra and labels."""
         spectra, rows = [], []
-        for own, label in labelled:
+        for spectrogram, label in labelled:
             if len(spoken := np.flatnonzero(label.phones)):
                 kept = slice(max(0, spoken[0] - _SILENCE_KEPT), spoken[-1] + _SILENCE_KEPT)
-                spectra.append(own[: len(label.phones)][kept])
+                spectra.append(spectrogram[: len(label.phones)][kept])
                 rows.append(np.stack(label)[:, kept])
         self._spectra = torch.from_numpy(np.concatenate(spectra))
         self._phones, self._middles, self._edges = np.concatenate(rows, axis=1)

@@ -61,9 +61,9 @@ class HeadTask:
 
     def use_labels(self, utterances: Sequence[Utterance], labels: Sequence[Labels | None]) -> None:
         self._examples = [
-            _Example(encoded, utterance, own)
-            for utterance, own in zip(utterances, labels, strict=True)
-            if own is not None
+            _Example(encoded, utterance, label)
+            for utterance, label in zip(utterances, labels, strict=True)
+            if label is not None
             for encoded in self._copies[utterance]
         ]
         self._waiting = [n for n in self._waiting if n < len(self._examples)]
@@ -98,7 +98,7 @@ class HeadTask:
     def files(self, learnt: Sequence[Utterance]) -> dict[str, bytes]:
         unused = () if self._is_universal else ("letter_head", "english_head")
         state = self.network.state_dict().items()
-        weights = {name: own.numpy() for name, own in state if not name.startswith(unused)}
+        weights = {name: weight.numpy() for name, weight in state if not name.startswith(unused)}
         weights[heads.PROJECTION] = self._projection(learnt)
         saved = io.BytesIO()
         heads.save(saved, self.network.encoder, weights)
@@ -155,7 +155,7 @@ class HeadTask:
             rows, is_speech = self._inner(self._features(utterance))
             everything.append(rows)
             speech.append(rows[is_speech])
-            for copy in [own for own in self._copies[utterance] if own.clip.copy][:1]:
+            for copy in [cached for cached in self._copies[utterance] if cached.clip.copy][:1]:
                 others, is_other_speech = self._inner(copy.features)
                 same = (copy.ticks() // TICKS_PER_FRAME).clip(0, len(rows) - 1)
                 differences.append((others - rows[same])[is_other_speech & is_speech[same]])
@@ -209,7 +209,11 @@ def _letter_sequence(example: _Example) -> Sequence[int] | None:
 def _sequence_loss(
     logits: Tensor, spans: Sequence[slice], sequences: Sequence[Sequence[int] | None]
 ) -> Tensor:
-    known = [(logits[s], own) for s, own in zip(spans, sequences, strict=True) if own is not None]
+    known = [
+        (logits[s], sequence)
+        for s, sequence in zip(spans, sequences, strict=True)
+        if sequence is not None
+    ]
     if not known:
         return torch.zeros(())
     clips, wanted = zip(*known, strict=True)

@@ -49,12 +49,12 @@ def write_model(
 
 
 def _describe(folder: Path, task: Task, speller: Speller) -> None:
-    own = {"phones": speller.phones, "spelling": speller.spelling, "centred": True}
+    of_speller = {"phones": speller.phones, "spelling": speller.spelling, "centred": True}
     fields = {
         "format": model_files.FORMAT,
         "name": folder.resolve().name,
         **task.description(),
-        **own,
+        **of_speller,
     }
     lines = (
         f'  "{name}": {json.dumps(value, ensure_ascii=False)}' for name, value in fields.items()

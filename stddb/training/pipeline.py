@@ -61,7 +61,7 @@ def train_model(
     if (folder / model_files.DESCRIPTION).exists():
         raise StddbError(f"{folder}: it already holds a model; name another folder, or delete it")
     passages = match_passages(transcripts, audio_folder, tiers)
-    texts = (passage.text for own in passages.values() for passage in own)
+    texts = (passage.text for of_recording in passages.values() for passage in of_recording)
     speller = choose_speller(lexicon, texts, transcripts)
     start = starting_point(start_from, speller)
     if speller.reads_english and start.model and start.model.speller.reads_english:
@@ -109,8 +109,8 @@ def train(
 ) -> None:
     """``cache`` is a folder for the encoder's output."""
     torch.set_num_threads(core_count())
-    learnt = [utterance for own in sets for utterance in own.learnt]
-    held_out = [utterance for own in sets for utterance in own.held_out]
+    learnt = [utterance for part in sets for utterance in part.learnt]
+    held_out = [utterance for part in sets for utterance in part.held_out]
     task = prepare_task(sets, speller, start, cache)
     checkpoint = folder / f"checkpoint-{_fingerprint(learnt, speller, start)}.pt"
     log.info(
@@ -137,8 +137,8 @@ def prepare_task(
     if isinstance(start.network, PhoneNetwork):
         return SpectrumTask(start.network)
     copies: dict[Utterance, list[Encoded]] = {}
-    for own in sets:
-        copies |= encoded_copies(start.network.encoder, own.utterances, own.copies, cache)
+    for part in sets:
+        copies |= encoded_copies(start.network.encoder, part.utterances, part.copies, cache)
     is_universal = speller.spelling == "universal"
     task = HeadTask(start.network, copies, is_universal=is_universal)
     if start.model is None:

@@ -39,7 +39,7 @@ def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
 
     optimiser.step(loss)
     weights, biases, last, constant = (
-        own.detach().double().numpy() for own in (*hidden.parameters(), *output.parameters())
+        weight.detach().double().numpy() for weight in (*hidden.parameters(), *output.parameters())
     )
     # The standardising is folded into the weights.
     weights, direct = weights / spread, last[0, : len(mean)] / spread

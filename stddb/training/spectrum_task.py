@@ -30,7 +30,9 @@ class SpectrumTask:
 
     def use_labels(self, utterances: Sequence[Utterance], labels: Sequence[Labels | None]) -> None:
         pairs = sorted(zip(utterances, labels, strict=True), key=lambda pair: pair[0].speaker)
-        self._crops = Crops([(self._spectra(u), own) for u, own in pairs if own is not None])
+        self._crops = Crops(
+            [(self._spectra(u), labels) for u, labels in pairs if labels is not None]
+        )
 
     def batch_loss(self, random: Generator) -> Tensor:
         batch = self._crops.draw(task.BATCH_FRAMES, random)

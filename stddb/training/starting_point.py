@@ -40,16 +40,16 @@ def starting_point(choice: str | None, speller: Speller) -> StartingPoint:
     else:
         weights = read_weights(model.read(model_files.NETWORK) or b"")
         start = StartingPoint(PhoneNetwork(len(speller.phones)), model)
-    own = start.network.state_dict()
-    if own.keys() - weights.keys():
+    state = start.network.state_dict()
+    if state.keys() - weights.keys():
         raise refusal
     if model.description.phones != speller.phones:
         sources = _nearest_phones(model.description.phones, speller.phones)
-        for name in (name for name in own if name.startswith(_OWN_TO_PHONES)):
-            weights[name] = _borrowed_rows(weights[name], own[name], sources)
-    if any(weights[name].shape != own[name].shape for name in own):
+        for name in (name for name in state if name.startswith(_OWN_TO_PHONES)):
+            weights[name] = _borrowed_rows(weights[name], state[name], sources)
+    if any(weights[name].shape != state[name].shape for name in state):
         raise refusal
-    start.network.load_state_dict({name: weights[name] for name in own})
+    start.network.load_state_dict({name: weights[name] for name in state})
     return start
 
 

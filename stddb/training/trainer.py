@@ -123,8 +123,8 @@ class Trainer:
         saved = torch.load(self._checkpoint, weights_only=True)
         self.state, self._best_weights = TrainingState(**saved["standing"]), saved["best_weights"]
         self.network.load_state_dict(saved["weights"])
-        for optimiser, own in zip(self._optimisers, saved["optimisers"], strict=True):
-            optimiser.load_state_dict(own)
+        for optimiser, state in zip(self._optimisers, saved["optimisers"], strict=True):
+            optimiser.load_state_dict(state)
         self._labels = [None if row is None else Labels(*row.numpy()) for row in saved["labels"]]
 
 

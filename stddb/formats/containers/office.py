@@ -74,7 +74,9 @@ def row_text(cells: list[str]) -> str:
         [re.sub(r"\s", " ", line) for line in cell.split("\n") if line.strip()] for cell in cells
     ]
     rows = range(max(map(len, lines), default=0))
-    return "".join("\t".join("".join(own[n : n + 1]) for own in lines) + "\n" for n in rows)
+    return "".join(
+        "\t".join("".join(cell_lines[n : n + 1]) for cell_lines in lines) + "\n" for n in rows
+    )
 
 
 def _is_cell(element: Element) -> bool:

@@ -59,9 +59,12 @@ def _worded_date(value: str) -> date:
         return date(int(year_first[1]), int(year_first[3]), int(year_first[4]))
     parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", value.lower()))
     months = [
-        n for n, name in enumerate(_MONTHS, 1) for own in parts if own[2:] and name.startswith(own)
+        n
+        for n, name in enumerate(_MONTHS, 1)
+        for part in parts
+        if part[2:] and name.startswith(part)
     ]
-    numbers = sorted((own for own in parts if own.isdecimal()), key=len)
+    numbers = sorted((part for part in parts if part.isdecimal()), key=len)
     if len(parts) != 3 or len(months) != 1 or len(numbers) != 2 or len(numbers[1]) != 4:
         raise ValueError(value)
     return date(int(numbers[1]), months[0], int(numbers[0]))

@@ -77,16 +77,17 @@ _LAST_WORD_S = 0.6  # for a word that has only a start
 
 def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue]:
     """The documents are the file's values, or the members of its one list."""
-    marked = (d for d in DIALECTS if any(any(_at(own, d.mark)) for own in documents))
+    marked = (d for d in DIALECTS if any(any(_at(document, d.mark)) for document in documents))
     dialect = next(marked, DIALECTS[-1])
-    segments = [own for document in documents for own in _at(document, dialect.segments)]
+    segments = [segment for document in documents for segment in _at(document, dialect.segments)]
     if not all(isinstance(segment, dict) for segment in segments):
         raise StddbError(f"{path}, {dialect.segments}: expected a list of objects")
     worded = [
-        (own, [w for w in _at(own, dialect.words) if isinstance(w, dict)]) for own in segments
+        (segment, [w for w in _at(segment, dialect.words) if isinstance(w, dict)])
+        for segment in segments
     ]
     _mend(documents, [word for _, words in worded for word in words])
-    timed = [fields for own, words in worded for fields in (own, *words)]
+    timed = [fields for segment, words in worded for fields in (segment, *words)]
     if all(_first(fields, *_START, *_END) is None for fields in timed):
         keys = ", ".join(list(documents[0])[:6]) if documents else "nothing"
         raise StddbError(
@@ -111,14 +112,14 @@ def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue
 
     parts = readable(read, range(len(worded)))
     split = ([p] if isinstance(p, Cue) else Hypothesis.by_channel(p.words) or [p] for p in parts)
-    return [part for own in split for part in own]
+    return [part for parts in split for part in parts]
 
 
 def _mend(documents: list[Fields], words: list[Fields]) -> None:
     """Give the words what some programs keep elsewhere, and take away what only seems a time."""
     labelled = _at(documents, "results.speaker_labels.segments.items")
     speakers = {
-        str(own.get("start_time")): _speaker(own) for own in labelled if isinstance(own, dict)
+        str(item.get("start_time")): _speaker(item) for item in labelled if isinstance(item, dict)
     }
     first_channel = min((_number(word.get("channel"), 1) for word in words), default=1)
     for word in words:
@@ -138,11 +139,16 @@ def _hypothesis(
 ) -> Hypothesis:
     """Words with no times, as WhisperX leaves numerals, share the gap that they lie in."""
     words = [w for w in words if is_word(_text(w).strip()) and w.get("type") not in _NOT_SPEECH]
-    own = readable(lambda word: (word, _times(word, unit_s, place)), words)
+    timed_words = readable(lambda word: (word, _times(word, unit_s, place)), words)
     first, last = _times(segment, unit_s, place) if words else (None, None)
-    if own and own[0][1][0] is None and own[0][0].get("endOffset") and first is None:
+    if (
+        timed_words
+        and timed_words[0][1][0] is None
+        and timed_words[0][0].get("endOffset")
+        and first is None
+    ):
         first = 0.0  # Google leaves a zero out
-    given = [first, *(time for _, times in own for time in times), last]
+    given = [first, *(time for _, times in timed_words for time in times), last]
     known = {n: time for n, time in enumerate(given) if time is not None} or {0: 0.0}
     # The end of one word and the start of the next take one step.
     steps = np.append(0, np.arange(len(given) - 1) + 1) // 2 + 1e-6 * np.arange(len(given))
@@ -157,7 +163,7 @@ def _hypothesis(
             _confidence(w),
             _speaker(w) or speaker,
         )
-        for (w, _), start, end in zip(own, times[1:-1:2], times[2::2], strict=True)
+        for (w, _), start, end in zip(timed_words, times[1:-1:2], times[2::2], strict=True)
     ]
     return Hypothesis(channel, rejoined(pieces, _text(segment)))
 
@@ -169,7 +175,7 @@ def _captioned(
     end = start + _LAST_WORD_S * len(pieces) if end is None else end
     if not any("tOffsetMs" in piece for piece in pieces):
         return Cue(*span(start, end, place), "".join(map(_text, pieces)))
-    starts = [start + (_seconds(own.get("tOffsetMs", 0), 0.001, place)) for own in pieces]
+    starts = [start + (_seconds(piece.get("tOffsetMs", 0), 0.001, place)) for piece in pieces]
     edges = pairwise([*starts, max(starts[-1], min(end, starts[-1] + _LAST_WORD_S))])
     words = [
         Word(1, *span(round(low, 3), round(high, 3), place), text)
@@ -182,7 +188,7 @@ def _captioned(
 def _unit_s(path: Path, dialect: Dialect, worded: list[tuple[Fields, list[Fields]]]) -> float:
     """Other programs borrow these keys, so the unit is checked against how long words last."""
     lengths, are_whole = [], True
-    for fields in (own for segment, words in worded[:200] for own in words[:200] or [segment]):
+    for fields in (word for segment, words in worded[:200] for word in words[:200] or [segment]):
         with suppress(StddbError):
             start, end = _times(fields, 0.001, "")
             if (

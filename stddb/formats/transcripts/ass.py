@@ -24,8 +24,12 @@ def parse_ass(path: Path, text: str) -> list[Cue]:
                 f"{place}: not a line of dialogue ({first_line(error)[:60]})"
             ) from error
         return [
-            Cue(*span(max(0, event.start) / 1000, event.end / 1000, place), own, event.name or None)
-            for event, own in zip(said, texts, strict=True)
+            Cue(
+                *span(max(0, event.start) / 1000, event.end / 1000, place),
+                cue_text,
+                event.name or None,
+            )
+            for event, cue_text in zip(said, texts, strict=True)
         ]
 
     is_ass, lines = "Marked=" not in text, enumerate(map(str.strip, text.split("\n")), 1)

@@ -31,7 +31,7 @@ def parse_chat(path: Path, text: str) -> tuple[list[Cue], list[str]]:
         return cues + [Cue(0.0, math.inf, _plain(rest), speaker)] * is_said
 
     lines = enumerate(re.finditer(r"^\*([^:\s]+):\s*(.*)", text, re.MULTILINE), 1)
-    cues = [cue for own in readable(read, lines) for cue in own]
+    cues = [cue for found in readable(read, lines) for cue in found]
     return cues, re.findall(r"^@Media:\s*([^,\n]+)", text, re.MULTILINE)[:1]
 
 

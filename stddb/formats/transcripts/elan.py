@@ -49,7 +49,9 @@ def parse_elan(path: Path, root: Element) -> tuple[list[Tier], list[str]]:
         parent = node.get("PARENT_REF", "")
         tiers.append(Tier(node.get("TIER_ID", ""), [], not parent, parent))
     annotations = (
-        (n, own) for n, node in enumerate(nodes) for own in node.iterfind("ANNOTATION/*")
+        (n, annotation)
+        for n, node in enumerate(nodes)
+        for annotation in node.iterfind("ANNOTATION/*")
     )
     for n, cue in readable(read, annotations):
         tiers[n].cues.append(cue)

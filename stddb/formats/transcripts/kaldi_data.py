@@ -26,7 +26,10 @@ def read_data_folder(folder: Path) -> list[Said]:
         cues.append((name, Cue(times[0], times[1], text, speakers.get(key, (0, None))[1])))
     sources = read_map(folder / "wav.scp")
     files = {name: [source] for name, (_, source) in sources.items() if not source.endswith("|")}
-    return [Said(name, own, [name, *files.get(name, ())]) for name, own in grouped(cues).items()]
+    return [
+        Said(name, its_cues, [name, *files.get(name, ())])
+        for name, its_cues in grouped(cues).items()
+    ]
 
 
 def read_segments(path: Path) -> dict[str, tuple[str, float, float]]:

@@ -39,7 +39,7 @@ def parse_manifest(path: Path, items: list[Item]) -> list[Said]:
         if source.get("type") == "file"
     )
     cues = grouped(pair for item in items for pair in _cues(path, item))
-    return [Said(name, own, [name, *files.get(name, ())]) for name, own in cues.items()]
+    return [Said(name, its_cues, [name, *files.get(name, ())]) for name, its_cues in cues.items()]
 
 
 def _cues(path: Path, item: Item) -> Iterator[tuple[str, Cue]]:

@@ -42,7 +42,7 @@ def parse_subtitles(path: Path, text: str) -> list[Cue]:
     text = _PRINTED.sub(r"\n\1\n", _SBV.sub(r"\1 --> \2", text))
     for start_s, end_s, lines in _highlights_once(_blocks(path, text)):
         plain = list(map(_plain, lines))
-        lines = [line for line, own in zip(lines, plain, strict=True) if own]
+        lines = [line for line, bare in zip(lines, plain, strict=True) if bare]
         plain = list(filter(None, plain))
         may_repeat = is_rolling or (
             start_s == shown_until_s and (len(lines) > 1 or end_s - start_s < 0.05)

@@ -63,7 +63,7 @@ def _tier(tokens: _Tokens) -> Tier:
         end = tokens.number() if has_intervals else start
         if text := tokens.string().strip():
             entries.append((start, end, tokens.place, text))
-    cues = readable(lambda own: Cue(*span(*own[:3]), own[3]), entries)
+    cues = readable(lambda entry: Cue(*span(*entry[:3]), entry[3]), entries)
     return Tier(name, cues, has_intervals)
 
 

@@ -27,9 +27,9 @@ def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
     if len(first) > 4 and not _TIME.fullmatch(first[0]) and all(map(_TIME.fullmatch, first[2:4])):
         return _from_elan(path, text) if first[-1].strip() and not _is_ctm(first) else None
     starts = {
-        own
+        key
         for cell in re.split(r"[\t,;|\n]", text[:2000])
-        if _START.fullmatch(own := header_key(cell.strip('" ')))
+        if _START.fullmatch(key := header_key(cell.strip('" ')))
     }
     table = parse_table(path, text, starts) if starts else None
     return _from_headers(path, table) if table else None

@@ -31,5 +31,5 @@ def parse_transcriber(path: Path, root: Element) -> tuple[list[Cue], list[str]]:
             if text.strip()
         ]
 
-    cues = [cue for own in readable(read, enumerate(root.iter("Turn"), 1)) for cue in own]
+    cues = [cue for found in readable(read, enumerate(root.iter("Turn"), 1)) for cue in found]
     return cues, list(filter(None, [root.get("audio_filename")]))

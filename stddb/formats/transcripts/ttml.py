@@ -47,8 +47,10 @@ def parse_ttml(path: Path, root: Element) -> list[Cue]:
         """Whether a caption would begin after its parent has ended, unless its times are whole."""
         timed = [given for given in map(local_attributes, lineage) if "begin" in given]
         with suppress(StddbError, KeyError, ValueError):
-            *_, parent, own = timed
-            low, high, begin = (time(t, "") for t in (parent["begin"], parent["end"], own["begin"]))
+            *_, parent, innermost = timed
+            low, high, begin = (
+                time(t, "") for t in (parent["begin"], parent["end"], innermost["begin"])
+            )
             return low <= begin < high <= low + begin
         return False
 

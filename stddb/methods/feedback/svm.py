@@ -53,7 +53,9 @@ def rerank(
         votes = _votes(ranked, verdicts, feedback)
         if votes.min() >= 0 or votes.max() <= 0 or not is_open.any():
             break
-        scores = np.sum([weight * _confidences(own, votes, feedback) for weight, own in kernels], 0)
+        scores = np.sum(
+            [weight * _confidences(gram, votes, feedback) for weight, gram in kernels], 0
+        )
         shifts = feedback.weight * np.log(scores)
         ranked = logits + shifts - _balance(logits[is_open], shifts[is_open])
     return ranked

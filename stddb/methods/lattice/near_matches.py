@@ -30,13 +30,13 @@ def match_bitmaps(bitmaps: Ints, phones: Ints, bounds: Ints, errors: int) -> tup
             first, end = max(0, start - 1), min(start + _WORDS_AT_ONCE, (high + 63) // 64)
             ends = _match_words(bitmaps, phones, first, end, rows)
             for k in range(errors + 1):
-                own, target = ends[k + 1, start - first + 1 :], found[k, start:end]
+                matched, target = ends[k + 1, start - first + 1 :], found[k, start:end]
                 if start == low // 64:
-                    own[0] &= _ALL << np.uint64(low % 64)
+                    matched[0] &= _ALL << np.uint64(low % 64)
                 if end * 64 > high:
-                    own[end - start - 1] &= ~(_ALL << np.uint64(high % 64))
+                    matched[end - start - 1] &= ~(_ALL << np.uint64(high % 64))
                 for n in range(end - start):
-                    target[n] |= own[n]
+                    target[n] |= matched[n]
     counts = np.zeros(errors + 1, np.int64)
     for k in range(errors + 1):
         for n in range(found.shape[1]):

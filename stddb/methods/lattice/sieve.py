@@ -123,8 +123,8 @@ def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, I
             end += 1
         if first > done:
             origins[count], count = len(codes) - 1, count + 1
-        for own in range(max(first, done), end):
-            origins[count], count = own, count + 1
+        for nearby in range(max(first, done), end):
+            origins[count], count = nearby, count + 1
         done = max(done, end)
     origins[count], around = len(codes) - 1, np.empty((count + 1, ARCS_KEPT), np.uint16)
     for n in range(count + 1):

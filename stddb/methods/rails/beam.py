@@ -22,7 +22,7 @@ class Beams(NamedTuple):
 
 
 def sorted_keys(signatures: Ints, permutations: Ints) -> Ints:
-    return np.stack([np.sort(permute_all(signatures, own)) for own in permutations])
+    return np.stack([np.sort(permute_all(signatures, permutation)) for permutation in permutations])
 
 
 def beams_around(query: Ints, permutations: Ints, sample: Ints, step: int, width: int) -> Beams:
@@ -31,8 +31,8 @@ def beams_around(query: Ints, permutations: Ints, sample: Ints, step: int, width
     count = min(size, width if step == 1 else max(1, round(width / step)) + 1)
     lows, highs = np.empty((2, len(permutations), len(query)), np.uint64)
     for p, permutation in enumerate(permutations):
-        own = permute_all(query, permutation)
-        firsts = (np.searchsorted(sample[p], own) - count // 2).clip(0, size - count)
+        keys = permute_all(query, permutation)
+        firsts = (np.searchsorted(sample[p], keys) - count // 2).clip(0, size - count)
         lows[p] = np.where(firsts > 0, sample[p, firsts], 0)
         highs[p] = np.where(firsts + count < size, sample[p, firsts + count - 1], _HIGHEST_KEY)
     return Beams(lows, highs, _SLACK * max(width, step))

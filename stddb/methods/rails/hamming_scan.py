@@ -50,9 +50,9 @@ def _scan(signatures: Ints, query: Ints, bounds: Ints, stride: int, found: Block
                 rows[1, :2] = _FAR
             ends = rows[(len(query) - 1) % 2, 2 + start - low : 2 + high - low]
             for first in range(0, len(ends), BLOCK):
-                own, least = ends[first : first + BLOCK], _FAR * BLOCK
-                for k in range(len(own)):
-                    least = min(least, own[k] * BLOCK + k)
+                in_block, least = ends[first : first + BLOCK], _FAR * BLOCK
+                for k in range(len(in_block)):
+                    least = min(least, in_block[k] * BLOCK + k)
                 found.lasts[block] = origin + (start + first + least % BLOCK) * stride
                 found.bits[block], block = least // BLOCK, block + 1
 
