@@ -155,6 +155,7 @@ def run(capsys):
     """Run the command line; gives its exit status, output and messages."""
 
     def run_command(*arguments):
+        capsys.readouterr()  # an earlier command's log handler also prints what Python calls log
         with pytest.raises(SystemExit) as exit_info:
             main(list(map(str, arguments)))
         return exit_info.value.code or 0, *capsys.readouterr()

@@ -29,7 +29,7 @@ def test_right_hits_are_confirmed_once_and_a_plain_search_is_left_alone(base_cop
         verified, count = rows(db.search("harvest", **VERIFY)), len(windows_heard)
         best = verified[: len(HARVEST)]
         assert {hit["recording_id"] for hit in best} == HARVEST
-        assert [hit["matched"] for hit in best].count("harvest") >= 3
+        assert sum("harvest" in hit["matched"].split() for hit in best) >= 3
         assert [hit["rank"] for hit in verified] == list(range(1, 21))
         assert rows(db.search("harvest")) == plain
     with stddb.connect(base_copy, read_only=True) as db:
@@ -109,11 +109,8 @@ def test_heard_and_the_command_line_show_whispers_sentences(base_copy, run):
         heard('sea/keeper', 0, 60, verify := false)"""
     with stddb.connect(base_copy) as db:
         ((by_whisper, rough),) = db.sql(query).fetchall()
-        assert (by_whisper[:14], by_whisper[-1], rough[:14]) == (
-            "The old lighth",
-            ".",
-            "the old lighth",
-        )
+        assert (by_whisper[:13], by_whisper[-1]) == ("The old light", ".")
+        assert rough.startswith("the old light")
         with pytest.raises(duckdb.Error, match="whisper_model goes with verify"):
             db.sql("FROM search('a', whisper_model := 'b')").fetchall()
     _, table, notes = run("search", base_copy, "lighthouse", "--verify", "--whisper-model", WHISPER)

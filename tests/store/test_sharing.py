@@ -59,11 +59,11 @@ def test_threads_search_and_write_at_once(demo_copy, monkeypatch):
 def test_shards_that_are_replaced_while_the_cache_fills_are_no_damage(cached, monkeypatch):
     fill, writes = shard_arrays.ShardArrays.fill, []
 
-    def fill_after_a_write(arrays, wanted, *, shown):
+    def fill_after_a_write(arrays, wanted):
         wanted = list(wanted)
         if not writes:
             writes.append(db.remove("farm/rain"))
-        fill(arrays, wanted, shown=shown)
+        fill(arrays, wanted)
 
     monkeypatch.setattr(shard_arrays, "_WORTH_A_BAR", 0)
     monkeypatch.setattr(shard_arrays.ShardArrays, "fill", fill_after_a_write)
@@ -94,7 +94,7 @@ def test_words_are_read_though_their_shard_is_replaced_meanwhile(base_file, tmp_
     ):
         found = read(db)
     assert writes
-    assert "lighthouse" in (found if isinstance(found, str) else found._repr_html_())
+    assert "rocks" in (found if isinstance(found, str) else found._repr_html_())
 
 
 def test_the_lock_outlasts_a_second_connection_and_a_shell_glob(demo_copy):

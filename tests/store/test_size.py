@@ -5,6 +5,7 @@ import pytest
 from conftest import CORPUS, rows
 
 import stddb
+from stddb.search.stages import spoken
 from stddb.store import codecs, shard_arrays
 
 
@@ -31,6 +32,8 @@ def test_the_first_search_fills_the_cache_with_all_that_it_reads(
 ):
     monkeypatch.setattr(shard_arrays, "_SMALLEST_CACHED", 0)
     monkeypatch.setattr(shard_arrays, "_WORTH_A_BAR", 1)
+    # Only the search of a large corpus leaves out the MFCCs.
+    monkeypatch.setattr(spoken, "_MOST_FRAMES_SCANNED", 0)
     fill, filled = shard_arrays.ShardArrays.fill, []
 
     def cached():
