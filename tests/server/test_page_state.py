@@ -110,6 +110,18 @@ def test_back_keeps_the_place_and_undo_keeps_to_its_own_list(page, server):
     assert marks(server) == [("harvest", found[0], True)]
 
 
+def test_keys_that_run_ahead_of_a_slow_server_mark_the_hits_that_they_were_meant_for(page, server):
+    found, held = search(page, "harvest"), hold(page, "/api/judgments")
+    page.keyboard.type("rwzrwz")
+    for _ in range(6):
+        wait_for(page, lambda: held)
+        with page.expect_response("**/api/judgments*"):
+            held.pop().continue_()
+    pressed(page, ["Right", "Right"])
+    assert marks(server) == [("harvest", found[0], True), ("harvest", found[1], True)]
+    expect(page.locator("article").nth(2)).to_be_focused()
+
+
 def test_what_is_on_the_screen_is_saved_exported_and_filtered(page, server, tmp_path):
     search(page, "the")
     shown = answered(page, page.locator("#more").click)

@@ -140,13 +140,23 @@ function toggle(hit) {
   else play(hit, ...hit.clip_s);
 }
 
-/** A button shows its mark only once that is on the disk. @param {Hit} hit @param {boolean | null} correct */
-function mark(hit, correct, isUndo = false) {
+/** @param {Hit} hit @param {boolean | null} correct */
+function mark(hit, correct) {
   if (state.overview.read_only) return;
-  const { undoable } = list;
+  /** @type {[Hit, boolean | null]} */
+  const step = [hit, hit.mark];
+  list.undoable.push(step);
+  save(hit, () => {
+    step[1] = hit.mark; // another mark of this hit may have been on its way
+    return correct;
+  });
+}
+
+/** A button shows its mark only once that is on the disk. @param {Hit} hit @param {() => boolean | null} verdict Asked when its turn comes. */
+function save(hit, verdict) {
   marking.add(async () => {
+    const correct = verdict();
     await post("/api/judgments", { ...Object.fromEntries(PLACE.map((name) => [name, hit[name]])), correct });
-    if (!isUndo) undoable.push([hit, hit.mark]);
     hit.mark = correct;
     list.marksMade++;
     cards.showMark(hit);
@@ -154,13 +164,12 @@ function mark(hit, correct, isUndo = false) {
   }).catch((error) => showProblem(Object.assign(error, { message: `The mark was not saved. ${error.message}` })));
 }
 
-async function undo() {
-  const { undoable } = list;
-  await marking.idle;
-  const [hit, earlier = null] = undoable.pop() ?? [];
-  if (!hit) return;
-  mark(hit, earlier, true);
-  if (hit.card.isConnected) cards.select(hit);
+/** It goes back at once, though that mark may not be saved yet, so that the next key meets the right hit. */
+function undo() {
+  const step = list.undoable.pop();
+  if (!step) return;
+  save(step[0], () => step[1]);
+  if (step[0].card.isConnected) cards.select(step[0]);
 }
 
 const toTheBox = () => (field("term").focus(), field("term").select());

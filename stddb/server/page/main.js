@@ -50,6 +50,7 @@ function showOverview() {
   byId("weak-model").hidden = !has_weak_model;
   byId("to-add").hidden = !sees_disk;
   byId("to-collection").hidden = is_archive;
+  document.body.classList.toggle("empty", recordings === 0);
   document.body.classList.toggle("read-only", read_only);
   document.body.classList.toggle("no-disk", !sees_disk);
 }
