@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 from xml.etree.ElementTree import Element
 
 from stddb.errors import StddbError
@@ -39,7 +40,8 @@ from stddb.formats.transcripts import (
 from stddb.formats.transcripts.ctm import parse_ctm
 from stddb.formats.transcripts.timed_table import parse_timed_table
 from stddb.formats.xml import local_name, parse_xml
-from stddb.recognizers.words import Hypothesis
+from stddb.recognizers.turns import composed
+from stddb.recognizers.words import Hypothesis, Word
 
 _FOREIGN = {
     rb"ooBinaryFile": "a binary Praat file; in Praat, choose 'Save as text file'",
@@ -58,6 +60,8 @@ _HEADER_WITHIN, _LONGEST_HEADER = 10, 30  # lines, and characters
 _KALDI_ACOUSTIC_SCALE = 0.1
 _HEAD = 1 << 20  # characters, within which a format shows itself
 MOST_ARCS = 2_000_000  # in one file
+
+_Text = TypeVar("_Text", Cue, Word)
 
 
 @dataclass(frozen=True)
@@ -230,7 +234,16 @@ def _from_lattices(path: Path, text: str, options: ReadingOptions) -> list[Said]
 
 def _tidied(path: Path, said: Said) -> Said:
     cues = spoken_cues(path, [part for part in said.parts if isinstance(part, Cue)])
-    return said._replace(parts=[*(p for p in said.parts if isinstance(p, Hypothesis)), *cues])
+    timed = [
+        part._replace(words=list(map(_with_composed_speaker, part.words)))
+        for part in said.parts
+        if isinstance(part, Hypothesis)
+    ]
+    return said._replace(parts=[*timed, *map(_with_composed_speaker, cues)])
+
+
+def _with_composed_speaker(text: _Text) -> _Text:
+    return text._replace(speaker=composed(text.speaker)) if text.speaker else text
 
 
 def _of_tiers(path: Path, tiers: list[Tier], media: list[str], options: ReadingOptions) -> Said:

@@ -10,7 +10,7 @@ from stddb.ingest.extraction import Extractor
 from stddb.ingest.file_plan import Job
 from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import SpeakerCount, with_speakers
-from stddb.recognizers.turns import PERSON, Turn, outside, shown_names
+from stddb.recognizers.turns import PERSON, Turn, composed, outside, shown_names
 from stddb.store import turns
 from stddb.store.connection import Connection, transaction
 from stddb.store.recordings import read_recordings, unchanged_audio
@@ -88,6 +88,6 @@ def assign(
 
 
 def _checked_name(name: str) -> str:
-    if not 0 < len(tidy := " ".join(str(name).split())) <= _LONGEST_NAME or "\0" in tidy:
+    if not 0 < len(tidy := composed(" ".join(str(name).split()))) <= _LONGEST_NAME or "\0" in tidy:
         raise StddbError(f"a speaker's name must have from 1 to {_LONGEST_NAME} characters")
     return tidy

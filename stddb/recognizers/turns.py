@@ -1,6 +1,7 @@
 """A speaker's turn, and how the turns of several sources are put together."""
 
 import re
+import unicodedata
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -35,6 +36,11 @@ def numbered(number: int) -> str:
 def tells_who(speakers: Iterable[str | None]) -> bool:
     """A lone voice that has no name tells a reader nothing."""
     return not {*speakers} <= {None, numbered(1)}
+
+
+def composed(speaker: str) -> str:
+    """Some programs save "é" as two characters, which would make two speakers of one."""
+    return unicodedata.normalize("NFC", speaker)
 
 
 def is_a_name(speaker: str) -> bool:

@@ -321,3 +321,18 @@ def test_values_that_python_or_csv_would_trip_on(run, demo_file):
     query = "SELECT 'a' || chr(13) || '=1' AS text, 'infinity'::DATE AS day"
     status, printed, _ = run("sql", demo_file, query, "--format", "csv")
     assert (status, list(csv.reader(io.StringIO(printed, "")))[1]) == (0, ["a\r=1", "infinity"])
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a.csv", "start,end,speaker,text\n0,1,Rene\u0301e,nets\n"),
+        ("a.ctm", "a 1 0 1 nets 1 lex Rene\u0301e\n"),
+        ("a.rttm", "SPEAKER a 1 0 1 <NA> <NA> Rene\u0301e <NA> <NA>\n"),
+    ],
+)
+def test_an_accent_that_is_saved_apart_makes_no_second_speaker(db, tmp_path, name, content):
+    db.add(save(tmp_path / "a.wav", speech("sea/nets")), model="none")
+    (path := tmp_path / name).write_text(content, encoding="utf-8")
+    db.import_files(path)
+    assert column(db.sql("SELECT DISTINCT speaker FROM turns"), "speaker") == ["Ren\u00e9e"]

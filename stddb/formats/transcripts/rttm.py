@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote
 from stddb.errors import StddbError
 from stddb.formats.annotations import Said, grouped, seconds
 from stddb.formats.transcripts.ctm import channel_numbers
-from stddb.recognizers.turns import RTTM, Turn
+from stddb.recognizers.turns import RTTM, Turn, composed
 from stddb.recognizers.words import Hypothesis, Word, is_word
 
 SIGNATURE = re.compile(r"^[ \t]*(LEXEME|SPEAKER|SPKR-INFO)(\s+\S+){7}", re.MULTILINE)
@@ -77,7 +77,7 @@ def parse_turns(path: Path, text: str) -> dict[str, list[Turn]]:
             end_s = seconds(round(start_s + duration_s, 6), place)
             name, speaker = (_ESCAPED.sub(lambda m: unquote(m[0]), fields[n]) for n in (1, 7))
             if duration_s and speaker != "<NA>":
-                rows.append((name, (fields[2].upper(), start_s, end_s, speaker)))
+                rows.append((name, (fields[2].upper(), start_s, end_s, composed(speaker))))
     found = {}
     for name, turns in grouped(rows).items():
         channels = channel_numbers({turn[0] for turn in turns})

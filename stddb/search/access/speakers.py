@@ -1,6 +1,5 @@
 """Who speaks at a hit, and keeping the hits of some speakers."""
 
-import unicodedata
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -11,7 +10,7 @@ from stddb.columns import number_column
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.progress import a_few, counted, log
-from stddb.recognizers.turns import TurnLookup
+from stddb.recognizers.turns import TurnLookup, composed
 from stddb.search.options import SearchOptions
 from stddb.search.ranked import Ranked
 from stddb.store import turns
@@ -91,7 +90,7 @@ def count_without_speakers(databases: Sequence[str], reading: Reading) -> int:
 
 
 def _key(name: str) -> str:
-    return unicodedata.normalize("NFC", " ".join(name.split())).casefold()
+    return composed(" ".join(name.split())).casefold()
 
 
 def _keys(names: Iterable[str]) -> set[str]:
