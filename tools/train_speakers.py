@@ -2,25 +2,27 @@
 
     python -m tools.train_speakers SPEECH_FOLDER
 
-The head is a linear discriminant of the first layer, fitted on pieces of 1.5 s. Each piece is also
-heard degraded, and among other voices, since attention mixes the voices of a window. What varies
-within one speaker comes out with unit variance. It takes three minutes.
+The head is a linear discriminant of the first layer, fitted on made-up conversations whose voices
+all go through one room and one microphone. So it learns what tells the speakers of one recording
+apart. What varies within 1.5 s of one speaker comes out with unit variance. It takes five minutes.
 """
 
 import argparse
-import zlib
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+import soxr
+from numpy.random import Generator
 
 from benchmarks.conversations import Clips, as_recorded, speech_in, training_speakers
 from stddb.arrays import Floats, Ints
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.features.whisper_mel import BANDS, whisper_mel
+from stddb.formats.annotations import grouped
 from stddb.parallel import parallel_map, single_threaded_blas
 from stddb.pretrained import catalogue
 from stddb.pretrained.encoders import ENCODERS
@@ -29,75 +31,101 @@ from stddb.pretrained.whisper_encoder import INPUT, first_layer, pooled
 from stddb.recognizers.network import VOICE, open_session
 from stddb.recognizers.speaker_head import SpeakerHead
 
-_PIECE = 3 * SAMPLE_RATE // 2
-_FEWEST_PIECES, _MOST_PIECES, _PIECES_A_CLIP, _PIECES_A_WINDOW = 2, 24, 3, 10
-_VOICES_TOGETHER = 8
+_CONVERSATIONS, _PIECE = 1300, 3 * SAMPLE_RATE // 2
+_PIECES, _WINDOWS = 20, 2  # of a conversation
+_PIECES_A_VOICE, _PIECES_A_TURN, _LEAST_SPEECH_S = 5, 2, 4
 _WORD_FRAMES, _WORDS_A_PIECE, _MOST_FRAMES = 15, 5, 1500
 _WIDTH, _SHRINKAGE, _WORDS_SHARE = 128, 0.01, 0.2
+_CHANNELS_SHARE = 0.01  # some indifference to the equipment, so that names carry across recordings
+
+_speech_in = cache(speech_in)
 
 
-def pieces_of(clips: Clips, random: np.random.Generator) -> list[Floats]:
-    chosen = (clips[n][0] for n in random.permutation(len(clips)))
-    samples = np.zeros(0, np.float32)
-    while len(samples) < _MOST_PIECES * _PIECE and (path := next(chosen, None)):
-        samples = np.append(samples, speech_in(path)[: _PIECES_A_CLIP * _PIECE])
-    if (count := min(_MOST_PIECES, len(samples) // _PIECE)) < _FEWEST_PIECES:
-        return []
-    copies = (as_recorded(samples[: count * _PIECE], random, strength) for strength in (0, 1.3))
-    return [piece for copy in copies for piece in copy.reshape(count, -1)]
+def pieces_of(clips: Clips, random: Generator) -> list[Floats]:
+    """Return some of one speaker's speech, a little faster or slower, which makes a new voice."""
+    rate, gain = SAMPLE_RATE * random.uniform(0.9, 1.1), 10 ** random.normal(0, 0.1)
+    most, pieces = _PIECES_A_TURN if len(clips) > 2 else _PIECES_A_VOICE, list[Floats]()
+    for n in random.permutation(len(clips))[:_PIECES_A_VOICE]:
+        samples = gain * soxr.resample(_speech_in(clips[n][0]), rate, SAMPLE_RATE, "MQ")
+        length = min(len(samples) // _PIECE, most) * _PIECE
+        pieces += [
+            *samples[random.integers(len(samples) - length + 1) :][:length].reshape(-1, _PIECE)
+        ]
+        if len(pieces) >= _PIECES_A_VOICE:
+            break
+    return pieces if len(pieces) > 1 else []
+
+
+def conversation(sets: Sequence[list[Clips]], random: Generator) -> tuple[Floats, Ints]:
+    """Return its samples, and each piece's speaker. They are of one set, so that they are alike."""
+    weights = [np.sqrt([sum(s for _, s in clips) for clips in voices]) for voices in sets]
+    totals = np.array(list(map(np.sum, weights)))
+    chosen = random.choice(len(sets), p=totals / totals.sum())
+    order = random.choice(len(sets[chosen]), 2 * _PIECES, False, weights[chosen] / totals[chosen])
+    turns, left = list[list[tuple[int, Floats]]](), _PIECES
+    for speaker in order:
+        said = [(speaker, piece) for piece in pieces_of(sets[chosen][speaker], random)[:left]]
+        turns += [said[n : n + _PIECES_A_TURN] for n in range(0, len(said), _PIECES_A_TURN)]
+        if not (left := left - len(said)):
+            break
+    speakers, pieces = zip(
+        *(p for n in random.permutation(len(turns)) for p in turns[n]), strict=True
+    )
+    return as_recorded(np.concatenate(pieces, dtype=np.float32), random, 1.3), np.array(speakers)
 
 
 class Heard(NamedTuple):
-    """Whole windows, as one encoder's first layer has them."""
+    """A conversation, as one encoder's first layer has it."""
 
-    speakers: list[str]  # of each piece
+    speakers: Ints  # of each piece
     words: Floats  # the mean of each 0.3 s: (windows, words, width)
-    total: Floats  # the sum of the windows: (frames, width)
+    mean_window: Floats  # (frames, width)
 
 
-def hear(sessions: list[Any], voices: dict[str, Clips]) -> list[Heard]:
-    random = np.random.default_rng(zlib.crc32(min(voices).encode()))
-    pieces = [(name, piece) for name in voices for piece in pieces_of(voices[name], random)]
-    order = random.permutation(len(pieces))[len(pieces) % _PIECES_A_WINDOW :]
-    if len(order) == 0:
-        return []
-    names, sounds = zip(*(pieces[n] for n in order), strict=True)
-    windows = np.reshape(
-        sounds * 10 ** random.normal(0, 0.15, (len(order), 1)), (-1, _PIECES_A_WINDOW * _PIECE)
-    )
-    windows *= 10 ** random.uniform(-0.7, 0.4, (len(windows), 1))
-    feeds = [{INPUT: whisper_mel(window.astype(np.float32))[None]} for window in windows]
+def hear(sessions: list[Any], sets: Sequence[list[Clips]], seed: int) -> list[Heard]:
+    samples, speakers = conversation(sets, np.random.default_rng(seed))
+    windows = samples.astype(np.float32).reshape(_WINDOWS, -1)
+    feeds = [{INPUT: whisper_mel(window)[None]} for window in windows]
     layers = (np.vstack([session.run(None, feed)[0] for feed in feeds]) for session in sessions)
     return [
         Heard(
-            list(names),
-            layer.reshape(len(feeds), -1, _WORD_FRAMES, layer.shape[2]).mean(axis=2),
-            layer.sum(axis=0),
+            speakers,
+            layer.reshape(_WINDOWS, -1, _WORD_FRAMES, layer.shape[2]).mean(axis=2),
+            layer.mean(axis=0).astype(np.float16),
         )
         for layer in layers
     ]
 
 
 def discriminant(pieces: Floats, speakers: Ints) -> Floats:
-    """Return the weights. ``pieces`` is (pieces, words, width), and is centred."""
-    rows = pieces.mean(axis=1)
-    means = np.stack([rows[speakers == n].mean(axis=0) for n in range(speakers.max() + 1)])
-    words = (pieces - rows[:, None]).reshape(-1, rows.shape[1])
-    of_words = words.T @ words / (len(words) * (_WORDS_A_PIECE - 1))
-    of_pieces = np.cov((rows - means[speakers]).T, ddof=len(means))
+    """Return the weights. ``pieces`` is (conversations, pieces, words, width)."""
+    rows, width = pieces.mean(axis=2), pieces.shape[-1]
+    together = speakers[:, :, None] == speakers[:, None, :]
+    shares = 1 / together.sum(axis=2, keepdims=True)
+    voices = shares * (together @ rows)
+    channels = (shares * voices).sum(axis=1, keepdims=True) / shares.sum(axis=1, keepdims=True)
+
+    def scatter(deviations: Floats, count: float) -> Floats:
+        flat = deviations.reshape(-1, width)
+        return flat.T @ flat / count
+
+    of_words = scatter(
+        pieces - rows[:, :, None], speakers.size * _WORDS_A_PIECE * (_WORDS_A_PIECE - 1)
+    )
+    of_pieces = scatter(rows - voices, speakers.size - shares.sum())
     within = _WORDS_SHARE * of_words + (1 - _WORDS_SHARE) * of_pieces
+    within += _CHANNELS_SHARE * scatter(channels, len(channels))
     within += _SHRINKAGE * np.diag(within.diagonal())
-    return scipy.linalg.eigh(np.cov(means.T), within)[1][:, ::-1][:, :_WIDTH].T
+    between = scatter((voices - channels) * np.sqrt(shares), shares.sum() - len(channels))
+    return scipy.linalg.eigh(between, within)[1][:, ::-1][:, :_WIDTH].T
 
 
-def head_for(encoder: str, parts: Sequence[Heard]) -> SpeakerHead:
-    windows = np.vstack([part.words for part in parts])
-    speakers = np.unique([name for part in parts for name in part.speakers], return_inverse=True)[1]
-    pieces = (windows - windows.mean(axis=0)).reshape(len(speakers), _WORDS_A_PIECE, -1)
-    print(f"{encoder}: {len(speakers):,} pieces of {speakers.max() + 1:,} speakers")
-    weights = discriminant(pieces, speakers)
+def head_for(encoder: str, heard: Sequence[Heard]) -> SpeakerHead:
+    words = np.stack([part.words for part in heard])
+    pieces = (words - words.mean(axis=(0, 1))).reshape(len(heard), _PIECES, _WORDS_A_PIECE, -1)
+    weights = discriminant(pieces, np.stack([part.speakers for part in heard]))
     # A frame knows its position in the window, which is most of what varies within one voice.
-    usual = sum(part.total for part in parts) / len(windows) @ weights.T
+    usual = sum(part.mean_window.astype(float) for part in heard) / len(heard) @ weights.T
     usual = np.pad(usual, ((0, _MOST_FRAMES - len(usual)), (0, 0)), "mean")
     checkpoint, graph = ENCODERS[encoder].weights(), Graph(INPUT, BANDS, prefix="speaker_")
     layer = first_layer(Graph(INPUT, BANDS), checkpoint)
@@ -118,14 +146,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("speech", type=Path)
     voices = training_speakers(parser.parse_args().speech)[0]
-    names = np.random.default_rng(0).permutation(sorted(voices))
-    groups = [
-        {n: voices[n] for n in g} for g in np.array_split(names, len(names) // _VOICES_TOGETHER)
-    ]
+    by_set = grouped(
+        (clips[0][0].parent, clips)
+        for _, clips in sorted(voices.items())
+        if sum(seconds for _, seconds in clips) > _LEAST_SPEECH_S
+    )
     encoders = [model.encoder for model in catalogue.MODELS.values() if model.encoder]
+    hear_one = partial(hear, list(map(session_of, encoders)), list(by_set.values()))
     with single_threaded_blas():
-        parts = parallel_map(partial(hear, list(map(session_of, encoders))), groups)
-    for encoder, heard in zip(encoders, zip(*filter(None, parts), strict=True), strict=True):
+        conversations = parallel_map(hear_one, range(_CONVERSATIONS))
+    for encoder, heard in zip(encoders, zip(*conversations, strict=True), strict=True):
         head_for(encoder, heard).save(catalogue.SPEAKER_HEADS / f"{encoder}.npz")
 
 

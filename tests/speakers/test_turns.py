@@ -1,11 +1,12 @@
 """Putting turns together, and the parts of diarization, against brute force."""
 
-from itertools import pairwise, product
+from itertools import product
 
 import numpy as np
 import pytest
 
-from stddb.recognizers.diarization import best_path, diarize
+from stddb.recognizers.diarization import diarize
+from stddb.recognizers.speaker_clustering import forward_backward
 from stddb.recognizers.turns import Turn, TurnLookup, outside, resolved
 from stddb.recognizers.voice_units import VoiceUnits
 
@@ -39,15 +40,20 @@ def test_overlaps_and_remainders_equal_a_scan(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_best_path_is_the_best_of_all_paths(seed):
+def test_forward_backward_sums_over_all_paths(seed):
     random = np.random.default_rng(seed)
-    fits, changes = random.normal(size=(6, 3)), random.random(6)
-
-    def score(path):
-        moves = [n for n, (a, b) in enumerate(pairwise(path), 1) if a != b]
-        return fits[range(6), path].sum() - changes[moves].sum()
-
-    assert tuple(best_path(fits, changes)) == max(product(range(3), repeat=6), key=score)
+    likelihoods, shares = random.random((4, 3)), random.dirichlet(np.ones(3))
+    changes = np.append(1, random.random(3))
+    posteriors, entries = np.zeros((4, 3)), np.zeros(3)
+    for path, draws in product(product(range(3), repeat=4), product((False, True), repeat=4)):
+        path, draws = np.array(path), np.array(draws)
+        moves = np.where(draws, changes * shares[path], (1 - changes) * (path == np.roll(path, 1)))
+        posteriors[range(4), path] += (chance := (moves * likelihoods[range(4), path]).prod())
+        np.add.at(entries, path[draws], chance)
+    total = posteriors[0].sum()
+    expected = posteriors / total, entries / total, np.log(total)
+    for found, right in zip(forward_backward(likelihoods, shares, changes), expected, strict=True):
+        np.testing.assert_allclose(found, right)
 
 
 def test_a_transcript_wins_and_lends_its_names_but_a_persons_stretch_lends_none():
@@ -74,11 +80,12 @@ def test_a_transcripts_number_is_not_confused_with_ours():
     assert [turn.speaker for turn in found] == ["Speaker 3", "Speaker 1", "Speaker 1"]
 
 
-def words_by(speakers, channels=None):
-    """A word of 0.3 s each 0.4 s, with the noise that the head leaves."""
+def words_by(speakers, channels=None, step_s=0.4):
+    """Words of 0.3 s, with the noise that the head leaves. Its first dimensions vary the most."""
     random, count = np.random.default_rng(0), len(speakers)
-    vectors = random.normal(0, 1.5, (9, 128))[speakers] + random.normal(0, 2.2, (count, 128))
-    starts_s = 0.4 * np.arange(count)
+    voices = random.normal(0, 4.5 * np.arange(1, 129) ** -0.3, (9, 128))
+    vectors = voices[speakers] + random.normal(0, 2.2, (count, 128))
+    starts_s = step_s * np.arange(count)
     channels = np.ones(count, int) if channels is None else channels
     return [VoiceUnits(channels, starts_s, starts_s + 0.3, np.full(count, 0.3), vectors)]
 
@@ -89,6 +96,12 @@ def test_each_voice_is_found_and_numbered_by_its_first_word(voices):
     lookup = TurnLookup(diarize(words_by(said := np.repeat(voices, 20)), None).turns)
     found = [lookup.speaker_at(1, 0.4 * n + 0.15) for n in range(len(said))]
     assert found == [f"Speaker {order.index(voice) + 1}" for voice in said]
+
+
+@pytest.mark.parametrize(("words_a_turn", "speakers"), [(4, 1), (20, 2)])
+def test_two_sounds_that_alternate_within_phrases_are_one_voice(words_a_turn, speakers):
+    said = np.arange(600) // words_a_turn % 2
+    assert len(diarize(words_by(said, step_s=0.3), None).voiceprints) == speakers
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 5])
