@@ -54,7 +54,7 @@ def demo(
     show("Type a name that no dictionary has", "search", db, "Marrowick", "--min-score", "0.5")
     show("Say a word", "search", db, "--audio", example, "--min-score", "0.5")
     with open_existing(Path(db)) as database:
-        has_speakers = database.sql("FROM stddb_index.turns LIMIT 1").fetchall()
+        has_speakers = database.sql("FROM turns LIMIT 1").fetchall()
     if has_speakers:
         show("Ask who said it", "sql", db, _WHO)
     else:

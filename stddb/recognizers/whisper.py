@@ -1,8 +1,9 @@
 """Words for up to 30 s of speech, from Whisper (Radford and others, arXiv:2212.04356).
 
-The encoder costs the same however full its window is, so several utterances share one. But each is
-decoded on its own, with no prompt: a decoder that has written a word is apt to write it again for
-whatever sounds like it. Decoding is greedy, so the same window always gives the same words.
+Whisper is apt to write a word again for whatever sounds like it in the same window. So each
+utterance is decoded on its own, with no prompt. Our own graph of the encoder also hears each on its
+own, at its true length; with CTranslate2's, they share a window. Decoding is greedy, so the same
+sound always gives the same words.
 """
 
 from collections.abc import Mapping, Sequence
@@ -95,20 +96,33 @@ class Whisper:
         self, samples: Floats, parts: Sequence[WindowPart], least_sure: float
     ) -> list[Writing]:
         """Transcribe each part of one window. One with no language needs Whisper that sure."""
-        encoded, written = self._encoded(samples), dict[int, Writing]()
+        written, encoded = dict[int, Writing](), self._encoded_parts(samples, parts)
         short = [n for n, part in enumerate(parts) if part.end_s - part.start_s < _LONG_S]
         for batch in filter(None, [short, *([n] for n in range(len(parts)) if n not in short)]):
-            chosen = [parts[n] for n in batch]
-            views = encoded[None] if len(parts) == 1 else self._alone(encoded, chosen)
+            views, chosen = self._ended([encoded[n] for n in batch]), [parts[n] for n in batch]
             written |= zip(batch, self._decoded(views, chosen, least_sure), strict=True)
         return [written[n] for n in range(len(parts))]
 
-    def _alone(self, encoded: Floats, parts: Sequence[WindowPart]) -> Floats:
-        """Return each part's frames, followed by some of an empty window's, which end its text."""
-        frames = [
-            encoded[round(p.start_s / _FRAME_S) : round((p.end_s + _TAIL_S) / _FRAME_S)]
+    def _encoded_parts(self, samples: Floats, parts: Sequence[WindowPart]) -> list[Floats]:
+        """Return each part's frames. Running speech gets a whole window, as Whisper expects."""
+        if self._encoder and (len(parts) > 1 or len(samples) < _LONG_S * SAMPLE_RATE):
+            sounds = [
+                samples[round(p.start_s * SAMPLE_RATE) : round(p.end_s * SAMPLE_RATE)]
+                for p in parts
+            ]
+            return [self._encoded(sound, len(sound) / SAMPLE_RATE + _TAIL_S) for sound in sounds]
+        whole = self._encoded(samples, WINDOW_S)
+        if len(parts) == 1:
+            return [whole]
+        return [
+            whole[round(p.start_s / _FRAME_S) : round((p.end_s + _TAIL_S) / _FRAME_S)]
             for p in parts
         ]
+
+    def _ended(self, frames: Sequence[Floats]) -> Floats:
+        """Return each part's frames, followed by some of an empty window's, which end its text."""
+        if len(frames[0]) == round(WINDOW_S / _FRAME_S):
+            return np.stack(frames)
         length, silence = max(map(len, frames)) + _SILENT_FRAMES, self._empty_window
         fillers = (
             silence[np.linspace(0, len(silence) - 1, length - len(f), dtype=int)] for f in frames
@@ -175,9 +189,9 @@ class Whisper:
             [Word(1, 0, 0, t, float(c.mean())) for t, c in zip(texts, by_word, strict=True)], text
         )
 
-    def _encoded(self, samples: Floats) -> Floats:
-        """Return a row for each 20 ms of the window."""
-        size = WINDOW_S * SAMPLE_RATE
+    def _encoded(self, samples: Floats, seconds: float) -> Floats:
+        """Return a row for each 20 ms of the sound, padded to that length."""
+        size = round(min(seconds, WINDOW_S) / _FRAME_S) * round(_FRAME_S * SAMPLE_RATE)
         padded = np.pad(samples[:size], (0, max(0, size - len(samples))))
         spectra = self._model.feature_extractor(padded)[:, : size // SAMPLES_PER_TICK]
         if not self._encoder:
@@ -189,7 +203,7 @@ class Whisper:
 
     @cached_property
     def _empty_window(self) -> Floats:
-        return self._encoded(np.zeros(0, np.float32))
+        return self._encoded(np.zeros(0, np.float32), WINDOW_S)
 
     def _languages(self, views: Floats) -> list[dict[str, float]]:
         if not (len(views) and self._model.model.is_multilingual):

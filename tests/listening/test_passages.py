@@ -4,12 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from conftest import RATE, rows, save, sentences, silence, speech
+from conftest import RATE, WHISPER, rows, save, sentences, silence, speech
 
 import stddb
 from stddb.listening import windows, word_times
 from stddb.listening.listener import find_passages
-from stddb.recognizers.whisper import Writing
+from stddb.recognizers.whisper import WindowPart, Writing
 from stddb.recognizers.words import Word
 from stddb.search.access.examples import speech_within
 
@@ -92,3 +92,18 @@ def test_a_passage_that_whisper_passed_over_is_marked(tape):
     first, last = sentence_passages(tape, 0), sentence_passages(tape, 5)
     texts = word_times.texts_of(first + last, written(sentences()[NAMES[5]]))
     assert [text.is_skipped for text in texts] == [True] * len(first) + [False] * len(last)
+
+
+def test_what_whisper_writes_for_a_passage_does_not_depend_on_the_others_in_its_window():
+    model, first = windows.WhisperChoice(WHISPER).load(), speech(NAMES[0])
+
+    def written_before(other):
+        samples, change_s = np.concatenate([first, other]), len(first) / RATE
+        bounds = (0, change_s), (change_s, len(samples) / RATE)
+        return model.write(samples, [WindowPart(*b, "en", False) for b in bounds], 1.0)[0].words
+
+    # They are as long as each other, since a batch is padded to its longest.
+    one, another = (written_before(speech(name)[: 2 * RATE]) for name in NAMES[1:3])
+    assert [word.text for word in one] == [word.text for word in another]
+    assert len(one) >= 5
+    assert [w.confidence for w in one] == pytest.approx([w.confidence for w in another], abs=1e-4)
