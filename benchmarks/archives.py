@@ -55,13 +55,12 @@ def speed(sets: list[SpeechSet]) -> None:
             timed_searches(db, f"{title}, spoken auto", "search_audio(?)", queries.examples)
 
 
-def many_files(speech: SpeechSet) -> None:
-    """Copies of one file; and the same speech in one file."""
+def many_files(speech: SpeechSet, one: Path) -> None:
+    """Compare copies of one small file with ``one``, which holds as many hours as 160 of them."""
     small, terms = speech.indexed_file(), speech.terms()[::4]
     for count in (5, 50):
         with stddb.connect(copies(small, count)) as db:
             timed_searches(db, f"{count} small files, typed auto", "search(?)", terms)
-    one = large_corpus([speech], round(160 * speech.duration_s() / 3600), distinct=False)
     for output in ("table", "csv"):
         commands = [
             (*STDDB, "search", path, terms[0], "--format", output)
@@ -81,7 +80,7 @@ def main() -> None:
         if speech.folder.name in (*ENGLISH_SETS, "world-dev", "mboshi-dev"):
             cost_of_splitting(speech)
     speed(sets)
-    many_files(sets[2])
+    many_files(sets[1], large_corpus(sets, 100))
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ def first_commands(speech: SpeechSet) -> dict[str, float]:
             "spoken": ["search", db, "--audio", next(iter(speech.examples().values()))],
             "import": ["import", db, ctm],
         }
-        return {name: cost_of(*STDDB, *own).seconds for name, own in commands.items()}
+        return {name: cost_of(*STDDB, *words).seconds for name, words in commands.items()}
 
 
 def main() -> None:

@@ -19,9 +19,7 @@ from stddb.store.connection import Connection, insert
 SETS = (*ENGLISH_SETS, *WORLD_SETS, "english-learners-train", "world-train", "english-train")
 
 
-def large_corpus(
-    sets: list[SpeechSet], hours: float | None = None, *, distinct: bool = True
-) -> Path:
+def large_corpus(sets: list[SpeechSet], hours: float | None = None) -> Path:
     """Of each set once, or of that many hours. An id is ``COPY/SET/RECORDING``, from copy 0."""
     path = sets[0].work / f"{hours or 'all'}-hours.stddb"
     if not path.exists():
@@ -30,7 +28,7 @@ def large_corpus(
             for copy in count() if hours else [0]:
                 for speech in sets:
                     left_s = 3600 * (hours or 1e9) - db.info()["duration_s"]
-                    _copy(speech, copy, 5 * copy * distinct, left_s, db._engine.connection)
+                    _copy(speech, copy, 5 * copy, left_s, db._engine.connection)
                 if db.info()["duration_s"] > 3600 * (hours or 0) - 60:
                     break
             db.reindex()  # decodes the phones and lattices

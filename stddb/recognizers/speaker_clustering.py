@@ -36,7 +36,7 @@ class _Clustering(NamedTuple):
         return self.posteriors.argmax(axis=1)
 
     @property
-    def count(self) -> int:
+    def speakers(self) -> int:
         return self.posteriors.shape[1]
 
 
@@ -44,7 +44,7 @@ def speakers_of(units: VoiceUnits, count: int | None) -> Ints:
     """Return each word's speaker, from 0. The words are in order of channel and time."""
     units = _normalised(units)
     found, prior_weight = _first_clustering(units, count or 1)
-    while found.count > (count or 1):
+    while found.speakers > (count or 1):
         pairs, is_one_voice = _pairs_to_merge(units, found.labels, across_channels=bool(count))
         merged = [_merged(units, found, pair, prior_weight, count or 1) for pair in pairs]
         best = max(merged, key=lambda trial: trial.evidence, default=None)
@@ -68,7 +68,7 @@ def _first_clustering(units: VoiceUnits, fewest: int) -> tuple[_Clustering, floa
     seeds = _one_hot(_seeds(units, fewest))
     weight = _PRIOR_WEIGHT * max(1, units.speech_s.sum() / _USUAL_SPEECH_S) ** _PRIOR_GROWTH
     while weight > _LEAST_PRIOR_WEIGHT:
-        if (found := _inferred(units, seeds, weight, _FIRST_ROUNDS)).count >= fewest:
+        if (found := _inferred(units, seeds, weight, _FIRST_ROUNDS)).speakers >= fewest:
             return found, weight
         weight /= 2
     return _Clustering(seeds, -np.inf), weight
@@ -177,7 +177,7 @@ def _pairs_to_merge(units: VoiceUnits, labels: Ints, *, across_channels: bool) -
     turns_s = np.bincount(labels, units.speech_s * in_turns)
     is_no_voice = turns_s < np.maximum(_LEAST_SPEECH_S, _SHARE_IN_TURNS * seconds)
     speaks_in = _speaks_in(units, labels, len(seconds))
-    is_near = (speaks_in[:, first] & speaks_in[:, second]).any(axis=0)
+    is_near = (speaks_in.T @ speaks_in)[first, second]
     # The high and low notes of one voice take over from each other more often than people do.
     lesser_s = np.minimum(seconds[first], seconds[second]).clip(_ENOUGH_SPEECH_S)
     alternates = _changes_in_mid_phrase(units, labels)[first, second] > _MOST_CHANGES * lesser_s
@@ -201,7 +201,7 @@ def _merged(
 ) -> _Clustering:
     labels = _renumbered(np.where(found.labels == pair[1], pair[0], found.labels))
     refined = _inferred(units, _one_hot(labels), prior_weight, _ROUNDS)
-    return refined if refined.count >= fewest else _Clustering(_one_hot(labels), -np.inf)
+    return refined if refined.speakers >= fewest else _Clustering(_one_hot(labels), -np.inf)
 
 
 def _speaks_in(units: VoiceUnits, labels: Ints, count: int) -> Bools:
