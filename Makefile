@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 IN_PARALLEL = --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-oldest
+.PHONY: demo test lint pytest test-oldest
 
 demo: .venv/has-stddb
 	$(BIN)/stddb demo
@@ -11,11 +11,16 @@ demo: .venv/has-stddb
 unexport PYTHONDONTWRITEBYTECODE
 
 test: .venv/has-tools
+	$(MAKE) --jobs 2 --no-print-directory lint pytest
+
+lint: .venv/has-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/deno lint
 	$(BIN)/deno check stddb/server/page/*.js
+
+pytest: .venv/has-tools
 	$(BIN)/pytest -q $(IN_PARALLEL)
 
 # The same tests, with each dependency at its lower bound.

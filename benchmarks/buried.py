@@ -34,7 +34,7 @@ def transcripts(speech: SpeechSet) -> dict[str, list[str]]:
 
 class Burial:
     def __init__(self, db: stddb.Database, sets: list[SpeechSet]) -> None:
-        said = {(s.folder.name, name): own for s in sets for name, own in transcripts(s).items()}
+        said = {(s.folder.name, name): text for s in sets for name, text in transcripts(s).items()}
         self.transcribed, self.saying = set[str](), defaultdict[str, set[str]](set)
         self.counts = Counter[str]()
         for (name,) in db.sql("SELECT recording_id FROM recordings").fetchall():

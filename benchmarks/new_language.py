@@ -25,8 +25,8 @@ def searched_part(speech: SpeechSet, names: set[str]) -> SpeechSet:
     folder = speech.work / f"{speech.folder.name}-part"
     folder.mkdir(exist_ok=True)
     lines = (speech.folder / "words.ctm").read_text(encoding="utf-8").splitlines()
-    own = "".join(f"{line}\n" for line in lines if line.split()[0] in names)
-    (folder / "words.ctm").write_text(own, encoding="utf-8")
+    chosen = "".join(f"{line}\n" for line in lines if line.split()[0] in names)
+    (folder / "words.ctm").write_text(chosen, encoding="utf-8")
     spans = SpeechSet(folder, speech.work).occurrences()
     terms = [(row["term"], row["group"]) for row in speech.table("terms.tsv") if spans[row["term"]]]
     write_table(folder / "terms.tsv", ["term", "group"], terms)

@@ -50,7 +50,7 @@ def small_adds(speech: SpeechSet) -> None:
     for model in ("english", "base"):
         with stddb.connect(path := speech.work / "one-by-one.stddb") as db:
             db.add(paths[0], model=model)
-            seconds = [timed(db.add, own)[1] for own in paths[1:]]
+            seconds = [timed(db.add, audio)[1] for audio in paths[1:]]
         usual, mean = median(seconds), sum(seconds) / len(seconds)
         print(f"{model}: {length_s:.0f} s of sound added in {usual:.2f} s (mean {mean:.2f})")
         path.unlink()

@@ -59,7 +59,7 @@ def main() -> None:
         print(f"from a click to sound: {median(heard):.0f} ms, and at most {max(heard):.0f}")
         asked = [address.replace("/?", f"/api/search?term={quote(term)}&") for term in terms * 8]
         with ThreadPoolExecutor(8) as users:  # any error raises
-            _, seconds = timed(lambda: list(users.map(lambda own: urlopen(own).read(), asked)))
+            _, seconds = timed(lambda: list(users.map(lambda url: urlopen(url).read(), asked)))
         print(f"eight users: {len(asked) / seconds:.0f} searches a second")
         server.terminate()
 

@@ -55,7 +55,7 @@ def main() -> None:
     parser.add_argument("--fallback", action="store_true")
     given = parser.parse_args()
     sets = [training_set(given.speech / name) for name in COPIES if name.startswith("english")]
-    held_out = [utterance for own in sets for utterance in own.held_out[::_EVERY]]
+    held_out = [utterance for speech in sets for utterance in speech.held_out[::_EVERY]]
     target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))
     for source, recogniser in (

@@ -31,7 +31,9 @@ SPELLER = Speller(spelling="universal")
 def training_set(folder: Path, every: int = 1) -> TrainingSet:
     transcripts = folder / "transcripts.tsv"
     passages = match_passages(transcripts, folder / "audio")
-    used = {path: own for path, own in passages.items() if own[0].language not in UNUSED_LANGUAGES}
+    used = {
+        path: said for path, said in passages.items() if said[0].language not in UNUSED_LANGUAGES
+    }
     utterances = read_all(dict(list(used.items())[::every]), SPELLER, transcripts)
     if foreign := [u for u in utterances if u.passage.language in HELD_OUT_LANGUAGES]:
         learnt = [u for u in utterances if u.passage.language not in HELD_OUT_LANGUAGES]
