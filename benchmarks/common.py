@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 import stddb
 from benchmarks import scoring
 from stddb.evaluation.hit_alignment import Place
-from stddb.parallel import core_count
 from stddb.phonetics import english
+from stddb.runtime.parallel import core_count
 from stddb.scoring.metrics import Trial
 
 Result = TypeVar("Result")

@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import open_audio
 from stddb.formats.transcripts.rttm import rttm_text
-from stddb.recognizers.turns import RTTM, Turn
+from stddb.runtime.arrays import Floats
+from stddb.speakers.turns import RTTM, Turn
 from stddb.training.waveform_augment import degrade
 
 Clips = list[tuple[Path, float]]  # with their seconds

@@ -7,8 +7,8 @@ import time
 from pathlib import Path
 
 from benchmarks.common import SpeechSet, show, speech_sets
-from stddb.pretrained import catalogue
-from stddb.recognizers.model_files import DESCRIPTION
+from stddb.acoustic.model_files import DESCRIPTION
+from stddb.models import catalogue
 
 SETS = ("english-calls-dev", "english-wild-dev", "english-learners-dev", "world-dev")
 

@@ -14,7 +14,7 @@ from faster_whisper import WhisperModel
 from benchmarks.common import speech_sets
 from benchmarks.long_recordings import join
 from benchmarks.processes import STDDB, Cost, cost_of
-from stddb.pretrained.whisper_models import DEFAULT, folder_of
+from stddb.models.whisper_models import DEFAULT, folder_of
 
 
 def add(audio: Path, cores: int | None = None) -> Cost:

@@ -7,8 +7,8 @@ import numpy as np
 
 import stddb
 from benchmarks.common import Row, SpeechSet, as_rows, by_query, show, speech_sets, timed
+from stddb.acoustic.phone_lattice import DEFAULT_DENSITY
 from stddb.ingest import extraction
-from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
 from stddb.search.candidates import phone_lattice
 
 _FALSE_ALARMS = 1.26  # a term and hour

@@ -17,8 +17,8 @@ from rapidfuzz.distance import Indel
 import stddb
 from benchmarks.common import Row, SpeechSet, as_rows, show, speech_sets
 from benchmarks.processes import STDDB, cost_of
-from stddb.pretrained import catalogue
-from stddb.recognizers.model_files import DESCRIPTION
+from stddb.acoustic.model_files import DESCRIPTION
+from stddb.models import catalogue
 
 _PAGE = 300  # words
 _PREFACE = "This interview was typed from the tape, and its narrator has read and corrected it. "

@@ -14,10 +14,10 @@ import numpy as np
 import stddb
 from benchmarks.common import Row, SpeechSet, as_rows, timed
 from benchmarks.processes import STDDB, cost_of, median_cost
-from stddb.arrays import Floats
 from stddb.audio.decode import open_audio
 from stddb.features.mfcc import MfccSettings, mfcc
-from stddb.parallel import core_count, single_threaded_blas
+from stddb.runtime.arrays import Floats
+from stddb.runtime.parallel import core_count, single_threaded_blas
 
 _CONFIDENT = 0.9
 _SLOW_QUERIES = 6  # of the examples, for the searches that take many seconds

@@ -22,7 +22,7 @@ from benchmarks.transcription import joined
 from stddb.audio.decode import open_audio
 from stddb.formats.annotations import grouped
 from stddb.formats.transcripts.rttm import parse_turns
-from stddb.recognizers.turns import NETWORK, Turn
+from stddb.speakers.turns import NETWORK, Turn
 
 _TICKS_A_SECOND, _PEER_RATE, _MOST_PEER_SPEAKERS = 100, 4, 8
 _MONOLOGUES = 8

@@ -15,9 +15,9 @@ import python_speech_features
 from scipy.ndimage import minimum_filter1d
 
 from benchmarks.common import Row, SpeechSet, show, speech_sets, timed
-from stddb.arrays import Floats
 from stddb.audio.decode import open_audio
-from stddb.parallel import core_count, single_threaded_blas
+from stddb.runtime.arrays import Floats
+from stddb.runtime.parallel import core_count, single_threaded_blas
 
 _TIMED_EXAMPLES = 12
 _FRAMES_AT_ONCE = 30_000

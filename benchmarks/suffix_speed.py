@@ -13,16 +13,16 @@ import edlib
 import numpy as np
 
 from benchmarks.common import timed
-from stddb.arrays import Floats, Ints
 from stddb.layers.model import Model
 from stddb.methods.suffix.confirm import Matches
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import Costs, Keyword
 from stddb.methods.suffix.lengthening import KeywordSearch
 from stddb.methods.suffix.tree import search_tree
+from stddb.models.catalogue import BUNDLED_FOLDER
 from stddb.phonetics.costs import feature_costs
 from stddb.phonetics.english import PHONES
-from stddb.pretrained.catalogue import BUNDLED_FOLDER
+from stddb.runtime.arrays import Floats, Ints
 
 _TERMS_OF_EACH_LENGTH = 10
 _MEAN_ERROR = 6  # what one edit costs, on average, by distinctive features

@@ -22,9 +22,9 @@ import stddb
 from benchmarks.common import ENGLISH_SETS, SpeechSet, speech_sets, timed
 from benchmarks.scoring import read_reference
 from stddb.audio.clock import SAMPLE_RATE
-from stddb.parallel import core_count
+from stddb.models.whisper_models import DEFAULT, folder_of
 from stddb.phonetics.normalisation import token_readings
-from stddb.pretrained.whisper_models import DEFAULT, folder_of
+from stddb.runtime.parallel import core_count
 
 _MINUTES, _PAUSE_S = 6, 0.3
 _LANGUAGES = "de", "es", "ru", "tr"

@@ -10,7 +10,6 @@ from typing import Any, Self, Unpack
 
 from duckdb import DuckDBPyRelation
 
-from stddb.atomic_write import replacing
 from stddb.audio.files import as_text
 from stddb.engine import browsing, discovering, word_list
 from stddb.engine import speakers as voices
@@ -30,16 +29,17 @@ from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import speaker_count
 from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing, chosen_words
-from stddb.listening.windows import WhisperChoice
+from stddb.models.whisper_models import full_name
 from stddb.phonetics.languages import checked_language
-from stddb.precompile import compiling_meanwhile
-from stddb.pretrained.whisper_models import full_name
-from stddb.progress import log
+from stddb.runtime.atomic_write import replacing
+from stddb.runtime.precompile import compiling_meanwhile
+from stddb.runtime.progress import log
 from stddb.search.access.speakers import warn_of_unknown_speakers
 from stddb.search.expression import parse_expression
 from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
 from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
 from stddb.search.udfs.among import with_guarded_among
+from stddb.transcripts.windows import WhisperChoice
 
 PathLike = str | os.PathLike[str]
 Takes = PathLike | Sequence[PathLike]

@@ -10,7 +10,7 @@ import soundfile
 import stddb
 from stddb.commands.demo import CORPUS
 from stddb.commands.main import main
-from stddb.pretrained import catalogue
+from stddb.models import catalogue
 
 RATE = 16_000
 DEFAULT_MODEL = catalogue.DEFAULT
@@ -132,7 +132,7 @@ def base_copy(base_file, tmp_path):
 @pytest.fixture
 def windows_heard(monkeypatch):
     """A list that gets the parts of each window that Whisper hears."""
-    from stddb.recognizers.whisper import Whisper
+    from stddb.asr.whisper import Whisper
 
     heard, write = [], Whisper.write
 

@@ -13,7 +13,7 @@ import numpy as np
 from conftest import CORPUS, WHISPER, save, sentences, silence, speech, write_ctm
 
 import stddb
-from stddb import precompile
+from stddb.runtime import precompile
 from stddb.search.candidates import sieve
 from stddb.search.stages import spoken
 

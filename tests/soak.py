@@ -24,7 +24,7 @@ from stddb.commands.demo import CORPUS
 from stddb.commands.main import main
 from stddb.ingest import audio_files, shard_writer
 from stddb.layers.shard_rows import Layer
-from stddb.pretrained import catalogue
+from stddb.models import catalogue
 from stddb.store import file
 
 AUDIO = CORPUS / "audio"

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import stddb
-from stddb import parallel
+from stddb.runtime import parallel
 
 
 def test_pip_would_replace_the_release_that_wrote_format_1(run):
@@ -26,7 +26,7 @@ def test_a_kernel_is_compiled_again_when_another_file_that_it_uses_changes(tmp_p
         ignore=lambda _, names: [n for n in names if n in ("__pycache__", "pretrained", "demo")],
     )
     (package / "outer.py").write_text(
-        "from stddb.arrays import kernel\nfrom stddb.inner import STEP\n"
+        "from stddb.runtime.arrays import kernel\nfrom stddb.inner import STEP\n"
         "@kernel\ndef step(n):\n    return n + STEP\n"
     )
 

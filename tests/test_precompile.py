@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from stddb import precompile
+from stddb.runtime import precompile
 
 ROOT = Path(__file__).parent.parent
-SMALL = ("stddb.layers.frame_codes:_copy_rows", "stddb.recognizers.anchors:longest_rising")
+SMALL = ("stddb.layers.frame_codes:_copy_rows", "stddb.acoustic.anchors:longest_rising")
 
 
 def python(script, *arguments, **variables):
@@ -43,8 +43,8 @@ def test_after_the_first_add_a_listed_kernel_is_only_loaded(tmp_path, cores):
     )
     script = """
 import sys, pathlib, numpy
-from stddb import precompile
-from stddb.recognizers.anchors import longest_rising
+from stddb.runtime import precompile
+from stddb.acoustic.anchors import longest_rising
 precompile.KERNELS = pathlib.Path(sys.argv[1])
 if len(sys.argv) > 2:
     longest_rising(numpy.arange(3))

@@ -15,15 +15,15 @@ from pathlib import Path
 import numpy as np
 from train_base import COPIES, training_set
 
+from stddb.acoustic.model_files import CALIBRATION
 from stddb.ingest.transcription import Transcribing
 from stddb.layers.shard_rows import Layer
-from stddb.listening.windows import WhisperChoice
-from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH
-from stddb.recognizers.model_files import CALIBRATION
+from stddb.runtime.parallel import parallel_map
 from stddb.search.stages import typed
 from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_searches
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
+from stddb.transcripts.windows import WhisperChoice
 
 _EVERY = 3  # of the held-out utterances: recognisers are slow, and the weights are few
 

@@ -1,4 +1,4 @@
-"""Fit how Whisper's words change a hit's odds, into stddb/listening/verification.json.
+"""Fit how Whisper's words change a hit's odds, into stddb/search/verification/weights.json.
 
     python tools/fit_verification.py SPEECH_FOLDER
 
@@ -19,14 +19,11 @@ from typing import NamedTuple
 import numpy as np
 from train_base import COPIES, SPELLER, training_set
 
-from stddb.listening import evidence
-from stddb.listening.listener import Listener, Texts, find_passages
-from stddb.listening.windows import WhisperChoice
+from stddb.asr.whisper import code_of
+from stddb.models import catalogue
 from stddb.phonetics.languages import ENGLISH
+from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import split_words
-from stddb.pretrained import catalogue
-from stddb.recognizers.whisper import code_of
-from stddb.recognizers.words import Word
 from stddb.scoring.calibration import fit
 from stddb.scoring.hits import Hits
 from stddb.search import plans
@@ -36,8 +33,11 @@ from stddb.search.query import Typed
 from stddb.search.ranked import Ranked
 from stddb.search.scope import Request
 from stddb.search.term import Term
+from stddb.search.verification import evidence
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 from stddb.training.utterance import Utterance
+from stddb.transcripts.listener import Listener, Texts, find_passages
+from stddb.transcripts.windows import WhisperChoice
 
 _SAID_TERMS, _UNSAID_TERMS = 2000, 7000
 _DEPTH, _LEAST_LOGIT = 8, -9.0

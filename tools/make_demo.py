@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 
 DEMO = Path(__file__).parent.parent / "stddb" / "demo"
 RATE = 16_000

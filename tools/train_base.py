@@ -3,7 +3,7 @@
     python tools/train_base.py SPEECH_FOLDER WORK_FOLDER
 
 SPEECH_FOLDER holds the three training sets that docs/models.md describes. The model is left in
-WORK_FOLDER/SIZE; all but its model.onnx belongs in stddb/pretrained/models/SIZE. Run it again to
+WORK_FOLDER/SIZE; all but its model.onnx belongs in stddb/models/shipped/SIZE. Run it again to
 resume.
 """
 
@@ -12,8 +12,8 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
+from stddb.models.encoders import ENCODERS
 from stddb.phonetics.speller import Speller
-from stddb.pretrained.encoders import ENCODERS
 from stddb.training.corpus import match_passages
 from stddb.training.pipeline import TrainingSet, read_all, train
 from stddb.training.split import hold_out

@@ -1,4 +1,4 @@
-"""Fit the speaker head of each encoder, into stddb/pretrained/speaker_heads.
+"""Fit the speaker head of each encoder, into stddb/models/speaker_heads.
 
     python -m tools.train_speakers SPEECH_FOLDER
 
@@ -19,17 +19,17 @@ import soxr
 from numpy.random import Generator
 
 from benchmarks.conversations import Clips, as_recorded, speech_in, training_speakers
-from stddb.arrays import Floats, Ints
+from stddb.acoustic.network import VOICE, open_session
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.features.whisper_mel import BANDS, whisper_mel
 from stddb.formats.annotations import grouped
-from stddb.parallel import parallel_map, single_threaded_blas
-from stddb.pretrained import catalogue
-from stddb.pretrained.encoders import ENCODERS
-from stddb.pretrained.onnx_graph import Graph
-from stddb.pretrained.whisper_encoder import INPUT, first_layer, pooled
-from stddb.recognizers.network import VOICE, open_session
-from stddb.recognizers.speaker_head import SpeakerHead
+from stddb.models import catalogue
+from stddb.models.encoders import ENCODERS
+from stddb.models.onnx_graph import Graph
+from stddb.models.whisper_encoder import INPUT, first_layer, pooled
+from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.parallel import parallel_map, single_threaded_blas
+from stddb.speakers.speaker_head import SpeakerHead
 
 _CONVERSATIONS, _PIECE = 1300, 3 * SAMPLE_RATE // 2
 _PIECES, _WINDOWS = 20, 2  # of a conversation

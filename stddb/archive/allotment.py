@@ -11,7 +11,7 @@ from stddb.archive.catalogue import Catalogue
 from stddb.audio.decode import open_audio
 from stddb.errors import StddbError
 from stddb.ingest.file_plan import AudioPath, stored_path
-from stddb.parallel import parallel_map
+from stddb.runtime.parallel import parallel_map
 
 MOST_HOURS = 100
 _OURS = re.compile(r"part-\d+")  # only these are filled up; other members are the user's own

@@ -11,7 +11,7 @@ from stddb.archive.joined import Joined
 from stddb.archive.members import Call, Runner
 from stddb.audio.files import as_text
 from stddb.errors import StddbError, first_line
-from stddb.progress import a_few
+from stddb.runtime.progress import a_few
 from stddb.store.member_names import ENDING, Member, full_id, list_members, splits, stamp
 
 _FEW_MEMBERS = 8

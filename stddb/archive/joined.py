@@ -16,13 +16,13 @@ import duckdb
 import pyarrow as pa
 
 from stddb.archive.snapshot import Snapshot
-from stddb.arrays import Array
-from stddb.columns import text_column
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
+from stddb.runtime.arrays import Array
+from stddb.runtime.columns import text_column
 from stddb.scoring.hits import Hits
 from stddb.store.bundles import Header
 from stddb.store.codecs import DERIVED

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 from stddb.archive.joined import Joined, MemberFault, Part, blaming
 from stddb.archive.snapshot import Snapshot
 from stddb.errors import StddbError, explain
-from stddb.parallel import core_count, parallel_map
+from stddb.runtime.parallel import core_count, parallel_map
 from stddb.store.connection import Connection
 from stddb.store.file import DatabaseFile
 from stddb.store.member_names import Member, stamp

@@ -17,7 +17,7 @@ from stddb.archive.members import Answer, Call, Group, MemberError, Runner
 from stddb.archive.tables import schema_with_database
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.progress import log
+from stddb.runtime.progress import log
 from stddb.scoring.background import Background
 from stddb.search import plans
 from stddb.search.access.examples import shared_take

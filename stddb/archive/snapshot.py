@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.atomic_write import replacing
 from stddb.errors import StddbError
 from stddb.formats.tables.judgments import Judgment
+from stddb.runtime.atomic_write import replacing
 from stddb.store import settings
 from stddb.store.bundles import Header
 from stddb.store.cache import SNAPSHOT, ArrayCache

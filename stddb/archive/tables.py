@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import blamed
-from stddb.columns import text_column
 from stddb.errors import StddbError
+from stddb.runtime.columns import text_column
 from stddb.store.connection import Connection, quoted
 from stddb.store.file import DatabaseFile, migrate
 from stddb.store.member_names import DATABASE, Member

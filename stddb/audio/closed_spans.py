@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from stddb.arrays import Floats
 from stddb.audio.clock import TICKS_PER_SECOND, Interval
 from stddb.audio.vad import Segment
+from stddb.runtime.arrays import Floats
 
 
 def silence(samples: Floats, start_s: float, rate: int, closed: Sequence[Interval]) -> Floats:

@@ -17,11 +17,11 @@ import numpy as np
 import soundfile
 import soxr
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.riff import runs_past_its_header
 from stddb.errors import StddbError, first_line
-from stddb.progress import log
+from stddb.runtime.arrays import Floats
+from stddb.runtime.progress import log
 
 if TYPE_CHECKING:
     from av import AudioFifo, AudioFrame, AudioLayout, AudioStream

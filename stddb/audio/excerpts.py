@@ -8,10 +8,10 @@ import numpy as np
 import soundfile
 import soxr
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import AudioFile, open_audio, open_sound_file
 from stddb.errors import StddbError, first_line
+from stddb.runtime.arrays import Floats
 
 
 def read_excerpts(

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.decode import blocks_from, open_audio, open_container
 from stddb.audio.excerpts import read_excerpts
+from stddb.runtime.arrays import Floats
 
 _RUN_UP_S = 0.5  # a codec needs some frames before the first that is wanted
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.audio.decode import AudioFile, open_audio
 from stddb.audio.vad import Segment, find_segments, tick_powers, trim_example
 from stddb.errors import StddbError
+from stddb.runtime.arrays import Floats
 
 LONGEST_EXAMPLE_S = 30.0
 _LONGEST_EXAMPLE_FILE_S = 120.0

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from stddb.audio.files import is_audio
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 _MOST_LISTED = 20  # for each cause
 _SOUND = re.compile(

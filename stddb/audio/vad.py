@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Bools, Floats
 from stddb.audio.clock import SAMPLES_PER_TICK, to_ticks
+from stddb.runtime.arrays import Bools, Floats
 
 SILENCE_DB = -90.0
 _FAINTEST_PEAK = 1e-4  # in power

@@ -8,7 +8,7 @@ from typing import Any
 from stddb.archive.members import Answer, Call, MemberError, Members, Runner
 from stddb.cluster.workers import Workers, workers_at
 from stddb.errors import StddbError
-from stddb.progress import Messages
+from stddb.runtime.progress import Messages
 from stddb.store.member_names import Member
 
 _MOST_KEPT = 64

@@ -16,9 +16,9 @@ from stddb.ingest.file_plan import Job
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
-from stddb.listening import windows
-from stddb.listening.listener import Writer, Written
-from stddb.listening.windows import WhisperChoice, Window
+from stddb.transcripts import windows
+from stddb.transcripts.listener import Writer, Written
+from stddb.transcripts.windows import WhisperChoice, Window
 
 _BYTES_A_TASK = 1 << 20  # small files travel together
 _TASKS_A_THREAD = 4  # at the least

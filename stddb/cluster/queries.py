@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stddb.cluster.workers import workers_at
 from stddb.errors import StddbError
-from stddb.parallel import even_slices
+from stddb.runtime.parallel import even_slices
 from stddb.search.process_pool import reply
 from stddb.search.query import Query, Spoken
 from stddb.search.ranked import Ranked

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from stddb.errors import StddbError, first_line, require_extra
-from stddb.parallel import on_one_core
-from stddb.source_digest import package_digest
+from stddb.runtime.parallel import on_one_core
+from stddb.runtime.source_digest import package_digest
 from stddb.version import VERSION
 
 Result = TypeVar("Result")

@@ -97,7 +97,7 @@ def print_rows(rows: "pa.Table", kind: Format) -> None:
 
 
 def conclude(report: "Report", verb: str) -> None:
-    from stddb.progress import counted
+    from stddb.runtime.progress import counted
 
     parts = [f"{verb} {counted(len(report.indexed), 'recording')}"]
     others = {"judgment": report.judgments, "turn": report.turns}

@@ -154,7 +154,7 @@ def remove(
 
     Example: stddb remove corpus.stddb interviews/tape-07
     """
-    from stddb.progress import counted
+    from stddb.runtime.progress import counted
 
     with open_existing(db, writable=True) as database:
         database.remove(recording_ids)
@@ -174,7 +174,7 @@ def redact(
 
     Example: stddb redact corpus.stddb tape-07:61-95.5 --reason "withdrawn by the narrator"
     """
-    from stddb.progress import counted
+    from stddb.runtime.progress import counted
     from stddb.search.query import Span
 
     if reason and lift:
@@ -222,7 +222,7 @@ def check(db: DatabaseOrArchive) -> None:
 
     Example: stddb check corpus.stddb
     """
-    from stddb.progress import counted
+    from stddb.runtime.progress import counted
 
     with open_existing(db) as database:
         faults = database.check()

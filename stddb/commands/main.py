@@ -127,7 +127,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def _leave_at_once() -> None:
     """Skip Python's wait for Whisper to finish its windows. The database is closed by now."""
-    from stddb.parallel import WHISPER_THREADS
+    from stddb.runtime.parallel import WHISPER_THREADS
 
     if any(thread.name.startswith(WHISPER_THREADS) for thread in threading.enumerate()):
         sys.stdout.flush()

@@ -25,7 +25,7 @@ def models(
     """
     import pyarrow as pa
 
-    from stddb.pretrained import catalogue, whisper_models
+    from stddb.models import catalogue, whisper_models
 
     if fetch is None and to is None:
         print_rows(

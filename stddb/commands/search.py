@@ -96,7 +96,7 @@ def find(
 
 def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _Output) -> None:
     from stddb.engine.answering import tell_of_hidden_hits
-    from stddb.progress import a_few
+    from stddb.runtime.progress import a_few
 
     output_format, report, explain, terms, keywords = output
     if explain and output_format not in set(Format):

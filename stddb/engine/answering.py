@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from stddb.errors import StddbError
-from stddb.progress import log
+from stddb.runtime.progress import log
 from stddb.search.access.speakers import is_by_speaker
 from stddb.search.combine import LEAST_LEAF_SCORE, MarksOf, combined
 from stddb.search.decide import Decided, Hidden, Scored, decide, scored

@@ -24,8 +24,8 @@ from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
 from stddb.ingest.speakers import Diarizing
 from stddb.ingest.transcription import Transcribing
-from stddb.parallel import process_cores
-from stddb.progress import log
+from stddb.runtime.parallel import process_cores
+from stddb.runtime.progress import log
 from stddb.search.options import SearchOptions, chosen_recordings
 from stddb.search.query import Query, Span
 from stddb.search.scope import Request

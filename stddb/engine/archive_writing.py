@@ -20,7 +20,7 @@ from stddb.ingest.report import Report
 from stddb.ingest.transcription import Transcribing
 from stddb.layers.model import Model
 from stddb.layers.model_choice import NO_MODEL, load_model
-from stddb.progress import Messages, Progress, counted, log
+from stddb.runtime.progress import Messages, Progress, counted, log
 from stddb.store.connection import delete_database, scalar
 from stddb.store.file import InUseError
 from stddb.store.member_names import ENDING

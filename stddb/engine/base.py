@@ -16,13 +16,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import duckdb
 import pyarrow as pa
 
-from stddb.discovery import schemas
+from stddb.contents import schemas
 from stddb.engine import discovering, verifying
 from stddb.engine.answering import Rank, Rankings, answer_all, tell_of_hidden_hits
 from stddb.errors import StddbError, first_line
 from stddb.exporting.results import Results
 from stddb.formats.tables.judgments import Judgment
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 from stddb.search.access import speakers
 from stddb.search.decide import Decided, Hidden
 from stddb.search.explain import Trace

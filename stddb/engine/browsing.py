@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import Interval
 from stddb.engine import speakers
 from stddb.engine.base import Engine
@@ -16,13 +15,14 @@ from stddb.exporting.transcripts import Document
 from stddb.features.quantise import restore_values
 from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import Excerpts
 from stddb.layers.front_end import MFCC
-from stddb.pretrained.catalogue import BUNDLED
-from stddb.progress import a_few, log
-from stddb.recognizers.turns import Turn, TurnLookup, tells_who
+from stddb.models.catalogue import BUNDLED
+from stddb.runtime.arrays import Floats
+from stddb.runtime.progress import a_few, log
 from stddb.search.access.examples import span_places
-from stddb.search.access.frames import Excerpts
 from stddb.search.query import Span
+from stddb.speakers.turns import Turn, TurnLookup, tells_who
 from stddb.store.coverage import SourcedWord, readable_words
 from stddb.store.gaps import REDACTED, read_gaps, with_gaps
 from stddb.store.metadata import metadata_columns

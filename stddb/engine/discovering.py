@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 
-from stddb.columns import as_integers, number_column
-from stddb.discovery.schemas import REPEAT_SCHEMA
+from stddb.contents.schemas import REPEAT_SCHEMA
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment, verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
-from stddb.progress import log
+from stddb.runtime.columns import as_integers, number_column
+from stddb.runtime.progress import log
+from stddb.runtime.source_digest import package_digest
 from stddb.search.options import checked_number, chosen_recordings, parse_options
-from stddb.source_digest import package_digest
 
 if TYPE_CHECKING:
     from stddb.engine.base import Engine
@@ -44,7 +44,7 @@ def repeats(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa.T
 
 def key_terms(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa.Table:
     """Each recording is compared with the whole corpus, whichever are asked for."""
-    from stddb.discovery.key_terms import find_key_terms
+    from stddb.contents.key_terms import find_key_terms
 
     reader, kept = engine.as_file().reader, max(_checked(top_k), _KEPT_KEY_TERMS)
 
@@ -84,7 +84,7 @@ def is_known(engine: "Engine", function: str) -> bool:
 
 
 def _unmarked_repeats(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa.Table:
-    from stddb.discovery.repeats import find_repeats
+    from stddb.contents.repeats import find_repeats
 
     reader, kept = engine.as_file().reader, max(top_k, USUAL_REPEATS)
 

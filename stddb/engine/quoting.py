@@ -10,13 +10,13 @@ from stddb.engine.browsing import with_gaps_in
 from stddb.formats.annotations import Cue
 from stddb.ingest import correcting
 from stddb.layers.shard_rows import SPHINX, WHISPER
-from stddb.listening.listener import Listener
-from stddb.listening.reading import ROUGH
 from stddb.phonetics.words import joined_words
-from stddb.recognizers.turns import TurnLookup, tells_who
 from stddb.search.query import Span
+from stddb.speakers.turns import TurnLookup, tells_who
 from stddb.store.coverage import SourcedWord
 from stddb.store.metadata import metadata_columns, read_columns
+from stddb.transcripts.listener import Listener
+from stddb.transcripts.reading import ROUGH
 
 _GAP = "[…]"
 

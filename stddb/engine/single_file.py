@@ -18,7 +18,6 @@ from stddb.errors import StddbError, first_line, is_interruption
 from stddb.exporting.results import Results
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import Judgment
-from stddb.listening.listener import Writer, write_here
 from stddb.search import plans, process_pool
 from stddb.search.options import OPTIONS, SearchOptions, chosen_recordings
 from stddb.search.query import Query, Span
@@ -33,6 +32,7 @@ from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings, recording_path
 from stddb.store.summary import summary
 from stddb.store.vacuum import FREE_AFTER_ADDING, FREE_AFTER_UPKEEP
+from stddb.transcripts.listener import Writer, write_here
 
 if TYPE_CHECKING:
     from stddb.evaluation.scorecard import Scorecard

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from stddb.atomic_write import replacing
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, grouped
 from stddb.formats.transcripts.rttm import rttm_text
 from stddb.ingest import speakers
-from stddb.recognizers.diarization import same_voices
-from stddb.recognizers.turns import Turn, is_a_name
+from stddb.runtime.atomic_write import replacing
 from stddb.search.access.speakers import RUN_DIARIZE, warn_of_unknown_speakers
 from stddb.search.query import Span
+from stddb.speakers.diarization import same_voices
+from stddb.speakers.turns import Turn, is_a_name
 from stddb.store.member_names import full_id
 from stddb.store.turns import StoredVoice, read_speakers, read_turns, read_voiceprints
 

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.listening import reading
-from stddb.listening.listener import Listener
-from stddb.listening.passages import Passage
-from stddb.listening.verify import Verification, verify
-from stddb.listening.windows import WhisperChoice
+from stddb.models.whisper_models import full_name
 from stddb.phonetics.words import joined_words
-from stddb.pretrained.whisper_models import full_name
 from stddb.search.options import SearchOptions
 from stddb.search.query import Span
 from stddb.search.ranked import Ranked
 from stddb.search.scope import MOST_VERIFIED, Request
 from stddb.search.udfs.functions import heard_place
+from stddb.search.verification.verify import Verification, verify
 from stddb.store.coverage import SourcedWord
+from stddb.transcripts import reading
+from stddb.transcripts.listener import Listener
+from stddb.transcripts.passages import Passage
+from stddb.transcripts.windows import WhisperChoice
 
 if TYPE_CHECKING:
     from stddb.engine.base import Engine

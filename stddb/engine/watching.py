@@ -3,7 +3,7 @@
 from stddb.engine.base import Engine
 from stddb.formats.annotations import grouped
 from stddb.ingest.report import Report
-from stddb.progress import a_few, counted, log
+from stddb.runtime.progress import a_few, counted, log
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.query import Typed
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from stddb.atomic_write import save_text
 from stddb.engine import discovering, speakers
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
@@ -18,6 +17,7 @@ from stddb.formats.tables.judgments import Judgment
 from stddb.ingest import shard_writer
 from stddb.phonetics.speller import check_term
 from stddb.phonetics.words import split_words
+from stddb.runtime.atomic_write import save_text
 from stddb.store import judgments
 from stddb.store.metadata import metadata_columns
 from stddb.store.redactions import read_redactions

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.atomic_write import replacing
 from stddb.errors import StddbError
+from stddb.runtime.atomic_write import replacing
 from stddb.scoring.metrics import Curves
 
 _KINDS = (".png", ".svg", ".pdf")

@@ -14,8 +14,8 @@ from stddb.formats.transcript_files import transcripts_in
 from stddb.ingest.recording_matcher import RecordingMatcher
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.normalisation import readings
-from stddb.progress import a_few, counted, log
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
+from stddb.runtime.progress import a_few, counted, log
 from stddb.store import runs
 from stddb.store.connection import Connection
 from stddb.store.metadata import read_columns

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 import soundfile
 
-from stddb.atomic_write import replacing, save_text
 from stddb.exporting.results import Results, file_name
 from stddb.exporting.sounds import HitClip, with_clips
 from stddb.formats.tables.results import write_results
+from stddb.runtime.atomic_write import replacing, save_text
 
 
 def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:

@@ -4,7 +4,6 @@ import io
 from pathlib import Path
 from typing import TextIO
 
-from stddb.atomic_write import replacing, save_text
 from stddb.errors import StddbError
 from stddb.exporting import tiers
 from stddb.exporting.clips import write_clips
@@ -14,7 +13,8 @@ from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList, ListedKeyword, kwslist_text
 from stddb.formats.tables.results import write_results
-from stddb.progress import a_few, counted, log
+from stddb.runtime.atomic_write import replacing, save_text
+from stddb.runtime.progress import a_few, counted, log
 
 EXTENSIONS = {
     "csv": ".csv",

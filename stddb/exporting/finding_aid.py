@@ -11,7 +11,7 @@ from stddb.audio.clock import Interval, clock
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.formats.xml import legal_text
-from stddb.progress import counted
+from stddb.runtime.progress import counted
 
 _MOST_TIMES = 6  # that are given for one term
 _GUESSED = "*"

@@ -6,8 +6,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from stddb.layers.shard_rows import SPHINX, WHISPER
+from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
-from stddb.recognizers.words import Word
 from stddb.store.coverage import SourcedWord
 from stddb.store.gaps import GAP, REDACTED
 

@@ -14,11 +14,11 @@ import numpy as np
 import soundfile
 import soxr
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError
 from stddb.exporting.results import Results
 from stddb.exporting.sounds import HitClip, with_clips
+from stddb.runtime.arrays import Floats
 
 MOST_HITS = 5000
 SHARED_PAGE = Path(__file__).parent / "page"

@@ -14,27 +14,27 @@ import pyarrow as pa
 
 from stddb.audio.clock import Interval
 from stddb.audio.files import audio_path
-from stddb.columns import text_column
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import verdict_at
 from stddb.layers.corpus import Corpus
-from stddb.listening.listener import Listener
-from stddb.listening.reading import checked_lines
-from stddb.parallel import parallel_map
-from stddb.recognizers.turns import Turn
+from stddb.runtime.columns import text_column
+from stddb.runtime.parallel import parallel_map
 from stddb.search.access.span_text import Line, concordance
 from stddb.search.access.speakers import speakers_at
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.plans import gives_probabilities
 from stddb.search.ranked import HIT_SCHEMA, places_of
+from stddb.speakers.turns import Turn
 from stddb.store.member_names import DATABASE, Locator, full_id
 from stddb.store.metadata import metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
 from stddb.store.redactions import read_redactions
 from stddb.store.turns import read_turns
+from stddb.transcripts.listener import Listener
+from stddb.transcripts.reading import checked_lines
 
 Row = dict[str, Any]
 Value = TypeVar("Value")

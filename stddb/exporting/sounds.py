@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from stddb.arrays import Floats
 from stddb.audio.closed_spans import silence
 from stddb.audio.decode import open_audio
 from stddb.audio.excerpts import read_excerpts
 from stddb.errors import StddbError
 from stddb.exporting.results import Results
 from stddb.formats.annotations import grouped
-from stddb.parallel import parallel_map
-from stddb.progress import a_few, counted, log
+from stddb.runtime.arrays import Floats
+from stddb.runtime.parallel import parallel_map
+from stddb.runtime.progress import a_few, counted, log
 from stddb.store.recordings import unchanged_audio
 
 Made = TypeVar("Made")

@@ -6,10 +6,10 @@ from pathlib import Path
 import pyarrow as pa
 
 from stddb.audio.clock import clock
-from stddb.columns import text_column
 from stddb.errors import StddbError
 from stddb.exporting.results import Results, distinct
 from stddb.formats.tables.results import as_text, plain_rows, write_results
+from stddb.runtime.columns import text_column
 
 _MOST_ROWS, _LONGEST_CELL = 1_048_575, 32_767  # that Excel holds
 

@@ -3,9 +3,9 @@
 import pyarrow as pa
 
 from stddb.audio.clock import clock
-from stddb.columns import text_column
 from stddb.exporting.results import Results
-from stddb.recognizers.turns import tells_who
+from stddb.runtime.columns import text_column
+from stddb.speakers.turns import tells_who
 from stddb.store.member_names import DATABASE
 
 _CONTEXT_CHARACTERS = 24

@@ -12,7 +12,7 @@ from stddb.formats.transcripts.audacity import labels_text
 from stddb.formats.transcripts.elan import elan_text
 from stddb.formats.transcripts.subtitles import vtt_text
 from stddb.formats.transcripts.textgrid import textgrid_text
-from stddb.recognizers.turns import Turn, tells_who
+from stddb.speakers.turns import Turn, tells_who
 
 EXTENSIONS = {"textgrid": ".TextGrid", "elan": ".eaf", "audacity": ".txt", "vtt": ".vtt"}
 Row = Mapping[str, Any]

@@ -7,7 +7,6 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from stddb.atomic_write import replacing
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.exporting.paragraphs import PROSE, SUBTITLE, UTTERANCE, Paragraph, paragraphs
@@ -18,7 +17,8 @@ from stddb.formats.transcripts.elan import elan_text
 from stddb.formats.transcripts.subtitles import srt_text, vtt_text
 from stddb.formats.transcripts.textgrid import textgrid_text
 from stddb.formats.xml import legal_text
-from stddb.progress import counted, log
+from stddb.runtime.atomic_write import replacing
+from stddb.runtime.progress import counted, log
 from stddb.store.coverage import SourcedWord
 from stddb.store.gaps import REDACTED
 

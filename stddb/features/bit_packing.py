@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, kernel
+from stddb.runtime.arrays import Ints, kernel
 
 
 class Codebook(NamedTuple):

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.features.spectra import FFT_SIZE, MARGIN, WINDOW, band_energies
+from stddb.runtime.arrays import Floats
 
 BANDS = 64
 _EDGES_HZ = (50.0, 7800.0)

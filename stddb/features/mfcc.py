@@ -5,9 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.features.spectra import FFT_SIZE, MARGIN, WINDOW, band_energies
+from stddb.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

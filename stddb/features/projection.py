@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 
 MOST_DIMENSIONS = 64
 _SHRINKAGE, _WHITENING = 0.3, 0.15  # chosen on the spoken examples of two dev sets

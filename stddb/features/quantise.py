@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.runtime.arrays import Floats, Ints
 
 STEPS_PER_NAT = 16
 STEPS_PER_UNIT = 24

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLES_PER_TICK
+from stddb.runtime.arrays import Floats
 
 WINDOW = 400
 FFT_SIZE = 512

@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.features.spectra import WINDOW, band_energies
+from stddb.runtime.arrays import Floats
 
 BANDS = 80
 LEVEL = 0.05  # RMS, about that of the speech which the encoder learnt from

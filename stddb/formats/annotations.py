@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
 from stddb.errors import StddbError
-from stddb.recognizers.words import Hypothesis
+from stddb.phonetics.timed_words import Hypothesis
 
 LATEST_S = 2_000_000  # times are indexed as 32-bit milliseconds
 LONGEST_WORD_S = 30  # where most last longer, the times are milliseconds

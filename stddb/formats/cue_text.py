@@ -7,9 +7,9 @@ import numpy as np
 
 from stddb.formats.annotations import Cue
 from stddb.formats.labels import CLOCK, labelled
+from stddb.phonetics.timed_words import is_word
 from stddb.phonetics.words import split_words
-from stddb.progress import a_few, counted, log
-from stddb.recognizers.words import is_word
+from stddb.runtime.progress import a_few, counted, log
 
 _TIME_CODE = re.compile(
     rf"[(\[<#{{] ?{CLOCK} ?[)\]>#}}]|(?<!\S)\d{{1,2}}:\d\d:\d\d(?:[.,:]\d+)?(?!\S)"

@@ -40,8 +40,8 @@ from stddb.formats.transcripts import (
 from stddb.formats.transcripts.ctm import parse_ctm
 from stddb.formats.transcripts.timed_table import parse_timed_table
 from stddb.formats.xml import local_name, parse_xml
-from stddb.recognizers.turns import composed
-from stddb.recognizers.words import Hypothesis, Word
+from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.speakers.turns import composed
 
 _FOREIGN = {
     rb"ooBinaryFile": "a binary Praat file; in Praat, choose 'Save as text file'",

@@ -10,7 +10,7 @@ from stddb.formats.containers.pdf import pdf_text
 from stddb.formats.containers.rtf import rtf_text
 from stddb.formats.labels import is_heading
 from stddb.formats.tables.workbook import first_sheet, is_workbook
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 
 EXTENSIONS = frozenset([".docx", ".odt", ".pdf", ".rtf", ".txt"])
 _PAGE_WORD = r"(page|p\.|seite|página)\s*\d{1,3}(\s*(of|/|von|de)\s*\d+)?|[-–] ?\d{1,3} ?[-–]"

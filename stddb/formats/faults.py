@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from stddb.errors import StddbError
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

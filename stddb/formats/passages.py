@@ -12,7 +12,7 @@ from stddb.formats.tables.delimited import parse_table
 from stddb.formats.tables.metadata import KEY_HEADERS
 from stddb.formats.text import read_text
 from stddb.formats.transcript_files import EXTENSIONS, transcripts_in
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 
 _TEXT_HEADERS = ("text", "transcript", "transcription", "sentence")
 _LONGEST_PASSAGE_S = 20.0

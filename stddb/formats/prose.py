@@ -9,7 +9,7 @@ from stddb.audio.clock import clock
 from stddb.formats.annotations import Cue
 from stddb.formats.labels import is_heading, looks_like_a_name, stamp_seconds
 from stddb.formats.tables.delimited import header_key
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 
 SPEAKER_HEADERS = frozenset("speaker speaker_name speakers participant name who voice".split())
 TIME_HEADERS = frozenset(

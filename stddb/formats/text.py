@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stddb.errors import StddbError, first_line
 from stddb.formats.code_pages import guess_encoding
-from stddb.progress import counted, log
+from stddb.runtime.progress import counted, log
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

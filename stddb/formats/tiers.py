@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Tier
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 
 _WORDS = re.compile(r"(?:(.*?)[\s_@-]+)?\W*(?:words?|ort(?:-mau)?)\W*", re.IGNORECASE)
 # These are matched with each word of a tier's name.

@@ -20,8 +20,8 @@ from stddb.layers.front_end import MFCC, FrontEnd
 from stddb.layers.model_choice import ModelChoice, load_model
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import SPHINX, Layer, Piece
-from stddb.pretrained import catalogue
-from stddb.progress import Progress, counted, log
+from stddb.models import catalogue
+from stddb.runtime.progress import Progress, counted, log
 from stddb.store import recordings, redactions, shards, transcripts, turns
 from stddb.store.connection import Connection
 from stddb.store.metadata import LANGUAGE, write_column

@@ -8,7 +8,7 @@ from stddb.layers.front_end import MFCC
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw import gaussian
-from stddb.progress import Progress
+from stddb.runtime.progress import Progress
 from stddb.store import shards
 from stddb.store.connection import Connection
 from stddb.store.settings import (

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stddb.acoustic.network import EMBEDDING
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import survey
@@ -18,7 +19,6 @@ from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
-from stddb.recognizers.network import EMBEDDING
 
 _MOST_DENSITY = 1000
 _SAMPLE_FILES = 24

@@ -9,7 +9,7 @@ from stddb.ingest.closed_words import is_closed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import CORRECTION, WHISPER
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 from stddb.store import corrections, transcripts
 from stddb.store.connection import Connection
 from stddb.store.corrections import Correction

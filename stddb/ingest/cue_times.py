@@ -9,8 +9,8 @@ import numpy as np
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, Cue, Said, grouped
-from stddb.progress import log
-from stddb.recognizers.words import Hypothesis
+from stddb.phonetics.timed_words import Hypothesis
+from stddb.runtime.progress import log
 
 _OVERSHOOT_S = 1.0  # that players and recognisers disagree by
 _LEAST_S_A_CHARACTER = 0.03  # faster than anybody speaks

@@ -28,9 +28,9 @@ from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import phone_pieces
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import AUDIO, SPHINX, Layer, Piece
-from stddb.parallel import core_count, single_threaded_blas
-from stddb.recognizers.diarization import Diarization, diarize
-from stddb.recognizers.voice_units import VoiceUnits, voice_units
+from stddb.runtime.parallel import core_count, single_threaded_blas
+from stddb.speakers.diarization import Diarization, diarize
+from stddb.speakers.voice_units import VoiceUnits, voice_units
 from stddb.store.recordings import Recording
 from stddb.store.transcripts import Transcript, by_channel
 

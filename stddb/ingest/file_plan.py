@@ -14,7 +14,7 @@ from stddb.audio.files import as_text, find_files, is_audio, plain_id
 from stddb.audio.unread_files import tell_of_unread, unread_sound
 from stddb.errors import StddbError, first_line
 from stddb.layers.shard_rows import SPHINX
-from stddb.progress import log
+from stddb.runtime.progress import log
 from stddb.store.file import is_ours
 from stddb.store.recordings import FileState, Recording, checksum
 

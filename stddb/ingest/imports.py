@@ -20,9 +20,9 @@ from stddb.ingest.transcript_fit import fits_the_sound
 from stddb.ingest.versions import Version, best_versions, merit
 from stddb.layers.corpus import Corpus
 from stddb.layers.settings import Settings
-from stddb.progress import a_few, counted, log, tracked
-from stddb.recognizers.turns import RTTM, Turn
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
+from stddb.runtime.progress import a_few, counted, log, tracked
+from stddb.speakers.turns import RTTM, Turn
 from stddb.store import recordings, transcripts, turns
 from stddb.store.connection import Connection
 from stddb.store.corrections import drop_corrections

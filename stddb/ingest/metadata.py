@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from stddb.audio.files import NameMatcher
 from stddb.formats.tables.metadata import Metadata
-from stddb.progress import a_few, counted, log
+from stddb.runtime.progress import a_few, counted, log
 from stddb.store.connection import Connection
 from stddb.store.metadata import (
     DETECTED_LANGUAGE,

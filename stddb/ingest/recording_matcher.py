@@ -15,10 +15,10 @@ from stddb.ingest.untimed import time_untimed
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
-from stddb.parallel import parallel_map
-from stddb.progress import a_few, counted, log
-from stddb.recognizers.turns import Turn
-from stddb.recognizers.words import Hypothesis
+from stddb.phonetics.timed_words import Hypothesis
+from stddb.runtime.parallel import parallel_map
+from stddb.runtime.progress import a_few, counted, log
+from stddb.speakers.turns import Turn
 from stddb.store.recordings import Recording
 
 _TAPE_NUMBER = (

@@ -16,7 +16,7 @@ from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import with_speakers
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer, Piece
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 from stddb.store import machine_words, recordings, redactions, shards, transcripts, turns, vacuum
 from stddb.store.connection import Connection
 from stddb.store.own_columns import keeping_own_values

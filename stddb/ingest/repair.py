@@ -8,8 +8,8 @@ from stddb.ingest import shard_writer
 from stddb.layers.indexes import Hashing
 from stddb.layers.model_choice import named_model
 from stddb.layers.shard_rows import Layer, Piece
-from stddb.pretrained import catalogue
-from stddb.progress import log
+from stddb.models import catalogue
+from stddb.runtime.progress import log
 from stddb.store import recordings, settings, shards
 from stddb.store.bundles import DamagedError, drop_bundle
 from stddb.store.connection import Connection

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 
 @dataclass

@@ -6,8 +6,8 @@ from typing import Literal
 from stddb.errors import StddbError
 from stddb.ingest.file_plan import Job
 from stddb.layers.settings import Settings
-from stddb.progress import log
-from stddb.recognizers.diarization import MOST_SPEAKERS
+from stddb.runtime.progress import log
+from stddb.speakers.diarization import MOST_SPEAKERS
 from stddb.store.connection import Connection
 from stddb.store.turns import read_speaker_counts
 

@@ -10,7 +10,7 @@ from stddb.ingest.extraction import Extractor
 from stddb.ingest.file_plan import Job
 from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import SpeakerCount, with_speakers
-from stddb.recognizers.turns import PERSON, Turn, composed, outside, shown_names
+from stddb.speakers.turns import PERSON, Turn, composed, outside, shown_names
 from stddb.store import turns
 from stddb.store.connection import Connection, transaction
 from stddb.store.recordings import read_recordings, unchanged_audio

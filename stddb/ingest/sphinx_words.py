@@ -7,14 +7,14 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from stddb.arrays import Floats
+from stddb.asr import sphinx
 from stddb.audio.clock import to_milliseconds
 from stddb.audio.vad import Segment
 from stddb.errors import StddbError, first_line
 from stddb.formats.lattices.slf import parse_slf
-from stddb.parallel import core_count
-from stddb.recognizers import sphinx
-from stddb.recognizers.words import Hypothesis
+from stddb.phonetics.timed_words import Hypothesis
+from stddb.runtime.arrays import Floats
+from stddb.runtime.parallel import core_count
 
 _FAINTEST_ARC = 1e-4
 

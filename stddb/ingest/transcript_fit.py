@@ -9,7 +9,7 @@ from stddb.formats.annotations import grouped
 from stddb.ingest.untimed import decoded_phones
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.normalisation import token_readings
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 
 _RUN_S, _MOST_RUNS = 5, 40  # how much is compared at once, and how often
 _SLACK_MS = 700  # by which subtitles are often out

@@ -13,18 +13,13 @@ import numpy as np
 
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.ingest import compaction, shard_writer
+from stddb.ingest import compaction, names, shard_writer
 from stddb.ingest.report import Report
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import SPHINX, WHISPER, Layer
-from stddb.listening import names, windows
-from stddb.listening.listener import Listener, Texts, Writer, find_passages
-from stddb.listening.passages import Passage
-from stddb.listening.reading import is_covered, is_within
-from stddb.listening.windows import WhisperChoice
+from stddb.models.whisper_models import full_name
 from stddb.phonetics.languages import ENGLISH
-from stddb.pretrained.whisper_models import full_name
-from stddb.progress import Progress, log
+from stddb.runtime.progress import Progress, log
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import speech_within
 from stddb.store import coverage, machine_words
@@ -35,6 +30,11 @@ from stddb.store.metadata import DETECTED_LANGUAGE, write_column
 from stddb.store.own_columns import keeping_own_values
 from stddb.store.reader import Reader
 from stddb.store.settings import changing_index
+from stddb.transcripts import windows
+from stddb.transcripts.listener import Listener, Texts, Writer, find_passages
+from stddb.transcripts.passages import Passage
+from stddb.transcripts.reading import is_covered, is_within
+from stddb.transcripts.windows import WhisperChoice
 
 _ADDING_MODEL = "base"  # of add --words whisper, which has always had this default
 _LONGEST_UNSAVED_S = 20.0

@@ -7,24 +7,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Bools, Floats, Ints
+from stddb.acoustic import anchors
+from stddb.acoustic.loose_alignment import Penalties, Placed, place_words
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, Cue
 from stddb.ingest.word_alignment import tokens_of
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS
 from stddb.layers.phone_text import STARTS, TEXT
 from stddb.layers.shard_rows import Layer
-from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.phonetics.languages import ENGLISH, seem_english
 from stddb.phonetics.normalisation import token_readings
-from stddb.progress import a_few, log
-from stddb.recognizers import anchors
-from stddb.recognizers.loose_alignment import Penalties, Placed, place_words
-from stddb.recognizers.words import Hypothesis, Word
+from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.runtime.arrays import Bools, Floats, Ints
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
+from stddb.runtime.progress import a_few, log
 from stddb.search.access.examples import speech_within
-from stddb.search.access.frames import Excerpts, front_end_of
 
 _MOST_CELLS = 40_000_000  # frames times phones of one block, at a byte each
 _ANCHOR_SPACING = 40  # phones; between nearer anchors, the aligner is better left free

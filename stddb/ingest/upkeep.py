@@ -17,7 +17,7 @@ from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import WHISPER
-from stddb.progress import a_few
+from stddb.runtime.progress import a_few
 from stddb.search.options import MOST_PERMUTATIONS
 from stddb.store import machine_words, recordings, vacuum
 from stddb.store import settings as stored

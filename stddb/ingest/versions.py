@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stddb.formats.annotations import Cue, Said, grouped
+from stddb.phonetics.timed_words import Hypothesis
 from stddb.phonetics.words import split_words
-from stddb.progress import log
-from stddb.recognizers.words import Hypothesis
+from stddb.runtime.progress import log
 
 _SAME_SHARE = 0.5  # of the shorter file's words
 _NEAR_S = 5.0

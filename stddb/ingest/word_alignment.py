@@ -5,18 +5,18 @@ import re
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.acoustic.alignment import SILENCE, StateChain, align
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.formats.annotations import LATEST_S, Cue
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS
+from stddb.layers.language import spoken_language
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.normalisation import token_readings
-from stddb.recognizers.alignment import SILENCE, StateChain, align
-from stddb.recognizers.words import Hypothesis, Word
+from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.runtime.arrays import Floats
 from stddb.search.access.examples import span_places
-from stddb.search.access.frames import Excerpts, front_end_of
-from stddb.search.access.language import spoken_language
 from stddb.search.query import Span
 
 _TOKEN = re.compile(r"[^\w\s]*(?:[{0}]\W*|[^{0}]+)".format("\u3041-\u30fa\u3400-\u9fff"))

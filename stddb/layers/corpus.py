@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Bools, Ints, concatenated_ranges
 from stddb.formats.tables.judgments import Judgment, query_key
 from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import language_code
+from stddb.runtime.arrays import Array, Bools, Ints, concatenated_ranges
 from stddb.scoring.hits import Hits
 
 _TRACK_SHIFT = 32

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Ints, kernel
+from stddb.acoustic.network import EMBEDDING
 from stddb.features.bit_packing import Codebook
 from stddb.layers.front_end import LETTER_POSTERIORS, MFCC, POSTERIORS, Frames
-from stddb.recognizers.network import EMBEDDING
+from stddb.runtime.arrays import Array, Ints, kernel
 
 _CODES, _CODEBOOK = "_codes", "_codebook"
 

@@ -5,7 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.acoustic import model_files
+from stddb.acoustic.network import EMBEDDING, HEADS, VOICE
+from stddb.acoustic.phone_decoder import TimedPhones, decode
+from stddb.acoustic.phone_lattice import decode_lattice
+from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.tuning import Tuning
 from stddb.audio.clock import SAMPLES_PER_TICK, to_milliseconds
 from stddb.features.mfcc import MfccSettings, mfcc
 from stddb.features.quantise import (
@@ -16,13 +21,8 @@ from stddb.features.quantise import (
 )
 from stddb.layers.model import Model
 from stddb.methods.lattice.graph import Lattice
-from stddb.recognizers import model_files
-from stddb.recognizers.network import EMBEDDING, HEADS, VOICE
-from stddb.recognizers.phone_decoder import TimedPhones, decode
-from stddb.recognizers.phone_lattice import decode_lattice
-from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.speaker_head import SpeakerHead
-from stddb.recognizers.tuning import Tuning
+from stddb.runtime.arrays import Floats, Ints
+from stddb.speakers.speaker_head import SpeakerHead
 
 MFCC = "mfcc"
 PHONE_POSTERIORS = "phone_posteriors"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints
+from stddb.acoustic.network import EMBEDDING
 from stddb.layers.frame_codes import packed, stored_names
 from stddb.layers.front_end import MFCC, Frames
 from stddb.layers.phone_text import EDGES, ENDS, SPELLINGS, STARTS, TEXT, UNCERTAINTIES
@@ -16,7 +16,7 @@ from stddb.methods.lattice.expected_counts import InvertedIndex
 from stddb.methods.lattice.slots import Slots
 from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, draw_permutations, sign
 from stddb.methods.suffix.index import SuffixIndex
-from stddb.recognizers.network import EMBEDDING
+from stddb.runtime.arrays import Array, Floats, Ints
 
 SIGNATURES, SUFFIXES, BUCKETS = "signatures", "suffixes", "buckets"
 ORDERS = "signature_orders"  # one row per permutation

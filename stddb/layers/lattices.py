@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import concatenated_ranges
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.alignment import Regrets
 from stddb.methods.lattice.arcs import Arcs
 from stddb.methods.lattice.graph import Lattice, joined
-from stddb.parallel import parallel_map
 from stddb.phonetics.normalisation import readings
+from stddb.runtime.arrays import concatenated_ranges
+from stddb.runtime.parallel import parallel_map
 
 
 class TrackLattice(NamedTuple):

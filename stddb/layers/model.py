@@ -9,16 +9,16 @@ from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 
+from stddb.acoustic import model_files
+from stddb.acoustic.model_files import Calibration, Description, PhoneStatistics
+from stddb.acoustic.network import Network
+from stddb.acoustic.tuning import Tuning
 from stddb.errors import StddbError
 from stddb.formats.lexicon import parse_lexicon
 from stddb.formats.text import read_bytes, read_text
+from stddb.models import catalogue
 from stddb.phonetics.g2p import G2P
 from stddb.phonetics.speller import Speller
-from stddb.pretrained import catalogue
-from stddb.recognizers import model_files
-from stddb.recognizers.model_files import Calibration, Description, PhoneStatistics
-from stddb.recognizers.network import Network
-from stddb.recognizers.tuning import Tuning
 from stddb.scoring.scorer import Scorer
 
 _LARGEST_FILE = 2 << 30  # the most that one ONNX file can hold

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from stddb.acoustic import model_files
 from stddb.layers.model import Model
-from stddb.pretrained import catalogue
-from stddb.pretrained.hub import UnavailableError
-from stddb.progress import log
-from stddb.recognizers import model_files
+from stddb.models import catalogue
+from stddb.models.hub import UnavailableError
+from stddb.runtime.progress import log
 
 NO_MODEL = "none"
 ModelChoice = Model | str | Path | None

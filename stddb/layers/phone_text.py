@@ -7,15 +7,15 @@ from itertools import groupby
 
 import numpy as np
 
-from stddb.arrays import Array, Ints, concatenated_ranges, kernel
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.shard_rows import NETWORK, Layer, Piece
 from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS
-from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH, seem_english
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
+from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import split_words
-from stddb.recognizers.words import Word
+from stddb.runtime.arrays import Array, Ints, concatenated_ranges, kernel
+from stddb.runtime.parallel import parallel_map
 
 TEXT, STARTS, ENDS = "text", "starts_ms", "ends_ms"
 EDGES, SPELLINGS, UNCERTAINTIES = "edges", "spellings", "doubts"  # for words only

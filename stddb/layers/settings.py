@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from stddb.arrays import Floats
+from stddb.acoustic.model_files import Calibration
+from stddb.acoustic.phone_lattice import DEFAULT_DENSITY
+from stddb.acoustic.tuning import Tuning
+from stddb.acoustic.vocabulary import Vocabulary
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.phonetics.speller import Lexicon, Speller
-from stddb.recognizers.model_files import Calibration
-from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
-from stddb.recognizers.tuning import Tuning
-from stddb.recognizers.vocabulary import Vocabulary
+from stddb.runtime.arrays import Floats
 from stddb.scoring.scorer import Scorer
 
 

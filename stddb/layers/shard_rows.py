@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from stddb.arrays import Array
+from stddb.runtime.arrays import Array
 
 AUDIO = "audio"  # the source of frames
 NETWORK = "network"  # the source of phones that were heard, and not spelt out from words

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from stddb.phonetics.normalisation import FOLDED_WEIGHT, Reading, folded, token_readings
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 
 _MOST_LANES = 8
 _MOST_ALTERNATIVES = 6

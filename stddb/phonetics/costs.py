@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.methods.suffix.keyword import Costs
 from stddb.phonetics.english import FEATURES
 from stddb.phonetics.words import base_letter
+from stddb.runtime.arrays import Floats
 
 FULL_ERROR = 8  # the cost of an unrelated phone
 COST_PER_NAT = 1.5

@@ -13,8 +13,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints, first_from, kernel
 from stddb.phonetics.cmudict import Pronunciation
+from stddb.runtime.arrays import Array, Floats, Ints, first_from, kernel
 
 BOUNDARY = 0  # the graphone that starts and ends every word
 ORDER = 8

@@ -9,9 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
 from stddb.phonetics import cmudict
 from stddb.phonetics.g2p import BOUNDARY, COST_STEPS_PER_NAT, G2P, ORDER, code_points
+from stddb.runtime.arrays import Floats, Ints, kernel
 
 Entry = tuple[str, cmudict.Pronunciation]
 _ALIGNMENT_ROUNDS = 10

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, inner_kernel
 from stddb.errors import StddbError
 from stddb.phonetics.cmudict import sphinx_file
+from stddb.runtime.arrays import Floats, Ints, inner_kernel
 
 NO_WORD = -1
 UNLISTED_COST = 17.0  # about that of the rarest words that it has

@@ -8,11 +8,11 @@ from functools import cache
 
 import numpy as np
 
-from stddb.arrays import Bools
 from stddb.errors import StddbError
 from stddb.phonetics.language_model import UNLISTED_COST, english_language_model
 from stddb.phonetics.romanisation import script_of
 from stddb.phonetics.spelling_rules import orthographies
+from stddb.runtime.arrays import Bools
 
 ENGLISH = "en"
 _NO_VOWELS = "is written without most of its vowels"

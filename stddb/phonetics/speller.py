@@ -9,7 +9,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints
 from stddb.errors import StddbError
 from stddb.phonetics import english, ipa, spelling_rules
 from stddb.phonetics.cmudict import Pronunciation
@@ -18,6 +17,7 @@ from stddb.phonetics.guesses import Guess, best_combinations, model_guesses
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.romanisation import script_of
 from stddb.phonetics.words import base_letter, split_letters, split_words
+from stddb.runtime.arrays import Ints
 
 Lexicon = Mapping[str, Sequence[Pronunciation]]
 Spelling = Literal["english", "letters", "lexicon", "universal"]

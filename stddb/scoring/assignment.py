@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.runtime.arrays import Floats, Ints
 
 TOLERANCE_S = 0.5
 _ROUNDING_S = 1e-9

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, largest
+from stddb.runtime.arrays import Floats, largest
 from stddb.scoring.normalisation import N_BEST
 
 RawScores = dict[str, Floats]  # by subsystem, each (takes, places); the first chose the places

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from stddb.arrays import Bools, Floats
+from stddb.runtime.arrays import Bools, Floats
 from stddb.scoring.normalisation import sigmoid
 
 Features = Mapping[str, Floats]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Bools, Floats, Ints, concatenated_ranges, kernel, largest
+from stddb.runtime.arrays import Array, Bools, Floats, Ints, concatenated_ranges, kernel, largest
 
 MOST_OVERLAP = 0.25  # of the shorter of two hits; more, and they are one
 

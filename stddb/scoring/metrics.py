@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Bools, Floats
+from stddb.runtime.arrays import Bools, Floats
 
 _MOST_FALSE_ALARMS_AN_HOUR = 10
 

@@ -5,7 +5,7 @@ Equations 9 and 10 of the posteriorgram paper; see ``stddb.methods.dtw``.
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 
 N_BEST = 500
 _ALL = slice(None)

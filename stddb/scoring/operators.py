@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, concatenated_ranges, sums_by
+from stddb.runtime.arrays import Floats, Ints, concatenated_ranges, sums_by
 from stddb.scoring.hits import Hits
 
 MOST_PAIRS = 20_000_000

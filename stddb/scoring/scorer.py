@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Floats
+from stddb.runtime.arrays import Array, Floats
 from stddb.scoring.calibration import Features
 
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
-from stddb.parallel import parallel_map, single_threaded_blas
+from stddb.runtime.parallel import parallel_map, single_threaded_blas
 from stddb.store.bundles import DamagedError
 from stddb.store.reader import Searchable
 

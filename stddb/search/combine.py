@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Floats, Ints
-from stddb.columns import number_column, text_column
 from stddb.errors import StddbError
 from stddb.formats.tables.judgments import Judgment, verdict_at
+from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.columns import number_column, text_column
 from stddb.scoring import operators
 from stddb.scoring.hits import Hits
 from stddb.scoring.operators import Fulfilments

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Floats
-from stddb.columns import number_column
+from stddb.runtime.arrays import Floats
+from stddb.runtime.columns import number_column
 from stddb.scoring.calibration import decision_threshold, probabilities
 from stddb.scoring.normalisation import sigmoid
 from stddb.search.explain import Trace

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 from stddb.search.candidates.table import Candidates
 from stddb.search.stages.context import Search, Stage
 

@@ -4,13 +4,13 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from stddb.acoustic.phone_states import Posteriors
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS, posteriors
-from stddb.recognizers.phone_states import Posteriors
 from stddb.scoring.background import Background
 from stddb.search.access.examples import take_frames
-from stddb.search.access.frames import front_end_of
 from stddb.search.access.matched_text import MatchedText
 from stddb.search.access.needs import fill_cache
 from stddb.search.alternatives import terms_of, written_term

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stddb.errors import StddbError
-from stddb.parallel import core_count, even_slices, on_one_core, parallel_map
-from stddb.progress import Messages
+from stddb.runtime.parallel import core_count, even_slices, on_one_core, parallel_map
+from stddb.runtime.progress import Messages
 from stddb.search import plans
 from stddb.search.ranked import Ranked
 from stddb.search.scope import Request

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Floats
-from stddb.columns import number_column, text_column
+from stddb.acoustic.phone_states import Posteriors
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
-from stddb.recognizers.phone_states import Posteriors
+from stddb.runtime.arrays import Floats
+from stddb.runtime.columns import number_column, text_column
 from stddb.scoring.hits import Hits
 from stddb.search.access.matched_text import MatchedText, with_words
 from stddb.search.explain import Trace

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
+from stddb.layers.language import english_share
 from stddb.layers.phone_text import spelling_code
 from stddb.phonetics import cmudict
 from stddb.phonetics.acronyms import letter_by_letter, with_acronyms
@@ -16,8 +16,8 @@ from stddb.phonetics.languages import ENGLISH, script_warning
 from stddb.phonetics.normalisation import readings
 from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
 from stddb.phonetics.words import split_words
-from stddb.progress import log
-from stddb.search.access.language import english_share
+from stddb.runtime.arrays import Floats
+from stddb.runtime.progress import log
 
 # The chance that a word is said in the manner of the other kind of speech.
 _ENGLISH_ELSEWHERE = 0.03

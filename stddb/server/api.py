@@ -12,7 +12,6 @@ from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel, Field
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.closed_spans import silence
 from stddb.engine import browsing, sandbox
@@ -20,6 +19,7 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.tables.results import write_results
+from stddb.runtime.arrays import Floats
 from stddb.server.searches import Asked
 from stddb.server.state import Reading, State, Writing
 

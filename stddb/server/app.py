@@ -17,7 +17,7 @@ from fastapi.security import HTTPBearer
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.errors import StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
-from stddb.precompile import compiling_meanwhile
+from stddb.runtime.precompile import compiling_meanwhile
 from stddb.server import (
     api,
     collection_api,

@@ -20,8 +20,8 @@ from stddb.formats.tables.metadata import read_metadata
 from stddb.ingest import upkeep
 from stddb.ingest.audio_files import Indexing
 from stddb.ingest.report import Report
-from stddb.pretrained.catalogue import DEFAULT as BEST_MODEL
-from stddb.progress import StoppedError, counted
+from stddb.models.catalogue import DEFAULT as BEST_MODEL
+from stddb.runtime.progress import StoppedError, counted
 from stddb.server.state import OnDisk
 from stddb.store import settings
 from stddb.store.notices import Notice, add_notices

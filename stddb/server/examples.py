@@ -4,9 +4,9 @@ import hashlib
 import re
 from pathlib import Path
 
-from stddb.atomic_write import replacing
 from stddb.audio.speech import read_example
 from stddb.errors import StddbError
+from stddb.runtime.atomic_write import replacing
 
 _MOST_KEPT = 200
 # Of true sound files alone: FFmpeg would follow a playlist to other files.

@@ -16,7 +16,7 @@ from stddb.exporting import destinations, tiers
 from stddb.exporting.report import hit_cards
 from stddb.exporting.results import Results, as_hits, file_name
 from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
-from stddb.progress import Messages
+from stddb.runtime.progress import Messages
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.options import OPTIONS, parse_options
 from stddb.server.api import Hit, as_json

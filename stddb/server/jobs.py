@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from stddb.errors import StddbError, explain
-from stddb.progress import StoppedError, log, observing
+from stddb.runtime.progress import StoppedError, log, observing
 
 _MOST_SHOWN = 500  # of the latest messages
 _NOT_HELPERS = "stddb-job-", "AnyIO"

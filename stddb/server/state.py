@@ -14,13 +14,13 @@ from stddb.audio.seeking import SeekableAudio
 from stddb.engine.lease import ArchiveLease, Lease
 from stddb.engine.single_file import FileEngine
 from stddb.errors import StddbError, explain
-from stddb.listening.listener import Listener
-from stddb.listening.windows import WhisperChoice
-from stddb.pretrained.whisper_models import DEFAULT, LIGHT, download_mb, full_name
+from stddb.models.whisper_models import DEFAULT, LIGHT, download_mb, full_name
 from stddb.server.examples import Examples
 from stddb.server.jobs import BackgroundJob
 from stddb.store.cache import ArrayCache
 from stddb.store.notices import Notice, add_notices
+from stddb.transcripts.listener import Listener
+from stddb.transcripts.windows import WhisperChoice
 
 _OPEN_FILES = 32
 

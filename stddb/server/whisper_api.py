@@ -9,9 +9,9 @@ from stddb.engine import verifying
 from stddb.engine.watching import watched_sentences
 from stddb.formats.annotations import LATEST_S
 from stddb.ingest.transcription import Transcribing
+from stddb.models import whisper_models
 from stddb.phonetics.languages import checked_language
-from stddb.pretrained import whisper_models
-from stddb.progress import counted
+from stddb.runtime.progress import counted
 from stddb.search.query import Span
 from stddb.server.state import Reading, Writing
 

@@ -10,10 +10,10 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Array
-from stddb.columns import as_integers
 from stddb.errors import StddbError, explain
-from stddb.parallel import parallel_map
+from stddb.runtime.arrays import Array
+from stddb.runtime.columns import as_integers
+from stddb.runtime.parallel import parallel_map
 from stddb.store import codecs
 from stddb.store.connection import Connection, insert, literal, quoted
 

@@ -16,9 +16,9 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Array
+from stddb.runtime.arrays import Array
+from stddb.runtime.user_cache import cache_folder
 from stddb.store.bundles import Header
-from stddb.user_cache import cache_folder
 
 SNAPSHOT = "snapshot.zip"  # of a file of an archive; see archive/snapshot.py
 _OUR_FILES = re.compile(r"([0-9a-f]{8}-\d+)\.(bin|ok|[0-9a-f]{32})")

@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from stddb.arrays import Array
+from stddb.runtime.arrays import Array
 
 RAW = "raw"
 ZSTD = "zstd"  # of the first bytes of all the numbers, then their second bytes, and so on

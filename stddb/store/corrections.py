@@ -4,7 +4,7 @@ import json
 from collections.abc import Collection
 from typing import NamedTuple
 
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 from stddb.store.connection import Connection, has_format, scalar
 from stddb.store.recordings import only
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from stddb.formats.annotations import LATEST_S
 from stddb.layers.shard_rows import CORRECTION, SPHINX, WHISPER
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 from stddb.scoring.hits import Hits
 from stddb.store.connection import Connection
 from stddb.store.corrections import read_corrections

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from stddb.atomic_write import replacing
 from stddb.errors import StddbError
+from stddb.runtime.atomic_write import replacing
 from stddb.store.cache import ArrayCache
 
 

@@ -15,8 +15,8 @@ import duckdb
 
 from stddb.audio.files import is_valid_text
 from stddb.errors import StddbError, explain, first_line
-from stddb.parallel import process_cores
-from stddb.progress import log
+from stddb.runtime.parallel import process_cores
+from stddb.runtime.progress import log
 from stddb.store import stored_views
 from stddb.store.connection import (
     STORAGE_VERSION,

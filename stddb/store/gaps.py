@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
-from stddb.progress import counted
-from stddb.recognizers.words import Hypothesis, Word
+from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.runtime.progress import counted
 from stddb.store.connection import Connection, has_format, insert
 from stddb.store.coverage import SourcedWord
 from stddb.store.recordings import only

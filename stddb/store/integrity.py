@@ -14,7 +14,7 @@ from stddb.layers.lattices import word_code
 from stddb.layers.phone_text import TEXT
 from stddb.layers.shard_rows import Layer, Piece
 from stddb.phonetics.normalisation import readings
-from stddb.progress import a_few
+from stddb.runtime.progress import a_few
 from stddb.store import settings, shards
 from stddb.store.bundles import DamagedError, Header, read_array, read_headers
 from stddb.store.codecs import DERIVED

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Ints
-from stddb.columns import as_integers
 from stddb.layers.corpus import Corpus, Shard, Spans
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
 from stddb.phonetics.words import split_words
+from stddb.runtime.arrays import Array, Ints
+from stddb.runtime.columns import as_integers
 from stddb.scoring.hits import Hits
 from stddb.store.bundles import Header, read_headers
 from stddb.store.connection import Connection

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from stddb.audio.clock import Interval
 from stddb.layers.shard_rows import WHISPER
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 from stddb.store.connection import Connection, insert
 from stddb.store.recordings import only
 from stddb.store.transcripts import Transcript

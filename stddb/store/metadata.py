@@ -6,7 +6,7 @@ from typing import Any
 import pyarrow as pa
 
 from stddb.errors import StddbError
-from stddb.progress import log
+from stddb.runtime.progress import log
 from stddb.store import vacuum
 from stddb.store.connection import Connection, given, quoted, scalar, transaction
 from stddb.store.recordings import Recording, only

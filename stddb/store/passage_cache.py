@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 from stddb.store.cache import ArrayCache
 
 _CHECKSUM_DIGITS = 20

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from stddb.errors import StddbError
 from stddb.formats.nist import KeywordList, ListedKeyword
-from stddb.progress import a_few
+from stddb.runtime.progress import a_few
 from stddb.store.connection import Connection, insert, scalar, transaction
 
 _HIT_COLUMNS = (

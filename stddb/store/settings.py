@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from stddb.arrays import Array, Floats
+from stddb.acoustic.model_files import TUNING
+from stddb.acoustic.phone_lattice import DEFAULT_DENSITY
 from stddb.features.mfcc import MfccSettings
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
 from stddb.phonetics.speller import Lexicon
-from stddb.recognizers.model_files import TUNING
-from stddb.recognizers.phone_lattice import DEFAULT_DENSITY
+from stddb.runtime.arrays import Array, Floats
 from stddb.store.bundles import Header, drop_bundle, read_array, read_headers, write_bundle
 from stddb.store.connection import Connection, release_memory, scalar, transaction
 

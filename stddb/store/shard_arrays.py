@@ -9,10 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Array
 from stddb.layers.indexes import derived_orders
-from stddb.parallel import core_count
-from stddb.progress import Progress, log
+from stddb.runtime.arrays import Array
+from stddb.runtime.parallel import core_count
+from stddb.runtime.progress import Progress, log
 from stddb.store.bundles import DamagedError, Header, decoded, read_stored
 from stddb.store.cache import ArrayCache
 from stddb.store.codecs import DERIVED

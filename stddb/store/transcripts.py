@@ -14,7 +14,7 @@ from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Piece
 from stddb.layers.voices import as_said, voices
 from stddb.methods.lattice.graph import Lattice, joined
-from stddb.recognizers.words import Hypothesis, Word, one_path
+from stddb.phonetics.timed_words import Hypothesis, Word, one_path
 from stddb.store.connection import Connection, given, insert, literal, scalar
 from stddb.store.coverage import MERIT
 from stddb.store.lattices import read_word_lattices, write_lattices

@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from stddb.audio.clock import Interval
 from stddb.formats.annotations import grouped
-from stddb.recognizers.diarization import Diarization
-from stddb.recognizers.turns import (
+from stddb.phonetics.timed_words import Word
+from stddb.speakers.diarization import Diarization
+from stddb.speakers.turns import (
     NETWORK,
     RTTM,
     Names,
@@ -20,7 +21,6 @@ from stddb.recognizers.turns import (
     turns_of_words,
     voice_turns,
 )
-from stddb.recognizers.words import Word
 from stddb.store.connection import Connection, has_format, insert
 from stddb.store.recordings import only
 from stddb.store.redactions import read_redactions

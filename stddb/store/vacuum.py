@@ -8,7 +8,7 @@ from pathlib import Path
 import duckdb
 
 from stddb.errors import first_line
-from stddb.progress import log
+from stddb.runtime.progress import log
 from stddb.store import settings
 from stddb.store.connection import (
     STORAGE_VERSION,

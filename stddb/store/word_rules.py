@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stddb.layers import lattices, voices
 from stddb.phonetics import acronyms, normalisation, numbers, words
-from stddb.source_digest import source_digest
+from stddb.runtime.source_digest import source_digest
 from stddb.store import settings
 from stddb.store.connection import Connection, scalar
 

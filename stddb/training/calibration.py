@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 import soundfile
 
-from stddb.arrays import Bools, Floats, Ints
+from stddb.acoustic.model_files import CALIBRATION, SCORER, TUNING
 from stddb.audio.clock import SAMPLE_RATE, to_seconds
 from stddb.errors import StddbError
 from stddb.layers.model import Model
 from stddb.layers.shard_rows import Layer
-from stddb.parallel import parallel_map
-from stddb.progress import log
-from stddb.recognizers.model_files import CALIBRATION, SCORER, TUNING
+from stddb.runtime.arrays import Bools, Floats, Ints
+from stddb.runtime.parallel import parallel_map
+from stddb.runtime.progress import log
 from stddb.scoring.calibration import Features, Weights, dilution, fit, weighted
 from stddb.search.access.examples import take_frames
 from stddb.search.candidates.table import Candidates

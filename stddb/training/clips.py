@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.acoustic.network import open_session
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.features.whisper_mel import in_sixes
-from stddb.pretrained import whisper_encoder
-from stddb.pretrained.encoders import Encoder
-from stddb.recognizers.network import open_session
+from stddb.models import whisper_encoder
+from stddb.models.encoders import Encoder
+from stddb.runtime.arrays import Floats, Ints
 from stddb.training.encoder_cache import LONGEST_TICKS, Clip, Encode, Encoded, encode_clips
 from stddb.training.utterance import Utterance
 

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.decode import open_audio
 from stddb.audio.files import NameMatcher, find_audio, plain_id
 from stddb.errors import StddbError
 from stddb.formats.passages import TrainingText, read_passages
-from stddb.parallel import parallel_map
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.romanisation import letter_numbers
 from stddb.phonetics.speller import Speller
-from stddb.progress import Progress, a_few, counted, log
+from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.parallel import parallel_map
+from stddb.runtime.progress import Progress, a_few, counted, log
 from stddb.training.utterance import Utterance
 
 _SHORTEST_S = 0.1

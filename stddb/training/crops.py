@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 from stddb.training.network import TICKS_PER_FRAME
 from stddb.training.utterance import Labels
 

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from stddb.arrays import Floats, Ints
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.features.whisper_mel import whisper_mel
-from stddb.parallel import parallel_map
-from stddb.pretrained.whisper_encoder import TICKS_PER_FRAME
-from stddb.progress import Progress
+from stddb.models.whisper_encoder import TICKS_PER_FRAME
+from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.parallel import parallel_map
+from stddb.runtime.progress import Progress
 from stddb.training import waveform_augment
 
 STEPS_PER_UNIT = 16  # of the stored int8, which is finer than the encoder's own rounding

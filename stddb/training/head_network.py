@@ -1,10 +1,10 @@
-"""The heads that are trained on a frozen encoder. ``pretrained/heads.py`` is their ONNX twin."""
+"""The heads that are trained on a frozen encoder. ``models/heads.py`` is their ONNX twin."""
 
 import torch
 from torch import Tensor, nn
 
+from stddb.models.encoders import Encoder
 from stddb.phonetics.romanisation import ALPHABET
-from stddb.pretrained.encoders import Encoder
 from stddb.training.network import Block
 
 WIDTH = 256

@@ -12,13 +12,13 @@ from torch import Tensor
 from torch.nn import functional
 from torch.nn.utils.rnn import pad_sequence
 
-from stddb.arrays import Bools, Floats, Ints
+from stddb.acoustic import model_files
 from stddb.audio.clock import to_seconds
 from stddb.features.projection import discriminant_projection, principal_projection
+from stddb.models import heads
+from stddb.models.whisper_encoder import TICKS_PER_FRAME
 from stddb.phonetics.languages import ENGLISH
-from stddb.pretrained import heads
-from stddb.pretrained.whisper_encoder import TICKS_PER_FRAME
-from stddb.recognizers import model_files
+from stddb.runtime.arrays import Bools, Floats, Ints
 from stddb.training import task
 from stddb.training.corpus import language_of
 from stddb.training.encoder_cache import STEPS_PER_UNIT, Encoded

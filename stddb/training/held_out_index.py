@@ -14,7 +14,6 @@ from typing import Literal
 import numpy as np
 import soundfile
 
-from stddb.arrays import Bools
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.formats.annotations import Cue
@@ -22,13 +21,14 @@ from stddb.ingest import audio_files
 from stddb.ingest.transcription import Transcriber, Transcribing
 from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
-from stddb.listening.listener import write_here
 from stddb.phonetics.words import split_words
+from stddb.runtime.arrays import Bools
 from stddb.scoring.hits import Hits
 from stddb.store.file import DatabaseFile
 from stddb.store.reader import Reader
 from stddb.training.utterance import Utterance
 from stddb.training.waveform_augment import degrade
+from stddb.transcripts.listener import write_here
 
 _FEWEST_PHONES = 3
 _MOST_OCCURRENCES = 25

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
+from stddb.acoustic.model_files import MOST_PHONES
 from stddb.errors import StddbError
 from stddb.formats.lexicon import read_lexicon
 from stddb.phonetics import g2p_training
 from stddb.phonetics.speller import Speller
 from stddb.phonetics.words import base_letter, split_letters, split_words
-from stddb.recognizers.model_files import MOST_PHONES
 
 _SILENCE = "sil"
 _FEWEST_USES = 5  # of a letter with marks; a rarer one is learnt as its plain relative

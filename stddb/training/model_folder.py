@@ -6,14 +6,14 @@ from pathlib import Path
 import numpy as np
 from rapidfuzz.distance import Levenshtein
 
-from stddb.arrays import Floats
+from stddb.acoustic import model_files
+from stddb.acoustic.model_files import PhoneStatistics
+from stddb.acoustic.phone_decoder import decode
+from stddb.acoustic.phone_states import Posteriors
 from stddb.features.quantise import quantise_logits
 from stddb.phonetics.costs import learn_costs
 from stddb.phonetics.speller import Speller
-from stddb.recognizers import model_files
-from stddb.recognizers.model_files import PhoneStatistics
-from stddb.recognizers.phone_decoder import decode
-from stddb.recognizers.phone_states import Posteriors
+from stddb.runtime.arrays import Floats
 from stddb.training.task import Task
 from stddb.training.utterance import Utterance
 

@@ -9,9 +9,9 @@ import torch
 from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
-from stddb.arrays import Floats
+from stddb.acoustic.network import EMBEDDING, HEADS
 from stddb.features.log_mel import BANDS
-from stddb.recognizers.network import EMBEDDING, HEADS
+from stddb.runtime.arrays import Floats
 from stddb.training.network import TICKS_PER_FRAME, PhoneNetwork
 
 _PREFIX = "network."

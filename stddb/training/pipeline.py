@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from stddb.acoustic import model_files
 from stddb.audio.clock import to_seconds
 from stddb.errors import StddbError
 from stddb.formats.passages import TrainingText
-from stddb.parallel import core_count
 from stddb.phonetics.speller import Speller
-from stddb.progress import Progress, a_few, counted, log
-from stddb.recognizers import model_files
+from stddb.runtime.parallel import core_count
+from stddb.runtime.progress import Progress, a_few, counted, log
 from stddb.training.calibration import write_calibration
 from stddb.training.clips import encoded_copies
 from stddb.training.corpus import match_passages, read_utterances

@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch.nn import functional
 
-from stddb.arrays import Bools, Floats
+from stddb.runtime.arrays import Bools, Floats
 from stddb.scoring.calibration import Features
 from stddb.scoring.scorer import Scorer
 

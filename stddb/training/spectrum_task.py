@@ -8,10 +8,10 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from stddb.arrays import Floats
+from stddb.acoustic import model_files
 from stddb.audio.clock import to_seconds
 from stddb.features.projection import principal_projection
-from stddb.recognizers import model_files
+from stddb.runtime.arrays import Floats
 from stddb.training import task
 from stddb.training.crops import Crops
 from stddb.training.network import CONTEXT_FRAMES, TICKS_PER_FRAME, PhoneNetwork

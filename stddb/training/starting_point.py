@@ -6,14 +6,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from stddb.acoustic import model_files
 from stddb.errors import StddbError
 from stddb.layers.model import Model
 from stddb.layers.model_choice import load_model
+from stddb.models import heads
+from stddb.models.encoders import Encoder
 from stddb.phonetics import spelling_rules
 from stddb.phonetics.speller import Speller
-from stddb.pretrained import heads
-from stddb.pretrained.encoders import Encoder
-from stddb.recognizers import model_files
 from stddb.training.head_network import HeadNetwork
 from stddb.training.network import PhoneNetwork
 from stddb.training.onnx_files import read_weights

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from torch import Tensor, nn
 from torch.nn import functional
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 from stddb.training.utterance import UNKNOWN, Labels, Utterance
 
 BATCH_FRAMES = 4096

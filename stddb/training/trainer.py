@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 from stddb.training.flat_start import first_labels
 from stddb.training.muon import Muon
 from stddb.training.task import Task

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.acoustic.alignment import StateChain
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.features.log_mel import log_mel
 from stddb.formats.passages import TrainingText
-from stddb.recognizers.alignment import StateChain
+from stddb.runtime.arrays import Floats, Ints
 
 UNKNOWN = 255
 

@@ -9,8 +9,8 @@ import soxr
 from numpy.random import Generator
 from scipy import fft, signal
 
-from stddb.arrays import Floats
 from stddb.audio.clock import SAMPLE_RATE
+from stddb.runtime.arrays import Floats
 
 _CHILD_SHARE = 0.2
 _TELEPHONE_RATE = 8000

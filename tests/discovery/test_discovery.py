@@ -12,7 +12,7 @@ from server.browsing import answered, browser, example, needs_chromium, page
 from server.serving import serving
 
 import stddb
-from stddb.discovery import repeats, seeds
+from stddb.contents import repeats, seeds
 from stddb.store import discovered
 
 MARKUP = "<b>&"

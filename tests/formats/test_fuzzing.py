@@ -9,6 +9,7 @@ from formats import samples
 from ingest.test_imports import FILES
 from ingest.test_lattice_imports import LATTICES
 
+from stddb.acoustic.model_files import Description, parse_calibration
 from stddb.errors import StddbError
 from stddb.formats import nist
 from stddb.formats.detection import ReadingOptions, read_recognised
@@ -18,8 +19,7 @@ from stddb.formats.tables.judgments import parse_judgments
 from stddb.formats.tables.metadata import read_metadata
 from stddb.formats.tables.terms import read_terms
 from stddb.formats.text import read_text
-from stddb.pretrained.catalogue import BUNDLED_FOLDER
-from stddb.recognizers.model_files import Description, parse_calibration
+from stddb.models.catalogue import BUNDLED_FOLDER
 
 ODD = [
     *"0 -1 1e999 nan 99999999999999999999 0.0000001 null true [] {}".split(),

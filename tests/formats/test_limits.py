@@ -16,8 +16,8 @@ from stddb.formats.detection import MOST_ARCS
 from stddb.formats.tables.metadata import read_metadata
 from stddb.formats.tables.terms import read_terms
 from stddb.formats.text import MOST_UNPACKED
+from stddb.models.catalogue import BUNDLED_FOLDER
 from stddb.phonetics import g2p
-from stddb.pretrained.catalogue import BUNDLED_FOLDER
 
 METHODS = ("auto", "suffix", "lattice")
 

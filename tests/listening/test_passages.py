@@ -7,11 +7,11 @@ import pytest
 from conftest import RATE, WHISPER, rows, save, sentences, silence, speech
 
 import stddb
-from stddb.listening import windows, word_times
-from stddb.listening.listener import find_passages
-from stddb.recognizers.whisper import WindowPart, Writing
-from stddb.recognizers.words import Word
+from stddb.asr.whisper import WindowPart, Writing
+from stddb.phonetics.timed_words import Word
 from stddb.search.access.examples import speech_within
+from stddb.transcripts import windows, word_times
+from stddb.transcripts.listener import find_passages
 
 NAMES = sorted(sentences())
 

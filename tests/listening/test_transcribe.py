@@ -6,10 +6,10 @@ from conftest import RATE, WHISPER, column, rows, save, saying, sentences, silen
 from rapidfuzz.distance import Levenshtein
 
 import stddb
+from stddb.asr.whisper import Whisper, Writing
 from stddb.ingest import transcription
+from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import split_words
-from stddb.recognizers.whisper import Whisper, Writing
-from stddb.recognizers.words import Word
 
 NAMES = sorted(sentences())
 TINY = {"whisper_model": WHISPER}

@@ -11,9 +11,9 @@ import pytest
 from conftest import CORPUS, WHISPER, column, rows, save, saying, sentences, speech
 
 import stddb
-from stddb.listening import evidence
-from stddb.recognizers.words import Word
+from stddb.phonetics.timed_words import Word
 from stddb.search.term import Term
+from stddb.search.verification import evidence
 
 VERIFY = {"verify": True, "whisper_model": WHISPER}
 HARVEST = saying("harvest")

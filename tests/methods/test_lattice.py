@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 from methods.lattices import paths, random_lattice
 
+from stddb.acoustic.phone_decoder import weights_for
+from stddb.acoustic.phone_lattice import decode_lattice, spike_posteriors
+from stddb.acoustic.phone_states import Posteriors
 from stddb.features.quantise import STEPS_PER_NAT, quantise_logits
 from stddb.methods.lattice import alignment
 from stddb.methods.lattice.alignment import Regrets, Scoring, align
@@ -21,9 +24,6 @@ from stddb.methods.lattice.arcs import (
 from stddb.methods.lattice.expected_counts import InvertedIndex, occurrences
 from stddb.methods.lattice.query import QueryLattice
 from stddb.methods.lattice.validation import in_time_order, ordered
-from stddb.recognizers.phone_decoder import weights_for
-from stddb.recognizers.phone_lattice import decode_lattice, spike_posteriors
-from stddb.recognizers.phone_states import Posteriors
 
 seeds = pytest.mark.parametrize("seed", range(12))
 NO_HEAD = np.zeros((0, 1), np.uint8)

@@ -16,11 +16,11 @@ import torch
 from conftest import CORPUS, column, saying, sentences, speech
 
 import stddb
-from stddb import user_cache
+from stddb.acoustic.network import HEADS, open_session
 from stddb.features.whisper_mel import LEVEL, whisper_mel
 from stddb.layers.model_choice import named_model
-from stddb.pretrained import catalogue, encoders, heads, whisper_encoder
-from stddb.recognizers.network import HEADS, open_session
+from stddb.models import catalogue, encoders, heads, whisper_encoder
+from stddb.runtime import user_cache
 from stddb.training.head_network import HeadNetwork
 
 BASE = encoders.ENCODERS["whisper-base"]

@@ -10,12 +10,12 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import numpy as np
 import pytest
 
-from stddb.pretrained.onnx_graph import Graph
-from stddb.recognizers import network
-from stddb.recognizers.int8_overflow import shrunk
+from stddb.acoustic import network
+from stddb.acoustic.int8_overflow import shrunk
+from stddb.models.onnx_graph import Graph
 
 WEIGHTS = np.random.default_rng(0).bytes(21_000_000)
-FETCH = "from stddb.pretrained.hub import download; print(download('a/b', 'w.bin', None))"
+FETCH = "from stddb.models.hub import download; print(download('a/b', 'w.bin', None))"
 
 
 class Hub(BaseHTTPRequestHandler):

@@ -5,8 +5,8 @@ from itertools import combinations, groupby, pairwise, product
 import numpy as np
 import pytest
 
-from stddb.recognizers.anchors import TextIndex, longest_rising
-from stddb.recognizers.loose_alignment import Penalties, place_words
+from stddb.acoustic.anchors import TextIndex, longest_rising
+from stddb.acoustic.loose_alignment import Penalties, place_words
 
 
 @pytest.mark.parametrize("seed", range(10))

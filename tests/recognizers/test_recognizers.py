@@ -5,9 +5,9 @@ from itertools import combinations, groupby, pairwise, product
 import numpy as np
 import pytest
 
-from stddb.recognizers import alignment, phone_decoder, spotting
-from stddb.recognizers.alignment import StateChain
-from stddb.recognizers.phone_states import Posteriors
+from stddb.acoustic import alignment, phone_decoder, spotting
+from stddb.acoustic.alignment import StateChain
+from stddb.acoustic.phone_states import Posteriors
 
 
 def random_posteriors(seed, frames, phones):

@@ -7,9 +7,9 @@ import pytest
 from conftest import RATE, WHISPER, column, rows, save, saying, silence, speech
 
 import stddb
-from stddb.listening.windows import WhisperChoice
-from stddb.pretrained import whisper_models
-from stddb.recognizers.whisper import Whisper, Writing, end_of_first_round
+from stddb.asr.whisper import Whisper, Writing, end_of_first_round
+from stddb.models import whisper_models
+from stddb.transcripts.windows import WhisperChoice
 
 
 @pytest.fixture

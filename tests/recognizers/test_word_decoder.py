@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from pocketsphinx import Config, LogMath, NGramModel
 
+from stddb.acoustic.lexicon_tree import LexiconEntry, LexiconTree
+from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.windows import overlapping_windows
+from stddb.acoustic.word_decoder import Beam, SoughtTerm, WordArrays, decode_words
 from stddb.phonetics.language_model import NO_WORD, english_language_model, word_cost
-from stddb.recognizers.lexicon_tree import LexiconEntry, LexiconTree
-from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.windows import overlapping_windows
-from stddb.recognizers.word_decoder import Beam, SoughtTerm, WordArrays, decode_words
 
 SAID = {"the": (1,), "sand": (2, 1), "and": (2, 3), "thousand": (1, 2, 1), "send": (2, 1)}
 SAID_WORDS = [*SAID, "lighthouse", "aardvark", "zurich"]

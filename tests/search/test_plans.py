@@ -12,9 +12,9 @@ import typer
 from conftest import CORPUS, column, rows
 
 import stddb
+from stddb.acoustic.tuning import Tuning
 from stddb.commands.main import app
-from stddb.pretrained import catalogue
-from stddb.recognizers.tuning import Tuning
+from stddb.models import catalogue
 from stddb.scoring.calibration import weighted
 from stddb.scoring.hits import Hits
 from stddb.search.candidates.table import Candidates

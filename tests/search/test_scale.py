@@ -13,13 +13,13 @@ from conftest import CORPUS, column, rows, saying, sentences
 from llvmlite.binding import get_host_cpu_features
 
 import stddb
-from stddb import parallel
 from stddb.ingest import shard_writer
 from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw import warping
 from stddb.methods.lattice import near_matches
 from stddb.methods.lattice.sieve import _best_ends
 from stddb.methods.rails import beam, hamming_scan, lines, segmental
+from stddb.runtime import parallel
 from stddb.search import process_pool
 from stddb.search.candidates import lsh, sieve
 from stddb.search.rescoring import cohort

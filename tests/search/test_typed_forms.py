@@ -7,9 +7,9 @@ import pytest
 from conftest import RATE, SHARED, column, rows, save, saying, sentences, silence, speech, write_ctm
 
 import stddb
+from stddb.acoustic import phrase_alignment
+from stddb.acoustic.phrase_alignment import PhraseGraph, align_phrase
 from stddb.features.quantise import STEPS_PER_NAT
-from stddb.recognizers import phrase_alignment
-from stddb.recognizers.phrase_alignment import PhraseGraph, align_phrase
 
 NAMES = sorted(sentences())[:6]
 

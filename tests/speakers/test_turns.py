@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from stddb.recognizers.diarization import diarize
-from stddb.recognizers.speaker_clustering import forward_backward
-from stddb.recognizers.turns import Turn, TurnLookup, outside, resolved
-from stddb.recognizers.voice_units import VoiceUnits
+from stddb.speakers.diarization import diarize
+from stddb.speakers.speaker_clustering import forward_backward
+from stddb.speakers.turns import Turn, TurnLookup, outside, resolved
+from stddb.speakers.voice_units import VoiceUnits
 
 
 def random_turns(random, count):

@@ -10,7 +10,7 @@ from pympi import Eaf
 
 import stddb
 from stddb.formats.passages import TrainingText
-from stddb.pretrained.catalogue import BUNDLED_FOLDER
+from stddb.models.catalogue import BUNDLED_FOLDER
 from stddb.training import task, trainer
 from stddb.training.split import hold_out
 from stddb.training.utterance import Utterance

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
-from stddb.progress import counted, log
+from stddb.runtime.progress import counted, log
 
 MOST_PAGES = 5000
 

@@ -11,8 +11,8 @@ import numpy as np
 from stddb.errors import StddbError
 from stddb.methods.lattice.graph import Lattice
 from stddb.methods.lattice.validation import in_time_order, ordered
-from stddb.progress import log
-from stddb.recognizers.words import is_word
+from stddb.phonetics.timed_words import is_word
+from stddb.runtime.progress import log
 
 _WEIGHT = r"[^\s,]+,[^\s,]+(?:,[\d_]*)?"
 SIGNATURE = re.compile(

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.methods.lattice.validation import in_time_order, ordered
-from stddb.progress import log
-from stddb.recognizers.words import is_word
+from stddb.phonetics.timed_words import is_word
+from stddb.runtime.arrays import Floats
+from stddb.runtime.progress import log
 
 SIGNATURE = re.compile(r"^[ \t]*(VERSION|UTTERANCE|NODES|[NIJ])=", re.MULTILINE)
 _FIELD = re.compile(r'\b(\w+)=("(?:[^"\\]|\\.)*"|\S*)')

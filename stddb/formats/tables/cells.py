@@ -8,7 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 # No leading zeros or plus signs, and no more digits than the type holds: such values are codes.
 _INTEGER = r"-?(0|[1-9]\d{0,17})"

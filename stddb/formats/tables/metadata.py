@@ -13,7 +13,7 @@ from stddb.formats.tables.cells import decimal_mark, iso_times, reworded_column,
 from stddb.formats.tables.delimited import guess_table, header_key, parse_table
 from stddb.formats.tables.workbook import MOST_CELLS, first_sheet, is_workbook
 from stddb.formats.text import decode_text, read_unpacked
-from stddb.progress import counted, log
+from stddb.runtime.progress import counted, log
 
 KEY_HEADERS = ("recording_id", "recording", "file", "filename", "file_name", "path", "audio", "id")
 

@@ -8,7 +8,7 @@ from stddb.errors import StddbError
 from stddb.formats.nist import KWLIST_SIGNATURE, KeywordList, read_kwlist
 from stddb.formats.tables.delimited import header_key, parse_table
 from stddb.formats.text import read_text
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 _THRESHOLD = re.compile(r"\s*/\s*[\d.]+(e[-+]?\d+)?\s*/$", re.IGNORECASE)
 

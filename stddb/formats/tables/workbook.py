@@ -10,7 +10,7 @@ from pathlib import Path
 
 from stddb.errors import StddbError, first_line
 from stddb.formats.text import MOST_UNPACKED
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 
 _ZIP = b"PK\x03\x04"
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^<>]*?\br="([A-Z]{1,3})(\d{1,10})"[^<>]*(?<!/)>')

@@ -12,8 +12,8 @@ import numpy as np
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, LONGEST_WORD_S, Cue, clock_seconds, seconds, span
 from stddb.formats.faults import readable
-from stddb.progress import log
-from stddb.recognizers.words import Hypothesis, Word, is_word, rejoined
+from stddb.phonetics.timed_words import Hypothesis, Word, is_word, rejoined
+from stddb.runtime.progress import log
 
 Fields = dict[str, Any]
 

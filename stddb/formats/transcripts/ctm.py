@@ -9,7 +9,7 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.cue_text import PAUSE_MARKS
 from stddb.formats.faults import readable
-from stddb.recognizers.words import Word, is_word
+from stddb.phonetics.timed_words import Word, is_word
 
 _SHAPE = "expected 'recording channel start duration word'"
 

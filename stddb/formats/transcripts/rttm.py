@@ -9,8 +9,8 @@ from urllib.parse import quote, unquote
 from stddb.errors import StddbError
 from stddb.formats.annotations import Said, grouped, seconds
 from stddb.formats.transcripts.ctm import channel_numbers
-from stddb.recognizers.turns import RTTM, Turn, composed
-from stddb.recognizers.words import Hypothesis, Word, is_word
+from stddb.phonetics.timed_words import Hypothesis, Word, is_word
+from stddb.speakers.turns import RTTM, Turn, composed
 
 SIGNATURE = re.compile(r"^[ \t]*(LEXEME|SPEAKER|SPKR-INFO)(\s+\S+){7}", re.MULTILINE)
 _ESCAPED = re.compile(r"(%[0-9A-F]{2})+")

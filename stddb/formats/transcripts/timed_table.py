@@ -10,7 +10,7 @@ from stddb.formats.annotations import LONGEST_WORD_S, Cue, Tier, clock_seconds, 
 from stddb.formats.faults import readable
 from stddb.formats.prose import SPEAKER_HEADERS, TEXT_HEADERS
 from stddb.formats.tables.delimited import Row, Table, header_key, parse_table
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 _TIME = re.compile(r"\d[\d:.,]*")
 _WHOLE = re.compile(r"\d{1,10}(\.0+|(\.\d+)?[eE]\+?\d{1,2})?")  # as a spreadsheet may write one

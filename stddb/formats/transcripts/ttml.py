@@ -12,7 +12,7 @@ from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, clock_seconds, seconds, span
 from stddb.formats.faults import readable
 from stddb.formats.xml import local_attributes, local_name
-from stddb.progress import log
+from stddb.runtime.progress import log
 
 _READING_AIDS = "text", "textContainer", "delimiter"
 _OFFSET = re.compile(r"([\d.]+)(h|ms|m|s|f|t)")

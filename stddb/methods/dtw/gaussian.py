@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.runtime.arrays import Floats
 
 COMPONENTS = 50
 TEMPERATURE = 3.0  # raw posteriors are so sharp that two takes of one sound seldom overlap

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
-from stddb.parallel import parallel_map, single_threaded_blas
+from stddb.runtime.arrays import Floats, Ints, kernel
+from stddb.runtime.parallel import parallel_map, single_threaded_blas
 
 LANES = 32
 _COLUMNS_AT_ONCE = 16

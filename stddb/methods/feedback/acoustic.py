@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
+from stddb.runtime.arrays import Floats, Ints, kernel
 
 LEVELS = ("word", "phone", "state")
 _STATES = 3

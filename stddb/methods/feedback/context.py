@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, sums_by
+from stddb.runtime.arrays import Floats, Ints, sums_by
 
 # The paper's C1 to C4.
 KINDS = ("adjacent", "segment", "sides", "all")

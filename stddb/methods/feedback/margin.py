@@ -6,7 +6,7 @@ longer than all the rest of a search from the command line.
 
 import numpy as np
 
-from stddb.arrays import Floats, kernel
+from stddb.runtime.arrays import Floats, kernel
 
 _TOLERANCE = 1e-5
 _MOST_STEPS_PER_EXAMPLE = 1000

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.feedback.margin import fit_duals
+from stddb.runtime.arrays import Floats, Ints, kernel
 from stddb.scoring.normalisation import sigmoid
 
 RIGHT, WRONG = 1, -1

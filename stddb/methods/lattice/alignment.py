@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs
 from stddb.methods.lattice.graph import Lattice
 from stddb.methods.lattice.query import QueryLattice
+from stddb.runtime.arrays import Floats, Ints, kernel
 
 STEPS_PER_NAT = 16
 _ROW_BITS = 32

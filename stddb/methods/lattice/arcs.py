@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, first_from, kernel
 from stddb.methods.lattice.graph import Lattice
+from stddb.runtime.arrays import Floats, Ints, first_from, kernel
 
 LONGEST_PAUSE_MS = 600  # within a run of phones
 LONGEST_BREATH_MS = 3000  # between the words of a phrase

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, concatenated_ranges, sums_by
 from stddb.methods.lattice.arcs import LONGEST_BREATH_MS, Arcs
+from stddb.runtime.arrays import Floats, Ints, concatenated_ranges, sums_by
 
 
 class InvertedIndex(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Bools, Floats, Ints, kernel, sums_by
+from stddb.runtime.arrays import Array, Bools, Floats, Ints, kernel, sums_by
 
 _LEAST_POSTERIOR = 1e-30
 

@@ -7,7 +7,7 @@ row that may be silent are passed over for nothing.
 
 import numpy as np
 
-from stddb.arrays import Ints, kernel, popcount
+from stddb.runtime.arrays import Ints, kernel, popcount
 
 MOST_PHONES = 10  # a longer term is looked for by its beginning
 _WORDS_AT_ONCE = 256

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
 from stddb.methods.lattice.graph import Lattice
+from stddb.runtime.arrays import Floats, Ints
 
 
 class QueryLattice(NamedTuple):

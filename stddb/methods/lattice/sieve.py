@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.lattice import near_matches
 from stddb.methods.lattice.alignment import Scoring
 from stddb.methods.lattice.lanes import LANES, last, least, load, plus, spread_first, up_one, up_two
 from stddb.methods.lattice.slots import ARCS_KEPT, BARRIER, LEVELS, LEVELS_PER_NAT, Slots
+from stddb.runtime.arrays import Floats, Ints, kernel
 
 MOST_PHONES = LANES - 2  # a longer term is sifted by its beginning
 MOST_DELETED = 3  # phones in a row

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, kernel
 from stddb.methods.lattice.alignment import STEPS_PER_NAT, Regrets
 from stddb.methods.lattice.arcs import LONGEST_PAUSE_MS, Arcs
+from stddb.runtime.arrays import Ints, kernel
 
 ARCS_KEPT = 4
 LEVELS = 16  # of an arc's regret

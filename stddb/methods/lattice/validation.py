@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, kernel
 from stddb.methods.lattice.graph import Lattice
+from stddb.runtime.arrays import Ints, kernel
 
 
 class Ordered(NamedTuple):

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Bools, Ints, concatenated_ranges, kernel
 from stddb.methods.rails.signatures import SignatureIndex, hamming, permute, permute_all
+from stddb.runtime.arrays import Bools, Ints, concatenated_ranges, kernel
 
 _HIGHEST_KEY = np.iinfo(np.uint64).max
 _SLACK = 4  # beams; more are read only where a great many frames sound just alike

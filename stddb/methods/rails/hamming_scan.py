@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, inner_kernel, kernel, popcount
+from stddb.runtime.arrays import Ints, inner_kernel, kernel, popcount
 
 BLOCK = 32  # frames, in which one match may end
 WARP_BITS = 4  # what a step off the diagonal costs

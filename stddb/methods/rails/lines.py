@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.rails.signatures import hamming
+from stddb.runtime.arrays import Floats, Ints, kernel
 
 
 class Lines(NamedTuple):

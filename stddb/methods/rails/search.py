@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
 from stddb.methods.rails.lines import filtered_lines, hough_peaks
 from stddb.methods.rails.segmental import grow
 from stddb.methods.rails.signatures import most_differing_bits
+from stddb.runtime.arrays import Floats, Ints
 
 # Table 1 of the paper, in seconds so that they suit any frame step.
 _PROBE_S = 0.2

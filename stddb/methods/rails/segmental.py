@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, kernel
 from stddb.methods.rails.signatures import COSINES, hamming
+from stddb.runtime.arrays import Floats, Ints, kernel
 
 WARP_PENALTY = 0.1
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints, kernel, popcount
-from stddb.parallel import parallel_map
+from stddb.runtime.arrays import Array, Floats, Ints, kernel, popcount
+from stddb.runtime.parallel import parallel_map
 
 BITS = 64
 COSINES = np.cos(np.arange(BITS + 1) * np.pi / BITS).astype(np.float32)  # equation 1

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, copy_into, kernel
 from stddb.methods.suffix.keyword import SEPARATOR, UNREACHABLE, Keyword
 from stddb.methods.suffix.tree import first_column, next_column
+from stddb.runtime.arrays import Ints, copy_into, kernel
 
 
 class Regions(NamedTuple):

@@ -6,8 +6,8 @@ Inequality 3 therefore becomes: over any n - m + 1 sub-keywords, sum(t + 1) > T.
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
 from stddb.methods.suffix.confirm import Regions
+from stddb.runtime.arrays import Floats, Ints
 
 # The constant a of equation 6 for our costs; benchmarks/suffix_speed.py fits it.
 GROWTH = 0.73

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints
+from stddb.runtime.arrays import Ints
 
 SEPARATOR = 0
 UNREACHABLE = 1 << 20

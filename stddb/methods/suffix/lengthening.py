@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stddb.arrays import Ints
 from stddb.methods.suffix import division
 from stddb.methods.suffix.confirm import Matches, Regions, confirm
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import Keyword
 from stddb.methods.suffix.tree import search_tree
-from stddb.parallel import core_count, even_slices, parallel_map
+from stddb.runtime.arrays import Ints
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
 
 _SUB_KEYWORD_LENGTH = 6
 _TEXT_PHONES_PER_STEP = 8  # one step on the tree takes about as long as scanning this many

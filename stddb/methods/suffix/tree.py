@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stddb.arrays import Ints, concatenated_ranges, kernel
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import UNREACHABLE, Keyword
+from stddb.runtime.arrays import Ints, concatenated_ranges, kernel
 
 _FEW_SUFFIXES = 6  # quicker to follow one by one than to split by binary search
 

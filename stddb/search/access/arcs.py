@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stddb.arrays import Ints
 from stddb.layers.corpus import Shard
 from stddb.methods.lattice.arcs import Arcs, first_rows_from
+from stddb.runtime.arrays import Ints
 from stddb.scoring.hits import Hits
 
 CONTEXT_ARRAYS = "labels", "posteriors", "starts_ms", "ends_ms"  # all that the default search reads

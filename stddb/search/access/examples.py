@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Floats
 from stddb.audio.excerpts import read_stretch
 from stddb.audio.files import as_text
 from stddb.audio.speech import LONGEST_EXAMPLE_S, read_example
@@ -12,15 +11,10 @@ from stddb.errors import StddbError
 from stddb.features.quantise import restore_probabilities
 from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import GAUSSIAN, Excerpts, frame_kinds, front_end_of, gaussian_frames
 from stddb.layers.front_end import MFCC, PHONE_POSTERIORS, Frames
+from stddb.runtime.arrays import Floats
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import (
-    GAUSSIAN,
-    Excerpts,
-    frame_kinds,
-    front_end_of,
-    gaussian_frames,
-)
 from stddb.search.query import SharedTake, Span, Take
 from stddb.store.reader import Reader
 from stddb.store.recordings import recording_path

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
+from stddb.acoustic.network import EMBEDDING
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.frame_codes import kind_of
 from stddb.layers.front_end import ENGLISH_POSTERIORS, LETTER_POSTERIORS, POSTERIORS
@@ -9,7 +10,6 @@ from stddb.layers.indexes import SIGNATURES
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.slots import Slots
-from stddb.recognizers.network import EMBEDDING
 from stddb.search.access.arcs import CONTEXT_ARRAYS
 from stddb.search.query import Spoken
 from stddb.store.reader import Searchable

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, concatenated_ranges
 from stddb.features.quantise import restore_probabilities
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS
+from stddb.runtime.arrays import Floats, Ints, concatenated_ranges
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.term import Term
 
 _PLACE_SHIFT = 32

@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Ints, concatenated_ranges
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
-from stddb.parallel import core_count, even_slices, parallel_map
+from stddb.runtime.arrays import Ints, concatenated_ranges
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import speech_within
 from stddb.search.access.matched_text import MatchedText, with_words
-from stddb.search.access.rough_text import RoughWord, can_guess_words, rough_words
 from stddb.store.reader import Reader
+from stddb.transcripts.rough_text import RoughWord, can_guess_words, rough_words
 
 _CONTEXT_MS = 1500
 _PIECE_MS = 8000  # the language is judged afresh for each

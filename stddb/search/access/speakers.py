@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from stddb.columns import number_column
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.progress import a_few, counted, log
-from stddb.recognizers.turns import TurnLookup, composed
+from stddb.runtime.columns import number_column
+from stddb.runtime.progress import a_few, counted, log
 from stddb.search.options import SearchOptions
 from stddb.search.ranked import Ranked
+from stddb.speakers.turns import TurnLookup, composed
 from stddb.store import turns
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader

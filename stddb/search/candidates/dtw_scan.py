@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from stddb.arrays import Ints, concatenated_ranges
 from stddb.audio.vad import LONGEST_SEGMENT
 from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.excerpts import frame_hits, front_end_of, shard_frames
 from stddb.layers.frame_codes import StoredFrames
 from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw.warping import align, lane_batches
-from stddb.parallel import parallel_map
+from stddb.runtime.arrays import Ints, concatenated_ranges
+from stddb.runtime.parallel import parallel_map
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import frame_hits, front_end_of, shard_frames
 from stddb.search.rescoring.subsystems import metric_of
 
 _BEST_PER_SEGMENT = 5

@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from stddb.arrays import Ints, concatenated_ranges, largest
+from stddb.acoustic.network import EMBEDDING
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.excerpts import frame_hits, front_end_of
 from stddb.layers.front_end import MFCC, Frames
 from stddb.layers.indexes import ORDERS, SIGNATURES, Hashing
 from stddb.layers.shard_rows import Layer
 from stddb.methods.rails import beam
 from stddb.methods.rails import search as rails
 from stddb.methods.rails.signatures import SignatureIndex
-from stddb.parallel import parallel_map
-from stddb.recognizers.network import EMBEDDING
+from stddb.runtime.arrays import Ints, concatenated_ranges, largest
+from stddb.runtime.parallel import parallel_map
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import frame_hits, front_end_of
 from stddb.search.options import SearchOptions
 from stddb.search.scope import Scope
 

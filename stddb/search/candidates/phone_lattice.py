@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 
-from stddb.arrays import Ints, largest
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.excerpts import front_end_of
 from stddb.layers.front_end import Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.alignment import Regrets, align
 from stddb.methods.lattice.query import QueryLattice
-from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.phonetics.speller import Variant
+from stddb.runtime.arrays import Ints, largest
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import rows_near, shard_arcs
-from stddb.search.access.frames import front_end_of
 from stddb.search.candidates.sieve import scoring_of, sifted
 from stddb.search.stages.context import Search
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from stddb.arrays import Ints, largest
 from stddb.layers.corpus import Corpus, Shard
+from stddb.layers.excerpts import Excerpts, frame_hits, front_end_of
 from stddb.layers.front_end import MFCC, Frames
 from stddb.layers.indexes import SIGNATURES, Hashing
 from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw.warping import align
 from stddb.methods.rails.hamming_scan import BlockBests, block_bests
-from stddb.parallel import core_count, even_slices, parallel_map
+from stddb.runtime.arrays import Ints, largest
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import Excerpts, frame_hits, front_end_of
 from stddb.search.rescoring.subsystems import metric_of
 
 _ALIGNED_PER_HIT, _ALIGNED_PER_MFCC_HIT = 3, 10  # signatures of MFCCs rank poorly

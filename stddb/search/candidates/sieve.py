@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from stddb.arrays import Ints, largest
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice import near_matches
 from stddb.methods.lattice.alignment import Scoring
 from stddb.methods.lattice.sieve import MOST_PHONES, Ends, Sieve, rows_covered, sift, sift_around
 from stddb.methods.lattice.slots import Slots
-from stddb.parallel import parallel_map
 from stddb.phonetics.costs import COST_PER_NAT
 from stddb.phonetics.speller import Variant
+from stddb.runtime.arrays import Ints, largest
+from stddb.runtime.parallel import parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.candidates.suffix_array import MOST_TIED, layer_costs
 

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.indexes import BUCKETS, SUFFIXES
@@ -23,9 +22,10 @@ from stddb.methods.suffix.confirm import Regions, best_ends
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.methods.suffix.keyword import Costs, Keyword
 from stddb.methods.suffix.lengthening import KeywordSearch
-from stddb.parallel import parallel_map
 from stddb.phonetics.costs import COST_PER_NAT, FULL_ERROR, feature_costs
 from stddb.phonetics.speller import CLOSES, OPENS, Variant
+from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.parallel import parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.term import Term
 

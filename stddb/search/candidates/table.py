@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Floats
 from stddb.errors import StddbError
+from stddb.runtime.arrays import Array, Floats
 from stddb.scoring.hits import Hits
 
 _ALL = slice(None)

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stddb.arrays import sums_by
+from stddb.asr import sphinx
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.lattices import word_code
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.expected_counts import InvertedIndex, Occurrences, occurrences
 from stddb.phonetics.normalisation import FOLDED_WEIGHT, folded
-from stddb.progress import log
-from stddb.recognizers import sphinx
+from stddb.runtime.arrays import sums_by
+from stddb.runtime.progress import log
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import logit
 from stddb.search.access.arcs import shard_arcs

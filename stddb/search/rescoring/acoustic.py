@@ -5,18 +5,18 @@ The features' names are stored in each model's calibration, and so cannot change
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.spotting import HeadWeights, Spots, spot
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import front_end_of
 from stddb.layers.front_end import LETTER_POSTERIORS, PHONE_POSTERIORS
+from stddb.layers.language import english_posteriors, window_sums
 from stddb.phonetics.romanisation import WORD_BREAK, letter_numbers
 from stddb.phonetics.speller import CLOSES, OPENS
-from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.spotting import HeadWeights, Spots, spot
+from stddb.runtime.arrays import Floats, Ints
 from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import front_end_of
-from stddb.search.access.language import english_posteriors, window_sums
 from stddb.search.access.pauses import excerpts_for
 from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring import rivals

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints, concatenated_ranges
 from stddb.layers.corpus import Corpus, Spans
+from stddb.layers.excerpts import Excerpts, evenly_spaced, front_end_of
 from stddb.layers.shard_rows import Layer
+from stddb.runtime.arrays import Floats, Ints, concatenated_ranges
 from stddb.scoring.hits import Hits
-from stddb.search.access.frames import Excerpts, evenly_spaced, front_end_of
 
 _SIZE = 8
 _SNIPPET_MS = 450

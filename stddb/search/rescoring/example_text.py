@@ -9,15 +9,15 @@ from contextlib import suppress
 
 import numpy as np
 
+from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.spotting import spot
+from stddb.acoustic.vocabulary import Vocabulary
+from stddb.acoustic.word_decoder import NO_TERM, Beam, decode_words
 from stddb.errors import StddbError
 from stddb.features.quantise import restore_probabilities
 from stddb.phonetics.language_model import english_cost
 from stddb.phonetics.speller import Speller, Variant
 from stddb.phonetics.words import split_words
-from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.spotting import spot
-from stddb.recognizers.vocabulary import Vocabulary
-from stddb.recognizers.word_decoder import NO_TERM, Beam, decode_words
 
 # It is all one term, so words are few and none is broken.
 _BEAM = Beam(14.0, 300, language=0.6, word_bonus=-4.0, skipped_frame=3.0, broken_word=12.0)

@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Array, Floats, Ints
 from stddb.audio.files import as_text
 from stddb.features.quantise import restore_values
 from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS, Frames
 from stddb.layers.shard_rows import Layer
 from stddb.methods.feedback import context, svm
 from stddb.methods.feedback.acoustic import acoustic_features
 from stddb.methods.feedback.svm import RIGHT, WRONG, Feedback
 from stddb.methods.lattice.arcs import spoken_rows
+from stddb.runtime.arrays import Array, Floats, Ints
 from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import CONTEXT_ARRAYS, rows_near
-from stddb.search.access.frames import Excerpts, front_end_of
 from stddb.search.rescoring.subsystems import chosen_kinds
 
 MOST_RERANKED = 2000

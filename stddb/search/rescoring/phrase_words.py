@@ -5,24 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.acoustic.phrase_alignment import PhraseGraph, align_phrase
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.front_end import PHONE_POSTERIORS
+from stddb.layers.language import english_posteriors
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.language_model import english_cost
 from stddb.phonetics.normalisation import token_readings
 from stddb.phonetics.numbers import is_number_word
-from stddb.recognizers.phrase_alignment import PhraseGraph, align_phrase
+from stddb.runtime.arrays import Floats, Ints
 from stddb.scoring.hits import Hits
-from stddb.search.access.language import english_posteriors
 from stddb.search.access.pauses import PauselessExcerpts
-from stddb.search.access.rough_text import can_guess_words
 from stddb.search.candidates.word_lattice import expected_counts
 from stddb.search.rescoring import rivals
 from stddb.search.rescoring.acoustic import spotted
 from stddb.search.term import Term
 from stddb.store.coverage import BY_SPHINX
+from stddb.transcripts.rough_text import can_guess_words
 
 _MOST_READINGS, _MOST_PRONUNCIATIONS = 8, 4
 # Chosen by benchmarks/phrases.py. Each pair is a word's prior, and the weight of its lead.

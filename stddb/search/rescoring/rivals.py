@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stddb.arrays import Floats
+from stddb.acoustic.lexicon_tree import LexiconEntry, LexiconTree
+from stddb.acoustic.word_decoder import Beam, SoughtTerm, decode_words
 from stddb.layers.corpus import Corpus
-from stddb.parallel import core_count, even_slices, parallel_map
 from stddb.phonetics.language_model import NO_WORD
-from stddb.recognizers.lexicon_tree import LexiconEntry, LexiconTree
-from stddb.recognizers.word_decoder import Beam, SoughtTerm, decode_words
+from stddb.runtime.arrays import Floats
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
 from stddb.search.access.pauses import excerpts_for
 from stddb.search.term import Term

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, Ints
+from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.spotting import spot
+from stddb.acoustic.tuning import Tuning
+from stddb.layers.excerpts import Excerpts
 from stddb.layers.front_end import Frames
 from stddb.methods.dtw.warping import align
 from stddb.phonetics.speller import CLOSES, OPENS, Variant
-from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.spotting import spot
-from stddb.recognizers.tuning import Tuning
+from stddb.runtime.arrays import Floats, Ints
 from stddb.scoring.background import Background, RawScores
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import cohort_adjusted, z_norm
-from stddb.search.access.frames import Excerpts
 from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring.cohort import Cohort
 from stddb.search.rescoring.subsystems import KINDS, familiarity, metric_of

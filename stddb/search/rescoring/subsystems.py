@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from stddb.acoustic.network import EMBEDDING
+from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.tuning import Tuning
 from stddb.errors import StddbError
 from stddb.features.quantise import STEPS_PER_NAT, restore_probabilities
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import GAUSSIAN, frame_kinds
 from stddb.layers.front_end import MFCC, PHONE_POSTERIORS
 from stddb.methods.dtw.warping import Metric
-from stddb.recognizers.network import EMBEDDING
-from stddb.recognizers.phone_states import Posteriors
-from stddb.recognizers.tuning import Tuning
-from stddb.search.access.frames import GAUSSIAN, frame_kinds
 
 _PROBABILITIES = restore_probabilities(np.arange(256, dtype=np.uint8))
 KINDS = EMBEDDING, PHONE_POSTERIORS, MFCC, GAUSSIAN  # the most telling first

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.arrays import Floats, sums_by
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.methods.lattice.arcs import spoken_rows
 from stddb.phonetics.cmudict import look_up
 from stddb.phonetics.normalisation import folded
+from stddb.runtime.arrays import Floats, sums_by
 from stddb.scoring.hits import Hits
 from stddb.search.access.arcs import rows_near, shard_arcs
 from stddb.search.candidates.suffix_array import MOST_TIED, search_layer

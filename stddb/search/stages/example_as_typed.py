@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from stddb.layers.excerpts import Excerpts
 from stddb.layers.front_end import posteriors
+from stddb.layers.language import english_posteriors
 from stddb.phonetics.languages import ENGLISH
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import sigmoid
-from stddb.search.access.frames import Excerpts
-from stddb.search.access.language import english_posteriors
-from stddb.search.access.rough_text import can_guess_words, rough_words
 from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring.example_text import best_text, decoded_texts
 from stddb.search.stages.context import Search
 from stddb.search.term import Term
+from stddb.transcripts.rough_text import can_guess_words, rough_words
 
 _READ_HITS, _AGREEING_HITS, _CONTEXT_MS = 6, 3, 1000
 # Chosen by benchmarks/buried.py. The typed search counts only if it finds the example's best hits.

@@ -4,15 +4,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stddb.acoustic.network import EMBEDDING
 from stddb.errors import StddbError
+from stddb.layers.excerpts import front_end_of
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.speller import Variant
-from stddb.recognizers.network import EMBEDDING
 from stddb.scoring.background import Background
 from stddb.scoring.calibration import CONSTANT, Features, weighted
 from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import N_BEST, z_norm
-from stddb.search.access.frames import front_end_of
 from stddb.search.candidates import dtw_scan, lsh, phone_lattice
 from stddb.search.candidates.shortlist import shortlist
 from stddb.search.candidates.sieve import sifted

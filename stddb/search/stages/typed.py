@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.arrays import Bools, Ints, largest
 from stddb.layers.shard_rows import SPHINX, Layer
 from stddb.phonetics.acronyms import has_true_acronym
+from stddb.runtime.arrays import Bools, Ints, largest
 from stddb.scoring.calibration import CONSTANT, Features, Weights, dilution, weighted
 from stddb.scoring.hits import Hits
 from stddb.search.candidates import phone_lattice, word_lattice

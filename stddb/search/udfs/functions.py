@@ -8,7 +8,7 @@ from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.words import split_words
-from stddb.progress import a_few, log
+from stddb.runtime.progress import a_few, log
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import span_places, span_tracks
 from stddb.search.access.span_text import span_texts

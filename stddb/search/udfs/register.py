@@ -18,7 +18,7 @@ import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
-from stddb.progress import observing
+from stddb.runtime.progress import observing
 from stddb.search.options import OPTIONS
 from stddb.search.query import Span, Spoken
 from stddb.search.udfs.functions import SUBJECTS, Arguments

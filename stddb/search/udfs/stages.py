@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from stddb.layers.corpus import Corpus
+from stddb.layers.excerpts import Excerpts, frame_hits, front_end_of
 from stddb.layers.front_end import Frames
 from stddb.layers.indexes import SIGNATURES
 from stddb.layers.shard_rows import Layer
@@ -15,7 +16,6 @@ from stddb.methods.rails.beam import cell_frames
 from stddb.methods.rails.signatures import similarities
 from stddb.scoring.hits import Hits
 from stddb.search.access.examples import span_places, take_frames
-from stddb.search.access.frames import Excerpts, frame_hits, front_end_of
 from stddb.search.candidates.lsh import Probe
 from stddb.search.candidates.suffix_array import require_phones, search_layer
 from stddb.search.options import SearchOptions, chosen_recordings, parse_options

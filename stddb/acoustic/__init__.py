@@ -1,0 +1,1 @@
+"""The phone network, with its decoders and aligners."""

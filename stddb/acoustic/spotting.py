@@ -1,0 +1,118 @@
+"""Score a known phone sequence against the posteriors themselves, in short windows.
+
+The states are those of ``phone_states``. A path's cost and its first frame share one integer,
+so that a single ``min`` chooses both.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.acoustic.phone_states import Posteriors
+from stddb.features.quantise import STEPS_PER_NAT
+from stddb.phonetics.speller import CLOSES
+from stddb.runtime.arrays import Floats, Ints, kernel
+from stddb.runtime.parallel import core_count, even_slices, parallel_map
+
+_FRAME_BITS = 20
+_NEVER = 1 << 60
+_FEWEST_PER_THREAD = 200
+
+
+class HeadWeights(NamedTuple):
+    """How much each head counts, in sixteenths."""
+
+    frame: int = 5
+    spike: int = 16
+    edge: int = 5
+    most_nats: int = 12  # that one frame can cost, so that one odd phone is not fatal
+
+
+WEIGHTS = HeadWeights()
+_WITHOUT_SPIKES = HeadWeights(frame=8, spike=0)
+
+
+class Spots(NamedTuple):
+    costs: Floats  # nats worse than the best state of each frame; infinite if it cannot fit
+    firsts: Ints
+    lasts: Ints
+
+
+def spot(
+    posteriors: Posteriors,
+    phones: Ints,
+    edges: Ints,
+    windows: Ints,
+    weights: HeadWeights | None = None,
+) -> Spots:
+    """The cheapest path of ``phones`` within each window; of equals, the longest.
+
+    Args:
+        edges: per phone, OPENS and CLOSES as it begins or ends a word; empty if unknown. Silence
+            may follow any phone that closes a word.
+        windows: (n, 2), ranges of frames.
+    """
+    found = Spots(np.full(len(windows), np.inf), windows[:, 0].copy(), windows[:, 0].copy())
+    weights = weights or (WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES)
+    keyword = phones.astype(np.int64), edges.astype(np.int64)
+    parallel_map(
+        lambda share: _spot(
+            posteriors, *keyword, windows[share], weights, Spots._make(row[share] for row in found)
+        ),
+        even_slices(len(windows), min(core_count(), len(windows) // _FEWEST_PER_THREAD + 1)),
+    )
+    return found
+
+
+@kernel
+def _spot(
+    posteriors: Posteriors,
+    phones: Ints,
+    edges: Ints,
+    windows: Ints,
+    weights: HeadWeights,
+    found: Spots,
+) -> None:
+    length, unit = len(phones), 16 * STEPS_PER_NAT
+    by_frame, by_edge = posteriors.phones, posteriors.edges
+    spikes = posteriors.spikes if weights.spike else by_frame
+    use_edges, most = len(edges) > 0 and len(by_edge) > 0, weights.most_nats * unit
+    # Per phone: before its spike, in it, after it, and in a pause that follows it.
+    before, inside, after, pause = np.empty((4, length), np.int64)
+    for n in range(len(windows)):
+        before[:] = inside[:] = after[:] = pause[:] = best = _NEVER
+        for t in range(windows[n, 0], windows[n, 1]):
+            floor, edge_floor = np.int32(1 << 30), 255
+            for phone in range(by_frame.shape[1]):
+                either = np.int32(weights.spike) * min(spikes[t, 0], spikes[t, phone])
+                floor = min(floor, np.int32(np.int32(weights.frame) * by_frame[t, phone] + either))
+            for edge in range(4 if use_edges else 0):
+                edge_floor = min(edge_floor, by_edge[t, edge])
+            blank = weights.spike * spikes[t, 0] - floor
+            silence = min(most, weights.frame * by_frame[t, 0] + blank) << _FRAME_BITS
+            for i in range(length - 1, -1, -1):
+                phone = phones[i]
+                shared = weights.frame * by_frame[t, phone]
+                if use_edges:
+                    shared += weights.edge * (by_edge[t, edges[i]] - edge_floor)
+                resting = min(most, shared + blank) << _FRAME_BITS
+                spiking = (
+                    min(most, shared + weights.spike * spikes[t, phone] - floor) << _FRAME_BITS
+                )
+                entry = direct = t - windows[n, 0]
+                if i > 0:
+                    rested = min(after[i - 1], pause[i - 1])
+                    entry = min(inside[i - 1], rested)
+                    direct = rested if phones[i - 1] == phone else entry
+                said = min(inside[i], after[i])
+                if len(edges) == 0 or edges[i] & CLOSES:
+                    pause[i] = min(said, pause[i]) + silence
+                after[i] = said + resting
+                inside[i] = min(inside[i], before[i], direct) + spiking
+                before[i] = min(before[i], entry) + resting
+            whole = min(inside[-1], after[-1])
+            if whole < _NEVER and whole >> _FRAME_BITS <= best >> _FRAME_BITS:
+                best, found.lasts[n] = whole, t
+        if best < _NEVER:
+            found.costs[n] = (best >> _FRAME_BITS) / unit
+            found.firsts[n] = windows[n, 0] + (best & ((1 << _FRAME_BITS) - 1))

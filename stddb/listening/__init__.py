@@ -1,1 +1,0 @@
-"""Whisper as a second listener, which hears only the passages that somebody needs."""

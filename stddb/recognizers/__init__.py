@@ -1,1 +1,0 @@
-"""Speech in, timed words or phones out."""

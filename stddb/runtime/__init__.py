@@ -1,0 +1,1 @@
+"""What every part needs of the computer: kernels, cores, caches, files and progress."""

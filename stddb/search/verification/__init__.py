@@ -1,0 +1,1 @@
+"""Have a recogniser check the doubtful hits of a search."""
