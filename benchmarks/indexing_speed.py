@@ -14,7 +14,8 @@ from faster_whisper import WhisperModel
 from benchmarks.common import speech_sets
 from benchmarks.long_recordings import join
 from benchmarks.processes import STDDB, Cost, cost_of
-from stddb.models.whisper_models import DEFAULT, folder_of
+from stddb.asr.whisper import Whisper
+from stddb.models.checkpoints import WHISPER_SMALL
 
 
 def add(audio: Path, cores: int | None = None) -> Cost:
@@ -23,7 +24,9 @@ def add(audio: Path, cores: int | None = None) -> Cost:
 
 
 def whisper_speed(audio: Path) -> float:
-    model = WhisperModel(str(folder_of(DEFAULT)), "cpu", compute_type="int8", cpu_threads=1)
+    model = WhisperModel(
+        str(Whisper.folder_of(WHISPER_SMALL.repository)), "cpu", compute_type="int8", cpu_threads=1
+    )
     samples, _ = soundfile.read(audio, 120 * 16_000, dtype="float32")
     start = time.process_time()
     list(model.transcribe(samples, "en", beam_size=1, word_timestamps=True)[0])

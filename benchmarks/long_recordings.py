@@ -75,7 +75,7 @@ def model_with_windows(speech: SpeechSet, window_s: float) -> Path:
     folder = speech.work / "windows" / f"{window_s:g}"
     if not folder.exists():
         folder.mkdir(parents=True)
-        catalogue.write_folder(catalogue.DEFAULT, folder)
+        catalogue.fetch(catalogue.DEFAULT, folder)
         description = json.loads((folder / DESCRIPTION).read_bytes()) | {"window_s": window_s}
         (folder / DESCRIPTION).write_text(json.dumps(description), encoding="utf-8")
     return folder

@@ -21,8 +21,9 @@ from rapidfuzz.distance import Levenshtein
 import stddb
 from benchmarks.common import ENGLISH_SETS, SpeechSet, speech_sets, timed
 from benchmarks.scoring import read_reference
+from stddb.asr.whisper import Whisper
 from stddb.audio.clock import SAMPLE_RATE
-from stddb.models.whisper_models import DEFAULT, folder_of
+from stddb.models.checkpoints import WHISPER_SMALL
 from stddb.phonetics.normalisation import token_readings
 from stddb.runtime.parallel import core_count
 
@@ -32,7 +33,9 @@ _LANGUAGES = "de", "es", "ru", "tr"
 
 @cache
 def peer(cores: int) -> Any:
-    return WhisperModel(str(folder_of(DEFAULT)), compute_type="int8", cpu_threads=cores)
+    return WhisperModel(
+        str(Whisper.folder_of(WHISPER_SMALL.repository)), compute_type="int8", cpu_threads=cores
+    )
 
 
 def peers_words(audio: Path, language: str, cores: int | None = None) -> list[str]:

@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack
@@ -11,35 +10,23 @@ from typing import Any, Self, Unpack
 from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
-from stddb.engine import browsing, discovering, word_list
+from stddb.engine import adding, browsing, discovering, editing, importing, runs, upkeep, word_list
 from stddb.engine import speakers as voices
 from stddb.engine.answering import tell_of_hidden_hits
 from stddb.engine.opening import open_engine
-from stddb.engine.watching import with_watched_terms
 from stddb.errors import StddbError
-from stddb.exporting import destinations
 from stddb.exporting.report import Player, report_html
 from stddb.exporting.results import Results, as_hits
 from stddb.exporting.transcripts import write_transcripts
 from stddb.formats.detection import ReadingOptions
-from stddb.formats.nist import read_kwlist
-from stddb.formats.tables.metadata import read_metadata
-from stddb.ingest.audio_files import Indexing
-from stddb.ingest.report import Report
-from stddb.ingest.speaker_plan import speaker_count
-from stddb.ingest.speakers import Diarizing
-from stddb.ingest.transcription import Transcribing, chosen_words
-from stddb.models.whisper_models import full_name
-from stddb.phonetics.languages import checked_language
-from stddb.runtime.atomic_write import replacing
-from stddb.runtime.precompile import compiling_meanwhile
+from stddb.layers.places import Span
+from stddb.runtime.atomic_write import refuse_existing, replacing
 from stddb.runtime.progress import log
-from stddb.search.access.speakers import warn_of_unknown_speakers
+from stddb.runtime.report import Report
 from stddb.search.expression import parse_expression
 from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
-from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
+from stddb.search.query import Phonetic, Query, Spoken, Typed
 from stddb.search.udfs.among import with_guarded_among
-from stddb.transcripts.windows import WhisperChoice
 
 PathLike = str | os.PathLike[str]
 Takes = PathLike | Sequence[PathLike]
@@ -75,7 +62,7 @@ class Database:
         self.close()
 
     def close(self) -> None:
-        """This is when the file gives its free space back."""
+        """Close it. The file then gives back its free space, and what was deleted leaves it."""
         self._engine.close()
 
     def sql(
@@ -87,7 +74,8 @@ class Database:
         statement with no rows gives None.
         """
         # DuckDB looks for such variables in the frame that calls it, so the caller's are lent.
-        caller, run = sys._getframe(1), self._engine.for_statement(query).sql
+        caller = sys._getframe(1)
+        run = self._engine.for_statement(query).sql
         call = {"_stddb_sql": partial(run, with_guarded_among(query), params=params)}
         with self._engine.running_sql():
             return eval("_stddb_sql()", caller.f_globals, {**caller.f_locals, **call})
@@ -187,12 +175,12 @@ class Database:
         top_k: int = discovering.USUAL_KEY_TERMS,
         among: str | Iterable[str] | None = None,
         where: str | None = None,
+        overwrite: bool = False,
     ) -> None:
         """Describe the collection, with its key terms and names, in a .html or .docx file."""
-        if (path := Path(out)).exists():
-            raise StddbError(f"{path}: it exists, and may hold your own changes; name another")
-        data = word_list.finding_aid(self._engine, self._chosen(among, where), top_k, path)
-        with replacing(path) as file:
+        refuse_existing([Path(out)], overwrite=overwrite)
+        data = word_list.finding_aid(self._engine, self._chosen(among, where), top_k, Path(out))
+        with replacing(Path(out)) as file:
             file.write(data)
 
     def add(
@@ -216,22 +204,30 @@ class Database:
         A file that cannot be read does not stop the others: see ``failures`` in the result.
         ``speakers`` is how many each recording has, or "none" to keep no turns and no voices.
         """
-        language = None if language is None else checked_language(language)
-        whisper = None if whisper_model is None else str(whisper_model)
-        recogniser = chosen_words(words, whisper, device, language, progress=progress)
-        indexing = Indexing(
-            recogniser, _model(model), _path(lexicon), lattice_density, language, progress
-        )._replace(speakers=speaker_count(speakers))
-        sheet = read_metadata(Path(metadata)) if metadata else None
-        with compiling_meanwhile(then_waits=True):
-            report = self._engine.add(list(map(Path, _several(paths))), indexing, sheet, scheduler)
-        return with_watched_terms(self._engine, report)
+        how = None
+        if words != "none" or whisper_model or device:
+            asked = words, _model(whisper_model), language, device
+            how = adding.transcribing(*asked, progress=progress)
+        return adding.add(
+            self._engine,
+            list(map(Path, _several(paths))),
+            metadata=_path(metadata or None),
+            words=how,
+            model=_model(model),
+            lexicon=_path(lexicon),
+            lattice_density=lattice_density,
+            language=language,
+            speakers=speakers,
+            scheduler=scheduler,
+            progress=progress,
+        )
 
     def transcribe(
         self,
         recording_ids: str | Iterable[str] | None = None,
         *,
         where: str | None = None,
+        words: str = "whisper",
         whisper_model: PathLike | None = None,
         language: str | None = None,
         device: str | None = None,
@@ -239,16 +235,13 @@ class Database:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Report:
-        """Have Whisper fill ``words`` wherever no transcript reaches. It resumes if it was stopped.
+        """Fill ``words`` wherever no transcript reaches. It resumes if it was stopped.
 
-        Naming a model or a language also replaces what another wrote, unless a person corrected it.
+        Naming a model or a language also replaces what another wrote. Corrections stay.
         """
-        language = None if language is None else checked_language(language)
-        choice = WhisperChoice(full_name(whisper_model), device or "cpu")
-        redoes = bool(whisper_model or language)
-        how = Transcribing(choice, language, redoes, bool(language), progress, _path(audio_root))
-        report = self._engine.transcribe(self._chosen(recording_ids, where), how, scheduler)
-        return with_watched_terms(self._engine, report)
+        asked = words, _model(whisper_model), language, device, _path(audio_root)
+        how = adding.transcribing(*asked, progress=progress)
+        return adding.transcribe(self._engine, self._chosen(recording_ids, where), how, scheduler)
 
     def diarize(
         self,
@@ -261,20 +254,20 @@ class Database:
         progress: bool = False,
     ) -> Report:
         """Find who speaks when, where ``add`` did not, or with another number of ``speakers``."""
-        how = Diarizing(speaker_count(speakers), _path(audio_root), progress)
-        return self._engine.diarize(self._chosen(recording_ids, where), how, scheduler)
+        asked = self._chosen(recording_ids, where), speakers, _path(audio_root), scheduler
+        return adding.diarize(self._engine, *asked, progress=progress)
 
     def speakers(
         self, recording_ids: str | Iterable[str] | None = None, *, where: str | None = None
     ) -> DuckDBPyRelation:
         """List each recording's speakers, with a suggestion for a voice that has no name."""
         rows = voices.listing(self._engine, self._chosen(recording_ids, where))
-        warn_of_unknown_speakers(self._engine.databases(), self._engine.reading)
+        voices.warn_of_unknown(self._engine)
         return self._engine.connection.from_arrow(rows)
 
     def rename_speaker(self, recording_id: str, speaker: str, name: str) -> None:
         """Name a speaker of one recording. If another has that name, the two are merged."""
-        voices.rename(self._engine, recording_id, speaker, name)
+        editing.rename_speaker(self._engine, as_text(recording_id), speaker, name)
 
     def assign_speaker(
         self,
@@ -286,8 +279,32 @@ class Database:
         channel: int | None = None,
     ) -> None:
         """Give a stretch to a speaker. None takes back what was given there."""
-        span = Span.parse(Span(recording_id, start_s, end_s, channel)._asdict())
-        voices.assign(self._engine, span, speaker)
+        span = Span.checked(recording_id, start_s, end_s, channel)
+        editing.assign_speaker(self._engine, span, speaker)
+
+    def correct(
+        self,
+        recording_id: str,
+        start_s: float,
+        end_s: float,
+        text: str,
+        *,
+        channel: int | None = None,
+    ) -> None:
+        """Put your own words in place of those of a span. An empty text deletes them."""
+        editing.correct(self._engine, Span.checked(recording_id, start_s, end_s, channel), text)
+
+    def undo(self, recording_id: str | None = None, *, audio_root: PathLike | None = None) -> str:
+        """Take back the latest edit, of one recording or of any, and say what it was."""
+        return editing.undo(self._engine, recording_id and as_text(recording_id), _path(audio_root))
+
+    def redo(self, recording_id: str | None = None, *, audio_root: PathLike | None = None) -> str:
+        """Make again the edit that was undone last, and say what it was."""
+        return editing.redo(self._engine, recording_id and as_text(recording_id), _path(audio_root))
+
+    def forget_word(self, word: str) -> None:
+        """Take back a word that was kept with a pronunciation."""
+        editing.forget_word(self._engine, word)
 
     def export_turns(
         self,
@@ -295,8 +312,10 @@ class Database:
         recording_ids: str | Iterable[str] | None = None,
         *,
         where: str | None = None,
+        overwrite: bool = False,
     ) -> Report:
         """Write the speakers' turns as one RTTM file."""
+        refuse_existing([Path(out)], overwrite=overwrite)
         return Report(
             voices.write_rttm(self._engine, self._chosen(recording_ids, where), Path(out))
         )
@@ -318,32 +337,33 @@ class Database:
         reading = ReadingOptions(
             _several(tier), _path(symbols), frame_s, acoustic_scale, encoding, offset_s
         )
-        files, ids = list(map(Path, _several(paths))), _several(recording or ())
-        report = self._engine.as_file().import_files(files, reading, ids, _path(lexicon))
-        return with_watched_terms(self._engine, report)
+        files = list(map(Path, _several(paths)))
+        ids = _several(recording or ())
+        return importing.import_files(self._engine, files, reading, ids, _path(lexicon))
 
     def remove(self, recording_ids: str | Iterable[str]) -> None:
         """Forget recordings. Their files, and saved hits and judgments in them, are left."""
-        self._engine.as_file().remove(list(map(as_text, _several(recording_ids))))
+        names = list(map(as_text, _several(recording_ids)))
+        work = upkeep.work_in(self._engine, names)
+        upkeep.remove(self._engine, names)
+        if work:
+            log.warning("people's work went with the removal: %s", work)
 
     def redact(
-        self, recording_id: str, start_s: float, end_s: float, *, reason: str | None = None
+        self, recording_id: str, start_s: float, end_s: float, reason: str | None = None
     ) -> None:
         """Close a span: all that was made from it is deleted, and it plays as silence.
 
         Its last bytes leave the file when that is closed. The audio file is never changed.
         """
-        span = Span.parse(Span(as_text(recording_id), start_s, end_s)._asdict())
-        with self._engine.file_of(span.recording_id) as (file, plain_id):
-            file.redact(span._replace(recording_id=plain_id), reason)
+        editing.redact(self._engine, Span.checked(recording_id, start_s, end_s), reason)
 
     def lift_redaction(
         self, recording_id: str, start_s: float, end_s: float, *, audio_root: PathLike | None = None
     ) -> Report:
-        """Open the redactions that overlap a span, by hearing the recording again."""
-        span = Span.parse(Span(as_text(recording_id), start_s, end_s)._asdict())
-        with self._engine.file_of(span.recording_id) as (file, plain_id):
-            return file.lift_redaction(span._replace(recording_id=plain_id), _path(audio_root))
+        """Open what is redacted within a span, by hearing the recording again."""
+        span = Span.checked(recording_id, start_s, end_s)
+        return editing.lift(self._engine, span, _path(audio_root))
 
     def reindex(
         self,
@@ -355,8 +375,8 @@ class Database:
         progress: bool = False,
     ) -> Report:
         """Rebuild and mend the indexes. With a ``model``, hear all the audio again."""
-        changes = Indexing(None, _model(model), _path(lexicon), lattice_density, progress=progress)
-        return self._engine.as_file().reindex(changes, permutations)
+        changes = _model(model), _path(lexicon), permutations, lattice_density
+        return upkeep.reindex(self._engine, *changes, progress=progress)
 
     def check(self) -> list[str]:
         """Verify every table and shard. A line for each fault: none, if all is well."""
@@ -376,7 +396,7 @@ class Database:
 
         Unless the database is read-only, each hit's verdict goes to the table ``verdicts``.
         """
-        card = self._engine.as_file().evaluate(run, Path(reference), _path(terms), _several(tier))
+        card = runs.evaluate(self._engine, run, Path(reference), _path(terms), _several(tier))
         return self._engine.connection.from_arrow(card.table(_several(by), cost_ratio))
 
     def export(
@@ -389,15 +409,20 @@ class Database:
         padding_s: float | None = None,
         audio_root: PathLike | None = None,
         kwlist: PathLike | None = None,
+        overwrite: bool = False,
     ) -> Report:
         """Write a saved run. Sound that cannot be had is among the ``failures`` of the result."""
-        results, report = self._engine.as_file().saved(run, _path(audio_root)), Report()
-        hits = results.hits.filter(results.hits["decision"]) if confident else results.hits
-        keywords = read_kwlist(Path(kwlist)) if kwlist else results.keywords
-        results = replace(results, hits=hits, keywords=keywords)
-        for problem in destinations.export(results, Path(out), format, padding_s):
-            report._fail(problem)
-        return report
+        return runs.export(
+            self._engine,
+            run,
+            Path(out),
+            format,
+            confident=confident,
+            padding_s=padding_s,
+            audio_root=_path(audio_root),
+            kwlist=_path(kwlist or None),
+            overwrite=overwrite,
+        )
 
     def export_transcripts(
         self,
@@ -406,10 +431,11 @@ class Database:
         *,
         where: str | None = None,
         format: str | None = None,
+        overwrite: bool = False,
     ) -> Report:
         """Write transcripts as Word, text, SRT, WebVTT, ELAN or TextGrid, to a file or folder."""
         found = browsing.transcripts(self._engine, self._chosen(recording_ids, where))
-        return Report(write_transcripts(found, Path(out), format))
+        return Report(write_transcripts(found, Path(out), format, overwrite=overwrite))
 
     def listen(self, hits: DuckDBPyRelation, *, audio_root: PathLike | None = None) -> Player:
         """For a notebook: the hits of a search, or any rows that give places, to play and mark."""
@@ -435,7 +461,7 @@ class Database:
         answers = self._engine.search(queries, options).checked()
         tell_of_hidden_hits(answers.hidden)
         if answers.options["save"] is not None and queries:
-            self._engine.as_file().save(answers)
+            runs.save_answers(self._engine, answers)
         return self._engine.connection.from_arrow(answers.hits)
 
 

@@ -57,3 +57,9 @@ def explain(error: BaseException) -> str | None:
         gist = str(error).split("\n\nLINE ")[0].removeprefix("Invalid Input Error: ")
         return " ".join(gist.split())
     return "out of memory" if isinstance(error, MemoryError) else None
+
+
+class InUseError(StddbError):
+    """Another program holds the file."""
+
+    code = "in_use"

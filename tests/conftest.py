@@ -131,16 +131,17 @@ def base_copy(base_file, tmp_path):
 
 @pytest.fixture
 def windows_heard(monkeypatch):
-    """A list that gets the parts of each window that Whisper hears."""
+    """A list that gets the clips of each window that Whisper hears."""
     from stddb.asr.whisper import Whisper
 
-    heard, write = [], Whisper.write
+    heard = []
+    transcribe = Whisper.transcribe
 
-    def counted(self, samples, parts, least_sure):
-        heard.append(parts)
-        return write(self, samples, parts, least_sure)
+    def counted(self, clips):
+        heard.append(clips)
+        return transcribe(self, clips)
 
-    monkeypatch.setattr(Whisper, "write", counted)
+    monkeypatch.setattr(Whisper, "transcribe", counted)
     return heard
 
 

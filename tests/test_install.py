@@ -6,8 +6,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
-
 import stddb
 from stddb.runtime import parallel
 
@@ -23,7 +21,7 @@ def test_a_kernel_is_compiled_again_when_another_file_that_it_uses_changes(tmp_p
     shutil.copytree(
         Path(stddb.__file__).parent,
         package,
-        ignore=lambda _, names: [n for n in names if n in ("__pycache__", "pretrained", "demo")],
+        ignore=lambda _, names: [n for n in names if n in ("__pycache__", "shipped", "demo")],
     )
     (package / "outer.py").write_text(
         "from stddb.runtime.arrays import kernel\nfrom stddb.inner import STEP\n"
@@ -38,24 +36,6 @@ def test_a_kernel_is_compiled_again_when_another_file_that_it_uses_changes(tmp_p
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     assert [result(1), result(1), result(2)] == [["1", "0"], ["1", "1"], ["2", "0"]]
-
-
-@pytest.mark.parametrize(
-    ("files", "cores"),
-    [
-        ({"cpu.max": "max 100000"}, None),
-        ({"cpu.max": "150000 100000"}, 2),
-        ({"pod/cpu.max": "300000 100000", "pod/box/cpu.max": "max 100000"}, 3),
-        ({"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, 1),
-        ({"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, None),
-    ],
-)
-def test_a_containers_quota_is_read(tmp_path, files, cores):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/cgroup": "0::/pod/box"}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{text}\n")
-    assert parallel.cpu_quota(tmp_path) == cores
 
 
 def test_the_cores_can_be_limited(run, demo_copy, monkeypatch):

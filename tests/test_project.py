@@ -15,9 +15,8 @@ from stddb.search.options import OPTIONS
 ROOT = Path(__file__).parent.parent
 DOWNWARD = (
     "__main__ commands server __init__ database engine cluster archive "
-    "training evaluation exporting ingest discovery listening search store layers formats "
-    "pretrained recognizers phonetics methods scoring features audio user_cache atomic_write "
-    "precompile parallel columns arrays kernel_cache progress source_digest errors version"
+    "training evaluation exporting ingest contents search transcripts store asr layers formats "
+    "models speakers acoustic phonetics methods scoring features audio runtime errors version"
 ).split()
 
 

@@ -16,6 +16,7 @@ import numpy as np
 from train_base import COPIES, training_set
 
 from stddb.acoustic.model_files import CALIBRATION
+from stddb.asr.protocol import RecognizerChoice
 from stddb.ingest.transcription import Transcribing
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import ENGLISH
@@ -23,7 +24,6 @@ from stddb.runtime.parallel import parallel_map
 from stddb.search.stages import typed
 from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_searches
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
-from stddb.transcripts.windows import WhisperChoice
 
 _EVERY = 3  # of the held-out utterances: recognisers are slow, and the weights are few
 
@@ -59,8 +59,8 @@ def main() -> None:
     target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))
     for source, recogniser in (
-        ("words", Transcribing(WhisperChoice(str(given.whisper)), ENGLISH)),
-        ("sphinx", "sphinx"),
+        ("words", Transcribing(RecognizerChoice.named("whisper", given.whisper), ENGLISH)),
+        ("sphinx", Transcribing(RecognizerChoice.named("sphinx"))),
     ):
         with held_out_index(given.model, held_out, recogniser) as index:
             weights[f"{source} and sound"] = fit_weights(index, with_sound=True)

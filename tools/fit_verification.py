@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from train_base import COPIES, SPELLER, training_set
 
-from stddb.asr.whisper import code_of
+from stddb.asr.protocol import RecognizerChoice
+from stddb.layers.places import speech_within
 from stddb.models import catalogue
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.timed_words import Word
@@ -27,7 +28,6 @@ from stddb.phonetics.words import split_words
 from stddb.scoring.calibration import fit
 from stddb.scoring.hits import Hits
 from stddb.search import plans
-from stddb.search.access.examples import speech_within
 from stddb.search.options import parse_options
 from stddb.search.query import Typed
 from stddb.search.ranked import Ranked
@@ -37,7 +37,6 @@ from stddb.search.verification import evidence
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 from stddb.training.utterance import Utterance
 from stddb.transcripts.listener import Listener, Texts, find_passages
-from stddb.transcripts.windows import WhisperChoice
 
 _SAID_TERMS, _UNSAID_TERMS = 2000, 7000
 _DEPTH, _LEAST_LOGIT = 8, -9.0
@@ -62,7 +61,7 @@ def hear_all(index: HeldOutIndex, languages: list[str]) -> dict[str, list[Word]]
         for passage in stretch
     ]
     Random(0).shuffle(passages)
-    texts: Texts = Listener(WhisperChoice()).spot_check(passages)
+    texts: Texts = Listener(RecognizerChoice.named("whisper")).spot_check(passages)
     words = {name: list[Word]() for name in index.texts}
     for passage in sorted(texts, key=lambda passage: passage.start_ms):
         words[passage.file.recording_id] += texts[passage].words
@@ -84,7 +83,7 @@ def checks(index: HeldOutIndex, held_out: list[Utterance], others: list[str]) ->
         right = index.marked(Hits(np.array(tracks), *times, logits), true)
         for row, logit, is_right in zip(rows, logits, right, strict=True):
             name = row["recording_id"]
-            words = evidence.words_at(written[name], row["start_s"], row["end_s"])
+            words = evidence.words_near(written[name], row["start_s"], row["end_s"])
             if words and logit > _LEAST_LOGIT:
                 term, offset = Term.typed(index.corpus, text), np.log(len(true) or 1)
                 yield Check(term, languages[int(name)], words, logit, offset, is_right)
@@ -98,11 +97,15 @@ def all_checks(speech: Path) -> Iterator[Check]:
             english += held_out
             vocabulary |= {word for u in utterances for word in split_words(u.passage.text)}
         else:
-            foreign += [u for u in held_out if code_of(u.passage.language)]
+            foreign += [
+                u
+                for u in held_out
+                if RecognizerChoice.named("whisper").recognizer().knows(u.passage.language)
+            ]
     others = sorted(word for word in vocabulary if len(word) > 3)
     Random(0).shuffle(others)
     with tempfile.TemporaryDirectory() as scratch:
-        catalogue.write_folder(catalogue.DEFAULT, model := Path(scratch))
+        catalogue.fetch(catalogue.DEFAULT, model := Path(scratch))
         for held_out, is_degraded in ((english, False), (english, True), (foreign, False)):
             with held_out_index(model, held_out, is_degraded=is_degraded) as index:
                 yield from checks(index, held_out, others * (held_out is english))

@@ -70,6 +70,7 @@ def write_database(folder: Path) -> int:
         db.import_files([folder / "said.ctm", folder / "heard.slf"], lexicon=folder / "lexicon.txt")
         db.search("harvest", top_k=1, save="may")
         db.assign_speaker("keeper", 0, 2, "Narrator")
+        db.correct("letter", 1.0, 1.5, "Featherstonehaugh")
         db.sql("""
             UPDATE recordings SET path = '/audio/' || parse_filename(path);
             INSERT INTO terms VALUES ('lighthouse');

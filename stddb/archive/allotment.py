@@ -2,36 +2,51 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from stddb.archive.catalogue import Catalogue
 from stddb.audio.decode import open_audio
+from stddb.audio.files import AudioPath
 from stddb.errors import StddbError
-from stddb.ingest.file_plan import AudioPath, stored_path
+from stddb.ingest.file_plan import checksum_of, size_of, stored_path
 from stddb.runtime.parallel import parallel_map
 
 MOST_HOURS = 100
 _OURS = re.compile(r"part-\d+")  # only these are filled up; other members are the user's own
 
 
-def allot(catalogue: Catalogue, files: list[AudioPath]) -> dict[str, list[AudioPath]]:
-    """By the member's name. A file that was added before stays in its member, even if moved."""
-    by_path, by_id = dict[str | None, str](), dict[str, list[tuple[str, str | None]]]()
+def allot(
+    catalogue: Catalogue, files: list[AudioPath], held: Mapping[tuple[int, str], str]
+) -> dict[str, list[AudioPath]]:
+    """Return the files by their members' names. One that was added before stays in its member.
+
+    So does a copy, which that member then leaves out.
+
+    Args:
+        held: the member that has or had each file, by the file's size and checksum.
+    """
+    by_path: dict[str | None, str] = {}
+    by_id: dict[str, list[tuple[str, str | None]]] = {}
     for name, entry in catalogue.entries.items():
         for recording_id, path in entry.paths().items():
             by_path[path] = name
             by_id.setdefault(recording_id, []).append((name, path))
-    allotted, new = dict[str, list[AudioPath]](), list[AudioPath]()
+    sizes = Counter([*(size for size, _ in held), *(size_of(file.path) for file in files)])
+    allotted: dict[str, list[AudioPath]] = {}
+    new: dict[object, list[AudioPath]] = {}  # each with its copies
     for file in files:
-        rivals = by_id.get(file.plain_id, ())
-        former = (name for name, path in rivals if _may_be(file.path, path))
-        name = by_path.get(stored_path(file.path)) or next(former, "")
-        (allotted.setdefault(name, []) if name else new).append(file)
-    for name, file in zip(_homes(catalogue, parallel_map(_hours, new)), new, strict=True):
-        allotted.setdefault(name, []).append(file)
+        size = size_of(file.path) or 0
+        contents = size, (sizes[size] > 1 and checksum_of(file.path)) or str(file.path)
+        former = (name for name, path in by_id.get(file.plain_id, ()) if _may_be(file.path, path))
+        name = by_path.get(stored_path(file.path)) or held.get(contents) or next(former, "")
+        (allotted.setdefault(name, []) if name else new.setdefault(contents, [])).append(file)
+    hours = parallel_map(_hours, (copies[0] for copies in new.values()))
+    for name, copies in zip(_homes(catalogue, hours), new.values(), strict=True):
+        allotted.setdefault(name, []).extend(copies)
     return dict(sorted(allotted.items()))
 
 

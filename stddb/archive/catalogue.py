@@ -24,6 +24,11 @@ class MemberEntry(NamedTuple):
     seconds: float
     recordings: pa.Table
 
+    @property
+    def model(self) -> str:
+        """The part of its kind that does not depend on which layers it has."""
+        return self.kind.partition(" ")[0]
+
     def paths(self) -> dict[str, str | None]:
         columns = self.recordings.select(["recording_id", "path"]).to_pydict()
         return dict(zip(*columns.values(), strict=True))

@@ -10,10 +10,12 @@ from stddb.archive import searching
 from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import Call, Members
 from stddb.archive.tables import schema_with_database, with_database
+from stddb.contents import schemas
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
+from stddb.layers.places import Span
 from stddb.search.options import chosen_recordings, parse_options
-from stddb.search.query import Span, Spoken
+from stddb.search.query import Spoken
 from stddb.search.udfs import functions
 from stddb.search.udfs.functions import Arguments
 from stddb.search.udfs.svm_rerank import checked_hits
@@ -23,7 +25,7 @@ RESULTS = {
     name: schema_with_database(result)
     if isinstance(result, pa.Schema) and "recording_id" in result.names
     else result
-    for name, result in functions.RESULTS.items()
+    for name, result in (functions.RESULTS | schemas.RESULTS).items()
 }
 
 
@@ -36,7 +38,7 @@ class Router:
     def answer(self, name: str, rows: list[Arguments]) -> list[Any]:
         if name == "pronounce":
             return self._ask(name, self.catalogue.longest(), rows)
-        if name in ("dtw_score", "heard", "speaker_at"):
+        if name in ("dtw_score", "heard", "speaker_at", "sentences"):
             return self._at_spans(name, rows)
         return [
             self._rerank(given) if name == "svm_rerank" else self._in_all(name, given)

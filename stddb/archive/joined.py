@@ -31,7 +31,6 @@ from stddb.store.layout import Borrow
 from stddb.store.member_names import DATABASE, Member
 from stddb.store.settings import read_settings
 from stddb.store.shard_arrays import ShardArrays
-from stddb.store.transcripts import TrackSpan, words_at
 
 _SEPARATOR = "\0"  # no file's name has it, and it sorts first
 _MOST_BYTES_COPIED_AT_ONCE = 64 << 20
@@ -61,7 +60,8 @@ def joined_id(database: str, recording_id: str) -> str:
 def with_own_ids(hits: pa.Table) -> pa.Table:
     """Return the hits of a joined corpus with their plain ids, and their databases."""
     parts = [name.partition(_SEPARATOR) for name in hits["recording_id"].to_pylist()]
-    place, ids = hits.column_names.index("recording_id"), text_column([p[2] for p in parts])
+    place = hits.column_names.index("recording_id")
+    ids = text_column([p[2] for p in parts])
     hits = hits.set_column(place, "recording_id", ids)
     return hits.append_column(DATABASE, text_column([p[0] for p in parts]))
 
@@ -120,6 +120,9 @@ class Joined:
     def has_corpus(self) -> bool:
         return "_corpus" in vars(self)
 
+    def corpus(self) -> Corpus:
+        return self._corpus
+
     def retrying(self, read: Callable[[Corpus], Result]) -> Result:
         return read(self._corpus)
 
@@ -129,18 +132,11 @@ class Joined:
             with blaming(part.member):
                 part.arrays.fill(arrays)
 
-    def words_at(self, places: Sequence[TrackSpan]) -> list[str | None]:
-        named = ((place.recording_id.partition(_SEPARATOR), place) for place in places)
-        numbered = (
-            (name, (n, place._replace(recording_id=plain_id)))
-            for n, ((name, _, plain_id), place) in enumerate(named)
-        )
-        words = dict[int, str | None]()
-        for name, asked in grouped(numbered).items():
-            numbers, spans = zip(*asked, strict=True)
-            with self.parts[name].borrow() as connection:
-                words |= zip(numbers, words_at(connection, spans), strict=True)
-        return [words[n] for n in range(len(places))]
+    def by_file(self, recording_ids: Iterable[str]) -> Iterator[tuple[Borrow, dict[str, str]]]:
+        for database, names in grouped(
+            (n.partition(_SEPARATOR)[0], n) for n in recording_ids
+        ).items():
+            yield self.parts[database].borrow, {n: n.partition(_SEPARATOR)[2] for n in names}
 
     @cached_property
     def _corpus(self) -> Corpus:

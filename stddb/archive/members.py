@@ -122,26 +122,28 @@ class Members:
     def _run_joined(
         self, task: Callable[[Any, Any, Any], Answer], shared: Any, call: Call
     ) -> Answer:
-        snapshots = {member: self._snapshot(member) for member in call.members()}
-        joined = self._joined.get(key := tuple(member.path for member in snapshots))
-        if joined is None or any(
-            p.snapshot is not snapshots.get(p.member) for p in joined.parts.values()
-        ):
-            joined = Joined(
-                [
-                    Part(m, snapshot, partial(self._borrow, m.path, snapshot.stamp))
-                    for m, snapshot in snapshots.items()
-                ]
-            )
+        joined = self.joined(call.members())
         try:
             answer = task(joined, shared, call.argument)
         except MemberFault as fault:
-            if stamp(fault.member.path) == snapshots[fault.member].stamp:
+            if stamp(fault.member.path) == joined.parts[fault.member.name].snapshot.stamp:
                 raise
             return self._run_joined(task, shared, call)
         if joined.has_corpus:
-            self._keep_joined(key, joined)
+            self._keep_joined(joined)
         return answer
+
+    def joined(self, group: Group, *, keeps: bool = False) -> Joined:
+        """Return some members as one corpus, as they are now."""
+        snapshots = {member: self._snapshot(member) for member in group}
+        joined = self._joined.get(tuple(member.path for member in group))
+        if joined and all(p.snapshot is snapshots.get(p.member) for p in joined.parts.values()):
+            return joined
+        borrows = (partial(self._borrow, m.path, own.stamp) for m, own in snapshots.items())
+        joined = Joined(list(map(Part, snapshots, snapshots.values(), borrows)))
+        if keeps:
+            self._keep_joined(joined)
+        return joined
 
     def _snapshot(self, member: Member) -> Snapshot:
         snapshot, now = self._snapshots.get(member.path), stamp(member.path)
@@ -165,7 +167,8 @@ class Members:
                 raise StddbError("it changed while it was searched")
             yield connection
 
-    def _keep_joined(self, key: object, joined: Joined) -> None:
+    def _keep_joined(self, joined: Joined) -> None:
+        key = tuple(part.member.path for part in joined.parts.values())
         with self._lock:
             self._joined.pop(key, None)
             while self._joined and (

@@ -8,7 +8,7 @@ from stddb.archive.members import Call, Runner
 from stddb.errors import StddbError
 from stddb.layers.shard_rows import Layer
 from stddb.store import summary as of_one
-from stddb.store.integrity import find_damage
+from stddb.store.integrity import find_faults
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
 
@@ -67,6 +67,4 @@ def _summary(reader: Reader, *_: None) -> dict[str, Any]:
 
 def _faults(reader: Reader, *_: None) -> list[str]:
     with reader.borrow() as connection:
-        lines = [damage.line for damage in find_damage(connection)]
-    reader.verify_cache()
-    return lines
+        return find_faults(reader, connection)

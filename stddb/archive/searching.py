@@ -17,6 +17,7 @@ from stddb.archive.members import Answer, Call, Group, MemberError, Runner
 from stddb.archive.tables import schema_with_database
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
+from stddb.layers.places import Span
 from stddb.runtime.progress import log
 from stddb.scoring.background import Background
 from stddb.search import plans
@@ -24,7 +25,7 @@ from stddb.search.access.examples import shared_take
 from stddb.search.batch import answer_each
 from stddb.search.explain import Trace
 from stddb.search.options import chosen_recordings
-from stddb.search.query import SharedTake, Span, Spoken, Take
+from stddb.search.query import SharedTake, Spoken, Take
 from stddb.search.ranked import DECIDED, HIT_SCHEMA, Ranked
 from stddb.search.scope import Request
 from stddb.store.reader import Reader

@@ -21,7 +21,7 @@ from stddb.store.connection import Connection, log_of, transaction
 from stddb.store.judgments import read_judgments
 from stddb.store.layout import Layout
 
-_VERSION = 1
+_VERSION = 2
 _SETTLED_S = 3.0  # some file systems keep times to two seconds, and would hide a second change
 _SHARED_SETTINGS = "front_end", "frame_kinds", "hashed_frames", "lexicon"
 _SHARED_BUNDLES = "model", "projection", "hashing"
@@ -43,14 +43,10 @@ class Snapshot(NamedTuple):
         arrays = [sorted(layout.headers.get(bundle, {}).values()) for bundle in _SHARED_BUNDLES]
         live = set(np.unique(layout.spans[0]).tolist())
         layers = sorted({layer for shard, layer in layout.shards if shard in live})
-        kind = (
-            values,
-            [[h.crc32 for h in headers] for headers in arrays],
-            layers,
-            "gaussian" in layout.headers,
-        )
-        digest = hashlib.sha256(json.dumps(kind, sort_keys=True).encode()).hexdigest()
-        return cls(stamp, digest, judgments, layout, recordings)
+        model = values, [[h.crc32 for h in headers] for headers in arrays]
+        digest = hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()
+        kind = f"{digest} {layers} {'gaussian' in layout.headers}"
+        return cls(stamp, kind, judgments, layout, recordings)
 
     @classmethod
     def load(cls, database: Path, stamp: object) -> "Snapshot | None":

@@ -16,7 +16,7 @@ from stddb.store.connection import Connection, quoted
 from stddb.store.file import DatabaseFile, migrate
 from stddb.store.member_names import DATABASE, Member
 from stddb.store.metadata import column_types, common_type
-from stddb.store.stored_views import COMMENTS, rows_sql
+from stddb.store.public_views import VIEWS, view_sql
 
 _ROWS_AT_ONCE = 1 << 16
 
@@ -37,7 +37,7 @@ class Stream:
         for member in self.members():
             try:
                 with closing(DatabaseFile(member.path, read_only=True)) as file:
-                    query = self.table in COMMENTS and rows_sql(file.connection, self.table)
+                    query = self.table in VIEWS and view_sql(file.connection, self.table)
                     rows = (
                         file.connection.sql(query) if query else file.connection.table(self.table)
                     )
@@ -54,7 +54,9 @@ def streamed_tables() -> dict[str, pa.Schema]:
     with closing(duckdb.connect(":memory:")) as connection:
         migrate(connection)
         names = [name for (name,) in connection.sql("SHOW TABLES").fetchall()]
-        return {n: connection.table(n).to_arrow_table().schema for n in names if n != "recordings"}
+        rows = {name: connection.table(name) for name in names if name != "recordings"}
+        rows |= {name: connection.sql(view_sql(connection, name)) for name in VIEWS}
+        return {name: own.to_arrow_table().schema for name, own in rows.items()}
 
 
 def schema_with_database(schema: pa.Schema) -> pa.Schema:

@@ -1,74 +1,84 @@
 """Words for up to 30 s of speech, from Whisper (Radford and others, arXiv:2212.04356).
 
-Whisper is apt to write a word again for whatever sounds like it in the same window. So each
-utterance is decoded on its own, with no prompt. Our own graph of the encoder also hears each on its
-own, at its true length; with CTranslate2's, they share a window. Decoding is greedy, so the same
-sound always gives the same words.
+Whisper is apt to write a word again for whatever sounds like it in the same window. So each clip
+is decoded on its own, with no prompt. Our own graph of the encoder also hears each on its own, at
+its true length; with CTranslate2's, they share a window. Decoding is greedy, so the same sound
+always gives the same words.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from stddb.acoustic.network import open_session
-from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK, to_ticks
+from stddb.asr.protocol import Clip, Recognition
+from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.errors import StddbError, first_line
+from stddb.models.catalogue import WHISPERS, checkpoints
+from stddb.models.checkpoints import WEIGHTS, Checkpoint
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.timed_words import Word, rejoined
 from stddb.runtime.arrays import Floats
 from stddb.runtime.parallel import process_cores
 
-WINDOW_S = 30
-FAST_ENCODER = "encoder.onnx"  # in a model that we converted: it is twice as fast as CTranslate2's
-_FRAME_S, _TAIL_S, _SILENT_FRAMES = 0.02, 0.4, 150
-_LONG_S = 10.0  # shorter parts are decoded in one batch
+# Whisper takes a language that it does not know for one that it does, but is seldom this sure.
+SURE_OF_LANGUAGE = 0.95
+_MODEL_FILE = "model.bin"
+_FAST_ENCODER = "encoder.onnx"  # in a pinned model: it is twice as fast as CTranslate2's
+_FRAME = SAMPLE_RATE // 50  # samples
+_WINDOW = 30 * SAMPLE_RATE
+_TAIL = 20 * _FRAME  # of silence after each clip
+_LONG = 10 * SAMPLE_RATE  # shorter clips are decoded in one batch
+_SILENT_FRAMES = 150
 _MOST_TOKENS_A_SECOND = 20  # so that a decoder which goes round in circles soon stops
-_FEWEST_ROUNDS, _SHORTEST_LOOP = 3, 16  # the latter in tokens, since people repeat themselves too
-_OLDER_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
+_FEWEST_ROUNDS = 3
+_SHORTEST_LOOP = 16  # tokens, since people repeat themselves too
+_OWN_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
 # Text is dropped if it is thought to be no speech, unless it is very likely nonetheless.
-_NO_SPEECH, _SURE_LOG_PROBABILITY = 0.6, -0.4
+_NO_SPEECH = 0.6
 _SURELY_NO_SPEECH = 0.8  # an empty window's frames raise it, and our aligner drops text too
-
-
-class WindowPart(NamedTuple):
-    """A part of a window."""
-
-    start_s: float
-    end_s: float
-    language: str | None
-    is_timed: bool  # whether it needs Whisper's own word times, which cost a second pass
-
-
-class Writing(NamedTuple):
-    words: list[Word]
-    language: str | None  # None if it could not be told, and then there are no words
-    language_posteriors: Mapping[str, float] = {}  # if Whisper had to tell
-
-
-@lru_cache(maxsize=1)
-def loaded(folder: Path, device: str) -> "Whisper":
-    return Whisper(folder, device)
-
-
-def code_of(language: str) -> str | None:
-    """Return Whisper's own code for a language, if Whisper knows it."""
-    from faster_whisper.tokenizer import _LANGUAGE_CODES
-
-    code = _OLDER_CODES.get(language, language)
-    return code if code in _LANGUAGE_CODES else None
+_SURE_LOG_PROBABILITY = -0.4
 
 
 class Whisper:
-    """Frees the GIL, and serves a thread on each core."""
+    max_seconds = 29.5
 
-    def __init__(self, folder: Path, device: str) -> None:
+    def __init__(self, model: str, device: str) -> None:
+        self.only_language = ENGLISH if model.endswith(".en") else None
+        self._name = model
+        self._device = device
+        self._model: Any = None
+        self._encoder: Any = None
+
+    @staticmethod
+    def folder_of(model: str) -> Path:
+        """Return a folder that faster-whisper can load, from a folder, a repository or a size."""
+        if Path(model).is_dir():
+            if not Path(model, _MODEL_FILE).exists():
+                raise StddbError(
+                    f"{model}: not a faster-whisper model, since it has no {_MODEL_FILE}"
+                )
+            return Path(model)
+        if model in checkpoints():
+            return checkpoints()[model].converted(_convert_with_encoder)
+        if model.startswith("openai/"):
+            return Checkpoint(model).converted(_convert)
+        return _faster_whispers_folder(model)
+
+    def load(self) -> None:
+        if self._model:
+            return
         from faster_whisper import WhisperModel
 
-        kind, _, index = device.partition(":")
+        folder = self.folder_of(self._name)
+        kind, _, index = self._device.partition(":")
         try:
+            if kind == "cpu" and (folder / _FAST_ENCODER).exists():
+                self._encoder = open_session((folder / _FAST_ENCODER).read_bytes())
             self._model = WhisperModel(
                 str(folder),
                 kind,
@@ -77,139 +87,174 @@ class Whisper:
                 cpu_threads=1,
                 num_workers=process_cores(),
             )
-            has_encoder = kind == "cpu" and (folder / FAST_ENCODER).exists()
-            self._encoder = has_encoder and open_session((folder / FAST_ENCODER).read_bytes())
         except Exception as error:  # CTranslate2's and the tokenizer's share no narrower base
             advice = "delete that folder, or name another" if kind == "cpu" else "try --device cpu"
             raise StddbError(
-                f"{folder}: cannot load this Whisper model on device {device!r} "
+                f"{folder}: cannot load this Whisper model on device {self._device!r} "
                 f"({first_line(error)}); {advice}"
             ) from error
 
-    def knows(self, code: str) -> bool:
-        """faster-whisper lists Cantonese for every model, though only the latest have its token."""
+    def knows(self, language: str) -> bool:
+        """Say so without loading a pinned model, but for Cantonese, which only some have."""
+        from faster_whisper.tokenizer import _LANGUAGE_CODES
+
+        code = _OWN_CODES.get(language, language)
+        if code == "yue" or self._name not in checkpoints():
+            self.load()
+            return self._has_token(code)
+        return code in _LANGUAGE_CODES
+
+    def transcribe(self, clips: Sequence[Clip]) -> list[Recognition]:
+        encoded = self._encoded_clips(clips)
+        short = [n for n, clip in enumerate(clips) if len(clip.samples) < _LONG]
+        written: dict[int, Recognition] = {}
+        for batch in filter(None, [short, *([n] for n in range(len(clips)) if n not in short)]):
+            views = self._ended([encoded[n] for n in batch])
+            written |= zip(batch, self._decoded(views, [clips[n] for n in batch]), strict=True)
+        return [written[n] for n in range(len(clips))]
+
+    def language_posteriors(self, clips: Sequence[Clip]) -> list[Mapping[str, float]]:
+        return [self._languages(self._ended([frames]))[0] for frames in self._encoded_clips(clips)]
+
+    def _has_token(self, code: str) -> bool:
         model = self._model
         has_token = model.hf_tokenizer.token_to_id(f"<|{code}|>") is not None
         return code in model.supported_languages and (has_token or not model.model.is_multilingual)
 
-    def write(
-        self, samples: Floats, parts: Sequence[WindowPart], least_sure: float
-    ) -> list[Writing]:
-        """Transcribe each part of one window. One with no language needs Whisper that sure."""
-        written, encoded = dict[int, Writing](), self._encoded_parts(samples, parts)
-        short = [n for n, part in enumerate(parts) if part.end_s - part.start_s < _LONG_S]
-        for batch in filter(None, [short, *([n] for n in range(len(parts)) if n not in short)]):
-            views, chosen = self._ended([encoded[n] for n in batch]), [parts[n] for n in batch]
-            written |= zip(batch, self._decoded(views, chosen, least_sure), strict=True)
-        return [written[n] for n in range(len(parts))]
-
-    def _encoded_parts(self, samples: Floats, parts: Sequence[WindowPart]) -> list[Floats]:
-        """Return each part's frames. Running speech gets a whole window, as Whisper expects."""
-        if self._encoder and (len(parts) > 1 or len(samples) < _LONG_S * SAMPLE_RATE):
-            sounds = [
-                samples[round(p.start_s * SAMPLE_RATE) : round(p.end_s * SAMPLE_RATE)]
-                for p in parts
-            ]
-            return [self._encoded(sound, len(sound) / SAMPLE_RATE + _TAIL_S) for sound in sounds]
-        whole = self._encoded(samples, WINDOW_S)
-        if len(parts) == 1:
+    def _encoded_clips(self, clips: Sequence[Clip]) -> list[Floats]:
+        """Return each clip's frames. Running speech gets a whole window, as Whisper expects."""
+        sounds = [np.pad(clip.samples, (0, _TAIL)) for clip in clips]
+        if self._encoder and (len(sounds) > 1 or len(sounds[0]) < _LONG):
+            return [self._encoded(sound, len(sound)) for sound in sounds]
+        whole = self._encoded(np.concatenate(sounds), _WINDOW)
+        if len(sounds) == 1:
             return [whole]
-        return [
-            whole[round(p.start_s / _FRAME_S) : round((p.end_s + _TAIL_S) / _FRAME_S)]
-            for p in parts
-        ]
+        ends = np.cumsum(list(map(len, sounds))) / _FRAME
+        return np.split(whole, ends.round().astype(int))[:-1]
 
     def _ended(self, frames: Sequence[Floats]) -> Floats:
-        """Return each part's frames, followed by some of an empty window's, which end its text."""
-        if len(frames[0]) == round(WINDOW_S / _FRAME_S):
+        """Return each clip's frames, followed by some of an empty window's, which end its text."""
+        if len(frames[0]) == _WINDOW // _FRAME:
             return np.stack(frames)
-        length, silence = max(map(len, frames)) + _SILENT_FRAMES, self._empty_window
+        length = max(map(len, frames)) + _SILENT_FRAMES
+        silence = self._empty_window
         fillers = (
             silence[np.linspace(0, len(silence) - 1, length - len(f), dtype=int)] for f in frames
         )
         return np.stack([np.concatenate(pair) for pair in zip(frames, fillers, strict=True)])
 
-    def _decoded(
-        self, views: Floats, parts: Sequence[WindowPart], least_sure: float
-    ) -> list[Writing]:
+    def _decoded(self, views: Floats, clips: Sequence[Clip]) -> list[Recognition]:
         from faster_whisper.tokenizer import Tokenizer
 
-        model, writings = self._model, [Writing([], part.language) for part in parts]
-        unknown = [n for n, part in enumerate(parts) if part.language is None]
+        model = self._model
+        languages = [clip.language for clip in clips]
+        unknown = [n for n, language in enumerate(languages) if language is None]
         for n, posteriors in zip(unknown, self._languages(views[unknown]), strict=True):
             best = max(posteriors, key=posteriors.__getitem__)
-            writings[n] = Writing([], best if posteriors[best] >= least_sure else None, posteriors)
+            languages[n] = best if posteriors[best] >= SURE_OF_LANGUAGE else None
+        codes = [language and _OWN_CODES.get(language, language) for language in languages]
         tokenizers = {
-            n: Tokenizer(model.hf_tokenizer, model.model.is_multilingual, "transcribe", w.language)
-            for n, w in enumerate(writings)
-            if w.language and self.knows(w.language)
+            n: Tokenizer(model.hf_tokenizer, model.model.is_multilingual, "transcribe", code)
+            for n, code in enumerate(codes)
+            if code and self._has_token(code)
         }
+        written = [Recognition([], None) for _ in clips]
         if not tokenizers:
-            return [writing._replace(language=None) for writing in writings]
-        most_tokens = round(_MOST_TOKENS_A_SECOND * max(1 + p.end_s - p.start_s for p in parts))
+            return written
+        longest_s = 1 + max(len(clip.samples) for clip in clips) / SAMPLE_RATE
+        most_tokens = round(_MOST_TOKENS_A_SECOND * longest_s)
         results = model.model.generate(
             _stored(views[list(tokenizers)]),
-            [
-                [*tokenizer.sot_sequence, tokenizer.no_timestamps]
-                for tokenizer in tokenizers.values()
-            ],
+            [[*own.sot_sequence, own.no_timestamps] for own in tokenizers.values()],
             beam_size=1,
             max_length=min(model.max_length, 2 * most_tokens),  # it writes half as many at the most
             return_logits_vocab=True,
             return_no_speech_prob=True,
             return_scores=True,
         )
-        words = {
-            n: self._words(result, tokenizer, views[n], parts[n])
-            for (n, tokenizer), result in zip(tokenizers.items(), results, strict=True)
-        }
-        return [
-            w._replace(words=words[n]) if n in words else w._replace(language=None)
-            for n, w in enumerate(writings)
-        ]
+        for (n, tokenizer), result in zip(tokenizers.items(), results, strict=True):
+            words = self._words(result, tokenizer, views[n], clips[n])
+            written[n] = Recognition(words, languages[n], clips[n].needs_times)
+        return written
 
-    def _words(self, result: Any, tokenizer: Any, view: Floats, part: WindowPart) -> list[Word]:
-        steps = [n for n, token in enumerate(result.sequences_ids[0]) if token < tokenizer.eot]
-        del steps[end_of_first_round([result.sequences_ids[0][n] for n in steps]) :]
-        most = _NO_SPEECH if part.is_timed else _SURELY_NO_SPEECH
+    def _words(self, result: Any, tokenizer: Any, view: Floats, clip: Clip) -> list[Word]:
+        written = result.sequences_ids[0]
+        steps = [n for n, token in enumerate(written) if token < tokenizer.eot]
+        del steps[end_of_first_round([written[n] for n in steps]) :]
+        tokens = [written[n] for n in steps]
+        text = tokenizer.decode(tokens)
+        most = _NO_SPEECH if clip.needs_times else _SURELY_NO_SPEECH
         is_noise = result.no_speech_prob > most and result.scores[0] < _SURE_LOG_PROBABILITY
-        text = tokenizer.decode(tokens := [result.sequences_ids[0][n] for n in steps])
         if is_noise or not any(map(str.isalnum, text)):
             return []
-        if part.is_timed:
-            ticks = to_ticks(part.end_s - part.start_s)
+        if clip.needs_times:  # they cost a second pass
+            ticks = len(clip.samples) // SAMPLES_PER_TICK
             (timed,) = self._model.find_alignment(tokenizer, [tokens], _stored(view[None]), ticks)
-            return rejoined(
-                [Word(1, w["start"], w["end"], w["word"], w["probability"]) for w in timed], text
-            )
-        chances = [_chance(result.logits[0][n], t) for n, t in zip(steps, tokens, strict=True)]
-        texts, groups = tokenizer.split_to_word_tokens(tokens)
-        by_word = np.split(np.array(chances), np.cumsum(list(map(len, groups)))[:-1])
-        return rejoined(
-            [Word(1, 0, 0, t, float(c.mean())) for t, c in zip(texts, by_word, strict=True)], text
-        )
+            pieces = [
+                Word(1, float(w["start"]), float(w["end"]), w["word"], float(w["probability"]))
+                for w in timed
+            ]
+        else:
+            chances = [_chance(result.logits[0][n], written[n]) for n in steps]
+            texts, groups = tokenizer.split_to_word_tokens(tokens)
+            by_word = np.split(np.array(chances), np.cumsum(list(map(len, groups)))[:-1])
+            pieces = [
+                Word(1, 0, 0, t, float(c.mean())) for t, c in zip(texts, by_word, strict=True)
+            ]
+        return rejoined(pieces, text)
 
-    def _encoded(self, samples: Floats, seconds: float) -> Floats:
-        """Return a row for each 20 ms of the sound, padded to that length."""
-        size = round(min(seconds, WINDOW_S) / _FRAME_S) * round(_FRAME_S * SAMPLE_RATE)
+    def _encoded(self, samples: Floats, length: int) -> Floats:
+        """Return a row for each 20 ms of the sound, padded to that many samples."""
+        size = round(min(length, _WINDOW) / _FRAME) * _FRAME
         padded = np.pad(samples[:size], (0, max(0, size - len(samples))))
         spectra = self._model.feature_extractor(padded)[:, : size // SAMPLES_PER_TICK]
         if not self._encoder:
             return _as_array(self._model.encode(spectra))[0]
-        feed = {
-            self._encoder.get_inputs()[0].name: np.ascontiguousarray(spectra.T[None], np.float32)
-        }
-        return self._encoder.run(None, feed)[0][0]
+        rows = np.ascontiguousarray(spectra.T[None], np.float32)
+        return self._encoder.run(None, {self._encoder.get_inputs()[0].name: rows})[0][0]
 
     @cached_property
     def _empty_window(self) -> Floats:
-        return self._encoded(np.zeros(0, np.float32), WINDOW_S)
+        return self._encoded(np.zeros(0, np.float32), _WINDOW)
 
     def _languages(self, views: Floats) -> list[dict[str, float]]:
         if not (len(views) and self._model.model.is_multilingual):
             return [{ENGLISH: 1.0}] * len(views)
         found = self._model.model.detect_language(_stored(views))
         return [{token.strip("<|>"): posterior for token, posterior in row} for row in found]
+
+
+def _convert(files: Mapping[str, Path], folder: Path) -> None:
+    from stddb.models.whisper_conversion import convert
+
+    convert(files, folder)
+
+
+def _convert_with_encoder(files: Mapping[str, Path], folder: Path) -> None:
+    from stddb.models.encoders import encoder_weights
+    from stddb.models.whisper_encoder import whole_encoder
+
+    _convert(files, folder)
+    (folder / _FAST_ENCODER).write_bytes(whole_encoder(encoder_weights(files[WEIGHTS])))
+
+
+def _faster_whispers_folder(size: str) -> Path:
+    """Return faster-whisper's own copy; but fetch no second copy of a model that is pinned here."""
+    from faster_whisper import download_model
+
+    with suppress(OSError, ValueError):
+        folder = Path(download_model(size, local_files_only=True))
+        if (folder / _MODEL_FILE).exists():
+            return folder
+    if f"openai/whisper-{size}" in checkpoints():
+        return Whisper.folder_of(f"openai/whisper-{size}")
+    try:
+        return Path(download_model(size))
+    except Exception as error:  # an unknown name and the network's faults share no narrower base
+        raise StddbError(
+            f"{size}: cannot fetch this Whisper model ({first_line(error)[:80]}); give a name such "
+            f"as {WHISPERS[0].repository}, a faster-whisper size, or a folder"
+        ) from error
 
 
 def end_of_first_round(tokens: Sequence[int]) -> int:

@@ -1,11 +1,13 @@
 """Leave redacted spans out of speech, and silence them in sound."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from stddb.audio.clock import TICKS_PER_SECOND, Interval
 from stddb.audio.vad import Segment
 from stddb.runtime.arrays import Floats
+
+_TOUCH_S = 0.03  # by which a neighbour may reach into a span, and stay
 
 
 def silence(samples: Floats, start_s: float, rate: int, closed: Sequence[Interval]) -> Floats:
@@ -26,3 +28,20 @@ def open_parts(segment: Segment, closed: Sequence[Interval], grid: int) -> Itera
         start = max(start, math.ceil(round(high_s * TICKS_PER_SECOND / grid, 6)) * grid)
     if start < end:
         yield Segment(start, end, channel)
+
+
+def is_closed(start_s: float, end_s: float, closed: Sequence[Interval]) -> bool:
+    """Return whether a word, or anything else that has times, reaches into one of the spans."""
+    margin_s = min(_TOUCH_S, (end_s - start_s) / 2)
+    return any(start_s + margin_s <= high and end_s - margin_s >= low for low, high in closed)
+
+
+def remainder(span: Interval, others: Iterable[Interval]) -> list[Interval]:
+    """Return the parts of a span that lie in none of the others."""
+    start, end = span
+    parts = []
+    for low, high in sorted(others):
+        if start < min(low, end):
+            parts.append((start, min(low, end)))
+        start = max(start, high)
+    return [*parts, (start, end)] if start < end else parts

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 from stddb.errors import StddbError
 
@@ -113,3 +114,9 @@ def audio_path(stored: str, audio_root: Path | None) -> Path:
         f"{stored}: the audio has moved; give --audio-root its new folder, "
         "or 'stddb add' it from there"
     )
+
+
+class AudioPath(NamedTuple):
+    path: Path
+    plain_id: str
+    is_named: bool = True  # and not just found in a folder

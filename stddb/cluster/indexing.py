@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from stddb.asr.protocol import RecognizerChoice
 from stddb.cluster.workers import Workers, workers_at
 from stddb.errors import StddbError, first_line
 from stddb.ingest.extraction import Advance, Extracted, Extractor, Results, extract_locally
@@ -16,9 +17,8 @@ from stddb.ingest.file_plan import Job
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
-from stddb.transcripts import windows
-from stddb.transcripts.listener import Writer, Written
-from stddb.transcripts.windows import WhisperChoice, Window
+from stddb.transcripts.listener import Runner, Task
+from stddb.transcripts.windows import Window
 
 _BYTES_A_TASK = 1 << 20  # small files travel together
 _TASKS_A_THREAD = 4  # at the least
@@ -42,15 +42,15 @@ def extractor_at(scheduler: str) -> Iterator[Extractor]:
 
 
 @contextmanager
-def writer_at(scheduler: str, choice: WhisperChoice) -> Iterator[Writer]:
-    """Have the workers run Whisper. Their words are aligned and stored here."""
+def runner_at(scheduler: str, choice: RecognizerChoice) -> Iterator[Runner]:
+    """Have the workers run a recogniser. Its words are aligned and stored here."""
 
-    def write(choice: WhisperChoice, packed: Iterable[Window]) -> Iterator[Written]:
-        return workers.in_order(windows.write, ((choice, window) for window in packed))
+    def run(task: Task, choice: RecognizerChoice, packed: Iterable[Window]) -> Iterator[Any]:
+        return workers.in_order(task, ((choice, window) for window in packed))
 
     with workers_at(scheduler) as workers:
         workers.on_each(prepare, choice)
-        yield write
+        yield run
 
 
 def _extract_on(
@@ -88,7 +88,7 @@ def _groups(jobs: list[Job], most_bytes: int) -> Iterator[list[Job]]:
             first, size = end, 0
 
 
-def prepare(choice: WhisperChoice) -> None:
+def prepare(choice: RecognizerChoice) -> None:
     choice.load()
 
 

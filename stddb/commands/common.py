@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from stddb.database import Database
     from stddb.engine.base import Engine
-    from stddb.ingest.report import Report
+    from stddb.runtime.report import Report
 
 log = logging.getLogger("stddb")
 
@@ -33,7 +33,6 @@ class Format(StrEnum):
 
 # Of hits: those that can be printed as well as exported.
 FileFormat = Literal["csv", "json", "parquet", "kwslist", "textgrid", "elan", "audacity", "vtt"]
-DatabasePath = Annotated[Path, typer.Argument(metavar="DB", help="The database file.")]
 DatabaseOrArchive = Annotated[
     Path, typer.Argument(metavar="DB", help="The database file, or a folder of them.")
 ]
@@ -59,6 +58,9 @@ SpeakersOption = Annotated[
 ]
 RecordingIds = Annotated[
     list[str] | None, typer.Argument(metavar="[RECORDING_ID...]", help="Without any, all of them.")
+]
+OverwriteOption = Annotated[
+    bool, typer.Option("--overwrite", help="Replace a file that is there already.")
 ]
 AudioRootOption = Annotated[
     Path | None, typer.Option(metavar="FOLDER", help="Where the audio is now, if it has moved.")

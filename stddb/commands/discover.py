@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from stddb.commands.common import (
-    DatabasePath,
+    DatabaseOrArchive,
     Format,
     FormatOption,
+    OverwriteOption,
     WhereOption,
     log,
     open_existing,
@@ -26,7 +27,7 @@ _TERMS = """
 
 
 def discover(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     key_terms: Annotated[
         bool, Option("--key-terms", help="List what sets each recording apart.")
     ] = False,
@@ -40,6 +41,7 @@ def discover(
         list[str] | None, Option(metavar="ID", help="Only this recording; repeat it.")
     ] = None,
     where: WhereOption = None,
+    overwrite: OverwriteOption = False,
     output_format: FormatOption = Format.TABLE,
 ) -> None:
     """Say what is in the recordings, with no query: the terms that recur.
@@ -50,7 +52,7 @@ def discover(
     chosen |= {} if top_k is None else {"top_k": top_k}
     with open_existing(db) as database:
         if finding_aid:
-            database.export_finding_aid(finding_aid, **chosen)
+            database.export_finding_aid(finding_aid, overwrite=overwrite, **chosen)
             return log.info("wrote %s", finding_aid)
         found = (database.key_terms if key_terms else database.repeats)(**chosen)
         if output_format == Format.TABLE:

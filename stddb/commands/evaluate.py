@@ -19,7 +19,9 @@ def evaluate(
     reference: Annotated[
         Path, Option(metavar="FILE", help="A timed transcript, or a folder of them.")
     ],
-    db: Annotated[Path | None, Argument(metavar="[DB]", help="The database file.")] = None,
+    db: Annotated[
+        Path | None, Argument(metavar="[DB]", help="The database file, or a folder of them.")
+    ] = None,
     run: Annotated[str | None, Option(help="A run that 'search --save' kept.")] = None,
     terms: Annotated[
         Path | None, Option(metavar="FILE", help="A table of the terms, for its other columns.")
@@ -44,6 +46,7 @@ def evaluate(
 
     Example: stddb evaluate corpus.stddb --run may --reference words.ctm --by speaker
     """
+    from stddb.engine import runs
     from stddb.evaluation import kwseval
     from stddb.evaluation.plot import check_plot_name
     from stddb.evaluation.plot import plot as draw
@@ -52,7 +55,7 @@ def evaluate(
         check_plot_name(plot)
     if db and run is not None and not (kwslist or ecf or kwlist):
         with _opened(db) as engine:
-            card = engine.as_file().evaluate(run, reference, terms, tier or ())
+            card = runs.evaluate(engine, run, reference, terms, tier or ())
     elif kwslist and ecf and kwlist and not (db or run or terms):
         card = kwseval.score_files(kwslist, ecf, kwlist, reference)
     else:

@@ -10,6 +10,7 @@ from stddb.commands.common import (
     AudioRootOption,
     DatabaseOrArchive,
     FileFormat,
+    OverwriteOption,
     WhereOption,
     open_existing,
 )
@@ -45,6 +46,7 @@ def export(
     kwlist: Annotated[
         Path | None, Option(metavar="FILE", help="kwslist: take the ids from this.")
     ] = None,
+    overwrite: OverwriteOption = False,
 ) -> None:
     """Write transcripts or turns; or a saved run as a page, as clips, or for another tool.
 
@@ -60,10 +62,12 @@ def export(
         raise StddbError("--confident, --padding-s, --audio-root and --kwlist go with --run")
     with open_existing(db) as database:
         if turns:
-            database.export_turns(out, recording or None, where=where)
+            database.export_turns(out, recording or None, where=where, overwrite=overwrite)
             return
         if run is None:
-            database.export_transcripts(out, recording or None, where=where, format=output_format)
+            database.export_transcripts(
+                out, recording or None, where=where, format=output_format, overwrite=overwrite
+            )
             return
         report = database.export(
             out,
@@ -73,6 +77,7 @@ def export(
             padding_s=padding_s,
             audio_root=audio_root,
             kwlist=kwlist,
+            overwrite=overwrite,
         )
     if report.failures:
         raise typer.Exit(1)

@@ -2,9 +2,9 @@
 
 import glob
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,7 +13,6 @@ import typer
 from stddb.commands.common import (
     AudioRootOption,
     DatabaseOrArchive,
-    DatabasePath,
     LexiconOption,
     SchedulerOption,
     SpeakersOption,
@@ -21,6 +20,7 @@ from stddb.commands.common import (
     conclude,
     log,
     open_existing,
+    opened,
 )
 from stddb.errors import StddbError
 
@@ -28,12 +28,6 @@ if TYPE_CHECKING:
     from stddb.database import Database
 
 _MODELS = "A name from 'stddb models', a model folder, or 'none' for MFCCs alone."
-
-
-class Words(StrEnum):
-    NONE = "none"
-    SPHINX = "sphinx"
-    WHISPER = "whisper"
 
 
 DensityOption = Annotated[
@@ -51,10 +45,10 @@ def add(
         typer.Option(metavar="FILE", help="CSV, JSON, Parquet or Excel: a row per recording."),
     ] = None,
     words: Annotated[
-        Words, typer.Option(help="Also recognise words (slow). sphinx knows only English.")
-    ] = Words.NONE,
+        str, typer.Option(metavar="NAME", help="Also recognise words: none, whisper or sphinx.")
+    ] = "none",
     whisper_model: Annotated[
-        str | None, typer.Option(metavar="NAME_OR_DIR", help="For --words whisper (default base).")
+        str | None, typer.Option(metavar="NAME_OR_DIR", help="For --words whisper.")
     ] = None,
     model: Annotated[
         str | None,
@@ -82,7 +76,7 @@ def add(
         report = database.add(
             _expanded(paths),
             metadata=metadata,
-            words=words.value,
+            words=words,
             whisper_model=whisper_model,
             model=model,
             lexicon=lexicon,
@@ -97,7 +91,7 @@ def add(
 
 
 def import_files(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     files: Annotated[
         list[Path],
         typer.Argument(
@@ -147,15 +141,23 @@ def import_files(
 
 
 def remove(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     recording_ids: Annotated[list[str], typer.Argument(metavar="RECORDING_ID...")],
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask at a terminal.")] = False,
 ) -> None:
     """Take recordings out of the database. Their files are left alone.
 
     Example: stddb remove corpus.stddb interviews/tape-07
     """
+    from stddb.audio.files import as_text
+    from stddb.engine.upkeep import work_in
     from stddb.runtime.progress import counted
 
+    if sys.stdin.isatty() and not yes:
+        with opened(db) as engine:
+            work = work_in(engine, list(map(as_text, recording_ids)))
+        if work and not typer.confirm(f"This also deletes {work}. Go on?", err=True):
+            raise StddbError("nothing was removed")
     with open_existing(db, writable=True) as database:
         database.remove(recording_ids)
     log.info("removed %s", counted(len(set(recording_ids)), "recording"))
@@ -166,7 +168,7 @@ def redact(
     spans: Annotated[list[str], typer.Argument(metavar="ID:START-END...", help="In seconds.")],
     reason: Annotated[str | None, typer.Option(help="Kept in the redactions table.")] = None,
     lift: Annotated[
-        bool, typer.Option("--lift", help="Open the redactions there, and hear them again.")
+        bool, typer.Option("--lift", help="Open what is closed there, and hear it again.")
     ] = False,
     audio_root: AudioRootOption = None,
 ) -> None:
@@ -174,12 +176,12 @@ def redact(
 
     Example: stddb redact corpus.stddb tape-07:61-95.5 --reason "withdrawn by the narrator"
     """
+    from stddb.layers.places import Span
     from stddb.runtime.progress import counted
-    from stddb.search.query import Span
 
     if reason and lift:
         raise StddbError("--reason does not go with --lift")
-    places = [Span.parse(Span.written(span, None)._asdict())[:3] for span in spans]
+    places = [Span.checked(*Span.written(span, None))[:3] for span in spans]
     with open_existing(db, writable=True) as database:
         for place in places:
             if lift:
@@ -191,7 +193,7 @@ def redact(
 
 
 def reindex(
-    db: DatabasePath,
+    db: DatabaseOrArchive,
     model: Annotated[
         str | None,
         typer.Option(metavar="NAME_OR_DIR", help=f"Index all the audio again. {_MODELS}"),
@@ -242,17 +244,8 @@ def _expanded(paths: list[Path]) -> Iterator[Path]:
 
 @contextmanager
 def _opened_or_made(path: str | Path) -> Iterator["Database"]:
-    """If the command makes the file and then fails with nothing in it, the file goes too."""
     from stddb.database import connect
-    from stddb.store.connection import delete_database
-    from stddb.store.member_names import is_archive
+    from stddb.engine.opening import deleting_if_left_empty
 
-    is_new = not (os.path.exists(path) or is_archive(path))
-    with connect(path) as database:
-        try:
-            yield database
-        except Exception:
-            if is_new and not database.info()["recordings"]:
-                database.close()
-                delete_database(Path(path))
-            raise
+    with deleting_if_left_empty(path), connect(path) as database:
+        yield database

@@ -14,6 +14,7 @@ import typer
 from stddb.commands import (
     demo,
     discover,
+    editing,
     evaluate,
     export,
     indexing,
@@ -65,6 +66,9 @@ app.command()(search.find)
 app.command()(discover.discover)
 app.command()(sql.sql)
 app.command()(transcribe.transcribe)
+app.command()(editing.correct)
+app.command()(editing.undo)
+app.command()(editing.redo)
 app.command()(speakers.speakers)
 app.command()(speakers.diarize)
 app.command("import")(indexing.import_files)
@@ -126,9 +130,9 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def _leave_at_once() -> None:
-    """Skip Python's wait for Whisper to finish its windows. The database is closed by now."""
-    from stddb.runtime.parallel import WHISPER_THREADS
+    """Skip Python's wait for a recogniser to finish its windows. The database is closed by now."""
+    from stddb.runtime.parallel import RECOGNIZER_THREADS
 
-    if any(thread.name.startswith(WHISPER_THREADS) for thread in threading.enumerate()):
+    if any(thread.name.startswith(RECOGNIZER_THREADS) for thread in threading.enumerate()):
         sys.stdout.flush()
         os._exit(130)

@@ -6,7 +6,6 @@ from typing import Annotated
 from typer import Option
 
 from stddb.commands.common import Format, FormatOption, log, print_rows
-from stddb.errors import StddbError
 
 
 def models(
@@ -25,24 +24,14 @@ def models(
     """
     import pyarrow as pa
 
-    from stddb.models import catalogue, whisper_models
+    from stddb.models import catalogue
 
     if fetch is None and to is None:
-        print_rows(
-            pa.Table.from_pylist(catalogue.listing() + whisper_models.listing()), output_format
-        )
-    elif fetch and fetch.startswith("openai/") and to is None:
-        whisper_models.folder_of(fetch)
-        log.info("%r is ready", fetch)
-    elif fetch and fetch.startswith("openai/") and to:
-        whisper_models.write_folder(fetch, to)
-        log.info("wrote %s; on the other computer, give that folder to --whisper-model", to)
-    elif fetch not in catalogue.MODELS:
-        names = ", ".join([*catalogue.MODELS, whisper_models.DEFAULT])
-        raise StddbError(f"--fetch takes one of {names}, not {fetch or ''!r}")
-    elif to is None:
-        catalogue.files(fetch)
+        print_rows(pa.Table.from_pylist(catalogue.listing()), output_format)
+        return
+    catalogue.fetch(fetch or "", to)
+    if to is None:
         log.info("%r is ready", fetch)
     else:
-        catalogue.write_folder(fetch, to)
-        log.info("wrote %s; on the other computer, give that folder to --model", to)
+        flag = "--model" if fetch in catalogue.MODELS else "--whisper-model"
+        log.info("wrote %s; on the other computer, give that folder to %s", to, flag)

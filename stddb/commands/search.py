@@ -96,6 +96,7 @@ def find(
 
 def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _Output) -> None:
     from stddb.engine.answering import tell_of_hidden_hits
+    from stddb.engine.runs import save_answers
     from stddb.runtime.progress import a_few
 
     output_format, report, explain, terms, keywords = output
@@ -110,7 +111,7 @@ def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _
             if not is_local:
                 held.close()
                 engine = held.enter_context(opened(db, writable=True))
-            engine.as_file().save(answers, keywords)
+            save_answers(engine, answers, keywords)
         for line in dict.fromkeys(map(str, problems := answers.problems)):
             log.error("%s", f"{terms}: {line}" if terms else line)
         title = run or a_few(query.name for query in queries)
@@ -129,7 +130,11 @@ def _show(
     from stddb.exporting.destinations import export, print_hits
     from stddb.exporting.terminal import notes_above, notes_below, table_for_people
 
-    problems = export(results, report, "html", None) if report else []
+    problems = (
+        export(results, report, "html", None, overwrite=report.suffix.lower() in (".html", ".htm"))
+        if report
+        else []
+    )
     for line in problems:
         log.error("%s", line)
     if steps is not None:
@@ -154,7 +159,8 @@ def _queries(
     channel: int | None,
 ) -> "list[Query]":
     from stddb.formats.tables.terms import read_examples, read_terms
-    from stddb.search.query import Phonetic, Span, Spoken, Typed
+    from stddb.layers.places import Span
+    from stddb.search.query import Phonetic, Spoken, Typed
 
     if sum(given is not None for given in (term, terms, phones, audio, examples, like)) != 1:
         raise StddbError("give one of TERM, --terms, --phones, --audio, --examples or --like")

@@ -20,6 +20,7 @@ def transcribe(
     db: DatabaseOrArchive,
     recording_ids: RecordingIds = None,
     where: WhereOption = None,
+    words: Annotated[str, Option(metavar="NAME", help="whisper or sphinx.")] = "whisper",
     whisper_model: WhisperModelOption = None,
     language: Annotated[
         str | None, Option(metavar="CODE", help="Theirs, such as es. Default: the metadata's.")
@@ -28,7 +29,7 @@ def transcribe(
     audio_root: AudioRootOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Have Whisper write down what no transcript has yet. Run it again to resume.
+    """Write down what no transcript has yet. Run it again to resume.
 
     Example: stddb transcribe corpus.stddb --where "year = 1974"
     """
@@ -36,6 +37,7 @@ def transcribe(
         report = database.transcribe(
             recording_ids or None,
             where=where,
+            words=words,
             whisper_model=whisper_model,
             language=language,
             device=device,

@@ -15,13 +15,14 @@ from stddb.contents.seeds import PhoneText
 from stddb.contents.word_runs import SOUND, TRANSCRIPT, Mention, mentions_in
 from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
+from stddb.layers.places import Span
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.language_model import english_cost, english_language_model
 from stddb.runtime.progress import tracked
 from stddb.scoring.hits import Hits
 from stddb.search.ranked import places_of
-from stddb.store.coverage import readable_words
-from stddb.store.reader import Reader
+from stddb.store.reader import Searchable
+from stddb.transcripts.reading import words_in
 
 _WORDS_A_SECOND, _LEAST_WORDS = 2.5, 250
 _SEEDS = 80  # of one recording
@@ -64,15 +65,15 @@ class _Background:
         return max(ordinary, (self.counts[key] - count) / max(self.words - words, _LEAST_WORDS))
 
 
-def find_key_terms(reader: Reader, corpus: Corpus, repeats: pa.Table, top_k: int) -> pa.Table:
+def find_key_terms(reader: Searchable, corpus: Corpus, repeats: pa.Table, top_k: int) -> pa.Table:
     """``repeats`` are the whole corpus's. They and a recording's own stand in for a transcript."""
     text = PhoneText(corpus) if corpus.shards[Layer.PHONES] else None
-    with reader.borrow() as connection:
-        written = readable_words(connection, corpus.durations_s)
     shared = grouped((row["recording_id"], row) for row in repeats.to_pylist())
+    spans = list(map(Span.whole, corpus.durations_s))
+    written = dict(zip(corpus.durations_s, words_in(reader, spans), strict=True))
     mentions = {}
     for name in tracked("Finding key terms", list(corpus.durations_s)):
-        mentions[name] = list(mentions_in([word for word, _ in written.get(name, [])]))
+        mentions[name] = list(mentions_in([word for word, _ in written[name]]))
         if text and corpus.tracks_of(name):
             mentions[name] += _heard(reader, corpus, text, name, shared.get(name, []))
     background = _Background(corpus, mentions)
@@ -87,7 +88,7 @@ def find_key_terms(reader: Reader, corpus: Corpus, repeats: pa.Table, top_k: int
 
 
 def _heard(
-    reader: Reader, corpus: Corpus, text: PhoneText, name: str, shared: list[dict[str, object]]
+    reader: Searchable, corpus: Corpus, text: PhoneText, name: str, shared: list[dict[str, object]]
 ) -> Iterator[Mention]:
     """Yield the repeats that lie where no transcript reaches."""
 

@@ -13,6 +13,7 @@ from stddb.contents.seeds import COUNT_POWER, MOST_PLACES, PhoneText, Seed
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
+from stddb.layers.places import Span
 from stddb.phonetics.language_model import UNLISTED_COST, english_cost
 from stddb.phonetics.words import joined_words, split_words
 from stddb.runtime.arrays import Ints
@@ -21,13 +22,13 @@ from stddb.runtime.parallel import core_count
 from stddb.runtime.progress import tracked
 from stddb.scoring.hits import Hits
 from stddb.search import plans
-from stddb.search.access.span_text import span_texts
 from stddb.search.decide import EVEN_ODDS, scored
 from stddb.search.options import parse_options
-from stddb.search.query import Span, Spoken
+from stddb.search.query import Spoken
 from stddb.search.ranked import place_columns, places_of
 from stddb.search.scope import Request
-from stddb.store.reader import Reader
+from stddb.store.reader import Searchable
+from stddb.transcripts.hearing import heard_texts
 
 _SEEDS_PER_TERM, _FEWEST_SEEDS = 2, 200  # so that a shorter list is the top of the usual one
 _TAKES = _SPELT_PLACES = 3
@@ -42,7 +43,7 @@ class Repeat(NamedTuple):
     nats: float
 
 
-def find_repeats(reader: Reader, corpus: Corpus, top_k: int) -> pa.Table:
+def find_repeats(reader: Searchable, corpus: Corpus, top_k: int) -> pa.Table:
     """``corpus`` has the chosen recordings alone."""
     seeds = list(islice(PhoneText(corpus).seeds(), max(_FEWEST_SEEDS, _SEEDS_PER_TERM * top_k)))
     step = 2 * core_count()
@@ -81,10 +82,10 @@ def distinct(terms: Sequence[Repeat | Seed]) -> list[Repeat]:
     return kept
 
 
-def spellings(reader: Reader, corpus: Corpus, terms: Sequence[Repeat]) -> list[str]:
+def spellings(reader: Searchable, corpus: Corpus, terms: Sequence[Repeat]) -> list[str]:
     """Return what most of each term's surest places say, by a transcript or by a rough guess."""
     surest = [term.places.take(slice(_SPELT_PLACES)) for term in terms]
-    texts = iter(span_texts(reader, corpus, Hits.joined(surest)) if terms else ())
+    texts = iter(heard_texts(reader, corpus, Hits.joined(surest)) if terms else ())
     votes = (
         Counter(filter(None, (_written(t) for t in islice(texts, places.size))))
         for places in surest
@@ -99,7 +100,7 @@ def _written(text: str) -> str:
     return "".join(words) if is_compound and min(costs) > _LEAST_STEM_NATS else joined_words(words)
 
 
-def _grown(reader: Reader, corpus: Corpus, seeds: Sequence[Seed]) -> list[Repeat]:
+def _grown(reader: Searchable, corpus: Corpus, seeds: Sequence[Seed]) -> list[Repeat]:
     """A seed keeps its own sure places in the recordings that are not searched."""
     requests, grown = [_request(corpus, seed) for seed in seeds], []
     for seed, request, ranked in zip(seeds, requests, plans.rank(reader, requests), strict=True):

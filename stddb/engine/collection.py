@@ -1,78 +1,149 @@
-"""Look after a collection: what it holds, what needs attention, and taking things out of it."""
+"""Look after a collection: what it holds, what needs attention, and its spoken queries."""
 
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
 from stddb.audio.files import AudioChangedError, AudioMovedError
+from stddb.engine import editing
 from stddb.engine.base import Engine
-from stddb.formats.annotations import grouped
+from stddb.engine.upkeep import remove
+from stddb.errors import StddbError
 from stddb.ingest import upkeep
-from stddb.store import metadata, notices, runs, settings, takes
-from stddb.store.connection import Connection
-from stddb.store.recordings import Recording, read_recordings, unchanged_audio
-from stddb.store.stored_views import rows_sql
+from stddb.layers.places import Span
+from stddb.store import edits, metadata, notices, runs, settings, takes, unplaced, vacuum
+from stddb.store.connection import Connection, transaction
+from stddb.store.edits import EditKind
+from stddb.store.judgments import read_judgments
+from stddb.store.notices import UNFINISHED_ADD, Notice
+from stddb.store.recordings import Recording, in_order_of_adding, read_recordings, unchanged_audio
+from stddb.store.redactions import select_redactions
+from stddb.store.sources import read_sources
+from stddb.store.transcripts import count_words
 
-Kind = Literal["run", "recording", "transcript", "column", "spoken"]
-UNFINISHED_ADD = "unfinished_add"  # the setting that holds what the page was asked to add
-_COUNTS = """
-    SELECT recording_id, source, count(*) FROM words GROUP BY ALL
-    UNION ALL SELECT recording_id, NULL, count(*) FROM judgments GROUP BY ALL ORDER BY ALL
-"""
+Kind = Literal["run", "recording", "transcript", "column", "spoken", "word", "unplaced"]
 
 
 def contents(engine: Engine, audio_root: Path | None) -> dict[str, Any]:
-    connection = engine.as_file().connection
-    known, firsts = read_recordings(connection), dict[str, str]()
-    counts = grouped((row[0], row[1:]) for row in connection.execute(_COUNTS).fetchall())
-    closed = (
-        f"SELECT * EXCLUDE (created_at) FROM ({rows_sql(connection, 'redactions')}) ORDER BY ALL"
-    )
-    for (name,) in connection.execute(
-        "SELECT recording_id FROM recordings ORDER BY rowid"
-    ).fetchall():
-        if file := known[name].file:
-            firsts.setdefault(file.sha256, name)
-    listed = []
-    for name, recording in known.items():
-        words = dict(counts.get(name, []))
-        first = firsts[recording.file.sha256] if recording.file else name
-        listed.append(
-            {
-                "recording_id": name,
-                "duration_s": recording.duration_s,
-                "marks": words.pop(None, 0),
-                "words": words,
-                "path": recording.path,
-                "audio": _audio_state(recording, audio_root),
-                "copy_of": None if first == name else first,
-            }
-        )
-    return {
-        "recordings": listed,
-        "columns": metadata.metadata_columns(connection),
-        "redactions": connection.sql(closed).to_arrow_table().to_pylist(),
-        "notices": [notice._asdict() for notice in notices.read_notices(connection)],
-        "unfinished_add": settings.get(connection, UNFINISHED_ADD),
+    found: dict[str, Any] = {
+        key: [] for key in ("recordings", "redactions", "notices", "kept_words")
     }
+    found |= {"unfinished_add": None, "sources": {}}
+    for connection, chosen in engine.each_connection():
+        for row in _recordings(connection, audio_root):
+            found["recordings"].append(row | {"recording_id": chosen.full_id(row["recording_id"])})
+        found["redactions"] += [
+            {"recording_id": chosen.full_id(name), "start_s": a, "end_s": b, "reason": reason}
+            for name, a, b, reason, *_ in select_redactions(connection, None)
+        ]
+        found["notices"] += [notice._asdict() for notice in notices.read_notices(connection)]
+        kept = edits.read_edits(connection, None, EditKind.KEPT_WORD)
+        found["kept_words"] += [{"word": edit.subject, "phones": edit.value} for edit in kept]
+        found["sources"] |= {name: own.title for name, own in read_sources(connection).items()}
+        found["unfinished_add"] = settings.get(connection, UNFINISHED_ADD)
+    return found | {"columns": metadata.metadata_columns(engine.for_tables())}
 
 
-def count_notices(connection: Connection) -> int:
-    return len(notices.read_notices(connection)) + bool(settings.get(connection, UNFINISHED_ADD))
+def _recordings(connection: Connection, audio_root: Path | None) -> Iterator[dict[str, Any]]:
+    known = read_recordings(connection)
+    words = count_words(connection)
+    marks = Counter(mark.recording_id for mark in read_judgments(connection))
+    set_aside = unplaced.counts(connection)
+    firsts: dict[str, str] = {}
+    for name in in_order_of_adding(connection):
+        file = known[name].file
+        firsts.setdefault(file.sha256 if file else name, name)
+    for name, recording in known.items():
+        first = firsts[recording.file.sha256 if recording.file else name]
+        yield {
+            "recording_id": name,
+            "duration_s": recording.duration_s,
+            "marks": marks[name],
+            "words": words.get(name, {}),
+            "unplaced": set_aside[name],
+            "path": recording.path,
+            "audio": _audio_state(recording, audio_root),
+            "copy_of": None if first == name else first,
+        }
 
 
-def delete(engine: Engine, kind: Kind, name: str, source: str) -> None:
-    """``source`` says which of a recording's transcripts."""
-    with (file := engine.as_file()).writing() as connection:
-        if kind == "run":
-            runs.delete_run(connection, name)
-        elif kind == "recording":
-            file.remove([name])
-        elif kind == "transcript":
-            upkeep.remove_transcript(connection, name, source)
-        elif kind == "column":
-            metadata.drop_column(connection, name)
-        else:
-            takes.write_takes(connection, name, [], name)
+def delete(engine: Engine, kind: Kind, name: str, source: str = "") -> None:
+    """Delete one thing. ``source`` says which of a recording's transcripts."""
+    if kind == "recording":
+        remove(engine, [name])
+    elif kind == "word":
+        editing.forget_word(engine, name)
+    elif kind == "transcript":
+        with engine.changing(Span.whole(name)) as (connection, _, own):
+            upkeep.remove_transcript(connection, own.recording_id, source)
+    elif kind == "unplaced":
+        with engine.changing(Span.whole(name)) as (connection, _, own), transaction(connection):
+            unplaced.discard(connection, own.recording_id)
+            vacuum.owe_purging(connection)
+    else:
+        for connection in _writers(engine):
+            if kind == "run":
+                runs.delete_run(connection, name)
+            elif kind == "column":
+                metadata.drop_column(connection, name)
+            else:
+                takes.write_takes(connection, name, [], name)
+
+
+def count_notices(engine: Engine) -> int:
+    return sum(
+        len(notices.read_notices(connection)) + bool(settings.get(connection, UNFINISHED_ADD))
+        for connection, _ in engine.each_connection()
+    )
+
+
+def add_notices(engine: Engine, new: Collection[tuple[str, str | None]]) -> None:
+    """Keep lines for the page, each perhaps with a transcript that waits for a yes."""
+    with _first_writer(engine) as connection:
+        notices.add_notices(connection, list(map(Notice._make, new)))
+
+
+def dismiss(engine: Engine, lines: Collection[str]) -> None:
+    for connection in _writers(engine):
+        notices.dismiss(connection, lines)
+
+
+def note_unfinished_add(engine: Engine, asked: dict[str, Any] | None) -> None:
+    with _first_writer(engine) as connection:
+        settings.put(connection, UNFINISHED_ADD, asked)
+
+
+def read_takes(engine: Engine, name: str) -> list[bytes]:
+    for connection, _ in engine.each_connection():
+        if name in takes.spoken_queries(connection):
+            return takes.read_takes(connection, name)
+    raise StddbError(f"no spoken query is called {name!r}")
+
+
+def keep_takes(engine: Engine, name: str, sounds: Sequence[bytes], was_called: str) -> None:
+    for connection in _writers(engine):
+        takes.write_takes(connection, name, sounds, was_called)
+
+
+def rename_spoken_query(engine: Engine, old: str, new: str) -> None:
+    """Have the marks of a query that is not kept follow it."""
+    for connection in _writers(engine):
+        with transaction(connection):
+            takes.follow(connection, old, new)
+
+
+def _writers(engine: Engine) -> Iterator[Connection]:
+    for database in engine.databases():
+        with engine.writing(database) as (connection, _):
+            yield connection
+
+
+@contextmanager
+def _first_writer(engine: Engine) -> Iterator[Connection]:
+    with engine.writing(engine.databases()[0]) as (connection, _):
+        yield connection
 
 
 def _audio_state(recording: Recording, audio_root: Path | None) -> str:

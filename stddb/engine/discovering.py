@@ -1,127 +1,136 @@
-"""Say what is in a corpus, and let people name its terms."""
+"""Say what is in a corpus. An archive's files are taken together, as far as they share a model."""
 
 from collections.abc import Callable, Collection, Sequence
-from typing import TYPE_CHECKING, Any
+from itertools import zip_longest
+from typing import Any
 
 import pyarrow as pa
 
-from stddb.contents.schemas import REPEAT_SCHEMA
+from stddb.contents.schemas import KEY_TERM_SCHEMA, REPEAT_SCHEMA
+from stddb.engine.files import Files
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment, verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
-from stddb.runtime.columns import as_integers, number_column
 from stddb.runtime.progress import log
 from stddb.runtime.source_digest import package_digest
 from stddb.search.options import checked_number, chosen_recordings, parse_options
+from stddb.store.reader import Reader, Searchable
 
-if TYPE_CHECKING:
-    from stddb.engine.base import Engine
-
-USUAL_REPEATS, USUAL_KEY_TERMS = 100, 20
+USUAL_REPEATS = 100
+USUAL_KEY_TERMS = 20
 _MOST_TERMS = 10_000
 _KEPT_KEY_TERMS = 100
 _LEAST_NAMED_SHARE = 0.25  # of its places, marked right
 _LEAST_KEPT_S = 600  # a small database stays one file
 
+Places = list[dict[str, Any]]  # of one term
 
-def answer(engine: "Engine", function: str, given: dict[str, Any]) -> pa.Table:
+
+def answer(files: Files, function: str, given: dict[str, Any]) -> pa.Table:
     """Answer a call of the SQL function ``repeats`` or ``key_terms``."""
     among = chosen_recordings(parse_options({"among": given["among"]}))
-    return (repeats if function == "repeats" else key_terms)(engine, given["top_k"], among)
+    return (repeats if function == "repeats" else key_terms)(files, given["top_k"], among)
 
 
-def repeats(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa.Table:
+def repeats(files: Files, top_k: int, among: Collection[str] | None) -> pa.Table:
     """Return a row for each place. A term that a person has named has their spelling."""
-    corpus = engine.as_file().reader.corpus()
-    if not corpus.shards[Layer.PHONES]:
+    if not any(own.corpus().shards[Layer.PHONES] for own in files.corpora()):
         raise StddbError("finding repeats needs sound that a phone model has indexed")
-    if not len(found := _as_marked(corpus, _unmarked_repeats(engine, _checked(top_k), among))):
-        log.warning("nothing is repeated in these recordings")
-    return found
-
-
-def key_terms(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa.Table:
-    """Each recording is compared with the whole corpus, whichever are asked for."""
-    from stddb.contents.key_terms import find_key_terms
-
-    reader, kept = engine.as_file().reader, max(_checked(top_k), _KEPT_KEY_TERMS)
-
-    def find(corpus: Corpus) -> pa.Table:
-        return find_key_terms(reader, corpus, _unmarked_repeats(engine, USUAL_REPEATS, None), kept)
-
-    found = _kept(engine, ("key_terms", kept), find)
-    found = found.filter(number_column(as_integers(found["rank"]) <= top_k))
-    if among is not None:
-        names, chosen = found["recording_id"].to_pylist(), set(among)
-        found = found.filter(pa.array([name in chosen for name in names], pa.bool_()))
-    if not len(found):
-        log.warning("these recordings have no key terms: nothing is transcribed or repeated")
-    return found
-
-
-def places_of_term(engine: "Engine", term_id: int) -> pa.Table:
-    """Return all of them, the wrong ones too, with the query that their marks go under."""
-    found = _unmarked_repeats(engine, USUAL_REPEATS, None)
-    found = found.filter(number_column(as_integers(found["term_id"]) == term_id))
-    if not (places := found.to_pylist()):
-        raise StddbError(f"no term has the number {term_id}")
-    query = (
-        _given_name(_right_marks(engine.as_file().reader.corpus()), places) or places[0]["phones"]
-    )
-    return found.append_column("query", pa.repeat(query, len(found))).append_column(
-        "matched", found["phones"]
-    )
-
-
-def is_known(engine: "Engine", function: str) -> bool:
-    """Whether the usual answer is kept already."""
-    usual = (
-        ("repeats", USUAL_REPEATS, None) if function == "repeats" else (function, _KEPT_KEY_TERMS)
-    )
-    return _kept(engine, usual, None) is not None
-
-
-def _unmarked_repeats(engine: "Engine", top_k: int, among: Collection[str] | None) -> pa.Table:
-    from stddb.contents.repeats import find_repeats
-
-    reader, kept = engine.as_file().reader, max(top_k, USUAL_REPEATS)
-
-    def find(corpus: Corpus) -> pa.Table:
-        if not (chosen := corpus.among(among)).shards[Layer.PHONES]:
-            return REPEAT_SCHEMA.empty_table()
-        return find_repeats(reader, chosen, kept)
-
-    found = _kept(engine, ("repeats", kept, None if among is None else sorted(among)), find)
-    return found.filter(number_column(as_integers(found["term_id"]) <= top_k))
-
-
-def _kept(engine: "Engine", question: object, find: Callable[[Corpus], pa.Table] | None) -> Any:
-    reader, question = engine.as_file().reader, (question, package_digest())
-    cache, corpus = reader.discovered(), reader.corpus()
-    # The first shard outlives the marks that make a new ``Corpus``, but not a change of its sound.
-    in_memory = next((s.derived for layer in Layer for s in corpus.shards[layer]), {})
-    if (found := in_memory.get(key := repr(question))) is None:
-        if (found := cache.get(question)) is None and find:
-            found = reader.retrying(find)
-            if corpus.seconds() >= _LEAST_KEPT_S:
-                cache.put(question, found)
-        in_memory[key] = found
-    return found
-
-
-def _as_marked(corpus: Corpus, found: pa.Table) -> pa.Table:
-    """Leave out the places that were marked wrong for a term's phones, or for its given name."""
-    if not corpus.judgments:
-        return found
-    named, rows = _right_marks(corpus), []
-    for places in grouped((row["term_id"], row) for row in found.to_pylist()).values():
-        name = _given_name(named, places)
+    rows = []
+    for term_id, (corpus, places) in enumerate(_terms(files, _checked(top_k), among), 1):
+        name = _given_name(_right_marks(corpus), places)
         marks = corpus.marks_of(name or places[0]["phones"])
         kept = (place for place in places if verdict_at(marks, *_at(place)) is not False)
-        rows += [place | {"spelling": name or place["spelling"]} for place in kept]
-    return pa.Table.from_pylist(rows, found.schema)
+        rows += [row | {"term_id": term_id, "spelling": name or row["spelling"]} for row in kept]
+    if not rows:
+        log.warning("nothing is repeated in these recordings")
+    return files.with_own_ids(pa.Table.from_pylist(rows, REPEAT_SCHEMA))
+
+
+def key_terms(files: Files, top_k: int, among: Collection[str] | None) -> pa.Table:
+    """Return each recording's terms. It is compared with the whole corpus, whichever are asked."""
+    from stddb.contents.key_terms import find_key_terms
+
+    kept = max(_checked(top_k), _KEPT_KEY_TERMS)
+    chosen = None if among is None else files.corpus_ids(among)
+    rows = []
+    for own in files.corpora():
+
+        def find(corpus: Corpus, own: Searchable = own) -> pa.Table:
+            return find_key_terms(own, corpus, _repeats_in(own, USUAL_REPEATS, None), kept)
+
+        found = _kept(own, ("key_terms", kept), find).to_pylist()
+        rows += [row for row in found if chosen is None or row["recording_id"] in chosen]
+    if not rows:
+        log.warning("these recordings have no key terms: nothing is transcribed or repeated")
+    best = [row for row in rows if row["rank"] <= top_k]
+    return files.with_own_ids(pa.Table.from_pylist(best, KEY_TERM_SCHEMA))
+
+
+def places_of_term(files: Files, term_id: int) -> pa.Table:
+    """Return all of them, the wrong ones too, with the query that their marks go under."""
+    terms = _terms(files, USUAL_REPEATS, None)
+    if not 1 <= term_id <= len(terms):
+        raise StddbError(f"no term has the number {term_id}")
+    corpus, places = terms[term_id - 1]
+    query = _given_name(_right_marks(corpus), places) or places[0]["phones"]
+    found = files.with_own_ids(pa.Table.from_pylist(places, REPEAT_SCHEMA))
+    found = found.append_column("query", pa.repeat(query, len(found)))
+    return found.append_column("matched", found["phones"])
+
+
+def is_known(files: Files, function: str) -> bool:
+    """Return whether the usual answer is kept already."""
+    usual = (USUAL_REPEATS, None) if function == "repeats" else (_KEPT_KEY_TERMS,)
+    return all(_kept(own, (function, *usual), None) is not None for own in files.corpora())
+
+
+def _terms(files: Files, top_k: int, among: Collection[str] | None) -> list[tuple[Corpus, Places]]:
+    """Return the best terms. Those of different models cannot be compared, so they take turns."""
+    chosen = None if among is None else files.corpus_ids(among)
+    lists = []
+    for own in files.corpora():
+        rows = _repeats_in(own, max(top_k, USUAL_REPEATS), chosen).to_pylist()
+        by_term = grouped((row["term_id"], row) for row in rows)
+        lists.append([(own.corpus(), places) for places in by_term.values()])
+    return [term for turn in zip_longest(*lists) for term in turn if term][:top_k]
+
+
+def _repeats_in(searchable: Searchable, top_k: int, among: Collection[str] | None) -> pa.Table:
+    from stddb.contents.repeats import find_repeats
+
+    def find(corpus: Corpus) -> pa.Table:
+        chosen = corpus.among(among)
+        if not chosen.shards[Layer.PHONES]:
+            return REPEAT_SCHEMA.empty_table()
+        return find_repeats(searchable, chosen, top_k)
+
+    return _kept(searchable, ("repeats", top_k, None if among is None else sorted(among)), find)
+
+
+def _kept(
+    searchable: Searchable, question: object, find: Callable[[Corpus], pa.Table] | None
+) -> Any:
+    """Return an answer from memory, from a single file's cache, or else by finding it.
+
+    An archive's stay in memory, since a redaction in one file could not reach another's cache.
+    """
+    corpus = searchable.corpus()
+    key = repr((question, package_digest()))
+    cache = searchable.discovered() if isinstance(searchable, Reader) else None
+    # The first shard outlives the marks that make a new ``Corpus``, but not a change of the index.
+    in_memory = next((s.derived for layer in Layer for s in corpus.shards[layer]), {})
+    found = in_memory.get(key)
+    if found is None and cache:
+        found = cache.get(key)
+    if found is None and find:
+        found = searchable.retrying(find)
+        if cache and corpus.seconds() >= _LEAST_KEPT_S:
+            cache.put(key, found)
+    in_memory[key] = found
+    return found
 
 
 def _right_marks(corpus: Corpus) -> dict[str, list[Judgment]]:

@@ -9,6 +9,8 @@ from pathlib import Path
 from stddb.engine.archive import ArchiveEngine
 from stddb.engine.base import Engine
 from stddb.engine.single_file import FileEngine
+from stddb.store.cache import ArrayCache
+from stddb.store.member_names import is_archive
 from stddb.store.reader import Reader
 from stddb.store.waiting_writer import WaitingWriter
 
@@ -23,12 +25,14 @@ class Lease:
     """
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
-        self.path, self.read_only = path, read_only
+        self.path = path
+        self.read_only = read_only
         self._changed = threading.Condition()
         self._engine: FileEngine | None = None
         self._reader: Reader | None = None
         self._users = self._waiting_writers = 0
-        self._last_use, self._outsider = 0.0, WaitingWriter(path.resolve())
+        self._last_use = 0.0
+        self._outsider = WaitingWriter(path.resolve())
         with self.engine(writable=not (read_only or path.exists())):
             pass
 
@@ -49,7 +53,8 @@ class Lease:
                 self._engine.confine()
                 self._reader = self._engine.reader
                 threading.Thread(target=self._watch, args=(self._engine,), daemon=True).start()
-            engine, self._users = self._engine, self._users + 1
+            engine = self._engine
+            self._users += 1
         try:
             yield engine
         finally:
@@ -76,10 +81,11 @@ class Lease:
 
     def _leave(self) -> None:
         with self._changed:
-            self._users, self._last_use = self._users - 1, time.monotonic()
+            self._users -= 1
+            self._last_use = time.monotonic()
+            self._changed.notify_all()
             if not self._users and self._engine and not self._engine.file.read_only:
                 self._release()
-            self._changed.notify_all()
 
     def _watch(self, engine: FileEngine) -> None:
         """Let go of a file that is only being read once it is idle, or is asked for."""
@@ -112,3 +118,12 @@ class ArchiveLease:
 
     def close(self) -> None:
         self._engine.close()
+
+
+def lease_of(path: Path, *, read_only: bool) -> Lease | ArchiveLease:
+    return ArchiveLease(path) if is_archive(path) else Lease(path, read_only=read_only)
+
+
+def private_folder(path: Path) -> Path:
+    """Return a database's folder in the user's own cache."""
+    return ArrayCache(path.resolve()).folders[-1]

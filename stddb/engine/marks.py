@@ -6,8 +6,7 @@ import pyarrow as pa
 
 from stddb.engine.base import Engine
 from stddb.exporting.results import as_hits
-from stddb.formats.tables.judgments import Judgment, query_key
-from stddb.store.member_names import full_id
+from stddb.formats.tables.judgments import Judgment, query_key, standing
 
 _PLACE = pa.schema(
     {
@@ -38,17 +37,9 @@ def marked_hits(engine: Engine, query: str) -> pa.Table:
 
 
 def _by_query(engine: Engine) -> dict[tuple[str, ...], list[Judgment]]:
-    """Of marks at one place, only the latest counts."""
-    latest: dict[tuple[str, ...], dict[str, list[Judgment]]] = {}
-    for database in engine.databases():
-        with engine.reading(database) as reader:
-            stored = reader.corpus().judgments
-        for key, marks in stored.items():
-            for mark in marks:
-                name = full_id(database or None, mark.recording_id)
-                mark, near = mark._replace(recording_id=name), latest.setdefault(key, {})
-                near[name] = [*(m for m in near.get(name, ()) if not m.is_at(*mark[1:5])), mark]
-    return {
-        key: sorted((m for marks in near.values() for m in marks), key=lambda mark: mark[1:5])
-        for key, near in latest.items()
-    }
+    found: dict[tuple[str, ...], list[Judgment]] = {}
+    for reader, chosen in engine.each_file():
+        for key, marks in reader.corpus().judgments.items():
+            own = (m._replace(recording_id=chosen.full_id(m.recording_id)) for m in standing(marks))
+            found.setdefault(key, []).extend(own)
+    return {key: sorted(marks, key=lambda mark: mark[1:5]) for key, marks in found.items()}

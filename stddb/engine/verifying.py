@@ -1,42 +1,35 @@
-"""The steps of the engine in which Whisper listens: to hits, and to any span."""
+"""The steps of the engine in which a recogniser listens: to hits, and to any span."""
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from stddb.asr.protocol import RecognizerChoice
+from stddb.engine.files import Files
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.models.whisper_models import full_name
-from stddb.phonetics.words import joined_words
+from stddb.layers.places import Span, heard_place
 from stddb.search.options import SearchOptions
-from stddb.search.query import Span
 from stddb.search.ranked import Ranked
 from stddb.search.scope import MOST_VERIFIED, Request
-from stddb.search.udfs.functions import heard_place
 from stddb.search.verification.verify import Verification, verify
-from stddb.store.coverage import SourcedWord
-from stddb.transcripts import reading
+from stddb.transcripts import unwritten
+from stddb.transcripts.hearing import NOTHING_UNSAVED, heard_words
 from stddb.transcripts.listener import Listener
 from stddb.transcripts.passages import Passage
-from stddb.transcripts.windows import WhisperChoice
-
-if TYPE_CHECKING:
-    from stddb.engine.base import Engine
+from stddb.transcripts.reading import SourcedWord, text_of
 
 _MOST_RECALLED = 600
 
 
 def listener_for(options: SearchOptions) -> Listener:
-    model, root = options.get("whisper_model"), options.get("audio_root")
-    return Listener(
-        WhisperChoice(full_name(model)),
-        Path(root) if root else None,
-        language=options.get("language"),
-    )
+    root = options.get("audio_root")
+    choice = RecognizerChoice.named("whisper", options.get("whisper_model"))
+    return Listener(choice, Path(root) if root else None, language=options.get("language"))
 
 
 def verified(
-    engine: "Engine",
+    engine: Files,
     requests: Sequence[Request],
     rankings: Sequence[Ranked | StddbError],
     *,
@@ -69,38 +62,42 @@ def verified(
     return results
 
 
-def passages_of(engine: "Engine", span: Span) -> list[Passage]:
+def passages_of(files: Files, span: Span) -> list[Passage]:
     """Return those that no transcript has. They can be heard after the engine is closed."""
-    with engine.holding(span.recording_id) as (reader, plain_id):
-        place = heard_place(corpus := reader.corpus(), span._replace(recording_id=plain_id))
-        return [p for found in reading.unwritten_passages(reader, corpus, place) for p in found]
+    with files.holding(span) as (reader, own):
+        corpus = reader.corpus()
+        return unwritten.unwritten_passages(reader, corpus, heard_place(corpus, own))
 
 
-def words_of(engine: "Engine", span: Span, listener: Listener | None) -> list[SourcedWord]:
-    """Return the best words that there are for a span, without hearing anything new."""
-    texts = listener.cached_texts(passages_of(engine, span)) if listener else {}
-    with engine.holding(span.recording_id) as (reader, plain_id):
-        place = heard_place(corpus := reader.corpus(), span._replace(recording_id=plain_id))
-        return reading.words_within(reader, corpus, place, texts) if place.size else []
-
-
-def heard_by_whisper(engine: "Engine", rows: Sequence[dict[str, Any]]) -> list[str]:
-    """Answer ``heard(..., verify := true)``. The rows share their windows."""
-    spans, texts = [Span.parse(row["span"]) for row in rows], dict[int, str]()
-    for numbers in grouped((str(row["whisper_model"]), n) for n, row in enumerate(rows)).values():
-        listener = listener_for({"whisper_model": rows[numbers[0]]["whisper_model"]})
-        listener.spot_check(p for n in numbers for p in passages_of(engine, spans[n]))
-        listener.warn()
-        for n in numbers:
-            texts[n] = joined_words(word.text for word, _ in words_of(engine, spans[n], listener))
-    return [texts[n] for n in range(len(rows))]
-
-
-def passages_around(engine: "Engine", spans: Sequence[Span], language: str | None) -> list[Passage]:
+def passages_around(files: Files, spans: Sequence[Span], language: str | None) -> list[Passage]:
     """Return those that give some hits their sentences, in the hits' order."""
     found = []
     for span in spans:
-        with engine.holding(span.recording_id) as (reader, plain_id):
-            place = heard_place(corpus := reader.corpus(), span._replace(recording_id=plain_id))
-            found += reading.passages_around(reader, corpus, place, language).get(0, [])
+        with files.holding(span) as (reader, own):
+            corpus = reader.corpus()
+            found += unwritten.passages_around(reader, corpus, heard_place(corpus, own), language)
     return found
+
+
+def words_of(files: Files, span: Span, listener: Listener | None) -> list[SourcedWord]:
+    """Return the best words that there are for a span, without hearing anything new."""
+    passages = passages_of(files, span) if listener else []
+    with files.holding(span) as (reader, own):
+        corpus = reader.corpus()
+        unsaved = (
+            unwritten.cached_words(corpus, listener, passages) if listener else NOTHING_UNSAVED
+        )
+        found = heard_words(reader, corpus, heard_place(corpus, own), unsaved, fills_gaps=True)
+    return found[0] if found else []
+
+
+def heard_afresh(files: Files, rows: Sequence[dict[str, Any]]) -> list[str]:
+    """Answer ``heard(..., verify := true)``. The rows share their windows."""
+    spans = [Span.parse(row["span"]) for row in rows]
+    texts: dict[int, str] = {}
+    for model, numbers in grouped((row["whisper_model"], n) for n, row in enumerate(rows)).items():
+        listener = listener_for({"whisper_model": model})
+        listener.spot_check(passage for n in numbers for passage in passages_of(files, spans[n]))
+        listener.warn()
+        texts |= {n: text_of(words_of(files, spans[n], listener)) for n in numbers}
+    return [texts[n] for n in range(len(rows))]

@@ -2,19 +2,20 @@
 
 from stddb.engine.base import Engine
 from stddb.formats.annotations import grouped
-from stddb.ingest.report import Report
 from stddb.runtime.progress import a_few, counted, log
+from stddb.runtime.report import Report
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.query import Typed
+from stddb.store.terms import read_terms, unwatch, watch
 
 
 def with_watched_terms(engine: Engine, report: Report) -> Report:
     """Search the recordings that were indexed, and note the outcome in the report."""
-    query = "SELECT DISTINCT term FROM terms ORDER BY 1"
-    if not (report.indexed and (terms := engine.for_tables().execute(query).fetchall())):
+    terms = read_terms(engine.for_tables()) if report.indexed else []
+    if not terms:
         return report
     answers = engine.search(
-        [Typed(term) for (term,) in terms], {"among": report.indexed, "min_score": EVEN_ODDS}
+        list(map(Typed, terms)), {"among": report.indexed, "min_score": EVEN_ODDS}
     )
     for problem in dict.fromkeys(map(str, answers.problems)):
         log.warning("on the watch list: %s", problem)
@@ -32,7 +33,13 @@ def with_watched_terms(engine: Engine, report: Report) -> Report:
     return report
 
 
-def watched_sentences(engine: Engine, report: Report) -> list[str]:
-    """Do the same for the page, and return a sentence if there is news."""
-    counts = [f"“{term}” ({n:,})" for term, n in with_watched_terms(engine, report).watched.items()]
+def watched_sentences(report: Report) -> list[str]:
+    """Return a sentence for the page, if there is news."""
+    counts = [f"“{term}” ({count:,})" for term, count in report.watched.items()]
     return [f"Watched terms with likely hits there: {', '.join(counts)}."] * bool(counts)
+
+
+def set_watched(engine: Engine, term: str, *, is_watched: bool) -> None:
+    for database in engine.databases():
+        with engine.writing(database) as (connection, _):
+            (watch if is_watched else unwatch)(connection, term)

@@ -1,6 +1,6 @@
 """Score a saved run against any timed transcript."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,38 +8,32 @@ from stddb.errors import StddbError
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
 from stddb.formats.annotations import grouped
-from stddb.formats.detection import ReadingOptions, read_recognised
 from stddb.formats.tables.terms import read_term_facts
-from stddb.formats.transcript_files import transcripts_in
-from stddb.ingest.recording_matcher import RecordingMatcher
-from stddb.layers.corpus import Corpus
 from stddb.phonetics.normalisation import readings
 from stddb.phonetics.timed_words import Word
 from stddb.runtime.progress import a_few, counted, log
-from stddb.store import runs
-from stddb.store.connection import Connection
-from stddb.store.metadata import read_columns
-from stddb.store.recordings import read_recordings
+from stddb.store.runs import Run
 
 
 def score_run(
-    connection: Connection,
-    corpus: Corpus,
     run: str,
+    saved: Run,
+    searched: set[str],
+    transcribed: Mapping[str, list[Word]],
+    columns: dict[str, dict[str, Any]],
     reference: Path,
     terms: Path | None,
-    tiers: Sequence[str],
 ) -> Scorecard:
-    """Only recordings that the run searched and the reference transcribes are scored."""
-    saved, known = runs.read_run(connection, run), read_recordings(connection)
+    """Score the recordings that the run searched and the reference transcribes.
+
+    Args:
+        columns: those of ``recordings``, each by the ids that the hits have.
+    """
     facts = {"term": {query: query for query in saved.queries}}
     for column, values in (read_term_facts(terms, saved.queries) if terms else {}).items():
         facts[column] = facts.get(column, {}) | values
-    transcribed = _transcribed(
-        RecordingMatcher(corpus, closed={}, known=known), reference, ReadingOptions(tiers)
-    )
-    searched = known.keys() & (saved.options.get("among") or known)
-    if not (said := {name: words for name, words in transcribed.items() if name in searched}):
+    said = {name: words for name, words in transcribed.items() if name in searched}
+    if not said:
         raise StddbError(
             f"{reference} shares no recording with the run {run!r}: it has "
             f"{min(transcribed, default='')!r}, and the run has {min(searched, default='')!r}"
@@ -73,10 +67,10 @@ def score_run(
             "it; for spoken queries, give --terms a table of query and term"
         )
     durations_s = {
-        name: known[name].duration_s or max(word.end_s for word in words)
+        name: float(columns["duration_s"][name] or 0) or max(word.end_s for word in words)
         for name, words in said.items()
     }
-    return Scorecard(queries, durations_s, facts, read_columns(connection))
+    return Scorecard(queries, durations_s, facts, columns)
 
 
 def verdict_rows(card: Scorecard) -> Iterator[dict[str, Any]]:
@@ -94,17 +88,6 @@ def verdict_rows(card: Scorecard) -> Iterator[dict[str, Any]]:
             }
         for n in sorted(set(range(len(occurrences))) - set(partners)):
             yield {"query": query, **occurrences[n]._asdict(), "verdict": "miss"}
-
-
-def _transcribed(
-    matching: RecordingMatcher, path: Path, options: ReadingOptions
-) -> dict[str, list[Word]]:
-    return grouped(
-        (name, word)
-        for file in transcripts_in(path, matching.is_known)
-        for name, utterance in matching.hypotheses(file, read_recognised(file, options))
-        for word in utterance.words
-    )
 
 
 def _hit(row: dict[str, Any], has_channels: bool) -> PutativeHit:

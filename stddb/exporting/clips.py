@@ -12,9 +12,11 @@ from stddb.exporting.sounds import HitClip, with_clips
 from stddb.formats.tables.results import write_results
 from stddb.runtime.atomic_write import replacing, save_text
 
+MANIFEST = "manifest.csv"
+
 
 def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:
-    """Returns a line for each recording that could not be cut."""
+    """Write the clips. Return a line for each recording that could not be cut."""
 
     def save(clip: HitClip) -> tuple[str, float]:
         hit, width = results.rows[clip.number], len(str(len(results.rows)))
@@ -44,5 +46,5 @@ def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:
             "clip_start_s", pa.array([row[1] for row in rows], pa.float64())
         )
         write_results(manifest, "csv", text := io.StringIO())
-        save_text(folder / "manifest.csv", text.getvalue())
+        save_text(folder / MANIFEST, text.getvalue())
     return problems

@@ -6,14 +6,14 @@ from typing import TextIO
 
 from stddb.errors import StddbError
 from stddb.exporting import tiers
-from stddb.exporting.clips import write_clips
+from stddb.exporting.clips import MANIFEST, write_clips
 from stddb.exporting.report import report_html
 from stddb.exporting.results import Results, distinct, file_name
 from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList, ListedKeyword, kwslist_text
 from stddb.formats.tables.results import write_results
-from stddb.runtime.atomic_write import replacing, save_text
+from stddb.runtime.atomic_write import refuse_existing, replacing, save_text
 from stddb.runtime.progress import a_few, counted, log
 
 EXTENSIONS = {
@@ -28,8 +28,15 @@ FORMATS = (*EXTENSIONS, "clips")
 _MOST_PADDING_S = 60
 
 
-def export(results: Results, out: Path, kind: str | None, padding_s: float | None) -> list[str]:
-    """Returns a line for each recording whose sound could not be had."""
+def export(
+    results: Results,
+    out: Path,
+    kind: str | None,
+    padding_s: float | None,
+    *,
+    overwrite: bool = False,
+) -> list[str]:
+    """Write hits. Return a line for each recording whose sound could not be had."""
     kind = kind or next(
         (k for k, ending in EXTENSIONS.items() if ending.lower() == out.suffix.lower()), None
     )
@@ -37,6 +44,7 @@ def export(results: Results, out: Path, kind: str | None, padding_s: float | Non
         raise StddbError(f"{out}: choose a format: {', '.join(FORMATS)}")
     if padding_s is not None and not 0 <= padding_s <= _MOST_PADDING_S:
         raise StddbError(f"padding_s must be from 0 to {_MOST_PADDING_S}, not {padding_s:g}")
+    refuse_existing([out / MANIFEST if kind == "clips" else out], overwrite=overwrite)
     if kind == "clips":
         return write_clips(results, out, 0.5 if padding_s is None else padding_s)
     if kind == "html":
@@ -47,7 +55,7 @@ def export(results: Results, out: Path, kind: str | None, padding_s: float | Non
         with replacing(out) as file:
             file.write(spreadsheet_bytes(described_hits(results), kind, out))
     elif kind in tiers.EXTENSIONS:
-        _write_annotations(results, out, kind)
+        _write_annotations(results, out, kind, overwrite=overwrite)
     else:
         with replacing(out) as file, io.TextIOWrapper(file, "utf-8", newline="") as text:
             print_hits(results, kind, text)
@@ -68,22 +76,17 @@ def print_hits(results: Results, kind: str, output: TextIO) -> None:
         )
 
 
-def _write_annotations(results: Results, out: Path, kind: str) -> None:
-    """To one file if its name and the hits allow it; else to a folder, with a file a recording."""
-    ending, rows = (
-        tiers.EXTENSIONS[kind],
-        grouped((row["recording_id"], row) for row in results.rows),
-    )
+def _write_annotations(results: Results, out: Path, kind: str, *, overwrite: bool) -> None:
+    """Write one file if its name and the hits allow it; else a folder, with a file a recording."""
+    ending = tiers.EXTENSIONS[kind]
+    rows = grouped((row["recording_id"], row) for row in results.rows)
     names = distinct("/".join(map(file_name, name.split("/"))) for name in rows)
     is_file = out.suffix.lower() == ending.lower() and not out.is_dir()
     if is_file and len(rows) > 1:
         raise StddbError(f"{out}: {kind} holds one recording, not {len(rows)}; name a folder")
-    for (recording_id, hit_rows), name in zip(rows.items(), names, strict=True):
-        path = out if is_file else out / f"{name}{ending}"
-        if not is_file and path.exists():
-            raise StddbError(
-                f"{path}: it exists, and may be your own annotation; name an empty folder"
-            )
+    paths = [out if is_file else out / f"{name}{ending}" for name in names]
+    refuse_existing(paths, overwrite=overwrite)
+    for (recording_id, hit_rows), path in zip(rows.items(), paths, strict=True):
         save_text(path, tiers.annotation_text(results, recording_id, hit_rows, kind, path.parent))
     log.info("wrote %s", counted(len(rows), "file"))
 

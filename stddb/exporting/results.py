@@ -9,7 +9,6 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-import numpy as np
 import pyarrow as pa
 
 from stddb.audio.clock import Interval
@@ -21,7 +20,6 @@ from stddb.formats.tables.judgments import verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.runtime.columns import text_column
 from stddb.runtime.parallel import parallel_map
-from stddb.search.access.span_text import Line, concordance
 from stddb.search.access.speakers import speakers_at
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.plans import gives_probabilities
@@ -33,8 +31,9 @@ from stddb.store.reader import Reader
 from stddb.store.recordings import Recording, read_recordings
 from stddb.store.redactions import read_redactions
 from stddb.store.turns import read_turns
+from stddb.transcripts.hearing import Line, concordance
 from stddb.transcripts.listener import Listener
-from stddb.transcripts.reading import checked_lines
+from stddb.transcripts.unwritten import cached_words, passages_around
 
 Row = dict[str, Any]
 Value = TypeVar("Value")
@@ -167,12 +166,10 @@ def _redactions(reader: Reader, rows: list[Row]) -> list[list[Interval]]:
 def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[Line]:
     def read(corpus: Corpus) -> list[Line]:
         places = places_of(corpus, rows)
-        checked = checked_lines(reader, corpus, places, listener) if listener else {}
-        others = np.setdiff1d(np.arange(len(rows)), list(checked)).astype(int)
-        lines = checked | dict(
-            zip(others, concordance(reader, corpus, places.take(others)), strict=True)
-        )
-        return [lines[n] for n in range(len(rows))]
+        if listener is None:
+            return concordance(reader, corpus, places)
+        passages = passages_around(reader, corpus, places, listener.language)
+        return concordance(reader, corpus, places, cached_words(corpus, listener, passages))
 
     lines = reader.retrying(read)
     # A saved hit keeps its words, though its recording may have gone.

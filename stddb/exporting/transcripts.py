@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.exporting.paragraphs import PROSE, SUBTITLE, UTTERANCE, Paragraph, paragraphs
 from stddb.exporting.results import distinct, file_name
 from stddb.exporting.tiers import without_overlaps
 from stddb.formats.annotations import Cue, Tier, grouped
@@ -17,10 +16,10 @@ from stddb.formats.transcripts.elan import elan_text
 from stddb.formats.transcripts.subtitles import srt_text, vtt_text
 from stddb.formats.transcripts.textgrid import textgrid_text
 from stddb.formats.xml import legal_text
-from stddb.runtime.atomic_write import replacing
+from stddb.runtime.atomic_write import refuse_existing, replacing
 from stddb.runtime.progress import counted, log
-from stddb.store.coverage import SourcedWord
-from stddb.store.gaps import REDACTED
+from stddb.speakers.turns import tells_who
+from stddb.transcripts.sentences import GAP, PROSE, REDACTED, SUBTITLE, Sentence, regrouped
 
 EXTENSIONS = {
     "docx": ".docx",
@@ -41,10 +40,23 @@ class Document(NamedTuple):
     path: str | None
     duration_s: float
     metadata: dict[str, Any]
-    words: list[SourcedWord]
+    sentences: list[Sentence]
+
+    def speaker_names(self, parts: Sequence[Sentence]) -> list[str | None]:
+        """Return what to call each part's speaker. With no names, channels stand for them."""
+        said = [sentence for sentence in self.sentences if sentence.source != GAP]
+        has_names = tells_who(sentence.speaker for sentence in said)
+        has_channels = len({sentence.channel for sentence in said}) > 1
+        names = (
+            (has_names and part.speaker) or (has_channels and f"Channel {part.channel}") or None
+            for part in parts
+        )
+        return [None if p.text == REDACTED else name for p, name in zip(parts, names, strict=True)]
 
 
-def write_transcripts(documents: Sequence[Document], out: Path, kind: str | None) -> list[str]:
+def write_transcripts(
+    documents: Sequence[Document], out: Path, kind: str | None, *, overwrite: bool
+) -> list[str]:
     """Write one file if ``out`` names one, and else a file for each. Return the recordings' ids."""
     by_ending = {ending.lower(): name for name, ending in EXTENSIONS.items()}
     if (kind := kind or by_ending.get(out.suffix.lower())) not in EXTENSIONS:
@@ -58,8 +70,7 @@ def write_transcripts(documents: Sequence[Document], out: Path, kind: str | None
     else:
         names = distinct("/".join(map(file_name, d.recording_id.split("/"))) for d in documents)
         files = {out / (n + EXTENSIONS[kind]): [d] for n, d in zip(names, documents, strict=True)}
-    if existing := next((path for path in files if path.exists()), None):
-        raise StddbError(f"{existing}: it exists, and may hold your own corrections; name another")
+    refuse_existing(files, overwrite=overwrite)
     for path, held in files.items():
         with replacing(path) as file:
             file.write(transcript_bytes(held, kind, path.parent))
@@ -68,7 +79,7 @@ def write_transcripts(documents: Sequence[Document], out: Path, kind: str | None
 
 
 def transcript_bytes(documents: Sequence[Document], kind: str, folder: Path) -> bytes:
-    """``folder`` is where the file will lie."""
+    """Return the contents of a file that is to lie in that folder."""
     if kind == "docx":
         return _word_document(documents)
     if kind == "txt":
@@ -80,7 +91,7 @@ def transcript_bytes(documents: Sequence[Document], kind: str, folder: Path) -> 
     return text.encode(errors="backslashreplace")
 
 
-def _notice(parts: Sequence[Paragraph]) -> str:
+def _notice(parts: Sequence[Sentence]) -> str:
     if not (machines := " and ".join(sorted({p.machine for p in parts if p.machine}))):
         return ""
     if all(part.machine or part.text == REDACTED for part in parts):
@@ -93,19 +104,19 @@ def _details(document: Document) -> str:
     return "; ".join([f"Length: {clock(document.duration_s)[:-2]}", *facts])
 
 
-def _labelled(parts: Sequence[Paragraph]) -> Iterator[tuple[str, str]]:
+def _labelled(document: Document, parts: Sequence[Sentence]) -> Iterator[tuple[str, str]]:
     """Yield the time and speaker of each paragraph, with its text."""
     is_mixed = len({part.machine is None for part in parts if part.text != REDACTED}) > 1
-    for part in parts:
+    for part, name in zip(parts, document.speaker_names(parts), strict=True):
         mark = " (machine)" * (is_mixed and part.machine is not None)
-        speaker = f" {part.speaker}:" if part.speaker else ""
+        speaker = f" {name}:" if name else ""
         yield f"[{clock(int(part.start_s))[:-2].zfill(8)}]{mark}{speaker}", part.text
 
 
 def _plain_lines(document: Document) -> list[str]:
-    parts = paragraphs(document.words, PROSE)
+    parts = regrouped(document.sentences, PROSE)
     heading = "\n".join(filter(None, [document.recording_id, _details(document), _notice(parts)]))
-    return [heading, *(f"{label} {text}" for label, text in _labelled(parts))]
+    return [heading, *(f"{label} {text}" for label, text in _labelled(document, parts))]
 
 
 def _word_document(documents: Sequence[Document]) -> bytes:
@@ -114,12 +125,12 @@ def _word_document(documents: Sequence[Document]) -> bytes:
     written = docx.Document()
     written.core_properties.author = written.core_properties.comments = ""
     for n, document in enumerate(documents):
-        parts = paragraphs(document.words, PROSE)
+        parts = regrouped(document.sentences, PROSE)
         heading = written.add_heading(legal_text(document.recording_id))
         heading.paragraph_format.page_break_before = n > 0
         for note in filter(None, [_details(document), _notice(parts)]):
             written.add_paragraph().add_run(legal_text(note)).italic = True
-        for label, text in _labelled(parts):
+        for label, text in _labelled(document, parts):
             (paragraph := written.add_paragraph()).add_run(legal_text(label)).bold = True
             paragraph.add_run(legal_text(f" {text}"))
     written.save(data := io.BytesIO())
@@ -127,15 +138,15 @@ def _word_document(documents: Sequence[Document]) -> bytes:
 
 
 def _subtitles(document: Document, kind: str) -> str:
-    parts = paragraphs(document.words, SUBTITLE)
+    parts = regrouped(document.sentences, SUBTITLE)
     cues = [
         _cue(
             p.start_s,
             p.end_s,
             textwrap.fill(p.text, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False),
-            p.speaker,
+            speaker,
         )
-        for p in parts
+        for p, speaker in zip(parts, document.speaker_names(parts), strict=True)
     ]
     # SRT has no comments, so each stretch of a machine's text says so in its first cue.
     for n, part in enumerate(parts if kind == "srt" else ()):
@@ -150,10 +161,11 @@ def _subtitles(document: Document, kind: str) -> str:
 
 def _annotation(document: Document, kind: str, folder: Path) -> str:
     """Give each speaker a tier of sentences and a tier of words."""
-    parts, tiers = paragraphs(document.words, UTTERANCE), []
-    named = ((f"{p.speaker or 'speech'}{' (machine)' * bool(p.machine)}", p) for p in parts)
+    tiers = []
+    speakers = zip(document.speaker_names(document.sentences), document.sentences, strict=True)
+    named = ((f"{name or 'speech'}{' (machine)' * bool(p.machine)}", p) for name, p in speakers)
     for name, said in grouped(named).items():
-        words = [_cue(w.start_s, w.end_s, w.text) for part in said for w in part.words]
+        words = [_cue(w.start_s, w.end_s, w.text) for part in said for w, _ in part.words]
         for n, (word, following) in enumerate(pairwise(words)):
             if word.start_s < following.start_s < word.end_s:  # recognisers let neighbours overlap
                 words[n] = word._replace(end_s=following.start_s)

@@ -1,6 +1,5 @@
 """The one place that turns a file's bytes into text, however an editor saved it."""
 
-import codecs
 import gzip
 import io
 import re
@@ -9,17 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
-from stddb.formats.code_pages import guess_encoding
 from stddb.runtime.progress import counted, log
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# The library often cannot tell the Latin code pages apart. Of those that tie, the first is taken.
+_ENCODINGS = """cp1252 cp1250 cp1254 cp1257 cp1251 koi8_r cp1253 cp1255 cp1256 cp874 cp932 gb18030
+    cp950 cp949 euc_jp utf_16 utf_32 utf_16_le utf_16_be""".split()
+_TIED = 0.02
 MOST_UNPACKED = 256 << 20
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]{1,20})["']""")
+_ADVICE = "save it as UTF-8, or give 'stddb import' its --encoding"
 _CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)  # around text pasted from a web page
 
 
@@ -35,7 +32,7 @@ def read_bytes(path: Path, most: int = MOST_UNPACKED) -> bytes:
 
 
 def read_unpacked(path: Path) -> bytes:
-    """Gunzipped if need be, whatever the file is called."""
+    """Return a file's bytes, gunzipped if need be, whatever it is called."""
     if not (data := read_bytes(path)).startswith(b"\x1f\x8b"):
         return data
     try:
@@ -48,7 +45,7 @@ def read_unpacked(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The file's text with plain line ends: Unicode, or else a code page that is guessed."""
+    """Return the file's text with plain line ends."""
     return decode_text(path, read_unpacked(path))
 
 
@@ -58,7 +55,7 @@ def decode_text(path: Path, data: bytes, encoding: str | None = None) -> str:
     try:
         text = data.decode(encoding) if encoding else _decode(path, data)
     except UnicodeError as error:
-        cause = f"not text in {encoding or 'a known encoding'}; save it as UTF-8"
+        cause = f"not text in {encoding or 'a known encoding'}; {_ADVICE}"
         raise StddbError(f"{path}: {cause}") from error
     if "\0" in text:
         raise StddbError(f"{path}: not a text file")
@@ -69,7 +66,7 @@ def decode_text(path: Path, data: bytes, encoding: str | None = None) -> str:
 
 
 def _read_up_to(file: io.BufferedIOBase, most: int) -> bytes | None:
-    """None if there is more. A pipe or a gzip stream does not say how long it is."""
+    """Return None if there is more. A pipe or a gzip stream does not say how long it is."""
     parts, size = [], 0
     while part := file.read(1 << 20):
         if (size := size + len(part)) > most:
@@ -79,29 +76,37 @@ def _read_up_to(file: io.BufferedIOBase, most: int) -> bytes | None:
 
 
 def _decode(path: Path, data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    if 4 * data.count(0) > len(data):
-        return data.decode("utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        if b"\0" in data:
-            raise
-        line = data.count(b"\n", 0, error.start) + 1
-    if declared := _DECLARED.match(data):
-        with suppress(LookupError, UnicodeError):
-            return data.decode(declared[1].decode())
-    text = data.decode("utf-8", "replace")
-    strays = text.count("\ufffd")
-    # Text in a code page is hardly ever valid UTF-8 by chance.
-    if len(text) - len(text.encode("ascii", "ignore")) >= 2 * strays or b"\xef\xbb\xbf" in data[:3]:
-        log.warning("%s, line %d: left out %s of no character", path, line, counted(strays, "byte"))
-        return text.replace("\ufffd", "")
-    if (guessed := guess_encoding(data)) is None:
+    declared = _DECLARED.match(data)
+    if b"\0" not in data:  # which UTF-16 has, though it may pass for UTF-8
+        for encoding in ("utf-8", *([declared[1].decode()] if declared else [])):
+            with suppress(LookupError, UnicodeError):
+                return data.decode(encoding)
+        text = data.decode("utf-8", "replace")
+        strays = text.count("\ufffd")
+        # Text in a code page is hardly ever valid UTF-8 by chance, so this is damaged UTF-8.
+        if sum(not character.isascii() for character in text) >= 2 * strays:
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            log.warning(
+                "%s, line %d: left out %s of no character", path, line, counted(strays, "byte")
+            )
+            return text.replace("\ufffd", "")
+    return _guessed(path, data)
+
+
+def _guessed(path: Path, data: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    matches = list(from_bytes(data, cp_isolation=_ENCODINGS, preemptive_behaviour=False))
+    if not matches:
         raise UnicodeError
-    log.info(
-        "%s: it is not Unicode, so it is read as %s", path, guessed.replace("cp12", "Windows-12")
-    )
-    return data.decode(guessed)
+    best = matches[0]
+    tied = [m for m in matches if max(m.chaos - best.chaos, best.coherence - m.coherence) <= _TIED]
+    encoding = min((name for m in tied for name in m.could_be_from_charset), key=_ENCODINGS.index)
+    title = encoding.replace("cp12", "Windows-12")
+    if len(tied) > 1:
+        log.warning(
+            "%s: its encoding is unclear and is taken for %s; if not, %s", path, title, _ADVICE
+        )
+    elif not encoding.startswith("utf"):
+        log.info("%s: it is not Unicode, so it is read as %s", path, title)
+    return data.decode(encoding)

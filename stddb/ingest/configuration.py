@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from stddb.layers.front_end import FrontEnd
 from stddb.layers.indexes import Hashing
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
+from stddb.phonetics.speller import Lexicon
+from stddb.store.connection import Connection
+from stddb.store.edits import Edit, EditKind, read_edits
 
 _MOST_DENSITY = 1000
 _SAMPLE_FILES = 24
@@ -26,12 +30,21 @@ _SAMPLE_SEGMENTS = 3  # of each
 _SAMPLE_FRAMES = 10_000
 
 
-def with_lexicon(settings: Settings, path: Path | None) -> Settings:
-    """The file's entries replace those of the same words."""
+def with_lexicon(connection: Connection, settings: Settings, path: Path | None) -> Settings:
+    """Add a file's entries. They replace those of the same words, but none that a person kept."""
     if path is None:
         return settings
-    entries = read_lexicon(path, settings.speller.parse)
-    return replace(settings, lexicon={**settings.lexicon, **entries})
+    lexicon = {**settings.lexicon, **read_lexicon(path, settings.speller.parse)}
+    for edit in read_edits(connection, None, EditKind.KEPT_WORD):
+        lexicon = with_kept_word(lexicon, edit)
+    return replace(settings, lexicon=lexicon)
+
+
+def with_kept_word(lexicon: Lexicon, kept: Edit, *, is_undone: bool = False) -> dict[str, Any]:
+    word = kept.subject or ""
+    phones = tuple((kept.value or "").split())
+    said = [own for own in lexicon.get(word, ()) if own != phones] + [phones] * (not is_undone)
+    return {own: ways for own, ways in {**lexicon, word: said}.items() if ways}
 
 
 def with_density(settings: Settings, density: float | None) -> Settings:

@@ -1,4 +1,4 @@
-"""Turn files into frames, phones and words, on every core and in bounded memory.
+"""Turn files into frames, phones and voices, on every core and in bounded memory.
 
 One thread per core reads a file and hands its segments to a shared pool, so that one long file
 and many short ones both keep the cores busy.
@@ -9,30 +9,26 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from stddb.audio.clock import to_milliseconds, to_seconds
-from stddb.audio.closed_spans import open_parts
 from stddb.audio.decode import open_audio
 from stddb.audio.speech import Cut, Survey, survey
 from stddb.audio.vad import Segment
 from stddb.errors import StddbError
 from stddb.ingest.file_plan import Job, file_state
-from stddb.ingest.sphinx_words import SphinxQueue, sphinx_workers
 from stddb.layers.frame_codes import coarsened
-from stddb.layers.front_end import Frames, posteriors
+from stddb.layers.front_end import Frames, FrontEnd, posteriors
 from stddb.layers.lattices import TrackLattice, phone_lattices
 from stddb.layers.phone_text import phone_pieces
 from stddb.layers.settings import Settings
-from stddb.layers.shard_rows import AUDIO, SPHINX, Layer, Piece
+from stddb.layers.shard_rows import AUDIO, Layer, Piece
 from stddb.runtime.parallel import core_count, single_threaded_blas
 from stddb.speakers.diarization import Diarization, diarize
 from stddb.speakers.voice_units import VoiceUnits, voice_units
 from stddb.store.recordings import Recording
-from stddb.store.transcripts import Transcript, by_channel
 
 _BYTES_AHEAD = 32 << 20  # of small files that may be read while an earlier one is being stored
 _SURVEY_SHARE = 0.15  # of a file's work, for the progress bar
@@ -44,7 +40,6 @@ class Extracted(NamedTuple):
     segments: list[Segment]
     pieces: list[Piece]
     phone_lattices: list[TrackLattice]
-    transcripts: list[Transcript]
     diarization: Diarization | None = None
 
 
@@ -62,8 +57,10 @@ class _Extraction:
     def __init__(self, settings: Settings, jobs: list[Job], advance: Advance) -> None:
         if settings.front_end is None:
             raise ValueError("nothing can be heard without a front end")
-        self._front_end, self._density = settings.front_end, settings.lattice_density
-        self._jobs, self._advance = jobs, advance
+        self._front_end = settings.front_end
+        self._density = settings.lattice_density
+        self._jobs = jobs
+        self._advance = advance
         self._threads = core_count()
         self._stopping = threading.Event()
         self._exits = ExitStack()
@@ -74,8 +71,6 @@ class _Extraction:
         self._workers = ThreadPoolExecutor(self._threads, "stddb-segment")
         for pool in (self._workers, self._readers):
             self._exits.callback(pool.shutdown, cancel_futures=True)
-        if any(job.needs_sphinx for job in self._jobs):
-            self._recognisers = self._exits.enter_context(sphinx_workers())
         self._exits.callback(self._stopping.set)
         return self
 
@@ -117,64 +112,52 @@ class _Extraction:
             self._advance(left)
 
     def _extract(self, job: Job, advance: Callable[[float], None]) -> Extracted:
-        unheard = Diarization([], {}, 0) if job.needs_turns else None
-        if job.speakers == 0 and not (job.needs_sound or job.needs_sphinx):
-            return Extracted(job, job.recording, [], [], [], [], unheard)
-        audio, name = open_audio(job.path), job.recording.recording_id
+        turns = Diarization([], {}, 0) if job.needs_turns else None
+        if job.speakers == 0 and not job.needs_sound:
+            return Extracted(job, job.recording, [], [], [], turns)
+        audio = open_audio(job.path)
         state = job.recording.file or file_state(job.path)
         per_second = _SURVEY_SHARE / max(audio.expected_s, 1e-3) if audio.expected_s else 0.0
         speech = survey(audio, self._front_end.ticks_per_frame, lambda s: advance(s * per_second))
-        if job.closed:
-            grid = self._front_end.ticks_per_frame
-            parts = (part for s in speech.segments for part in open_parts(s, job.closed, grid))
-            speech = replace(speech, segments=sorted(parts))
-        sphinx = SphinxQueue(job.path, self._recognisers) if job.needs_sphinx else None
-        frames, units = self._frames(job, speech, sphinx, advance)
-        transcripts = by_channel(name, SPHINX, sphinx.finish()) if sphinx else []
-        recognisers = sorted({*state.recognisers, *[SPHINX] * job.needs_sphinx})
+        frames, units = self._frames(job, speech, advance)
         recording = job.recording._replace(
             duration_s=speech.duration_s,
             channels=audio.channels,
             sample_rate=audio.sample_rate,
-            file=state._replace(has_sound=True, recognisers=recognisers),
+            file=state._replace(has_sound=True),
         )
-        layers = self._layers(name, frames)
+        layers = self._layers(recording.recording_id, frames)
         head = self._front_end.speaker_head if job.needs_turns and job.speakers != 0 else None
-        turns = diarize(units, job.speakers)._replace(head=head.fingerprint) if head else unheard
-        return Extracted(job, recording, speech.segments, *layers, transcripts, turns)
+        if head:
+            turns = diarize(units, job.speakers)._replace(head=head.fingerprint)
+        return Extracted(job, recording, speech.segments, *layers, turns)
 
     def _frames(
         self,
         job: Job,
         speech: Survey,
-        sphinx: SphinxQueue | None,
         advance: Callable[[float], None],
     ) -> tuple[dict[Segment, list[Frames]], list[VoiceUnits]]:
-        """The frames of each stretch of speech, segment by segment; and its words' voices."""
+        """Return each stretch's frames, segment by segment, and the voices of its words."""
         units: list[VoiceUnits] = []
         frames: dict[Segment, list[Frames]] = {}
-        pending: deque[tuple[Cut, Future[tuple[Frames, VoiceUnits | None]] | None]] = deque()
+        pending: deque[tuple[Cut, Future[tuple[Frames, VoiceUnits | None]]]] = deque()
         speech_s = to_seconds(sum(end - start for start, end, _ in speech.segments))
 
         def collect() -> None:
             cut, sound = pending.popleft()
-            if sound:
-                stored, voices = sound.result()
-                units.extend([voices] if voices else [])
-                if job.needs_sound:
-                    frames.setdefault(cut.stretch, []).append(stored)
+            stored, voices = sound.result()
+            units.extend([voices] if voices else [])
+            if job.needs_sound:
+                frames.setdefault(cut.stretch, []).append(stored)
             advance(
                 (1 - _SURVEY_SHARE) * to_seconds(cut.segment.end - cut.segment.start) / speech_s
             )
 
-        step, needs_voices = self._front_end.ticks_per_frame, job.needs_turns and job.speakers != 0
+        step = self._front_end.ticks_per_frame
+        needs_voices = job.needs_turns and job.speakers != 0
         for cut in speech.cut(self._front_end.context_frames * step):
-            sound = None
-            if job.needs_sound or needs_voices:
-                sound = self._workers.submit(self._heard, cut, needs_voices=needs_voices)
-            if sphinx:
-                sphinx.add(cut.segment, cut.own_samples)
-            pending.append((cut, sound))
+            pending.append((cut, self._workers.submit(self._heard, cut, needs_voices=needs_voices)))
             if len(pending) > 2 * self._threads:
                 collect()
         while pending:
@@ -182,7 +165,7 @@ class _Extraction:
         return frames, units
 
     def _heard(self, cut: Cut, *, needs_voices: bool) -> tuple[Frames, VoiceUnits | None]:
-        """Phones are decoded from what is stored, so that ``reindex`` finds the same ones."""
+        """Return the frames as they are stored, so that ``reindex`` decodes the same phones."""
         step = self._front_end.ticks_per_frame
         context = cut.before // step, cut.after // step
         frames, voice = self._front_end.frames_and_voice(cut.samples, *context)
@@ -193,14 +176,20 @@ class _Extraction:
     def _layers(
         self, recording_id: str, frames: dict[Segment, list[Frames]]
     ) -> tuple[list[Piece], list[TrackLattice]]:
-        """Phones are decoded over a whole stretch, so that its cuts leave no seam."""
+        """Join each stretch's frames before decoding its phones, so that its cuts leave no seam."""
         sound = []
         for stretch in sorted(frames, key=lambda stretch: (stretch.channel, stretch.start)):
             parts = frames.pop(stretch)
             rows = {kind: np.concatenate([part[kind] for part in parts]) for kind in parts[0]}
             start_ms = to_milliseconds(stretch.start)
             sound.append(Piece(Layer.SOUND, recording_id, stretch.channel, AUDIO, start_ms, rows))
-        if not self._front_end.has_phones:
-            return sound, []
-        phones = phone_pieces(self._front_end, sound)
-        return sound + phones, list(phone_lattices(self._front_end, sound, self._density))
+        return with_phones(self._front_end, self._density, sound)
+
+
+def with_phones(
+    front_end: FrontEnd, density: float, sound: list[Piece]
+) -> tuple[list[Piece], list[TrackLattice]]:
+    """Return the pieces of sound followed by their phones, and their phone lattices."""
+    if not front_end.has_phones:
+        return sound, []
+    return sound + phone_pieces(front_end, sound), list(phone_lattices(front_end, sound, density))

@@ -5,15 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import count, filterfalse, islice
+from itertools import count, filterfalse
 from pathlib import Path
 from typing import NamedTuple
 
-from stddb.audio.clock import Interval
-from stddb.audio.files import as_text, find_files, is_audio, plain_id
+from stddb.audio.files import AudioPath, as_text, find_files, is_audio, plain_id
 from stddb.audio.unread_files import tell_of_unread, unread_sound
 from stddb.errors import StddbError, first_line
-from stddb.layers.shard_rows import SPHINX
 from stddb.runtime.progress import log
 from stddb.store.file import is_ours
 from stddb.store.recordings import FileState, Recording, checksum
@@ -24,10 +22,9 @@ class Job(NamedTuple):
     size: int
     recording: Recording  # with no file state if the file is new or changed
     needs_sound: bool
-    needs_sphinx: bool
     needs_turns: bool = False
     speakers: int | None = None  # how many it has, if that was given; 0 to keep none
-    closed: Sequence[Interval] = ()  # redacted spans, which are not heard
+    taken_id: str | None = None  # that a new file would have had, if no other had it
 
 
 @dataclass
@@ -37,13 +34,8 @@ class FilePlan:
 
     @property
     def unchanged(self) -> list[Recording]:
-        """As they should now be stored."""
+        """The recordings that need nothing, as they should now be stored."""
         return [job.recording for job in self.idle_jobs]
-
-
-class AudioPath(NamedTuple):
-    path: Path
-    plain_id: str
 
 
 def file_state(path: Path) -> FileState:
@@ -51,53 +43,85 @@ def file_state(path: Path) -> FileState:
         digest = checksum(path, status := path.stat())
     except OSError as error:
         raise StddbError(f"{path}: {first_line(error)}") from error
-    return FileState(status.st_size, status.st_mtime_ns, digest, has_sound=False, recognisers=[])
+    return FileState(status.st_size, status.st_mtime_ns, digest, has_sound=False)
 
 
 def plan_files(
-    paths: Iterable[Path | AudioPath],
-    known: Mapping[str, Recording],
-    fail: Callable[[str], None],
-    *,
-    with_sphinx: bool = False,
+    paths: Iterable[Path | AudioPath], known: Mapping[str, Recording], fail: Callable[[str], None]
 ) -> FilePlan:
     found: dict[str, AudioPath] = {}
     for file in find_audio_paths(paths, fail):
         found.setdefault(stored_path(file.path), file)
-    names, plan = _Names(known, found), FilePlan()
+    names = _Names(known, found)
+    plan = FilePlan()
     for stored, file in found.items():
         try:
             recording = names.identify(file, stored)._replace(path=stored)
-            state, size = _state_if_same(recording, file.path), file.path.stat().st_size
+            state = _state_if_same(recording, file.path)
+            size = file.path.stat().st_size
         except OSError as error:
             fail(f"{file.path}: {first_line(error)}")
         except StddbError as error:
             fail(str(error))
         else:
             needs_sound = state is None or not state.has_sound
-            needs_sphinx = with_sphinx and (state is None or SPHINX not in state.recognisers)
-            recording = recording._replace(file=state)
-            job = Job(file.path, size, recording, needs_sound, needs_sphinx)
-            (plan.jobs if needs_sound or needs_sphinx else plan.idle_jobs).append(job)
+            job = Job(file.path, size, recording._replace(file=state), needs_sound)
+            if recording.recording_id not in known and recording.recording_id != file.plain_id:
+                job = job._replace(taken_id=file.plain_id)
+            (plan.jobs if needs_sound else plan.idle_jobs).append(job)
     return plan
 
 
-def without_copies(jobs: list[Job], known: Mapping[str, Recording], *, skips: bool) -> list[Job]:
-    """Tell of each new file that is another's exact copy; and leave it out, if that is asked."""
+def without_copies(jobs: list[Job], known: Mapping[str, Recording]) -> list[Job]:
+    """Leave out each new file that is another's exact copy, whose hits would count twice."""
     sizes = Counter(r.file.size for r in known.values() if r.file)
     sizes.update(job.size for job in jobs if job.recording.recording_id not in known)
     names = {r.file.sha256: name for name, r in known.items() if r.file}
-    copies: dict[Path, str] = {}
+    kept = []
     for job in jobs:
-        if (name := job.recording.recording_id) not in known and sizes[job.size] > 1:
-            with suppress(StddbError):  # it is reported when the file's turn comes
-                if (first := names.setdefault(file_state(job.path).sha256, name)) != name:
-                    copies[job.path] = first
-    outcome = "so it was left out" if skips else "so its hits count twice until one is removed"
-    for path, first in islice(copies.items(), None if skips else 1):
-        more = f" (there are {len(copies):,} copies)" * (len(copies) > 1 and not skips)
-        log.warning("%s is a copy of %r, %s%s", path, first, outcome, more)
-    return [job for job in jobs if not (skips and job.path in copies)]
+        first = name = job.recording.recording_id
+        if name not in known and sizes[job.size] > 1:
+            first = names.setdefault(checksum_of(job.path) or name, name)
+        if first == name:
+            kept.append(job)
+        else:
+            log.warning("%s is a copy of %r, so it was left out", job.path, first)
+    return kept
+
+
+def without_removed(files: Iterable[AudioPath], removed: Sequence[Recording]) -> list[AudioPath]:
+    """Leave out the files that a person removed, unless they name one. It gets its old id."""
+    by_path = {recording.path: recording.recording_id for recording in removed}
+    by_checksum = {r.file.sha256: r.recording_id for r in removed if r.file}
+    sizes = {r.file.size for r in removed if r.file}
+    kept = []
+    for file in files:
+        name = by_path.get(stored_path(file.path)) if removed else None
+        if name is None and size_of(file.path) in sizes:
+            name = by_checksum.get(checksum_of(file.path) or "")
+        if name is None:
+            kept.append(file)
+        elif file.is_named:
+            log.info("%s was removed earlier, and is added again as %r", file.path, name)
+            kept.append(file._replace(plain_id=name))
+        else:
+            log.warning(
+                "%s was removed, so it was left out; add that file alone to have it", file[0]
+            )
+    return kept
+
+
+def checksum_of(path: Path) -> str | None:
+    """Return None for a file that cannot be read, which is reported when its turn comes."""
+    with suppress(StddbError):
+        return file_state(path).sha256 if path.is_file() else None
+    return None
+
+
+def size_of(path: Path) -> int | None:
+    with suppress(OSError):
+        return path.stat().st_size
+    return None
 
 
 def find_audio_paths(
@@ -116,7 +140,7 @@ def find_audio_paths(
             tell_of_unread(unread_sound(list(filterfalse(is_ours, others))))
             if not files:
                 fail(f"{path}: no sound or video files in it")
-            yield from (AudioPath(file, plain_id(file.relative_to(path))) for file in files)
+            yield from (AudioPath(file, plain_id(file.relative_to(path)), False) for file in files)
         elif path.exists():
             yield AudioPath(path, plain_id(Path(path.name)))
         else:
@@ -154,7 +178,7 @@ class _Names:
         return recording
 
     def _moved(self, file: AudioPath) -> Recording | None:
-        """The same bytes, under the same id or gone from where they were."""
+        """Return a recording with the same bytes, and the same id or gone from its place."""
         candidates = [
             recording
             for recording in self._by_size.get(file.path.stat().st_size, ())
@@ -177,7 +201,6 @@ class _Names:
             return holder  # new, or a transcript that was waiting for its audio
         taken = (self._known, self._claimed, self._wanted)
         name = next(name for name in _longer_ids(file) if not any(name in ids for ids in taken))
-        log.warning("%s is added as %r, since %r is taken", file.path, name, file.plain_id)
         return Recording(name)
 
 

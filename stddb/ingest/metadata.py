@@ -13,25 +13,12 @@ from stddb.store.metadata import (
     text_columns,
     write_metadata,
 )
-from stddb.store.recordings import read_recordings
-
-
-def describe_recordings(
-    connection: Connection, metadata: Metadata, fail: Callable[[str], None]
-) -> None:
-    known = {name: recording.path for name, recording in read_recordings(connection).items()}
-    before, named = metadata_columns(connection), metadata.columns.column_names
-    write_rows(connection, metadata, matched_rows(metadata, known, fail))
-    ours = {name.strip().lower() for name in (*named, LANGUAGE, DETECTED_LANGUAGE)}
-    left = [name for name in before if name.lower().removeprefix("metadata_") not in ours]
-    if left and metadata_columns(connection) != before:  # one may have been renamed, to hide names
-        log.warning("%s: the database keeps columns that it lacks: %s", metadata.path, a_few(left))
 
 
 def matched_rows(
     metadata: Metadata, known: Mapping[str, str | None], fail: Callable[[str], None]
 ) -> dict[str, int]:
-    """The row of each recording, given their paths.
+    """Return the row of each recording, given their paths.
 
     Rows that match no recording are only reported: a sheet may describe more than was added.
     """
@@ -59,9 +46,14 @@ def matched_rows(
 
 
 def write_rows(connection: Connection, metadata: Metadata, rows: Mapping[str, int]) -> None:
-    if rows:
-        columns, texts = metadata.columns, text_columns(connection)
-        for n, name in enumerate(columns.column_names):
-            if name.strip().lower() in texts:  # queries that were written for it must go on working
-                columns = columns.set_column(n, name, metadata.as_text[n])
-        write_metadata(connection, list(rows), columns.take(list(rows.values())))
+    before = metadata_columns(connection)
+    texts = text_columns(connection)
+    columns = metadata.columns
+    for n, name in enumerate(columns.column_names):
+        if name.strip().lower() in texts:  # queries that were written for it must go on working
+            columns = columns.set_column(n, name, metadata.as_text[n])
+    write_metadata(connection, list(rows), columns.take(list(rows.values())))
+    ours = {name.strip().lower() for name in (*columns.column_names, LANGUAGE, DETECTED_LANGUAGE)}
+    left = [name for name in before if name.lower().removeprefix("metadata_") not in ours]
+    if left and metadata_columns(connection) != before:  # one may have been renamed, to hide names
+        log.warning("%s: the database keeps columns that it lacks: %s", metadata.path, a_few(left))

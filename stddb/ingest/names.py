@@ -1,4 +1,4 @@
-"""Give names their right spelling in Whisper's text, where the index is sure of them."""
+"""Give names their right spelling in a recogniser's text, where the index is sure of them."""
 
 import re
 from collections.abc import Collection, Iterable
@@ -18,7 +18,10 @@ from stddb.search.verification import evidence
 from stddb.store.reader import Reader
 
 _MOST_HITS = 2000
-_LEAST_LOGIT, _LEAST_VERIFIED_LOGIT = -1.5, -1.0  # by the index alone, and given Whisper's words
+_LEAST_LOGIT, _LEAST_VERIFIED_LOGIT = (
+    -1.5,
+    -1.0,
+)  # by the index alone, and given a recogniser's words
 _LEAST_LIKENESS = 0.55
 _ENDS = re.compile(r"(\W*)(.*?)((?:['’]s)?\W*)", re.DOTALL)
 
@@ -64,7 +67,7 @@ def respelt(
     """Return one passage's words. Where names compete for a place, the likeliest has it."""
     settled: set[Word] = set()
     for name in sorted(names, key=lambda name: -name.logit):
-        written = evidence.words_at(words, name.start_s, name.end_s)
+        written = evidence.words_near(words, name.start_s, name.end_s)
         if not written or settled.intersection(written):
             continue
         run = _best_run(name.term, written, speller, language)

@@ -2,17 +2,16 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from stddb.audio.clock import Interval
+from stddb.audio.closed_spans import is_closed
 from stddb.audio.files import NameMatcher, as_text
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Said
 from stddb.ingest import cue_times
-from stddb.ingest.closed_words import is_closed
 from stddb.ingest.untimed import time_untimed
-from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.timed_words import Hypothesis
@@ -20,6 +19,7 @@ from stddb.runtime.parallel import parallel_map
 from stddb.runtime.progress import a_few, counted, log
 from stddb.speakers.turns import Turn
 from stddb.store.recordings import Recording
+from stddb.transcripts.timing import time_cue
 
 _TAPE_NUMBER = (
     r"([\W_]+|(?<=\D))((tape|side|part|reel|disc|pt)[\W_]*)?(\d+|[a-f])([\W_]*(side)?[\W_]*[ab])?"
@@ -30,11 +30,10 @@ class RecordingMatcher:
     def __init__(
         self, corpus: Corpus, known: Mapping[str, Recording], closed: Mapping[str, list[Interval]]
     ) -> None:
-        self._corpus, self._known, self._closed = corpus, known, closed
+        self._corpus = corpus
+        self._known = known
+        self._closed = closed
         self._matcher = NameMatcher({name: recording.path for name, recording in known.items()})
-
-    def is_known(self, name: str) -> bool:
-        return bool(self._matcher.candidates(name) or self._tapes_of(name))
 
     def recording_id(self, path: Path, name: str, media: Sequence[str] = ()) -> str:
         """The name itself if it is no recording's."""
@@ -112,7 +111,7 @@ class RecordingMatcher:
             raise StddbError(f"{path}: it has no times, so 'stddb add' {a_few(strangers)} first")
         if not names:
             matches = [self._matcher.candidates(name) for name in (*said.media, said.name)]
-            tapes = (tape for name in said.media for tape in self._tapes_of(name))
+            tapes = (tape for name in said.media for tape in tapes_of(name, self._known))
             names = list(dict.fromkeys([*next(filter(None, matches), []), *tapes]))
         cues = [part for part in said.parts if isinstance(part, Cue)]
         return time_untimed(
@@ -126,20 +125,19 @@ class RecordingMatcher:
             log.info("%s: left out %s at redactions of %r", path, counted(count, "passage"), name)
         return kept
 
-    def _tapes_of(self, name: str) -> list[str]:
-        """As winter-2 and winter_side_b are of winter."""
-        pattern = re.compile(rf"(.*/)?{re.escape(as_text(name))}{_TAPE_NUMBER}", re.IGNORECASE)
-        return [] if "/" in name else sorted(filter(pattern.fullmatch, self._known))
-
     def _timed(self, name: str, part: Hypothesis | Cue) -> Hypothesis:
         if isinstance(part, Hypothesis):
             return part
-        return timed_words(
-            self._corpus, name, self._known.get(name, Recording(name)).duration_s, part
-        )
+        return time_cue(self._corpus, name, self._known.get(name, Recording(name)).duration_s, part)
 
 
 def _on_first_channel(part: Hypothesis | Cue) -> Hypothesis | Cue:
     if isinstance(part, Cue):
         return part._replace(channel=1)
     return Hypothesis(1, [word._replace(channel=1) for word in part.words], part.lattice)
+
+
+def tapes_of(name: str, known: Iterable[str]) -> list[str]:
+    """Return the ids of an interview's tapes, as winter-2 and winter_side_b are of winter."""
+    pattern = re.compile(rf"(.*/)?{re.escape(as_text(name))}{_TAPE_NUMBER}", re.IGNORECASE)
+    return [] if "/" in name else sorted(filter(pattern.fullmatch, known))

@@ -3,17 +3,14 @@
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 
-from stddb.ingest.closed_words import open_words
 from stddb.layers.indexes import shard_arrays
 from stddb.layers.lattices import TrackLattice, phone_lattices
-from stddb.layers.phone_text import WordSpeller, phone_pieces
+from stddb.layers.phone_text import phone_pieces
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer, Piece
-from stddb.layers.voices import as_said, voices
-from stddb.store import lattices, recordings, shards, transcripts, word_rules
+from stddb.store import lattices, recordings, shards, transcripts
 from stddb.store.connection import Connection
 from stddb.store.own_columns import keeping_own_values
-from stddb.store.transcripts import Transcript
 
 # A shard is built in memory. The texts' are long because their search is logarithmic.
 MOST_ROWS = {
@@ -29,37 +26,16 @@ def write_pieces(connection: Connection, settings: Settings, pieces: list[Piece]
     """Index new pieces, and show their phones in the public table."""
     for layer in Layer:
         if of_layer := [piece for piece in pieces if piece.layer == layer]:
-            if layer == Layer.WORD_LATTICES:
-                word_rules.note_our_rules(connection)
             write_shards(connection, settings, of_layer)
             if layer in (Layer.PHONES, Layer.WORDS):
                 transcripts.write_phones(connection, of_layer, settings.speller.phones)
 
 
 def write_shards(connection: Connection, settings: Settings, pieces: Iterable[Piece]) -> None:
-    """The pieces are all of one layer."""
+    """Write pieces that are all of one layer."""
     for group in _shardfuls(pieces):
         arrays = shard_arrays(group, settings.hashing, len(settings.speller.phones))
         shards.write_shard(connection, group, arrays)
-
-
-def word_pieces(settings: Settings, written: list[Transcript]) -> list[Piece]:
-    speller = WordSpeller(settings.speller)
-    spelt = [
-        Piece(Layer.WORDS, *transcript[:3], 0, speller.lay_out(as_said(voice)[0]))
-        for transcript in written
-        for voice in voices(transcript.words)
-    ]
-    return spelt + [piece for transcript in written for piece in transcript.lattice_pieces()]
-
-
-def write_transcripts(
-    connection: Connection, settings: Settings, written: list[Transcript]
-) -> None:
-    """Store and index them, less their redacted words. Each replaces what its source had said."""
-    transcripts.write_words(connection, written := open_words(connection, written))
-    pieces = word_pieces(settings, [t for t in written if t.words or t.lattice])
-    write_pieces(connection, settings, pieces)
 
 
 def write_phone_lattices(
@@ -79,21 +55,8 @@ def redecode(connection: Connection, settings: Settings, sound: list[Piece]) -> 
         write_phone_lattices(connection, settings, list(tracks))
 
 
-def respell_words(connection: Connection, settings: Settings) -> None:
-    """Queries and transcripts must be spelt alike, so a new speller rebuilds this layer."""
-    shards.drop_layer(connection, Layer.WORDS)
-    shards.drop_layer(connection, Layer.WORD_LATTICES)
-    written = open_words(connection, stored := transcripts.read_transcripts(connection))
-    with keeping_own_values(connection, {transcript.recording_id for transcript in written}):
-        cut = [new for new, old in zip(written, stored, strict=True) if new.words != old.words]
-        transcripts.write_words(connection, cut)  # SQL may have put words in a redacted span
-        written = [t for t in written if t.words or t.lattice]
-        transcripts.forget_spelt_phones(connection)
-        write_pieces(connection, settings, word_pieces(settings, written))
-
-
 def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
-    """A track's pieces stay together, so that they can be read back in order."""
+    """Group pieces into shards. A track's stay together, to be read back in order."""
     group: list[Piece] = []
     total = 0
     for _, of_track in groupby(pieces, lambda piece: (piece.recording_id, piece.channel)):

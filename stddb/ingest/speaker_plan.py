@@ -59,4 +59,4 @@ def with_speakers(
         )
     if is_asked and asked is None and any(job.speakers == 0 for job in planned):
         log.info("recordings added with '--speakers none' are left so; '--speakers auto' has them")
-    return [job for job in planned if job.needs_sound or job.needs_sphinx or job.needs_turns]
+    return [job for job in planned if job.needs_sound or job.needs_turns]

@@ -1,6 +1,6 @@
 """Time a transcript that has no times: anchor on long sure matches, then align between them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -8,26 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.acoustic import anchors
-from stddb.acoustic.loose_alignment import Penalties, Placed, place_words
+from stddb.acoustic.loose_alignment import Placed
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, Cue
-from stddb.ingest.word_alignment import tokens_of
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS
 from stddb.layers.phone_text import STARTS, TEXT
+from stddb.layers.places import speech_within
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import ENGLISH, seem_english
 from stddb.phonetics.normalisation import token_readings
 from stddb.phonetics.timed_words import Hypothesis, Word
 from stddb.runtime.arrays import Bools, Floats, Ints
-from stddb.runtime.parallel import core_count, even_slices, parallel_map
 from stddb.runtime.progress import a_few, log
-from stddb.search.access.examples import speech_within
+from stddb.transcripts.timing import TYPESCRIPT, place_text, tokens_of
 
-_MOST_CELLS = 40_000_000  # frames times phones of one block, at a byte each
-_ANCHOR_SPACING = 40  # phones; between nearer anchors, the aligner is better left free
 # Chosen on english-calls-dev and kichwa-dev, with a fifth of the passages swapped for others.
 _NEIGHBOURS = 5  # words, over which the fit is judged: one alone may fit by chance
 _OWN_WEIGHT, _LEAST_FIT = 0.15, 0.55
@@ -171,51 +168,18 @@ def decoded_phones(corpus: Corpus, track: int) -> tuple[Ints, Ints]:
 
 def _timing(corpus: Corpus, track: int, text: _Text, chain: Ints, starts_ms: Ints) -> _Timing:
     excerpts = Excerpts(corpus, speech_within(corpus, track, 0, 1000 * LATEST_S), 0)
-    times_ms, posteriorgram = excerpts.row_times_ms(), excerpts.frames(PHONE_POSTERIORS)
-    # An anchor cuts at the first word that begins well within it.
-    words = np.searchsorted(text.word_starts, chain[:, 0] + 2)
-    offsets = text.word_starts[words] - chain[:, 0]
-    words, decoded = (
-        column[offsets < anchors.LENGTH - 1] for column in (words, chain[:, 1] + offsets)
-    )
-    cuts = np.stack([words, np.searchsorted(times_ms, starts_ms[decoded])], axis=1)
-    blocks = np.array(list(_blocks(text.word_starts, cuts, len(times_ms))), np.int64).reshape(-1, 4)
-    parts = parallel_map(
-        lambda share: place_words(
-            posteriorgram, text.phones, text.word_starts, blocks[share], Penalties()
-        ),
-        even_slices(len(blocks), core_count()) or [slice(0)],
-    )
-    placed = Placed._make(np.max(columns, axis=0) for columns in zip(*parts, strict=True))
+    times_ms = excerpts.row_times_ms()
+    anchored = chain, np.searchsorted(times_ms, starts_ms)
+    rows = excerpts.frames(PHONE_POSTERIORS)
+    placed = place_text(rows, text.phones, text.word_starts, anchored, TYPESCRIPT)
     ends_ms = times_ms[placed.lasts] + front_end_of(corpus).frame_ms
-    return _Timing(
-        times_ms[placed.firsts], ends_ms, _confidences(placed, np.diff(text.word_starts))
-    )
-
-
-def _blocks(word_starts: Ints, cuts: Ints, frames: int) -> Iterator[tuple[int, int, int, int]]:
-    """Ranges of words and of frames. Of more words than could fit, those by an anchor are tried."""
-    cuts = cuts[(np.diff(cuts, axis=0, prepend=-1) > 0).all(axis=1)]
-    stretches = word_starts[cuts[:, 0]] // _ANCHOR_SPACING
-    is_edge = (np.diff(stretches, prepend=-1) > 0) | (np.diff(stretches, append=1 << 60) > 1)
-    points = [(0, 0), *cuts[is_edge].tolist(), (len(word_starts) - 1, frames)]
-    for n in range(len(points) - 1):
-        (first, low), (end, high) = points[n : n + 2]
-        fitting = max(1, high - low)
-        if n == 0 < len(cuts):
-            first = max(first, int(np.searchsorted(word_starts, word_starts[end] - fitting)))
-        elif n == len(points) - 2 and len(cuts):
-            end = min(end, int(np.searchsorted(word_starts, word_starts[first] + fitting)))
-        if (
-            first < end
-            and 0 < (high - low) * (word_starts[end] - word_starts[first]) <= _MOST_CELLS
-        ):
-            yield first, end, low, high
+    confidences = _confidences(placed, np.diff(text.word_starts))
+    return _Timing(times_ms[placed.firsts], ends_ms, confidences)
 
 
 def _confidences(placed: Placed, phone_counts: Ints) -> Floats:
     """By the best of the runs of words that end with, surround and begin with each one."""
-    fits = (placed.firsts >= 0) * (1 - placed.costs / Penalties().filler).clip(0)
+    fits = (placed.firsts >= 0) * (1 - placed.costs / TYPESCRIPT.filler).clip(0)
 
     def runs(values: Floats | Ints) -> Floats:
         sums = np.convolve(values, np.ones(_NEIGHBOURS))

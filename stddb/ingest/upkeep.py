@@ -1,5 +1,6 @@
 """Remove recordings, and rebuild the index. Either can be cut short and run again."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -7,55 +8,69 @@ from pathlib import Path
 from stddb.audio.files import find_files
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.ingest import compaction, configuration, shard_writer
+from stddb.ingest import compaction, configuration, word_index
 from stddb.ingest.audio_files import Indexing, index_files
 from stddb.ingest.file_plan import plan_files, stored_path
 from stddb.ingest.repair import repair
-from stddb.ingest.report import Report
 from stddb.ingest.speaker_plan import with_speakers
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
-from stddb.layers.shard_rows import WHISPER
-from stddb.runtime.progress import a_few
+from stddb.runtime.report import Report
 from stddb.search.options import MOST_PERMUTATIONS
-from stddb.store import machine_words, recordings, vacuum
+from stddb.store import recordings, timed_tables, vacuum
 from stddb.store import settings as stored
 from stddb.store.connection import Connection
-from stddb.store.corrections import drop_corrections
-from stddb.store.gaps import write_untimed
+from stddb.store.machine_words import read_transcribed, write_transcribed
+from stddb.store.redactions import select_redactions, write_redactions
 from stddb.store.settings import changing_index, read_settings
-from stddb.store.transcripts import IMPORTED, Transcript, read_transcripts, write_words
+from stddb.store.sources import IMPORTED
+from stddb.store.transcripts import Transcript, read_transcripts
 from stddb.store.turns import resolve_turns
-from stddb.store.vacuum import FREE_AFTER_UPKEEP
+from stddb.store.untimed import write_untimed
 
 
-def remove(connection: Connection, recording_ids: list[str]) -> None:
-    """All of them or none. Their shards are rewritten, so that nothing heard in them is kept."""
-    known = {*recordings.read_recordings(connection), *(stored.get(connection, "removing") or ())}
-    if unknown := [name for name in recording_ids if name not in known]:
-        raise StddbError(f"nothing was removed: there is no recording {a_few(unknown)}")
+def remove(connection: Connection, recording_ids: Collection[str]) -> None:
+    """Remove recordings at once. Their shards are then rewritten, and later the whole file."""
     with changing_index(connection):
-        recordings.delete_recordings(connection, recording_ids)
-        stored.put(connection, "removing", recording_ids)
-        vacuum.owe_shrinking(connection, FREE_AFTER_UPKEEP)
+        for name, recording in recordings.read_recordings(connection, recording_ids).items():
+            sha256 = recording.file.sha256 if recording.file else None
+            closed = [row._replace(sha256=sha256) for row in select_redactions(connection, [name])]
+            write_redactions(connection, name, closed)  # for that file, under any name
+        recordings.note_removal(connection, recording_ids)
+        timed_tables.drop(connection, recording_ids)
+        stored.put(connection, "removing", sorted(recording_ids))
+        vacuum.owe_purging(connection)
     compaction.compact(connection, read_settings(connection))
 
 
 def remove_transcript(connection: Connection, recording_id: str, source: str) -> None:
-    channels = [t.channel for t in read_transcripts(connection, [recording_id]) if t[2] == source]
-    if not channels:
+    """Delete what one source wrote for a recording. Corrections stay."""
+    written = [t for t in read_transcripts(connection, [recording_id]) if t.source == source]
+    if not written:
         raise StddbError(f"{recording_id!r} has no transcript from {source!r}")
+    settings = read_settings(connection)
     with changing_index(connection):
-        write_words(connection, [Transcript(recording_id, n, source, []) for n in channels])
-        drop_corrections(connection, [recording_id], source)
-        if source == WHISPER:
-            machine_words.write_spans(connection, {recording_id: {}})
+        spans = [s for s in read_transcribed(connection, recording_id) if s.source != source]
+        write_transcribed(connection, recording_id, spans)
+        word_index.write_transcripts(
+            connection, settings, [Transcript(*t[:3], []) for t in written]
+        )
         if source == IMPORTED:
             write_untimed(connection, {recording_id: []})
         resolve_turns(connection, [recording_id])
-        vacuum.owe_shrinking(connection, vacuum.ALWAYS)
-    compaction.compact(connection, read_settings(connection))
+        vacuum.owe_purging(connection)
+    compaction.compact(connection, settings)
+
+
+def finish_migration(connection: Connection) -> None:
+    """Index again the transcripts whose corrections a migration has taken out of them."""
+    stale = stored.get(connection, "stale_transcripts")
+    if stale:
+        with changing_index(connection):
+            word_index.index_words(connection, read_settings(connection), stale)
+            resolve_turns(connection, stale)
+            stored.put(connection, "stale_transcripts", None)
 
 
 def relocate(connection: Connection, folder: Path) -> int:
@@ -76,34 +91,30 @@ def relocate(connection: Connection, folder: Path) -> int:
 
 def reindex(connection: Connection, changes: Indexing, permutations: int | None) -> Report:
     """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
-    model, lexicon, lattice_density = changes.model, changes.lexicon, changes.lattice_density
+    lattice_density = changes.lattice_density
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
-    report, chosen = Report(), FrontEnd(load_model(model)) if model else None
+    report = Report()
+    chosen = FrontEnd(load_model(changes.model)) if changes.model else None
     was_damaged = repair(connection, report._fail, has_new_model=chosen is not None)
     asked = [chosen and [chosen.model and chosen.model.fingerprint], permutations, lattice_density]
     is_resumed = not was_damaged and stored.unfinished_rebuild(connection)[1] == asked
     old = read_settings(connection)
     settings = configuration.with_density(old, lattice_density)
     if chosen and not is_resumed:
-        paths = [
-            Path(r.path)
-            for r in recordings.read_recordings(connection).values()
-            if r.file and r.path
-        ]
-        settings = _with_model(settings, chosen, lexicon, paths)
+        settings = _with_model(connection, replace(settings, front_end=chosen), changes.lexicon)
     else:
-        settings = configuration.with_lexicon(settings, lexicon)
+        settings = configuration.with_lexicon(connection, settings, changes.lexicon)
     if settings.hashing:
         count = permutations or len((old.hashing or settings.hashing).permutations)
         settings = replace(settings, hashing=settings.hashing.with_permutations(count))
     with changing_index(connection):
-        recordings.delete_recordings(connection, [])
+        timed_tables.drop_orphans(connection)
         if not is_resumed:
             _begin(connection, settings, is_new_model=chosen is not None)
             stored.begin_rebuild(connection, asked)
         stored.write_lexicon(connection, settings.lexicon)
-        shard_writer.respell_words(connection, settings)
+        word_index.respell_words(connection, settings)
     known = recordings.read_recordings(connection)
     unindexed = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
     plan = plan_files(map(Path, filter(None, unindexed.values())), known, report._fail)
@@ -125,16 +136,21 @@ def _begin(connection: Connection, settings: Settings, *, is_new_model: bool) ->
         stored.expire_gaussian(connection)
 
 
-def _with_model(
-    settings: Settings, front_end: FrontEnd, lexicon: Path | None, paths: list[Path]
-) -> Settings:
-    """Everything that could fail does so here, before the old layers are dropped."""
-    if missing := [path for path in paths if not path.is_file()]:
-        raise StddbError(
-            f"{missing[0]}: a new model needs all the audio, and this has gone; 'stddb add' it "
-            "from its new place, or 'stddb remove' it"
-        )
-    settings = configuration.with_lexicon(replace(settings, front_end=front_end), lexicon)
-    if (fitted := configuration.fitted(settings, front_end.model, paths)) is None:
+def _with_model(connection: Connection, settings: Settings, lexicon: Path | None) -> Settings:
+    """Fit a new model's settings. All that could fail does so here, before anything is dropped."""
+    paths = []
+    for recording in recordings.read_recordings(connection).values():
+        if not (recording.file and recording.path):
+            continue
+        if not Path(recording.path).is_file():
+            raise StddbError(
+                f"{recording.path}: a new model needs all the audio, and this has gone; "
+                "'stddb add' it from its new place, or 'stddb remove' it"
+            )
+        paths.append(recordings.unchanged_audio(recording, None))
+    settings = configuration.with_lexicon(connection, settings, lexicon)
+    model = settings.front_end.model if settings.front_end else None
+    fitted = configuration.fitted(settings, model, paths)
+    if fitted is None:
         raise StddbError("this model needs some speech, and the database has none")
     return fitted

@@ -7,8 +7,6 @@ from stddb.runtime.arrays import Array
 
 AUDIO = "audio"  # the source of frames
 NETWORK = "network"  # the source of phones that were heard, and not spelt out from words
-SPHINX, WHISPER = "sphinx", "whisper"  # the sources of words that a machine wrote here
-CORRECTION = "correction"  # what a person typed where no transcript was
 
 
 class Layer(StrEnum):

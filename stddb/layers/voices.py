@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from stddb.phonetics.normalisation import FOLDED_WEIGHT, Reading, folded, token_readings
 from stddb.phonetics.timed_words import Word
 
+# Raise it whenever a transcript's words would be split or read otherwise. ``check`` can compare
+# the index exactly only with words that these very rules indexed.
+WORD_RULES = 1
 _MOST_LANES = 8
 _MOST_ALTERNATIVES = 6
 _ELISION = "..."  # a word that no query has, for those that a run leaves out

@@ -1,11 +1,15 @@
-"""The named models. One that has heads is built on its encoder once, into the user's cache."""
+"""The one catalogue of models: the phone models that index, and the recognisers that transcribe."""
 
 import hashlib
+import pkgutil
+import shutil
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stddb.acoustic import model_files
 from stddb.errors import StddbError
+from stddb.models.checkpoints import WHISPER_BASE, WHISPER_SMALL, WHISPER_TINY, Checkpoint
 from stddb.models.encoders import ENCODERS
 from stddb.runtime.atomic_write import replacing
 from stddb.runtime.user_cache import cached, cached_or_made
@@ -14,6 +18,7 @@ from stddb.speakers.speaker_head import SpeakerHead
 FOLDER = Path(__file__).with_name("shipped")
 DEFAULT, BUNDLED = "base", "english"
 BUNDLED_FOLDER = FOLDER / BUNDLED
+WHISPERS = WHISPER_SMALL, WHISPER_BASE, WHISPER_TINY
 SPEAKER_HEADS = Path(__file__).with_name("speaker_heads")
 
 
@@ -30,36 +35,76 @@ MODELS = {
 }
 
 
-def is_ready(name: str) -> bool:
-    """Whether it can be used with no network."""
-    return MODELS[name].encoder is None or cached(_stem(name)) is not None
+class RecognizerEntry(NamedTuple):
+    implementation: (
+        str  # a class that follows ``asr.protocol.Recognizer``; imported when it is used
+    )
+    title: str
+    rank: int  # against other sources of words; see ``store.sources``
+    checkpoints: Sequence[Checkpoint] = ()  # the first is the default
+
+
+# By the source that their words are stored under.
+RECOGNIZERS = {
+    "sphinx": RecognizerEntry("stddb.asr.sphinx:Sphinx", "pocketsphinx", 10),
+    "whisper": RecognizerEntry("stddb.asr.whisper:Whisper", "Whisper", 20, WHISPERS),
+}
+
+
+def checkpoints() -> dict[str, Checkpoint]:
+    """Return the pinned models of all recognisers, by name."""
+    return {c.repository: c for entry in RECOGNIZERS.values() for c in entry.checkpoints}
+
+
+def missing_mb(model: str) -> int:
+    """Return what must be fetched before a recogniser's model can be used, if that is known."""
+    return checkpoints()[model].missing_mb() if model in checkpoints() else 0
 
 
 def listing() -> list[dict[str, object]]:
-    return [
-        {
-            "name": name,
-            "size_mb": entry.megabytes,
-            "download_mb": ENCODERS[entry.encoder].megabytes if entry.encoder else 0,
-            "ready": is_ready(name),
-            "purpose": entry.purpose,
-        }
-        for name, entry in MODELS.items()
-    ]
+    rows: list[tuple[object, ...]] = []
+    for name, (encoder, size_mb, purpose) in MODELS.items():
+        download_mb = ENCODERS[encoder].checkpoint.download_mb if encoder else 0
+        rows.append((name, size_mb, download_mb, is_ready(name), purpose))
+    for name, own in checkpoints().items():
+        if own.purpose:
+            rows.append((name, own.size_mb, own.download_mb, not own.missing_mb(), own.purpose))
+    columns = "name", "size_mb", "download_mb", "ready", "purpose"
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def write_folder(name: str, folder: Path) -> None:
-    if (folder / model_files.DESCRIPTION).exists():
+def fetch(name: str, folder: Path | None) -> None:
+    """Get any model ready for use with no network, and write it to a folder if one is given."""
+    if folder and any((folder / own).exists() for own in (model_files.DESCRIPTION, "model.bin")):
         raise StddbError(f"{folder}: it already holds a model; name another folder, or delete it")
+    if name not in MODELS:
+        converted = _recognizer_of(name).folder_of(name)
+        if folder:
+            shutil.copytree(converted, folder, dirs_exist_ok=True)
+        return
     contents = files(name)
     # The description goes last: a folder that has it is whole.
-    for file_name in sorted(contents, key=model_files.DESCRIPTION.__eq__):
-        with replacing(folder / file_name) as file:
+    for file_name in sorted(contents, key=model_files.DESCRIPTION.__eq__) if folder else ():
+        with replacing(Path(folder or "", file_name)) as file:
             file.write(contents[file_name])
 
 
+def _recognizer_of(model: str) -> Any:
+    """Return the class that can convert a model, by its publisher."""
+    for entry in RECOGNIZERS.values():
+        if any(Path(own.repository).parent == Path(model).parent for own in entry.checkpoints):
+            return pkgutil.resolve_name(entry.implementation)
+    names = ", ".join(str(row["name"]) for row in listing())
+    raise StddbError(f"--fetch takes one of {names}, not {model!r}")
+
+
+def is_ready(name: str) -> bool:
+    """Return whether a phone model can be used with no network."""
+    return MODELS[name].encoder is None or cached(_stem(name)) is not None
+
+
 def files(name: str) -> dict[str, bytes]:
-    """Those of a whole model folder. Raises UnavailableError if it needs a download that fails."""
+    """Return a phone model's files. One that has heads is built on its encoder, once."""
     contents = {
         path.name: path.read_bytes() for path in (FOLDER / name).iterdir() if path.is_file()
     }
@@ -69,7 +114,7 @@ def files(name: str) -> dict[str, bytes]:
 
 
 def speaker_head_for(onnx: bytes) -> SpeakerHead | None:
-    """Any network that is built on the encoder of a named model has one, whoever trained it."""
+    """Return the head for a network that is built on a named model's encoder."""
     heads = map(SpeakerHead.load, sorted(SPEAKER_HEADS.glob("*.npz")))
     return next((head for head in heads if head.fits(onnx)), None)
 
@@ -81,7 +126,7 @@ def _built_network(name: str) -> bytes:
 
 
 def _stem(name: str) -> str:
-    """It changes with the heads, and with the code that builds the graph."""
+    """Return a name for the cache, which changes with the heads and with the building code."""
     code = (FOLDER.parent / f"{module}.py" for module in ("heads", "onnx_graph", "whisper_encoder"))
     sources = [FOLDER / name / model_files.HEADS, *code]
     return f"{name}-{hashlib.sha256(b''.join(map(Path.read_bytes, sources))).hexdigest()[:16]}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from safetensors import safe_open
 
-from stddb.models.encoders import SMALL_FILES, WEIGHTS
+from stddb.models.checkpoints import WEIGHTS, WHISPER_FILES
 from stddb.runtime.arrays import Floats
 
 _TIMESTAMP_S = 0.02
@@ -60,7 +60,7 @@ def convert(files: Mapping[str, Path], folder: Path) -> None:
     """Write a faster-whisper model in 8-bit integers. ``files`` are by their published names."""
     from ctranslate2.specs import WhisperSpec
 
-    shape, decoding, tokenizer = (json.loads(files[n].read_bytes()) for n in SMALL_FILES[:3])
+    shape, decoding, tokenizer = (json.loads(files[n].read_bytes()) for n in WHISPER_FILES[:3])
     sizes = ("layers", "attention_heads")
     spec = WhisperSpec(*(shape[f"{side}_{n}"] for side in ("encoder", "decoder") for n in sizes))
     checkpoint = _Checkpoint(files[WEIGHTS])
@@ -78,7 +78,7 @@ def convert(files: Mapping[str, Path], folder: Path) -> None:
     spec.validate()
     spec.optimize("int8")
     spec.save(str(folder))
-    for name in SMALL_FILES[2:]:
+    for name in WHISPER_FILES[2:]:
         shutil.copyfile(files[name], folder / name)
 
 

@@ -22,6 +22,15 @@ class Word(NamedTuple):
     confidence: float | None = None
     speaker: str | None = None
 
+    @property
+    def middle_s(self) -> float:
+        return (self.start_s + self.end_s) / 2
+
+    def is_in(self, start_s: float, end_s: float) -> bool:
+        """Return whether it counts as a word of that span: they share half of the shorter."""
+        shared_s = min(self.end_s, end_s) - max(self.start_s, start_s)
+        return shared_s >= min(self.end_s - self.start_s, end_s - start_s) / 2
+
 
 class Hypothesis(NamedTuple):
     """The words of one stretch of speech, and the lattice that they came from, if there is one."""

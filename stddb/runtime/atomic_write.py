@@ -1,7 +1,7 @@
 """Write a file whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -31,3 +31,15 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 def save_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
+
+
+def refuse_existing(paths: Iterable[Path], *, overwrite: bool) -> None:
+    """Refuse to replace a file, since a person may have edited it."""
+    existing = None if overwrite else next(filter(_has_contents, paths), None)
+    if existing:
+        cause = "it exists, and may hold your own work; name another, or give --overwrite"
+        raise StddbError(f"{existing}: {cause}")
+
+
+def _has_contents(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0

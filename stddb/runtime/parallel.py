@@ -6,9 +6,8 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -16,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from stddb.errors import StddbError
 
 CORES_VARIABLE = "STDDB_CORES"
-WHISPER_THREADS = "stddb-whisper"  # their name; they cannot be interrupted
+RECOGNIZER_THREADS = "stddb-recognizer"  # their name; they cannot be interrupted
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -29,31 +28,18 @@ def core_count() -> int:
 
 
 def process_cores() -> int:
-    """Those that it may run on, within its container's quota and the user's own limit."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    """Return the cores that it may run on, within its container's quota and the user's limit."""
     limit = os.environ.get(CORES_VARIABLE, "").strip()
     if limit and not (limit.isdecimal() and int(limit) > 0):
         raise StddbError(f"{CORES_VARIABLE} must be a whole number above 0, not {limit!r}")
-    return min(filter(None, (cores or 1, cpu_quota(), int(limit or 0))))
+    return min(_allowed_cores(), int(limit or 1 << 16))
 
 
 @cache
-def cpu_quota(root: Path = Path("/")) -> int | None:
-    """In cores, rounded up: the tightest of this process's control group and those above it."""
-    groups, quotas = root / "sys/fs/cgroup", []
-    folders = {groups, groups / "cpu"}
-    with suppress(OSError):
-        for line in (root / "proc/self/cgroup").read_text().splitlines():
-            group = Path(line.rpartition(":/")[2])
-            folders |= {
-                top / part for top in (groups, groups / "cpu") for part in (group, *group.parents)
-            }
-    for folder in folders:
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
-            with suppress(OSError, ValueError, ZeroDivisionError):
-                quota, period = map(int, " ".join((folder / n).read_text() for n in names).split())
-                quotas += [-(-quota // period)] * (quota > 0)
-    return min(quotas, default=None)
+def _allowed_cores() -> int:
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 @contextmanager

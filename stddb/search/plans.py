@@ -11,7 +11,6 @@ from stddb.layers.excerpts import front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS, posteriors
 from stddb.scoring.background import Background
 from stddb.search.access.examples import take_frames
-from stddb.search.access.matched_text import MatchedText
 from stddb.search.access.needs import fill_cache
 from stddb.search.alternatives import terms_of, written_term
 from stddb.search.batch import answer_each
@@ -25,6 +24,7 @@ from stddb.search.stages.context import Search, Stage
 from stddb.search.stages.reranking import best_of, feedback, light_feedback
 from stddb.search.term import Term
 from stddb.store.reader import Searchable
+from stddb.transcripts.hearing import MatchedText
 
 _FULL_SHARE = 0.5  # of the places asked for; some overlap, and are dropped
 _FEWEST_WEIGHED = 30  # in one file of an archive: enough for re-ranking to have wrong ones

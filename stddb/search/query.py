@@ -1,50 +1,17 @@
 """What can be asked: a typed term, phones, a spoken example, or terms joined by operators."""
 
-import math
 import os
-import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stddb.audio.files import as_text
 from stddb.errors import StddbError
 from stddb.layers.front_end import Frames
+from stddb.layers.places import Span
 
 MOST_TAKES = 100
-_SPAN = re.compile(r"(.+):(\d*\.?\d+)-(\d*\.?\d+)", re.DOTALL)
-
-
-class Span(NamedTuple):
-    """Part of a recording. With no channel, the one with the most speech there is meant."""
-
-    recording_id: str
-    start_s: float
-    end_s: float
-    channel: int | None = None
-
-    def __str__(self) -> str:
-        return f"{self.recording_id}:{self.start_s:.10g}-{self.end_s:.10g}"
-
-    @classmethod
-    def written(cls, text: str, channel: int | None) -> "Span":
-        if not (parts := _SPAN.fullmatch(text)):
-            raise StddbError(
-                f"the span {text!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9"
-            )
-        return cls(parts[1], float(parts[2]), float(parts[3]), channel)
-
-    @classmethod
-    def parse(cls, given: Mapping[str, Any]) -> "Span":
-        name, start, end, channel = map(given.get, cls._fields)
-        if name is None or not (isinstance(start, Real) and isinstance(end, Real)):
-            raise StddbError("a span needs a recording_id, and start_s and end_s in seconds")
-        span = cls(str(name), float(start), float(end), channel)
-        if not (math.isfinite(span.end_s - span.start_s) and span.start_s < span.end_s):
-            raise StddbError(f"{span}: a span must end after it starts")
-        return span
 
 
 @dataclass(frozen=True, eq=False)

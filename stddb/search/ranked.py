@@ -13,10 +13,10 @@ from stddb.layers.corpus import Corpus
 from stddb.runtime.arrays import Floats
 from stddb.runtime.columns import number_column, text_column
 from stddb.scoring.hits import Hits
-from stddb.search.access.matched_text import MatchedText, with_words
 from stddb.search.explain import Trace
 from stddb.search.scope import Request
 from stddb.store.reader import Searchable
+from stddb.transcripts.hearing import MatchedText, with_words
 
 WEIGHED = 150  # hits, at the least, that are re-ranked and that give the term's rate
 PLACE = [

@@ -14,7 +14,7 @@ from pydantic import BaseModel, Field
 
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.closed_spans import silence
-from stddb.engine import browsing, sandbox
+from stddb.engine import browsing, editing, sandbox
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.formats.tables.judgments import Judgment
@@ -112,7 +112,7 @@ def audio(
 def mark(state: Writing, mark: Mark) -> Mark:
     """Mark a place right or wrong for a query. It is on the disk when this answers."""
     with state.lease.engine(writable=True) as engine:
-        engine.as_file().mark(Judgment(**mark.model_dump()))
+        editing.mark(engine, Judgment(**mark.model_dump()))
     return mark
 
 

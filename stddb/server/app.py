@@ -14,8 +14,8 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
-from stddb.engine.lease import ArchiveLease, Lease
-from stddb.errors import StddbError, explain, first_line
+from stddb.engine.lease import lease_of
+from stddb.errors import InUseError, StddbError, explain, first_line
 from stddb.exporting.report import SHARED_PAGE
 from stddb.runtime.precompile import compiling_meanwhile
 from stddb.server import (
@@ -32,7 +32,6 @@ from stddb.server import (
 from stddb.server.guard import Guard, is_loopback
 from stddb.server.listings import Listing
 from stddb.server.state import State
-from stddb.store.file import InUseError
 from stddb.version import VERSION
 
 _FILES = {
@@ -65,7 +64,7 @@ def serve(
         ) from error
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, ExitStack() as held:
-        lease = ArchiveLease(path) if path.is_dir() else Lease(path, read_only=read_only)
+        lease = lease_of(path, read_only=read_only)
         state = State(
             lease, is_local=is_loopback(host), audio_root=audio_root, whisper_model=whisper_model
         )

@@ -4,12 +4,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
 
-from stddb.engine import collection, marks
+from stddb.engine import collection, editing, marks, upkeep
 from stddb.errors import StddbError
-from stddb.search.query import Span
+from stddb.layers.places import Span
 from stddb.server.state import Reading, Writing
 from stddb.server.whisper_api import AskedSpan
-from stddb.store import notices, settings, takes
 
 router = APIRouter(prefix="/page", include_in_schema=False)
 Text = Annotated[str, Body(embed=True)]
@@ -23,6 +22,13 @@ def contents(state: Reading) -> dict[str, Any]:
     return found if state.sees_disk else found | {"notices": [], "unfinished_add": None}
 
 
+@router.get("/work")
+def work(state: Reading, recording_id: str) -> str:
+    """What people made that removing a recording would delete."""
+    with state.lease.engine() as engine:
+        return upkeep.work_in(engine, [recording_id])
+
+
 @router.post("/delete")
 def delete(
     state: Writing, kind: Annotated[collection.Kind, Body()], name: Text, source: Text = ""
@@ -33,23 +39,23 @@ def delete(
 
 @router.post("/dismiss")
 def dismiss(state: Writing, lines: Texts, unfinished_add: Annotated[bool, Body()] = False) -> None:
-    with state.lease.engine(writable=True) as engine, engine.as_file().writing() as connection:
-        notices.dismiss(connection, lines)
+    with state.lease.engine(writable=True) as engine:
+        collection.dismiss(engine, lines)
         if unfinished_add:
-            settings.put(connection, collection.UNFINISHED_ADD, None)
+            collection.note_unfinished_add(engine, None)
 
 
 @router.post("/redact")
 def redact(state: Writing, span: AskedSpan, reason: Text) -> None:
     with state.lease.engine(writable=True) as engine:
-        engine.as_file().redact(Span.parse(span.model_dump()), reason.strip() or None)
+        editing.redact(engine, Span.parse(span.model_dump()), reason.strip() or None)
 
 
 @router.post("/redact/lift")
 def lift(state: Writing, span: Annotated[AskedSpan, Body(embed=True)]) -> list[str]:
     with state.lease.engine(writable=True) as engine:
         closed = Span.parse(span.model_dump())
-        return engine.as_file().lift_redaction(closed, state.audio_root).failures
+        return editing.lift(engine, closed, state.audio_root).failures
 
 
 @router.get("/marks")
@@ -61,7 +67,7 @@ def tallies(state: Reading) -> list[dict[str, Any]]:
 @router.get("/takes")
 def kept_takes(state: Reading, spoken: str) -> list[str]:
     with state.lease.engine() as engine:
-        return list(map(state.examples.keep, takes.read_takes(engine.as_file().connection, spoken)))
+        return list(map(state.examples.keep, collection.read_takes(engine, spoken)))
 
 
 @router.post("/takes")
@@ -69,5 +75,11 @@ def keep_takes(state: Writing, name: Text, examples: Texts, was_called: Text) ->
     if not (name.strip() and examples):
         raise StddbError("a spoken query needs a name and a take")
     sounds = [state.examples.path(example).read_bytes() for example in examples]
-    with state.lease.engine(writable=True) as engine, engine.as_file().writing() as connection:
-        takes.write_takes(connection, name, sounds, was_called)
+    with state.lease.engine(writable=True) as engine:
+        collection.keep_takes(engine, name, sounds, was_called)
+
+
+@router.post("/takes/follow")
+def follow_takes(state: Writing, name: Text, was_called: Text) -> None:
+    with state.lease.engine(writable=True) as engine:
+        collection.rename_spoken_query(engine, was_called, name)

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Response
 
-from stddb.engine import discovering, word_list
+from stddb.engine import discovering, editing, word_list
 from stddb.errors import StddbError
 from stddb.exporting.results import file_name
 from stddb.formats.annotations import grouped
@@ -28,6 +28,7 @@ def repeats(state: Reading, insists: bool = False) -> dict[str, Any]:
         if not discovering.is_known(engine, "repeats"):
             return _begun(state, engine.summary()["duration_s"], "repeats", insists=insists)
         rows = discovering.repeats(engine, discovering.USUAL_REPEATS, None).to_pylist()
+    rows = [row | {"recording_id": _whole_id(row)} for row in rows]
     terms = grouped((row["term_id"], row) for row in rows).values()
     return {"terms": [places[0] | {"places": len(places)} for places in terms]}
 
@@ -48,7 +49,7 @@ def name(
     with state.lease.engine(writable=True) as engine:
         right = (mark.model_copy(update={"correct": mark.correct is not False}) for mark in marks)
         given = [Judgment(**mark.model_dump()) for mark in right]
-        word_list.name_term(engine, spelling.strip(), phones, given)
+        editing.keep_word(engine, spelling.strip(), phones, given)
 
 
 @router.post("/word-list")
@@ -72,6 +73,10 @@ def finding_aid(
         return attachment(
             out.name, word_list.finding_aid(engine, None, discovering.USUAL_KEY_TERMS, out)
         )
+
+
+def _whole_id(row: dict[str, Any]) -> str:
+    return ":".join(filter(None, (row.get("database"), row["recording_id"])))
 
 
 def _begun(state: State, duration_s: float, function: str, *, insists: bool) -> dict[str, Any]:

@@ -11,20 +11,14 @@ from fastapi import APIRouter, Body
 from pydantic import BaseModel
 
 from stddb.audio.files import as_text, is_audio
-from stddb.engine.collection import UNFINISHED_ADD
-from stddb.engine.single_file import FileEngine
+from stddb.engine import adding, collection, importing, upkeep
+from stddb.engine.base import Engine
 from stddb.engine.watching import watched_sentences
 from stddb.errors import StddbError
 from stddb.formats.detection import ReadingOptions
-from stddb.formats.tables.metadata import read_metadata
-from stddb.ingest import upkeep
-from stddb.ingest.audio_files import Indexing
-from stddb.ingest.report import Report
 from stddb.models.catalogue import DEFAULT as BEST_MODEL
 from stddb.runtime.progress import StoppedError, counted
 from stddb.server.state import OnDisk
-from stddb.store import settings
-from stddb.store.notices import Notice, add_notices
 
 _MOST_ENTRIES = 2000
 router = APIRouter(prefix="/page", include_in_schema=False)
@@ -68,26 +62,24 @@ def add(state: OnDisk, addition: Addition) -> None:
         raise StddbError("choose a folder of recordings first")
 
     def work() -> str:
-        done, new = [], Report()
+        done = []
         with state.noting(state.job) as engine, _remembering(engine, addition):
             if audio or metadata:
-                sheet = read_metadata(metadata) if metadata else None
-                indexing = Indexing(progress=True, skips_copies=True)
-                new = engine.add([audio] if audio else [], indexing, sheet, None)
+                new = adding.add(engine, [audio] if audio else [], metadata=metadata, progress=True)
                 done += [f"Indexed {counted(len(new.indexed), 'recording')}."]
                 done += [f"{len(new.unchanged):,} were there already."] * bool(new.unchanged)
+                done += watched_sentences(new)
             if transcripts:
-                done += _import(engine, transcripts, new, is_sure=addition.is_sure)
-            return " ".join([*done, *watched_sentences(engine, new)])
+                done += _import(engine, transcripts, is_sure=addition.is_sure)
+            return " ".join(dict.fromkeys(done))
 
     state.job.start(work)
 
 
 @contextmanager
-def _remembering(engine: FileEngine, addition: Addition) -> Iterator[None]:
-    """If the work is stopped or killed, the page can offer to finish it."""
-    with engine.writing() as connection:
-        settings.put(connection, UNFINISHED_ADD, addition.model_dump())
+def _remembering(engine: Engine, addition: Addition) -> Iterator[None]:
+    """Let the page offer to finish the work, if it is stopped or killed."""
+    collection.note_unfinished_add(engine, addition.model_dump())
     is_stopped = False
     try:
         yield
@@ -96,27 +88,21 @@ def _remembering(engine: FileEngine, addition: Addition) -> Iterator[None]:
         raise
     finally:
         if not is_stopped:
-            with engine.writing() as connection:
-                settings.put(connection, UNFINISHED_ADD, None)
+            collection.note_unfinished_add(engine, None)
 
 
-def _import(engine: FileEngine, path: Path, new: Report, *, is_sure: bool) -> list[str]:
-    held: list[Notice] = []
+def _import(engine: Engine, path: Path, *, is_sure: bool) -> list[str]:
+    held: list[tuple[str, str | None]] = []
 
     def hold(transcript: Path, doubt: str) -> None:
-        held.append(Notice(doubt, str(transcript)))
+        held.append((doubt, str(transcript)))
 
-    report = engine.import_files(
-        [path], ReadingOptions(insists=is_sure), (), None, None if is_sure else hold
-    )
-    new.indexed += report.indexed
-    with engine.writing() as connection:
-        add_notices(connection, held)
-    done = f"Imported the words of {counted(len(report.indexed), 'recording')}."
-    return [
-        done,
-        *[f"Your answer is needed about {counted(len(held), 'transcript')}."] * bool(held),
-    ]
+    options = ReadingOptions(insists=is_sure)
+    report = importing.import_files(engine, [path], options, hold=None if is_sure else hold)
+    collection.add_notices(engine, held)
+    done = [f"Imported the words of {counted(len(report.indexed), 'recording')}."]
+    done += [f"Your answer is needed about {counted(len(held), 'transcript')}."] * bool(held)
+    return done + watched_sentences(report)
 
 
 @router.post("/upgrade")
@@ -125,7 +111,7 @@ def upgrade(state: OnDisk) -> None:
 
     def work() -> str:
         with state.noting(state.job) as engine:
-            report = engine.reindex(Indexing(model=BEST_MODEL, progress=True), None)
+            report = upkeep.reindex(engine, BEST_MODEL, progress=True)
         return f"Heard {counted(len(report.indexed), 'recording')} again with the full model."
 
     state.job.start(work)
@@ -144,10 +130,8 @@ def stop(state: OnDisk) -> None:
 @router.post("/relocate")
 def relocate(state: OnDisk, folder: Annotated[str, Body(embed=True)]) -> int:
     """Look under a folder for the files that have gone. Nothing else in it is added."""
-    with state.lease.engine(writable=True) as engine, engine.as_file().writing() as connection:
-        if not (found := upkeep.relocate(connection, _path(folder) or Path.cwd())):
-            raise StddbError(f"{folder}: none of the missing recordings is in it")
-        return found
+    with state.lease.engine(writable=True) as engine:
+        return upkeep.relocate(engine, _path(folder) or Path.cwd())
 
 
 def _drives() -> list[str]:

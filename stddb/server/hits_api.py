@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body, Response
 
-from stddb.engine import browsing, sandbox
+from stddb.engine import browsing, runs, sandbox
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.exporting import destinations, tiers
@@ -23,7 +23,6 @@ from stddb.server.api import Hit, as_json
 from stddb.server.listings import Listed, Listing
 from stddb.server.page_api import Text, attachment
 from stddb.server.state import Reading, State, Writing
-from stddb.store import runs
 
 _LEAST_COUNTED = 0.01
 _BY_SPEAKER = "said_by"
@@ -70,11 +69,10 @@ def export(state: Reading, asked: Listed, format: Text, shown: Shown = None) -> 
 def save(state: Writing, asked: Listed, name: Text, shown: Shown = None) -> int:
     with state.lease.engine() as engine:
         found = _kept(state, engine, asked, shown).hits
-    given = parse_options(asked.model_dump(include=set(OPTIONS)))
-    options = {option: value for option, value in given.items() if OPTIONS[option].subjects}
+    options = parse_options(asked.model_dump(include=set(OPTIONS)))
     queries = list(dict.fromkeys([*asked.term, *found["query"].to_pylist()]))
-    with state.lease.engine(writable=True) as engine, engine.as_file().writing() as connection:
-        runs.save_run(connection, name, runs.Run(queries, options, found, None))
+    with state.lease.engine(writable=True) as engine:
+        runs.save(engine, name, queries, options, found)
     return len(found)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import pyarrow as pa
 from fastapi import Query as FromAddress
 
-from stddb.engine import discovering, marks
+from stddb.engine import collection, discovering, marks, runs
 from stddb.engine.base import Engine
 from stddb.exporting.results import Results, as_hits
 from stddb.search.access.speakers import are_allowed
@@ -18,7 +18,6 @@ from stddb.search.ranked import HIT_SCHEMA
 from stddb.server.api import Hit
 from stddb.server.searches import Parameters
 from stddb.server.state import State
-from stddb.store.takes import read_takes
 
 
 class Listing(Parameters):
@@ -61,11 +60,15 @@ class Listing(Parameters):
 
     def _stored(self, state: State, engine: Engine) -> Results:
         if self.run is not None:
-            return engine.as_file().saved(self.run, state.audio_root)
+            return runs.saved(engine, self.run, state.audio_root)
         if self.repeat is not None:
             places = discovering.places_of_term(engine, self.repeat)
             return Results(
-                engine.reading, f"term {self.repeat}", as_hits(places), None, state.audio_root
+                engine.reading,
+                f"term {self.repeat}",
+                as_hits(places, engine.locator()),
+                None,
+                state.audio_root,
             )
         hits = marks.marked_hits(engine, self.marks or "")
         return Results(engine.reading, self.marks or "marks", hits, None, state.audio_root)
@@ -73,7 +76,7 @@ class Listing(Parameters):
     def _queries(self, state: State, engine: Engine) -> list[Query]:
         if self.spoken is None:
             return super()._queries(state, engine)
-        names = map(state.examples.keep, read_takes(engine.as_file().connection, self.spoken))
+        names = map(state.examples.keep, collection.read_takes(engine, self.spoken))
         return [Spoken.parse(list(map(state.examples.path, names)), self.spoken)]
 
 

@@ -7,13 +7,13 @@ from urllib.parse import quote
 import numpy as np
 from fastapi import APIRouter, Body, Query, Response
 
-from stddb.engine import browsing, verifying
+from stddb.engine import browsing, watching
 from stddb.engine.collection import count_notices
 from stddb.errors import StddbError
 from stddb.exporting import destinations, transcripts
 from stddb.exporting.report import peaks
 from stddb.exporting.results import file_name
-from stddb.search.query import Span
+from stddb.layers.places import Span
 from stddb.server.api import Seconds, clip
 from stddb.server.state import Reading, Writing
 
@@ -31,7 +31,7 @@ def overview(state: Reading) -> dict[str, Any]:
             "formats": destinations.FORMATS,
             "transcript_formats": list(transcripts.EXTENSIONS),
             "is_archive": state.lease.path.is_dir(),
-            "notices": count_notices(engine.connection) if state.sees_disk else 0,
+            "notices": count_notices(engine) if state.sees_disk else 0,
             "read_only": state.lease.read_only,
             "sees_disk": state.sees_disk,
         }
@@ -71,15 +71,22 @@ def words(
     end_s: Seconds,
     channel: int = 1,
     whisper_model: str | None = None,
-) -> list[tuple[float, float, str, str]]:
-    """Each word's start and end, its text and its source."""
+) -> list[tuple[float, float, str, str, str]]:
+    """Each word's start and end, its text, its source, and the machine that wrote it."""
     span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
     with state.lease.engine() as engine:
-        found = verifying.words_of(
-            engine, span, state.listener(whisper_model) if whisper_model else None
+        listener = state.listener(whisper_model) if whisper_model else None
+        found = browsing.shown_words(engine, span, listener)
+    return [
+        (
+            word.start_s,
+            word.end_s,
+            word.text,
+            source.name,
+            source.title * (source.kind == "machine"),
         )
-        found = browsing.with_gaps_in(engine, span, found)
-    return [(word.start_s, word.end_s, word.text, source) for word, source in found]
+        for word, source in found
+    ]
 
 
 @router.post("/transcript")
@@ -97,7 +104,7 @@ def transcript(state: Reading, recording_id: Text, format: Text) -> Response:
 @router.post("/terms")
 def watch(state: Writing, term: Text, is_watched: Annotated[bool, Body(embed=True)]) -> None:
     with state.lease.engine(writable=True) as engine:
-        engine.as_file().watch(term, is_watched=is_watched)
+        watching.set_watched(engine, term, is_watched=is_watched)
 
 
 def attachment(name: str, data: bytes) -> Response:

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body
 
-from stddb.engine import quoting
+from stddb.engine import editing, quoting
 from stddb.errors import StddbError
-from stddb.search.query import Span
+from stddb.layers.places import Span
 from stddb.server.state import Reading, Writing
 from stddb.server.whisper_api import AskedSpan
 
@@ -28,13 +28,13 @@ def correct(
     state: Writing, span: AskedSpan, words: Annotated[str, Body(max_length=_MOST_CHARACTERS)]
 ) -> None:
     with state.lease.engine(writable=True) as engine:
-        quoting.correct(engine, _whole(span), words)
+        editing.correct(engine, _whole(span), words)
 
 
 @router.post("/corrections/undo")
 def undo(state: Writing, recording_id: Annotated[str, Body(embed=True)]) -> None:
     with state.lease.engine(writable=True) as engine:
-        quoting.undo_correction(engine, recording_id)
+        editing.undo(engine, recording_id, kinds=editing.CORRECTIONS)
 
 
 def _whole(asked: AskedSpan) -> Span:

@@ -8,9 +8,10 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from stddb.engine import sandbox
 from stddb.engine.base import Answers, Engine
 from stddb.errors import StddbError
+from stddb.layers.places import Span
 from stddb.search.expression import parse_expression
 from stddb.search.options import OPTIONS
-from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
+from stddb.search.query import Phonetic, Query, Spoken, Typed
 from stddb.server.state import State
 
 _MOST_TERMS = 200

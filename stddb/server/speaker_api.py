@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
 
-from stddb.engine import speakers
-from stddb.ingest.speakers import Diarizing
-from stddb.search.query import Span
+from stddb.engine import adding, editing, speakers
+from stddb.layers.places import Span
 from stddb.server.state import Reading, Writing
 from stddb.server.whisper_api import AskedSpan
 
@@ -27,13 +26,13 @@ def turns(state: Reading, recording_id: str) -> dict[str, Any]:
 @router.post("/speakers/rename")
 def rename(state: Writing, recording_id: Text, speaker: Text, name: Text) -> None:
     with state.lease.engine(writable=True) as engine:
-        speakers.rename(engine, recording_id, speaker, name)
+        editing.rename_speaker(engine, recording_id, speaker, name)
 
 
 @router.post("/speakers/assign")
 def assign(state: Writing, span: AskedSpan, speaker: Annotated[str | None, Body()] = None) -> None:
     with state.lease.engine(writable=True) as engine:
-        speakers.assign(engine, Span.parse(span.model_dump()), speaker)
+        editing.assign_speaker(engine, Span.parse(span.model_dump()), speaker)
 
 
 @router.post("/speakers/find")
@@ -41,5 +40,5 @@ def diarize(state: Writing, recording_id: Text) -> str:
     """For a recording that has no turns. It takes about as long as adding it did."""
     with state.lease.engine(writable=True) as engine:
         engine.check_known([recording_id])
-        report = engine.diarize([recording_id], Diarizing("auto", state.audio_root), None)
+        report = adding.diarize(engine, [recording_id], "auto", state.audio_root)
     return "".join(report.failures)

@@ -10,17 +10,16 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Request
 
+from stddb.asr.protocol import RecognizerChoice
 from stddb.audio.seeking import SeekableAudio
-from stddb.engine.lease import ArchiveLease, Lease
-from stddb.engine.single_file import FileEngine
+from stddb.engine.base import Engine
+from stddb.engine.collection import add_notices
+from stddb.engine.lease import ArchiveLease, Lease, private_folder
 from stddb.errors import StddbError, explain
-from stddb.models.whisper_models import DEFAULT, LIGHT, download_mb, full_name
+from stddb.models.catalogue import WHISPERS, missing_mb
 from stddb.server.examples import Examples
 from stddb.server.jobs import BackgroundJob
-from stddb.store.cache import ArrayCache
-from stddb.store.notices import Notice, add_notices
 from stddb.transcripts.listener import Listener
-from stddb.transcripts.windows import WhisperChoice
 
 _OPEN_FILES = 32
 
@@ -34,11 +33,17 @@ class State:
         audio_root: Path | None,
         whisper_model: str | None = None,
     ) -> None:
-        self.lease, self.audio_root, self.job = lease, audio_root, BackgroundJob(hears_helpers=True)
-        self.fetching, self.transcribing = BackgroundJob(), BackgroundJob()
+        self.lease = lease
+        self.audio_root = audio_root
+        self.job = BackgroundJob(hears_helpers=True)
+        self.fetching = BackgroundJob()
+        self.transcribing = BackgroundJob()
         self.discovering = BackgroundJob(gives_way=lambda: lease.is_wanted)
-        self.is_local, self.sees_disk = is_local, is_local and not lease.read_only
-        self.whisper_models = [full_name(whisper_model)] if whisper_model else [DEFAULT, LIGHT]
+        self.is_local = is_local
+        self.sees_disk = is_local and not lease.read_only
+        self.whisper_models = [checkpoint.repository for checkpoint in WHISPERS[:2]]
+        if whisper_model:
+            self.whisper_models = [RecognizerChoice.named("whisper", whisper_model).model]
         self._held = ExitStack()
         self.examples = Examples(self._examples_folder())
         self._opened = lru_cache(_OPEN_FILES)(lambda path, modified: SeekableAudio(path))
@@ -50,7 +55,7 @@ class State:
         self._held.close()
 
     def _examples_folder(self) -> Path:
-        folder = ArrayCache(self.lease.path.resolve()).folders[-1] / "examples"
+        folder = private_folder(self.lease.path) / "examples"
         with suppress(OSError):
             folder.parent.mkdir(parents=True, exist_ok=True)
             if os.access(folder.parent, os.W_OK):
@@ -58,18 +63,17 @@ class State:
         return Path(self._held.enter_context(tempfile.TemporaryDirectory(prefix="stddb-")))
 
     @contextmanager
-    def noting(self, job: BackgroundJob) -> Iterator[FileEngine]:
+    def noting(self, job: BackgroundJob) -> Iterator[Engine]:
         """Give the job the database to write to, and keep its problems there afterwards."""
         with self.lease.engine(writable=True) as engine:
             failure = []
             try:
-                yield engine.as_file()
+                yield engine
             except (StddbError, OSError) as error:
                 failure = [explain(error) or ""]
                 raise
             finally:
-                with engine.as_file().writing() as connection:
-                    add_notices(connection, list(map(Notice, job.problems + failure)))
+                add_notices(engine, [(line, None) for line in job.problems + failure])
 
     def audio(self, path: Path) -> SeekableAudio:
         return self._opened(path, path.stat().st_mtime_ns)
@@ -78,12 +82,14 @@ class State:
         """Return the model that a request may use. A visitor from elsewhere fetches none."""
         if asked not in (None, *self.whisper_models):
             raise StddbError(f"this server's Whisper models are {', '.join(self.whisper_models)}")
-        if not self.is_local and download_mb(model := asked or self.whisper_models[0]):
+        if not self.is_local and missing_mb(model := asked or self.whisper_models[0]):
             raise StddbError(f"{model} is not on the server; 'stddb models --fetch' gets it there")
         return asked or self.whisper_models[0]
 
     def listener(self, asked: str | None) -> Listener:
-        return Listener(WhisperChoice(self.whisper_model(asked)), self.audio_root)
+        return Listener(
+            RecognizerChoice.named("whisper", self.whisper_model(asked)), self.audio_root
+        )
 
 
 async def _state(request: Request) -> State:

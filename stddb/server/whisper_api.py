@@ -5,14 +5,13 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body
 from pydantic import BaseModel, Field
 
-from stddb.engine import verifying
+from stddb.engine import adding, verifying
 from stddb.engine.watching import watched_sentences
 from stddb.formats.annotations import LATEST_S
-from stddb.ingest.transcription import Transcribing
-from stddb.models import whisper_models
+from stddb.layers.places import Span
+from stddb.models.catalogue import missing_mb
 from stddb.phonetics.languages import checked_language
 from stddb.runtime.progress import counted
-from stddb.search.query import Span
 from stddb.server.state import Reading, Writing
 
 _MOST_PLACES, _LONGEST_READ_S = 20, 120.0
@@ -34,7 +33,7 @@ class AskedSpan(BaseModel):
 @router.get("/whisper")
 def offers(state: Reading) -> dict[str, Any]:
     """The models that the page may use, the best first, and how the latest download is going."""
-    sizes = {name: whisper_models.download_mb(name) for name in state.whisper_models}
+    sizes = {name: missing_mb(name) for name in state.whisper_models}
     return {
         "models": [
             {"name": n, "download_mb": mb} for n, mb in sizes.items() if state.is_local or not mb
@@ -85,15 +84,16 @@ def transcribe(
     state: Writing, whisper_model: ModelName, recording_id: Annotated[str | None, Body()] = None
 ) -> None:
     """Begin on one recording, or on all."""
-    choice, among = state.listener(whisper_model).choice, recording_id and [recording_id]
+    how = adding.transcribing("whisper", state.whisper_model(whisper_model), progress=True)
+    how = how._replace(redoes=False, audio_root=state.audio_root)
+    among = recording_id and [recording_id]
 
     def work() -> str:
         with state.noting(state.transcribing) as engine:
             engine.check_known(among or ())
-            how = Transcribing(choice, progress=True, audio_root=state.audio_root)
-            report = engine.transcribe(among or None, how, None)
+            report = adding.transcribe(engine, among or None, how)
             done = f"Transcribed {counted(len(report.indexed), 'recording')}."
-            return " ".join([done, *watched_sentences(engine, report)])
+            return " ".join([done, *watched_sentences(report)])
 
     state.transcribing.start(work)
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from bisect import bisect_right
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -29,22 +29,33 @@ class Turn(NamedTuple):
     source: str
 
 
+class Naming(NamedTuple):
+    """A person gave a speaker another name."""
+
+    old: str
+    new: str
+    turns: Sequence[Turn]  # that the speaker then had, with their sources' own labels
+
+
+SpeakerEdit = Naming | Turn  # the latter is a stretch that a person gave to someone
+
+
 def numbered(number: int) -> str:
     return f"Speaker {number}"
 
 
 def tells_who(speakers: Iterable[str | None]) -> bool:
-    """A lone voice that has no name tells a reader nothing."""
+    """Return whether they tell a reader anything. A lone voice with no name does not."""
     return not {*speakers} <= {None, numbered(1)}
 
 
 def composed(speaker: str) -> str:
-    """Some programs save "é" as two characters, which would make two speakers of one."""
+    """Compose its accents, which some programs save apart, so that one name is one speaker."""
     return unicodedata.normalize("NFC", speaker)
 
 
 def is_a_name(speaker: str) -> bool:
-    """Whether it could mean the same person in another recording, as "Speaker 2" cannot."""
+    """Return whether it could mean the same person in another recording."""
     return not _UNNAMED.fullmatch(speaker)
 
 
@@ -67,20 +78,57 @@ def turns_of_words(words: Iterable[Word]) -> list[Turn]:
     return turns
 
 
-def resolved(given: Sequence[Turn], names: Names) -> list[Turn]:
+def resolved(given: Sequence[Turn], edits: Sequence[SpeakerEdit]) -> list[Turn]:
     """Return one recording's turns: at each time, those of the most trusted source there."""
-    labelled, by_hand = (
-        [turn for turn in given if turn.source == source] for source in (TRANSCRIPT, PERSON)
-    )
-    labelled, voices, shown = (
-        renamed(labelled, names),
-        voice_turns(given),
-        shown_names(given, names),
-    )
-    voices = renamed(voices, shown)
-    for upper, source in ((labelled, TRANSCRIPT), (by_hand, PERSON)):
+    names = given_names(given, edits)
+    labelled = renamed((turn for turn in given if turn.source == TRANSCRIPT), names)
+    voices = renamed(voice_turns(given), shown_names(given, names))
+    for upper, source in ((labelled, TRANSCRIPT), (_assigned(edits), PERSON)):
         voices = [*outside(voices, upper, _SHORTEST_REMNANT_S[source]), *upper]
     return sorted(voices, key=lambda turn: (turn.start_s, turn))
+
+
+def given_names(given: Sequence[Turn], edits: Sequence[SpeakerEdit]) -> Names:
+    """Return what people have called the present labels.
+
+    A transcript's label is known by its text. A diarizer numbers its voices afresh each time, so
+    a name goes to the voice that now has most of the turns that were named.
+    """
+    voices = voice_turns(given)
+    lookup = TurnLookup(voices)
+    names: dict[tuple[str, str], str] = {}
+    named: dict[str, list[Turn]] = {}
+    for naming in (edit for edit in edits if isinstance(edit, Naming)):
+        heard = [turn for turn in naming.turns if turn.source != TRANSCRIPT]
+        names |= {(t.source, t.speaker): naming.new for t in naming.turns if t.source == TRANSCRIPT}
+        named[naming.new] = [*named.get(naming.new, ()), *heard]
+        for label in dict.fromkeys(turn.speaker for turn in heard):
+            shared_s = lookup.seconds_by_speaker(turn for turn in heard if turn.speaker == label)
+            shares = {voice: _share_within(voices, voice, named[naming.new]) for voice in shared_s}
+            best = max(shared_s, key=lambda v: (round(shared_s[v], 3), shares[v]), default=None)
+            if best is not None and shares[best] >= _MAJORITY:
+                names[voices[0].source, best] = naming.new
+    return names
+
+
+def _share_within(voices: Sequence[Turn], label: str, others: Sequence[Turn]) -> float:
+    own = [turn for turn in voices if turn.speaker == label]
+    return 1 - _seconds(outside(own, others, 0.001)) / max(_seconds(own), 0.001)
+
+
+def _seconds(turns: Iterable[Turn]) -> float:
+    return sum(turn.end_s - turn.start_s for turn in turns)
+
+
+def _assigned(edits: Sequence[SpeakerEdit]) -> list[Turn]:
+    """Return the stretches that people gave to someone. One with no speaker takes others back."""
+    turns: list[Turn] = []
+    for edit in edits:
+        if isinstance(edit, Naming):
+            turns = [t._replace(speaker=edit.new) if t.speaker == edit.old else t for t in turns]
+        else:
+            turns = [*outside(turns, [edit], 0.001), edit]
+    return [turn for turn in turns if turn.speaker]
 
 
 def voice_turns(given: Sequence[Turn]) -> list[Turn]:
@@ -108,19 +156,16 @@ def renamed(turns: Iterable[Turn], names: Names) -> list[Turn]:
     return [t._replace(speaker=names.get((t.source, t.speaker), t.speaker)) for t in turns]
 
 
-def majority_speakers(turns: Iterable[Turn], others: Iterable[Turn]) -> dict[str, str]:
-    """For each speaker of the turns, return the one who mostly speaks then in the others."""
-    lookup, shared = TurnLookup(others), defaultdict[str, Counter[str]](Counter)
-    for turn in turns:
-        for other in lookup.overlapping(*turn[:3]):
-            seconds = min(turn.end_s, other.end_s) - max(turn.start_s, other.start_s)
-            shared[turn.speaker][other.speaker] += round(1000 * seconds)
-    return {
-        speaker: best
-        for speaker, times_ms in shared.items()
-        for best, ms in times_ms.most_common(1)
-        if ms >= max(_MAJORITY * times_ms.total(), 1000 * _LEAST_SHARED_S)
-    }
+def majority_speakers(turns: Sequence[Turn], others: Iterable[Turn]) -> dict[str, str]:
+    """Return, for each speaker of the turns, the one who mostly speaks then in the others."""
+    lookup = TurnLookup(others)
+    found = {}
+    for speaker in dict.fromkeys(turn.speaker for turn in turns):
+        shared_s = lookup.seconds_by_speaker(turn for turn in turns if turn.speaker == speaker)
+        best = max(shared_s, key=shared_s.__getitem__, default="")
+        if best and shared_s[best] >= max(_MAJORITY * sum(shared_s.values()), _LEAST_SHARED_S):
+            found[speaker] = best
+    return found
 
 
 def outside(turns: Iterable[Turn], others: Iterable[Turn], shortest_s: float) -> Iterator[Turn]:
@@ -153,8 +198,17 @@ class TurnLookup:
         last = bisect_right(turns, end_s, first, key=lambda turn: turn.start_s)
         return [t for t in turns[first:last] if t.end_s > start_s and t.start_s < end_s]
 
+    def seconds_by_speaker(self, others: Iterable[Turn]) -> dict[str, float]:
+        """Return how long each speaker speaks during those other turns."""
+        seconds: dict[str, float] = defaultdict(float)
+        for other in others:
+            for turn in self.overlapping(*other[:3]):
+                shared_s = min(turn.end_s, other.end_s) - max(turn.start_s, other.start_s)
+                seconds[turn.speaker] += shared_s
+        return seconds
+
     def speaker_at(self, channel: int | None, time_s: float) -> str | None:
-        """Of two who speak at once, it is the one who came in later."""
+        """Return who speaks then. Of two at once, it is the one who came in later."""
         near = [
             turn
             for n in (self._by_channel if channel is None else [channel])
@@ -167,7 +221,13 @@ class TurnLookup:
         return min(near, key=remoteness).speaker if near else None
 
     def speaker_of(self, word: Word) -> str | None:
-        """Where two speak at once, a transcript's word is still its own speaker's."""
-        middle_s = (word.start_s + word.end_s) / 2
+        """Return who says a word. Where two speak at once, it is still its own speaker's."""
+        middle_s = word.middle_s
         present = {turn.speaker for turn in self.overlapping(word.channel, middle_s, middle_s)}
         return word.speaker if word.speaker in present else self.speaker_at(word.channel, middle_s)
+
+
+def outside_spans(turns: Sequence[Turn], spans: Sequence[tuple[float, float]]) -> list[Turn]:
+    """Return the parts of the turns that some spans of every channel leave."""
+    closed = [Turn(n, *span, "", "") for n in {turn.channel for turn in turns} for span in spans]
+    return list(outside(turns, closed, 0.001))

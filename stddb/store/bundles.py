@@ -21,6 +21,16 @@ _BLOB_BYTES = 4000  # from 4096, DuckDB moves a value out of its column's own bl
 _NUMBERS = frozenset(["|u1", "<u2", "<u4", "<u8", "<i4", "<i8", "<f4", "<f8"])
 
 
+# Any other error is of the moment, such as a lack of memory or a busy connection.
+_OF_DAMAGE = (
+    duckdb.IOException,
+    duckdb.CatalogException,
+    duckdb.BinderException,
+    duckdb.SerializationException,
+    duckdb.InternalException,
+)
+
+
 class Header(NamedTuple):
     """``bytes`` and ``crc32`` are those of the array itself, whatever its codec."""
 
@@ -126,9 +136,7 @@ def read_stored(connection: Connection, header: Header, *others: Header) -> pa.T
     query = f"FROM {_table(header.bundle)} WHERE name IN ({names})"
     try:
         return connection.sql(query).to_arrow_table()
-    except (duckdb.OutOfMemoryException, duckdb.InterruptException, duckdb.ConnectionException):
-        raise
-    except duckdb.Error as error:
+    except _OF_DAMAGE as error:
         raise DamagedError(f"{header.bundle} cannot be read ({explain(error)})") from error
 
 

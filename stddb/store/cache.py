@@ -7,9 +7,7 @@ differs from the one noted when it was last verified.
 
 import hashlib
 import os
-import re
 import uuid
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,7 +19,6 @@ from stddb.runtime.user_cache import cache_folder
 from stddb.store.bundles import Header
 
 SNAPSHOT = "snapshot.zip"  # of a file of an archive; see archive/snapshot.py
-_OUR_FILES = re.compile(r"([0-9a-f]{8}-\d+)\.(bin|ok|[0-9a-f]{32})")
 
 
 class ArrayCache:
@@ -45,11 +42,11 @@ class ArrayCache:
         return None
 
     def has(self, header: Header) -> bool:
-        """A copy, which may yet prove damaged."""
+        """Return whether it has a copy, which may yet prove damaged."""
         return any(map(os.path.exists, self._paths(header)))
 
     def put(self, header: Header, array: Array) -> Array:
-        """The mapped copy; or the array itself, if there is nowhere to write one."""
+        """Return the mapped copy; or the array itself, if there is nowhere to write one."""
         for path in self._paths(header):
             draft = path.with_suffix(f".{uuid.uuid4().hex}")
             with suppress(OSError):
@@ -66,23 +63,11 @@ class ArrayCache:
                 return header.shaped(_mapped(path))
         return array
 
-    def keep_only(self, headers: Iterable[Header]) -> None:
-        wanted = set(map(_stem, headers))
-        for folder in self.folders:
-            with suppress(OSError):
-                (folder / SNAPSHOT).unlink(missing_ok=True)
-                for path in folder.iterdir():
-                    ours = _OUR_FILES.fullmatch(path.name)
-                    if ours and (ours[1] not in wanted or ours[2] not in ("bin", "ok")):
-                        with suppress(OSError):
-                            path.unlink()
-                folder.rmdir()  # if it is empty
-
     def _paths(self, header: Header) -> list[Path]:
-        return [folder / f"{_stem(header)}.bin" for folder in self.folders]
+        return [folder / f"{stem_of(header)}.bin" for folder in self.folders]
 
 
-def _stem(header: Header) -> str:
+def stem_of(header: Header) -> str:
     return f"{header.crc32:08x}-{header.bytes:d}"
 
 

@@ -1,7 +1,7 @@
 """Small tools for talking to DuckDB."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ _SPARE_BYTES = 64 << 20
 
 
 def sql_files(folder: str) -> list[Path]:
-    """The wheel carries these folders inside the package; a checkout has them beside it."""
+    """List the scripts of a folder, which is inside a wheel's package and beside a checkout's."""
     package = Path(__file__).parent.parent
     home = package / folder if (package / folder).is_dir() else package.parent / folder
     return sorted(home.glob("[!.]*.sql"))
@@ -61,11 +61,6 @@ def scalar(connection: Connection, query: str, *parameters: Any) -> Any:
     return rows[0][0] if rows else None
 
 
-def has_format(connection: Connection, version: int) -> bool:
-    """A file that is open read-only is not migrated, and may lack the newer tables."""
-    return bool(scalar(connection, f"SELECT max(version) >= {version} FROM stddb_index.migrations"))
-
-
 def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
@@ -75,7 +70,7 @@ def literal(text: str) -> str:
 
 
 def release_memory(connection: Connection) -> None:
-    """DuckDB keeps every block that it has read or written, until its memory limit is lowered."""
+    """Make DuckDB let go of the blocks that it has cached, by lowering its limit for a moment."""
     query = """
         SELECT current_setting('memory_limit'), sum(memory_usage_bytes),
             sum(memory_usage_bytes) FILTER (tag = 'BASE_TABLE')
@@ -89,3 +84,17 @@ def release_memory(connection: Connection) -> None:
         finally:
             # The limit is shown rounded down, so it would shrink each time without another digit.
             connection.execute(f"SET memory_limit = {literal(re.sub(r'(?<=[.].)', '5', limit))}")
+
+
+def insert_rows(
+    connection: Connection, table: str, names: Sequence[str], rows: Sequence[Sequence[Any]]
+) -> None:
+    if rows:
+        insert(connection, table, dict(zip(names, zip(*rows, strict=True), strict=True)))
+
+
+def only(recording_ids: Iterable[str] | None) -> str:
+    """Return a condition that keeps these recordings; or all, for None."""
+    if recording_ids is None:
+        return "true"
+    return f"recording_id IN ({', '.join(map(literal, recording_ids)) or 'NULL'})"

@@ -15,7 +15,7 @@ class DiscoveryCache:
     def __init__(self, database: Path, corpus: object) -> None:
         """``corpus`` is anything whose text changes when the corpus does."""
         self._folders = [folder / "discovered" for folder in ArrayCache(database).folders]
-        self._prefix = _digest(corpus)
+        self.prefix = _digest(corpus)
 
     def get(self, question: object) -> pa.Table | None:
         for path in self._paths(question):
@@ -30,17 +30,8 @@ class DiscoveryCache:
                     writer.write_table(answer)
                 return
 
-    def drop_stale(self) -> None:
-        """What was found in an earlier corpus may hold words that have been redacted since."""
-        for folder in self._folders:
-            with suppress(OSError):
-                for path in folder.iterdir():
-                    if not path.name.startswith(self._prefix):
-                        path.unlink()
-                folder.rmdir()  # if it is empty
-
     def _paths(self, question: object) -> list[Path]:
-        return [folder / f"{self._prefix}-{_digest(question)}.arrow" for folder in self._folders]
+        return [folder / f"{self.prefix}-{_digest(question)}.arrow" for folder in self._folders]
 
 
 def _digest(value: object) -> str:

@@ -14,10 +14,10 @@ from typing import Any
 import duckdb
 
 from stddb.audio.files import is_valid_text
-from stddb.errors import StddbError, explain, first_line
+from stddb.errors import InUseError, StddbError, explain, first_line
 from stddb.runtime.parallel import process_cores
 from stddb.runtime.progress import log
-from stddb.store import stored_views
+from stddb.store import public_views
 from stddb.store.connection import (
     STORAGE_VERSION,
     Connection,
@@ -27,12 +27,14 @@ from stddb.store.connection import (
     sql_files,
     transaction,
 )
+from stddb.store.older_formats import format_of
 from stddb.store.vacuum import close_shrunk, copy_path, owed_share
 from stddb.store.waiting_writer import WaitingWriter
 
 PATIENCE_S = 2.0  # for a program that holds the file only for a moment, as the server does
 _PROMISED_S = 30.0  # for a server that has only its present requests to finish
 _MAGIC = slice(8, 12)
+_SCHEMAS = "stddb_index", public_views.SCHEMA
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
 _LEDGER = """
     CREATE SCHEMA IF NOT EXISTS stddb_index;
@@ -46,19 +48,17 @@ _listing = threading.RLock()  # guards that set
 _opening = [threading.RLock() for _ in range(64)]  # by a path's hash: other files need not wait
 
 
-class InUseError(StddbError):
-    """Another program holds the file."""
-
-    code = "in_use"
-
-
 class DatabaseFile:
     """A file that is not stddb's, or is from a newer stddb, is refused untouched."""
 
     def __init__(self, path: Path, *, read_only: bool) -> None:
-        self.name, self.path, self.read_only = path, Path(os.path.realpath(path)), read_only
-        self._most_free, self._opening = 1.0, _opening[hash(self.path) % len(_opening)]
-        began, waiting = time.monotonic(), WaitingWriter(self.path)
+        self.name = path
+        self.path = Path(os.path.realpath(path))
+        self.read_only = read_only
+        self._most_free = 1.0
+        self._opening = _opening[hash(self.path) % len(_opening)]
+        began = time.monotonic()
+        waiting = WaitingWriter(self.path)
         with ExitStack() as afterwards:
             while True:
                 try:
@@ -74,7 +74,7 @@ class DatabaseFile:
     def _open(self) -> None:
         with self._opening, self._blaming():
             # Closing any other handle on a file would drop this process's lock on it.
-            if self._is_shared():
+            if self.is_shared():
                 self.connection = _connect(self.path, self.read_only)
             else:
                 self.connection = self._checked()
@@ -84,17 +84,20 @@ class DatabaseFile:
                 _open_files.add(self)
 
     def shrink_on_closing(self, most_free: float) -> None:
-        """If more than this share of the file is free."""
+        """Have the file shrink when it is closed, if more than this share of it is free."""
         self._most_free = min(self._most_free, most_free)
 
-    def close(self) -> None:
+    def close(self, *, may_shrink: bool = True) -> None:
         with self._opening:
             with _listing:
                 _open_files.discard(self)
-            most_free, self._most_free = self._most_free, 1.0
-            if not (self.read_only or self._is_shared()):
-                self._shrink(most_free)
-            self.connection.close()
+            most_free = self._most_free
+            self._most_free = 1.0
+            try:
+                if may_shrink and not (self.read_only or self.is_shared()):
+                    self._shrink(most_free)
+            finally:
+                self.connection.close()
 
     def _shrink(self, most_free: float) -> None:
         with suppress(duckdb.Error):  # it is closed, or in use; a later writer does what is owed
@@ -104,13 +107,14 @@ class DatabaseFile:
                     self.connection = _connect(self.path, read_only=False)
                 close_shrunk(self.connection, self.path, most_free)
 
-    def _is_shared(self) -> bool:
+    def is_shared(self) -> bool:
+        """Return whether this process has opened the same file another time."""
         with _listing:
-            return any(other.path == self.path for other in _open_files)
+            return any(other.path == self.path and other is not self for other in _open_files)
 
     def _checked(self) -> Connection:
-        """Read-only, since even a stranger's file would otherwise have its log folded in."""
-        if self.path.name.lstrip(".").partition(".")[0].lower() == "stddb_index":
+        """Open it read-only and check it. Opened for writing, a stranger's file would change."""
+        if self.path.name.lstrip(".").partition(".")[0].lower() in _SCHEMAS:
             raise StddbError(
                 f"{self.name}: DuckDB would confuse this name with a schema; rename it"
             )
@@ -125,7 +129,7 @@ class DatabaseFile:
                 raise StddbError(f"{self.name}: not an stddb database")
         with ExitStack() as on_error:
             connection = on_error.enter_context(closing(_connect(self.path, read_only=True)))
-            if (version := _version(connection)) == 0:
+            if (version := format_of(connection)) == 0:
                 raise StddbError(f"{self.name}: a DuckDB file, but not one that stddb made")
             if version > len(sql_files("migrations")):
                 cause = f"made by a newer stddb (format {version}); upgrade it"
@@ -134,22 +138,22 @@ class DatabaseFile:
         return connection
 
     def _upgrade(self) -> None:
-        """To a connection that can write, and to the newest format."""
+        """Open it for writing, and migrate it to the newest format."""
         self.connection.close()
         with ExitStack() as on_error:
             self.connection = on_error.enter_context(closing(_connect(self.path, read_only=False)))
             drafts = self.path.parent.glob(f".{glob.escape(self.path.name)}.*.new*")
             for leftover in (*drafts, copy_path(self.path)):
                 delete_database(leftover)  # of a program that was killed
-            if _version(self.connection) < (newest := len(sql_files("migrations"))):
-                hint = "; 'stddb reindex' makes it smaller" * (_version(self.connection) == 1)
+            if format_of(self.connection) < (newest := len(sql_files("migrations"))):
+                hint = "; 'stddb reindex' makes it smaller" * (format_of(self.connection) == 1)
                 migrate(self.connection)
                 self.connection.execute("CHECKPOINT")
                 log.info("%s: it now has format %d%s", self.name, newest, hint)
             on_error.pop_all()
 
     def _create(self) -> None:
-        """Under another name, so that the file is whole or absent."""
+        """Make it under another name, so that the file is whole or absent."""
         if self.read_only:
             raise StddbError(f"{self.name}: no such database; 'stddb add' makes one")
         if not self.path.parent.is_dir():
@@ -182,7 +186,7 @@ class DatabaseFile:
 
 
 def is_ours(path: Path) -> bool:
-    """Whether it is an open database, its log or its cache, as a shell's ``*`` would include."""
+    """Return whether it is an open database, its log or its cache, as a shell's ``*`` includes."""
     with _listing:
         names = {f"{file.path}{end}" for file in _open_files for end in ("", ".wal", ".cache")}
     return os.path.realpath(path) in names
@@ -193,7 +197,7 @@ def quietened(connection: Connection) -> Connection:
 
 
 def _connect(path: Path, read_only: bool) -> Connection:
-    """With no settings of ours, or a plain ``duckdb.connect`` could not share the file."""
+    """Connect with no settings of ours, or a plain ``duckdb.connect`` could not share the file."""
     connection = quietened(duckdb.connect(path, read_only=read_only))
     connection.execute(f"SET threads = {process_cores()}")
     return connection.execute(f"SET storage_compatibility_version = '{STORAGE_VERSION}'")
@@ -207,16 +211,11 @@ def _publish(draft: Path, path: Path) -> None:
             draft.rename(path)
 
 
-def _version(connection: Connection) -> int:
-    try:
-        return int(scalar(connection, "SELECT max(version) FROM stddb_index.migrations") or 0)
-    except (duckdb.CatalogException, duckdb.BinderException):
-        return 0
-
-
 def migrate(connection: Connection) -> None:
-    done = _version(connection)
-    for version, migration in enumerate(sql_files("migrations")[done:], done + 1):
+    """Bring a database to the newest format, in one transaction for each that it lacks."""
+    migrations = sql_files("migrations")
+    for version in range(format_of(connection) + 1, len(migrations) + 1):
+        migration = migrations[version - 1]
         with transaction(connection):
             connection.execute(_LEDGER)
             connection.execute(migration.read_text(encoding="utf-8"))
@@ -224,5 +223,6 @@ def migrate(connection: Connection) -> None:
                 "INSERT INTO stddb_index.migrations VALUES (?, ?, make_timestamp(epoch_us(now())))",
                 [version, migration.stem],
             )
-    for name in stored_views.our_views(connection):  # a migration could not tell a user's own
-        connection.execute(f"COMMENT ON VIEW {name} IS '{stored_views.COMMENTS[name]}'")
+            if version == len(migrations):
+                connection.execute(f"CREATE SCHEMA IF NOT EXISTS {public_views.SCHEMA}")
+                public_views.create_views(connection, public_views.SCHEMA)

@@ -13,15 +13,17 @@ from stddb.layers.indexes import array_names
 from stddb.layers.lattices import word_code
 from stddb.layers.phone_text import TEXT
 from stddb.layers.shard_rows import Layer, Piece
+from stddb.layers.voices import WORD_RULES
 from stddb.phonetics.normalisation import readings
 from stddb.runtime.progress import a_few
-from stddb.store import settings, shards
+from stddb.store import settings, shards, vacuum
 from stddb.store.bundles import DamagedError, Header, read_array, read_headers
 from stddb.store.codecs import DERIVED
 from stddb.store.connection import Connection, quoted, release_memory, scalar
+from stddb.store.corrected import corrected_transcripts
+from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings
-from stddb.store.transcripts import Transcript, read_transcripts
-from stddb.store.word_rules import has_our_rules
+from stddb.store.transcripts import Transcript
 
 _SPANS = "stddb_index.spans JOIN stddb_index.shards USING (shard_id)"
 # Each query gives the recordings whose rows in a table are not those of their shards.
@@ -159,7 +161,7 @@ def _differing_phones(connection: Connection) -> list[str]:
 
 
 def _differing_words(connection: Connection) -> list[str]:
-    """Words that another release indexed were split by its rules, which cannot be run again."""
+    """Return the recordings whose corrected words are not those in the index."""
 
     def said(pieces: list[Piece]) -> bytes:
         labels = np.concatenate(
@@ -170,8 +172,9 @@ def _differing_words(connection: Connection) -> list[str]:
     indexed = defaultdict(list)
     for piece in _pieces(connection, Layer.WORD_LATTICES):
         indexed[piece.recording_id, piece.channel, piece.source].append(piece)
-    differing, is_strict = set(), has_our_rules(connection)
-    for transcript in read_transcripts(connection):
+    differing = set()
+    is_strict = settings.get(connection, "word_rules") == WORD_RULES
+    for transcript in corrected_transcripts(connection, None):
         found = said(pieces := indexed.pop(transcript[:3], []))
         is_same = found == said(transcript.lattice_pieces())
         if not is_same and (is_strict or not _agrees_by_any_rules(transcript, pieces)):
@@ -206,3 +209,14 @@ def _pieces(connection: Connection, layer: Layer) -> Iterator[Piece]:
 
 def _live(connection: Connection, names: set[str]) -> list[str]:
     return sorted(names.intersection(read_recordings(connection)))
+
+
+def find_faults(reader: Reader, connection: Connection) -> list[str]:
+    """Return a line for each fault, and delete the copies in the cache that are damaged."""
+    lines = [damage.line for damage in find_damage(connection)]
+    reader.verify_cache()
+    if reader.file.read_only and vacuum.owes_purging(connection):  # a writer does it on closing
+        lines.append(
+            "what was deleted is still in its bytes; open the file alone, with room for a copy"
+        )
+    return lines

@@ -8,8 +8,7 @@ import pyarrow as pa
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.shard_rows import NETWORK
 from stddb.methods.lattice.graph import Lattice
-from stddb.store.connection import Connection, insert
-from stddb.store.recordings import only
+from stddb.store.connection import Connection, insert, only
 
 
 def write_lattices(

@@ -16,10 +16,11 @@ from stddb.runtime.columns import as_integers
 from stddb.scoring.hits import Hits
 from stddb.store.bundles import Header, read_headers
 from stddb.store.connection import Connection
-from stddb.store.coverage import read_spans
 from stddb.store.metadata import read_languages
 from stddb.store.recordings import read_durations
 from stddb.store.shards import bundle_of
+from stddb.store.sources import read_spans
+from stddb.store.transcripts import distinct_words
 
 _LIVE_SPANS = "stddb_index.spans SEMI JOIN recordings USING (recording_id)"
 _NO_SOURCES = frozenset[str]()
@@ -94,8 +95,8 @@ class Layout(NamedTuple):
 
     def _written_words(self, borrow: Borrow) -> list[str]:
         with borrow() as connection:
-            texts = connection.execute("SELECT DISTINCT word FROM words").fetchall()
-        return sorted({word for (text,) in texts for word in split_words(text)})
+            texts = distinct_words(connection)
+        return sorted({word for text in texts for word in split_words(text)})
 
     def _transcript_spans(self, borrow: Borrow) -> Hits:
         if not self.word_sources:

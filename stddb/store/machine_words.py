@@ -1,129 +1,78 @@
-"""The words that Whisper wrote for a recording, and which of them a person has changed since."""
+"""The spans that each recogniser has heard, and which of them a person has changed in SQL."""
 
 import zlib
 from bisect import bisect_left
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from stddb.audio.clock import Interval
-from stddb.layers.shard_rows import WHISPER
 from stddb.phonetics.timed_words import Word
-from stddb.store.connection import Connection, insert
-from stddb.store.recordings import only
-from stddb.store.transcripts import Transcript
+from stddb.store.connection import Connection, insert_rows, only
+from stddb.store.transcripts import Transcript, read_transcripts
 
-REOPENED = "reopened"  # as a recogniser: a redaction cut the span, so it may be heard again
+_TABLE = "stddb_index.transcribed"
+TOUCHED = -1  # as a checksum, which no words have
 
 
 class TranscribedSpan(NamedTuple):
+    recording_id: str
     channel: int
+    source: str
     start_ms: int
     end_ms: int
     recogniser: str  # the model, and the language if one was given
-    checksum: int
+    checksum: int  # of its words as they were written
 
 
-class MachineTrack:
-    """Whisper's words in one channel, with the spans that it wrote them for. Both are in order."""
-
-    def __init__(self, words: list[Word], spans: list[TranscribedSpan]) -> None:
-        self.words, self.spans = sorted(words, key=_middle_ms), spans
-
-    def within(self, start_ms: float, end_ms: float) -> slice:
-        return slice(*(bisect_left(self.words, ms, key=_middle_ms) for ms in (start_ms, end_ms)))
-
-    def spans_within(self, start_ms: int, end_ms: int) -> slice:
-        first = bisect_left(self.spans, start_ms + 1, key=lambda span: span.end_ms)
-        return slice(first, bisect_left(self.spans, end_ms, key=lambda span: span.start_ms))
-
-    def is_untouched(self, span: TranscribedSpan) -> bool:
-        return _checksum(self.words[self.within(span.start_ms, span.end_ms)]) == span.checksum
-
-    def replace(
-        self, channel: int, start_ms: int, end_ms: int, recogniser: str, words: list[Word]
-    ) -> None:
-        """Put new words in a span. An older span that it cuts keeps its other parts."""
-        self.words[self.within(start_ms, end_ms)] = sorted(words, key=_middle_ms)
-        old, new = (
-            self.spans[cut := self.spans_within(start_ms, end_ms)],
-            TranscribedSpan(channel, start_ms, end_ms, recogniser, 0),
-        )
-        parts = [
-            *(s._replace(end_ms=start_ms) for s in old[:1]),
-            new,
-            *(s._replace(start_ms=end_ms) for s in old[-1:]),
-        ]
-        self.spans[cut] = [
-            span._replace(checksum=_checksum(self.words[self.within(span.start_ms, span.end_ms)]))
-            for span in parts
-            if span.start_ms < span.end_ms
-        ]
-
-
-def read_tracks(
-    connection: Connection, recording_id: str, channels: Iterable[int]
-) -> dict[int, MachineTrack]:
-    chosen = only([recording_id])
-    words = connection.execute(f"""
-        SELECT channel, start_s, end_s, word, confidence, speaker FROM words
-        WHERE {chosen} AND source = '{WHISPER}' ORDER BY start_s, end_s, rowid
-    """).fetchall()
-    spans = connection.execute(f"""
-        SELECT {", ".join(TranscribedSpan._fields)} FROM stddb_index.transcribed
-        WHERE {chosen} ORDER BY start_ms
-    """).fetchall()
-    return {
-        channel: MachineTrack(
-            [Word._make(row) for row in words if row[0] == channel],
-            [TranscribedSpan._make(row) for row in spans if row[0] == channel],
-        )
-        for channel in channels
-    }
-
-
-def write_spans(
-    connection: Connection, recordings: dict[str, dict[int, MachineTrack]]
-) -> list[Transcript]:
-    """Store the spans of whole recordings, and return their words as transcripts."""
-    connection.execute(f"DELETE FROM stddb_index.transcribed WHERE {only(recordings)}")
-    tracks = [
-        (name, n, track)
-        for name, by_channel in recordings.items()
-        for n, track in by_channel.items()
-    ]
-    rows = [
-        {"recording_id": name, **span._asdict()}
-        for name, _, track in tracks
-        for span in track.spans
-    ]
-    if rows:
-        insert(connection, "stddb_index.transcribed", pa.Table.from_pylist(rows))
+def read_transcribed(connection: Connection, recording_id: str) -> list[TranscribedSpan]:
+    """Return the spans in order. One whose words have changed has the checksum ``TOUCHED``."""
+    spans = _stored(connection, recording_id)
+    present = checksummed(spans, read_transcripts(connection, [recording_id]) if spans else [])
     return [
-        Transcript(name, n, WHISPER, sorted(track.words, key=lambda w: w[:3]))
-        for name, n, track in tracks
+        span if span == now else span._replace(checksum=TOUCHED)
+        for span, now in zip(spans, present, strict=True)
     ]
+
+
+def write_transcribed(
+    connection: Connection, recording_id: str, spans: Sequence[TranscribedSpan]
+) -> None:
+    connection.execute(f"DELETE FROM {_TABLE} WHERE {only([recording_id])}")
+    insert_rows(connection, _TABLE, TranscribedSpan._fields, spans)
+
+
+def checksummed(
+    spans: Iterable[TranscribedSpan], transcripts: Iterable[Transcript]
+) -> list[TranscribedSpan]:
+    """Give each span the checksum of its words, unless it is touched."""
+    by_owner = {t[:3]: sorted(t.words, key=_middle_ms) for t in transcripts}
+    found = []
+    for span in spans:
+        words = by_owner.get(span[:3], [])
+        first, end = (bisect_left(words, float(ms), key=_middle_ms) for ms in span[3:5])
+        is_touched = span.checksum == TOUCHED
+        found.append(span if is_touched else span._replace(checksum=_checksum(words[first:end])))
+    return found
 
 
 @contextmanager
-def reopening(
-    connection: Connection, recording_id: str, channels: Collection[int], span: Interval
-) -> Iterator[None]:
-    """Around the deletion of a span's words, which must not be taken for a person's correction."""
-    before = read_tracks(connection, recording_id, channels)
+def keeping_checksums_true(connection: Connection, recording_id: str) -> Iterator[None]:
+    """Let words be cut or moved, without taking that for a person's change."""
+    write_transcribed(connection, recording_id, read_transcribed(connection, recording_id))
     yield
-    for channel, track in (after := read_tracks(connection, recording_id, channels)).items():
-        for cut in track.spans[track.spans_within(round(1000 * span[0]), round(1000 * span[1]))]:
-            if before[channel].is_untouched(cut):
-                words = track.words[track.within(cut.start_ms, cut.end_ms)]
-                track.replace(channel, cut.start_ms, cut.end_ms, REOPENED, words)
-    write_spans(connection, {recording_id: after})
+    if spans := _stored(connection, recording_id):
+        transcripts = read_transcripts(connection, [recording_id])
+        write_transcribed(connection, recording_id, checksummed(spans, transcripts))
+
+
+def _stored(connection: Connection, recording_id: str) -> list[TranscribedSpan]:
+    query = f"SELECT {', '.join(TranscribedSpan._fields)} FROM {_TABLE}"
+    rows = connection.execute(f"{query} WHERE {only([recording_id])} ORDER BY ALL").fetchall()
+    return list(map(TranscribedSpan._make, rows))
 
 
 def _middle_ms(word: Word) -> float:
-    return 500 * (word.start_s + word.end_s)
+    return 500 * (word.start_s + word.end_s)  # rounded just as it was when format 3 was written
 
 
 def _checksum(words: Sequence[Word]) -> int:

@@ -8,8 +8,8 @@ import pyarrow as pa
 from stddb.errors import StddbError
 from stddb.runtime.progress import log
 from stddb.store import vacuum
-from stddb.store.connection import Connection, given, quoted, scalar, transaction
-from stddb.store.recordings import Recording, only
+from stddb.store.connection import Connection, given, only, quoted, scalar, transaction
+from stddb.store.recordings import Recording
 
 LANGUAGE, DETECTED_LANGUAGE = "language", "detected_language"
 _OUR_COLUMNS = (*Recording._fields[:-1], "rowid")
@@ -46,7 +46,7 @@ def drop_column(connection: Connection, name: str) -> None:
     if name not in metadata_columns(connection):
         raise StddbError(f"recordings has no metadata column {name!r}")
     connection.execute(f"ALTER TABLE recordings DROP COLUMN {quoted(name)}")
-    vacuum.owe_shrinking(connection, vacuum.ALWAYS)
+    vacuum.owe_purging(connection)
 
 
 def read_columns(

@@ -3,8 +3,10 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from stddb.store.connection import Connection, has_format, insert, transaction
+from stddb.store.connection import Connection, insert, transaction
+from stddb.store.older_formats import table_sql
 
+UNFINISHED_ADD = "unfinished_add"  # the setting that holds what the page was asked to add
 _TABLE = "stddb_index.notices"
 
 
@@ -14,9 +16,8 @@ class Notice(NamedTuple):
 
 
 def read_notices(connection: Connection) -> list[Notice]:
-    query = f"SELECT line, held_transcript FROM {_TABLE} ORDER BY rowid"
-    rows = connection.execute(query).fetchall() if has_format(connection, 3) else []
-    return list(map(Notice._make, rows))
+    query = f"SELECT line, held_transcript FROM {table_sql(connection, 'notices')}"
+    return list(map(Notice._make, connection.execute(query).fetchall()))
 
 
 def add_notices(connection: Connection, notices: Collection[Notice]) -> None:

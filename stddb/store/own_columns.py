@@ -12,9 +12,9 @@ _KEYS = {"words": (*_PLACE, "word", "speaker"), "phones": (*_PLACE, "phone")}
 
 @contextmanager
 def keeping_own_values(connection: Connection, recording_ids: Collection[str]) -> Iterator[None]:
-    """Within a transaction: a row that comes back just as it was gets the user's values again."""
+    """Give the user's values back to each row that returns as it was. It needs a transaction."""
     with ExitStack() as kept:
-        for table, key in _KEYS.items():
+        for table, key in _KEYS.items() if recording_ids else ():
             ours = {*key, "confidence"} if table == "words" else key
             if added := [name for name in connection.table(table).columns if name not in ours]:
                 kept.enter_context(_keeping(connection, table, added, recording_ids))

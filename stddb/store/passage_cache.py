@@ -1,4 +1,4 @@
-"""Keep what Whisper wrote for each passage, beside the arrays in the cache.
+"""Keep what a recogniser wrote for each passage, beside the arrays in the cache.
 
 There is a file for each sound file and model, named by the sound's checksum, so a text is never
 taken for that of other sound. Lines are only appended, and the last for a passage holds.
@@ -8,32 +8,40 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from stddb.methods.lattice.graph import Lattice
 from stddb.phonetics.timed_words import Word
 from stddb.store.cache import ArrayCache
 
-_CHECKSUM_DIGITS = 20
+CHECKSUM_DIGITS = 20
 _FORGOTTEN = ""  # as a model: an empty file, whose time is that of the latest redaction
 
 
 class PassageText(NamedTuple):
     words: list[Word]
-    language: str | None  # None if Whisper does not know it, or could not tell
-    is_skipped: bool  # Whisper passed over much of its speech
+    language: str | None  # None if the recogniser does not know it, or could not tell
+    is_skipped: bool  # the recogniser passed over much of its speech
+    lattice: Lattice | None = None
 
     @classmethod
     def parse(cls, data: bytes | None) -> "PassageText | None":
         with suppress(ValueError, TypeError):  # there is none, or it was cut short
-            words, language, is_skipped = json.loads(data or b"")
-            return cls(list(map(Word._make, words)), language, is_skipped)
+            words, language, is_skipped, columns = json.loads(data or b"")
+            lattice = None
+            if columns:
+                kinds = int, int, int, object, float
+                lattice = Lattice._make(map(np.array, columns, kinds))
+            return cls(list(map(Word._make, words)), language, is_skipped, lattice)
         return None
 
     def serialised(self) -> bytes:
-        return json.dumps(self).encode()
+        return json.dumps(self, default=np.ndarray.tolist).encode()
 
 
 class PassageCache:
@@ -62,11 +70,8 @@ class PassageCache:
                     file.write(b"\n" + key.encode() + b"\t" + text.serialised())
                 return
 
-    def forget(self, checksum: str) -> None:
-        """Delete a file's texts, and refuse those that Whisper is hearing at this moment."""
-        for folder in self._folders:
-            for path in folder.glob(f"{checksum[:_CHECKSUM_DIGITS]}-*.jsonl"):
-                path.unlink(missing_ok=True)
+    def refuse_pending(self, checksum: str) -> None:
+        """Refuse the texts of a file that are being heard at this moment."""
         for path in self._paths(checksum, _FORGOTTEN):
             with suppress(OSError):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -74,18 +79,6 @@ class PassageCache:
                 os.utime(path, ns=(time.time_ns(),) * 2)
                 return
 
-    def keep_only(self, checksums: Collection[str]) -> None:
-        """Forget the words of recordings that have gone."""
-        wanted = {checksum[:_CHECKSUM_DIGITS] for checksum in checksums}
-        for folder in self._folders:
-            with suppress(OSError):
-                for path in folder.glob("*.jsonl"):
-                    if path.name[:_CHECKSUM_DIGITS] not in wanted:
-                        path.unlink()
-                folder.rmdir()  # if it is empty
-
     def _paths(self, checksum: str, model: str) -> Iterator[Path]:
         digest = hashlib.sha256(model.encode(errors="replace")).hexdigest()[:12]
-        return (
-            folder / f"{checksum[:_CHECKSUM_DIGITS]}-{digest}.jsonl" for folder in self._folders
-        )
+        return (folder / f"{checksum[:CHECKSUM_DIGITS]}-{digest}.jsonl" for folder in self._folders)

@@ -1,20 +1,22 @@
 """Give searches the committed corpus."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Protocol, Self, TypeVar
 
 from stddb.layers.corpus import Corpus, Shard
+from stddb.store import caches, vacuum
 from stddb.store.bundles import DamagedError, Header, read_headers
+from stddb.store.cache import stem_of
 from stddb.store.connection import Connection, transaction
 from stddb.store.discovered import DiscoveryCache
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
-from stddb.store.layout import Layout
+from stddb.store.layout import Borrow, Layout
+from stddb.store.passage_cache import CHECKSUM_DIGITS, PassageCache
 from stddb.store.settings import read_settings
 from stddb.store.shard_arrays import ShardArrays, key_of
-from stddb.store.transcripts import TrackSpan, words_at
 
 # The hashes notice what was changed in SQL.
 _VERSION = """
@@ -32,11 +34,14 @@ Version = tuple[str, int | None, int | None]
 class Searchable(Protocol):
     """A ``Reader``, or several files of an archive as one."""
 
+    def corpus(self) -> Corpus: ...
+
     def retrying(self, read: Callable[[Corpus], Result]) -> Result: ...
 
     def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None: ...
 
-    def words_at(self, places: Sequence[TrackSpan]) -> list[str | None]: ...
+    def by_file(self, recording_ids: Iterable[str]) -> Iterator[tuple[Borrow, dict[str, str]]]:
+        """Yield each file that holds some of those, with their own ids by the ids given."""
 
 
 class Reader:
@@ -56,7 +61,7 @@ class Reader:
                 self._arrays.forget()
 
     def attached(self, file: DatabaseFile) -> Self:
-        """To the same file, opened again. Anybody may have changed or replaced it meanwhile."""
+        """Attach to the same file, opened again. Anybody may have changed it meanwhile."""
         with self._lock:
             self.file, self._cursor = file, quietened(file.connection.cursor())
             self._is_checked = False
@@ -72,7 +77,7 @@ class Reader:
             return self._cached[1]
 
     def retrying(self, read: Callable[[Corpus], Result]) -> Result:
-        """A shard that another thread has merged away meanwhile is no damage."""
+        """Read the corpus, and again if another thread merged a shard away meanwhile."""
         while True:
             corpus = self.corpus()
             try:
@@ -82,34 +87,44 @@ class Reader:
                     raise
 
     def identity(self) -> object:
-        """Equal for two files only if they give the same hits."""
+        """Return a value that two files share only if they give the same hits."""
         with self._lock:
             return self._version(), sorted(map(key_of, self._headers()))
 
-    def tidy_cache(self) -> None:
-        """After writing: let go of the shards that are gone."""
+    def tidy_cache(self) -> list[OSError]:
+        """Let go of what is stale after writing. Return why any file could not be deleted."""
         with self._lock:
             if self._cached and self._cached[0][0] != self._version()[0]:
                 self._cached = None
-            self.discovered().drop_stale()
-            self._arrays.keep_only(self._headers())
+            headers = self._headers()
+            self._arrays.keep_only(headers)
+            files = self._cursor.execute("SELECT sha256 FROM stddb_index.files").fetchall()
+            cut_sounds = vacuum.cut_sounds(self._cursor)
+            for checksum in cut_sounds:
+                PassageCache(self.file.path).refuse_pending(checksum)
+            current = caches.Current(
+                set(map(stem_of, headers)),
+                {sha256[:CHECKSUM_DIGITS] for (sha256,) in files},
+                self.discovered().prefix,
+                {sha256[:CHECKSUM_DIGITS] for sha256 in cut_sounds},
+            )
+            return caches.sweep(self.file.path, current)
 
     def discovered(self) -> DiscoveryCache:
-        """Marks and pronunciations do not count as changes of the corpus."""
+        """Return the cache of discovery. Marks and pronunciations do not make it stale."""
         with self._lock:
             generation_and_arrays, recordings, _ = self._version()
         return DiscoveryCache(self.file.path, (generation_and_arrays.split()[1], recordings))
 
     def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None:
-        """With some arrays of some shards."""
+        """Put some arrays of some shards in the cache."""
         self._arrays.fill((shard.headers, name) for shard, name in wanted)
 
-    def words_at(self, places: Sequence[TrackSpan]) -> list[str | None]:
-        with self.borrow() as connection:
-            return words_at(connection, places)
+    def by_file(self, recording_ids: Iterable[str]) -> Iterator[tuple[Borrow, dict[str, str]]]:
+        yield self.borrow, {name: name for name in recording_ids}
 
     def verify_cache(self) -> None:
-        """Each copy that fails its checksum is deleted."""
+        """Delete each copy that fails its checksum."""
         for header in self._headers():
             self._arrays.cache.get(header, verify=True)
 

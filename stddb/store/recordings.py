@@ -7,48 +7,33 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import pyarrow as pa
-
-from stddb.audio.clock import to_seconds
+from stddb.audio.clock import to_seconds, to_ticks
 from stddb.audio.files import AudioChangedError, audio_path
 from stddb.audio.vad import Segment
 from stddb.errors import StddbError
 from stddb.layers.shard_rows import AUDIO, NETWORK
-from stddb.store.connection import Connection, given, insert, literal, scalar
+from stddb.store.connection import Connection, given, insert_rows, literal, only, scalar
+from stddb.store.older_formats import table_sql
 
-_WITH_A_SOURCE = ("phones", "stddb_index.arcs", "stddb_index.spans")
-_MADE_FROM_AUDIO = (
-    "segments",
-    "words",
-    "stddb_index.transcribed",
-    "stddb_index.corrections",
-    "stddb_index.untimed",
-    *_WITH_A_SOURCE,
-)
-_OF_SPEAKERS = [
-    f"stddb_index.{name}"
-    for name in ("turns", "given_turns", "speaker_names", "voiceprints", "diarized")
-]
+_WITH_A_SOURCE = "phones", "stddb_index.arcs", "stddb_index.spans"
 _DURATIONS = """
     SELECT recording_id, duration_s FROM recordings WHERE duration_s IS NOT NULL
     UNION ALL
     SELECT recording_id, coalesce(max(w.end_s), 0) FROM recordings r
     LEFT JOIN words w USING (recording_id) WHERE r.duration_s IS NULL GROUP BY 1 ORDER BY 1
 """
-_IS_GIVEN = "recording_id IN (SELECT recording_id FROM stddb_given)"
 
 
 class FileState(NamedTuple):
-    """What a file held when it was indexed, and what has been made from it."""
+    """What a file held when it was indexed."""
 
     size: int
     modified_ns: int
     sha256: str
     has_sound: bool
-    recognisers: list[str]
 
     def describes(self, path: Path) -> bool:
-        """Whether the file still holds that. One that was only touched or copied does."""
+        """Return whether the file still holds that, though it may have been touched or copied."""
         status = path.stat()
         return status.st_size == self.size and (
             status.st_mtime_ns == self.modified_ns or checksum(path, status) == self.sha256
@@ -92,7 +77,7 @@ def read_recordings(
     chosen = only(among)
     query = f"""
         SELECT recording_id, path, duration_s, channels, sample_rate,
-            f.size, f.modified_ns, f.sha256, f.has_sound, f.recognisers
+            f.size, f.modified_ns, f.sha256, f.has_sound
         FROM (
             SELECT recording_id, path, duration_s, channels, sample_rate
             FROM recordings WHERE {chosen}
@@ -107,20 +92,8 @@ def read_recordings(
 
 
 def read_durations(connection: Connection) -> dict[str, float]:
-    """A transcript with no audio lasts until its last word."""
+    """Return each recording's length. A transcript with no audio lasts until its last word."""
     return dict(connection.execute(_DURATIONS).fetchall())
-
-
-def only(recording_ids: Iterable[str] | None) -> str:
-    """A condition that keeps these; or all, for None."""
-    if recording_ids is None:
-        return "true"
-    return f"recording_id IN ({', '.join(map(literal, recording_ids)) or 'NULL'})"
-
-
-def those_with_files(connection: Connection, recording_ids: Collection[str]) -> list[str]:
-    query = "SELECT list(recording_id) FROM stddb_index.files WHERE list_contains(?, recording_id)"
-    return scalar(connection, query, list(recording_ids)) or [] if recording_ids else []
 
 
 def write_recordings(connection: Connection, recordings: Collection[Recording]) -> None:
@@ -134,11 +107,10 @@ def write_recordings(connection: Connection, recordings: Collection[Recording]) 
                 path = excluded.path, duration_s = excluded.duration_s,
                 channels = excluded.channels, sample_rate = excluded.sample_rate
         """)
-        _delete_given(connection, "stddb_index.files")
-    if files := [
-        {"recording_id": r.recording_id, **r.file._asdict()} for r in recordings if r.file
-    ]:
-        insert(connection, "stddb_index.files", pa.Table.from_pylist(files))
+    names = [recording.recording_id for recording in recordings]
+    connection.execute(f"DELETE FROM stddb_index.files WHERE {only(names)}")
+    files = [(r.recording_id, *r.file) for r in recordings if r.file]
+    insert_rows(connection, "stddb_index.files", ("recording_id", *FileState._fields), files)
 
 
 def write_segments(connection: Connection, segments: Mapping[str, list[Segment]]) -> None:
@@ -147,46 +119,30 @@ def write_segments(connection: Connection, segments: Mapping[str, list[Segment]]
         for recording_id, found in segments.items()
         for start, end, channel in found
     ]
-    if rows:
-        names = ("recording_id", "channel", "start_s", "end_s")
-        insert(connection, "segments", dict(zip(names, zip(*rows, strict=True), strict=True)))
+    insert_rows(connection, "segments", ("recording_id", "channel", "start_s", "end_s"), rows)
 
 
-def clear_recordings(connection: Connection, recording_ids: list[str]) -> None:
-    """Forget all that was heard in them."""
-    if recording_ids:
-        with given(connection, {"recording_id": recording_ids}):
-            for table in _MADE_FROM_AUDIO:
-                _delete_given(connection, table)
-
-
-def delete_recordings(connection: Connection, recording_ids: list[str]) -> None:
-    """Also sweeps up after rows that were deleted from ``recordings`` in SQL."""
-    with given(connection, {"recording_id": pa.array(recording_ids, pa.string())}):
-        _delete_given(connection, "recordings")
-    orphans = """
-        SELECT list(DISTINCT recording_id) FROM (
-            SELECT recording_id FROM stddb_index.spans
-            UNION ALL SELECT recording_id FROM stddb_index.files
-        ) ANTI JOIN recordings USING (recording_id)
-    """
-    if gone := [*recording_ids, *(scalar(connection, orphans) or ())]:
-        with given(connection, {"recording_id": gone}):
-            for table in (*_MADE_FROM_AUDIO, *_OF_SPEAKERS, "stddb_index.files"):
-                _delete_given(connection, table)
+def read_segments(connection: Connection, recording_id: str) -> list[Segment]:
+    query = (
+        f"SELECT start_s, end_s, channel FROM segments WHERE {only([recording_id])} ORDER BY ALL"
+    )
+    rows = connection.execute(query).fetchall()
+    return [
+        Segment(to_ticks(start_s), to_ticks(end_s), channel) for start_s, end_s, channel in rows
+    ]
 
 
 def forget_sound(connection: Connection, recording_ids: Iterable[str]) -> None:
-    """Their words stay, and the next ``add`` or ``reindex`` hears them again."""
-    with given(connection, {"recording_id": pa.array(list(recording_ids), pa.string())}):
-        _delete_given(connection, "segments")
-        for table in _WITH_A_SOURCE:
-            _delete_given(connection, table, f"source IN ('{AUDIO}', '{NETWORK}')")
-        connection.execute(f"UPDATE stddb_index.files SET has_sound = false WHERE {_IS_GIVEN}")
+    """Delete what was heard in them. Their words stay, and ``add`` hears them again."""
+    chosen = only(recording_ids)
+    connection.execute(f"DELETE FROM segments WHERE {chosen}")
+    for table in _WITH_A_SOURCE:
+        connection.execute(f"DELETE FROM {table} WHERE {chosen} AND source IN {AUDIO, NETWORK}")
+    connection.execute(f"UPDATE stddb_index.files SET has_sound = false WHERE {chosen}")
 
 
 def forget_phones(connection: Connection, tracks: Collection[tuple[str, int]]) -> None:
-    """What the network heard in these channels, as transcripts and as lattices."""
+    """Delete what the network heard in these channels, as transcripts and as lattices."""
     names, channels = zip(*tracks, strict=True)
     with given(connection, {"recording_id": names, "channel": channels}):
         for table in _WITH_A_SOURCE:
@@ -210,10 +166,36 @@ def recording_path(connection: Connection, recording_id: str) -> str | None:
 def select_recordings(
     connection: Connection, condition: str, key: str = "recording_id"
 ) -> list[str]:
-    """``condition`` is the user's own SQL."""
+    """Return the recordings that satisfy a condition, which is the user's own SQL."""
     chosen = connection.table("recordings").filter(condition).select(key)
     return [recording_id for (recording_id,) in chosen.fetchall()]
 
 
-def _delete_given(connection: Connection, table: str, condition: str = "true") -> None:
-    connection.execute(f"DELETE FROM {table} WHERE {_IS_GIVEN} AND {condition}")
+def in_order_of_adding(connection: Connection) -> list[str]:
+    return scalar(connection, "SELECT list(recording_id ORDER BY rowid) FROM recordings") or []
+
+
+def distinct_ids(connection: Connection, key: str) -> set[str]:
+    """Return every id that names a recording: the plain ones, and those that ``key`` gives."""
+    query = f"SELECT unnest([recording_id, {key}]) FROM recordings"
+    return {name for (name,) in connection.execute(query).fetchall()}
+
+
+def note_removal(connection: Connection, recording_ids: Collection[str]) -> None:
+    connection.execute(f"""
+        INSERT INTO stddb_index.removed SELECT recording_id, size, sha256, path
+        FROM stddb_index.files JOIN (SELECT recording_id, path FROM recordings) USING (recording_id)
+        WHERE {only(recording_ids)}
+    """)
+
+
+def read_removed(connection: Connection) -> list[Recording]:
+    query = f"SELECT recording_id, path, size, sha256 FROM {table_sql(connection, 'removed')}"
+    return [
+        Recording(name, path, file=FileState(size, 0, sha256, has_sound=False))
+        for name, path, size, sha256 in connection.execute(query).fetchall()
+    ]
+
+
+def forget_removal(connection: Connection, recording_ids: Collection[str]) -> None:
+    connection.execute(f"DELETE FROM stddb_index.removed WHERE {only(recording_ids)}")

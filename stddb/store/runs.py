@@ -8,7 +8,6 @@ import pyarrow as pa
 
 from stddb.errors import StddbError
 from stddb.formats.nist import KeywordList, ListedKeyword
-from stddb.runtime.progress import a_few
 from stddb.store.connection import Connection, insert, scalar, transaction
 
 _HIT_COLUMNS = (
@@ -22,6 +21,10 @@ class Run(NamedTuple):
     options: dict[str, Any]
     hits: pa.Table
     keywords: KeywordList | None  # if the queries came from one
+
+
+def run_names(connection: Connection) -> list[str]:
+    return scalar(connection, f"SELECT list(DISTINCT run) FROM {_NAMES}") or []
 
 
 def check_unused(connection: Connection, run: str) -> None:
@@ -54,14 +57,10 @@ def delete_run(connection: Connection, run: str) -> None:
 
 
 def read_run(connection: Connection, run: str) -> Run:
-    """A run that SQL put in ``detections`` alone asked for what it found."""
+    """Read a run. One that SQL put in ``detections`` alone asked for what it found."""
     query = f"SELECT {_HIT_COLUMNS} FROM detections WHERE run = ? ORDER BY rowid"
     hits = connection.sql(query, params=[run]).to_arrow_table()
     rows = connection.execute("SELECT queries, options FROM runs WHERE run = ?", [run]).fetchall()
-    if not rows and not len(hits):
-        names = scalar(connection, f"SELECT list(DISTINCT run ORDER BY run) FROM {_NAMES}")
-        hint = f"it has {a_few(names)}" if names else "'stddb search --save NAME' makes one"
-        raise StddbError(f"the database has no run named {run!r}: {hint}")
     queries, options = (rows[0][0], json.loads(rows[0][1])) if rows else ([], {})
     keywords = None
     if listed := options.pop("kwlist", None):

@@ -68,7 +68,6 @@ class ShardArrays:
         kept = set(map(key_of, headers))
         self._arrays = {key: array for key, array in self._arrays.items() if key in kept}
         self._loading = {}
-        self.cache.keep_only(headers)
 
     def forget(self) -> None:
         self._arrays, self._loading = {}, {}

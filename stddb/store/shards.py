@@ -1,10 +1,12 @@
 """Write, read back and drop the immutable shards of the index."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
+from stddb.formats.annotations import grouped
 from stddb.layers.frame_codes import StoredFrames, coarsened, unpacked
 from stddb.layers.indexes import INDEX_ARRAYS, ORDERS
 from stddb.layers.shard_rows import Layer, Piece
@@ -19,8 +21,7 @@ from stddb.store.bundles import (
     read_headers,
     write_bundle,
 )
-from stddb.store.connection import Connection, insert, release_memory
-from stddb.store.recordings import only
+from stddb.store.connection import Connection, insert, only, release_memory
 
 
 class ShardSize(NamedTuple):
@@ -157,3 +158,22 @@ def _frames(connection: Connection, shard_id: int, kind: str) -> StoredFrames:
 
 def bundle_of(shard_id: int) -> str:
     return f"shard_{shard_id}"
+
+
+def frames_of(
+    connection: Connection, kind: str, among: Collection[str]
+) -> Iterator[tuple[str, list[tuple[int, Array]]]]:
+    """Yield each recording's frames of one kind: stretch by stretch, with their starts in ms."""
+    query = f"""
+        SELECT recording_id, shard_id, first_row, first_row + spans.length, start_ms
+        FROM stddb_index.spans JOIN stddb_index.shards USING (shard_id)
+        WHERE layer = 'sound' AND {only(among)} ORDER BY shard_id, first_row
+    """
+    stored = lru_cache(2)(partial(_frames, connection, kind=kind))
+    rows = connection.execute(query).fetchall()
+    for name, spans in grouped((row[0], row[1:]) for row in rows).items():
+        stretches = [
+            (start_ms, stored(shard_id).taken(np.array([[first, end]]))[0])
+            for shard_id, first, end, start_ms in spans
+        ]
+        yield name, stretches

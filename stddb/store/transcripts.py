@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Collection, Iterable, Sequence
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,28 +10,18 @@ import pyarrow as pa
 from stddb.formats.annotations import grouped
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
-from stddb.layers.shard_rows import Piece
+from stddb.layers.shard_rows import AUDIO, NETWORK, Piece
 from stddb.layers.voices import as_said, voices
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.phonetics.timed_words import Hypothesis, Word, one_path
-from stddb.store.connection import Connection, given, insert, literal, scalar
-from stddb.store.coverage import MERIT
+from stddb.store.connection import Connection, given, insert, insert_rows, literal, only, scalar
 from stddb.store.lattices import read_word_lattices, write_lattices
-from stddb.store.recordings import only
+from stddb.store.public_views import view_sql
+from stddb.store.sources import IMPORTED
 
-IMPORTED = "import"
-_PLACES = (
-    '[{"place": "INT", "recording_id": "TEXT", "channel": "INT", '
-    '"start_s": "DOUBLE", "end_s": "DOUBLE", "hit_s": "DOUBLE[]"}]'
-)
-
-
-class TrackSpan(NamedTuple):
-    recording_id: str
-    channel: int
-    start_s: float
-    end_s: float
-    hit_s: tuple[float, float] | None = None  # a span beside it, whose words are left out
+_WORD = "channel, start_s, end_s, word, confidence, speaker"
+_BUCKET_S = 4  # words are fetched by such steps, so the join is small
+_MOST_BUCKETS = 100  # of one span; a longer one fetches all its recording
 
 
 class Transcript(NamedTuple):
@@ -46,7 +35,7 @@ class Transcript(NamedTuple):
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))
 
     def lattice_pieces(self) -> list[Piece]:
-        """What expected counts are taken from: its lattice, or each way to read each voice."""
+        """Return what expected counts come from: its lattice, or each reading of each voice."""
         track = self.as_lattice()
         if self.lattice:
             return [track.piece()]
@@ -54,65 +43,12 @@ class Transcript(NamedTuple):
         return [track._replace(lattice=one_path(run)).piece(is_normalised=True) for run in runs]
 
 
-def by_channel(
-    recording_id: str, source: str, hypotheses: Iterable[Hypothesis]
-) -> list[Transcript]:
-    """Words that are given twice count once."""
-    transcripts, said = [], sorted(hypotheses, key=lambda hypothesis: hypothesis.channel)
-    for channel, utterances in (
-        (key, list(spoken)) for key, spoken in groupby(said, lambda u: u.channel)
-    ):
-        words = sorted(
-            dict.fromkeys(w for part in utterances for w in part.words), key=lambda w: w[:3]
-        )
-        lattice = None
-        if any(part.lattice for part in utterances):
-            parts = [
-                part.lattice or one_path(part.words)
-                for part in utterances
-                if part.lattice or part.words
-            ]
-            lattice = joined(sorted(parts, key=lambda part: part.times_ms[0]))
-        if words or lattice:
-            transcripts.append(Transcript(recording_id, channel, source, words, lattice))
-    return transcripts
-
-
-def write_words(connection: Connection, transcripts: Collection[Transcript]) -> None:
-    """Each replaces what its source said before about its channel."""
-    if not transcripts:
-        return
-    owners = dict(zip(Transcript._fields[:3], zip(*transcripts, strict=True), strict=False))
-    with given(connection, owners):
-        for table in ("words", "phones", "stddb_index.arcs", "stddb_index.spans"):
-            connection.execute(f"""
-                DELETE FROM {table} t USING stddb_given g
-                WHERE t.recording_id = g.recording_id AND t.channel = g.channel
-                    AND t.source = g.source
-            """)
-    rows = [(t.recording_id, t.source, *word) for t in transcripts for word in t.words]
-    names = (
-        "recording_id",
-        "source",
-        "channel",
-        "start_s",
-        "end_s",
-        "word",
-        "confidence",
-        "speaker",
-    )
-    if rows:
-        insert(connection, "words", dict(zip(names, zip(*rows, strict=True), strict=True)))
-    write_lattices(connection, [t.as_lattice() for t in transcripts if t.lattice])
-
-
 def read_transcripts(
     connection: Connection, among: Collection[str] | None = None
 ) -> list[Transcript]:
     query = f"""
         SELECT recording_id, channel, source,
-            list((channel, start_s, end_s, word, confidence, speaker)
-                ORDER BY start_s, end_s, rowid)
+            list(({_WORD}) ORDER BY start_s, end_s, rowid)
         FROM words WHERE {only(among)} GROUP BY ALL ORDER BY ALL
     """
     rows = connection.execute(query).fetchall()
@@ -122,19 +58,6 @@ def read_transcripts(
         Transcript._make([*owner, words.get(owner, []), lattices.get(owner)])
         for owner in sorted(words.keys() | lattices.keys())
     ]
-
-
-def read_plain_words(
-    connection: Connection, recording_id: str, channel: int
-) -> dict[str, list[Word]]:
-    """Return a track's transcripts by their sources, but for those that are lattices."""
-    track = f"recording_id = {literal(recording_id)} AND channel = {channel:d}"
-    query = f"""
-        SELECT source, channel, start_s, end_s, word, confidence, speaker FROM words
-        WHERE {track} AND source NOT IN (SELECT source FROM stddb_index.arcs WHERE {track})
-        ORDER BY start_s, end_s, rowid
-    """
-    return grouped((row[0], Word(*row[1:])) for row in connection.execute(query).fetchall())
 
 
 def recordings_with_imports(connection: Connection) -> set[str]:
@@ -155,40 +78,102 @@ def write_phones(connection: Connection, pieces: Sequence[Piece], names: Sequenc
     insert(connection, "phones", pa.table(columns).filter(text > 0))
 
 
-def forget_spelt_phones(connection: Connection) -> None:
-    connection.execute("DELETE FROM phones WHERE source != 'network'")
+def by_channel(
+    recording_id: str, source: str, hypotheses: Iterable[Hypothesis]
+) -> list[Transcript]:
+    """Join the hypotheses of each channel. Words that are given twice count once."""
+    transcripts = []
+    for channel, parts in sorted(grouped((part.channel, part) for part in hypotheses).items()):
+        distinct = dict.fromkeys(word for part in parts for word in part.words)
+        words = sorted(distinct, key=lambda word: word[:3])
+        lattice = None
+        if any(part.lattice for part in parts):
+            lattices = [p.lattice or one_path(p.words) for p in parts if p.lattice or p.words]
+            lattice = joined(sorted(lattices, key=lambda part: part.times_ms[0]))
+        if words or lattice:
+            transcripts.append(Transcript(recording_id, channel, source, words, lattice))
+    return transcripts
 
 
-def words_at(connection: Connection, places: Sequence[TrackSpan]) -> list[str | None]:
-    """What was written at each, by the best source that has any words there."""
-    # Literals, since a list of them prunes the scan, and binding a table would import pandas.
-    names = ", ".join(map(literal, {place.recording_id for place in places}))
-    rows = json.dumps([{"place": n, **place._asdict()} for n, place in enumerate(places)])
-    # Pairing by the second keeps the join small however long a recording is.
-    seconds = {s for p in places for s in range(int(p.start_s) - 2, int(p.end_s) + 1)}
-    query = f"""
-        WITH places AS (
-            SELECT *, unnest(range(floor(start_s)::BIGINT - 2, floor(end_s)::BIGINT + 1)) AS second
-            FROM (SELECT unnest(from_json({literal(rows)}, '{_PLACES}'), recursive := true))
-        ), near AS MATERIALIZED (
-            SELECT recording_id, channel, source, start_s, end_s, word FROM words
-            WHERE recording_id IN ({names}) AND floor(start_s)::BIGINT IN {tuple(seconds)}
-        ), written AS (
-            SELECT place, source, string_agg(word, ' ' ORDER BY w.start_s, word) AS text
-            FROM near w JOIN places p
-                ON w.recording_id = p.recording_id AND w.channel = p.channel
-                AND floor(w.start_s)::BIGINT = second
-            WHERE {_is_at("p.start_s", "p.end_s")}
-                AND (hit_s IS NULL OR NOT {_is_at("hit_s[1]", "hit_s[2]")})
-            GROUP BY ALL
+def write_words(connection: Connection, transcripts: Collection[Transcript]) -> None:
+    """Store transcripts. Each replaces what its source said before about its channel."""
+    if not transcripts:
+        return
+    owners = dict(zip(Transcript._fields[:3], zip(*transcripts, strict=True), strict=False))
+    with given(connection, owners):
+        for table in ("words", "stddb_index.arcs"):
+            connection.execute(f"""
+                DELETE FROM {table} t USING stddb_given g
+                WHERE t.recording_id = g.recording_id AND t.channel = g.channel
+                    AND t.source = g.source
+            """)
+    rows = [(t.recording_id, t.source, *word) for t in transcripts for word in t.words]
+    insert_rows(connection, "words", ("recording_id", "source", *_WORD.split(", ")), rows)
+    write_lattices(connection, [t.as_lattice() for t in transcripts if t.lattice])
+
+
+def forget_word_index(connection: Connection, among: Collection[str]) -> None:
+    """Delete what was made from some recordings' words: their phones, and their rows of shards."""
+    for table in ("phones", "stddb_index.spans"):
+        connection.execute(
+            f"DELETE FROM {table} WHERE {only(among)} AND source NOT IN {AUDIO, NETWORK}"
         )
-        SELECT place, arg_max(text, {MERIT}) FROM written GROUP BY place
+
+
+def read_words_near(
+    connection: Connection, spans: Iterable[tuple[str, float, float]]
+) -> dict[str, list[tuple[str, Word]]]:
+    """Return each recording's words around some of its times, in order and with their sources."""
+    whole: set[str] = set()
+    buckets: dict[str, set[int]] = {}
+    for name, start_s, end_s in spans:
+        steps = range(int(start_s // _BUCKET_S) - 1, int(end_s // _BUCKET_S) + 2)
+        if len(steps) > _MOST_BUCKETS:
+            whole.add(name)
+        else:
+            buckets.setdefault(name, set()).update(steps)
+    # Literals, since a list of them prunes the scan, and binding a table would import pandas.
+    keys = json.dumps([f"{step} {name}" for name, steps in buckets.items() for step in steps])
+    is_near = " OR ".join(
+        f"concat(floor({time} / {_BUCKET_S})::BIGINT, ' ', recording_id) IN (FROM near)"
+        for time in ("start_s", "end_s")
+    )
+    every_step = ", ".join(map(str, {0}.union(*buckets.values())))
+    query = f"""
+        WITH near AS (SELECT unnest({literal(keys)}::JSON::VARCHAR[]))
+        SELECT recording_id, source, {_WORD} FROM (
+            SELECT recording_id, source, {_WORD}, rowid AS place FROM words
+            WHERE {only({*whole, *buckets})} AND isfinite(end_s - start_s) AND (
+                {only(whole)} OR floor(start_s / {_BUCKET_S}) IN ({every_step})
+                    OR floor(end_s / {_BUCKET_S}) IN ({every_step})
+            )
+        ) WHERE {only(whole)} OR {is_near}
+        ORDER BY recording_id, start_s, end_s, place
     """
-    found = dict(connection.execute(query).fetchall())
-    return [found.get(place) for place in range(len(places))]
+    rows = connection.execute(query).fetchall()
+    return grouped((row[0], (row[1], Word._make(row[2:]))) for row in rows)
 
 
-def _is_at(start: str, end: str) -> str:
-    """Return SQL for whether the word ``w`` and that span share half of the shorter's time."""
-    shared = f"least(w.end_s, {end}) - greatest(w.start_s, {start})"
-    return f"({shared} >= least(w.end_s - w.start_s, {end} - {start}) / 2)"
+def distinct_words(connection: Connection) -> list[str]:
+    """Return every word that a source wrote or a person typed."""
+    typed = f"SELECT text FROM ({view_sql(connection, 'corrections')})"
+    rows = connection.execute(f"SELECT DISTINCT word FROM words UNION {typed}").fetchall()
+    return [text for (text,) in rows]
+
+
+def count_words(connection: Connection) -> dict[str, dict[str, int]]:
+    """Return how many words each source has in each recording."""
+    query = "SELECT recording_id, source, count(*) FROM words GROUP BY ALL ORDER BY ALL"
+    counts = grouped((row[0], row[1:]) for row in connection.execute(query).fetchall())
+    return {name: dict(by_source) for name, by_source in counts.items()}
+
+
+def recordings_with_words(connection: Connection) -> list[str]:
+    """Return those that have any words, or that had some when they were last indexed."""
+    query = f"""
+        SELECT recording_id FROM words
+        UNION SELECT recording_id FROM stddb_index.arcs WHERE source != '{NETWORK}'
+        UNION SELECT recording_id FROM phones WHERE source != '{NETWORK}'
+        UNION SELECT recording_id FROM ({view_sql(connection, "corrections")})
+    """
+    return [name for (name,) in connection.execute(query).fetchall()]

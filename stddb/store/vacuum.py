@@ -2,12 +2,13 @@
 
 import os
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import duckdb
 
-from stddb.errors import first_line
+from stddb.errors import StddbError, first_line
 from stddb.runtime.progress import log
 from stddb.store import settings
 from stddb.store.connection import (
@@ -22,10 +23,13 @@ from stddb.store.connection import (
 _ALWAYS_FREE = 1 << 20  # bytes, even in a fresh copy
 _MEMORY = "512MB"
 _OWED = "shrink_above"
-_IS_OWED = f"name IN ('{_OWED}', 'removing')"  # until it is done, ``remove`` can be run again
+_CUT_SOUNDS = "cut_sounds"
+# Until it is done, ``remove`` can be run again.
+_IS_OWED = f"name IN ('{_OWED}', '{_CUT_SOUNDS}', 'removing')"
 # Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
-FREE_AFTER_UPKEEP, FREE_AFTER_ADDING = 0.01, 0.08
-ALWAYS = -1.0  # deleted rows can be read from the file's bytes until it is copied
+FREE_AFTER_UPKEEP = 0.01
+FREE_AFTER_ADDING = 0.08
+_ALWAYS = -1.0  # deleted rows can be read from the file's bytes until it is copied
 _CONTENTS = """
     SELECT schema_name, table_name, sql FROM duckdb_tables() WHERE database_name = $1
     UNION ALL SELECT schema_name, NULL, sql FROM duckdb_views() WHERE database_name = $1
@@ -34,13 +38,36 @@ _CONTENTS = """
 """
 
 
+class UnpurgedError(StddbError):
+    """What was deleted is still on the disk."""
+
+    def __init__(self, path: Path, cause: str) -> None:
+        super().__init__(
+            f"{path}: what was deleted is still in its bytes or its cache ({cause}); once that is "
+            "mended, the next command that opens it finishes the deletion"
+        )
+
+
 def copy_path(path: Path) -> Path:
     return path.with_name(f".{path.name}.smaller")
 
 
-def owe_shrinking(connection: Connection, most_free: float) -> None:
-    """Note it in the file, so that it is done even if this program is killed."""
-    settings.put(connection, _OWED, min(most_free, owed_share(connection)))
+def owe_purging(connection: Connection, checksums: Iterable[str] = ()) -> None:
+    """Note in the file that deleted rows must leave its bytes, even if this program is killed.
+
+    Args:
+        checksums: of the sound files whose cached texts must go too.
+    """
+    settings.put(connection, _OWED, _ALWAYS)
+    settings.put(connection, _CUT_SOUNDS, sorted({*cut_sounds(connection), *checksums}))
+
+
+def owes_purging(connection: Connection) -> bool:
+    return owed_share(connection) == _ALWAYS
+
+
+def cut_sounds(connection: Connection) -> list[str]:
+    return settings.get(connection, _CUT_SOUNDS) or []
 
 
 def owed_share(connection: Connection) -> float:
@@ -48,21 +75,23 @@ def owed_share(connection: Connection) -> float:
 
 
 def close_shrunk(connection: Connection, path: Path, most_free: float) -> None:
-    """The copy takes the file's place only when it is whole. If anything fails, the file stays."""
+    """Close the file, and put a compact copy in its place. If anything fails, the file stays."""
     copy = copy_path(path)
+    is_forced = most_free == _ALWAYS
     try:
         if not _is_alone(connection):
+            if is_forced:
+                raise UnpurgedError(path, "another connection has it open")
             return
-        is_forced = most_free == ALWAYS
         if _free_share(connection, path) > most_free or is_forced:
             _write_copy(connection, path, copy)
             if is_forced or copy.stat().st_size < path.stat().st_size:
                 return _replace(connection, copy, path)
         connection.execute(f"DELETE FROM stddb_index.settings WHERE {_IS_OWED}")
     except (duckdb.Error, OSError) as error:
-        kept = "what was deleted is still in its bytes" if most_free == ALWAYS else None
-        cause = first_line(error)
-        log.warning("%s: %s (%s)", path, kept or "its free space is kept for later use", cause)
+        if is_forced:
+            raise UnpurgedError(path, first_line(error)) from error
+        log.warning("%s: its free space is kept for later use (%s)", path, first_line(error))
     finally:
         connection.close()
         delete_database(copy)

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from scipy.fft import dct
 
-from stddb.acoustic.alignment import SILENCE, StateChain, align
 from stddb.features.mfcc import slope
 from stddb.runtime.arrays import Floats, Ints
 from stddb.runtime.parallel import parallel_map
+from stddb.training.alignment import SILENCE, StateChain, align
 from stddb.training.utterance import Labels, Utterance
 
 _PARTS = 3

@@ -9,7 +9,6 @@ from itertools import pairwise
 from math import inf
 from pathlib import Path
 from random import Random
-from typing import Literal
 
 import numpy as np
 import soundfile
@@ -18,17 +17,19 @@ from stddb.audio.clock import SAMPLE_RATE
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.formats.annotations import Cue
 from stddb.ingest import audio_files
+from stddb.ingest.file_plan import find_audio_paths
 from stddb.ingest.transcription import Transcriber, Transcribing
-from stddb.ingest.word_alignment import timed_words
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.words import split_words
 from stddb.runtime.arrays import Bools
+from stddb.runtime.progress import log
 from stddb.scoring.hits import Hits
 from stddb.store.file import DatabaseFile
 from stddb.store.reader import Reader
 from stddb.training.utterance import Utterance
 from stddb.training.waveform_augment import degrade
-from stddb.transcripts.listener import write_here
+from stddb.transcripts.listener import run_here
+from stddb.transcripts.timing import time_cue
 
 _FEWEST_PHONES = 3
 _MOST_OCCURRENCES = 25
@@ -49,7 +50,7 @@ class HeldOutIndex:
         return [
             Token(name, 1, None, word.start_s, word.end_s, word.text)
             for name, text in self.texts.items()
-            for word in timed_words(
+            for word in time_cue(
                 self.corpus,
                 name,
                 self.corpus.durations_s[name],
@@ -93,7 +94,7 @@ class HeldOutIndex:
 def held_out_index(
     model: Path,
     held_out: list[Utterance],
-    words: Literal["sphinx"] | Transcribing | None = None,
+    words: Transcribing | None = None,
     *,
     is_degraded: bool = False,
 ) -> Iterator[HeldOutIndex]:
@@ -111,10 +112,10 @@ def held_out_index(
             closing(DatabaseFile(folder / "held-out.stddb", read_only=False)) as file,
             closing(Reader(file)) as reader,
         ):
-            indexing = audio_files.Indexing(words, model, progress=True)
-            audio_files.add(file.connection, [folder], indexing)
-            if isinstance(words, Transcribing):
-                Transcriber(reader, lambda: nullcontext(file.connection), words, write_here).run(
+            indexing = audio_files.Indexing(model, progress=True)
+            audio_files.add(file.connection, list(find_audio_paths([folder], log.error)), indexing)
+            if words:
+                Transcriber(reader, lambda: nullcontext(file.connection), words, run_here).run(
                     sorted(texts), ()
                 )
             yield HeldOutIndex(reader.corpus(), reader, folder, texts)

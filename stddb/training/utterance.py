@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.acoustic.alignment import StateChain
 from stddb.audio.clock import SAMPLES_PER_TICK
 from stddb.features.log_mel import log_mel
 from stddb.formats.passages import TrainingText
 from stddb.runtime.arrays import Floats, Ints
+from stddb.training.alignment import StateChain
 
 UNKNOWN = 255
 

@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from rapidfuzz.distance import Levenshtein
 
-from stddb.acoustic.alignment import SILENCE, StateChain, align
 from stddb.runtime.arrays import Floats, Ints
+from stddb.training.alignment import SILENCE, StateChain, align
 from stddb.training.network import TICKS_PER_FRAME
 from stddb.training.task import Task
 from stddb.training.utterance import Labels, Utterance

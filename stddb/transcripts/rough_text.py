@@ -5,7 +5,6 @@ model's own phones with breaks where it hears the edges of words.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,37 +13,61 @@ from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import LETTER_POSTERIORS
 from stddb.layers.language import english_posteriors
+from stddb.layers.places import speech_within
+from stddb.layers.shard_rows import Layer
 from stddb.phonetics.romanisation import ALPHABET, WORD_BREAK
 from stddb.phonetics.speller import CLOSES, OPENS
-from stddb.runtime.arrays import Ints
+from stddb.phonetics.timed_words import Word
+from stddb.runtime.arrays import Ints, concatenated_ranges
 from stddb.runtime.parallel import core_count, even_slices, parallel_map
 from stddb.scoring.hits import Hits
 
 _CONTEXT_MS = 1200
+_PIECE_MS = 8000  # the language is judged afresh for each
+_PIECES_AT_ONCE = 32
 _BEAM = Beam(width=12.0, most_tokens=120)  # wider than a search can afford
 
 
-class RoughWord(NamedTuple):
-    middle_ms: int
-    start_ms: int
-    text: str
-
-
 def can_guess_words(corpus: Corpus) -> bool:
-    return {"spike_posteriors", "edge_posteriors"} <= set(corpus.settings.frame_kinds)
+    has_heads = {"spike_posteriors", "edge_posteriors"} <= set(corpus.settings.frame_kinds)
+    return has_heads and bool(corpus.shards[Layer.SOUND])
 
 
-def rough_words(corpus: Corpus, places: Hits) -> list[list[RoughWord]]:
-    """Those whose middles lie in each place. A place must lie within one stretch of speech."""
-    excerpts, speller = Excerpts(corpus, places, _CONTEXT_MS), corpus.settings.speller
-    is_english = (english_posteriors(corpus, excerpts) > 0.5) & speller.reads_english
-    times_ms, found = excerpts.row_times_ms(), [list[RoughWord]() for _ in range(places.size)]
+def guessed_words(corpus: Corpus, places: Hits) -> list[list[Word]]:
+    """Return the words whose middles lie in each place."""
+    stretches = [speech_within(corpus, *place) for place in zip(*places[:3], strict=True)]
+    speech = Hits.joined(stretches)
+    counts = -((speech.starts_ms - speech.ends_ms) // _PIECE_MS)
+    owners = np.arange(places.size).repeat([own.size for own in stretches]).repeat(counts)
+    pieces = speech.take(np.arange(speech.size).repeat(counts))
+    starts_ms = pieces.starts_ms + _PIECE_MS * concatenated_ranges(0 * counts, counts)
+    ends_ms = np.minimum(pieces.ends_ms, starts_ms + _PIECE_MS)
+    pieces = pieces._replace(starts_ms=starts_ms, ends_ms=ends_ms)
+    parts = parallel_map(
+        lambda share: rough_words(corpus, pieces.take(share)),
+        even_slices(pieces.size, max(core_count(), pieces.size // _PIECES_AT_ONCE)),
+    )
+    found: list[list[Word]] = [[] for _ in range(places.size)]
+    for owner, words in zip(owners, (words for part in parts for words in part), strict=True):
+        found[owner] += words
+    return found
+
+
+def rough_words(corpus: Corpus, places: Hits) -> list[list[Word]]:
+    """Return the words of places that each lie within one stretch of speech."""
+    excerpts = Excerpts(corpus, places, _CONTEXT_MS)
+    reads_english = corpus.settings.speller.reads_english
+    is_english = (english_posteriors(corpus, excerpts) > 0.5) & reads_english
     english = _english_words(corpus, excerpts, places, np.flatnonzero(is_english))
+    times_ms = excerpts.row_times_ms()
+    found: list[list[Word]] = [[] for _ in range(places.size)]
     for n, text, first, last in (*english, *_spelt(corpus, excerpts, np.flatnonzero(~is_english))):
-        middle_ms = int(times_ms[first] + times_ms[last] + front_end_of(corpus).frame_ms) // 2
-        if places.starts_ms[n] <= middle_ms < places.ends_ms[n]:
-            found[n].append(RoughWord(middle_ms, int(times_ms[first]), text))
-    return [sorted(words) for words in found]
+        start_ms = int(times_ms[first])
+        end_ms = int(times_ms[last]) + front_end_of(corpus).frame_ms
+        if places.starts_ms[n] <= (start_ms + end_ms) // 2 < places.ends_ms[n]:
+            channel = corpus.tracks[places.tracks[n]][1]
+            found[n].append(Word(channel, start_ms / 1000, end_ms / 1000, text))
+    return [sorted(words, key=lambda word: word.middle_s) for words in found]
 
 
 def _english_words(

@@ -13,7 +13,8 @@ import pytest
 import soak
 from conftest import CORPUS, column, rows
 
-from stddb.ingest import shard_writer, sphinx_words
+from stddb.asr import sphinx
+from stddb.ingest import shard_writer
 from stddb.ingest.extraction import extract_locally
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="signals and limits are Linux's")
@@ -103,12 +104,12 @@ def test_reindex_goes_on_from_where_it_stopped(trial):
 def test_a_recogniser_that_dies_fails_its_files_and_they_can_be_added_again(db, monkeypatch):
     paths = [CORPUS / "example.flac", CORPUS / "audio" / "sea" / "keeper.ogg"]
     with monkeypatch.context() as patch:
-        patch.setattr(sphinx_words, "core_count", lambda: 2)
-        patch.setattr(sphinx_words, "by_sphinx", lambda *_: os._exit(9))
+        patch.setattr(sphinx, "process_cores", lambda: 2)
+        patch.setattr(sphinx, "recognise", lambda *_: os._exit(9))
         report = db.add(paths, words="sphinx", model="none")
     assert [line.split(" (")[0] for line in report.failures] == [
-        f"{path}: sphinx failed" for path in paths
+        f"{path}: pocketsphinx failed" for path in paths
     ]
-    assert (db.check(), rows(db.sql("FROM recordings"))) == ([], [])
+    assert (db.check(), rows(db.sql("FROM words"))) == ([], [])
     assert db.add(paths, words="sphinx").indexed == ["example", "keeper"]
     assert "rocks" in column(db.sql("FROM words"), "word")

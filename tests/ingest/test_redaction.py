@@ -73,18 +73,21 @@ def test_nothing_is_left_and_nothing_brings_it_back(tmp_path, tape, ctm, run):
         ):
             attempt()
             assert (traces(db), db.check()) == ([], [])
-        db.add(shutil.copy(tape, tmp_path / "renamed.wav"))
+        db.add(save(tmp_path / "renamed.flac", speech("sea/keeper")))
         assert traces(db, "renamed") == []
         assert db.search("stands", min_score=0.3).fetchall()
 
-        assert db.lift_redaction("keeper", 1, 1.1).indexed == ["keeper", "renamed"]
-        assert ("lighthouse" in traces(db), rows(db.sql("FROM redactions"))) == (True, [])
+        assert db.lift_redaction("keeper", *SPAN).indexed == ["keeper"]
+        assert ("lighthouse" in traces(db), column(db.sql("FROM redactions"))) == (
+            True,
+            ["renamed"],
+        )
         assert db.check() == []
 
 
 def test_a_text_that_was_being_heard_meanwhile_is_not_kept(tmp_path):
     hearing, text = PassageCache(path := tmp_path / "a.stddb"), PassageText([], "en", False)
-    PassageCache(path).forget("f" * 64)
+    PassageCache(path).refuse_pending("f" * 64)
     hearing.write("f" * 64, "tiny", "before", text)
     PassageCache(path).write("f" * 64, "tiny", "after", text)
     assert list(hearing.read("f" * 64, "tiny")) == ["after"]

@@ -8,8 +8,8 @@ import pytest
 from conftest import CORPUS, column, rows, sentences, write_ctm
 
 import stddb
+from stddb.ingest import word_index
 from stddb.layers import voices
-from stddb.store import word_rules
 from stddb.store.file import DatabaseFile
 
 USERS_OWN = """
@@ -209,7 +209,7 @@ def test_the_users_columns_in_our_tables_outlast_every_command(run, path, tmp_pa
 
 def test_words_are_checked_by_the_rules_that_indexed_them(db, tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(word_rules, "_digest", lambda: "another release")
+        earlier.setattr(word_index, "WORD_RULES", 0)
         earlier.setattr(voices, "token_readings", lambda texts: [[[t.strip("$")]] for t in texts])
         db.import_files(write_ctm(tmp_path / "a.ctm", tape="it cost $40 then"))
     db.import_files(write_ctm(tmp_path / "b.ctm", other="and $50 now"))

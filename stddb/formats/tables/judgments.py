@@ -1,7 +1,7 @@
 """Verdicts on hits, as the report downloads them: a table with a ``correct`` column."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from stddb.formats.tables.results import without_guard
 from stddb.phonetics.words import split_words
 
 _OPERATOR = re.compile(r"([*|()]|\b(?:OR|AND|NOT|NEAR)\b)")
+_MOST_SHIFT_S = 0.2
 _REQUIRED = ("query", "recording_id", "start_s", "end_s", "correct")
 _VERDICTS = dict.fromkeys(["true", "yes", "right", "1"], True) | dict.fromkeys(
     ["false", "no", "wrong", "0"], False
@@ -27,10 +28,18 @@ class Judgment(NamedTuple):
     correct: bool
 
     def is_at(self, recording_id: str, channel: int, start_s: float, end_s: float) -> bool:
-        """Whether the two share half of the shorter's time, since hits shift between searches."""
+        """Return whether it judges a hit there. Hits shift, and a mark may be loose."""
+        if "NEAR" in self.query and "NEAR" in query_key(self.query):
+            return self.is_just_at(recording_id, channel, start_s, end_s)  # its hits may overlap
         shared_s = min(self.end_s, end_s) - max(self.start_s, start_s)
         is_same_track = (self.recording_id, self.channel) == (recording_id, channel)
         return is_same_track and 2 * shared_s >= min(self.end_s - self.start_s, end_s - start_s)
+
+    def is_just_at(self, recording_id: str, channel: int, start_s: float, end_s: float) -> bool:
+        """Return whether a mark of that place would be of the same hit, and so replace it."""
+        is_same_track = (self.recording_id, self.channel) == (recording_id, channel)
+        shift_s = max(abs(self.start_s - start_s), abs(self.end_s - end_s))
+        return is_same_track and shift_s <= min(_MOST_SHIFT_S, (end_s - start_s) / 2)
 
 
 def query_key(query: str) -> tuple[str, ...]:
@@ -39,6 +48,15 @@ def query_key(query: str) -> tuple[str, ...]:
     return tuple(
         w for n, part in enumerate(parts) for w in ([part] if n % 2 else split_words(part))
     )
+
+
+def standing(marks: Iterable[Judgment]) -> list[Judgment]:
+    """Return those marks of one query that no later one has replaced."""
+    by_recording: dict[str, list[Judgment]] = {}
+    for mark in marks:
+        earlier = by_recording.setdefault(mark.recording_id, [])
+        earlier[:] = [*(old for old in earlier if not old.is_just_at(*mark[1:5])), mark]
+    return [mark for own in by_recording.values() for mark in own]
 
 
 def verdict_at(marks: Sequence[Judgment], *place: Any) -> bool | None:

@@ -8,6 +8,7 @@ import numpy as np
 from stddb.runtime.arrays import Array, Bools, Floats, Ints, kernel, sums_by
 
 _LEAST_POSTERIOR = 1e-30
+_ROUNDING = 1e-4  # by which the posteriors into a node and out of it may differ
 
 
 class Lattice(NamedTuple):
@@ -27,28 +28,28 @@ class Lattice(NamedTuple):
         return sums_by(self.sources, self._positive(), len(self.times_ms))
 
     def choices(self) -> Floats:
-        """The probability of each arc, once its source has been reached."""
+        """Return the probability of each arc, once its source has been reached."""
         return self._positive() / self.node_posteriors()[self.sources]
 
     def weighted(self, log_weights: Floats) -> "Lattice":
-        """With the posteriors that these arc scores imply, by the forward-backward algorithm."""
+        """Return it with the posteriors that these arc scores imply, by forward-backward."""
         before, after = _sweep(self.sources, self.targets, log_weights.astype(float), True)
         through = before[self.sources] + log_weights + after[self.targets]
         return self._replace(posteriors=np.exp(through - before[-1]).clip(max=1))
 
     def regrets(self) -> tuple[Floats, Floats]:
-        """The nats lost against the best path: by reaching each node, and then by each arc."""
+        """Return the nats lost against the best path: by reaching each node, and by each arc."""
         scores = np.log(self.choices())
         before, after = _sweep(self.sources, self.targets, scores, False)
         by_arc = after[self.sources] - scores - after[self.targets]
         return (after[0] - before - after).clip(0), by_arc.clip(0)
 
     def best_path(self) -> Ints:
-        """The numbers of its arcs."""
+        """Return the numbers of the arcs on the likeliest path."""
         return _follow(self.sources, self.targets, self.regrets()[1])
 
     def agreeing(self, arcs: Ints) -> Floats:
-        """For each of these, its posterior and those of its namesakes that cover its middle."""
+        """Sum the posteriors of each of these arcs and of its namesakes that cover its middle."""
         numbers: dict[object, int] = {}
         codes = np.array([numbers.setdefault(label, len(numbers)) for label in self.labels])
         # Each label gets a time line of its own, laid end to end.
@@ -63,7 +64,7 @@ class Lattice(NamedTuple):
         return np.cumsum(opened - closed)[which] + is_instant * self.posteriors[arcs]
 
     def pruned(self, least_posterior: float) -> "Lattice":
-        """Without fainter arcs, and those that they leave stranded. The best path stays."""
+        """Drop the fainter arcs, and those that they leave stranded. The best path stays."""
         kept = self.posteriors >= least_posterior
         kept[self.best_path()] = True
         before, after = _sweep(self.sources, self.targets, np.where(kept, 0, -np.inf), False)
@@ -88,20 +89,56 @@ class Lattice(NamedTuple):
         return Lattice(times_ms, sources, targets, self.labels[firsts], posteriors)
 
     def timed_by(self, durations_ms: Ints) -> "Lattice":
-        """Each node comes when the longest path to it ends."""
+        """Give each node the time at which the longest path to it ends."""
         before, _ = _sweep(self.sources, self.targets, durations_ms.astype(float), False)
         return self._replace(times_ms=before.astype(int))
 
     def later_by(self, milliseconds: int) -> "Lattice":
         return self._replace(times_ms=self.times_ms + milliseconds)
 
+    def part(self, arcs: Ints) -> "Lattice":
+        """Return the lattice of some arcs, which follow each other on every path.
+
+        Silent arcs lead in from one new start and out to one new end, with the mass that the
+        arcs which are left out used to bring and take.
+        """
+        nodes, ends = np.unique([self.sources[arcs], self.targets[arcs]], return_inverse=True)
+        sources, targets = ends.reshape(2, -1) + 1
+        count = len(nodes) + 2
+        leaving, arriving = (sums_by(n, self._positive()[arcs], count) for n in (sources, targets))
+        surplus = leaving - arriving
+        entries = np.flatnonzero((surplus > _ROUNDING) | (leaving > 0) & (arriving == 0))
+        exits = np.flatnonzero((surplus < -_ROUNDING) | (arriving > 0) & (leaving == 0))
+        silences = np.full(len(entries) + len(exits), self._silence(), self.labels.dtype)
+        times_ms = self.times_ms[nodes]
+        whole = Lattice(
+            np.concatenate([[times_ms.min()], times_ms, [times_ms.max()]]),
+            np.concatenate([sources, 0 * entries, exits]),
+            np.concatenate([targets, entries, 0 * exits + count - 1]),
+            np.concatenate([self.labels[arcs], silences]),
+            np.concatenate([self.posteriors[arcs], surplus[entries], -surplus[exits]]),
+        )
+        order = np.argsort(whole.sources, kind="stable")
+        return Lattice._make([whole.times_ms, *(column[order] for column in whole[1:])])
+
+    def split(self, cuts_ms: Sequence[float] | Floats) -> list["Lattice | None"]:
+        """Return a part for each range between the cuts; None, if it has no word's middle."""
+        middles_ms = (self.times_ms[self.sources] + self.times_ms[self.targets]) / 2
+        ranges = np.searchsorted(cuts_ms, middles_ms, "right")
+        order = np.argsort(ranges, kind="stable")
+        groups = np.split(order, np.searchsorted(ranges[order], np.arange(len(cuts_ms)) + 1))
+        return [self.part(arcs) if self.labels[arcs].any() else None for arcs in groups]
+
+    def _silence(self) -> str | int:
+        return "" if self.labels.dtype == object else 0
+
     def _positive(self) -> Floats:
         return self.posteriors.astype(float).clip(_LEAST_POSTERIOR)
 
 
 def joined(parts: Sequence[Lattice]) -> Lattice:
-    """One after another, with a silent arc between each and the next."""
-    silent = "" if parts[0].labels.dtype == object else 0
+    """Put the lattices one after another, with a silent arc between each and the next."""
+    silent = parts[0]._silence()
     columns, first = [], 0
     for part in parts:
         last = first + len(part.times_ms) - 1

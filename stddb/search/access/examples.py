@@ -9,13 +9,12 @@ from stddb.audio.files import as_text
 from stddb.audio.speech import LONGEST_EXAMPLE_S, read_example
 from stddb.errors import StddbError
 from stddb.features.quantise import restore_probabilities
-from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import GAUSSIAN, Excerpts, frame_kinds, front_end_of, gaussian_frames
 from stddb.layers.front_end import MFCC, PHONE_POSTERIORS, Frames
+from stddb.layers.places import Span, span_places
 from stddb.runtime.arrays import Floats
-from stddb.scoring.hits import Hits
-from stddb.search.query import SharedTake, Span, Take
+from stddb.search.query import SharedTake, Take
 from stddb.store.reader import Reader
 from stddb.store.recordings import recording_path
 
@@ -44,40 +43,6 @@ def shared_take(reader: Reader, corpus: Corpus, span: Span) -> SharedTake:
     with reader.borrow() as connection:
         path = recording_path(connection, as_text(span.recording_id))
     return SharedTake(Path(path) if path else None, span, heard)
-
-
-def span_places(corpus: Corpus, span: Span) -> Hits:
-    """The stretches of speech within a span, scored by their length."""
-    front_end_of(corpus)
-    options = [
-        speech_within(corpus, *place) for place in zip(*span_tracks(corpus, span)[:3], strict=True)
-    ]
-    return max([Hits.joined([]), *options], key=lambda parts: parts.scores.sum())
-
-
-def span_tracks(corpus: Corpus, span: Span) -> Hits:
-    """The span in each channel that it may mean."""
-    channels = corpus.tracks_of(name := as_text(span.recording_id))
-    if not channels:
-        raise StddbError(
-            f"no recording {span.recording_id!r} with speech: see the recordings table"
-        )
-    tracks = np.array(
-        [n for channel, n in channels.items() if span.channel in (None, channel)], int
-    )
-    latest_s = min(corpus.durations_s.get(name, LATEST_S) + 1, LATEST_S)
-    times_ms = np.rint(np.clip([span.start_s, span.end_s], 0, latest_s) * 1000).astype(int)
-    return Hits._make([tracks, *np.repeat(times_ms[:, None], len(tracks), 1), 0.0 * tracks])
-
-
-def speech_within(corpus: Corpus, track: int, start_ms: int, end_ms: int) -> Hits:
-    """Scored by their length."""
-    timeline, start_ms = corpus.timeline, max(0, start_ms)
-    first, last = timeline.before(np.array(track), np.array([start_ms, end_ms]))
-    _, lengths, tracks, starts = (column[first : last + 1] for column in timeline.spans)
-    ends = (starts + lengths * front_end_of(corpus).frame_ms).clip(max=end_ms)
-    parts = Hits(tracks, starts.clip(start_ms), ends, 1.0 * (ends - starts.clip(start_ms)))
-    return parts.take((tracks == track) & (parts.scores > 0))
 
 
 def _samples(take: SharedTake) -> Floats:

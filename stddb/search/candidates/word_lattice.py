@@ -75,7 +75,10 @@ def _unknown_word(corpus: Corpus, phrase: Sequence[str]) -> str | None:
         is_written = any(len(_index(shard).rows(word_code(word))) for shard in shards)
         if not (
             is_written
-            or (any("sphinx" in sources for sources in corpus.word_sources) and sphinx.knows(word))
+            or (
+                any("sphinx" in sources for sources in corpus.word_sources)
+                and sphinx.can_write(word)
+            )
         ):
             return word
     return None

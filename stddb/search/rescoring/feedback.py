@@ -8,6 +8,7 @@ import numpy as np
 from stddb.audio.files import as_text
 from stddb.features.quantise import restore_values
 from stddb.formats.annotations import LATEST_S
+from stddb.formats.tables.judgments import standing
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS, Frames
@@ -41,17 +42,16 @@ class Pattern(NamedTuple):
 
 
 def judged_places(corpus: Corpus, query: str) -> Hits:
-    """Scored RIGHT or WRONG. Of verdicts that overlap, the latest holds."""
+    """Return the marked places, scored RIGHT or WRONG. A later one overrules."""
     rows = [
         (track, min(row.start_s, LATEST_S), min(row.end_s, LATEST_S), row.correct)
-        for row in corpus.marks_of(query)
+        for row in standing(corpus.marks_of(query))
         if (track := corpus.tracks_of(as_text(row.recording_id)).get(row.channel)) is not None
     ]
     tracks, starts, ends, is_right = np.array(rows, float).reshape(-1, 4).T
     times = np.rint(1000 * np.array([starts, ends])).astype(int)
-    places = Hits(tracks.astype(int), times[0], times[1], np.arange(len(rows), dtype=float))
-    latest = np.unique(places.leaders())
-    return places.scored(np.where(is_right, RIGHT, WRONG).astype(float)).take(latest)
+    verdicts = np.where(is_right, RIGHT, WRONG).astype(float)
+    return Hits(tracks.astype(int), times[0], times[1], verdicts)
 
 
 def rerank(corpus: Corpus, hits: Hits, judged: Hits, pattern: Pattern, reranker: Reranker) -> Hits:
@@ -79,6 +79,7 @@ def _with_verdicts(hits: Hits, judged: Hits) -> tuple[Hits, Ints]:
         is_same = hits.coincide(judged.take(slice(n, n + 1)))
         verdicts[is_same], is_new[n] = verdict, not is_same.any()
     added = judged.take(is_new)
+    added = added.take(np.unique(added.scored(np.arange(added.size, dtype=float)).leaders()))
     return Hits.joined([hits, added]), np.append(verdicts, added.scores).astype(int)
 
 

@@ -21,7 +21,7 @@ from stddb.search.candidates.word_lattice import expected_counts
 from stddb.search.rescoring import rivals
 from stddb.search.rescoring.acoustic import spotted
 from stddb.search.term import Term
-from stddb.store.coverage import BY_SPHINX
+from stddb.store.sources import WEAK_RANK
 from stddb.transcripts.rough_text import can_guess_words
 
 _MOST_READINGS, _MOST_PRONUNCIATIONS = 8, 4
@@ -102,7 +102,7 @@ def word_logits(corpus: Corpus, phrase: Phrase, timed: TimedWords) -> Floats:
         if is_written:
             counts = places.best_overlapping(expected_counts(corpus, word.readings), 0).clip(max=1)
             is_denied = (
-                (counts == 0) & word.is_listed & (places.best_overlapping(spans, 0) > BY_SPHINX)
+                (counts == 0) & word.is_listed & (places.best_overlapping(spans, 0) > WEAK_RANK)
             )
             logits[rows, n] += _WRITTEN_NATS * np.sqrt(counts) - _DENIED_NATS * is_denied
     return logits

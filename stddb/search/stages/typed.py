@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.layers.shard_rows import SPHINX, Layer
+from stddb.layers.shard_rows import Layer
 from stddb.phonetics.acronyms import has_true_acronym
 from stddb.runtime.arrays import Bools, Ints, largest
 from stddb.scoring.calibration import CONSTANT, Features, Weights, dilution, weighted
@@ -18,7 +18,7 @@ from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring.acoustic import posterior_features, spotted, word_features
 from stddb.search.rescoring.transcript import TranscriptMatches, transcript_features
 from stddb.search.stages.context import Search
-from stddb.store.coverage import BY_PERSON, BY_SPHINX
+from stddb.store.sources import PERSON_RANK, WEAK_RANK
 
 FUSION_FILE = Path(__file__).parent.parent / "fusion.json"  # for a model with no such weights
 # For a model with no calibration: a phone is worth a little more than a nat of cost.
@@ -154,12 +154,14 @@ def _matches(search: Search) -> TranscriptMatches:
 
 def _fusion_cases(search: Search, found: Candidates) -> dict[str, Bools]:
     """Return the rows that each set of weights is for. pocketsphinx errs more than the others."""
-    corpus, has_sound = search.scope.searched, found.columns["has_sound"]
-    merits = found.places.best_overlapping(corpus.transcript_spans(), 0)
+    corpus = search.scope.searched
+    has_sound = found.columns["has_sound"]
+    ranks = found.places.best_overlapping(corpus.transcript_spans(), 0)
     for row in np.flatnonzero(~has_sound):  # only a transcript can have offered these
-        is_sphinxs = corpus.word_sources[found.places.tracks[row]] == {SPHINX}
-        merits[row] = merits[row] or (BY_SPHINX if is_sphinxs else BY_PERSON)
-    has_words, by_sphinx = merits > 0, merits == BY_SPHINX
+        is_sphinxs = corpus.word_sources[found.places.tracks[row]] == {"sphinx"}
+        ranks[row] = ranks[row] or (WEAK_RANK if is_sphinxs else PERSON_RANK)
+    has_words = ranks > 0
+    by_sphinx = has_words & (ranks <= WEAK_RANK)
     return {
         "sphinx and sound": by_sphinx & has_sound,
         "sphinx": by_sphinx & ~has_sound,

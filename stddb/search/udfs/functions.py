@@ -6,27 +6,37 @@ import pyarrow as pa
 
 from stddb.errors import StddbError
 from stddb.layers.corpus import Corpus
-from stddb.layers.shard_rows import Layer
+from stddb.layers.places import Span, heard_place
 from stddb.phonetics.words import split_words
 from stddb.runtime.progress import a_few, log
 from stddb.scoring.hits import Hits
-from stddb.search.access.examples import span_places, span_tracks
-from stddb.search.access.span_text import span_texts
 from stddb.search.access.speakers import speakers_at
 from stddb.search.batch import answer_each, answer_each_in
 from stddb.search.explain import STEP_SCHEMA
 from stddb.search.expression import parse_expression
 from stddb.search.options import parse_options
-from stddb.search.query import Phonetic, Query, Span, Spoken, Typed
+from stddb.search.query import Phonetic, Query, Spoken, Typed
 from stddb.search.ranked import HIT_SCHEMA
 from stddb.search.scope import Request
 from stddb.search.udfs import stages
 from stddb.search.udfs.svm_rerank import svm_rerank
 from stddb.store.reader import Reader
+from stddb.transcripts.hearing import heard_texts
+from stddb.transcripts.sentences import read_sentences
 
 Arguments = dict[str, Any]
 
 SUBJECTS = ("term", "expression", "phones", "example", "span", "hits")
+SENTENCE_SCHEMA = pa.schema(
+    {
+        "channel": pa.int32(),
+        "start_s": pa.float64(),
+        "end_s": pa.float64(),
+        "speaker": pa.string(),
+        "text": pa.string(),
+        "source": pa.string(),
+    }
+)
 RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "search": HIT_SCHEMA,
     "explain_search": STEP_SCHEMA,
@@ -37,6 +47,7 @@ RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "dtw_score": pa.float64(),
     "heard": pa.string(),
     "speaker_at": pa.string(),
+    "sentences": SENTENCE_SCHEMA,
 }
 
 
@@ -44,6 +55,8 @@ def answer(reader: Reader, name: str, rows: list[Arguments]) -> list[Any]:
     """Return each row's result or its error, for any function but the searches."""
     if name == "heard":
         return reader.retrying(lambda corpus: _heard(reader, corpus, rows))
+    if name == "sentences":
+        return _sentences(reader, [row["span"]["recording_id"] for row in rows])
     if name == "speaker_at":
         return speakers_at(reader, [Span.parse(row["span"])._asdict() for row in rows])
     one = svm_rerank if name == "svm_rerank" else getattr(stages.Stages(), name)
@@ -77,16 +90,19 @@ def _queries(given: Arguments) -> list[Query]:
 
 def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:
     spans = answer_each_in(corpus, lambda c, row: heard_place(c, Span.parse(row["span"])), rows)
-    texts = iter(span_texts(reader, corpus, Hits.joined(s for s in spans if isinstance(s, Hits))))
+    texts = iter(heard_texts(reader, corpus, Hits.joined(s for s in spans if isinstance(s, Hits))))
     return [
         (next(texts) if span.size else "") if isinstance(span, Hits) else span for span in spans
     ]
 
 
-def heard_place(corpus: Corpus, span: Span) -> Hits:
-    """Return the span in the channel with the most speech; nothing, if the recording has none."""
-    if span.recording_id in corpus.durations_s and not corpus.tracks_of(span.recording_id):
-        return Hits.joined([])
-    places = span_tracks(corpus, span)
-    speech = span_places(corpus, span) if places.size > 1 and corpus.shards[Layer.SOUND] else places
-    return places.take(places.tracks == speech.tracks[0] if speech.size else slice(1))
+def _sentences(reader: Reader, recording_ids: list[str]) -> list[pa.Table]:
+    tables = []
+    for name in recording_ids:  # one by one, since the words of a corpus could fill the memory
+        rows = [
+            (own.channel, own.start_s, own.end_s, own.speaker, own.text, own.source.name)
+            for own in read_sentences(reader, [name], with_signs=False)[name]
+        ]
+        named = [dict(zip(SENTENCE_SCHEMA.names, row, strict=True)) for row in rows]
+        tables.append(pa.Table.from_pylist(named, SENTENCE_SCHEMA))
+    return tables

@@ -9,23 +9,26 @@ import re
 import threading
 import uuid
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
 from typing import Any
 
+import duckdb
 import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
+from stddb.layers.places import Span
 from stddb.runtime.progress import observing
 from stddb.search.options import OPTIONS
-from stddb.search.query import Span, Spoken
+from stddb.search.query import Spoken
 from stddb.search.udfs.functions import SUBJECTS, Arguments
-from stddb.store.connection import Connection, sql_files
+from stddb.store.connection import Connection, literal, quoted, scalar, sql_files
 
 _UNWRAP = """
-    CREATE TEMP MACRO stddb_{name}(arguments) AS list_transform(
+    CREATE MACRO stddb_{name}(arguments) AS list_transform(
         [{function}(to_json(arguments)::VARCHAR)],
         lambda got: CASE WHEN got.problem IS NULL THEN got.result ELSE error(got.problem) END
     )[1]
@@ -71,37 +74,89 @@ class Confinement:
             raise StddbError("the time is up")
 
 
-def register(
-    connection: Connection,
-    answer: Callable[[str, list[Arguments]], list[Any]],
-    results: Mapping[str, pa.Schema | pa.DataType],
-    confinement: Confinement,
-) -> dict[str, str]:
-    """Returns the name that each function was given."""
-    # Connections to one file share its functions, so each needs names of its own.
-    names = {name: f"stddb_{name}_{uuid.uuid4().hex[:12]}" for name in results}
-    for name, schema in results.items():
-        result = pa.list_(pa.struct(schema)) if isinstance(schema, pa.Schema) else schema
-        empty = pa.table(
-            {"answer": pa.array([], pa.struct({"result": result, "problem": pa.string()}))}
-        )
-        connection.create_function(
-            names[name],
-            _vectorised(partial(confinement.answers, partial(answer, name)), schema),
-            ["VARCHAR"],
-            connection.from_arrow(empty).types[0],
-            type=ARROW,
-            null_handling=SPECIAL,
-            side_effects=True,  # or EXPLAIN would run the search
-        )
-    return names
+class SqlFunctions:
+    """Our macros and views, in a catalog of their own that lasts as long as an engine.
 
+    It comes last on the search path, so whatever a user has called by one of our names comes first.
+    """
 
-def define_macros(connection: Connection, names: dict[str, str]) -> None:
-    for name, function in names.items():
-        connection.execute(_UNWRAP.format(name=name, function=function))
-    for path in sql_files("sql"):
-        connection.execute(_OPTIONS.sub(_options_sql, path.read_text(encoding="utf-8")))
+    def __init__(
+        self,
+        root: Connection,
+        answer: Callable[[str, list[Arguments]], list[Any]],
+        results: Mapping[str, pa.Schema | pa.DataType],
+        confinement: Confinement,
+    ) -> None:
+        self._root = root
+        self._answer = answer
+        self._results = results
+        self._confinement = confinement
+        # Connections to one file share its functions and catalogs, so each has names of its own.
+        self._catalog = f"stddb_{uuid.uuid4().hex[:12]}"
+        self._lock = threading.Lock()
+        self._is_made = False
+
+    def define(
+        self,
+        connection: Connection,
+        views: str,
+        create_views: Callable[[Connection, str, str], None] | None = None,
+        first: str = "",
+    ) -> None:
+        """Put them on a connection's search path, and make them if it is the first.
+
+        Args:
+            views: the script of the views that differ between a file and an archive.
+            first: what comes before the connection's own database on the path.
+        """
+        own = quoted(scalar(connection, "SELECT current_database()"))
+        ours = f"{self._catalog}.main"
+        with self._lock:
+            if not self._is_made:
+                connection.execute(f"ATTACH ':memory:' AS {self._catalog} (READ_WRITE)")
+                self._is_made = True
+                if create_views:
+                    create_views(connection, ours, own)
+                connection.execute(f"SET search_path = {literal(f'{ours},{own}.main')}")
+                self._make(connection, views)
+        connection.execute(f"SET search_path = {literal(f'{first}{own}.main,{ours}')}")
+
+    def keep_on_path(self, connection: Connection) -> None:
+        """Put them back on the search path, if a user's ``USE`` has replaced that."""
+        with suppress(duckdb.Error):  # an aborted transaction allows nothing but ROLLBACK
+            path = scalar(connection, "SELECT current_setting('search_path')")
+            if self._catalog not in path:
+                whole = f"{path or 'main'},{self._catalog}.main"
+                connection.execute(f"SET search_path = {literal(whole)}")
+
+    def close(self) -> None:
+        with self._lock, suppress(duckdb.Error):
+            if self._is_made:
+                self._is_made = False
+                self._root.execute(f"DETACH {self._catalog}")
+                for name in self._results:
+                    self._root.remove_function(f"{self._catalog}_{name}")
+
+    def _make(self, connection: Connection, views: str) -> None:
+        for name, schema in self._results.items():
+            result = pa.list_(pa.struct(schema)) if isinstance(schema, pa.Schema) else schema
+            kind = pa.struct({"result": result, "problem": pa.string()})
+            self._root.create_function(
+                f"{self._catalog}_{name}",
+                _vectorised(
+                    partial(self._confinement.answers, partial(self._answer, name)), schema
+                ),
+                ["VARCHAR"],
+                self._root.from_arrow(pa.table({"answer": pa.array([], kind)})).types[0],
+                type=ARROW,
+                null_handling=SPECIAL,
+                side_effects=True,  # or EXPLAIN would run the search
+            )
+            connection.execute(_UNWRAP.format(name=name, function=f"{self._catalog}_{name}"))
+        scripts = {path.name: path for path in sql_files("sql")}
+        for name in ("search.sql", "stages.sql", "terms.sql", views):
+            script = scripts[name].read_text(encoding="utf-8")
+            connection.execute(_OPTIONS.sub(_options_sql, script))
 
 
 def _options_sql(mark: re.Match[str]) -> str:

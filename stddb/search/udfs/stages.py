@@ -10,16 +10,17 @@ from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, frame_hits, front_end_of
 from stddb.layers.front_end import Frames
 from stddb.layers.indexes import SIGNATURES
+from stddb.layers.places import Span, span_places
 from stddb.layers.shard_rows import Layer
 from stddb.methods.dtw.warping import align
 from stddb.methods.rails.beam import cell_frames
 from stddb.methods.rails.signatures import similarities
 from stddb.scoring.hits import Hits
-from stddb.search.access.examples import span_places, take_frames
+from stddb.search.access.examples import take_frames
 from stddb.search.candidates.lsh import Probe
 from stddb.search.candidates.suffix_array import require_phones, search_layer
 from stddb.search.options import SearchOptions, chosen_recordings, parse_options
-from stddb.search.query import Span, Spoken, Take
+from stddb.search.query import Spoken, Take
 from stddb.search.ranked import PLACE, place_columns
 from stddb.search.rescoring.subsystems import chosen_kinds, metric_of
 from stddb.search.scope import Scope

@@ -11,6 +11,7 @@ from stddb.audio.files import as_text
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
+from stddb.layers.places import Span
 from stddb.methods.feedback.acoustic import LEVELS
 from stddb.methods.feedback.context import KINDS
 from stddb.methods.feedback.svm import Feedback
@@ -18,7 +19,6 @@ from stddb.scoring.hits import Hits
 from stddb.scoring.normalisation import logit, sigmoid
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.options import checked_number, parse_options
-from stddb.search.query import Span
 from stddb.search.ranked import HIT_SCHEMA
 from stddb.search.rescoring.feedback import Pattern, Reranker, judged_places, rerank
 from stddb.search.term import Term

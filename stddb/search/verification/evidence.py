@@ -1,4 +1,4 @@
-"""What Whisper's words at a hit say of a term. The features' names are stored with weights."""
+"""What a recogniser's words at a hit say of a term. The features' names are stored with weights."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -20,7 +20,7 @@ from stddb.search.term import Term
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
 LISTED, UNLISTED, FOREIGN = "listed", "unlisted", "foreign"  # each has its own weights
-# Whisper cannot write a word that it does not know, so its silence counts only for so much.
+# A recogniser cannot write a word that it does not know, so its silence counts only for so much.
 _MOST_LOSS = {LISTED: np.inf, UNLISTED: 1.0, FOREIGN: 1.5}
 _LEAST_OVERLAP = 0.3  # of a word or of the hit, whichever is shorter
 _COMMON_NATS = 8.0
@@ -37,7 +37,9 @@ class Likeness(NamedTuple):
     words: tuple[str, ...]
 
 
-def words_at(words: Sequence[Word], start_s: float, end_s: float) -> list[Word]:
+def words_near(words: Sequence[Word], start_s: float, end_s: float) -> list[Word]:
+    """Return the words that a hit even grazes, among which ``likeness`` finds the best run."""
+
     def overlaps(word: Word) -> bool:
         shorter = min(word.end_s - word.start_s, end_s - start_s)
         return min(word.end_s, end_s) - max(word.start_s, start_s) >= _LEAST_OVERLAP * shorter
@@ -78,7 +80,7 @@ def case_of(term: Term, language: str) -> str:
 
 
 def features(term: Term, alike: Likeness, words: Sequence[Word], logit: float) -> dict[str, float]:
-    """``logit`` is the first pass's, and ``words`` are Whisper's at the hit."""
+    """``logit`` is the first pass's, and ``words`` are a recogniser's at the hit."""
     is_exact, confidence = alike.letters == 1, min(word.confidence or 0 for word in words)
     rarity = _rarity(term.readings[0]) if term.readings else 1.0
     otherwise = {
@@ -104,7 +106,7 @@ def features(term: Term, alike: Likeness, words: Sequence[Word], logit: float) -
 def verified_logit(
     term: Term, words: Sequence[Word], speller: Speller, language: str, logit: float
 ) -> float:
-    """Return a hit's log odds, given what Whisper wrote there."""
+    """Return a hit's log odds, given what a recogniser wrote there."""
     alike, case = likeness(term, words, speller, language), case_of(term, language)
     weights, values = _weights()[case], features(term, alike, words, logit)
     change = weights[CONSTANT] + sum(weights[name] * value for name, value in values.items())

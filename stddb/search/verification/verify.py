@@ -28,9 +28,9 @@ from stddb.search.rescoring.example_text import best_text, decoded_texts
 from stddb.search.scope import MARKED, Request, Scope
 from stddb.search.term import Term
 from stddb.search.verification import evidence
-from stddb.store.coverage import BY_SPHINX
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
+from stddb.store.sources import WEAK_RANK
 from stddb.transcripts import windows
 from stddb.transcripts.listener import Listener, Texts, find_passages
 from stddb.transcripts.passages import Passage
@@ -38,7 +38,7 @@ from stddb.transcripts.passages import Passage
 Reading = Callable[[str], AbstractContextManager[Reader]]  # of a database, by its name
 
 _MARGIN_MS = 90  # a cut this near may have clipped the word, so both sides are heard
-_LANGUAGE_TOLD = 0.2  # about the chance that Whisper is sure of a language which nobody gave
+_LANGUAGE_TOLD = 0.2  # about the chance that a recogniser is sure of a language which nobody gave
 _MISREAD = 0.05  # the chance that a spoken example does not say what it is taken to say
 _SUREST, _SUREST_OF_A_FORM = 0.99, 0.9
 # The least that each window of each round must be worth; chosen by benchmarks/verification.py.
@@ -97,7 +97,7 @@ class Verification:
         waiting = [c for c in self._waiting if all(map(listener.can_supply, c.passages))]
         waiting.sort(key=lambda c: -values[c.row] / _seconds(c.passages))
         for least in least_values:
-            best = self._filled(waiting)
+            best = self._filled(waiting, listener.full_s)
             if sum(values[candidate.row] for candidate in best) < least:
                 break
             chosen += (new := [p for c in best for p in c.passages if p not in self._heard])
@@ -113,7 +113,7 @@ class Verification:
                 left.append(candidate)
                 continue
             written = [word for passage in candidate.passages for word in texts[passage].words]
-            words = evidence.words_at(written, candidate.start_s, candidate.end_s)
+            words = evidence.words_near(written, candidate.start_s, candidate.end_s)
             if words and (language := texts[candidate.passages[0]].language):
                 self._checked.append(_Checked(candidate, words, language))
         if len(left) < len(self._waiting):
@@ -134,22 +134,22 @@ class Verification:
             hits=hits.take(number_column(order)), logits=logits, trace=self._trace
         )
 
-    def _filled(self, waiting: list[_Candidate]) -> list[_Candidate]:
+    def _filled(self, waiting: list[_Candidate], full_s: float) -> list[_Candidate]:
         """Return the first of the candidates that fit in one window."""
         taken, passages = [], list[Passage]()
         for candidate in waiting:
             new = [p for p in candidate.passages if p not in self._heard and p not in passages]
-            if not passages or _seconds(passages + new) <= windows.FULL_S + windows.GAP_S:
+            if not passages or _seconds(passages + new) <= full_s + windows.GAP_S:
                 taken.append(candidate)
                 passages += new
         return taken
 
     def _candidates(self, reader: Reader, rows: dict[int, dict[str, Any]]) -> list[_Candidate]:
-        """Return those that have sound, and that neither a person nor Whisper has written down."""
+        """Return those that have sound, and that no good transcript has."""
         if not (corpus := reader.corpus()).shards[Layer.SOUND]:
             return []
         places, numbers = places_of(corpus, list(rows.values())), np.array(list(rows))
-        is_open = places.best_overlapping(corpus.transcript_spans(), 0) <= BY_SPHINX
+        is_open = places.best_overlapping(corpus.transcript_spans(), 0) <= WEAK_RANK
         is_open &= (places.tracks >= 0) & (abs(self._logits[numbers]) < MARKED)
         terms = self._terms(corpus)
         if self._ranked.takes and corpus.settings.speller.reads_english:
@@ -176,9 +176,10 @@ class Verification:
 
     def _rescore(self) -> None:
         example_terms = self._example_terms(self._checked)
-        for (row, _, _, passages, terms), words, language in self._checked:
+        for (row, start_s, end_s, passages, terms), words, language in self._checked:
             speller, first = passages[0].file.speller, self._ranked.logits[row]
-            self._matched[row] = joined_words(word.text for word in words)
+            within = [word for word in words if word.is_in(start_s, end_s)]
+            self._matched[row] = joined_words(word.text for word in within or words)
             fitting = terms or (example_terms if speller.reads_english else [])
             logit = max(
                 (evidence.verified_logit(t, words, speller, language, first) for t in fitting),
@@ -194,7 +195,7 @@ class Verification:
 
 
 def _example_terms(corpus: Corpus, ranked: Ranked, checked: Sequence[_Checked]) -> list[Term]:
-    """Return what a spoken example says, by its own sound and by Whisper's words at its hits."""
+    """Return what a spoken example says, by its own sound and by the words at its hits."""
     if not checked:
         return []
     language = min(checked, key=lambda hit: hit.candidate.row).language

@@ -5,7 +5,7 @@ import { byId, clock } from "./card.js";
 import { aside, button, counted, element, field, fillList, question } from "./dom.js";
 import { openRecording } from "./hits.js";
 import { deleteButton } from "./saved.js";
-import { json, post } from "./server.js";
+import { ask, download, json, post } from "./server.js";
 import { announce, on, state } from "./store.js";
 
 /**
@@ -15,15 +15,15 @@ import { announce, on, state } from "./store.js";
  * @property {number | null} duration_s
  * @property {number} marks
  * @property {Record<string, number>} words How many each source has written.
+ * @property {number} unplaced People's words and edits whose sound its file no longer has.
  * @property {"present" | "none" | "audio_moved" | "audio_changed"} audio
  * @property {string | null} copy_of
  */
 /** @typedef {{ recording_id: string, start_s: number, end_s: number, reason: string | null }} Redaction */
 /** @typedef {{ line: string, held_transcript: string | null }} Notice */
-/** @typedef {{ recordings: Recording[], columns: string[], redactions: Redaction[], notices: Notice[], unfinished_add: Record<string, string> | null }} Contents */
+/** @typedef {{ recordings: Recording[], columns: string[], redactions: Redaction[], notices: Notice[], kept_words: { word: string, phones: string }[], sources: Record<string, string>, unfinished_add: Record<string, string> | null }} Contents */
 
 const MOST_LISTED = 100;
-const SOURCES = /** @type {Record<string, string>} */ ({ import: "the imported transcript", whisper: "Whisper's transcript", correction: "the typed words" });
 
 /** @param {string} text @param {HTMLElement[]} actions */
 const row = (text, ...actions) => element("li", {}, element("span", {}, text), ...actions);
@@ -41,8 +41,9 @@ export async function showCollection(signal) {
   Object.assign(byId("dismiss-all"), { hidden: lines.length < 2, onclick: () => dismiss({ lines }) });
   fillList("columns", contents.columns.map(columnRow), "Add a spreadsheet to describe the recordings.");
   fillList("redactions", contents.redactions.map(redactionRow), "To close a passage, open its recording and select it.");
-  byId("recording-filter").oninput = () => showRecordings(contents.recordings);
-  showRecordings(contents.recordings);
+  fillList("kept-words", contents.kept_words.map(wordRow), "To keep a word, open a repeated term and type its spelling.");
+  byId("recording-filter").oninput = () => showRecordings(contents);
+  showRecordings(contents);
 }
 
 /** @param {Contents} contents */
@@ -66,6 +67,7 @@ function audioProblems(recordings) {
   for (const recording of recordings) {
     const { recording_id, path, audio, copy_of } = recording;
     if (audio === "audio_changed") rows.push(row(`${path} has changed since it was added, so it is not played.`, diskButton("Add it again", () => startJob({ audio: path }))));
+    if (recording.unplaced) rows.push(unplacedRow(recording));
     if (copy_of) rows.push(row(`“${recording_id}” is a copy of “${copy_of}”, so its hits count twice.`, removal(recording)));
   }
   return rows;
@@ -82,18 +84,34 @@ async function relocate() {
 function removal({ recording_id: name, words, marks }) {
   const count = Object.values(words).reduce((sum, own) => sum + own, 0);
   const text = `“${name}” will leave the database, with its metadata, its speakers and ${counted(count, "word")} of transcript. Its audio file stays${marks ? `, and so do its ${counted(marks, "mark")}` : ""}.`;
-  return deleteButton({ kind: "recording", name }, text);
+  return deleteButton({ kind: "recording", name }, async () => {
+    const work = await json("/page/work", { recording_id: name });
+    return work ? `${text} This deletes people's work: ${work}.` : text;
+  });
 }
 
-/** @param {Recording[]} recordings */
-function showRecordings(recordings) {
+/** @param {Recording} recording */
+function unplacedRow({ recording_id: name, unplaced }) {
+  const query = `FROM unplaced WHERE recording_id = '${name.replaceAll("'", "''")}'`;
+  const text = `The sound of “${name}” has changed. People's words and edits that have no place in it: ${unplaced.toLocaleString()}.`;
+  const saving = button("Save them", () => ask("/page/sql/export", {}, { query, format: "xlsx" }).then(download));
+  return row(text, saving, deleteButton({ kind: "unplaced", name }, `The unplaced work of “${name}” will go, for good.`));
+}
+
+/** @param {{ word: string, phones: string }} kept */
+function wordRow({ word, phones }) {
+  return row(word, aside(phones), deleteButton({ kind: "word", name: word }, `“${word}” will lose this pronunciation, and its marks will go back to the term.`));
+}
+
+/** @param {Contents} contents */
+function showRecordings({ recordings, sources }) {
   const wanted = field("recording-filter").value.toLowerCase();
   const matching = recordings.filter(({ recording_id }) => recording_id.toLowerCase().includes(wanted));
   const rows = matching.slice(0, MOST_LISTED).map((recording) => {
     const { recording_id: name, duration_s, words } = recording;
     const transcripts = Object.entries(words).map(([source, count]) => {
-      const title = SOURCES[source] ?? `the transcript by ${source}`;
-      return deleteButton({ kind: "transcript", name, source }, `From “${name}”, ${title} will go: ${counted(count, "word")}, with any corrections to them. The sound can still be searched.`, `Delete ${title}`);
+      const title = source === "import" ? "the imported transcript" : `${sources[source] ?? source}'s transcript`;
+      return deleteButton({ kind: "transcript", name, source }, `From “${name}”, ${title} will go: ${counted(count, "word")}. Your corrections stay, and the sound can still be searched.`, `Delete ${title}`);
     });
     const open = button(name, () => openRecording({ recording_id: name, channel: 1, start_s: 0 }), { className: "name" });
     return element("li", {}, open, aside(duration_s === null ? "no audio" : clock(duration_s).slice(0, -2)), ...transcripts, removal(recording));

@@ -6,11 +6,11 @@ import { announce, refreshOverview, state } from "./store.js";
 
 /**
  * A button that deletes something, after a question that says what will go.
- * @param {{ kind: string, name: string, source?: string }} what @param {string} text @param {string} [title]
+ * @param {{ kind: string, name: string, source?: string }} what @param {string | (() => Promise<string>)} text @param {string} [title]
  */
 export function deleteButton(what, text, title = "Delete") {
   return button(title, async () => {
-    if (!(await question(text, "Delete"))) return;
+    if (!(await question(typeof text === "string" ? text : await text(), "Delete"))) return;
     await post("/page/delete", what);
     announce("corpus");
     announce("address");

@@ -35,7 +35,12 @@ export async function showTakes(signal) {
 async function use(takes) {
   const spoken = state.address.get("spoken");
   if (spoken && takes.length && !state.overview.read_only) await keep(spoken, takes);
-  else searchFor(takes.map((take) => ["example", take]));
+  else {
+    // Until it has a name, a query's marks go by its first take.
+    const [was_called, name] = [queryName(), `example ${takes[0]}`];
+    if (takes.length && current.takes.length && name !== was_called && !state.overview.read_only) await marking.add(() => post("/page/takes/follow", { name, was_called }));
+    searchFor(takes.map((take) => ["example", take]));
+  }
 }
 
 /** @param {string} name @param {string[]} examples */

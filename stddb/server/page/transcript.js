@@ -12,11 +12,9 @@ const TEXT_S = 60;
 const WINDOW_S = 24; // with the passages that it cuts, about one of Whisper's windows
 const INTO_A_WORD_S = 0.08; // a word and its turn need not begin at quite the same time
 const REACH_S = 1; // a word in a pause belongs to a turn that is this near
-const NOTES = /** @type {Record<string, string>} */ ({
-  rough: "Words in italics are a rough guess from the sound, and no transcript.",
-  whisper: "Whisper wrote these words: check them by ear before you quote.",
-  sphinx: "pocketsphinx wrote these words: check them by ear before you quote.",
-});
+/** @type {(source: string, machine: string) => string} */
+const noteOn = (source, machine) =>
+  source === "rough" ? "Words in italics are a rough guess from the sound, and no transcript." : `${machine} wrote these words: check them by ear before you quote.`;
 const STYLES = /** @type {Record<string, string>} */ ({ rough: "guess", gap: "gap" });
 const text = { minute: -1, span: { start_s: 0, end_s: 0 }, words: /** @type {Word[]} */ ([]) };
 const [minutes, loading] = [new Latest(), new Latest()];
@@ -35,14 +33,14 @@ async function follow() {
 
 async function load() {
   const signal = AbortSignal.any([loading.renew(), opened.requests.signal]);
-  /** @type {[number, number, string, string][]} */
+  /** @type {[number, number, string, string, string][]} */
   const words = await json("/page/words", { ...track(), ...text.span, ...(state.whisperModel && { whisper_model: state.whisperModel }) }, undefined, signal);
   text.words = words.map(([start_s, end_s, word, source]) => {
     const onclick = () => getSelection()?.isCollapsed && seek(start_s);
     return { start_s, end_s, shown: element("span", { className: STYLES[source] ?? "", onclick }, word) };
   });
   show();
-  const notes = [...new Set(words.map(([, , , source]) => source))].flatMap((source) => NOTES[source] ?? []);
+  const notes = [...new Set(words.flatMap(([, , , source, machine]) => (machine ? [noteOn(source, machine)] : [])))];
   byId("recording-note").textContent = [...notes, "Drag over the words or the waveform to select a stretch."].join(" ");
 }
 

@@ -1,0 +1,14 @@
+-- The views of an archive that need stddb. Each function is in the select list, so a filter on
+-- a term or a recording spares the work on the others.
+
+CREATE VIEW term_hits AS
+SELECT term, unnest(stddb_search({term: term, min_score: 0.01}), recursive := true)
+FROM (SELECT DISTINCT term FROM terms ORDER BY term);
+COMMENT ON VIEW term_hits IS 'All the hits of each term on the watch list, searched when read.';
+
+CREATE VIEW sentences AS
+SELECT recording_id, unnest(stddb_sentences({
+    span: {recording_id: database || ':' || recording_id, start_s: 0, end_s: 1e9}
+}), recursive := true), database
+FROM (FROM recordings ORDER BY database, recording_id);
+COMMENT ON VIEW sentences IS 'The transcript as people read it, with their corrections.';

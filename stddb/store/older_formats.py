@@ -1,0 +1,52 @@
+"""Read a file of an older format, which is not migrated while it is open read-only."""
+
+import re
+from contextlib import closing
+from functools import cache
+
+import duckdb
+
+from stddb.store.connection import Connection, quoted, scalar, sql_files
+
+_OLDER_VIEW = re.compile(r"^CREATE TEMP VIEW older_(\w+) AS\n([^;]+);", re.MULTILINE)
+# The format that brought each table, and the oldest that has what its view older_* reads.
+_FORMATS = {"sources": (4, 1), "edits": (4, 3), "unplaced": (4, 4), "removed": (4, 4)}
+_USUAL_FORMATS = 3, 3
+
+
+def format_of(connection: Connection) -> int:
+    """Return 0 for a file that stddb did not make."""
+    try:
+        return int(scalar(connection, "SELECT max(version) FROM stddb_index.migrations") or 0)
+    except (duckdb.CatalogException, duckdb.BinderException):
+        return 0
+
+
+def table_sql(connection: Connection, name: str) -> str:
+    """Return what to select from for one of the private tables that format 1 did not have."""
+    brought_by, derivable_from = _FORMATS.get(name, _USUAL_FORMATS)
+    version = format_of(connection)
+    if version >= brought_by:
+        return f"stddb_index.{name}"
+    return _derived(name) if version >= derivable_from else _empty(name)
+
+
+@cache
+def _derived(name: str) -> str:
+    """Return the query by which its migration fills the table."""
+    scripts = "".join(path.read_text(encoding="utf-8") for path in sql_files("migrations"))
+    queries = dict(_OLDER_VIEW.findall(scripts))
+    return "({})".format(
+        re.sub(r"\bolder_(\w+)", lambda other: f"({queries[other[1]]})", queries[name])
+    )
+
+
+@cache
+def _empty(name: str) -> str:
+    with closing(duckdb.connect()) as connection:
+        connection.execute("CREATE SCHEMA stddb_index")
+        for path in sql_files("migrations"):
+            connection.execute(path.read_text(encoding="utf-8"))
+        described = connection.execute(f"DESCRIBE stddb_index.{name}").fetchall()
+    columns = (f"NULL::{kind} AS {quoted(column)}" for column, kind, *_ in described)
+    return f"(SELECT {', '.join(columns)} WHERE false)"

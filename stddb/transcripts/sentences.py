@@ -1,0 +1,170 @@
+"""The unit of reading: one speaker's sentence. Paragraphs and subtitles are made from these."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import NamedTuple
+
+from stddb.formats.annotations import grouped
+from stddb.layers.places import Span
+from stddb.phonetics.timed_words import Word
+from stddb.phonetics.words import joined_words
+from stddb.runtime.progress import counted
+from stddb.speakers.turns import TurnLookup
+from stddb.store.reader import Reader
+from stddb.store.redactions import read_redactions
+from stddb.store.sources import CORRECTION, MACHINE, PERSON, Source
+from stddb.store.turns import read_turns
+from stddb.store.untimed import read_untimed
+from stddb.transcripts.reading import SourcedWord, words_in
+
+GAP = Source("gap", PERSON, 0, "a gap")  # of the signs that stand for missing words
+REDACTED = "[redacted]"
+_SENTENCE_END = re.compile(r"[.?!…。？！।؟][\"'”’»)]*$")
+_TITLES = {"Mr.", "Mrs.", "Ms.", "Dr.", "St.", "Prof."}
+
+
+class Shape(NamedTuple):
+    """A run of words ends at a long pause, at a sentence's end once it is long, or at its limit."""
+
+    pause_s: float
+    long_characters: int
+    most_characters: int
+    most_s: float
+
+
+SENTENCE = Shape(2, 1, 400, 30)
+PROSE = Shape(2.5, 400, 1200, 120)
+SUBTITLE = Shape(1, 20, 84, 7)
+
+
+class Sentence(NamedTuple):
+    """Or any other run of one speaker's words."""
+
+    words: list[SourcedWord]
+
+    @property
+    def channel(self) -> int:
+        return self.words[0].word.channel
+
+    @property
+    def start_s(self) -> float:
+        return self.words[0].word.start_s
+
+    @property
+    def end_s(self) -> float:
+        return max(word.end_s for word, _ in self.words)
+
+    @property
+    def speaker(self) -> str | None:
+        return self.words[0].word.speaker
+
+    @property
+    def text(self) -> str:
+        return joined_words(" ".join(word.text.split()) for word, _ in self.words)
+
+    @property
+    def source(self) -> Source:
+        """The least trusted of its words' sources."""
+        written = (source for _, source in self.words if source != GAP)
+        return min(written, key=lambda source: source.rank, default=GAP)
+
+    @property
+    def machine(self) -> str | None:
+        """The recogniser that wrote any of it."""
+        return self.source.title if self.source.kind == MACHINE else None
+
+
+def read_sentences(
+    reader: Reader, recording_ids: Collection[str], *, with_signs: bool
+) -> dict[str, list[Sentence]]:
+    """Return each recording's sentences, in time order.
+
+    Args:
+        with_signs: whether to show where words are redacted, or could not be timed.
+    """
+    spans = list(map(Span.whole, recording_ids))
+    found = {}
+    for span, words in zip(spans, annotated(reader, spans, words_in(reader, spans)), strict=True):
+        shown = (w for w in words if with_signs or w.source != GAP or w.word.text == REDACTED)
+        said = sentences_of(list(shown))
+        found[span.recording_id] = [own for own in said if with_signs or own.source != GAP]
+    return found
+
+
+def annotated(
+    reader: Reader, spans: Sequence[Span], words: Iterable[list[SourcedWord]]
+) -> Iterator[list[SourcedWord]]:
+    """Give each span's words their speakers, and put a sign wherever some are missing."""
+    names = {span.recording_id for span in spans}
+    with reader.borrow() as connection:
+        turns = read_turns(connection, names)
+        closed = read_redactions(connection, names)
+        untimed = read_untimed(connection, names)
+    for span, own in zip(spans, words, strict=True):
+        name = span.recording_id
+        lookup = TurnLookup(turns.get(name, []))
+        gaps = [
+            SourcedWord(Word(channel, time_s, time_s, f"[{counted(count, 'word')} not timed]"), GAP)
+            for channel, time_s, count in untimed.get(name, [])
+            if span.channel in (None, channel) and span.start_s <= time_s < span.end_s
+        ]
+        shown = [
+            SourcedWord(word._replace(speaker=lookup.speaker_of(word) or word.speaker), source)
+            for word, source in [*gaps, *own]
+        ]
+        shown += [
+            SourcedWord(Word(span.channel or 1, start_s, end_s, REDACTED), GAP)
+            for start_s, end_s in closed.get(name, [])
+            if end_s > span.start_s and start_s < span.end_s
+        ]
+        yield sorted(shown, key=lambda sourced: sourced.word.start_s)
+
+
+def sentences_of(words: Sequence[SourcedWord]) -> list[Sentence]:
+    """Keep each voice's sentences whole, or two who speak at once would alternate word by word."""
+    sentences: list[Sentence] = []
+    for _, section in groupby(words, lambda sourced: sourced.word.text == REDACTED):
+        voices = grouped(((own.word.channel, own.word.speaker), own) for own in section)
+        for voice in voices.values():
+            sentences += _runs(voice, SENTENCE)
+    return sorted(sentences, key=lambda sentence: (sentence.start_s, sentence.channel))
+
+
+def regrouped(sentences: Iterable[Sentence], shape: Shape) -> list[Sentence]:
+    """Return paragraphs or subtitles. A person's sentences and a machine's never share one."""
+
+    def voice(sentence: Sentence) -> tuple[object, ...]:
+        return sentence.channel, sentence.speaker, sentence.machine, sentence.text == REDACTED
+
+    turns = ([word for own in turn for word in own.words] for _, turn in groupby(sentences, voice))
+    return [run for turn in turns for run in _runs(turn, shape)]
+
+
+def _runs(words: Iterable[SourcedWord], shape: Shape) -> Iterator[Sentence]:
+    """Yield runs of that shape. A correction stays in the run of the source that it corrects."""
+    run: list[SourcedWord] = []
+    length = 0
+    kind = None  # of the run's source
+    for word, source in words:
+        new_kind = kind if source in (CORRECTION, GAP) else source.kind
+        if run and (
+            word.start_s - run[-1].word.end_s > shape.pause_s
+            or (length > shape.long_characters and _ends_a_sentence(run[-1].word.text))
+            or length + len(word.text) > shape.most_characters
+            or word.end_s - run[0].word.start_s > shape.most_s
+            or kind not in (None, new_kind)
+        ):
+            yield Sentence(run)
+            run = []
+            length = 0
+            new_kind = None if source in (CORRECTION, GAP) else source.kind
+        run.append(SourcedWord(word, source))
+        length += len(word.text) + 1
+        kind = new_kind
+    if run:
+        yield Sentence(run)
+
+
+def _ends_a_sentence(text: str) -> bool:
+    return bool(_SENTENCE_END.search(text)) and text not in _TITLES
