@@ -1,11 +1,15 @@
 import csv
+import os
 import shutil
+from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import fakes
 import numpy as np
 import pytest
 import soundfile
+from filelock import FileLock
 
 import stddb
 from stddb.commands.demo import CORPUS
@@ -26,6 +30,11 @@ def sentences():
 
 def saying(word):
     return {name for name, text in sentences().items() if word.lower() in text.lower()}
+
+
+def all_say(word, names, count):
+    """Whether there are that many hits, and each is in a recording that has the word."""
+    return len(names) == count and set(names) <= saying(word)
 
 
 def speech(name):
@@ -67,6 +76,23 @@ def write_ctm(path, **said):
     return path
 
 
+def made_once(tmp_path_factory, name, make):
+    """Return a file or folder that the first worker to ask makes, and all then only read."""
+    root = tmp_path_factory.getbasetemp()
+    path = (root.parent if os.environ.get("PYTEST_XDIST_WORKER") else root) / "shared" / name
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.parent / "lock"):
+        if not (path.parent / "done").exists():
+            make(path)
+            (path.parent / "done").touch()
+    return path
+
+
+def _index_demo(path, **options):
+    with stddb.connect(path) as db:
+        db.add(CORPUS / "audio", metadata=CORPUS / "recordings.csv", **options)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def bundled_model_by_default():
     """It is six times as quick. Tests of the real default ask for it by name, or by a fixture."""
@@ -81,10 +107,7 @@ def real_default(monkeypatch):
 
 @pytest.fixture(scope="session")
 def base_file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("base") / "base.stddb"
-    with stddb.connect(path) as db:
-        db.add(CORPUS / "audio", metadata=CORPUS / "recordings.csv", model="base")
-    return path
+    return made_once(tmp_path_factory, "base/base.stddb", partial(_index_demo, model="base"))
 
 
 @pytest.fixture(scope="session")
@@ -95,10 +118,7 @@ def base(base_file):
 
 @pytest.fixture(scope="session")
 def demo_file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("demo") / "demo.stddb"
-    with stddb.connect(path) as db:
-        db.add(CORPUS / "audio", metadata=CORPUS / "recordings.csv")
-    return path
+    return made_once(tmp_path_factory, "demo/demo.stddb", _index_demo)
 
 
 @pytest.fixture(scope="session")
@@ -111,7 +131,7 @@ def demo(demo_file):
 def archive_folder(tmp_path_factory):
     from archive.archives import write_archive
 
-    return write_archive(tmp_path_factory.mktemp("archive") / "archive")
+    return made_once(tmp_path_factory, "archive/archive", write_archive)
 
 
 @pytest.fixture
@@ -143,6 +163,15 @@ def windows_heard(monkeypatch):
 
     monkeypatch.setattr(Whisper, "transcribe", counted)
     return heard
+
+
+@pytest.fixture
+def parrot(monkeypatch):
+    """The fake recogniser, which one line of the catalogue makes known as ``parrot``."""
+    monkeypatch.setitem(catalogue.RECOGNIZERS, "parrot", fakes.ENTRY)
+    fakes.Parrot.script.clear()
+    fakes.Parrot.heard.clear()
+    return fakes.Parrot
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,37 @@ def test_the_reference_names_every_command_flag_option_and_method():
     }
     methods = {name for name in vars(stddb.Database) if not name.startswith("_")}
     assert {*commands, *flags, *methods, *OPTIONS} <= reference
+
+
+def modules():
+    """Each of ours, with those of ours that it imports, however late."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+        for path in (ROOT / "stddb").rglob("*.py")
+    }
+    return {
+        module: {own for name in imports(path) for own in (name, name.rpartition(".")[0])}
+        & paths.keys()
+        for module, path in paths.items()
+    }
+
+
+def test_no_files_import_each_other():
+    assert len(list(TopologicalSorter(modules()).static_order())) > 400
+
+
+def test_the_clients_write_only_through_the_engine():
+    clients = "stddb.database", "stddb.commands", "stddb.server"
+    used = {
+        own for module, names in modules().items() if module.startswith(clients) for own in names
+    }
+    assert "stddb.engine.editing" in used
+    assert [name for name in used if name.startswith(("stddb.store", "stddb.ingest"))] == []
+
+
+def test_only_the_store_has_sql_on_our_tables():
+    tables = "recordings|segments|words|phones|terms|runs|detections|judgments|verdicts|stddb_index"
+    pattern = re.compile(rf"\b(FROM|INTO|UPDATE|JOIN|TABLE)\s+({tables})\b")
+    paths = (path for path in (ROOT / "stddb").rglob("*.py") if "store" not in path.parts)
+    having = {path.name for path in paths if pattern.search(path.read_text(encoding="utf-8"))}
+    assert having == {"demo.py", "sql.py"}  # they show users SQL of their own

@@ -1,13 +1,14 @@
 """What was released keeps working: the stored format, and the public names.
 
-``public_surface.txt`` shows in a review what a change does to those names. Run this file to write it
-again. A line that it loses needs its upgrade step in ``CHANGELOG.md``.
+``public_surface.txt`` shows in a review what a change does to those names. Run this file to write
+it again. A line that it loses needs its upgrade step in ``CHANGELOG.md``.
 """
 
 import inspect
 import lzma
 import re
 import tempfile
+from collections import Counter
 from dataclasses import fields
 from enum import EnumType
 from pathlib import Path
@@ -96,6 +97,57 @@ def test_format_1_is_left_as_it_is_by_reading_and_made_small_by_reindexing(tmp_p
         assert (place(db.search("lighthouse")), db.check()) == (("keeper", 0.6), [])
 
 
+@pytest.mark.parametrize("read_only", [True, False])
+def test_all_that_people_did_in_format_3_is_there(tmp_path, read_only):
+    """The release of format 3 made this file. Its page typed "bold whitehouse" over Whisper's "old
+    lighthouse", then "greenhouse leans" over "whitehouse stands", and deleted an imported "two"."""
+    with stddb.connect(unpacked("3-edited", tmp_path), read_only=read_only) as db:
+        assert db.check() == []
+        said = "SELECT string_agg(text, ' ') FROM sentences GROUP BY recording_id ORDER BY 1"
+        assert db.sql(said).fetchall() == [
+            ("The bold greenhouse leans on the rock snorth of Marigik.",),
+            ("one three four five six",),
+            ("typed first",),
+        ]
+        assert column(db.search("bold greenhouse leans on", method="words")) == ["keeper"]
+        typed = db.sql("SELECT value FROM edits WHERE kind = 'correction'").fetchall()
+        assert typed == [("typed first",), ("bold whitehouse",), ("greenhouse leans",), ("",)]
+        speakers = ["Keeper", "B", "Visitor", "B", "Interviewer", "NAR"]
+        assert column(db.sql("FROM my_turns ORDER BY recording_id, start_s"), "speaker") == speakers
+        assert Counter(column(db.sql("FROM edits"), "kind")) == {
+            "correction": 4, "speaker_name": 2, "assignment": 1, "mark": 2, "kept_word": 1,
+            "redaction": 1,
+        }  # fmt: skip
+        assert rows(db.sql("FROM corrections")) == [{"note": "mine"}]
+
+
+def test_what_people_did_in_format_3_can_be_undone(tmp_path):
+    with stddb.connect(unpacked("3-edited", tmp_path)) as db:
+        db.reindex()
+        assert column(db.sql("FROM turns ORDER BY recording_id, start_s"), "speaker")[0] == "Keeper"
+        heard = "SELECT heard('keeper', 0, 1.86), heard('letter', 0, 3)"
+        db.undo("keeper")
+        assert db.sql(heard).fetchall() == [("The bold whitehouse stands", "one three")]
+        for name in ("keeper", "letter", "keeper", "keeper"):
+            db.undo(name)
+        assert db.sql(heard).fetchall() == [("The old lighthouse stands", "one two three")]
+        assert column(db.sql("FROM turns WHERE recording_id = 'keeper'"), "speaker") == ["A", "B"]
+        db.forget_word("Zorp")
+        assert (db.info()["lexicon_words"], db.check()) == (0, [])
+
+
+def test_other_clients_can_read_the_corrections(tmp_path):
+    stddb.connect(path := unpacked("3-edited", tmp_path)).close()
+    with duckdb.connect(path, read_only=True) as plain:
+        assert column(plain.sql("FROM stddb_public.corrections"), "text")[0] == "typed first"
+
+
+def test_our_functions_outlast_a_change_of_database(tmp_path):
+    with stddb.connect(unpacked(3, tmp_path)) as db:
+        db.sql("ATTACH ':memory:' AS other; USE other")
+        assert place(db.sql("FROM search('lighthouse')")) == ("keeper", 0.6)
+
+
 NEW_MACROS, NEW_TABLES = (
     ["explain_search", "find", "key_terms", "repeats"],
     [
@@ -177,7 +229,9 @@ def command_surface():
 
 
 def sql_surface(db):
-    macros = "SELECT function_name, parameters FROM duckdb_functions() WHERE database_name LIKE 'stddb_%'"
+    macros = """
+        SELECT function_name, parameters FROM duckdb_functions() WHERE database_name LIKE 'stddb_%'
+    """
     for name, parameters in db.sql(macros).fetchall():
         if not name.startswith("stddb_"):
             yield from (f"function {name} {place} {own}" for place, own in enumerate(parameters))

@@ -9,7 +9,7 @@ import pyarrow as pa
 from stddb.archive import searching
 from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import Call, Members
-from stddb.archive.tables import schema_with_database, with_database
+from stddb.archive.tables import schema_with_database
 from stddb.contents import schemas
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
@@ -19,6 +19,7 @@ from stddb.search.query import Spoken
 from stddb.search.udfs import functions
 from stddb.search.udfs.functions import Arguments
 from stddb.search.udfs.svm_rerank import checked_hits
+from stddb.store.joined_recordings import with_database
 from stddb.store.member_names import DATABASE, Member, full_id
 
 RESULTS = {

@@ -8,14 +8,12 @@ from functools import cache
 import duckdb
 import pyarrow as pa
 
-from stddb.archive.catalogue import Catalogue
 from stddb.archive.members import blamed
 from stddb.errors import StddbError
-from stddb.runtime.columns import text_column
-from stddb.store.connection import Connection, quoted
+from stddb.store.connection import quoted
 from stddb.store.file import DatabaseFile, migrate
+from stddb.store.joined_recordings import with_database
 from stddb.store.member_names import DATABASE, Member
-from stddb.store.metadata import column_types, common_type
 from stddb.store.public_views import VIEWS, view_sql
 
 _ROWS_AT_ONCE = 1 << 16
@@ -61,42 +59,6 @@ def streamed_tables() -> dict[str, pa.Schema]:
 
 def schema_with_database(schema: pa.Schema) -> pa.Schema:
     return schema.append(pa.field(DATABASE, pa.string()))
-
-
-def with_database(rows: pa.Table | pa.RecordBatch, name: str) -> pa.Table | pa.RecordBatch:
-    return rows.append_column(DATABASE, text_column([name] * len(rows)))
-
-
-def write_recordings(connection: Connection, catalogue: Catalogue) -> None:
-    """With every member's own columns. Where their types differ, one that holds them all."""
-    alike: dict[pa.Schema, list[pa.Table]] = {}
-    for name, entry in catalogue.entries.items():
-        recordings = entry.recordings
-        names = [f"metadata_{c}" if c.lower() == DATABASE else c for c in recordings.column_names]
-        alike.setdefault(recordings.schema, []).append(
-            with_database(recordings.rename_columns(names), name)
-        )
-    kinds: dict[str, set[str]] = {}
-    for n, tables in enumerate(alike.values()):
-        connection.register(f"stddb_{n}", pa.concat_tables(tables))
-        for column, kind in column_types(connection, f"stddb_{n}").items():
-            kinds.setdefault(column, set()).add(kind)
-    parts = []
-    for n, tables in enumerate(alike.values()):
-        casts = (
-            f"{quoted(name)}::{common_type(*kinds[name.lower()])} AS {quoted(name)}"
-            for name in tables[0].column_names
-        )
-        parts.append(f"SELECT {', '.join(casts)} FROM stddb_{n}")
-    connection.execute(f"""
-        CREATE SCHEMA IF NOT EXISTS stddb_index;
-        CREATE OR REPLACE TABLE stddb_index.recordings AS
-        SELECT * EXCLUDE ({DATABASE}), {DATABASE} FROM ({" UNION ALL BY NAME ".join(parts)})
-        ORDER BY {DATABASE}, recording_id;
-        CREATE OR REPLACE VIEW recordings AS FROM memory.stddb_index.recordings
-    """)
-    for n in range(len(alike)):
-        connection.unregister(f"stddb_{n}")
 
 
 def names_allowed_by(condition: str, names: list[str]) -> list[str] | None:

@@ -31,6 +31,7 @@ from stddb.search.query import Query
 from stddb.search.scope import Request
 from stddb.search.udfs.functions import Arguments
 from stddb.store.connection import Connection
+from stddb.store.joined_recordings import write_joined_recordings
 from stddb.store.member_names import ENDING, FULL_ID, Locator, Member, splits
 from stddb.store.open_file import Cursors, OpenFile
 from stddb.store.reader import Reader, Searchable
@@ -203,7 +204,8 @@ class ArchiveEngine(Engine):
         stamps = [(name, entry.stamp) for name, entry in catalogue.entries.items()]
         with self._tabling:
             if stamps != self._tabled:
-                tables.write_recordings(self._root, catalogue)
+                rows = {name: entry.recordings for name, entry in catalogue.entries.items()}
+                write_joined_recordings(self._root, rows)
                 self._tabled = stamps
         return super().for_sql()
 

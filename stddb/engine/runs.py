@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from stddb.archive.tables import with_database
 from stddb.engine.base import Answers, Engine
 from stddb.errors import StddbError
 from stddb.evaluation.saved_run import score_run, verdict_rows
@@ -20,6 +19,7 @@ from stddb.runtime.progress import a_few
 from stddb.runtime.report import Report
 from stddb.search.options import OPTIONS, SearchOptions
 from stddb.store import runs
+from stddb.store.joined_recordings import with_database
 from stddb.store.member_names import DATABASE, full_id
 from stddb.store.runs import Run
 

@@ -5,7 +5,7 @@ import shutil
 import time
 
 import pytest
-from conftest import CORPUS, column, rows, saying, write_ctm
+from conftest import CORPUS, all_say, column, rows, saying, write_ctm
 
 import stddb
 from stddb.archive import catalogue, searching
@@ -118,4 +118,4 @@ def test_groups_that_are_too_large_to_join_are_merged(many, monkeypatch):
         hits = rows(db.search(["harvest", "lighthouse"], top_k=3))
         assert len(hits) == 6
         assert all(hit["recording_id"] in saying(hit["query"]) for hit in hits)
-        assert set(column(db.search_audio(CORPUS / "example.flac", top_k=2))) <= saying("harvest")
+        assert all_say("harvest", column(db.search_audio(CORPUS / "example.flac", top_k=2)), 2)

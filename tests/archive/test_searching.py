@@ -9,7 +9,7 @@ import shutil
 import duckdb
 import pytest
 from archive.archives import PARTS, locked, spoil
-from conftest import CORPUS, column, rows, saying, write_ctm
+from conftest import CORPUS, all_say, column, rows, saying, write_ctm
 
 import stddb
 from stddb.archive import members
@@ -78,7 +78,7 @@ def test_a_terms_rate_and_threshold_are_those_of_the_whole(tmp_path):
 
 
 def test_spoken_queries_reach_the_other_files(archive):
-    assert set(column(archive.search_audio(EXAMPLE, top_k=2))) <= saying("harvest")
+    assert all_say("harvest", column(archive.search_audio(EXAMPLE, top_k=2)), 2)
     place = archive.search("harvest", top_k=1).select("recording_id, start_s, end_s").fetchall()[0]
     hits = rows(archive.search_like(*place, top_k=len(saying("harvest"))))
     assert hits[0]["recording_id"] == place[0]
@@ -96,7 +96,7 @@ def test_models_may_differ(archive_copy, caplog):
     with stddb.connect(archive_copy / "plain.stddb") as db:
         db.add(CORPUS / "audio" / "sea" / "keeper.ogg", model="none")
     with stddb.connect(archive_copy) as db:
-        assert set(column(db.search("lighthouse", top_k=2))) <= saying("lighthouse")
+        assert all_say("lighthouse", column(db.search("lighthouse", top_k=2)), 2)
         assert "plain.stddb was passed over: this database has no phones" in caplog.text
         (hit,) = rows(db.search_like("sea/keeper", 0.6, 1.2, among="keeper", top_k=1))
         assert (hit["database"], hit["start_s"]) == ("plain", pytest.approx(0.6, abs=0.1))

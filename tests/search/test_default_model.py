@@ -5,7 +5,7 @@ import shutil
 import duckdb
 import numpy as np
 import pytest
-from conftest import CORPUS, RATE, column, rows, save, saying, sentences, silence, speech
+from conftest import CORPUS, RATE, all_say, column, rows, save, saying, sentences, silence, speech
 from rapidfuzz.distance import Levenshtein
 
 import stddb
@@ -49,8 +49,8 @@ def test_a_spoken_example_is_believed_in_a_small_corpus(base):
 
 
 def test_a_term_may_be_in_another_script_and_a_language_is_only_a_hint(base, caplog):
-    assert set(column(base.search("Харвест", top_k=2))) <= HARVEST
-    assert set(column(base.search("harvest", language="German", top_k=3))) <= HARVEST
+    assert all_say("harvest", column(base.search("Харвест", top_k=2)), 2)
+    assert all_say("harvest", column(base.search("harvest", language="German", top_k=3)), 3)
     assert "HH UW AA N AA" in column(
         base.sql("FROM pronounce('Juana', language := 'es')"), "phones"
     )

@@ -9,7 +9,7 @@ import sys
 import numba
 import numpy as np
 import pytest
-from conftest import CORPUS, column, rows, saying, sentences
+from conftest import CORPUS, all_say, column, rows, sentences
 from llvmlite.binding import get_host_cpu_features
 
 import stddb
@@ -48,7 +48,7 @@ def test_hits_do_not_depend_on_the_shards(demo, db, monkeypatch):
         assert rows(db.search("harvest")) == rows(whole.search("harvest"))
         probe = "FROM lsh_probe(?, beam := 40) ORDER BY ALL"
         assert rows(db.sql(probe, [str(EXAMPLE)])) == rows(whole.sql(probe, [str(EXAMPLE)]))
-    assert set(column(db.search_audio(EXAMPLE, top_k=2))) <= saying("harvest")
+    assert all_say("harvest", column(db.search_audio(EXAMPLE, top_k=2)), 2)
 
 
 def test_a_large_corpus_is_normed_by_a_part_of_it(demo, monkeypatch):
@@ -58,7 +58,7 @@ def test_a_large_corpus_is_normed_by_a_part_of_it(demo, monkeypatch):
     assert part.rows(Layer.SOUND) == pytest.approx(whole.rows(Layer.SOUND) / 4, rel=0.1)
     assert set(part.timeline.spans.tracks) == set(range(18))
     monkeypatch.setattr(spoken, "_NORMING_FRAMES", 1000)
-    assert set(column(demo.search_audio(EXAMPLE, top_k=2))) <= saying("harvest")
+    assert all_say("harvest", column(demo.search_audio(EXAMPLE, top_k=2)), 2)
 
 
 @pytest.mark.parametrize("among", [None, ["farm/supper", "sea/lamp"]])

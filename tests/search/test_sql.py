@@ -2,7 +2,7 @@
 
 import duckdb
 import pytest
-from conftest import CORPUS, column, rows, saying, write_ctm
+from conftest import CORPUS, all_say, column, rows, saying, write_ctm
 
 import stddb
 from stddb.search import plans
@@ -197,7 +197,7 @@ def test_a_list_is_several_terms_and_a_blank_one_is_skipped(demo, caplog):
 
 def test_sql_sees_the_callers_data_frames_and_duckdb_can_share_the_file(demo, demo_file):
     query = demo.sql("SELECT 'harvest' AS word").df()  # noqa: F841  it is named in the SQL
-    assert set(column(demo.sql("FROM query, search(word, top_k := 2)"))) <= saying("harvest")
+    assert all_say("harvest", column(demo.sql("FROM query, search(word, top_k := 2)")), 2)
     with duckdb.connect(demo_file, read_only=True) as plain:
         assert plain.sql("SELECT count(*) FROM recordings").fetchall() == [(18,)]
 

@@ -2,7 +2,7 @@
 
 import re
 
-from conftest import WHISPER, save, saying, speech, write_ctm
+from conftest import WHISPER, all_say, save, saying, speech, write_ctm
 from playwright.sync_api import expect
 from server.browsing import (
     HARVEST,
@@ -58,7 +58,7 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
 
 def test_each_kind_of_query(page, demo_copy, example):
     def is_harvest(found):
-        return set(found[:2]) <= saying("harvest")
+        return all_say("harvest", found[:2], 2)
 
     with serving(demo_copy) as server:
         page.goto(server.address)

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 import torch
-from conftest import CORPUS, RATE, column, rows, save, saying, sentences, speech
+from conftest import CORPUS, RATE, all_say, column, rows, save, saying, sentences, speech
 from pympi import Eaf
 
 import stddb
@@ -141,7 +141,7 @@ def test_training_resumes_and_typed_search_works_in_that_orthography(
     db.add(CORPUS / "audio", model=folder)
     shutil.rmtree(folder)
     for word in ("harvest", "lighthouse"):
-        assert set(column(db.search(word.translate(GREEK).upper(), top_k=2))) <= saying(word)
+        assert all_say(word, column(db.search(word.translate(GREEK).upper(), top_k=2)), 2)
 
 
 def test_training_starts_from_base_and_takes_elan_files(run, db, tmp_path, real_default):
