@@ -12,7 +12,7 @@ WORD_S = 0.4
 
 
 class Parrot:
-    """It writes the next text of its script for our aligner to time; or else "squawk" throughout."""
+    """It writes its script's next text for our aligner to time; or else "squawk" throughout."""
 
     max_seconds = 29.5
     only_language = "en"

@@ -20,6 +20,7 @@ from numpy.random import Generator
 
 from benchmarks.conversations import Clips, as_recorded, speech_in, training_speakers
 from stddb.acoustic.network import VOICE, open_session
+from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.features.whisper_mel import BANDS, whisper_mel
 from stddb.formats.annotations import grouped
@@ -29,7 +30,6 @@ from stddb.models.onnx_graph import Graph
 from stddb.models.whisper_encoder import INPUT, first_layer, pooled
 from stddb.runtime.arrays import Floats, Ints
 from stddb.runtime.parallel import parallel_map, single_threaded_blas
-from stddb.speakers.speaker_head import SpeakerHead
 
 _CONVERSATIONS, _PIECE = 1300, 3 * SAMPLE_RATE // 2
 _PIECES, _WINDOWS = 20, 2  # of a conversation

@@ -7,6 +7,7 @@ import numpy as np
 
 from stddb.acoustic.int8_overflow import may_overflow, with_safe_weights
 from stddb.acoustic.model_files import Description
+from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.acoustic.windows import overlapping_windows
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.errors import first_line
@@ -14,7 +15,6 @@ from stddb.features.log_mel import log_mel
 from stddb.features.whisper_mel import in_sixes, whisper_mel
 from stddb.phonetics.romanisation import ALPHABET
 from stddb.runtime.arrays import Floats
-from stddb.speakers.speaker_head import SpeakerHead
 
 EMBEDDING = "embedding"
 HEADS = ("phone_logits", "spike_logits", "edge_logits", "letter_logits", "english_logits")

@@ -14,7 +14,7 @@ from stddb.audio.time_map import TimeMap
 from stddb.runtime.arrays import Bools, Floats, Ints
 
 FRAME_S = 0.03
-_WIDTH = 20  # of the MFCCs and their deltas; the others depend too much on the codec
+WIDTH = 20  # of the MFCCs and their deltas; the others depend too much on the codec
 _TAPS = np.arange(0, 48, 3)  # the frames that stand for a window
 _WINDOW = 48
 _HOP = 16
@@ -31,7 +31,7 @@ _ANCHORS_A_KNOT = 40
 class Sound(NamedTuple):
     """A recording's frames at even times from its start. Those without speech are zero."""
 
-    frames: Floats  # (frames, _WIDTH)
+    frames: Floats  # (frames, WIDTH)
     has_speech: Bools
     duration_s: float
 
@@ -45,8 +45,8 @@ class Sound(NamedTuple):
         from scipy.ndimage import uniform_filter1d
 
         count = max(round(duration_s / FRAME_S), rows.max(initial=0) + 1) + _WINDOW
-        frames = np.zeros((count, _WIDTH), np.float32)
-        np.add.at(frames, rows, mfccs[:, :_WIDTH])
+        frames = np.zeros((count, WIDTH), np.float32)
+        np.add.at(frames, rows, mfccs[:, :WIDTH])
         has_speech = np.bincount(rows, minlength=count) > 0
         weights = has_speech[:, None].astype(np.float32)
         means = [
@@ -67,7 +67,7 @@ class Sound(NamedTuple):
     def windows(self, firsts: Ints) -> Floats:
         """Return a unit vector for the window that begins at each of those frames."""
         rows = (firsts[..., None] + _TAPS).clip(0, len(self.frames) - 1)
-        vectors = self.frames[rows].reshape(*firsts.shape, len(_TAPS) * _WIDTH)
+        vectors = self.frames[rows].reshape(*firsts.shape, len(_TAPS) * WIDTH)
         return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-6)
 
     def probes(self) -> Ints:

@@ -27,7 +27,7 @@ from stddb.search.options import SearchOptions, parse_options
 from stddb.search.query import Query
 from stddb.search.scope import Request
 from stddb.search.udfs.functions import Arguments, requests_of
-from stddb.search.udfs.register import Confinement, SqlFunctions
+from stddb.search.udfs.register import SqlFunctions
 from stddb.store.connection import Connection
 from stddb.store.member_names import DATABASE, Locator
 from stddb.store.metadata import read_columns
@@ -69,9 +69,8 @@ class Engine(Files):
         self.name = name
         self.read_only = read_only
         self.failures = []
-        self.confinement = Confinement()
         self._cursors = cursors
-        self._functions = SqlFunctions(cursors.root, self.answer, self.results, self.confinement)
+        self._functions = SqlFunctions(cursors.root, self.answer, self.results)
         self._local = threading.local()
 
     def search(
@@ -168,6 +167,12 @@ class Engine(Files):
             self._local.is_defined = True
         return self.connection
 
+    def new_connection(self) -> Connection:
+        """Return one more connection with our functions, which the caller closes."""
+        connection = self._cursors.root.cursor()
+        self._define(connection)
+        return connection
+
     def running_sql(self) -> AbstractContextManager[None]:
         """Put the errors of a user's SQL more clearly."""
         return nullcontext()
@@ -191,16 +196,6 @@ class Engine(Files):
         unknown = sorted({*recording_ids} - distinct_ids(self.for_tables(), self.id_column))
         if unknown:
             raise StddbError(f"there is no recording {a_few(unknown)}: see the recordings table")
-
-    def confine(self) -> None:
-        """Let SQL reach no other file, in any connection of this process to this one."""
-        self.confinement.allows_files = False
-        for setting in (
-            "autoinstall_known_extensions",
-            "autoload_known_extensions",
-            "enable_external_access",
-        ):
-            self._cursors.root.execute(f"SET {setting} = false")
 
     def close(self) -> None:
         self._cursors.close()

@@ -50,7 +50,6 @@ class Lease:
                 self._release()
             if self._engine is None:
                 self._engine = FileEngine(self.path, read_only=not writable, reader=self._reader)
-                self._engine.confine()
                 self._reader = self._engine.reader
                 threading.Thread(target=self._watch, args=(self._engine,), daemon=True).start()
             engine = self._engine
@@ -111,7 +110,6 @@ class ArchiveLease:
 
     def __init__(self, path: Path) -> None:
         self.path, self._engine = path, ArchiveEngine(path, read_only=True, linger_s=LINGER_S)
-        self._engine.confine()
 
     def engine(self, *, writable: bool = False) -> AbstractContextManager[Engine]:
         return nullcontext(self._engine)

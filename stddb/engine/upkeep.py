@@ -12,11 +12,12 @@ from stddb.formats.annotations import grouped
 from stddb.ingest import upkeep
 from stddb.ingest.audio_files import Indexing
 from stddb.layers.model_choice import ModelChoice
-from stddb.runtime.progress import a_few, counted
+from stddb.runtime.progress import a_few, counted, log
 from stddb.runtime.report import Report
-from stddb.store import edits, settings, transcripts, unplaced
+from stddb.store import edits, transcripts, unplaced
 from stddb.store.edits import EditKind
 from stddb.store.open_file import OpenFile
+from stddb.store.recordings import read_removed
 from stddb.store.sources import PERSON, read_sources
 from stddb.store.vacuum import FREE_AFTER_UPKEEP
 
@@ -30,7 +31,10 @@ _REMOVED_EDITS = {
 def remove(engine: Engine, recording_ids: Collection[str]) -> None:
     """Remove all of them, or none if one is unknown."""
     engine.check_writable()
-    for database, ids in _to_remove(engine, recording_ids).items():
+    by_database = _to_remove(engine, recording_ids)
+    if not by_database:
+        log.info("%s: removed already", a_few(recording_ids))
+    for database, ids in by_database.items():
         with engine.writing(database, FREE_AFTER_UPKEEP) as (connection, _):
             upkeep.remove(connection, ids)
 
@@ -84,12 +88,15 @@ def relocate(engine: Engine, folder: Path) -> int:
 
 
 def _to_remove(engine: Engine, recording_ids: Collection[str]) -> dict[str, list[str]]:
-    """Return them by their databases, with those whose removal was cut short."""
-    unfinished: dict[str, tuple[str, str]] = {}
-    for connection, chosen in engine.each_connection():
-        for name in settings.get(connection, "removing") or ():
-            unfinished |= dict.fromkeys([name, chosen.full_id(name)], (chosen.database, name))
-    unknown = [name for name in recording_ids if not (name in unfinished or engine.named([name]))]
+    """Return them by their databases. One that was removed before is no error."""
+    removed = {
+        name
+        for connection, chosen in engine.each_connection()
+        for recording in read_removed(connection)
+        for name in (recording.recording_id, chosen.full_id(recording.recording_id))
+    }
+    present = [name for name in recording_ids if engine.named([name])]
+    unknown = sorted({*recording_ids} - {*present} - removed)
     if unknown:
         raise StddbError(f"nothing was removed: there is no recording {a_few(unknown)}")
-    return grouped(unfinished.get(name) or engine.locate(name) for name in recording_ids)
+    return grouped(map(engine.locate, present))

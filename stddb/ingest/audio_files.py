@@ -30,7 +30,6 @@ from stddb.store.settings import (
     changing_index,
     end_rebuild,
     get,
-    put,
     read_settings,
     write_lattice_density,
     write_lexicon,
@@ -39,7 +38,7 @@ from stddb.store.settings import (
 
 MOST_UNSAVED_FRAMES = 100_000  # about an hour of speech
 _LONGEST_UNSAVED_S = 20.0
-_IS_STAND_IN = "wanted_default_model"
+_IS_STAND_IN = "wanted_default_model"  # set in formats 2 and 3, if a download failed
 
 
 class Indexing(NamedTuple):
@@ -74,8 +73,6 @@ def add(
         timed_tables.drop_orphans(connection)
         if settings.front_end is not stored.front_end:
             write_sound_settings(connection, settings)
-            is_stand_in = indexing.model is None and catalogue.DEFAULT != catalogue.BUNDLED
-            put(connection, _IS_STAND_IN, is_stand_in)
         if settings.front_end is not stored.front_end or settings.lexicon != stored.lexicon:
             write_lexicon(connection, settings.lexicon)
             word_index.respell_words(connection, settings)

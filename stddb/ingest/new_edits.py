@@ -23,6 +23,7 @@ from stddb.store.reader import Reader
 from stddb.store.redactions import read_redactions, select_redactions
 from stddb.transcripts.reading import words_in
 from stddb.transcripts.timing import time_cue, tokens_of
+from itertools import pairwise
 
 _LONGEST_NAME = 200
 _LEAST_WORD_S = 0.06  # of room for a new word, before it needs some of its neighbours'
@@ -46,7 +47,10 @@ def correction(connection: Connection, reader: Reader, span: Span, text: str) ->
     if old:  # so that it holds just those words, and no more of their neighbours than it did
         span = span._replace(start_s=min(span.start_s, old[0].middle_s))
         span = span._replace(end_s=max(span.end_s, *(word.middle_s for word in old)))
-    typed = _timed(corpus, span, old, tokens_of(text))
+    typed = list(_timed(corpus, span, old, tokens_of(text)))
+    for n, (word, following) in enumerate(pairwise(typed)):  # or they would not be a phrase
+        if word.start_s < following.start_s < word.end_s:
+            typed[n] = word._replace(end_s=following.start_s)
     parts = [EditPart(*word[:3], word.speaker, word.text) for word in typed]
     return Edit(EditKind.CORRECTION, name, span.channel, span.start_s, span.end_s, parts=parts)
 

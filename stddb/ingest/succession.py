@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.acoustic.same_sound import FRAME_S, Sound, align, occurs
+from stddb.acoustic.same_sound import FRAME_S, WIDTH, Sound, align, occurs
 from stddb.audio.clock import Interval, clock
 from stddb.audio.closed_spans import remainder
 from stddb.audio.time_map import TimeMap
@@ -64,15 +64,13 @@ class Succession(NamedTuple):
 def sound_of(stretches: Iterable[tuple[int, Ints]], frame_ms: int, duration_s: float) -> Sound:
     """Return the sound of some stretches of MFCCs, each with its start in milliseconds."""
     rows = [np.zeros(0, int)]
-    frames: list[Ints] = [np.zeros((0, 39), np.uint8)]
+    frames: list[Ints] = [np.zeros((0, WIDTH), np.uint8)]
     step_ms = round(1000 * FRAME_S)
     for start_ms, codes in stretches:
         own = np.arange(-(-start_ms // step_ms), (start_ms + len(codes) * frame_ms) // step_ms)
         rows.append(own)
-        frames.append(codes[(own * step_ms - start_ms) // frame_ms])
-    width = frames[-1].shape[1]
-    codes = np.concatenate([part for part in frames if part.shape[1] == width])
-    return Sound.of(np.concatenate(rows), restore_values(codes), duration_s)
+        frames.append(codes[(own * step_ms - start_ms) // frame_ms, :WIDTH])
+    return Sound.of(np.concatenate(rows), restore_values(np.concatenate(frames)), duration_s)
 
 
 def stored_sounds(

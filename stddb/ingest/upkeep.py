@@ -39,7 +39,6 @@ def remove(connection: Connection, recording_ids: Collection[str]) -> None:
             write_redactions(connection, name, closed)  # for that file, under any name
         recordings.note_removal(connection, recording_ids)
         timed_tables.drop(connection, recording_ids)
-        stored.put(connection, "removing", sorted(recording_ids))
         vacuum.owe_purging(connection)
     compaction.compact(connection, read_settings(connection))
 

@@ -10,6 +10,7 @@ from stddb.acoustic.network import EMBEDDING, HEADS, VOICE
 from stddb.acoustic.phone_decoder import TimedPhones, decode
 from stddb.acoustic.phone_lattice import decode_lattice
 from stddb.acoustic.phone_states import Posteriors
+from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.acoustic.tuning import Tuning
 from stddb.audio.clock import SAMPLES_PER_TICK, to_milliseconds
 from stddb.features.mfcc import MfccSettings, mfcc
@@ -22,7 +23,6 @@ from stddb.features.quantise import (
 from stddb.layers.model import Model
 from stddb.methods.lattice.graph import Lattice
 from stddb.runtime.arrays import Floats, Ints
-from stddb.speakers.speaker_head import SpeakerHead
 
 MFCC = "mfcc"
 PHONE_POSTERIORS = "phone_posteriors"

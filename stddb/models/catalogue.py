@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from stddb.acoustic import model_files
+from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.errors import StddbError
 from stddb.models.checkpoints import WHISPER_BASE, WHISPER_SMALL, WHISPER_TINY, Checkpoint
 from stddb.models.encoders import ENCODERS
 from stddb.runtime.atomic_write import replacing
 from stddb.runtime.user_cache import cached, cached_or_made
-from stddb.speakers.speaker_head import SpeakerHead
 
 FOLDER = Path(__file__).with_name("shipped")
 DEFAULT, BUNDLED = "base", "english"

@@ -136,7 +136,9 @@ def read_stored(connection: Connection, header: Header, *others: Header) -> pa.T
     query = f"FROM {_table(header.bundle)} WHERE name IN ({names})"
     try:
         return connection.sql(query).to_arrow_table()
-    except _OF_DAMAGE as error:
+    except (duckdb.Error, OSError) as error:
+        if not isinstance(error, _OF_DAMAGE) and "Corrupt database" not in str(error):
+            raise
         raise DamagedError(f"{header.bundle} cannot be read ({explain(error)})") from error
 
 

@@ -11,6 +11,7 @@ from stddb.store.connection import Connection, literal
 from stddb.store.older_formats import table_sql
 
 SCHEMA = "stddb_public"
+_ALSO_IN_MAIN = "turns", "redactions"
 LONGEST_GAP_S = 2.0  # between two words of one span of a transcript
 EDIT_TEXT = """CASE kind WHEN 'correction'
     THEN coalesce(array_to_string([part.text FOR part IN parts], ' '), '') ELSE value END"""
@@ -89,8 +90,11 @@ def view_sql(connection: Connection, name: str) -> str:
 
 def create_views(connection: Connection, schema: str, database: str = "") -> None:
     """Make the views in a schema. If that is in another catalog, name the tables' database."""
+    shown = connection.execute("SHOW TABLES").fetchall()
     for name, view in VIEWS.items():
         query = view_sql(connection, name)
+        if database and name in _ALSO_IN_MAIN and (name,) in shown:
+            continue
         if database:
             query = re.sub(r"\b(stddb_index|main)\.", lambda own: f"{database}.{own[0]}", query)
         connection.execute(f"""

@@ -24,8 +24,7 @@ _ALWAYS_FREE = 1 << 20  # bytes, even in a fresh copy
 _MEMORY = "512MB"
 _OWED = "shrink_above"
 _CUT_SOUNDS = "cut_sounds"
-# Until it is done, ``remove`` can be run again.
-_IS_OWED = f"name IN ('{_OWED}', '{_CUT_SOUNDS}', 'removing')"
+_IS_OWED = f"name IN ('{_OWED}', '{_CUT_SOUNDS}')"
 # Shares of the file. Shrinking copies all of it, and the next ``add`` would fill the holes anyway.
 FREE_AFTER_UPKEEP = 0.01
 FREE_AFTER_ADDING = 0.08

@@ -11,7 +11,7 @@ from stddb.features.whisper_mel import in_sixes
 from stddb.models import whisper_encoder
 from stddb.models.encoders import Encoder
 from stddb.runtime.arrays import Floats, Ints
-from stddb.training.encoder_cache import LONGEST_TICKS, Clip, Encode, Encoded, encode_clips
+from stddb.training.encoder_cache import LONGEST_TICKS, Encode, Encoded, EncodedClip, encode_clips
 from stddb.training.utterance import Utterance
 
 _PIECE_TICKS = 1200  # of an utterance that is too long for the encoder
@@ -25,7 +25,11 @@ def encoded_copies(
     """Each utterance, augmented that many times over; and some clips as short as a query."""
     long = [n for n, utterance in enumerate(utterances) if utterance.ticks > LONGEST_TICKS]
     clips = [
-        [Clip(n, 0, u.ticks, copy) for n, u in enumerate(utterances) if u.ticks <= LONGEST_TICKS]
+        [
+            EncodedClip(n, 0, u.ticks, copy)
+            for n, u in enumerate(utterances)
+            if u.ticks <= LONGEST_TICKS
+        ]
         for copy in range(copies)
     ]
     clips += [[piece for n in long for piece in _pieces(n, utterances[n].ticks, copies)]]
@@ -49,21 +53,23 @@ def _encoding(encoder: Encoder) -> Encode:
     return encode
 
 
-def _pieces(utterance: int, ticks: int, copies: int) -> list[Clip]:
+def _pieces(utterance: int, ticks: int, copies: int) -> list[EncodedClip]:
     edges = [*range(0, ticks - _PIECE_TICKS // 2, _PIECE_TICKS), ticks]
     return [
-        Clip(utterance, edges[n], edges[n + 1], copy)
+        EncodedClip(utterance, edges[n], edges[n + 1], copy)
         for copy in range(copies)
         for n in range(len(edges) - 1)
     ]
 
 
-def _queries(utterances: Sequence[Utterance]) -> list[Clip]:
+def _queries(utterances: Sequence[Utterance]) -> list[EncodedClip]:
     random, clips = np.random.default_rng(0), []
     for n, utterance in enumerate(utterances):
         for middle in _loud_ticks(utterance, random.poisson(utterance.ticks / _TICKS_PER_QUERY)):
             half = int(random.integers(*_QUERY_TICKS)) // 2
-            clips.append(Clip(n, max(0, middle - half), min(utterance.ticks, middle + half), 1))
+            clips.append(
+                EncodedClip(n, max(0, middle - half), min(utterance.ticks, middle + half), 1)
+            )
     return clips
 
 

@@ -31,7 +31,7 @@ _LONGEST_LEAD_IN = 250  # ticks
 Encode = Callable[[Floats], Floats]  # spectra (ticks, bands) to features (frames, width)
 
 
-class Clip(NamedTuple):
+class EncodedClip(NamedTuple):
     """Some ticks of an utterance, to be augmented by a seed. Copy 0 keeps their timing."""
 
     utterance: int
@@ -41,7 +41,7 @@ class Clip(NamedTuple):
 
 
 class Encoded(NamedTuple):
-    clip: Clip
+    clip: EncodedClip
     features: Ints  # (frames, width)
     origin: float  # the utterance's tick at which frame 0 starts
     speed: float
@@ -53,12 +53,12 @@ class Encoded(NamedTuple):
 
 
 def encode_clips(
-    encode: Encode, sounds: Sequence[Floats], lists: Sequence[Sequence[Clip]], folder: Path
+    encode: Encode, sounds: Sequence[Floats], lists: Sequence[Sequence[EncodedClip]], folder: Path
 ) -> list[Encoded]:
     """``sounds`` are the samples of each utterance. ``folder`` must serve one encoder alone."""
     folder.mkdir(parents=True, exist_ok=True)
 
-    def encode_group(group: Sequence[Clip]) -> list[Encoded]:
+    def encode_group(group: Sequence[EncodedClip]) -> list[Encoded]:
         digest = hashlib.sha256(repr([tuple(clip) for clip in group]).encode())
         for clip in group:
             digest.update(sounds[clip.utterance][::SAMPLES_PER_TICK].tobytes())
@@ -79,7 +79,7 @@ def encode_clips(
         return [encoded for group in parallel_map(encode_group, groups) for encoded in group]
 
 
-def _encode(encode: Encode, sounds: Sequence[Floats], clip: Clip) -> Encoded:
+def _encode(encode: Encode, sounds: Sequence[Floats], clip: EncodedClip) -> Encoded:
     random = np.random.default_rng(clip)
     samples = sounds[clip.utterance][clip.start * SAMPLES_PER_TICK : clip.end * SAMPLES_PER_TICK]
     samples, pitch, hop, lead_in = samples.astype(np.float32), 1.0, SAMPLES_PER_TICK, 0
@@ -113,7 +113,7 @@ def _save(path: Path, group: list[Encoded]) -> None:
     unfinished.replace(path)
 
 
-def _load(path: Path, clips: Sequence[Clip]) -> list[Encoded]:
+def _load(path: Path, clips: Sequence[EncodedClip]) -> list[Encoded]:
     lengths, origins, speeds = np.load(path.with_suffix(".timing.npy")).T
     features = np.split(np.asarray(np.load(path, "r")), np.cumsum(lengths[:-1], dtype=int))
     return list(map(Encoded, clips, features, origins, speeds))

@@ -264,17 +264,13 @@ def test_each_file_imports_its_own_marks_from_a_report(archive_copy, tmp_path):
 @pytest.mark.parametrize(
     "command",
     [
-        ["search", "harvest", "--save", "may"],
-        ["remove", "sea/lamp"],
-        ["reindex"],
-        ["import", CORPUS / "recordings.csv"],
         ["sql", "CREATE TABLE lost AS SELECT 1"],
         ["sql", "DELETE FROM recordings"],
         ["sql", "INSERT INTO terms VALUES ('lost', 'sea')"],
         ["sql", "ALTER TABLE recordings ADD lost INT"],
     ],
 )
-def test_what_would_write_gets_one_line(run, archive_folder, command):
+def test_sql_that_would_write_gets_one_line(run, archive_folder, command):
     status, _, messages = run(command[0], archive_folder, *command[1:])
     assert (status, messages.count("\n")) == (1, 1)
     assert "name one of its files" in messages

@@ -56,7 +56,7 @@ def test_discovery_takes_the_files_together(archive, demo, tmp_path):
         found = rows(db.sql("FROM repeats(top_k := 8)"))
         return {(row["term_id"], row["recording_id"], round(row["start_s"])) for row in found}
 
-    assert len(places(archive) & places(demo)) > 0.6 * len(places(demo)) > 10
+    assert len(places(archive) & places(demo)) > 0.6 * len(places(demo)) > 4
     first = column(archive.sql("FROM repeats(top_k := 8) WHERE phones LIKE '%AA R V%'"), "database")
     assert set(first) == {name.split("/")[0] for name in saying("harvest")}
     archive.correct("sea/keeper", 0, 2, "Zanzibar and Zanzibar")

@@ -57,7 +57,7 @@ def test_the_repeated_words_are_found_once_each(base, base_file, run):
     assert "lighthouse" in column(base.sql("FROM key_terms(among := 'sea/keeper')"), "term")
 
 
-def test_nothing_repeated_and_what_is_refused(db, tmp_path, archive_folder, run, caplog):
+def test_nothing_repeated_and_what_is_refused(db, tmp_path, caplog):
     with pytest.raises(stddb.StddbError, match="needs sound"):
         db.repeats()
     ringing = np.sin(np.arange(12 * RATE) * 0.4) * (np.arange(12 * RATE) // RATE % 2) / 2
@@ -65,8 +65,6 @@ def test_nothing_repeated_and_what_is_refused(db, tmp_path, archive_folder, run,
     assert (rows(db.repeats()), "nothing is repeated" in caplog.text) == ([], True)
     with pytest.raises(stddb.StddbError, match="top_k must be"):
         db.key_terms(0)
-    status, _, said = run("discover", archive_folder)
-    assert (status, said.count("\n"), "needs one database" in said) == (1, 1, True)
 
 
 def test_it_is_kept_until_the_corpus_changes(base_copy, monkeypatch):

@@ -63,7 +63,7 @@ def test_elan(run, saved):
     status, _, messages = run(
         "export", saved, saved.with_name("out"), "--run", "may", "--format", "elan"
     )
-    assert (status, "your own annotation" in messages) == (1, True)
+    assert (status, "--overwrite" in messages) == (1, True)
 
 
 def test_subtitles_labels_and_tables(run, saved):

@@ -97,7 +97,4 @@ def test_refusals(written, tmp_path, run):
         status, _, messages = run("export", path, out, *arguments)
         assert (status, cause in messages, out.exists()) == (1, True, False)
     assert run("export", path, out, "--transcripts", "--recording", "b")[0] == 0
-    assert (
-        "may hold your own corrections"
-        in run("export", path, out, "--transcripts", "--recording", "b")[2]
-    )
+    assert "--overwrite" in run("export", path, out, "--transcripts", "--recording", "b")[2]

@@ -307,7 +307,8 @@ def test_tables(tmp_path):
 
 
 def test_names_that_differ_in_capitals_or_end_in_a_space(db, tmp_path):
-    paths = [save(tmp_path / f"{name}.wav", speech("sea/nets")) for name in ("ab", "AB", "c ")]
+    sound = speech("sea/nets")
+    paths = [save(tmp_path / f"{n}.wav", sound[i:]) for i, n in enumerate(("ab", "AB", "c "))]
     if len({*tmp_path.glob("*.wav")}) < 3:
         pytest.skip("this disk ignores capitals")
     (sheet := tmp_path / "a.csv").write_text("file,n\nab.wav,1\nAB.wav,2\nc,3\n")

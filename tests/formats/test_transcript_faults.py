@@ -169,10 +169,9 @@ def test_one_bad_cue_or_byte_costs_only_itself(db, tmp_path, caplog):
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
-        ("Včera přijel pan Dvořák", "cp1250"),
+        ("Včera přijel pan Dvořák a řekl, že ještě neví, kdy půjde zpět do města", "cp1250"),
         ("Zażółć gęślą jaźń", "cp1250"),
         ("Søren met José in Köln", "cp1252"),
-        ("Dağın başında kış", "cp1254"),
         ("Вчера вечером мы приехали в Москву на поезде", "cp1251"),
         ("Χθες το βράδυ φτάσαμε στην Αθήνα με το τρένο", "cp1253"),
         ("昨日の夜、私たちは電車で東京に着きました。", "cp932"),
@@ -182,6 +181,13 @@ def test_code_pages_are_detected_and_named(tmp_path, text, encoding, caplog):
     caplog.set_level("INFO")
     (path := tmp_path / "a.txt").write_bytes(text.encode(encoding))
     assert (read_text(path), encoding[2:] in caplog.text) == (text, True)
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("Dvořák", "cp1250"), ("Dağın başında", "cp1254")])
+def test_where_code_pages_tie_the_option_is_named(tmp_path, text, encoding, caplog):
+    (path := tmp_path / "a.txt").write_bytes(text.encode(encoding))
+    read_text(path)
+    assert "--encoding" in caplog.text
 
 
 def test_an_encoding_can_be_given(db, tmp_path):

@@ -190,7 +190,7 @@ def test_sphinx_words_can_be_added_later_and_only_once(db, tmp_path):
 
 
 def test_metadata_matches_file_names_widens_columns_and_keeps_clashing_ones(db, tmp_path, caplog):
-    paths = [save(tmp_path / f"{name}.wav", silence(0.2)) for name in "ab"]
+    paths = [save(tmp_path / f"{name}.wav", silence(0.2 + n)) for n, name in enumerate("ab")]
     sheet = tmp_path / "sheet.csv"
     sheet.write_text('file,age,path,"x""; DROP TABLE terms; --"\nA.WAV,31,attic,1\nlost.wav,1,,\n')
     db.add(paths, metadata=sheet, model="none")

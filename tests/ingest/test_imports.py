@@ -127,8 +127,8 @@ def test_another_speakers_word_does_not_break_a_phrase(db, tmp_path):
 
 def test_sidecars_are_offered_matched_by_place_and_aligned_by_the_network(run, tmp_path):
     name, database = min(saying("harvest")), tmp_path / "a.stddb"
-    for folder in ("a", "b"):
-        save(tmp_path / "in" / folder / "01.wav", speech(name))
+    for number, folder in enumerate("ab"):
+        save(tmp_path / "in" / folder / "01.wav", speech(name)[number:])
     cue = f"WEBVTT\n\n00:00.000 --> 00:30.000\n{sentences()[name]}\n"
     (tmp_path / "in" / "b" / "01.en.vtt").write_text(cue)
     assert "1 transcript beside the audio" in run("add", database, tmp_path / "in")[2]

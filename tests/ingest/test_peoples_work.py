@@ -1,4 +1,4 @@
-"""Whatever is run, and however the audio changes, edits keep their places and closed stays closed."""
+"""Whatever is run, and however the audio changes, edits keep their places and closed stays so."""
 
 import io
 import random
@@ -161,7 +161,9 @@ class Session:
         assert (column(db.sql("FROM recordings")), db.check()) == (["tape"], [])
         for work in self.work:
             if work.sentence not in self.tape.order:
-                assert any(work.name in text for text in column(db.sql("FROM unplaced"), "text"))
+                named = "Someone" if work.kind == "assignment" else work.name  # as it was assigned
+                kept = db.sql("FROM unplaced WHERE kind = ?", [work.kind])
+                assert named in " ".join(column(kept, "text")), work
                 continue
             start_s, end_s = self.tape.span(work)
             query = {

@@ -236,4 +236,4 @@ def test_a_removal_that_was_killed_before_shrinking_can_be_run_again(run, demo_c
         run("remove", demo_copy, *names)
     assert os.path.getsize(demo_copy) >= size
     assert (run("remove", demo_copy, *names)[0], os.path.getsize(demo_copy) < size) == (0, True)
-    assert run("remove", demo_copy, *names)[0] == 1
+    assert "removed already" in run("remove", demo_copy, *names)[2]

@@ -8,7 +8,6 @@ import shutil
 import socket
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -19,7 +18,8 @@ import stddb
 from stddb.acoustic.network import HEADS, open_session
 from stddb.features.whisper_mel import LEVEL, whisper_mel
 from stddb.layers.model_choice import named_model
-from stddb.models import catalogue, encoders, heads, whisper_encoder
+from stddb.models import catalogue, encoders, heads, hub, whisper_encoder
+from stddb.models.checkpoints import WHISPER_BASE
 from stddb.runtime import user_cache
 from stddb.training.head_network import HeadNetwork
 
@@ -100,17 +100,11 @@ def offline(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it moves the cache by XDG_CACHE_HOME")
-def test_with_no_network_the_default_falls_back_and_a_named_model_fails(
-    offline, tmp_path, base_file
-):
+def test_with_no_network_adding_stops_and_says_how_to_go_on(offline, tmp_path, base_file):
     sound, path = CORPUS / "example.flac", tmp_path / "a.stddb"
-    failed = offline("add", path, sound, "--model", "base")
+    failed = offline("add", path, sound, hangs=True)
     assert (failed.returncode, len(failed.stderr.splitlines()), path.exists()) == (1, 1, False)
-    added = offline("add", path, sound, hangs=True)
-    assert added.returncode == 0
-    assert "--model base' upgrades" in added.stderr
-    with stddb.connect(path) as db:
-        assert db.info()["model"] == "english"
+    assert "offline, give --model a folder" in failed.stderr
     listed = csv.DictReader(io.StringIO(offline("models", "--format", "csv").stdout))
     ready = {row["name"]: row["ready"].lower() for row in listed}
     assert [name for name, answer in ready.items() if answer == "true"] == ["english"]
@@ -128,9 +122,9 @@ def test_a_damaged_download_is_never_used(monkeypatch, tmp_path):
     (damaged := tmp_path / "model.safetensors").write_bytes(b"cut short")
     asked = []
     monkeypatch.setattr("huggingface_hub.try_to_load_from_cache", lambda *a, **k: str(damaged))
-    monkeypatch.setattr(encoders.hub, "download", lambda *_, again: asked.append(again) or damaged)
+    monkeypatch.setattr(hub, "download", lambda *_, again: asked.append(again) or damaged)
     with pytest.raises(stddb.StddbError, match="damaged"):
-        replace(BASE).weights()
+        WHISPER_BASE.weights()
     assert asked == [True]
 
 

@@ -127,6 +127,7 @@ def test_saved_runs_are_plain_tables_for_any_client(demo_copy):
             (1,),
             (2,),
             (3,),
+            (4,),
         ]
 
 
@@ -138,7 +139,8 @@ def test_everything_public_has_a_comment(demo):
     listed = demo.sql("""
         SELECT table_name, comment FROM duckdb_tables() WHERE schema_name = 'main'
         UNION ALL SELECT view_name, comment FROM duckdb_views() WHERE NOT internal
-        UNION ALL SELECT function_name, comment FROM duckdb_functions() WHERE database_name = 'temp'
+        UNION ALL SELECT function_name, comment FROM duckdb_functions()
+        WHERE NOT internal AND function_type LIKE '%macro'
     """).fetchall()
     public = {
         name: comment for name, comment in listed if not name.startswith(("stddb_", "arrow_"))
@@ -156,6 +158,7 @@ def test_everything_public_has_a_comment(demo):
         "repeats",
         "key_terms",
         "turns",
+        *"sentences sources corrections edits unplaced".split(),
     }
 
 

@@ -152,6 +152,21 @@ def test_a_long_query_is_stopped(demo):
         sandbox.run_query(demo._engine, endless)
 
 
+def test_a_query_that_duckdb_cannot_interrupt_is_killed_and_the_next_is_answered(demo):
+    with pytest.raises(stddb.StddbError, match="limit of 1,000 MB"):
+        sandbox.run_query(demo._engine, "SELECT length(repeat('x', 1500000000))")
+    assert sandbox.run_query(demo._engine, "SELECT 1 AS n").to_pylist() == [{"n": 1}]
+
+
+def test_the_pages_sql_has_the_users_own_tables_and_macros(db):
+    db.sql("""
+        CREATE SCHEMA mine; CREATE TABLE mine.years AS SELECT 1974 AS year;
+        CREATE MACRO later(year, step := 10) AS year + step
+    """)
+    query = "SELECT later(a.year) AS n FROM mine.years a, mine.years b"
+    assert sandbox.run_query(db._engine, query).to_pylist() == [{"n": 1984}]
+
+
 def test_uploads_are_sound_of_a_limited_size(server):
     assert server.ask("/api/examples", b"", {"Content-Length": str(1 << 30)})[0] == 413
     assert server.ask("/api/examples", b"#EXTM3U\nsecret.wav\n")[0] == 400

@@ -36,7 +36,7 @@ def who(db, name="interview", sentences=INTERVIEW):
 
 
 def kept_rows(db, name):
-    tables = "turns", "given_turns", "speaker_names", "voiceprints"
+    tables = "turns", "given_turns", "edits", "voiceprints"
     return sum(len(db.sql(f"FROM stddb_index.{t} WHERE recording_id = '{name}'")) for t in tables)
 
 
@@ -90,7 +90,7 @@ def test_a_name_that_nobody_has_is_refused(tapes):
         tapes.search("storm", not_said_by="Speaker 9")
     with pytest.raises(StddbError, match="has no speaker 'X'; it has Speaker 1, Speaker 2"):
         tapes.rename_speaker("interview", "X", "Y")
-    with pytest.raises(StddbError, match="no such time"):
+    with pytest.raises(StddbError, match="no such span"):
         tapes.assign_speaker("interview", 900, 901, "Y")
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from stddb.speakers.diarization import diarize
 from stddb.speakers.speaker_clustering import forward_backward
-from stddb.speakers.turns import Turn, TurnLookup, outside, resolved
+from stddb.speakers.turns import Naming, Turn, TurnLookup, outside, resolved
 from stddb.speakers.voice_units import VoiceUnits
 
 
@@ -63,8 +63,8 @@ def test_a_transcript_wins_and_lends_its_names_but_a_persons_stretch_lends_none(
         Turn(1, 0, 11.5, "Speaker 2", "transcript"),
         Turn(1, 11.5, 19.5, "Narrator", "transcript"),
     ]
-    given += [Turn(1, 31, 40, "Visitor", "person")]
-    assert [turn[1:] for turn in resolved(given, {("transcript", "Narrator"): "Farmer"})] == [
+    edits = [Naming("Narrator", "Farmer", given[-1:]), Turn(1, 31, 40, "Visitor", "person")]
+    assert [turn[1:] for turn in resolved(given, edits)] == [
         (0, 11.5, "Speaker 2", "transcript"),
         (11.5, 19.5, "Farmer", "transcript"),
         (20, 30, "Speaker 2", "network"),
@@ -76,7 +76,7 @@ def test_a_transcript_wins_and_lends_its_names_but_a_persons_stretch_lends_none(
 
 def test_a_transcripts_number_is_not_confused_with_ours():
     given = [Turn(1, 0, 10, "Speaker 1", "network"), Turn(1, 10, 20, "Speaker 2", "network")]
-    found = resolved([*given, Turn(1, 10, 15, "Speaker 1", "transcript")], {})
+    found = resolved([*given, Turn(1, 10, 15, "Speaker 1", "transcript")], [])
     assert [turn.speaker for turn in found] == ["Speaker 3", "Speaker 1", "Speaker 1"]
 
 

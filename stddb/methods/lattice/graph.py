@@ -8,6 +8,7 @@ import numpy as np
 from stddb.runtime.arrays import Array, Bools, Floats, Ints, kernel, sums_by
 
 _LEAST_POSTERIOR = 1e-30
+_LEAST_BYPASS = 1e-3
 _ROUNDING = 1e-4  # by which the posteriors into a node and out of it may differ
 
 
@@ -109,6 +110,10 @@ class Lattice(NamedTuple):
         surplus = leaving - arriving
         entries = np.flatnonzero((surplus > _ROUNDING) | (leaving > 0) & (arriving == 0))
         exits = np.flatnonzero((surplus < -_ROUNDING) | (arriving > 0) & (leaving == 0))
+        bypassing = self._positive()[self.sources == 0].sum() - surplus[entries].sum()
+        if bypassing > _LEAST_BYPASS:  # the paths that take none of the arcs
+            surplus[-1] = bypassing
+            entries = np.append(entries, count - 1)
         silences = np.full(len(entries) + len(exits), self._silence(), self.labels.dtype)
         times_ms = self.times_ms[nodes]
         whole = Lattice(

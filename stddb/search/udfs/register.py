@@ -10,7 +10,6 @@ import threading
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import partial
 from itertools import accumulate
 from typing import Any
@@ -20,10 +19,7 @@ import pyarrow as pa
 from duckdb.func import ARROW, SPECIAL
 
 from stddb.errors import StddbError
-from stddb.layers.places import Span
-from stddb.runtime.progress import observing
 from stddb.search.options import OPTIONS
-from stddb.search.query import Spoken
 from stddb.search.udfs.functions import SUBJECTS, Arguments
 from stddb.store.connection import Connection, literal, quoted, scalar, sql_files
 
@@ -34,44 +30,6 @@ _UNWRAP = """
     )[1]
 """
 _OPTIONS = re.compile(r"\$(parameters|arguments)\(([\w ]+)\)")
-_CONFINED_ROWS, _CONFINED_TERMS = 4, 50
-
-
-@dataclass
-class Confinement:
-    """What the functions may do for SQL that comes from a stranger."""
-
-    allows_files: bool = True
-    expired: threading.Event = field(default_factory=threading.Event)
-
-    def answers(
-        self, batch: Callable[[list[Arguments]], list[Any]], rows: list[Arguments]
-    ) -> list[Any]:
-        """A few rows at a time, since DuckDB cannot interrupt Python."""
-        if self.allows_files:
-            return batch(rows)
-        answers = []
-        for start in range(0, len(rows), _CONFINED_ROWS):
-            self._check_time()
-            for given in (some := rows[start : start + _CONFINED_ROWS]):
-                if given.get("example") and not all(
-                    isinstance(t, Span) for t in Spoken.parse(given["example"]).takes
-                ):
-                    raise StddbError("here an example must be a span of the corpus, and not a file")
-                if given.get("verify"):
-                    raise StddbError("here SQL cannot verify, which would outlast its time limit")
-                if any(
-                    isinstance(given.get(n), list) and len(given[n]) > _CONFINED_TERMS
-                    for n in ("term", "phones", "expression")
-                ):
-                    raise StddbError(f"here a list may have at most {_CONFINED_TERMS} terms")
-            with observing(self._check_time):
-                answers += batch(some)
-        return answers
-
-    def _check_time(self, *progress: object) -> None:
-        if self.expired.is_set():
-            raise StddbError("the time is up")
 
 
 class SqlFunctions:
@@ -85,12 +43,10 @@ class SqlFunctions:
         root: Connection,
         answer: Callable[[str, list[Arguments]], list[Any]],
         results: Mapping[str, pa.Schema | pa.DataType],
-        confinement: Confinement,
     ) -> None:
         self._root = root
         self._answer = answer
         self._results = results
-        self._confinement = confinement
         # Connections to one file share its functions and catalogs, so each has names of its own.
         self._catalog = f"stddb_{uuid.uuid4().hex[:12]}"
         self._lock = threading.Lock()
@@ -99,7 +55,7 @@ class SqlFunctions:
     def define(
         self,
         connection: Connection,
-        views: str,
+        views: str | None,
         create_views: Callable[[Connection, str, str], None] | None = None,
         first: str = "",
     ) -> None:
@@ -137,15 +93,13 @@ class SqlFunctions:
                 for name in self._results:
                     self._root.remove_function(f"{self._catalog}_{name}")
 
-    def _make(self, connection: Connection, views: str) -> None:
+    def _make(self, connection: Connection, views: str | None) -> None:
         for name, schema in self._results.items():
             result = pa.list_(pa.struct(schema)) if isinstance(schema, pa.Schema) else schema
             kind = pa.struct({"result": result, "problem": pa.string()})
             self._root.create_function(
                 f"{self._catalog}_{name}",
-                _vectorised(
-                    partial(self._confinement.answers, partial(self._answer, name)), schema
-                ),
+                _vectorised(partial(self._answer, name), schema),
                 ["VARCHAR"],
                 self._root.from_arrow(pa.table({"answer": pa.array([], kind)})).types[0],
                 type=ARROW,
@@ -154,7 +108,7 @@ class SqlFunctions:
             )
             connection.execute(_UNWRAP.format(name=name, function=f"{self._catalog}_{name}"))
         scripts = {path.name: path for path in sql_files("sql")}
-        for name in ("search.sql", "stages.sql", "terms.sql", views):
+        for name in filter(None, ("search.sql", "stages.sql", "terms.sql", views)):
             script = scripts[name].read_text(encoding="utf-8")
             connection.execute(_OPTIONS.sub(_options_sql, script))
 
