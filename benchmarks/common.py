@@ -88,7 +88,7 @@ class SpeechSet:
     @contextmanager
     def indexed(self, label: str, audio: Any = None, **options: Any) -> Iterator[stddb.Database]:
         with stddb.connect(self.database(label)) as db:
-            db.add(audio or self.folder / "audio", progress=True, **options)
+            db.add(audio or self.folder / "audio", progress=True, **{"words": "none"} | options)
             yield db
 
     def indexed_file(self) -> Path:

@@ -15,7 +15,7 @@ def first_commands(speech: SpeechSet) -> dict[str, float]:
         db, ctm, names = Path(folder, "a.stddb"), Path(folder, "a.ctm"), {f.stem for f in files}
         ctm.write_text("".join(line for line in lines if line.split()[0] in names), "utf-8")
         commands = {
-            "add": ["add", db, *files],
+            "add": ["add", db, *files, "--words", "none"],
             "typed": ["search", db, "quilter"],
             "spoken": ["search", db, "--audio", next(iter(speech.examples().values()))],
             "import": ["import", db, ctm],

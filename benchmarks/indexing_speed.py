@@ -20,7 +20,9 @@ from stddb.models.checkpoints import WHISPER_SMALL
 
 def add(audio: Path, cores: int | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        return cost_of(*STDDB, "add", Path(folder, "a.stddb"), audio, cores=cores)
+        return cost_of(
+            *STDDB, "add", Path(folder, "a.stddb"), audio, "--words", "none", cores=cores
+        )
 
 
 def whisper_speed(audio: Path) -> float:
@@ -43,7 +45,7 @@ def main() -> None:
     theirs = whisper_speed(audio)
     print(f"faster-whisper: {theirs:.1f} x real time; stddb is {ours / theirs:.1f} times as fast")
     join(longer, audio)
-    one, two = (add(audio, cores=cores).seconds for cores in (1, 2))
+    one, two = (add(audio, "--words", "none", cores=cores).seconds for cores in (1, 2))
     print(f"2.7 hours: {one:.0f} s on one core, {two:.0f} on two: {one / two:.2f} times")
 
 

@@ -38,11 +38,11 @@ def corpora(wild: SpeechSet, clean: SpeechSet) -> Iterator[tuple[Path, SpeechSet
         archive.mkdir()
         for n, options in enumerate(({}, {}, {"model": "english", "words": "sphinx"})):
             with stddb.connect(archive / f"{n}.stddb") as db:
-                db.add(files[n::3][: 25 if options else None], **options)
+                db.add(files[n::3][: 25 if options else None], **{"words": "none"} | options)
     yield archive, wild
     if not (bare := wild.database("pinned-no-model")).exists():
         with stddb.connect(bare) as db:
-            db.add(files, model="none")
+            db.add(files, model="none", words="none")
             db.import_files(wild.folder / "whisper-tiny.ctm")
     yield bare, wild
 

@@ -49,7 +49,7 @@ def small_adds(speech: SpeechSet) -> None:
     length_s = median(soundfile.info(path).duration for path in paths)
     for model in ("english", "base"):
         with stddb.connect(path := speech.work / "one-by-one.stddb") as db:
-            db.add(paths[0], model=model)
+            db.add(paths[0], model=model, words="none")
             seconds = [timed(db.add, audio)[1] for audio in paths[1:]]
         usual, mean = median(seconds), sum(seconds) / len(seconds)
         print(f"{model}: {length_s:.0f} s of sound added in {usual:.2f} s (mean {mean:.2f})")

@@ -17,7 +17,7 @@ def read_reference(ctm: Path) -> list[Token]:
     lines = map(str.split, ctm.read_text(encoding="utf-8").splitlines())
     return [
         Token(name, None, None, float(start), float(start) + float(length), word)
-        for name, _, start, length, word in lines
+        for name, _, start, length, word, *_ in lines
     ]
 
 

@@ -65,7 +65,7 @@ def ours(folder: Path, model: str, speakers: str) -> tuple[dict[str, list[Turn]]
     with tempfile.TemporaryDirectory() as scratch:
         with stddb.connect(path := Path(scratch, "turns.stddb")) as db:
             began = time.process_time()
-            db.add(folder / "audio", model=model, speakers=speakers)
+            db.add(folder / "audio", model=model, speakers=speakers, words="none")
             seconds, rows = time.process_time() - began, db.sql("FROM turns").fetchall()
             db.reindex()  # which leaves no free space
         return grouped((row[0], Turn(*row[1:])) for row in rows), seconds, path.stat().st_size
@@ -102,7 +102,9 @@ def show_monologues(speech: SpeechSet, title: str, parts_of_id: int) -> None:
     said, counts = grouped(("-".join(name.split("-")[:parts_of_id]), name) for name in ids), []
     with tempfile.TemporaryDirectory() as scratch, stddb.connect(Path(scratch, "a.stddb")) as db:
         for name in sorted(said, key=lambda name: -len(said[name]))[:_MONOLOGUES]:
-            (added,) = db.add(joined(speech, said[name], f"reader-{name}", 10)[0]).indexed
+            (added,) = db.add(
+                joined(speech, said[name], f"reader-{name}", 10)[0], words="none"
+            ).indexed
             counts.append(len(db.speakers(added)))
         minutes = db.info()["duration_s"] / 60 / len(counts)
     print(f"speakers in {minutes:.0f} minutes of {title}: {counts}", flush=True)
@@ -115,7 +117,11 @@ def show_suggestions(speech: SpeechSet) -> None:
     readers = grouped((name.split("-")[0], name) for name in sorted(chapters))
     named = {reader: names[0] for reader, names in list(readers.items())[::2]}
     with tempfile.TemporaryDirectory() as scratch, stddb.connect(Path(scratch, "a.stddb")) as db:
-        db.add([joined(speech, said, name, 0.5)[0] for name, said in chapters.items()], speakers=1)
+        db.add(
+            [joined(speech, said, name, 0.5)[0] for name, said in chapters.items()],
+            speakers=1,
+            words="none",
+        )
         for reader, chapter in named.items():
             db.rename_speaker(f"{speech.folder.name}-{chapter}", "Speaker 1", f"Reader {reader}")
         rows = db.speakers().filter("speaker = 'Speaker 1'").fetchall()

@@ -1,17 +1,18 @@
-"""``transcribe`` beside faster-whisper small with word times: speed, word error and names.
+"""Transcripts of long recordings beside their peers: errors, confidence, languages and speed.
 
-Some minutes of each set are joined into one recording, which both are given with its language.
-The peer has every core, and a beam of one. For names, recordings that say ``unlisted`` terms are
-joined, and those terms are put on the watch list.
+A set of short sentences is joined into one recording. No language is given. Parakeet alone is the
+set's own ``parakeet.ctm``, or for other languages its greedy text of each sentence. faster-whisper
+small has every core, a beam of one and word times, and is told the language.
 """
 
 import random
-import resource
 import shutil
 import time
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import soundfile
@@ -19,16 +20,20 @@ from faster_whisper import WhisperModel, decode_audio
 from rapidfuzz.distance import Levenshtein
 
 import stddb
-from benchmarks.common import ENGLISH_SETS, SpeechSet, speech_sets, timed
+from benchmarks.common import WORLD_SETS, Row, SpeechSet, as_rows, speech_sets, timed
 from benchmarks.scoring import read_reference
+from benchmarks.word_errors import errors, normalised
+from stddb.asr.parakeet import Parakeet
+from stddb.asr.protocol import Clip, RecognizerChoice
+from stddb.asr.transducer import Beam
 from stddb.asr.whisper import Whisper
 from stddb.audio.clock import SAMPLE_RATE
+from stddb.formats.annotations import grouped
 from stddb.models.checkpoints import WHISPER_SMALL
-from stddb.phonetics.normalisation import token_readings
 from stddb.runtime.parallel import core_count
 
 _MINUTES, _PAUSE_S = 6, 0.3
-_LANGUAGES = "de", "es", "ru", "tr"
+PARAKEET = RecognizerChoice.named("parakeet")
 
 
 @cache
@@ -78,58 +83,104 @@ def joined(
     return path, said
 
 
-def plain(words: list[str]) -> list[str]:
-    return [word.replace("'", "") for readings in token_readings(words) for word in readings[0]]
-
-
-def our_words(audio: Path, language: str, watched: list[str]) -> tuple[list[str], float]:
-    (path := audio.with_suffix(".stddb")).unlink(missing_ok=True)
+def ours(audio: list[Path], label: str, work: Path) -> tuple[dict[str, list[Row]], float, float]:
+    """Return each recording's words, and the seconds that indexing and transcribing took."""
+    path = work / f"transcription-{label}.stddb"
+    path.unlink(missing_ok=True)
     shutil.rmtree(f"{path}.cache", ignore_errors=True)
     with stddb.connect(path) as db:
-        db.add(audio)
-        db.sql("INSERT INTO terms SELECT unnest(?::VARCHAR[])", [watched])
-        _, seconds = timed(db.transcribe, language=language)
-        return [w for (w,) in db.sql("SELECT word FROM words ORDER BY start_s").fetchall()], seconds
+        _, index_s = timed(db.add, audio, words="none")
+        _, text_s = timed(db.transcribe)
+        rows = as_rows(db.sql("FROM words ORDER BY recording_id, start_s"))
+    return grouped((row["recording_id"], row) for row in rows), index_s, text_s
+
+
+def text_of(rows: list[Row]) -> str:
+    return " ".join(row["word"] for row in rows)
+
+
+def ctm_text(speech: SpeechSet, file: str, names: list[str]) -> str:
+    by_name = grouped((t.recording_id, t.text) for t in read_reference(speech.folder / file))
+    return " ".join(word for name in names for word in by_name.get(name, ()))
+
+
+def show_english(speech: SpeechSet, tapes: dict[Path, list[str]]) -> None:
+    """``tapes`` gives the set's recordings that each holds."""
+    words, index_s, text_s = ours(list(tapes), speech.folder.name, speech.work)
+    said = [ctm_text(speech, "words.ctm", names) for names in tapes.values()]
+    alone = [ctm_text(speech, "parakeet.ctm", names) for names in tapes.values()]
+    written = [words[tape.stem] for tape in tapes]
+    print(f"{speech.folder.name}: {errors(list(zip(said, map(text_of, written), strict=True)))}")
+    print(f"  Parakeet alone: {errors(list(zip(said, alone, strict=True)))}")
+    chances, right = np.hstack(list(map(judged, said, written)))
+    for low, high in pairwise([0, 0.5, 0.8, 0.95, 1.01]):
+        own = (low <= chances) & (chances < high)
+        chance, share = chances[own].mean(), right[own].mean()
+        print(f"  {own.sum()} words of confidence {chance:.2f}: {share:.2f} right")
+    first = next(iter(tapes))
+    peer(core_count())
+    share = soundfile.info(first).duration / sum(soundfile.info(tape).duration for tape in tapes)
+    peer_s = timed(peers_words, first, "en")[1] / share
+    print(f"  against faster-whisper: transcribe {peer_s / text_s:.1f} times as fast, ", end="")
+    print(f"add {peer_s / (index_s + text_s):.1f}, and with no words {peer_s / index_s:.1f}")
+    print(f"  {soundfile.info(first).duration / share / text_s:.0f} times real time", flush=True)
+
+
+def judged(said: str, rows: list[Row]) -> np.ndarray:
+    """Return each word's confidence, above whether it is right. Fillers are left out."""
+    read = [(row["confidence"], word) for row in rows for word in normalised(row["word"], "en")]
+    reference = [word for token in said.split() for word in normalised(token, "en")]
+    edits = Levenshtein.editops(reference, [word for _, word in read])
+    wrong = {edit.dest_pos for edit in edits if edit.tag != "delete"}
+    return np.array([(chance, n not in wrong) for n, (chance, _) in enumerate(read)]).T
+
+
+def show_language(speech: SpeechSet, language: str) -> None:
+    names = in_order(speech, language)
+    audio, said = joined(speech, names, language, _MINUTES / 2)
+    rows = ours([audio], language, speech.work)[0].get(audio.stem, [])
+    texts = {"ours": text_of(rows)}
+    if language != "rw":
+        texts["faster-whisper"] = " ".join(peers_words(audio, language))
+    if PARAKEET.recognizer().knows(language):
+        texts["Parakeet alone"] = greedy_text(decode_audio(str(audio)), language)
+    print(f"{language}, by {sorted({row['source'] for row in rows})}: {len(rows)} words")
+    for title, text in texts.items():
+        print(f"  {title}: {errors([(' '.join(said), text)], language)}", flush=True)
+
+
+def greedy_text(samples: np.ndarray, language: str) -> str:
+    """Cut at the pauses that ``joined`` left, into pieces of up to 30 s."""
+    is_pause = np.convolve(samples == 0, np.ones(1000), "same") > 999
+    cuts = [0]
+    pauses = np.flatnonzero(is_pause)
+    while len(samples) - cuts[-1] > 30 * SAMPLE_RATE:
+        cuts.append(pauses[pauses < cuts[-1] + 30 * SAMPLE_RATE].max())
+    with mock.patch.object(Parakeet, "beam", Beam(0.0, 1, 0.0)):
+        clips = [Clip(piece, language) for piece in np.split(samples, cuts[1:])]
+        return " ".join(w.text for own in PARAKEET.load().transcribe(clips) for w in own.words)
+
+
+def show_unknown(speech: SpeechSet) -> None:
+    names = [row["recording_id"] for row in speech.table("recordings.csv")]
+    audio, _ = joined(speech, names, "whole", 120)
+    for title, files in (("one recording", audio), ("its sentences", speech.folder / "audio")):
+        words, _, text_s = ours([files], "unknown", speech.work)
+        count = sum(map(len, words.values()))
+        print(f"{speech.folder.name}, as {title}: {count} words in {text_s:.0f} s", flush=True)
 
 
 def main() -> None:
-    *english, world = speech_sets(__doc__, *ENGLISH_SETS, "world-dev")
-    cases = [(speech, "en", in_order(speech), _MINUTES) for speech in english]
-    cases += [(world, code, in_order(world, code), _MINUTES / 3) for code in _LANGUAGES]
-    tapes = [(s, code, *joined(s, names, code, minutes)) for s, code, names, minutes in cases]
-    our_words(joined(english[0], in_order(english[0]), "first", 0.1)[0], "en", [])  # loads all
-    ours = [our_words(audio, language, []) for _, language, audio, _ in tapes]
-    print(f"peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000:.0f} MB")
-    peer(core_count())
-    for (speech, language, audio, said), (words, our_s) in zip(tapes, ours, strict=True):
-        theirs, their_s = timed(peers_words, audio, language)
-        errors = [
-            Levenshtein.distance(plain(said), plain(w)) / len(plain(said)) for w in (words, theirs)
-        ]
-        print(
-            f"{speech.folder.name} ({language}): word error {errors[0]:.1%} against {errors[1]:.1%}"
-            f" in {len(said)} words; {our_s:.1f} s, {their_s / our_s:.2f} times as fast",
-            flush=True,
-        )
-    for speech in english[:2]:
-        show_names(speech)
-
-
-def show_names(speech: SpeechSet) -> None:
-    terms = [row["term"] for row in speech.table("terms.tsv") if row["group"] == "unlisted"]
-    names = list(dict.fromkeys(speech.occurrences()[term][0].recording_id for term in terms))
-    audio, said = joined(speech, names, "names", _MINUTES)
-    true = {term: plain(said).count(term.replace("'", "")) for term in terms}
-    for title, words in (
-        ("ours", our_words(audio, "en", terms)[0]),
-        ("theirs", peers_words(audio, "en")),
-    ):
-        counts = [
-            (plain(words).count(term.replace("'", "")), count) for term, count in true.items()
-        ]
-        missed, extra = (sum(max(0, sign * (n - found)) for found, n in counts) for sign in (1, -1))
-        print(f"{speech.folder.name}, {title}: of {sum(true.values())} names, ", end="")
-        print(f"{missed} are misspelt, and {extra} more are written", flush=True)
+    sets = "english-clinic-dev", "english-calls-dev", *WORLD_SETS
+    clinic, calls, world, *unknown = speech_sets(__doc__, *sets)
+    ours([joined(calls, in_order(calls), "first", 0.1)[0]], "first", calls.work)  # loads all
+    show_english(clinic, {p: [p.stem] for p in sorted((clinic.folder / "audio").iterdir())})
+    by_call = grouped((r["speaker"], r["recording_id"]) for r in calls.table("recordings.csv"))
+    show_english(calls, {joined(calls, own, call, 60)[0]: own for call, own in by_call.items()})
+    for language in sorted({row["language"] for row in world.table("recordings.csv")}):
+        show_language(world, language)
+    for speech in unknown:
+        show_unknown(speech)
 
 
 if __name__ == "__main__":

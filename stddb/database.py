@@ -20,6 +20,7 @@ from stddb.exporting.results import Results, as_hits
 from stddb.exporting.transcripts import write_transcripts
 from stddb.formats.detection import ReadingOptions
 from stddb.layers.places import Span
+from stddb.models import catalogue
 from stddb.runtime.atomic_write import refuse_existing, replacing
 from stddb.runtime.progress import log
 from stddb.runtime.report import Report
@@ -188,7 +189,7 @@ class Database:
         paths: PathLike | Iterable[PathLike],
         *,
         metadata: PathLike | None = None,
-        words: str = "none",
+        words: str | None = None,
         whisper_model: PathLike | None = None,
         model: PathLike | None = None,
         lexicon: PathLike | None = None,
@@ -199,15 +200,14 @@ class Database:
         scheduler: str | None = None,
         progress: bool = False,
     ) -> Report:
-        """Index files and folders, skipping what is unchanged.
+        """Index files and folders, skipping what is unchanged, and then transcribe them.
 
         A file that cannot be read does not stop the others: see ``failures`` in the result.
+        ``words`` is "auto" (the default), "parakeet", "whisper", "sphinx" or "none".
         ``speakers`` is how many each recording has, or "none" to keep no turns and no voices.
         """
-        how = None
-        if words != "none" or whisper_model or device:
-            asked = words, _model(whisper_model), language, device
-            how = adding.transcribing(*asked, progress=progress)
+        asked = words or catalogue.ADDED_WORDS, _model(whisper_model), language, device
+        how = adding.transcribing(*asked, progress=progress)
         return adding.add(
             self._engine,
             list(map(Path, _several(paths))),
@@ -227,7 +227,7 @@ class Database:
         recording_ids: str | Iterable[str] | None = None,
         *,
         where: str | None = None,
-        words: str = "whisper",
+        words: str = "auto",
         whisper_model: PathLike | None = None,
         language: str | None = None,
         device: str | None = None,

@@ -100,6 +100,13 @@ def bundled_model_by_default():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def no_words_by_default():
+    """Tests of the real default ask for ``words="auto"``."""
+    with mock.patch.object(catalogue, "ADDED_WORDS", catalogue.NO_WORDS):
+        yield
+
+
 @pytest.fixture
 def real_default(monkeypatch):
     monkeypatch.setattr(catalogue, "DEFAULT", DEFAULT_MODEL)

@@ -59,8 +59,8 @@ def main() -> None:
     target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))
     for source, recogniser in (
-        ("words", Transcribing(RecognizerChoice.named("whisper", given.whisper), ENGLISH)),
-        ("sphinx", Transcribing(RecognizerChoice.named("sphinx"))),
+        ("words", Transcribing([RecognizerChoice.named("whisper", given.whisper)], ENGLISH)),
+        ("sphinx", Transcribing([RecognizerChoice.named("sphinx")])),
     ):
         with held_out_index(given.model, held_out, recogniser) as index:
             weights[f"{source} and sound"] = fit_weights(index, with_sound=True)

@@ -66,7 +66,7 @@ def write_database(folder: Path) -> int:
     for name, text in texts.items():
         (folder / name).write_text(text)
     with stddb.connect(folder / "fixture.stddb") as db:
-        db.add(RECORDINGS, model=folder, metadata=folder / "sheet.csv")
+        db.add(RECORDINGS, model=folder, metadata=folder / "sheet.csv", words="none")
         db.import_files([folder / "said.ctm", folder / "heard.slf"], lexicon=folder / "lexicon.txt")
         db.search("harvest", top_k=1, save="may")
         db.assign_speaker("keeper", 0, 2, "Narrator")

@@ -39,7 +39,7 @@ def _rewritten(onnx: bytes) -> bytes:
     graph = (model := ModelProto.FromString(onnx)).graph
     constants = {constant.name: constant for constant in graph.initializer}
     products = [node for node in graph.node if node.op_type == _OUR_PRODUCT]
-    if not products or any(node.input[3:4] != [""] for node in products):
+    if not products or any(any(node.input[3:4]) for node in products):
         return b""
     for node in products:
         stored = [constants[name] for name in node.input[1:3]]

@@ -1,6 +1,7 @@
 """Run a model's ONNX network."""
 
 import os
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,12 @@ _SHORTEST_WAVEFORM = SAMPLE_RATE // 4  # strided convolutions fail on less than 
 _FRAME_SLACK = 3
 
 
-def open_session(onnx: bytes) -> Any:
-    """On one thread. Raises ValueError with the cause."""
+def open_session(onnx: bytes, *, shares_memory: bool = False) -> Any:
+    """Open a graph to run on one thread. Raises ValueError with the cause.
+
+    Args:
+        shares_memory: with other such graphs, which run one after another.
+    """
     # Or it would report to its maker. The variable must be set before it is imported.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
@@ -33,14 +38,30 @@ def open_session(onnx: bytes) -> Any:
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.log_severity_level = 4
+    if shares_memory:
+        _make_shared_arena()
+        options.add_session_config_entry("session.use_env_allocators", "1")
+        options.enable_mem_pattern = False
     try:
         if may_overflow():
             safe = with_safe_weights(onnx)
             options.add_session_config_entry("session.x64quantprecision", "0" if safe else "1")
             onnx = safe or onnx
-        return onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
+        session = onnxruntime.InferenceSession(onnx, options, ["CPUExecutionProvider"])
     except Exception as error:  # onnxruntime's errors share no narrower base
         raise ValueError(f"it is not a whole ONNX model ({first_line(error)})") from error
+    session.disable_fallback()
+    session._model_bytes = None  # a second copy of the weights, kept only for that fallback
+    return session
+
+
+@cache
+def _make_shared_arena() -> None:
+    import onnxruntime as ort
+
+    kind = ort.OrtAllocatorType.ORT_ARENA_ALLOCATOR
+    memory = ort.OrtMemoryInfo("Cpu", kind, 0, ort.OrtMemType.DEFAULT)
+    ort.create_and_register_allocator(memory, ort.OrtArenaCfg(0, -1, -1, -1))
 
 
 class Network:

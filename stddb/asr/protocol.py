@@ -21,6 +21,7 @@ class Clip(NamedTuple):
     samples: Floats  # at 16 kHz
     language: str | None  # None if the recogniser is to tell
     needs_times: bool = True  # if not, our aligner can time its words
+    speech: Floats | None = None  # the index's probability of speech, for each tick
 
 
 class Recognition(NamedTuple):
@@ -70,6 +71,14 @@ class RecognizerChoice(NamedTuple):
         defaults = (checkpoint.repository for checkpoint in RECOGNIZERS[source].checkpoints)
         return cls(source, str(model or next(defaults, source)), device or "cpu")
 
+    @classmethod
+    def of_model(cls, model: str | PathLike[str]) -> "RecognizerChoice":
+        """Return the recogniser that has pinned a model. Any other model is Whisper's."""
+        for source, entry in RECOGNIZERS.items():
+            if any(checkpoint.repository == model for checkpoint in entry.checkpoints):
+                return cls.named(source, model)
+        return cls.named("whisper", model)
+
     @property
     def title(self) -> str:
         return RECOGNIZERS[self.source].title
@@ -85,6 +94,6 @@ class RecognizerChoice(NamedTuple):
         return recognizer
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _made(implementation: str, model: str, device: str) -> Recognizer:
     return pkgutil.resolve_name(implementation)(model, device)

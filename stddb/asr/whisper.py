@@ -19,7 +19,7 @@ from stddb.asr.protocol import Clip, Recognition
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.errors import StddbError, first_line
 from stddb.models.catalogue import WHISPERS, checkpoints
-from stddb.models.checkpoints import WEIGHTS, Checkpoint
+from stddb.models.checkpoints import CONVERTED, WEIGHTS, WHISPER_TURBO, Checkpoint
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.timed_words import Word, rejoined
 from stddb.runtime.arrays import Floats
@@ -27,17 +27,19 @@ from stddb.runtime.parallel import process_cores
 
 # Whisper takes a language that it does not know for one that it does, but is seldom this sure.
 SURE_OF_LANGUAGE = 0.95
-_MODEL_FILE = "model.bin"
 _FAST_ENCODER = "encoder.onnx"  # in a pinned model: it is twice as fast as CTranslate2's
 _FRAME = SAMPLE_RATE // 50  # samples
 _WINDOW = 30 * SAMPLE_RATE
 _TAIL = 20 * _FRAME  # of silence after each clip
 _LONG = 10 * SAMPLE_RATE  # shorter clips are decoded in one batch
 _SILENT_FRAMES = 150
-_MOST_TOKENS_A_SECOND = 20  # so that a decoder which goes round in circles soon stops
+# So that a decoder which goes round in circles soon stops. Some scripts take a token for each byte.
+_MOST_TOKENS_A_SECOND = 60
+_MOST_ENGLISH_TOKENS_A_SECOND = 20
+_MOST_TOKENS = 440  # that it has positions for, after its prompt
 _FEWEST_ROUNDS = 3
 _SHORTEST_LOOP = 16  # tokens, since people repeat themselves too
-_OWN_CODES = {"jv": "jw", "nb": "no", "fil": "tl"}
+_OWN_CODES = {"jv": "jw", "nb": "no", "fil": "tl", "cmn": "zh"}
 # Text is dropped if it is thought to be no speech, unless it is very likely nonetheless.
 _NO_SPEECH = 0.6
 _SURELY_NO_SPEECH = 0.8  # an empty window's frames raise it, and our aligner drops text too
@@ -58,13 +60,14 @@ class Whisper:
     def folder_of(model: str) -> Path:
         """Return a folder that faster-whisper can load, from a folder, a repository or a size."""
         if Path(model).is_dir():
-            if not Path(model, _MODEL_FILE).exists():
+            if not Path(model, CONVERTED).exists():
                 raise StddbError(
-                    f"{model}: not a faster-whisper model, since it has no {_MODEL_FILE}"
+                    f"{model}: not a faster-whisper model, since it has no {CONVERTED}"
                 )
             return Path(model)
         if model in checkpoints():
-            return checkpoints()[model].converted(_convert_with_encoder)
+            is_large = checkpoints()[model] is WHISPER_TURBO  # its spectra have other bands
+            return checkpoints()[model].converted(_convert if is_large else _convert_with_encoder)
         if model.startswith("openai/"):
             return Checkpoint(model).converted(_convert)
         return _faster_whispers_folder(model)
@@ -162,20 +165,37 @@ class Whisper:
         if not tokenizers:
             return written
         longest_s = 1 + max(len(clip.samples) for clip in clips) / SAMPLE_RATE
-        most_tokens = round(_MOST_TOKENS_A_SECOND * longest_s)
+        is_english = all(codes[n] == ENGLISH for n in tokenizers)
+        rate = _MOST_ENGLISH_TOKENS_A_SECOND if is_english else _MOST_TOKENS_A_SECOND
+        most_tokens = min(round(rate * longest_s), _MOST_TOKENS)
         results = model.model.generate(
             _stored(views[list(tokenizers)]),
             [[*own.sot_sequence, own.no_timestamps] for own in tokenizers.values()],
             beam_size=1,
-            max_length=min(model.max_length, 2 * most_tokens),  # it writes half as many at the most
+            max_length=2 * most_tokens,  # it writes half as many at the most
             return_logits_vocab=True,
             return_no_speech_prob=True,
             return_scores=True,
         )
         for (n, tokenizer), result in zip(tokenizers.items(), results, strict=True):
-            words = self._words(result, tokenizer, views[n], clips[n])
+            tokens = result.sequences_ids[0]
+            if len(tokens) >= _MOST_TOKENS and end_of_first_round(tokens) == len(tokens):
+                words = self._words_by_halves(clips[n]._replace(language=languages[n]))
+            else:
+                words = self._words(result, tokenizer, views[n], clips[n])
             written[n] = Recognition(words, languages[n], clips[n].needs_times)
         return written
+
+    def _words_by_halves(self, clip: Clip) -> list[Word]:
+        """Cut a clip whose text is too long for the decoder, at a quiet place near its middle."""
+        blocks = clip.samples[: len(clip.samples) // _TAIL * _TAIL].reshape(-1, _TAIL // 4)
+        third = len(blocks) // 3
+        cut = (third + int(blocks[third:-third].std(axis=1).argmin()) + 1) * blocks.shape[1]
+        words = []
+        for start, half in zip((0, cut), np.split(clip.samples, [cut]), strict=True):
+            (written,) = self.transcribe([clip._replace(samples=half)])
+            words += [word.later_by(start / SAMPLE_RATE) for word in written.words]
+        return words
 
     def _words(self, result: Any, tokenizer: Any, view: Floats, clip: Clip) -> list[Word]:
         written = result.sequences_ids[0]
@@ -244,7 +264,7 @@ def _faster_whispers_folder(size: str) -> Path:
 
     with suppress(OSError, ValueError):
         folder = Path(download_model(size, local_files_only=True))
-        if (folder / _MODEL_FILE).exists():
+        if (folder / CONVERTED).exists():
             return folder
     if f"openai/whisper-{size}" in checkpoints():
         return Whisper.folder_of(f"openai/whisper-{size}")

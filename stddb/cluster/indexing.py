@@ -2,7 +2,7 @@
 
 import stat
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -42,14 +42,15 @@ def extractor_at(scheduler: str) -> Iterator[Extractor]:
 
 
 @contextmanager
-def runner_at(scheduler: str, choice: RecognizerChoice) -> Iterator[Runner]:
-    """Have the workers run a recogniser. Its words are aligned and stored here."""
+def runner_at(scheduler: str, needed: Sequence[RecognizerChoice]) -> Iterator[Runner]:
+    """Have the workers run recognisers, and load the needed ones now. Words are stored here."""
 
     def run(task: Task, choice: RecognizerChoice, packed: Iterable[Window]) -> Iterator[Any]:
         return workers.in_order(task, ((choice, window) for window in packed))
 
     with workers_at(scheduler) as workers:
-        workers.on_each(prepare, choice)
+        for choice in needed:
+            workers.on_each(prepare, choice)
         yield run
 
 

@@ -49,6 +49,7 @@ SchedulerOption = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Hand the work to a Dask scheduler's workers.")
 ]
 WhereOption = Annotated[str | None, typer.Option(metavar="SQL", help=OPTIONS["where"].help)]
+WORDS_HELP = "Who transcribes: auto (the default), parakeet, whisper, sphinx or none."
 WhisperModelOption = Annotated[
     str | None, typer.Option(metavar="NAME_OR_DIR", help="Default: openai/whisper-small.")
 ]

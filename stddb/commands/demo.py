@@ -12,14 +12,11 @@ from typing import Annotated
 
 import typer
 
-from stddb.commands.common import log, open_existing
+from stddb.commands.common import log
 from stddb.errors import StddbError
 
 CORPUS = Path(__file__).parent.parent / "demo"
-_WHO = (
-    "SELECT start_s, speaker_at(recording_id, start_s) AS speaker "
-    "FROM search('Marrowick', among := 'interview', top_k := 2) ORDER BY 1"
-)
+_WHO = "SELECT start_s, speaker, text FROM sentences WHERE recording_id = 'interview' LIMIT 4"
 _JOIN = (
     "SELECT topic, year, start_s, score FROM search('harvest') "
     "JOIN recordings USING (recording_id) WHERE score > 0.5 ORDER BY rank"
@@ -49,16 +46,11 @@ def demo(
         if status := context.find_root().command.main(arguments, standalone_mode=False):
             raise typer.Exit(status)
 
-    show("Index some synthetic speech", "add", db, audio, "--metadata", metadata)
+    show("Index and transcribe some synthetic speech", "add", db, audio, "--metadata", metadata)
     log.setLevel(logging.WARNING)  # the notes below each table would fill the screen
     show("Type a name that no dictionary has", "search", db, "Marrowick", "--min-score", "0.5")
     show("Say a word", "search", db, "--audio", example, "--min-score", "0.5")
-    with open_existing(Path(db)) as database:
-        has_speakers = database.sql("FROM turns LIMIT 1").fetchall()
-    if has_speakers:
-        show("Ask who said it", "sql", db, _WHO)
-    else:
-        print("\n# Only the default model can tell who said it")
+    show("Read who said what", "sql", db, _WHO)
     show("Join hits with your own metadata", "sql", db, _JOIN)
     print(f"\n# Now listen in the page\n$ {_for_shell('serve', db)}")
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stddb.commands.common import (
+    WORDS_HELP,
     AudioRootOption,
     DatabaseOrArchive,
     LexiconOption,
@@ -44,9 +45,7 @@ def add(
         Path | None,
         typer.Option(metavar="FILE", help="CSV, JSON, Parquet or Excel: a row per recording."),
     ] = None,
-    words: Annotated[
-        str, typer.Option(metavar="NAME", help="Also recognise words: none, whisper or sphinx.")
-    ] = "none",
+    words: Annotated[str | None, typer.Option(metavar="NAME", help=WORDS_HELP)] = None,
     whisper_model: Annotated[
         str | None, typer.Option(metavar="NAME_OR_DIR", help="For --words whisper.")
     ] = None,
@@ -60,7 +59,7 @@ def add(
     lattice_density: DensityOption = None,
     language: Annotated[
         str | None,
-        typer.Option(metavar="CODE", help="Theirs, such as es: for Whisper, and as a hint."),
+        typer.Option(metavar="CODE", help="Theirs, such as es: for the text, and as a hint."),
     ] = None,
     device: Annotated[
         str | None, typer.Option(metavar="NAME", help="For --words whisper: cpu, cuda or cuda:N.")
@@ -68,7 +67,7 @@ def add(
     speakers: SpeakersOption = None,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Index recordings. What is unchanged is skipped.
+    """Index recordings, and then transcribe them. What is unchanged is skipped.
 
     Example: stddb add corpus.stddb recordings/ --metadata speakers.csv
     """

@@ -5,6 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from stddb.commands.common import (
+    WORDS_HELP,
     AudioRootOption,
     DatabaseOrArchive,
     RecordingIds,
@@ -20,7 +21,7 @@ def transcribe(
     db: DatabaseOrArchive,
     recording_ids: RecordingIds = None,
     where: WhereOption = None,
-    words: Annotated[str, Option(metavar="NAME", help="whisper or sphinx.")] = "whisper",
+    words: Annotated[str, Option(metavar="NAME", help=WORDS_HELP)] = "auto",
     whisper_model: WhisperModelOption = None,
     language: Annotated[
         str | None, Option(metavar="CODE", help="Theirs, such as es. Default: the metadata's.")

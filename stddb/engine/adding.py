@@ -26,6 +26,7 @@ from stddb.ingest.succession import read_predecessors
 from stddb.ingest.transcription import Transcriber, Transcribing
 from stddb.layers.model import Model
 from stddb.layers.model_choice import NO_MODEL, ModelChoice, load_model
+from stddb.models.catalogue import AUTO, NO_WORDS, RECOGNIZERS, preferred_sources
 from stddb.phonetics.languages import checked_language
 from stddb.runtime.precompile import compiling_meanwhile
 from stddb.runtime.progress import Messages, Progress, counted, log
@@ -52,16 +53,29 @@ def transcribing(
     audio_root: Path | None = None,
     *,
     progress: bool = False,
-) -> Transcribing:
+) -> Transcribing | None:
     """Check how words were asked for. Naming a model or a language replaces another's words."""
     language = None if language is None else checked_language(language)
-    if words != "whisper" and (whisper_model or device):
-        raise StddbError(f"--{'device' if device else 'whisper-model'} goes with --words whisper")
-    choice = RecognizerChoice.named(words, whisper_model, device)
-    only = choice.recognizer().only_language
-    if language and only not in (None, language):
-        raise StddbError(f"{choice.title} knows only English; choose other --words, or none")
-    return Transcribing(choice, language, bool(whisper_model or language), progress, audio_root)
+    if words not in (AUTO, NO_WORDS, *RECOGNIZERS):
+        names = ", ".join([AUTO, *RECOGNIZERS, NO_WORDS])
+        raise StddbError(f"words must be one of {names}, not {words!r}")
+    if whisper_model or device:
+        if words not in (AUTO, "whisper"):
+            flag = "--device" if device else "--whisper-model"
+            raise StddbError(f"{flag} goes with --words whisper")
+        words = "whisper"
+    if words == NO_WORDS:
+        return None
+    sources = preferred_sources() if words == AUTO else [words]
+    choices = [RecognizerChoice.named(source, whisper_model, device) for source in sources]
+    if language and words not in (AUTO, "whisper") and not choices[0].recognizer().knows(language):
+        cause = (
+            "knows only English" if choices[0].recognizer().only_language else "does not know it"
+        )
+        raise StddbError(f"--language {language}: {choices[0].title} {cause}; choose other --words")
+    if language and choices[0].recognizer().only_language not in (None, language):
+        raise StddbError(f"{whisper_model} knows only English; choose another --whisper-model")
+    return Transcribing(choices, language, bool(whisper_model or language), progress, audio_root)
 
 
 def add(
@@ -87,9 +101,9 @@ def add(
     report = Report()
     with compiling_meanwhile(then_waits=True), ExitStack() as stack:
         # Whatever can be seen to be missing fails here, before a database is changed.
-        run = words and stack.enter_context(_runner(words.choice, scheduler))
-        if words and scheduler is None:
-            words.choice.load()
+        run = words and stack.enter_context(_runner(words, scheduler))
+        if words and not words.is_automatic and scheduler is None:
+            words.choices[0].load()
         removed = [own for each, _ in engine.each_connection() for own in read_removed(each)]
         files = without_removed(find_audio_paths(paths, report._fail), removed)
         added = {}
@@ -105,11 +119,16 @@ def add(
 
 
 def transcribe(
-    engine: Engine, among: Collection[str] | None, how: Transcribing, scheduler: str | None = None
+    engine: Engine,
+    among: Collection[str] | None,
+    how: Transcribing | None,
+    scheduler: str | None = None,
 ) -> Report:
     """Fill ``words`` for those recordings, or for all."""
     engine.check_writable()
-    with _runner(how.choice, scheduler) as run:
+    if how is None:
+        return Report()
+    with _runner(how, scheduler) as run:
         work = partial(_transcribe, how=how, run=run)
         return with_watched_terms(engine, in_each_file(engine, engine.chosen_in_each(among), work))
 
@@ -158,8 +177,9 @@ def _transcribe(file: OpenFile, ids: list[str], how: Transcribing, run: Runner) 
     return transcriber.run(ids, read_terms(file.cursors.own()))
 
 
-def _runner(choice: RecognizerChoice, scheduler: str | None) -> AbstractContextManager[Runner]:
-    return nullcontext(run_here) if scheduler is None else runner_at(scheduler, choice)
+def _runner(how: Transcribing, scheduler: str | None) -> AbstractContextManager[Runner]:
+    needed = [] if how.is_automatic else how.choices
+    return nullcontext(run_here) if scheduler is None else runner_at(scheduler, needed)
 
 
 def _extractor(scheduler: str | None) -> AbstractContextManager[Extractor | None]:

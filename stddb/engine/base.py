@@ -85,7 +85,8 @@ class Engine(Files):
             for connection, _ in self.each_connection():
                 check_unused(connection, options["save"])
         with self._ranking(queries, options) as (options, rank, failures):
-            decided = self._decided([Request(q, options) for q in queries], rank, may_hear=may_hear)
+            requests = [Request(query, options) for query in queries]
+            decided = self._decided(requests, rank, may_hear=may_hear, may_save=not self.read_only)
         return self._answers(queries, options, decided, list(dict.fromkeys(failures)))
 
     def answer(self, function: str, rows: list[Arguments]) -> list[Any]:
@@ -202,9 +203,14 @@ class Engine(Files):
         self._functions.close()
 
     def _decided(
-        self, requests: Sequence[Request], rank: Rank, *, may_hear: bool = True
+        self,
+        requests: Sequence[Request],
+        rank: Rank,
+        *,
+        may_hear: bool = True,
+        may_save: bool = False,
     ) -> list[Decided | StddbError]:
-        verify = partial(verifying.verified, self, may_hear=may_hear)
+        verify = partial(verifying.verified, self, may_hear=may_hear, may_save=may_save)
         by_speaker = [r.options for r in requests if speakers.is_by_speaker(r.options)]
         if by_speaker:
             asked = {name for options in by_speaker for name in speakers.names_asked(options)}

@@ -168,7 +168,7 @@ def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[L
         places = places_of(corpus, rows)
         if listener is None:
             return concordance(reader, corpus, places)
-        passages = passages_around(reader, corpus, places, listener.language)
+        passages = passages_around(reader, corpus, places, listener)
         return concordance(reader, corpus, places, cached_words(corpus, listener, passages))
 
     lines = reader.retrying(read)

@@ -18,7 +18,8 @@ def described_hits(results: Results) -> pa.Table:
     """Return the hits with their words, speakers, marks and metadata."""
     rows, lines = results.rows, results.lines
     sources = (
-        "rough guess" if n.is_rough else "Whisper" if n.is_checked else "transcript" for n in lines
+        "rough guess" if n.is_rough else "recogniser" if n.is_checked else "transcript"
+        for n in lines
     )
     added = {
         "time": text_column([clock(row["start_s"]) for row in rows]),

@@ -20,9 +20,11 @@ def notes_above(results: Results) -> list[str]:
 
 
 def notes_below(results: Results) -> list[str]:
-    notes = [f"{_CHECKED} marks Whisper's words"] * any(line.is_checked for line in results.lines)
+    notes = [f"{_CHECKED} marks a recogniser's words"] * any(
+        line.is_checked for line in results.lines
+    )
     if any(line.is_rough for line in results.lines):
-        hint = "" if results.listener else "; --verify has Whisper listen"
+        hint = "" if results.listener else "; --verify has a recogniser listen"
         notes += [f"{_ROUGH} marks a rough guess from the sound, which is no transcript{hint}"]
     return notes
 

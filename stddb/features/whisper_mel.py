@@ -1,11 +1,9 @@
 """The log mel spectra that Whisper's encoder was trained on, one per tick."""
 
-from functools import cache
-
 import numpy as np
 
-from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
-from stddb.features.spectra import WINDOW, band_energies
+from stddb.audio.clock import SAMPLES_PER_TICK
+from stddb.features.spectra import WINDOW, band_energies, slaney_filters
 from stddb.runtime.arrays import Floats
 
 BANDS = 80
@@ -13,8 +11,6 @@ LEVEL = 0.05  # RMS, about that of the speech which the encoder learnt from
 _DECADES_KEPT = 8.0  # below the loudest band
 _LONGEST_PAUSE_TICKS = 251  # a shorter dip is part of the speech around it
 _QUIET_SHARE, _MOST_GAIN = 0.2, 30.0  # of the loudest peak, to which quieter stretches are raised
-# Slaney's mel scale is linear up to 1 kHz, which is 15 mels, and logarithmic above.
-_KNEE_HZ, _KNEE_MELS, _LOG_STEP = 1000.0, 15.0, np.log(6.4) / 27
 
 
 def whisper_mel(samples: Floats, hop: int = SAMPLES_PER_TICK) -> Floats:
@@ -25,7 +21,8 @@ def whisper_mel(samples: Floats, hop: int = SAMPLES_PER_TICK) -> Floats:
     levelled = _levelled(samples - samples.mean())
     scaled = levelled * (LEVEL / (levelled.std() + 1e-9))
     padded, taper = np.pad(scaled, WINDOW // 2, "reflect"), np.hanning(WINDOW + 1)[:-1]
-    energies = band_energies(padded, taper, _filters(), hop)[: len(samples) // hop]
+    filters = slaney_filters(BANDS, WINDOW)
+    energies = band_energies(padded, taper, filters, hop)[: len(samples) // hop]
     logs = np.log10(energies.clip(1e-10))
     return (logs.clip(logs.max() - _DECADES_KEPT) + 4) / 4
 
@@ -40,18 +37,6 @@ def _levelled(samples: Floats) -> Floats:
     envelope = grey_closing(peaks, _LONGEST_PAUSE_TICKS, mode="constant", cval=peaks.max())
     gains = (_QUIET_SHARE * peaks.max() / envelope).clip(1, _MOST_GAIN)
     return samples * np.repeat(gains, SAMPLES_PER_TICK)[: len(samples)]
-
-
-@cache
-def _filters() -> Floats:
-    top = _KNEE_MELS + np.log(SAMPLE_RATE / 2 / _KNEE_HZ) / _LOG_STEP
-    mels = np.linspace(0, top, BANDS + 2)
-    corners = _KNEE_HZ * np.where(
-        mels < _KNEE_MELS, mels / _KNEE_MELS, np.exp(_LOG_STEP * (mels - _KNEE_MELS))
-    )
-    bins, heights = np.fft.rfftfreq(WINDOW, 1 / SAMPLE_RATE), 2 / (corners[2:] - corners[:-2])
-    triangles = [np.interp(bins, corners[n : n + 3], [0, heights[n], 0]) for n in range(BANDS)]
-    return np.stack(triangles, axis=1).astype(np.float32)
 
 
 def in_sixes(spectra: Floats) -> Floats:

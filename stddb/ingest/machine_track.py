@@ -15,6 +15,7 @@ from stddb.store.transcripts import Transcript
 from stddb.transcripts.passages import Passage
 
 _REOPENED = "reopened"  # as a recogniser, in format 3: a redaction cut the span
+SPOT_CHECKED = "spot check"  # likewise: it was heard out of its context, so it is heard again
 _LEAST_UNHEARD_MS = 150  # of speech, for a passage to be heard again
 
 Milliseconds = tuple[float, float]  # a start and an end
@@ -38,6 +39,12 @@ class MachineTrack:
         done = [span[3:5] for span in near if span.checksum == TOUCHED or _is_by(span, redone_by)]
         speech_ms = sum(_speech_ms(passage, part) for part in remainder(bounds, done))
         return not done or speech_ms >= _LEAST_UNHEARD_MS
+
+    def has_heard(self, passage: Passage) -> bool:
+        return bool(self._near(passage))
+
+    def has_words_in(self, passage: Passage) -> bool:
+        return self.has_words((passage.start_ms, passage.end_ms))
 
     def has_words(self, span: Milliseconds) -> bool:
         return bisect_left(self._middles_ms, span[0]) < bisect_left(self._middles_ms, span[1])
@@ -82,7 +89,7 @@ class MachineTrack:
 def _is_by(span: TranscribedSpan, key: str | None) -> bool:
     """Return whether that model wrote it, or any if None. A key with no language matches any."""
     if key is None:
-        return span.recogniser != _REOPENED
+        return span.recogniser not in (_REOPENED, SPOT_CHECKED)
     return key in (span.recogniser, span.recogniser.partition("@")[0])
 
 

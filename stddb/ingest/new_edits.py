@@ -1,6 +1,7 @@
 """Check what a person asks for, and describe it as edits. Nothing is written here."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 
 from rapidfuzz.distance import Indel
 
@@ -23,7 +24,6 @@ from stddb.store.reader import Reader
 from stddb.store.redactions import read_redactions, select_redactions
 from stddb.transcripts.reading import words_in
 from stddb.transcripts.timing import time_cue, tokens_of
-from itertools import pairwise
 
 _LONGEST_NAME = 200
 _LEAST_WORD_S = 0.06  # of room for a new word, before it needs some of its neighbours'

@@ -1,61 +1,73 @@
-"""Fill ``words`` with a recogniser's text for whole recordings. Work is committed as it goes."""
+"""Fill ``words`` with recognisers' text for whole recordings. Work is committed as it goes."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from stddb.asr.protocol import RecognizerChoice
+from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S, grouped
-from stddb.ingest import compaction, names, word_index
-from stddb.ingest.machine_track import MachineTrack
+from stddb.formats.annotations import grouped
+from stddb.ingest import compaction, names
+from stddb.ingest.machine_texts import Claim, read_tracks, save_texts
 from stddb.layers.corpus import Corpus
+from stddb.models.catalogue import AUTO, PARAKEET_SOURCE, missing_mb
+from stddb.models.hub import UnavailableError
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.timed_words import one_path
-from stddb.runtime.progress import Progress, log
+from stddb.runtime.progress import Progress, counted, log
 from stddb.runtime.report import Report
 from stddb.scoring.hits import Hits
-from stddb.store import machine_words, sources
+from stddb.store import sources
 from stddb.store.connection import Connection
 from stddb.store.corrected import spliced
 from stddb.store.metadata import DETECTED_LANGUAGE, write_column
 from stddb.store.passage_cache import PassageText
 from stddb.store.reader import Reader
-from stddb.store.recordings import read_recordings
-from stddb.store.redactions import read_redactions
-from stddb.store.settings import changing_index
-from stddb.store.transcripts import Transcript, read_transcripts
-from stddb.transcripts.listener import Listener, Runner, Texts
-from stddb.transcripts.passages import Passage
-from stddb.transcripts.unwritten import is_covered, passages_within
+from stddb.transcripts.listener import Listener, Runner, Task, Texts
+from stddb.transcripts.passages import Passage, seconds_of, with_pauses
+from stddb.transcripts.routing import SHORT_S, Route, Router
+from stddb.transcripts.unwritten import is_covered, passages_of_recording
+from stddb.transcripts.windows import Window
 
 _LONGEST_UNSAVED_S = 20.0
 _MOST_TIME_SAVING = 0.05  # a long recording's words are all written again each time
-_DETECTION_WINDOWS = 3  # so that an announcement or music at the start does not decide alone
-_SURE_OF_LANGUAGE = 0.7
-_STRAY_SHARE = 0.2  # of speech that sounds English, or not, against the rest of its recording
+_SAMPLED_RECORDINGS = 30
+_FEWEST_SAMPLED = 8
+_MOSTLY_UNKNOWN = 0.6  # of short recordings, for the others to be taken as known by chance alone
 
 NameHits = dict[tuple[str, int], list[names.NameHit]]
 
 
 class Transcribing(NamedTuple):
-    choice: RecognizerChoice
+    choices: Sequence[RecognizerChoice]  # the one that was asked for, or all in order of preference
     language: str | None = None  # of every recording; else each has its own, or it is detected
     redoes: bool = False  # whether the words of another model or language are replaced
     progress: bool = False
     audio_root: Path | None = None
+    may_fetch: bool = True
+    urgent: Callable[[], str | None] = lambda: None  # the recording that someone is reading
+    only_fills: bool = False  # so that no other recogniser's words are replaced
 
     @property
-    def key(self) -> str:
-        """Recorded with the words, so that another model or language can run again."""
-        language = f"@{self.language}" if self.language else ""
-        return f"{self.choice.source}:{self.choice.model}{language}"
+    def is_automatic(self) -> bool:
+        return len(self.choices) > 1
+
+    @property
+    def claim(self) -> Claim:
+        first = self.choices[0]
+        name = AUTO if self.is_automatic else f"{first.source}:{first.model}"
+        key = f"{name}@{self.language}" if self.language else name
+        return Claim(
+            key, None if self.is_automatic or self.only_fills else first.source, self.redoes
+        )
 
 
 class Transcriber:
@@ -71,157 +83,208 @@ class Transcriber:
         self._reader = reader
         self._writing = writing
         self._how = how
-        self._listener = Listener(how.choice, how.audio_root, run)
+        self._run = run
+        self._listeners: dict[RecognizerChoice, Listener] = {}
+        self._router = Router(how.choices, self._listener)
+        self._later: defaultdict[RecognizerChoice, list[Passage]] = defaultdict(list)
+        self._left: list[Route] = []
+        self._problems: dict[str, str] = {}
         self._detected: dict[str, str] = {}
         self._indexed: set[str] = set()
+        self._short_ones_are_unknown = cache(self._sample_short_recordings)
 
     def run(self, recording_ids: Sequence[str], watched: Sequence[str]) -> Report:
         total_s = sum(map(self._reader.corpus().durations_s.__getitem__, recording_ids))
         find_names = cache(partial(names.find_names, self._reader, watched, recording_ids))
-        unsaved: Texts = {}
-        due = time.monotonic() + _LONGEST_UNSAVED_S
+        first, *others = self._how.choices
+        report = Report()
         with Progress("Transcribing", total_s, shown=self._how.progress) as bar:
-            passages = (p for name in recording_ids for p in self._unwritten(name, bar))
             try:
-                for texts in self._listener.read_through(passages):
-                    unsaved |= texts
-                    bar.advance(sum(passage.seconds for passage in texts))
-                    began = time.monotonic()
-                    if began > due:
-                        self._save(unsaved, find_names())
-                        unsaved = {}
-                        spent_s = time.monotonic() - began
-                        due = began + max(_LONGEST_UNSAVED_S, spent_s / _MOST_TIME_SAVING)
-            finally:
-                if unsaved:
-                    self._save(unsaved, find_names())
+                lost = self._write(first, self._in_order(recording_ids, bar), find_names, bar)
+                for own in grouped((p.file.recording_id, p) for p in lost).values():
+                    self._follow(self._router.rerouted(own))
+                for choice in filter(self._later.get, others):
+                    self._write(choice, self._later[choice], find_names, bar)
+            except UnavailableError as error:
+                if not self._how.is_automatic:
+                    raise
+                report._fail(f"{error}; all can be searched, and 'stddb transcribe' adds the text")
         with self._writing() as connection:
             compaction.compact(connection, self._reader.corpus().settings)
-        report = Report([name for name in recording_ids if name in self._indexed])
-        for line in dict.fromkeys(self._listener.problems.values()):
+        self._tell_of_left()
+        for listener in self._listeners.values():
+            self._problems |= listener.problems
+        for line in dict.fromkeys(self._problems.values()):
             report._fail(line)
-        left_out = self._indexed | self._listener.problems.keys()
+        report.indexed = [name for name in recording_ids if name in self._indexed]
+        left_out = self._indexed | self._problems.keys()
         report.unchanged = [name for name in recording_ids if name not in left_out]
         return report
 
-    def _unwritten(self, name: str, bar: Progress) -> list[Passage]:
-        """Return the passages of a recording that are still to be heard, each with its language."""
-        corpus = self._reader.corpus()
-        numbers = np.array(list(corpus.tracks_of(name).values()), int)
-        whole = Hits(numbers, 0 * numbers, 0 * numbers + 1000 * LATEST_S, 0.0 * numbers)
-        with self._reader.borrow() as connection:
-            tracks = self._tracks(connection, corpus, name)
-            imported = _imported_spans(connection, corpus, name)
-        passages = [
-            passage
-            for passage in passages_within(self._reader, corpus, whole)
-            if not is_covered(passage, imported[passage.channel])
-            and self._is_wanted(passage, tracks[passage.channel])
-        ]
+    def _listener(self, choice: RecognizerChoice) -> Listener:
+        if choice not in self._listeners:
+            self._listeners[choice] = Listener(choice, self._how.audio_root, self._run_if_allowed)
+        return self._listeners[choice]
+
+    def _run_if_allowed(
+        self, task: Task, choice: RecognizerChoice, packed: Iterable[Window]
+    ) -> Iterator[Any]:
+        if not self._how.may_fetch and missing_mb(choice.model):
+            size = f"a download of {missing_mb(choice.model):,} MB"
+            raise UnavailableError(f"some of the speech needs {choice.model}, which is {size}")
+        return self._run(task, choice, packed)
+
+    def _write(
+        self,
+        choice: RecognizerChoice,
+        passages: Iterable[Passage],
+        find_names: Callable[[], NameHits],
+        bar: Progress,
+    ) -> list[Passage]:
+        """Hear and save passages, and return those in which the recogniser was lost."""
+        listener = self._listener(choice)
+        lost: list[Passage] = []
+        unsaved: Texts = {}
+        due = time.monotonic() + _LONGEST_UNSAVED_S
         try:
-            passages = self._with_languages(corpus, passages) if passages else []
+            for texts in listener.read_through(passages):
+                if not self._how.language and self._router.is_lost(choice, texts.values()):
+                    foreign = [p for p in texts if p.language != ENGLISH]
+                    texts = {p: text for p, text in texts.items() if p not in foreign}
+                    lost += foreign
+                unsaved |= texts
+                bar.advance(seconds_of(texts))
+                began = time.monotonic()
+                if began > due:
+                    self._save(listener, unsaved, find_names())
+                    unsaved = {}
+                    spent_s = time.monotonic() - began
+                    due = began + max(_LONGEST_UNSAVED_S, spent_s / _MOST_TIME_SAVING)
+        finally:
+            if unsaved:
+                self._save(listener, unsaved, find_names())
+        return lost
+
+    def _in_order(self, recording_ids: Sequence[str], bar: Progress) -> Iterator[Passage]:
+        """Yield the first choice's passages. A recording that someone opens goes first."""
+        waiting: dict[str, deque[Passage] | None] = dict.fromkeys(recording_ids)
+        while waiting:
+            urgent = self._how.urgent()
+            name = urgent if urgent and urgent in waiting else next(iter(waiting))
+            passages = waiting[name]
+            if passages is None:
+                waiting[name] = deque(self._routed(name, bar))
+            elif passages:
+                yield passages.popleft()
+            else:
+                del waiting[name]
+
+    def _routed(self, name: str, bar: Progress) -> list[Passage]:
+        """Return a recording's passages for the first choice, and put the others by."""
+        corpus = self._reader.corpus()
+        passages = self._unwritten(corpus, name)
+        routes = []
+        try:
+            routes = self._routes(corpus, passages) if passages else []
+        except UnavailableError:
+            raise
         except StddbError as error:
-            self._listener.problems[name] = str(error)
-            passages = []
-        bar.advance(corpus.durations_s.get(name, 0) - sum(p.seconds for p in passages))
-        return passages
+            self._problems[name] = str(error)
+        heard_s = sum(seconds_of(route.passages) for route in routes if route.choice)
+        bar.advance(corpus.durations_s.get(name, 0) - heard_s)
+        for route in routes:
+            self._follow(route)
+        first = self._later.pop(self._how.choices[0], [])
+        return sorted(first, key=lambda passage: (passage.channel, passage.start_ms))
 
-    def _is_wanted(self, passage: Passage, track: MachineTrack) -> bool:
-        return track.wants(passage, self._how.key if self._how.redoes else None)
+    def _follow(self, route: Route) -> None:
+        if route.choice:
+            self._later[route.choice] += route.passages
+        elif route.passages:
+            self._left.append(route)
 
-    def _tracks(self, connection: Connection, corpus: Corpus, name: str) -> dict[int, MachineTrack]:
-        stored = {t[:3]: t for t in read_transcripts(connection, [name])}
-        spans = grouped((s[:3], s) for s in machine_words.read_transcribed(connection, name))
-        owners = ((name, channel, self._how.choice.source) for channel in corpus.tracks_of(name))
-        return {
-            owner[1]: MachineTrack(stored.get(owner, Transcript(*owner, [])), spans.get(owner, []))
-            for owner in owners
-        }
+    def _unwritten(self, corpus: Corpus, name: str) -> list[Passage]:
+        """Return the passages of a recording that are still to be heard."""
+        source = self._how.choices[0].source
+        with self._reader.borrow() as connection:
+            tracks = read_tracks(connection, corpus, name, source)
+            imported = _imported_spans(connection, corpus, name)
+        passages = passages_of_recording(self._reader, corpus, name)
+        heard = passages
+        if source == PARAKEET_SOURCE:  # Whisper would make up words for the pauses
+            heard = with_pauses(passages, corpus.durations_s.get(name, 0))
+        return [
+            extended
+            for passage, extended in zip(passages, heard, strict=True)
+            if not is_covered(passage, imported[passage.channel])
+            and self._how.claim.wants(passage, tracks[passage.channel])
+        ]
 
-    def _with_languages(self, corpus: Corpus, passages: list[Passage]) -> list[Passage]:
-        """Give them the language that was asked for, the metadata's, or the one that is heard."""
+    def _routes(self, corpus: Corpus, passages: list[Passage]) -> list[Route]:
         file = passages[0].file
-        recognizer = self._how.choice.recognizer()
-        given = self._how.language or corpus.language_of(file.recording_id)
-        if given and not recognizer.knows(given):
-            cause = f"{self._how.choice.title} does not know the language {given!r}"
-            self._doubt(file.path, cause, is_final=recognizer.only_language is not None)
-        elif given or recognizer.only_language:
-            return [replace(p, language=given or recognizer.only_language) for p in passages]
-        is_english = np.array([passage.language == ENGLISH for passage in passages])
-        share = np.average(is_english, weights=[passage.seconds for passage in passages])
-        if not _STRAY_SHARE < share < 1 - _STRAY_SHARE:
-            is_english[:] = share > 0.5
-        others = [replace(passages[n], language=None) for n in np.flatnonzero(~is_english)]
-        other = self._detect(others) if others else ENGLISH
-        if other == ENGLISH or not is_english.any():
-            self._detected[file.recording_id] = other
-        languages = np.where(is_english, ENGLISH, other).tolist()
-        return [replace(p, language=code) for p, code in zip(passages, languages, strict=True)]
+        if self._how.language:
+            route = self._router.given(passages, self._how.language)
+            if route.choice or self._how.is_automatic:
+                return [route]
+            log.warning("%s: %s, so its words may be poor", file.path, route.doubt)
+            return [self._router.guessed(passages)]
+        given = corpus.language_of(file.recording_id)
+        is_short = corpus.durations_s[file.recording_id] < SHORT_S
+        if is_short and not given and self._how.is_automatic and self._short_ones_are_unknown():
+            return [Route(None, passages, "no recogniser is sure of the language")]
+        routes = self._router.routes(passages, given)
+        seconds: defaultdict[str | None, float] = defaultdict(float)
+        for route in routes:
+            if route.passages:
+                seconds[route.choice and route.passages[0].language] += seconds_of(route.passages)
+        language = max(seconds, key=seconds.__getitem__)
+        if not (language or self._how.is_automatic):
+            doubt = next(route.doubt for route in routes if route.doubt)
+            can_be_told = not self._how.choices[0].recognizer().only_language
+            advice = "; give --language to transcribe it" * can_be_told
+            raise StddbError(f"{file.path}: {doubt}, so it was left{advice}")
+        if language and not given and not self._how.choices[0].recognizer().only_language:
+            self._detected[file.recording_id] = language
+        return routes
 
-    def _detect(self, passages: list[Passage]) -> str:
-        file = passages[0].file
-        if not self._listener.can_hear(passages[0]):
-            raise StddbError(self._listener.problems[file.recording_id])
-        packed = list(self._listener.packed(passages))
-        spread = packed[:: -(-len(packed) // _DETECTION_WINDOWS)]
-        ((best, share),) = self._listener.language_posteriors(spread).most_common(1)
-        if share < _SURE_OF_LANGUAGE:
-            title = self._how.choice.title
-            self._doubt(file.path, f"{title} takes it for {best!r}, but is only {share:.0%} sure")
-        return best
+    def _sample_short_recordings(self) -> bool:
+        """Return whether most of those that have no language are in one that nobody knows."""
+        corpus = self._reader.corpus()
+        short = sorted(name for name, own_s in corpus.durations_s.items() if own_s < SHORT_S)
+        verdicts = []
+        for name in short[:: len(short) // _SAMPLED_RECORDINGS + 1] * (
+            len(short) >= _FEWEST_SAMPLED
+        ):
+            passages = passages_of_recording(self._reader, corpus, name)
+            if passages and self._listener(self._how.choices[0]).can_hear(
+                replace(passages[0], language=None)
+            ):
+                passages = with_pauses(passages, corpus.durations_s[name])
+                routes = self._router.routes(passages, corpus.language_of(name))
+                verdicts.append(not any(route.choice and route.passages for route in routes))
+        return len(verdicts) >= _FEWEST_SAMPLED and bool(np.mean(verdicts) > _MOSTLY_UNKNOWN)
 
-    def _doubt(self, path: str, cause: str, *, is_final: bool = False) -> None:
-        """Leave a recording, unless a language was given. Poor words would mislead everyone."""
-        if is_final:
-            raise StddbError(f"{path}: {cause}, so it was left")
-        if not self._how.language:
-            raise StddbError(f"{path}: {cause}, so it was left; give --language to transcribe it")
-        log.warning("%s: %s, so its words may be poor", path, cause)
+    def _tell_of_left(self) -> None:
+        for doubt, routes in grouped((route.doubt, route) for route in self._left).items():
+            files = dict.fromkeys(route.passages[0].file.path for route in routes)
+            first = routes[0].passages[0]
+            log.warning(
+                "%s of sound in %s has no text, since %s; it can still be searched (from %s in %s)",
+                clock(sum(seconds_of(route.passages) for route in routes)),
+                counted(len(files), "recording"),
+                doubt,
+                clock(first.start_ms / 1000),
+                first.file.path,
+            )
 
-    def _save(self, texts: Texts, name_hits: NameHits) -> None:
-        by_name = grouped((passage.file.recording_id, passage) for passage in texts)
+    def _save(self, listener: Listener, texts: Texts, name_hits: NameHits) -> None:
+        respelt = {passage: _respelt(passage, text, name_hits) for passage, text in texts.items()}
         with self._writing() as connection:
             corpus = self._reader.corpus()
-            # The audio may have been replaced or removed while it was heard.
-            known = read_recordings(connection, by_name)
-            present = [
-                n for n, r in known.items() if r.file and r.file[2] == by_name[n][0].checksum
-            ]
-            with changing_index(connection):
-                sources.declare(connection, self._listener.source)
-                written = []
-                for name in present:
-                    own = {p: _respelt(p, texts[p], name_hits) for p in by_name[name]}
-                    written += self._write_spans(connection, corpus, name, own)
-                word_index.write_transcripts(connection, corpus.settings, written)
-            detected = {n: self._detected.pop(n) for n in self._detected.keys() & present}
+            saved = save_texts(connection, corpus, listener.source, respelt, self._how.claim)
+            detected = {name: self._detected.pop(name) for name in self._detected.keys() & saved}
             write_column(connection, DETECTED_LANGUAGE, detected)
-            compaction.merge_full(connection, corpus.settings)
-        self._indexed.update(present)
-
-    def _write_spans(
-        self, connection: Connection, corpus: Corpus, name: str, texts: Texts
-    ) -> list[Transcript]:
-        """Record one recording's passages as heard, and return its transcripts with their words."""
-        closed_s = read_redactions(connection, [name]).get(name, [])
-        closed = [(1000 * start_s, 1000 * end_s) for start_s, end_s in closed_s]
-        tracks = []
-        for channel, track in self._tracks(connection, corpus, name).items():
-            own = {
-                passage: text
-                for passage, text in texts.items()
-                if passage.channel == channel
-                and self._is_wanted(passage, track)
-                and (text.words or not track.has_words((passage.start_ms, passage.end_ms)))
-            }
-            tracks.append(track.written(own, self._how.key, closed))
-        source = self._how.choice.source
-        spans = [s for s in machine_words.read_transcribed(connection, name) if s.source != source]
-        for track in tracks:
-            spans += machine_words.checksummed(track.spans, [track.transcript])
-        machine_words.write_transcribed(connection, name, spans)
-        return [track.transcript for track in tracks]
+        self._indexed.update(saved)
 
 
 def _imported_spans(connection: Connection, corpus: Corpus, name: str) -> dict[int, Hits]:

@@ -25,6 +25,13 @@ def english_posteriors(corpus: Corpus, excerpts: Excerpts) -> Floats:
     ).clip(1e-9)
 
 
+def english_of(excerpts: Excerpts, first: int, end: int) -> float:
+    """Return the mean over the speech of some rows."""
+    weights = speech_weights(excerpts.frames(PHONE_POSTERIORS)[first:end])
+    english = restore_probabilities(excerpts.frames(ENGLISH_POSTERIORS)[first:end, 1])
+    return float(weights @ english / max(weights.sum(), 1e-9))
+
+
 def spoken_language(corpus: Corpus, recording_id: str, excerpts: Excerpts) -> str | None:
     """English, if most of the excerpts sound so; else any other language of the metadata."""
     lengths = np.diff(excerpts.windows)[:, 0]

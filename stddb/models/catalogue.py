@@ -10,7 +10,16 @@ from typing import Any, NamedTuple
 from stddb.acoustic import model_files
 from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.errors import StddbError
-from stddb.models.checkpoints import WHISPER_BASE, WHISPER_SMALL, WHISPER_TINY, Checkpoint
+from stddb.models.checkpoints import (
+    CONVERTED,
+    PARAKEET,
+    WHISPER_BASE,
+    WHISPER_SMALL,
+    WHISPER_TINY,
+    WHISPER_TURBO,
+    Checkpoint,
+    write_manifest,
+)
 from stddb.models.encoders import ENCODERS
 from stddb.runtime.atomic_write import replacing
 from stddb.runtime.user_cache import cached, cached_or_made
@@ -18,7 +27,10 @@ from stddb.runtime.user_cache import cached, cached_or_made
 FOLDER = Path(__file__).with_name("shipped")
 DEFAULT, BUNDLED = "base", "english"
 BUNDLED_FOLDER = FOLDER / BUNDLED
-WHISPERS = WHISPER_SMALL, WHISPER_BASE, WHISPER_TINY
+WHISPERS = WHISPER_SMALL, WHISPER_BASE, WHISPER_TINY, WHISPER_TURBO
+PARAKEET_SOURCE = "parakeet"
+AUTO, NO_WORDS = "auto", "none"
+ADDED_WORDS = AUTO  # what ``add`` transcribes with, unless it is told
 SPEAKER_HEADS = Path(__file__).with_name("speaker_heads")
 
 
@@ -36,9 +48,7 @@ MODELS = {
 
 
 class RecognizerEntry(NamedTuple):
-    implementation: (
-        str  # a class that follows ``asr.protocol.Recognizer``; imported when it is used
-    )
+    implementation: str  # a class that follows ``asr.protocol.Recognizer``
     title: str
     rank: int  # against other sources of words; see ``store.sources``
     checkpoints: Sequence[Checkpoint] = ()  # the first is the default
@@ -48,7 +58,14 @@ class RecognizerEntry(NamedTuple):
 RECOGNIZERS = {
     "sphinx": RecognizerEntry("stddb.asr.sphinx:Sphinx", "pocketsphinx", 10),
     "whisper": RecognizerEntry("stddb.asr.whisper:Whisper", "Whisper", 20, WHISPERS),
+    PARAKEET_SOURCE: RecognizerEntry("stddb.asr.parakeet:Parakeet", "Parakeet", 30, [PARAKEET]),
 }
+
+
+def preferred_sources() -> list[str]:
+    """Return the recognisers that are chosen among automatically, the best first."""
+    pinned = [source for source, entry in RECOGNIZERS.items() if entry.checkpoints]
+    return sorted(pinned, key=lambda source: -RECOGNIZERS[source].rank)
 
 
 def checkpoints() -> dict[str, Checkpoint]:
@@ -75,18 +92,34 @@ def listing() -> list[dict[str, object]]:
 
 def fetch(name: str, folder: Path | None) -> None:
     """Get any model ready for use with no network, and write it to a folder if one is given."""
-    if folder and any((folder / own).exists() for own in (model_files.DESCRIPTION, "model.bin")):
+    if folder and any((folder / own).exists() for own in (model_files.DESCRIPTION, CONVERTED)):
         raise StddbError(f"{folder}: it already holds a model; name another folder, or delete it")
+    name = _full_name(name)
     if name not in MODELS:
         converted = _recognizer_of(name).folder_of(name)
         if folder:
             shutil.copytree(converted, folder, dirs_exist_ok=True)
+            write_manifest(folder, name)
         return
     contents = files(name)
     # The description goes last: a folder that has it is whole.
     for file_name in sorted(contents, key=model_files.DESCRIPTION.__eq__) if folder else ():
         with replacing(Path(folder or "", file_name)) as file:
             file.write(contents[file_name])
+
+
+def install(name: str, folder: Path) -> None:
+    """Take a recogniser's model from a folder that ``fetch`` wrote on another computer."""
+    name = _full_name(name)
+    if name not in checkpoints():
+        raise StddbError(f"--from goes with one of {', '.join(checkpoints())}, not {name!r}")
+    checkpoints()[name].install(folder)
+
+
+def _full_name(name: str) -> str:
+    """Let a recogniser's name stand for its default model."""
+    pinned = RECOGNIZERS[name].checkpoints if name in RECOGNIZERS else ()
+    return pinned[0].repository if pinned else name
 
 
 def _recognizer_of(model: str) -> Any:

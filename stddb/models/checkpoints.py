@@ -7,13 +7,16 @@ import threading
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from stddb.errors import StddbError
 from stddb.models import hub
 from stddb.runtime.progress import log
 from stddb.runtime.user_cache import cache_folder
 
 WEIGHTS = "model.safetensors"
+CONVERTED = "model.bin"  # every converted folder has one
 WHISPER_FILES = (
     "config.json",
     "generation_config.json",
@@ -21,6 +24,7 @@ WHISPER_FILES = (
     "preprocessor_config.json",
 )
 Converter = Callable[[Mapping[str, Path], Path], None]  # from files by their names, into a folder
+_MANIFEST = "contents.txt"
 _converting = threading.Lock()
 
 
@@ -65,15 +69,27 @@ class Checkpoint:
             if not self._is_converted():
                 files = self._small_files() | {WEIGHTS: self.weights()}
                 log.info("preparing %s for this computer, once", self.repository)
-                self.folder.parent.mkdir(parents=True, exist_ok=True)
-                with tempfile.TemporaryDirectory(dir=self.folder.parent) as scratch:
-                    draft = Path(scratch, "model")
-                    draft.mkdir()
-                    convert(files, draft)
-                    if not self._is_converted():  # or another program has just made it
-                        shutil.rmtree(self.folder, ignore_errors=True)
-                        draft.rename(self.folder)
+                self._fill(partial(convert, files))
         return self.folder
+
+    def install(self, carried: Path) -> None:
+        """Copy its converted form from another computer's folder."""
+        listed = carried / _MANIFEST
+        if not listed.exists() or listed.read_bytes() != _manifest(carried, self.repository):
+            cause = f"it is not a whole copy of {self.repository} from 'stddb models --to'"
+            raise StddbError(f"{carried}: {cause}")
+        self._fill(lambda draft: shutil.copytree(carried, draft, dirs_exist_ok=True))
+
+    def _fill(self, write: Callable[[Path], object]) -> None:
+        """Make its folder whole, or not at all."""
+        self.folder.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=self.folder.parent) as scratch:
+            draft = Path(scratch, "model")
+            draft.mkdir()
+            write(draft)
+            if not self._is_converted():  # or another program has just made it
+                shutil.rmtree(self.folder, ignore_errors=True)
+                draft.rename(self.folder)
 
     def _small_files(self) -> dict[str, Path]:
         return {
@@ -83,11 +99,25 @@ class Checkpoint:
         }
 
     def _is_converted(self) -> bool:
-        return (self.folder / "model.bin").exists()
+        return (self.folder / CONVERTED).exists()
 
     def _is_whole(self, path: Path) -> bool:
         with path.open("rb") as file:
             return self.sha256 in (None, hashlib.file_digest(file, "sha256").hexdigest())
+
+
+def write_manifest(folder: Path, model: str) -> None:
+    (folder / _MANIFEST).write_bytes(_manifest(folder, model))
+
+
+def _manifest(folder: Path, model: str) -> bytes:
+    """Return the model's name and its files' checksums. A file manager's files are left out."""
+    lines = [model]
+    for path in sorted(folder.glob("[!.]*")):
+        if path.suffix in (".bin", ".onnx", ".json"):
+            with path.open("rb") as file:
+                lines.append(f"{hashlib.file_digest(file, 'sha256').hexdigest()} {path.name}")
+    return "\n".join(lines).encode()
 
 
 WHISPER_TINY = Checkpoint(
@@ -110,5 +140,24 @@ WHISPER_SMALL = Checkpoint(
     "1d7734884874f1a1513ed9aa760a4f8e97aaa02fd6d93a3a85d27b2ae9ca596b",
     download_mb=967,
     size_mb=340,
-    purpose="For --whisper-model: verifies and transcribes. The default.",
+    purpose="Transcribes other languages, and gives a second opinion.",
+)
+
+
+WHISPER_TURBO = Checkpoint(
+    "openai/whisper-large-v3-turbo",
+    "41f01f3fe87f28c78e2fbf8b568835947dd65ed9",
+    "542566a422ae4f3fd23f1ba11add198fca01bbf82e66e6a2857b3f608b1eb9d1",
+    download_mb=1618,
+    size_mb=820,
+    purpose="For --whisper-model: the most accurate, and several times as slow.",
+)
+PARAKEET = Checkpoint(
+    "nvidia/parakeet-tdt-0.6b-v3",
+    "541d1f99c6b0c3cd0b11a95167540bb8edefd82b",
+    "3a2026366188c8c68598edbbff92f8d11590a08e0ae2e6775544e7b07d6a5e11",
+    download_mb=2508,
+    size_mb=680,
+    purpose="Transcribes 25 European languages. By NVIDIA, under CC BY 4.0.",
+    small_files=("config.json", "tokenizer.json"),
 )

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 from onnx import GraphProto, ModelProto, NodeProto, TensorProto, helper, numpy_helper
 
-from stddb.runtime.arrays import Array, Floats
+from stddb.runtime.arrays import Array, Floats, Ints
 
-_FUSED = ("DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention")  # onnxruntime's own operators
+# onnxruntime's own operators
+_FUSED = "DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention", "QuickGelu"
 _VENDOR = "com.microsoft"
 _OPSET, _IR_VERSION = 17, 8
 
@@ -33,11 +34,10 @@ class Graph:
         """``weight`` is (outputs, inputs)."""
         return self.node("Add", self.node("MatMul", value, weight.T), bias)
 
-    def int8_linear(self, value: str, weight: Floats, bias: Floats) -> str:
-        """Weights have a scale for each output; the input is quantised afresh in each run."""
-        scales = np.abs(weight).max(axis=1).clip(1e-12) / np.float32(127)
-        codes = np.rint(weight.T / scales).astype(np.int8)
-        return self.node("DynamicQuantizeMatMul", value, codes, scales, "", bias)
+    def int8_linear(self, value: str, weight: Floats, bias: Floats | None = None) -> str:
+        """Multiply in 8 bits. The input is quantised afresh in each run."""
+        biases = () if bias is None else ("", bias)
+        return self.node("DynamicQuantizeMatMul", value, *int8_weights(weight), *biases)
 
     def layer_norm(self, value: str, weight: Floats, bias: Floats) -> str:
         return self.node("LayerNormalization", value, weight, bias, axis=-1, epsilon=1e-5)
@@ -84,3 +84,9 @@ class Graph:
         kind = np.float32 if array.dtype.kind == "f" else array.dtype
         self._constants.append(numpy_helper.from_array(np.asarray(array, kind, order="C"), name))
         return name
+
+
+def int8_weights(weight: Floats) -> tuple[Ints, Floats]:
+    """Return codes of shape (inputs, outputs), and a scale for each output."""
+    scales = np.abs(weight).max(axis=1).clip(1e-12) / np.float32(127)
+    return np.ascontiguousarray(np.rint(weight.T / scales), np.int8), scales

@@ -15,6 +15,25 @@ from stddb.phonetics.spelling_rules import orthographies
 from stddb.runtime.arrays import Bools
 
 ENGLISH = "en"
+_CANTONESE = "yue"  # ISO 639 counts it as Chinese, which is read and transcribed as Mandarin
+# Names that ISO 639 has in another form.
+_USUAL_NAMES = {
+    "cantonese": _CANTONESE,
+    "yue chinese": _CANTONESE,
+    "zh-yue": _CANTONESE,
+    "mandarin": "zh",
+    "greek": "el",
+    "farsi": "fa",
+    "slovene": "sl",
+    "punjabi": "pa",
+    "pashto": "ps",
+    "kyrgyz": "ky",
+    "swahili": "sw",
+    "malay": "ms",
+    "nepali": "ne",
+    "kichwa": "qu",
+    "luganda": "lg",
+}
 _NO_VOWELS = "is written without most of its vowels"
 _WEAK_SCRIPTS = {
     "ARABIC": f"Arabic script {_NO_VOWELS}",
@@ -34,8 +53,8 @@ _NEIGHBOURS = 13
 @cache
 def language_code(written: str) -> str | None:
     """The shortest code of a language that is given by a code, a tag such as pt-BR, or its name."""
-    code = re.split("[-_]", written.strip().lower())[0]
-    if code == ENGLISH or code in orthographies():
+    code = _USUAL_NAMES.get(written.strip().lower()) or re.split("[-_]", written.strip().lower())[0]
+    if code in (ENGLISH, _CANTONESE) or code in orthographies():
         return code
     from iso639 import Lang
     from iso639.exceptions import DeprecatedLanguageValue, InvalidLanguageValue

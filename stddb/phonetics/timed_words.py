@@ -26,6 +26,9 @@ class Word(NamedTuple):
     def middle_s(self) -> float:
         return (self.start_s + self.end_s) / 2
 
+    def later_by(self, seconds: float) -> "Word":
+        return self._replace(start_s=self.start_s + seconds, end_s=self.end_s + seconds)
+
     def is_in(self, start_s: float, end_s: float) -> bool:
         """Return whether it counts as a word of that span: they share half of the shorter."""
         shared_s = min(self.end_s, end_s) - max(self.start_s, start_s)

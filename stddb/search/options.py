@@ -87,7 +87,7 @@ class SearchOptions(TypedDict, total=False):
         str | None,
         Option("Of the term, such as es.", check=_language, metavar="CODE", subjects=("term",)),
     ]
-    verify: Annotated[bool, Option("Have Whisper check the doubtful hits.", False)]
+    verify: Annotated[bool, Option("Have a recogniser check the doubtful hits.", False)]
     whisper_model: Annotated[
         "str | PathLike[str] | None",
         Option("For verify: a name or a folder.", metavar="NAME_OR_DIR"),

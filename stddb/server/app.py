@@ -26,8 +26,8 @@ from stddb.server import (
     hits_api,
     page_api,
     quoting_api,
+    recognizer_api,
     speaker_api,
-    whisper_api,
 )
 from stddb.server.guard import Guard, is_loopback
 from stddb.server.listings import Listing
@@ -93,7 +93,7 @@ def make_app(state: State, guard: Guard) -> FastAPI:
         collection_api,
         discovery_api,
         disk_api,
-        whisper_api,
+        recognizer_api,
         speaker_api,
         quoting_api,
     ):

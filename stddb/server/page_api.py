@@ -74,6 +74,7 @@ def words(
 ) -> list[tuple[float, float, str, str, str]]:
     """Each word's start and end, its text, its source, and the machine that wrote it."""
     span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
+    state.open_recording = recording_id
     with state.lease.engine() as engine:
         listener = state.listener(whisper_model) if whisper_model else None
         found = browsing.shown_words(engine, span, listener)

@@ -7,8 +7,8 @@ from fastapi import APIRouter, Body
 from stddb.engine import editing, quoting
 from stddb.errors import StddbError
 from stddb.layers.places import Span
+from stddb.server.recognizer_api import AskedSpan
 from stddb.server.state import Reading, Writing
-from stddb.server.whisper_api import AskedSpan
 
 _LONGEST_S, _MOST_CHARACTERS = 300, 10_000
 router = APIRouter(prefix="/page", include_in_schema=False)

@@ -40,10 +40,12 @@ class Subject(BaseModel):
     def answers(
         self, state: State, engine: Engine, *, may_hear: bool = False, **changes: Any
     ) -> Answers:
-        """The page has Whisper hear its hits beforehand, so its searches never wait for that."""
+        """The page has its hits heard beforehand, so its searches never wait for that."""
         options = self.model_dump(include=set(OPTIONS))
         options["audio_root"] = state.audio_root
-        if options["verify"]:
+        if options["verify"] and (
+            options["whisper_model"] or state.named_model or not state.is_local
+        ):
             options["whisper_model"] = state.whisper_model(options["whisper_model"])
         among = self.recordings(engine)
         where = options.pop("where")

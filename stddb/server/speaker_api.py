@@ -6,8 +6,8 @@ from fastapi import APIRouter, Body
 
 from stddb.engine import adding, editing, speakers
 from stddb.layers.places import Span
+from stddb.server.recognizer_api import AskedSpan
 from stddb.server.state import Reading, Writing
-from stddb.server.whisper_api import AskedSpan
 
 router = APIRouter(prefix="/page", include_in_schema=False)
 Text = Annotated[str, Body(embed=True)]

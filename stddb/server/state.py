@@ -17,6 +17,7 @@ from stddb.engine.collection import add_notices
 from stddb.engine.lease import ArchiveLease, Lease, private_folder
 from stddb.errors import StddbError, explain
 from stddb.models.catalogue import WHISPERS, missing_mb
+from stddb.models.checkpoints import PARAKEET
 from stddb.server.examples import Examples
 from stddb.server.jobs import BackgroundJob
 from stddb.transcripts.listener import Listener
@@ -41,9 +42,11 @@ class State:
         self.discovering = BackgroundJob(gives_way=lambda: lease.is_wanted)
         self.is_local = is_local
         self.sees_disk = is_local and not lease.read_only
-        self.whisper_models = [checkpoint.repository for checkpoint in WHISPERS[:2]]
+        self.whisper_models = [checkpoint.repository for checkpoint in (PARAKEET, *WHISPERS[:2])]
+        self.named_model = whisper_model
         if whisper_model:
-            self.whisper_models = [RecognizerChoice.named("whisper", whisper_model).model]
+            self.whisper_models = [RecognizerChoice.of_model(whisper_model).model]
+        self.open_recording: str | None = None  # the latest that was read, to be transcribed first
         self._held = ExitStack()
         self.examples = Examples(self._examples_folder())
         self._opened = lru_cache(_OPEN_FILES)(lambda path, modified: SeekableAudio(path))
@@ -81,15 +84,14 @@ class State:
     def whisper_model(self, asked: str | None) -> str:
         """Return the model that a request may use. A visitor from elsewhere fetches none."""
         if asked not in (None, *self.whisper_models):
-            raise StddbError(f"this server's Whisper models are {', '.join(self.whisper_models)}")
+            raise StddbError(f"this server's recognisers are {', '.join(self.whisper_models)}")
         if not self.is_local and missing_mb(model := asked or self.whisper_models[0]):
             raise StddbError(f"{model} is not on the server; 'stddb models --fetch' gets it there")
         return asked or self.whisper_models[0]
 
-    def listener(self, asked: str | None) -> Listener:
-        return Listener(
-            RecognizerChoice.named("whisper", self.whisper_model(asked)), self.audio_root
-        )
+    def listener(self, asked: str | None, language: str | None = None) -> Listener:
+        choice = RecognizerChoice.of_model(self.whisper_model(asked))
+        return Listener(choice, self.audio_root, language=language)
 
 
 async def _state(request: Request) -> State:

@@ -65,7 +65,7 @@ def read_columns(
 
 
 def read_languages(connection: Connection) -> dict[str, str]:
-    """Of each recording that has one: the user's own word for it, or else what Whisper detected."""
+    """Of each recording that has one: the user's own word for it, or else what was detected."""
     present = {name.lower() for name in metadata_columns(connection)}
     columns = [f"{name}::VARCHAR" for name in (LANGUAGE, DETECTED_LANGUAGE) if name in present]
     query = f"SELECT recording_id, coalesce({', '.join(columns)}) AS own FROM recordings"

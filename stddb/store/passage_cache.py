@@ -26,18 +26,18 @@ _FORGOTTEN = ""  # as a model: an empty file, whose time is that of the latest r
 class PassageText(NamedTuple):
     words: list[Word]
     language: str | None  # None if the recogniser does not know it, or could not tell
-    is_skipped: bool  # the recogniser passed over much of its speech
+    is_doubtful: bool  # it skips much of the speech, or does not sound like it
     lattice: Lattice | None = None
 
     @classmethod
     def parse(cls, data: bytes | None) -> "PassageText | None":
         with suppress(ValueError, TypeError):  # there is none, or it was cut short
-            words, language, is_skipped, columns = json.loads(data or b"")
+            words, language, is_doubtful, columns = json.loads(data or b"")
             lattice = None
             if columns:
                 kinds = int, int, int, object, float
                 lattice = Lattice._make(map(np.array, columns, kinds))
-            return cls(list(map(Word._make, words)), language, is_skipped, lattice)
+            return cls(list(map(Word._make, words)), language, is_doubtful, lattice)
         return None
 
     def serialised(self) -> bytes:

@@ -6,7 +6,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from stddb.errors import StddbError, explain
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import front_end_of
 from stddb.models.catalogue import RECOGNIZERS
+from stddb.phonetics.timed_words import Word
 from stddb.runtime.parallel import (
     RECOGNIZER_THREADS,
     core_count,
@@ -28,10 +30,14 @@ from stddb.store.passage_cache import PassageCache, PassageText
 from stddb.store.reader import Reader
 from stddb.store.recordings import read_recordings
 from stddb.store.redactions import read_redactions
-from stddb.store.sources import MACHINE, Source
-from stddb.transcripts import passage_texts, windows
-from stddb.transcripts.passages import Passage, SoundFile, passages_at
+from stddb.store.sources import MACHINE, PERSON_RANK, Source
+from stddb.transcripts import windows
+from stddb.transcripts.checking import can_align, misfit
+from stddb.transcripts.passage_texts import texts_of
+from stddb.transcripts.passages import Passage, SoundFile, passages_at, seconds_of
 from stddb.transcripts.windows import ClipPlan, Stretch, Window
+
+_KEPT_LANGUAGES = 20
 
 Texts = dict[Passage, PassageText]
 Task = Callable[[RecognizerChoice, Window], Any]
@@ -95,8 +101,10 @@ class Listener:
         audio_root: Path | None = None,
         run: Runner = run_here,
         language: str | None = None,
+        second: "Listener | None" = None,
     ) -> None:
         self.choice = choice
+        self.second = second  # for other languages, and as a second opinion
         self._audio_root = audio_root
         self._run = run
         self.language = language  # the user's hint, for ``find_passages``
@@ -112,6 +120,19 @@ class Listener:
     @property
     def full_s(self) -> float:
         return self.choice.recognizer().max_seconds
+
+    def in_turn(self) -> list["Listener"]:
+        return [self, *(self.second.in_turn() if self.second else ())]
+
+    def for_passage(self, passage: Passage, rank: float = 0) -> "Listener | None":
+        """Return the first who knows its language, and who did not write the text of that rank."""
+        if rank >= PERSON_RANK:
+            return None
+        language = passage.language
+        knows = self.choice.recognizer().knows(language) if language else self.second is None
+        if knows and rank != self.source.rank:
+            return self
+        return self.second.for_passage(passage, rank) if self.second else None
 
     def packed(self, passages: Iterable[Passage]) -> Iterator[list[Passage]]:
         return windows.packed(passages, self.full_s)
@@ -145,15 +166,15 @@ class Listener:
     def read_through(self, passages: Iterable[Passage]) -> Iterator[Texts]:
         """Hear running speech, each passage among its neighbours. Yield each finished window.
 
-        Passages that the recogniser skipped are heard once more, at the start of a window.
+        A passage whose text does not fit its sound is heard once more, cut differently.
         """
         known: deque[Texts] = deque()
-        skipped: Texts = {}
+        doubtful: Texts = {}
 
         def unheard() -> Iterator[list[Passage]]:
             for window in self.packed(passages):
                 texts = {
-                    p: text for p in window if (text := self.cached(p)) and not text.is_skipped
+                    p: text for p in window if (text := self.cached(p)) and not text.is_doubtful
                 }
                 if len(texts) == len(window):
                     known.append(texts)
@@ -161,26 +182,36 @@ class Listener:
                     yield audible
 
         for heard in self._hear(unheard(), is_running=True):
-            skipped |= {passage: text for passage, text in heard.items() if text.is_skipped}
-            yield self._kept({p: text for p, text in heard.items() if p not in skipped})
+            doubtful |= {passage: text for passage, text in heard.items() if text.is_doubtful}
+            yield self._kept({p: text for p, text in heard.items() if p not in doubtful})
             while known:
                 yield known.popleft()
-            if sum(passage.seconds for passage in skipped) > core_count() * self.full_s:
-                yield from self._hear_again(skipped)
+            if sum(passage.seconds for passage in doubtful) > core_count() * self.full_s:
+                yield from self._hear_again(doubtful)
         yield from known
-        yield from self._hear_again(skipped)
+        yield from self._hear_again(doubtful)
 
-    def language_posteriors(self, packed: Iterable[list[Passage]]) -> Counter[str]:
+    def language_posteriors(self, packed: Sequence[list[Passage]]) -> Counter[str]:
         """Return what the recogniser takes the language of some windows to be."""
-        clips = [windows.runs(passages) for passages in packed]
-        asked = [list(map(self._plan, runs)) for runs in clips]
-        total_s = sum(passage.seconds for runs in clips for run in runs for passage in run)
-        totals: Counter[str] = Counter()
+        cache = packed[0][0].file.cache
+        checksum = packed[0][0].checksum
+        model = f"languages by {self.choice.model}"
+        stored = cache.read(checksum, model)
+        keys = [f"{window[0].key} {window[-1].end_ms}" for window in packed]
+        texts = [PassageText.parse(stored.get(key)) for key in keys]
+        new = [n for n, text in enumerate(texts) if text is None]
+        asked = [[self._plan(packed[n])] for n in new]
         answers = self._run(windows.language_posteriors, self.choice, asked)
-        for runs, answer in zip(clips, answers, strict=True):
-            for run, posteriors in zip(runs, answer, strict=True):
-                share = sum(passage.seconds for passage in run) / total_s
-                totals.update({code: share * chance for code, chance in posteriors.items()})
+        for n, (posteriors,) in zip(new, answers, strict=True):
+            likely = Counter(posteriors).most_common(_KEPT_LANGUAGES)
+            texts[n] = text = PassageText([Word(1, 0, 0, *own) for own in likely], None, False)
+            cache.write(checksum, model, keys[n], text)
+        totals: Counter[str] = Counter()
+        for window, known in zip(packed, texts, strict=True):
+            share = seconds_of(window) / sum(map(seconds_of, packed))
+            totals.update(
+                {w.text: share * (w.confidence or 0) for w in known.words} if known else {}
+            )
         return totals
 
     def can_hear(self, passage: Passage) -> bool:
@@ -203,12 +234,12 @@ class Listener:
             cause = min(self.problems.values())
             log.warning("%s could not check %s, such as %s", self.choice.title, count, cause)
 
-    def _hear_again(self, skipped: Texts) -> Iterator[Texts]:
-        """Keep whichever hearing has more text. It is final, so it loses the mark of skipped."""
-        for heard in self._hear(self.packed(list(skipped))):
-            fuller = {p: max(skipped.pop(p), text, key=_written_s) for p, text in heard.items()}
-            yield self._kept({p: text._replace(is_skipped=False) for p, text in fuller.items()})
-        skipped.clear()
+    def _hear_again(self, doubtful: Texts) -> Iterator[Texts]:
+        """Keep whichever hearing fits the sound better. It is final, so it loses its mark."""
+        for heard in self._hear(self.packed(list(doubtful))):
+            best = {p: min(doubtful.pop(p), heard[p], key=partial(misfit, p)) for p in heard}
+            yield self._kept({p: text._replace(is_doubtful=False) for p, text in best.items()})
+        doubtful.clear()
 
     def _hear(
         self, packed: Iterable[list[Passage]], *, is_running: bool = False
@@ -218,8 +249,7 @@ class Listener:
 
         def planned() -> Iterator[Window]:
             for passages in packed:
-                is_one_text = is_running and _is_one_text(passages)
-                sent.append([passages] if is_one_text else windows.runs(passages))
+                sent.append(_running_texts(passages) if is_running else windows.runs(passages))
                 yield list(map(self._plan, sent[-1]))
 
         try:
@@ -229,7 +259,8 @@ class Listener:
                     if isinstance(recognition, StddbError):
                         self.problems[clip[0].file.recording_id] = str(recognition)
                     else:
-                        texts |= zip(clip, passage_texts.texts_of(clip, recognition), strict=True)
+                        shared = texts_of(clip, recognition, self.choice.source)
+                        texts |= zip(clip, shared, strict=True)
                 yield texts
         finally:
             windows.opened.cache_clear()
@@ -241,7 +272,8 @@ class Listener:
             Stretch(path, first.channel, run[0].start_ms / 1000, run[-1].end_ms / 1000)
             for run in windows.runs(passages)
         ]
-        return ClipPlan(stretches, first.language, not passage_texts.can_align(first))
+        needs_times = not can_align(first)
+        return ClipPlan(stretches, first.language, needs_times, windows.speech_of(passages))
 
     def _kept(self, texts: Texts) -> Texts:
         for passage, text in texts.items():
@@ -251,11 +283,10 @@ class Listener:
         return texts
 
 
-def _is_one_text(passages: Sequence[Passage]) -> bool:
-    """Return whether they are of one track and language, and our aligner can time their words."""
-    tracks = {(p.checksum, p.channel, p.language) for p in passages}
-    return len(tracks) == 1 and passage_texts.can_align(passages[0])
-
-
-def _written_s(text: PassageText) -> float:
-    return sum(word.end_s - word.start_s for word in text.words)
+def _running_texts(passages: Sequence[Passage]) -> list[list[Passage]]:
+    """Return one clip for each track and language, if our aligner can then time its words."""
+    clips = []
+    for _, group in groupby(passages, lambda p: (p.checksum, p.channel, p.language)):
+        own = list(group)
+        clips += [own] if can_align(own[0]) else windows.runs(own)
+    return clips

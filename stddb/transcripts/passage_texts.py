@@ -7,30 +7,24 @@ import numpy as np
 from stddb.asr.protocol import Recognition
 from stddb.features.quantise import restore_probabilities
 from stddb.methods.lattice.graph import Lattice
-from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.timed_words import Word
 from stddb.store.passage_cache import PassageText
+from stddb.transcripts.checking import checked
 from stddb.transcripts.passages import Passage
 from stddb.transcripts.timing import RECOGNISED, spelt_out, time_words
 from stddb.transcripts.windows import offsets_s
 
-_WEAKLY_SPELT = frozenset("ar fa ur ps sd he yi ja yue th lo km my bo".split())
 # A passage was skipped if so much of its speech has no word.
 _SKIPPED_MS = 1000
 _SKIPPED_SHARE = 0.6
 
 
-def can_align(passage: Passage) -> bool:
-    """Return whether our aligner can time this passage's words. If not, the recogniser must."""
-    speller = passage.file.speller
-    is_spelt = speller.spelling == "universal" and passage.language not in _WEAKLY_SPELT
-    is_english = passage.language == ENGLISH and speller.reads_english
-    return passage.posteriorgram is not None and (is_spelt or is_english)
-
-
-def texts_of(passages: Sequence[Passage], recognition: Recognition) -> list[PassageText]:
+def texts_of(
+    passages: Sequence[Passage], recognition: Recognition, source: str
+) -> list[PassageText]:
     if recognition.is_timed:
-        return _by_its_own_times(passages, recognition)
+        timed = zip(passages, _by_its_own_times(passages, recognition), strict=True)
+        return [checked(passage, text, source) for passage, text in timed]
     file = passages[0].file
     rows = np.concatenate([p.posteriorgram for p in passages if p.posteriorgram is not None])
     is_speech = restore_probabilities(rows[:, 0]) < 0.5
@@ -48,8 +42,8 @@ def texts_of(passages: Sequence[Passage], recognition: Recognition) -> list[Pass
             is_unwritten[slice(*own_rows)] = False
             start_s, end_s = ((passage.start_ms + own_rows * file.frame_ms) / 1000).tolist()
             words.append(Word(passage.channel, start_s, end_s, *recognition.words[k][3:]))
-        is_skipped = is_unwritten.sum() > most_unwritten and recognition.language is not None
-        texts.append(PassageText(words, recognition.language, bool(is_skipped)))
+        is_doubtful = is_unwritten.sum() > most_unwritten and recognition.language is not None
+        texts.append(PassageText(words, recognition.language, bool(is_doubtful)))
     return texts
 
 

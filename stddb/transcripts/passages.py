@@ -4,18 +4,18 @@ A cut is the best pause within a fixed reach on both sides. So a place lies in t
 whatever was asked, and a passage's text can be kept for later.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
 from stddb.audio.clock import Interval
-from stddb.features.quantise import restore_probabilities, restore_values
+from stddb.features.quantise import STEPS_PER_NAT, restore_probabilities, restore_values
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import ENGLISH_POSTERIORS, MFCC, PHONE_POSTERIORS
-from stddb.layers.language import english_posteriors
+from stddb.layers.language import english_of, english_posteriors
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
 from stddb.runtime.arrays import Floats, Ints
@@ -27,6 +27,8 @@ REACH_MS = 1500
 _CONTEXT_MS = 12_000  # in which there is all but surely a cut
 _PAUSE_MS, _KEPT_SILENCE_MS, _LEAST_SPEECH_MS = 200, 210, 90
 _LONGEST_MS = 25_000
+_HEARD_PAUSE_MS = 1000
+_PHONE_IN_A_PAUSE = round(5 * STEPS_PER_NAT)  # as a cost
 _BEST_PAUSE = 1 << 40  # where a stretch of speech begins or ends
 _EDGE_WEIGHT = 0.3  # of the edge of a word, against a whole pause
 
@@ -54,15 +56,27 @@ class Passage:
     file: SoundFile = field(compare=False, repr=False)
     posteriorgram: Ints | None = field(compare=False, repr=False)  # None if there are no phones
     pause: int = field(compare=False, repr=False)  # how good the cut before it is
+    english: float = field(compare=False, repr=False, default=1.0)  # its own probability of that
 
     @property
     def seconds(self) -> float:
         return (self.end_ms - self.start_ms) / 1000
 
     @property
+    def speech_s(self) -> float:
+        if self.posteriorgram is None:
+            return self.seconds
+        is_speech = restore_probabilities(self.posteriorgram[:, 0]) < 0.5
+        return int(is_speech.sum()) * self.file.frame_ms / 1000
+
+    @property
     def key(self) -> str:
         """Names it among the passages of its file."""
         return f"{self.channel} {self.start_ms} {self.end_ms} {self.language}"
+
+
+def seconds_of(passages: Iterable[Passage]) -> float:
+    return sum(passage.seconds for passage in passages)
 
 
 def passages_at(
@@ -77,6 +91,7 @@ def passages_at(
     cuts = _cuts(pauses, frame_ms)
     speech = np.flatnonzero(silence < 0.5) if has_phones else np.arange(len(silence))
     found, english = list[list[Passage]](), english_posteriors(corpus, excerpts)
+    tells_english = ENGLISH_POSTERIORS in corpus.settings.frame_kinds
     for n, (low, high) in enumerate(excerpts.windows.tolist()):
         found.append([])
         name, channel = corpus.tracks[places.tracks[n]]
@@ -90,8 +105,38 @@ def passages_at(
             if max(start_ms, places.starts_ms[n]) < min(end_ms, places.ends_ms[n]):
                 rows = excerpts.frames(PHONE_POSTERIORS)[first:end] if has_phones else None
                 place = file.state.sha256, channel, start_ms, end_ms
-                found[n].append(Passage(*place, language, file, rows, int(pauses[bounds[0]])))
+                pause = int(pauses[bounds[0]])
+                own_english = english_of(excerpts, first, end) if tells_english else 1.0
+                found[n].append(Passage(*place, language, file, rows, pause, own_english))
     return found
+
+
+def with_pauses(passages: Sequence[Passage], duration_s: float) -> list[Passage]:
+    """Extend all a recording's passages into their pauses, where a quiet word may have been missed.
+
+    They come track by track, in order. None reaches into another, or into a closed span.
+    """
+    extended = []
+    for n, passage in enumerate(passages):
+        start_ms, end_ms = passage.start_ms, passage.end_ms
+        near = [p for p in passages[max(n - 1, 0) : n + 2] if p.channel == passage.channel]
+        closed_ms = [1000 * time_s for span in passage.file.closed for time_s in span]
+        frame_ms = passage.file.frame_ms
+        before = [start_ms, *((start_ms - p.end_ms) / 2 for p in near if p.start_ms < start_ms)]
+        before += [start_ms - ms for ms in closed_ms if ms < end_ms - frame_ms]
+        after = [1000 * duration_s - end_ms]
+        after += [(p.start_ms - end_ms) / 2 for p in near if p.start_ms > start_ms]
+        after += [ms - end_ms for ms in closed_ms if ms > start_ms + frame_ms]
+        frames = [max(0, int(min(_HEARD_PAUSE_MS, *room) // frame_ms)) for room in (before, after)]
+        rows = passage.posteriorgram
+        if rows is not None:
+            silence = np.full((1, rows.shape[1]), _PHONE_IN_A_PAUSE, rows.dtype)
+            silence[0, 0] = 0
+            rows = np.vstack([silence.repeat(frames[0], 0), rows, silence.repeat(frames[1], 0)])
+        start_ms -= frames[0] * frame_ms
+        end_ms += frames[1] * frame_ms
+        extended.append(replace(passage, start_ms=start_ms, end_ms=end_ms, posteriorgram=rows))
+    return extended
 
 
 def _silence(excerpts: Excerpts, *, has_phones: bool) -> Floats:

@@ -1,16 +1,16 @@
 """The passages that no transcript has, and what the cache holds of them."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
-from stddb.formats.annotations import grouped
+from stddb.formats.annotations import LATEST_S, grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import speech_within
 from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
 from stddb.store.reader import Reader
-from stddb.store.sources import WEAK_RANK
+from stddb.store.sources import PERSON_RANK, WEAK_RANK
 from stddb.transcripts.hearing import NOTHING_UNSAVED, Unsaved
 from stddb.transcripts.listener import Listener, find_passages
 from stddb.transcripts.passages import Passage
@@ -27,6 +27,12 @@ def passages_within(reader: Reader, corpus: Corpus, places: Hits) -> list[Passag
     return [passage for found in find_passages(reader, corpus, stretches) for passage in found]
 
 
+def passages_of_recording(reader: Reader, corpus: Corpus, recording_id: str) -> list[Passage]:
+    tracks = np.array(list(corpus.tracks_of(recording_id).values()), int)
+    whole = Hits(tracks, 0 * tracks, 0 * tracks + 1000 * LATEST_S, 0.0 * tracks)
+    return passages_within(reader, corpus, whole)
+
+
 def unwritten_passages(reader: Reader, corpus: Corpus, places: Hits) -> list[Passage]:
     """Return the passages within some places that no good transcript has."""
     spans = corpus.transcript_spans()
@@ -39,12 +45,14 @@ def unwritten_passages(reader: Reader, corpus: Corpus, places: Hits) -> list[Pas
 
 
 def passages_around(
-    reader: Reader, corpus: Corpus, places: Hits, language: str | None
+    reader: Reader, corpus: Corpus, places: Hits, listener: Listener
 ) -> list[Passage]:
-    """Return the passages at and beside those hits that no good transcript has."""
-    is_open = places.best_overlapping(corpus.transcript_spans(), 0) <= WEAK_RANK
+    """Return the passages at and beside hits, where neither a person nor that listener wrote."""
+    ranks = places.best_overlapping(corpus.transcript_spans(), 0)
+    is_open = (ranks < PERSON_RANK) & (ranks != listener.source.rank)
     is_open &= (places.tracks >= 0) & bool(corpus.shards[Layer.SOUND])
-    found = find_passages(reader, corpus, places.take(is_open).widened(_CONTEXT_MS), language)
+    widened = places.take(is_open).widened(_CONTEXT_MS)
+    found = find_passages(reader, corpus, widened, listener.language)
     return [passage for passages in found for passage in passages]
 
 
@@ -54,13 +62,18 @@ def is_covered(passage: Passage, spans: Hits) -> bool:
     return bool((ends - starts).sum() >= _COVERED_SHARE * (passage.end_ms - passage.start_ms))
 
 
-def cached_words(corpus: Corpus, listener: Listener, passages: Iterable[Passage]) -> Unsaved:
-    texts = {p: text for p, text in listener.cached_texts(passages).items() if text.language}
+def cached_words(corpus: Corpus, listener: Listener, passages: Sequence[Passage]) -> Unsaved:
+    texts = {
+        passage: (text, own.source)
+        for own in reversed(listener.in_turn())
+        for passage, text in own.cached_texts(passages).items()
+        if text.language
+    }
     if not texts:
         return NOTHING_UNSAVED
     words = grouped(
-        (passage.file.recording_id, SourcedWord(word, listener.source))
-        for passage, text in texts.items()
+        (passage.file.recording_id, SourcedWord(word, source))
+        for passage, (text, source) in texts.items()
         for word in text.words
     )
     places = np.array([(_track_of(corpus, p), p.start_ms, p.end_ms) for p in texts], np.int64)

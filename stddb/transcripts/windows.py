@@ -13,11 +13,13 @@ from stddb.asr.protocol import Clip, Recognition, RecognizerChoice
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.seeking import SeekableAudio
 from stddb.errors import StddbError, explain, first_line
+from stddb.features.quantise import restore_probabilities
 from stddb.features.whisper_mel import LEVEL
 from stddb.runtime.arrays import Floats
 from stddb.transcripts.passages import Passage
 
 GAP_S = 0.4  # of silence between passages that do not follow each other
+_TICK_MS = 10
 _FULL_ENOUGH = 0.68  # of a window, for it to end at its best pause
 
 
@@ -36,6 +38,7 @@ class ClipPlan(NamedTuple):
     stretches: list[Stretch]
     language: str | None
     needs_times: bool
+    speech: Floats | None
 
 
 Window = list[ClipPlan]
@@ -89,6 +92,19 @@ def offsets_s(passages: Sequence[Passage]) -> Floats:
     return np.cumsum([0.0, *steps])
 
 
+def speech_of(passages: Sequence[Passage]) -> Floats | None:
+    """Return the index's probability of speech, for each tick of their clip."""
+    starts = np.rint(offsets_s(passages) * 1000 / _TICK_MS).astype(int)
+    speech = np.zeros(starts[-1] + round(passages[-1].seconds * 1000 / _TICK_MS) + 1, np.float32)
+    for start, passage in zip(starts, passages, strict=True):
+        if passage.posteriorgram is None:
+            return None
+        own = 1 - restore_probabilities(passage.posteriorgram[:, 0])
+        ticks = np.repeat(own, passage.file.frame_ms // _TICK_MS)
+        speech[start : start + len(ticks)] = ticks
+    return speech
+
+
 def follows(earlier: Passage, later: Passage) -> bool:
     """Return whether the two are heard with the true sound between them."""
     is_alike = all(
@@ -115,7 +131,7 @@ def _clip(plan: ClipPlan) -> Clip | StddbError:
         parts = [part for stretch in plan.stretches for part in (_read(stretch), gap)]
     except (StddbError, OSError) as error:
         return StddbError(explain(error))
-    return Clip(np.concatenate(parts[:-1]), plan.language, plan.needs_times)
+    return Clip(np.concatenate(parts[:-1]), plan.language, plan.needs_times, plan.speech)
 
 
 def _read(stretch: Stretch) -> Floats:

@@ -3,7 +3,7 @@
 
 /** @typedef {{ recording_id: string, channel: number, start_s: number, end_s: number }} Span */
 /**
- * @typedef {object} Reading What a check by Whisper may change.
+ * @typedef {object} Reading What a recogniser's check may change.
  * @property {number} score
  * @property {boolean} decision
  * @property {string} before
@@ -50,7 +50,7 @@ const CARD = `<article tabindex="-1">
   </div>
   <p class="heard" dir="auto"><span class="before"></span> <mark></mark> <span class="after"></span>
     <small class="rough" title="Guessed from the sound. It is no transcript.">rough guess</small>
-    <small class="checked" title="Whisper listened to this hit. The words are its own.">checked by Whisper</small></p>
+    <small class="checked" title="A recogniser listened to this hit. The words are its own.">checked by a recogniser</small></p>
   <p class="facts"></p>
 </article>`;
 

@@ -45,9 +45,12 @@ class Lattice(NamedTuple):
         by_arc = after[self.sources] - scores - after[self.targets]
         return (after[0] - before - after).clip(0), by_arc.clip(0)
 
-    def best_path(self) -> Ints:
-        """Return the numbers of the arcs on the likeliest path."""
-        return _follow(self.sources, self.targets, self.regrets()[1])
+    def best_path(self, gains: Floats | None = None) -> Ints:
+        """Return the numbers of the arcs on the likeliest path, or on that with the most gain."""
+        scores = np.log(self.choices()) if gains is None else gains
+        _, after = _sweep(self.sources, self.targets, scores, False)
+        reached = after[self.sources].clip(-1e300)  # a dead end has no score
+        return _follow(self.sources, self.targets, (reached - scores - after[self.targets]).clip(0))
 
     def agreeing(self, arcs: Ints) -> Floats:
         """Sum the posteriors of each of these arcs and of its namesakes that cover its middle."""

@@ -30,7 +30,7 @@ from stddb.search.term import Term
 from stddb.search.verification import evidence
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
-from stddb.store.sources import WEAK_RANK
+from stddb.store.sources import PERSON_RANK
 from stddb.transcripts import windows
 from stddb.transcripts.listener import Listener, Texts, find_passages
 from stddb.transcripts.passages import Passage
@@ -64,8 +64,20 @@ class _Checked(NamedTuple):
 class Verification:
     """One query's hits, on their way through the rounds."""
 
-    def __init__(self, request: Request, ranked: Ranked, reading: Reading, most: int) -> None:
-        """Only the ``most`` doubtful hits can be checked."""
+    def __init__(
+        self,
+        request: Request,
+        ranked: Ranked,
+        reading: Reading,
+        most: int,
+        is_asked: Callable[[Passage, float], bool],
+    ) -> None:
+        """Take the ``most`` doubtful hits, of those that one recogniser is to hear.
+
+        Args:
+            is_asked: whether it is to hear a passage, whose text has that rank; 0, if it has none.
+        """
+        self._is_asked = is_asked
         self._request, self._ranked, self._trace = request, ranked, Trace([ranked.trace])
         self._logits, self._matched = ranked.logits.copy(), ranked.hits["matched"].to_pylist()
         self._waiting: list[_Candidate] = []
@@ -145,12 +157,14 @@ class Verification:
         return taken
 
     def _candidates(self, reader: Reader, rows: dict[int, dict[str, Any]]) -> list[_Candidate]:
-        """Return those that have sound, and that no good transcript has."""
+        """Return those that have sound, and that this recogniser is to hear."""
         if not (corpus := reader.corpus()).shards[Layer.SOUND]:
             return []
         places, numbers = places_of(corpus, list(rows.values())), np.array(list(rows))
-        is_open = places.best_overlapping(corpus.transcript_spans(), 0) <= WEAK_RANK
-        is_open &= (places.tracks >= 0) & (abs(self._logits[numbers]) < MARKED)
+        ranks = places.best_overlapping(corpus.transcript_spans(), 0)
+        is_open = (
+            (ranks < PERSON_RANK) & (places.tracks >= 0) & (abs(self._logits[numbers]) < MARKED)
+        )
         terms = self._terms(corpus)
         if self._ranked.takes and corpus.settings.speller.reads_english:
             self._example_terms = partial(_example_terms, corpus, self._ranked)
@@ -162,8 +176,10 @@ class Verification:
         )
         return [
             _Candidate(n, rows[n]["start_s"], rows[n]["end_s"], passages, terms)
-            for n, passages in zip(numbers[is_open].tolist(), found, strict=True)
-            if passages
+            for n, rank, passages in zip(
+                numbers[is_open].tolist(), ranks[is_open], found, strict=True
+            )
+            if passages and self._is_asked(passages[0], rank)
         ]
 
     def _terms(self, corpus: Corpus) -> list[Term]:
@@ -208,13 +224,15 @@ def _example_terms(corpus: Corpus, ranked: Ranked, checked: Sequence[_Checked]) 
     return [Term.typed(corpus, text, language)] if text else []
 
 
-def verify(verifications: Sequence[Verification], listener: Listener) -> None:
-    """Run the rounds. Several queries share their windows."""
+def verify(verifications: Sequence[Verification], listener: Listener) -> Texts:
+    """Run the rounds, and return what was heard. Several queries share their windows."""
+    heard: Texts = {}
     for least_values in _ROUNDS:
         chosen = [p for query in verifications for p in query.choose(least_values, listener)]
-        texts = listener.spot_check(chosen)
+        heard |= listener.spot_check(chosen)
         for query in verifications:
-            query.weigh(listener.cached_texts(query.passages) | texts)
+            query.weigh(listener.cached_texts(query.passages) | heard)
+    return heard
 
 
 def _seconds(passages: Sequence[Passage]) -> float:

@@ -57,7 +57,15 @@ for (const name of PATHS) {
   const input = field(`add-${name}`);
   byId(`browse-${name}`).onclick = async () => (input.value = (await browse(input.value || field("add-audio").value)) ?? input.value);
 }
-onSubmit("add-form", () => startJob(Object.fromEntries(PATHS.map((name) => [name, field(`add-${name}`).value]))));
+onSubmit("add-form", async () => {
+  await startJob(Object.fromEntries(PATHS.map((name) => [name, field(`add-${name}`).value])));
+  if (!field("add-words").checked) return;
+  // The reader may go and search meanwhile, so this does not depend on the view.
+  /** @type {Job} */
+  let job;
+  while ((job = await json("/page/add")).running) await pause(POLLING_MS);
+  if (job.outcome.startsWith("Indexed")) announce("added");
+});
 byId("add-stop").onclick = () => post("/page/add/stop");
 byId("upgrade").onclick = async () => {
   const text = "stddb will download its full model (290 MB) if it must, and hear every recording again, which takes about a minute for each hour. Transcripts, marks and names stay.";

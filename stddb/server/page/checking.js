@@ -1,10 +1,10 @@
-// Has Whisper check the hits on the screen, from the top. Each card changes where it stands.
+// Has a recogniser check the hits on the screen, from the top. Each card changes where it stands.
 import { byId } from "./card.js";
 import { shownHits, updateHits } from "./hits.js";
 import { json, Latest } from "./server.js";
 import { isStoredList, listing, state } from "./store.js";
 
-const FIRST_BATCH = 4; // one of Whisper's windows, so that the best hits are soon checked
+const FIRST_BATCH = 4; // one window of sound, so that the best hits are soon checked
 const BATCH = 10;
 const FEWEST_RESCORED = 60; // a hit that falls below the list must still get its new score
 const checks = new Latest();
@@ -20,17 +20,15 @@ export async function checkHits() {
   const problems = [];
   rescoring.set("top_k", `${Math.max(FEWEST_RESCORED, 3 * shownHits().length)}`);
   for (let done = 0; done < waiting.length; ) {
-    tell(`Whisper is checking: ${done} of ${waiting.length}`);
+    tell(`Checking: ${done} of ${waiting.length}`);
     const batch = waiting.slice(done, (done += done ? BATCH : FIRST_BATCH));
     const hits = batch.map(({ recording_id, channel, start_s, end_s }) => ({ recording_id, channel, start_s, end_s }));
     try {
       problems.push(...(await json("/page/check", {}, { whisper_model, hits, language }, signal)));
       updateHits((await json("/page/hits", rescoring, undefined, signal)).hits);
     } catch (error) {
-      return signal.aborted || tell(`Whisper stopped: ${/** @type {Error} */ (error).message}`);
+      return signal.aborted || tell(`Checking stopped: ${/** @type {Error} */ (error).message}`);
     }
   }
-  const checked = shownHits().filter((hit) => hit.is_checked).length;
-  const outcome = problems.length ? `Whisper checked ${checked}, and could not hear ${problems[0]}` : `Whisper checked ${checked}.`;
-  tell(checked || waiting.length ? outcome : "");
+  tell(problems.length ? `Checked, but for ${problems[0]}` : shownHits().length ? "Checked." : "");
 }

@@ -72,7 +72,7 @@ byId("redact").onclick = async () => {
   announce("corpus");
 };
 byId("transcribe-recording").onclick = () => {
-  if (state.whisperModel) byId("recording-note").textContent = "Whisper is transcribing all of it. You can go on working.";
+  if (state.whisperModel) byId("recording-note").textContent = "All of it is being transcribed. You can go on working.";
   transcribe(opened.recording_id);
 };
 onChoice("export-transcript", async (format) => download(await ask("/page/transcript", {}, { recording_id: opened.recording_id, format })));

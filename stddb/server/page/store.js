@@ -23,7 +23,7 @@ import { json, Latest, queryOf } from "./server.js";
 /**
  * `address` and `overview` are told when they change; `whisper` when another model is chosen;
  * `words` when transcripts or speakers change; and `corpus` when hits may have come or gone.
- * @typedef {"address" | "overview" | "whisper" | "words" | "corpus"} Topic
+ * @typedef {"address" | "overview" | "whisper" | "words" | "corpus" | "added"} Topic
  */
 
 export const SUBJECTS = ["term", "phones", "example", "spoken", "like", "channel", "run", "marks", "repeat"];
@@ -34,7 +34,7 @@ export const state = {
   /** Whether Back or Forward led to it. */
   isRevisit: false,
   overview: /** @type {Overview} */ ({}),
-  /** The Whisper model that may listen now. */
+  /** The recogniser's model that may listen now. */
   whisperModel: /** @type {string | null} */ (null),
   /** Its signal is cancelled when the view or its list is left. */
   screen: new Latest(),

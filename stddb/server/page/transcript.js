@@ -9,7 +9,7 @@ import { seek } from "./transport.js";
 /** @typedef {{ start_s: number, end_s: number, shown: HTMLElement }} Word */
 
 const TEXT_S = 60;
-const WINDOW_S = 24; // with the passages that it cuts, about one of Whisper's windows
+const WINDOW_S = 24; // with the passages that it cuts, about one window of sound
 const INTO_A_WORD_S = 0.08; // a word and its turn need not begin at quite the same time
 const REACH_S = 1; // a word in a pause belongs to a turn that is this near
 /** @type {(source: string, machine: string) => string} */
@@ -77,7 +77,7 @@ function markChosenWords() {
   }
 }
 
-/** Whisper begins where the reader is, goes on to the end of the text, and then takes what came before. @param {AbortSignal} signal */
+/** The recogniser begins where the reader is, goes on to the end of the text, and then takes what came before. @param {AbortSignal} signal */
 async function transcribeAhead(signal) {
   const [here_s, { start_s, end_s }] = [opened.position_s, text.span];
   const spans = [[here_s, Math.min(end_s, here_s + WINDOW_S)], [here_s + WINDOW_S, end_s], [start_s, here_s]];

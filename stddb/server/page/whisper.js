@@ -1,16 +1,16 @@
-// Which Whisper model listens, fetching it with the reader's consent, and transcribing in the background.
+// Which recogniser listens, fetching it with the reader's consent, and transcribing in the background.
 import { progressOf } from "./add.js";
 import { byId } from "./card.js";
 import { button, field, question } from "./dom.js";
 import { json, pause, post } from "./server.js";
-import { announce, refreshOverview, state } from "./store.js";
+import { announce, on, refreshOverview, state } from "./store.js";
 
 /** @typedef {import("./add.js").Job} Job */
 
 const POLLING_MS = 700;
 const REMEMBERED = "stddb-whisper";
 const OFF = "off";
-const NAMES = /** @type {Record<string, string>} */ ({ "openai/whisper-small": "Whisper small (best)", "openai/whisper-base": "Whisper base (faster)" });
+const NAMES = /** @type {Record<string, string>} */ ({ "nvidia/parakeet-tdt-0.6b-v3": "Parakeet (best)", "openai/whisper-small": "Whisper small (more languages)", "openai/whisper-base": "Whisper base (faster)" });
 const whisper = { models: /** @type {{ name: string, download_mb: number }[]} */ ([]), isTranscribing: false };
 
 /** @param {string} model */
@@ -56,7 +56,7 @@ async function fetchModel(name) {
     if (failure) throw new Error(failure.text);
     if (!job.running) return;
     byId("whisper-stop").hidden = !(job.share > 0 && job.share < 1);
-    byId("whisper-status").textContent = byId("whisper-stop").hidden ? "Preparing Whisper…" : progressOf(job);
+    byId("whisper-status").textContent = byId("whisper-stop").hidden ? "Preparing the recogniser…" : progressOf(job);
     await pause(POLLING_MS);
   }
 }
@@ -65,11 +65,22 @@ async function fetchModel(name) {
 export async function transcribe(recording_id) {
   if (!state.whisperModel) {
     byId("whisper-offer").hidden = false;
-    throw new Error("Choose a Whisper model first, at the top of the page.");
+    throw new Error("Choose a recogniser first, at the top of the page.");
   }
   await post("/page/transcribe", { whisper_model: state.whisperModel, recording_id });
   await followTranscribing();
 }
+
+/** Returns whether there is a recogniser to transcribe with. It asks before it downloads one. */
+async function hasRecognizer() {
+  const [best] = whisper.models;
+  if (state.whisperModel || !best) return Boolean(state.whisperModel);
+  const asked = `Transcribing needs ${nameOf(best.name)}. Download ${best.download_mb} MB from Hugging Face? It is done once, and no sound is sent.`;
+  if (!best.download_mb || (await question(asked, "Download"))) await choose(best.name);
+  return Boolean(state.whisperModel);
+}
+
+on("added", async () => (await hasRecognizer()) && !whisper.isTranscribing && transcribe(null));
 
 export async function followTranscribing() {
   if (whisper.isTranscribing || state.overview.read_only) return;

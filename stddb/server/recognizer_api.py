@@ -1,18 +1,23 @@
-"""What the page asks of Whisper: to be fetched, to hear hits and spans, and to transcribe."""
+"""What the page asks of recognisers: to be fetched, to hear hits and spans, and to transcribe."""
 
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
 from pydantic import BaseModel, Field
 
+from stddb.asr.protocol import RecognizerChoice
 from stddb.engine import adding, verifying
 from stddb.engine.watching import watched_sentences
+from stddb.errors import InUseError
 from stddb.formats.annotations import LATEST_S
+from stddb.ingest.transcription import Transcribing
 from stddb.layers.places import Span
-from stddb.models.catalogue import missing_mb
+from stddb.models.catalogue import PARAKEET_SOURCE, missing_mb, preferred_sources
 from stddb.phonetics.languages import checked_language
 from stddb.runtime.progress import counted
-from stddb.server.state import Reading, Writing
+from stddb.server.state import Reading, State, Writing
+from stddb.transcripts.listener import Listener, Texts
 
 _MOST_PLACES, _LONGEST_READ_S = 20, 120.0
 router = APIRouter(prefix="/page", include_in_schema=False)
@@ -60,11 +65,11 @@ def check(
     hits: Annotated[list[AskedSpan], Body(max_length=_MOST_PLACES)],
     language: Annotated[str | None, Body()] = None,
 ) -> list[str]:
-    """Hear some hits into the cache, and say what could not be heard. Marks need not wait."""
-    listener, hint = state.listener(whisper_model), language and checked_language(language)
+    """Hear some hits, and say what could not be heard. Marks need not wait."""
+    listener = state.listener(whisper_model, language and checked_language(language))
     with state.lease.engine() as engine:
-        passages = verifying.passages_around(engine, [hit.span() for hit in hits], hint)
-    listener.spot_check(passages)
+        passages = verifying.passages_around(engine, [hit.span() for hit in hits], listener)
+    _save(state, listener, listener.spot_check(passages), is_running=False)
     return sorted(listener.problems.values())
 
 
@@ -74,18 +79,36 @@ def read(state: Reading, whisper_model: ModelName, span: AskedSpan) -> list[str]
     listener = state.listener(whisper_model)
     with state.lease.engine() as engine:
         passages = verifying.passages_of(engine, span.span())
-    for _ in listener.read_through(passages):
-        pass
+    texts = {p: text for heard in listener.read_through(passages) for p, text in heard.items()}
+    _save(state, listener, texts, is_running=True)
     return sorted(listener.problems.values())
+
+
+def _save(state: State, listener: Listener, texts: Texts, *, is_running: bool) -> None:
+    if any(text.words for text in texts.values()) and not state.lease.read_only:
+        with suppress(InUseError), state.lease.engine(writable=True) as engine:
+            verifying.save_heard(engine, listener, texts, is_running=is_running)
 
 
 @router.post("/transcribe")
 def transcribe(
-    state: Writing, whisper_model: ModelName, recording_id: Annotated[str | None, Body()] = None
+    state: Writing,
+    whisper_model: Annotated[str | None, Body()] = None,
+    recording_id: Annotated[str | None, Body()] = None,
 ) -> None:
-    """Begin on one recording, or on all."""
-    how = adding.transcribing("whisper", state.whisper_model(whisper_model), progress=True)
-    how = how._replace(redoes=False, audio_root=state.audio_root)
+    """Begin on one recording, or on all. Nothing is fetched: the page asks about that first."""
+    choice = state.listener(whisper_model).choice
+    choices = [choice]
+    if choice.source == PARAKEET_SOURCE:
+        choices = list(map(RecognizerChoice.named, preferred_sources()))
+    how = Transcribing(
+        choices,
+        progress=True,
+        audio_root=state.audio_root,
+        may_fetch=False,
+        urgent=lambda: state.open_recording,
+        only_fills=True,
+    )
     among = recording_id and [recording_id]
 
     def work() -> str:

@@ -1,0 +1,121 @@
+"""Check a recogniser's words against the phones that the index heard on its own."""
+
+import json
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from stddb.acoustic.loose_alignment import place_words
+from stddb.features.quantise import STEPS_PER_NAT, restore_probabilities
+from stddb.phonetics.languages import ENGLISH
+from stddb.phonetics.timed_words import Word
+from stddb.runtime.arrays import Floats
+from stddb.scoring.calibration import Features, Weights, weighted
+from stddb.scoring.normalisation import sigmoid
+from stddb.store.passage_cache import PassageText
+from stddb.transcripts.passages import Passage
+from stddb.transcripts.timing import RECOGNISED, spelt_out
+
+WEIGHTS_FILE = Path(__file__).with_name("confidence.json")
+_WEAKLY_SPELT = frozenset("ar fa ur ps sd he yi ja yue th lo km my bo".split())
+_WORD_REACH_S = 0.16  # within which speech counts as that word's
+_UNWRITTEN_S = 0.6  # of speech with no word, for a passage to be heard again
+_DRIFTED = 1.75  # nats a frame of speech, likewise; a right text costs about 0.7
+_LEAST_JUDGED_S = 1.0
+_SOUNDLESS = 0.25  # the confidence below which a word with no speech under it is dropped
+
+
+class Fit(NamedTuple):
+    total: float  # nats, of the best alignment of all the words with all the sound
+    costs: Floats  # of each word, a frame; NaN if it has no place
+    speech: Floats  # the share of each word's own time that is speech
+    unwritten_s: float  # of speech that is in no word's own time
+    speech_s: float
+
+
+def can_align(passage: Passage) -> bool:
+    """Return whether our aligner can time this passage's words. If not, the recogniser must."""
+    speller = passage.file.speller
+    is_spelt = speller.spelling == "universal" and passage.language not in _WEAKLY_SPELT
+    is_english = passage.language == ENGLISH and speller.reads_english
+    return passage.posteriorgram is not None and (is_spelt or is_english)
+
+
+def fit_of(passage: Passage, words: Sequence[Word]) -> Fit:
+    """Compare timed words with a passage that ``can_align``."""
+    rows = np.asarray(passage.posteriorgram)
+    frame_s = passage.file.frame_ms / 1000
+    spelt = spelt_out([word.text for word in words], passage.file.speller, passage.language)
+    sayable = [n for n, phones in enumerate(spelt) if phones]
+    costs = np.zeros(len(words))
+    fillers = ((rows[:, 0] - rows.min(axis=1)) / STEPS_PER_NAT).clip(max=RECOGNISED.filler)
+    skipped = 0
+    if sayable:
+        phones = np.array([phone for word in spelt for phone in word], np.int64)
+        starts = np.cumsum([0, *(len(spelt[n]) for n in sayable)])
+        block = np.array([[0, len(sayable), 0, len(rows)]])
+        placed = place_words(rows, phones, starts, block, RECOGNISED)
+        costs[sayable] = np.where(placed.firsts < 0, np.nan, placed.costs)
+        skipped = int((placed.firsts < 0).sum())
+        for first, last, cost in zip(*placed, strict=True):
+            fillers[max(first, 0) : last + 1] = cost
+    is_speech = restore_probabilities(rows[:, 0]) < 0.5
+    is_unwritten = is_speech.copy()
+    speech = np.zeros(len(words))
+    for n, word in enumerate(words):
+        times_s = np.array([word.start_s - _WORD_REACH_S, word.end_s + _WORD_REACH_S])
+        own = slice(*((times_s - passage.start_ms / 1000) / frame_s).clip(0).astype(int))
+        is_unwritten[own] = False
+        speech[n] = is_speech[own].sum() / max(len(is_speech[own]), 1)
+    total = float(fillers.sum()) + skipped * RECOGNISED.skip
+    return Fit(total, costs, speech, frame_s * is_unwritten.sum(), frame_s * is_speech.sum())
+
+
+def features(words: Sequence[Word], fit: Fit) -> Features:
+    """Return what tells whether each word is right. Their names are stored with the weights."""
+    posteriors = np.array([word.confidence or 0 for word in words]).clip(0.01, 0.9999)
+    beside = np.pad(posteriors, 1, constant_values=1)
+    return {
+        "logit": np.log(posteriors / (1 - posteriors)),
+        "neighbours": np.minimum(beside[:-2], beside[2:]),
+        "passage": np.full(len(words), posteriors.mean()),
+        "cost": np.nan_to_num(fit.costs),
+        "unplaced": np.isnan(fit.costs).astype(float),
+        "speech": fit.speech,
+    }
+
+
+def checked(passage: Passage, text: PassageText, source: str) -> PassageText:
+    """Give each word its chance of being right, and drop the unlikely ones that have no sound.
+
+    The text is marked to be heard again if it skips speech, or does not sound like it.
+    """
+    weights = _weights().get(source)
+    if not (weights and can_align(passage)):
+        return text
+    fit = fit_of(passage, text.words)
+    chances = sigmoid(weighted(features(text.words, fit), weights)) if text.words else ()
+    words = [
+        word._replace(confidence=round(float(chance), 3))
+        for word, chance, speech in zip(text.words, chances, fit.speech, strict=True)
+        if speech or chance >= _SOUNDLESS
+    ]
+    frames = fit.speech_s * 1000 / passage.file.frame_ms
+    has_drifted = fit.speech_s >= _LEAST_JUDGED_S and fit.total > _DRIFTED * frames
+    is_doubtful = bool(has_drifted or fit.unwritten_s >= _UNWRITTEN_S)
+    return PassageText(words, text.language, is_doubtful, text.lattice if words else None)
+
+
+def misfit(passage: Passage, text: PassageText) -> float:
+    """Return what orders two hearings of a passage. The better has less."""
+    if can_align(passage):
+        return fit_of(passage, text.words).total
+    return -sum(word.end_s - word.start_s for word in text.words)
+
+
+@cache
+def _weights() -> dict[str, Weights]:
+    return json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
