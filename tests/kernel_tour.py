@@ -1,6 +1,6 @@
 """Use each part of stddb once, and list the kernels that Python calls, with their types.
 
-After changing what a kernel takes, run this file. It writes stddb/kernels.jsonl afresh.
+After changing what a kernel takes, run this file. It writes stddb/runtime/kernels.jsonl afresh.
 """
 
 import json
@@ -61,7 +61,7 @@ def tour(folder):
     audio = [CORPUS / "audio", save(folder / "long.wav", np.concatenate(parts))]
     for model in ("base", "english"):
         with stddb.connect(folder / f"{model}.stddb") as db:
-            db.add(audio, model=model)
+            db.add(audio, model=model, words="none")
             yield "add"
             search_every_way(db)
             add_words(db, folder)
@@ -71,12 +71,13 @@ def tour(folder):
                     "Marrowick", top_k=2, among="sea/keeper", verify=True, whisper_model=WHISPER
                 )
                 db.transcribe("sea/keeper", whisper_model=WHISPER)
+                db.transcribe("sea/nets")
                 db.redact("long", 1, 2)
             db.reindex()
             db.check()
             yield "the rest"
     with stddb.connect(folder / "none.stddb") as db:
-        db.add(audio, model="none")
+        db.add(audio, model="none", words="none")
         db.search_audio(EXAMPLE)
         yield "the rest"
 

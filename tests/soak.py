@@ -38,6 +38,9 @@ COMMANDS = {
     "merge": ["add", AUDIO / "farm"],  # nothing is new, but shards may now be larger
     "migration": ["sql", "CREATE TEMP TABLE opened AS SELECT 1"],
     "shrink": ["reindex"],  # from format 1
+    "format 3": ["sql", "CREATE TEMP TABLE opened AS SELECT 1"],
+    "correct": ["correct", "farm/rain:1-2", "barley"],
+    "redact": ["redact", "farm/rain:1-2"],
 }
 USERS_OWN = """
     ALTER TABLE recordings ADD COLUMN note VARCHAR DEFAULT 'mine';
@@ -58,8 +61,9 @@ def conditions(case, folder):
             mock.patch.dict(shard_writer.MOST_ROWS, {} if case == "merge" else sizes)
         )
         patches.enter_context(mock.patch.object(catalogue, "DEFAULT", catalogue.BUNDLED))
+        patches.enter_context(mock.patch.object(catalogue, "ADDED_WORDS", catalogue.NO_WORDS))
         patches.enter_context(mock.patch.object(audio_files, "MOST_UNSAVED_FRAMES", 1))
-        if case == "migration":
+        if case in ("migration", "format 3"):
             *earlier, last = file.sql_files("migrations")
             files = [*earlier, folder / last.name]
             patches.enter_context(mock.patch.object(file, "sql_files", return_value=files))
@@ -78,8 +82,13 @@ def contents(path):
     """What a user can see of it."""
     with stddb.connect(path, read_only=True) as db:
         assert db.check() == []
-        own = [name for (name,) in db.sql("SHOW TABLES").fetchall() if name != "index_status"]
-        seen = {name: db.sql(f"FROM {name} ORDER BY ALL").fetchall() for name in own}
+        # A command that is run again is one more edit, with the same effect.
+        own = {name for (name,) in db.sql("SHOW TABLES").fetchall()} - {"index_status", "edits"}
+        query = "SELECT DISTINCT COLUMNS(lambda c: c != 'created_at') FROM {} ORDER BY ALL"
+        seen = {name: db.sql(query.format(name)).fetchall() for name in own}
+        seen["counts"] = {
+            n: len(db.sql(f"FROM {n}")) for n in own - {"corrections", "transcript_spans"}
+        }
         seen["format"] = db.info()["format"]
         seen["typed"] = db.search(["lighthouse", "harvest"]).fetchall()
         seen["spoken"] = db.search_audio(CORPUS / "example.flac").fetchall()
@@ -92,6 +101,8 @@ class Soak:
         last = file.sql_files("migrations")[-1]
         (folder / last.name).write_text(last.read_text() + DELAY)
         (folder / "format-1.stddb").write_bytes(lzma.decompress(FORMAT_1.read_bytes()))
+        packed = FORMAT_1.with_name("format-3-edited.stddb.xz")
+        (folder / "format-3.stddb").write_bytes(lzma.decompress(packed.read_bytes()))
         names = [f"farm/{path.stem}" for path in sorted((AUDIO / "farm").iterdir())]
         lines = (f"{name} 1 {n / 100} 0.01 harvest\n" for name in names for n in range(300))
         (folder / "said.ctm").write_text("".join(lines))
@@ -103,7 +114,8 @@ class Soak:
 
     def fresh(self, case):
         path = Path(tempfile.mkdtemp(dir=self.folder)) / "corpus.stddb"
-        before = "format-1.stddb" if case in ("migration", "shrink") else "before.stddb"
+        older = {"migration": "format-1", "shrink": "format-1", "format 3": "format-3"}
+        before = f"{older.get(case, 'before')}.stddb"
         return path if case == "create" else shutil.copy(self.folder / before, path)
 
     def victim(self, case, path, **options):
@@ -146,7 +158,7 @@ class Soak:
         spy = mock.patch.object(audio_files, "index_files", wraps=audio_files.index_files)
         with conditions(case, self.folder), spy as indexing:
             status = run_command(case, path, self.folder)
-            assert status == 0 or (case, kept) == ("remove", 4)  # there is nothing left to remove
+            assert status == 0
             if case in ("create", "add"):
                 assert len(indexing.call_args.args[2]) == 18 - (kept or 0)
             found, expected = contents(path), self.unbroken(case)[0]
@@ -158,7 +170,7 @@ class Soak:
 def be_victim(case, path, folder):
     # Everything is loaded first, so that the kill falls within the work.
     with tempfile.TemporaryDirectory() as scratch, stddb.connect(Path(scratch, "a")) as db:
-        db.add(CORPUS / "example.flac", model="english")
+        db.add(CORPUS / "example.flac", model="english", words="none")
     with conditions(case, folder):
         print("ready", flush=True)
         status = run_command(case, path, folder)

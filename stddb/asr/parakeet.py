@@ -1,4 +1,4 @@
-"""Words and lattices for up to 30 s of speech, from NVIDIA's Parakeet TDT 0.6B v3.
+"""Words and lattices for up to a minute of speech, from NVIDIA's Parakeet TDT 0.6B v3.
 
 It cannot be told the language, and does not say which it wrote.
 """
@@ -27,11 +27,12 @@ LANGUAGES = frozenset(
 FRAME_MS = 80
 _TICKS_A_FRAME = 8
 _TICKS_AT_ONCE = 256  # of the first convolutions, whose output then stays in the processor's cache
+_USUAL_SPEECH = 0.7  # of a clip, where the index has no phones to tell by
 _SHORTEST = SAMPLE_RATE // 2
 
 
 class Parakeet:
-    max_seconds = 29.5
+    max_seconds = 59.5  # it errs less with more context, but attention grows with the square
     only_language = None
     beam = Beam()
 
@@ -92,7 +93,7 @@ class Parakeet:
         return hidden
 
     def decoded(self, encoded: Floats, clip: Clip) -> Recognition:
-        speech = np.zeros((len(encoded), _TICKS_A_FRAME))
+        speech = np.full((len(encoded), _TICKS_A_FRAME), _USUAL_SPEECH)
         if clip.speech is not None:
             speech.flat[: len(clip.speech)] = clip.speech[: speech.size]
         pieces = token_lattice(self._transducer, encoded, speech.mean(axis=1), self.beam)

@@ -37,7 +37,7 @@ class Transducer(NamedTuple):
 class Beam(NamedTuple):
     nats: float = 4.0  # below the best hypothesis
     width: int = 4
-    skip_cost: float = 0.2  # of a blank, in nats for each frame of speech that it passes over
+    skip_cost: float = 0.25  # of a blank, in nats for each frame of speech that it passes over
 
 
 def token_lattice(model: Transducer, encoded: Floats, speech: Floats, beam: Beam) -> Lattice:
@@ -203,15 +203,23 @@ def _joint(model: Transducer, frame: Floats, predicted: Floats, logits: Floats) 
 
 @kernel
 def _product(matrix: Matrix, inputs: Floats, outputs: Floats) -> None:
-    """Multiply row by row, and pass over the zeros, of which the joint's input has many."""
+    """Multiply four rows at a time, and pass over zeros, of which the joint's input has many."""
+    rows = np.zeros(len(inputs) + 3, np.int64)
+    values = np.zeros(len(inputs) + 3, np.float32)
+    count = 0
+    for row in range(len(inputs)):
+        if inputs[row] != 0:
+            rows[count] = row
+            values[count] = inputs[row]
+            count += 1
     for n in range(len(outputs)):
         outputs[n] = 0
-    for row in range(len(inputs)):
-        value = inputs[row]
-        if value != 0:
-            codes = matrix.codes[row]
-            for n in range(len(outputs)):
-                outputs[n] += value * np.float32(codes[n])
+    codes = matrix.codes
+    for k in range(0, count, 4):
+        a, b, c, d = codes[rows[k]], codes[rows[k + 1]], codes[rows[k + 2]], codes[rows[k + 3]]
+        p, q, r, s = values[k], values[k + 1], values[k + 2], values[k + 3]
+        for n in range(len(outputs)):
+            outputs[n] += (p * a[n] + q * b[n]) + (r * c[n] + s * d[n])
     for n in range(len(outputs)):
         outputs[n] = outputs[n] * matrix.scales[n] + matrix.biases[n]
 

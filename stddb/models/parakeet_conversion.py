@@ -16,7 +16,7 @@ from stddb.models.onnx_graph import Graph, int8_weights
 from stddb.runtime.arrays import Array, Floats
 
 INPUT = "frames"
-MOST_FRAMES = 384  # of 80 ms, for which relative positions are projected
+MOST_FRAMES = 768  # of 80 ms, for which relative positions are projected
 _WIDTH = 1024
 _HEADS = 8
 _HEAD_WIDTH = _WIDTH // _HEADS

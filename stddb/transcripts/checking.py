@@ -24,7 +24,12 @@ _WEAKLY_SPELT = frozenset("ar fa ur ps sd he yi ja yue th lo km my bo".split())
 _WORD_REACH_S = 0.16  # within which speech counts as that word's
 _UNWRITTEN_S = 0.6  # of speech with no word, for a passage to be heard again
 _DRIFTED = 1.75  # nats a frame of speech, likewise; a right text costs about 0.7
+_CLEARLY_BETTER = 0.85
 _LEAST_JUDGED_S = 1.0
+# The weights come from read speech, and in talk a doubtful word is more often right. These two
+# were chosen on the clinic's interviews and the calls.
+_SLOPE = 0.72
+_SHIFT = 0.7
 _SOUNDLESS = 0.25  # the confidence below which a word with no speech under it is dropped
 
 
@@ -97,7 +102,8 @@ def checked(passage: Passage, text: PassageText, source: str) -> PassageText:
     if not (weights and can_align(passage)):
         return text
     fit = fit_of(passage, text.words)
-    chances = sigmoid(weighted(features(text.words, fit), weights)) if text.words else ()
+    logits = weighted(features(text.words, fit), weights) if text.words else np.zeros(0)
+    chances = sigmoid(_SLOPE * logits + _SHIFT)
     words = [
         word._replace(confidence=round(float(chance), 3))
         for word, chance, speech in zip(text.words, chances, fit.speech, strict=True)
@@ -109,11 +115,12 @@ def checked(passage: Passage, text: PassageText, source: str) -> PassageText:
     return PassageText(words, text.language, is_doubtful, text.lattice if words else None)
 
 
-def misfit(passage: Passage, text: PassageText) -> float:
-    """Return what orders two hearings of a passage. The better has less."""
+def better(passage: Passage, first: PassageText, second: PassageText) -> PassageText:
+    """Return the hearing that fits the sound. The second had less context, so it must be clear."""
     if can_align(passage):
-        return fit_of(passage, text.words).total
-    return -sum(word.end_s - word.start_s for word in text.words)
+        old, new = (fit_of(passage, text.words).total for text in (first, second))
+        return second if new < _CLEARLY_BETTER * old else first
+    return max(first, second, key=lambda text: sum(w.end_s - w.start_s for w in text.words))
 
 
 @cache

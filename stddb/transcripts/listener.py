@@ -6,7 +6,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -32,7 +32,7 @@ from stddb.store.recordings import read_recordings
 from stddb.store.redactions import read_redactions
 from stddb.store.sources import MACHINE, PERSON_RANK, Source
 from stddb.transcripts import windows
-from stddb.transcripts.checking import can_align, misfit
+from stddb.transcripts.checking import better, can_align
 from stddb.transcripts.passage_texts import texts_of
 from stddb.transcripts.passages import Passage, SoundFile, passages_at, seconds_of
 from stddb.transcripts.windows import ClipPlan, Stretch, Window
@@ -237,7 +237,9 @@ class Listener:
     def _hear_again(self, doubtful: Texts) -> Iterator[Texts]:
         """Keep whichever hearing fits the sound better. It is final, so it loses its mark."""
         for heard in self._hear(self.packed(list(doubtful))):
-            best = {p: min(doubtful.pop(p), heard[p], key=partial(misfit, p)) for p in heard}
+            best = {
+                passage: better(passage, doubtful.pop(passage), heard[passage]) for passage in heard
+            }
             yield self._kept({p: text._replace(is_doubtful=False) for p, text in best.items()})
         doubtful.clear()
 

@@ -31,8 +31,8 @@ _SURELY_FOREIGN = 0.35
 _POSSIBLE = 0.2  # by the detector, for a recogniser to be fetched and tried
 _SURE_OF_LANGUAGE = 0.7
 # Parakeet's mean confidence: see "Which recogniser" in docs/methods.md.
-_FLUENT = 0.55
-_LOST = 0.25
+_FLUENT = 0.68
+_LOST = 0.4
 _LEAST_JUDGED_WORDS = 12
 
 

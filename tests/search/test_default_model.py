@@ -24,10 +24,8 @@ def test_every_method_works(base):
     for method in ("auto", "suffix", "lattice"):
         assert set(column(base.search("harvest", method=method, top_k=len(HARVEST)))) == HARVEST
     for method in ("auto", "suffix", "lattice", "rails", "dtw"):
-        assert (
-            set(column(base.search_audio(CORPUS / "example.flac", method=method, top_k=2)))
-            <= HARVEST
-        )
+        found = column(base.search_audio(CORPUS / "example.flac", method=method, top_k=2))
+        assert [name in HARVEST for name in found] == [True, True]
     for phones in ("HH AA R V AH S T", "ˈhɑɹvəst"):
         assert set(column(base.search_phones(phones, top_k=len(HARVEST)))) == HARVEST
 
@@ -36,7 +34,8 @@ def test_said_words_are_likely_and_unsaid_ones_are_not(base, base_file, run):
     for word in ("harvest", "lighthouse", "Marrowick"):
         hits = base.search(word)
         assert set(column(hits)[: len(saying(word))]) == saying(word) >= likely(hits)
-        # The name scores about a half, and rounding differs with the processor.
+        # Sound alone is rightly unsure of an unknown name: it scores about a half, on either side
+        # of it by the processor's rounding. Its order is checked strictly above.
         assert column(hits, "score")[2] > (0.3 if word == "Marrowick" else 0.5)
     assert not any(column(base.search(["philosophy", "Timbuktu", "harness"]), "decision"))
     assert run("search", base_file, "philosophy")[1].startswith("no likely hit for 'philosophy'")

@@ -85,6 +85,15 @@ def test_find_and_spoken_queries_take_a_speaker(tapes):
     assert sentences_of(like) == {3}
 
 
+def test_names_return_when_the_voices_are_told_apart_again(tapes):
+    tapes.rename_speaker("interview", "Speaker 1", "Interviewer")
+    tapes.rename_speaker("interview", "Speaker 2", "Farmer")
+    named = who(tapes)
+    for count in (1, "auto"):
+        tapes.diarize("interview", speakers=count)
+    assert (who(tapes), set(named)) == (named, {"Interviewer", "Farmer"})
+
+
 def test_a_name_that_nobody_has_is_refused(tapes):
     with pytest.raises(StddbError, match=r"nobody is called 'Speaker 9'; there are .*Speaker 1"):
         tapes.search("storm", not_said_by="Speaker 9")

@@ -51,7 +51,7 @@ def import_first_sentence(db, folder):
 def test_the_words_are_right_readable_and_searchable(tape, windows_heard):
     report = tape.transcribe(**TINY)
     assert (report.indexed, report.failures, tape.check()) == (["tape"], [], [])
-    assert word_error(" ".join(map(sentences().get, NAMES)), text_of(tape)) < 0.25
+    assert word_error(" ".join(map(sentences().get, NAMES)), text_of(tape)) < 0.15
     assert "The old lighthouse stands" in text_of(tape)
     by_sound = column(
         tape.search("lighthouse", method="lattice", top_k=len(saying("lighthouse"))), "start_s"
@@ -81,7 +81,7 @@ def test_it_commits_as_it_goes_and_resumes(tape, tmp_path, monkeypatch, windows_
     assert (30 < len(first.split()) < 110, tape.check()) == (True, [])
     assert tape.transcribe(**TINY).indexed == ["tape"]
     assert text_of(tape).startswith(first)
-    assert word_error(" ".join(map(sentences().get, NAMES)), text_of(tape)) < 0.25
+    assert word_error(" ".join(map(sentences().get, NAMES)), text_of(tape)) < 0.15
 
 
 def test_a_persons_transcript_and_corrections_are_never_replaced(tape, tmp_path):
