@@ -54,7 +54,16 @@ def test_a_disk_that_fills_before_the_first_commit_leaves_nothing(tmp_path):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4_000_000, 4_000_000))
 
-    command = [sys.executable, "-m", "stddb", "add", tmp_path / "a.stddb", CORPUS / "example.flac"]
+    command = [
+        sys.executable,
+        "-m",
+        "stddb",
+        "add",
+        tmp_path / "a.stddb",
+        CORPUS / "example.flac",
+        "--words",
+        "none",
+    ]
     ended = subprocess.run(command, preexec_fn=limit_files, capture_output=True, text=True)
     assert (ended.returncode, list(tmp_path.iterdir())) == (1, [])
     assert "File too large" in ended.stderr

@@ -111,8 +111,10 @@ def test_with_no_network_adding_stops_and_says_how_to_go_on(offline, tmp_path, b
     assert "openai/whisper-small" in ready
     refused = offline("search", base_file, "harvest", "--verify")
     assert (refused.returncode, refused.stderr.count("\n")) == (1, 1)
-    assert "cannot fetch openai/whisper-small" in refused.stderr
-    grown = offline("add", copy := shutil.copy(base_file, tmp_path / "b.stddb"), sound)
+    assert "cannot fetch nvidia/parakeet" in refused.stderr
+    grown = offline(
+        "add", copy := shutil.copy(base_file, tmp_path / "b.stddb"), sound, "--words", "none"
+    )
     assert (grown.returncode, "fetch" in grown.stderr) == (0, False)
     with stddb.connect(copy) as db:
         assert db.info()["model"] == "base"

@@ -140,7 +140,7 @@ def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, ba
         page.select_option("#whisper", WHISPER)
         if page.locator("#question").is_visible():  # about the download, if there is one
             page.click("#question-yes")
-        expect(page.locator("#checking")).to_contain_text("Whisper checked")
+        expect(page.locator("#checking")).to_contain_text("Checked.")
         expect(page.locator("article .checked").first).to_be_visible()
         expect(
             page.locator("article .heard", has_text="The old lighthouse stands")

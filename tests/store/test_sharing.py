@@ -173,6 +173,15 @@ def test_a_folder_that_cannot_be_written_uses_the_users_cache_or_none(demo, cach
 def test_indexing_starts_no_telemetry_and_leaves_nothing_at_home(tmp_path):
     (home := tmp_path / "home").mkdir()
     kept = {name: value for name, value in os.environ.items() if name.startswith("PYTHON")}
-    command = [sys.executable, "-m", "stddb", "add", tmp_path / "a", CORPUS / "example.flac"]
+    command = [
+        sys.executable,
+        "-m",
+        "stddb",
+        "add",
+        tmp_path / "a",
+        CORPUS / "example.flac",
+        "--words",
+        "none",
+    ]
     subprocess.run([*command, "--model", "english"], env={**kept, "HOME": str(home)}, check=True)
     assert list(home.iterdir()) == []
