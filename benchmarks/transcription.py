@@ -16,6 +16,7 @@ from unittest import mock
 
 import numpy as np
 import soundfile
+import soxr
 from faster_whisper import WhisperModel, decode_audio
 from rapidfuzz.distance import Levenshtein
 
@@ -76,11 +77,16 @@ def joined(
     tokens, parts, said = read_reference(speech.folder / "words.ctm"), [], []
     for name in names:
         if sum(map(len, parts)) < 60 * minutes * SAMPLE_RATE:
-            parts += [decode_audio(str(files[name])), np.zeros(round(_PAUSE_S * SAMPLE_RATE))]
+            parts += [_samples(files[name]), np.zeros(round(_PAUSE_S * SAMPLE_RATE))]
             said += [token.text for token in tokens if token.recording_id == name]
     path = speech.work / f"{speech.folder.name}-{label}.flac"
     soundfile.write(path, np.concatenate(parts), SAMPLE_RATE)
     return path, said
+
+
+def _samples(path: Path) -> np.ndarray:
+    samples, rate = soundfile.read(path, always_2d=True)
+    return soxr.resample(samples.mean(axis=1), rate, SAMPLE_RATE)
 
 
 def ours(audio: list[Path], label: str, work: Path) -> tuple[dict[str, list[Row]], float, float]:

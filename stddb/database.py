@@ -438,7 +438,7 @@ class Database:
         return Report(write_transcripts(found, Path(out), format, overwrite=overwrite))
 
     def listen(self, hits: DuckDBPyRelation, *, audio_root: PathLike | None = None) -> Player:
-        """For a notebook: the hits of a search, or any rows that give places, to play and mark."""
+        """Return a notebook's player for the hits of a search, or any rows that give places."""
         rows = as_hits(hits.to_arrow_table(), self._engine.locator())
         page, problems = report_html(
             Results(self._engine.reading, "Hits", rows, None, _path(audio_root))
@@ -448,7 +448,7 @@ class Database:
         return Player(page)
 
     def info(self) -> dict[str, Any]:
-        """What the database holds, and the settings of its layers."""
+        """Return what the database holds, and the settings of its layers."""
         return self._engine.summary()
 
     def _chosen(self, ids: str | Iterable[str] | None, where: str | None) -> Collection[str] | None:
@@ -474,5 +474,8 @@ def _path(value: PathLike | None) -> Path | None:
 
 
 def _model(value: PathLike | None) -> str | Path | None:
-    """Only a plain string can be the name of a model, or ``none``."""
+    """Return a model's name or folder.
+
+    Only a plain string can be the name of a model, or ``none``.
+    """
     return value if isinstance(value, str) else _path(value)

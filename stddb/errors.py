@@ -35,13 +35,13 @@ def is_interruption(error: BaseException | None) -> bool:
 
 
 def first_line(error: BaseException) -> str:
-    """The gist of another library's exception, fit to quote in a one-line message."""
+    """Return the gist of another library's exception, fit to quote in a one-line message."""
     text = getattr(error, "strerror", None) or str(error).strip() or type(error).__name__
     return text.splitlines()[0]
 
 
 def explain(error: BaseException) -> str | None:
-    """One line for a fault in the input or the surroundings; None for a bug of ours."""
+    """Return one line for a fault in the input or the surroundings; None for a bug of ours."""
     import duckdb
 
     if isinstance(error, StddbError):

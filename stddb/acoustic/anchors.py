@@ -18,7 +18,9 @@ class TextIndex:
         self._keys = keys[self._places]
 
     def anchors(self, decoded: Ints) -> Ints:
-        """Shape (anchors, 2): where each begins in the text and in ``decoded``, both rising."""
+        """Return shape (anchors, 2): where each begins in the text and in ``decoded``,
+        both rising.
+        """
         keys = _keys(decoded)
         lows, highs = (np.searchsorted(self._keys, keys, side) for side in ("left", "right"))
         counts = np.where(highs - lows <= _MOST_REPEATS, highs - lows, 0)
@@ -37,7 +39,7 @@ class TextIndex:
 
 
 def _keys(phones: Ints) -> Ints:
-    """A phone is a byte, so eight of them are one number."""
+    """Return a key for each run of phones. A phone is a byte, so eight of them are one number."""
     if len(phones) < LENGTH:
         return np.zeros(0, np.uint64)
     runs = np.lib.stride_tricks.sliding_window_view(phones.astype(np.uint8), LENGTH)
@@ -46,7 +48,7 @@ def _keys(phones: Ints) -> Ints:
 
 @kernel
 def longest_rising(values: Ints) -> Ints:
-    """The places of a longest strictly rising subsequence, by patience sorting."""
+    """Return the places of a longest strictly rising subsequence, by patience sorting."""
     tails, ends, before = np.empty_like(values), np.empty_like(values), np.empty_like(values)
     length = 0
     for n in range(len(values)):

@@ -51,7 +51,10 @@ def _rewritten(onnx: bytes) -> bytes:
 
 
 def shrunk(codes: Ints, scales: Floats) -> tuple[Ints, Floats]:
-    """``codes`` is (inputs, outputs), and each output has a scale."""
+    """Return the weights, shrunk so that no pair overflows.
+
+    ``codes`` is (inputs, outputs), and each output has a scale.
+    """
     sums = codes[:-1:2].astype(np.int16) + codes[1::2]
     factors = np.abs(sums).max(axis=0, initial=_MOST_PAIR_SUM) / np.float32(_MOST_PAIR_SUM)
     return np.rint(codes / factors).astype(np.int8), (scales * factors).astype(np.float32)

@@ -41,7 +41,8 @@ class LexiconTree(NamedTuple):
 
     @classmethod
     def of(cls, entries: Iterable[LexiconEntry]) -> "LexiconTree":
-        nodes, children = [(0, 0, NO_WORD, 0.0)], [1]
+        nodes = [(0, 0, NO_WORD, 0.0)]
+        children = [1]
         waiting = [(0, sorted(entries, key=lambda entry: entry.cost))]
         for depth, below in waiting:  # which grows, breadth first
             groups: dict[tuple[int, int, int], list[LexiconEntry]] = {}
@@ -57,7 +58,7 @@ class LexiconTree(NamedTuple):
         return cls(np.array(children, np.int32), *map(np.array, columns, kinds))
 
     def beside(self, other: "LexiconTree") -> "LexiconTree":
-        """Both as one, in which the other's root is node ``len(self.phones) + 1``."""
+        """Return both as one, in which the other's root is node ``len(self.phones) + 1``."""
         root = len(self.phones) + 1
         # An unused node lies between them, so that this tree's last range keeps its end.
         rest = (np.concatenate([a, a[:1], b]) for a, b in zip(self[1:], other[1:], strict=True))
@@ -66,7 +67,10 @@ class LexiconTree(NamedTuple):
 
 @cache
 def english_tree(phones: tuple[str, ...]) -> LexiconTree:
-    """Of the language model's words. It takes a second or two to build, so a copy is cached."""
+    """Return the tree of the language model's words.
+
+    It takes a second or two to build, so a copy is cached.
+    """
     sources = Path(__file__), *map(cmudict.sphinx_file, ("cmudict-en-us.dict", "en-us.lm.bin"))
     stamp = repr(
         [phones, *((source.stat().st_size, source.stat().st_mtime_ns) for source in sources)]
@@ -77,7 +81,8 @@ def english_tree(phones: tuple[str, ...]) -> LexiconTree:
 
 
 def _saved_tree(phones: tuple[str, ...]) -> bytes:
-    model, numbers = english_language_model(), {phone: n for n, phone in enumerate(phones)}
+    model = english_language_model()
+    numbers = {phone: n for n, phone in enumerate(phones)}
     costs = model.trigrams.costs.tolist()
     tree = LexiconTree.of(
         LexiconEntry.of(number, [numbers[phone] for phone in said], costs[number])

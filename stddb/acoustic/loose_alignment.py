@@ -45,7 +45,9 @@ def place_words(
     count = len(word_starts) - 1
     placed = Placed(np.full(count, -1), np.full(count, -1), np.zeros(count))
     for n in range(len(blocks)):
-        first, end, rows = blocks[n, 0], blocks[n, 1], posteriorgram[blocks[n, 2] : blocks[n, 3]]
+        first = blocks[n, 0]
+        end = blocks[n, 1]
+        rows = posteriorgram[blocks[n, 2] : blocks[n, 3]]
         # Each word's states follow a filler state, which has phone 0; one more filler ends them.
         fillers = np.empty(end - first + 1, np.int64)
         for k in range(len(fillers)):
@@ -75,32 +77,40 @@ def _cost(row: Ints, floor: int, phone: int, penalties: Penalties) -> float:
 
 @kernel
 def _viterbi(rows: Ints, states: Ints, fillers: Ints, penalties: Penalties) -> Ints:
-    """The state at each frame. A *gate* lies before each word, and takes no time to pass."""
-    frames, words = len(rows), len(fillers) - 1
-    moves, gate_moves = (
-        np.empty((frames, len(states)), np.int8),
-        np.empty((frames + 1, words + 1), np.int8),
-    )
-    costs, gates = np.full(len(states), np.inf), np.empty(words + 1)
+    """Return the state at each frame. A *gate* lies before each word, and takes no time to pass."""
+    frames = len(rows)
+    words = len(fillers) - 1
+    moves = np.empty((frames, len(states)), np.int8)
+    gate_moves = np.empty((frames + 1, words + 1), np.int8)
+    costs = np.full(len(states), np.inf)
+    gates = np.empty(words + 1)
     for t in range(frames + 1):
         for k in range(words + 1):
-            best, move = 0.0 if t == k == 0 else costs[fillers[k]], _STAY
+            best = 0.0 if t == k == 0 else costs[fillers[k]]
+            move = _STAY
             if k and costs[fillers[k] - 1] < best:
-                best, move = costs[fillers[k] - 1], _FROM_WORD
+                best = costs[fillers[k] - 1]
+                move = _FROM_WORD
             if k and gates[k - 1] + penalties.skip < best:
-                best, move = gates[k - 1] + penalties.skip, _SKIP
-            gates[k], gate_moves[t, k] = best, move
+                best = gates[k - 1] + penalties.skip
+                move = _SKIP
+            gates[k] = best
+            gate_moves[t, k] = move
         if t == frames:
             break
-        floor, k = rows[t].min(), words
+        floor = rows[t].min()
+        k = words
         for s in range(len(states) - 1, -1, -1):
             if states[s] == 0:
-                entry, k = gates[k] + penalties.gap * (t > 0), k - 1
+                entry = gates[k] + penalties.gap * (t > 0)
+                k = k - 1
             else:
                 entry = gates[k] if s == fillers[k] + 1 else costs[s - 1]
             moves[t, s] = _NEXT if entry < costs[s] else _STAY
             costs[s] = min(entry, costs[s]) + _cost(rows[t], floor, states[s], penalties)
-    path, k, s = np.empty(frames, np.int64), words, -1
+    path = np.empty(frames, np.int64)
+    k = words
+    s = -1
     for t in range(frames - 1, -1, -1):
         if s < 0:  # at gate k
             while gate_moves[t + 1, k] == _SKIP:
@@ -109,5 +119,6 @@ def _viterbi(rows: Ints, states: Ints, fillers: Ints, penalties: Penalties) -> I
         path[t] = s
         if moves[t, s] == _NEXT:
             is_first = states[s] == 0 or states[s - 1] == 0
-            k, s = first_from(fillers, s + 1, 0, len(fillers)) - 1, -1 if is_first else s - 1
+            k = first_from(fillers, s + 1, 0, len(fillers)) - 1
+            s = -1 if is_first else s - 1
     return path

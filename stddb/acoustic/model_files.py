@@ -47,7 +47,7 @@ class Description:
 
     @classmethod
     def parse(cls, text: str) -> "Description":
-        """Raises ValueError with the cause."""
+        """Parse a model's description. Raises ValueError with the cause."""
         fields = json.loads(text)
         _expect(isinstance(fields, dict), "it must hold one object")
         _expect(fields.get("format", FORMAT) == FORMAT, "it is for a newer stddb")
@@ -104,13 +104,17 @@ class PhoneStatistics:
 
     @classmethod
     def parse(cls, data: bytes | None, phones: tuple[str, ...]) -> "PhoneStatistics":
-        """Without data, every phone is as likely and costs come from features."""
+        """Parse the statistics.
+
+        Without data, every phone is as likely and costs come from features.
+        """
         size = len(phones)
         if data is None:
             return cls(np.full((size, size), np.log(size)), feature_costs(phones))
         try:
             with np.load(io.BytesIO(data)) as arrays:
-                bigram, costs = arrays["bigram"], Costs(*(arrays[name] for name in Costs._fields))
+                bigram = arrays["bigram"]
+                costs = Costs(*(arrays[name] for name in Costs._fields))
         except (KeyError, OSError, EOFError, TypeError, zipfile.BadZipFile) as error:
             raise ValueError("it is damaged") from error
         shapes = [array.shape for array in (bigram, *costs)]
@@ -123,7 +127,7 @@ class PhoneStatistics:
 
 
 def parse_calibration(data: bytes | None) -> Calibration:
-    """Raises ValueError with the cause."""
+    """Parse a calibration file. Raises ValueError with the cause."""
     calibration = json.loads(data or b"{}")
     _expect(
         isinstance(calibration, dict)

@@ -70,7 +70,8 @@ class Network:
     def __init__(
         self, description: Description, onnx: bytes, speaker_head: SpeakerHead | None = None
     ) -> None:
-        self._description, self.speaker_head = description, speaker_head
+        self._description = description
+        self.speaker_head = speaker_head
         self._session = open_session(speaker_head.attached_to(onnx) if speaker_head else onnx)
         inputs = self._session.get_inputs()
         if len(inputs) != 1:
@@ -85,7 +86,7 @@ class Network:
             self._outputs[VOICE] = VOICE
 
     def run(self, samples: Floats) -> dict[str, Floats]:
-        """Each output by its role, shape (frames, width). The samples fill whole frames."""
+        """Return each output by its role, shape (frames, width). The samples fill whole frames."""
         description = self._description
         if description.window_s is None:
             return self._run_window(samples)

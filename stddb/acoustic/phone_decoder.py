@@ -48,7 +48,7 @@ def decode(posteriors: Posteriors, bigram: Floats) -> TimedPhones:
 
 @kernel
 def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -> tuple[Ints, Ints]:
-    """The phone at each frame, and whether it begins there."""
+    """Return the phone at each frame, and whether it begins there."""
     frames, count = posteriors.phones.shape
     blank, spike = np.empty(count, np.float32), np.empty(count, np.float32)
     costs = np.full((3, count), np.inf)
@@ -64,15 +64,19 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
             left_by[t, p] = _SPIKE if costs[_SPIKE, p] <= costs[_AFTER, p] else _AFTER
             exits[p] = costs[left_by[t, p], p]
         for p in range(count):
-            entry, source = np.inf, 0
+            entry = np.inf
+            source = 0
             for other in range(count):
                 if other != p and exits[other] + transitions[other, p] < entry:
-                    entry, source = exits[other] + transitions[other, p], other
+                    entry = exits[other] + transitions[other, p]
+                    source = other
             entered_from[t, p] = source
             before, inside = costs[_BEFORE, p], costs[_SPIKE, p]
             # A spike that runs on is one phone, so a doubled phone needs a blank between.
-            doubled, again = costs[_AFTER, p] + transitions[p, p], exits[p] + transitions[p, p]
-            costs[_AFTER, p], moves[t, _AFTER, p] = exits[p] + blank[p], left_by[t, p]
+            doubled = costs[_AFTER, p] + transitions[p, p]
+            again = exits[p] + transitions[p, p]
+            costs[_AFTER, p] = exits[p] + blank[p]
+            moves[t, _AFTER, p] = left_by[t, p]
             least = min(before, entry, again)
             moves[t, _BEFORE, p] = _BEFORE if least == before else _NEW + (least != entry)
             costs[_BEFORE, p] = least + blank[p]
@@ -86,9 +90,11 @@ def _viterbi(posteriors: Posteriors, transitions: Floats, frame_weight: float) -
     state, phone = divmod(count + int(np.argmin(costs[_SPIKE:])), count)
     for t in range(frames - 1, -1, -1):
         phones[t] = phone
-        was_spike, state = state == _SPIKE, int(moves[t, state, phone])
+        was_spike = state == _SPIKE
+        state = int(moves[t, state, phone])
         if state >= _NEW:
-            begins[t], phone = 1, int(entered_from[t, phone]) if state == _NEW else phone
+            begins[t] = 1
+            phone = int(entered_from[t, phone]) if state == _NEW else phone
             state = _AFTER if state == _AGAIN and was_spike else int(left_by[t, phone])
     return phones, begins
 

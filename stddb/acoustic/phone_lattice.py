@@ -26,7 +26,9 @@ _HALF_PHONE_MS = 90  # the most that a slot reaches on each side of its spike
 def decode_lattice(
     posteriors: Posteriors, bigram: Floats, frame_ms: int, density: float
 ) -> Lattice:
-    """At most ``density`` phone arcs a second, but never fewer than the best path has."""
+    """Return a lattice with at most ``density`` phone arcs a second, but never fewer than the best
+    path has.
+    """
     frames, count = posteriors.phones.shape
     times, phones, masses = _pooled(spike_posteriors(posteriors, bigram))
     slots = _slots(times, masses, np.argsort(-masses, kind="stable"), frames)
@@ -41,19 +43,18 @@ def decode_lattice(
 
 
 def spike_posteriors(posteriors: Posteriors, bigram: Floats) -> Floats:
-    """Shape (frames, phones): the probability that a phone's spike begins at a frame."""
-    weights, nats = weights_for(posteriors), np.arange(256) / STEPS_PER_NAT
+    """Return shape (frames, phones): the probability that a phone's spike begins at a frame."""
+    weights = weights_for(posteriors)
+    nats = np.arange(256) / STEPS_PER_NAT
     transitions = np.exp(weights.bonus - weights.bigram * bigram.astype(float))
     doubling = np.diag(transitions).copy()  # a doubled phone needs a blank between
-    others, likelihoods = (
-        transitions - np.diag(doubling),
-        np.exp(-np.outer([weights.frame, 1], nats)),
-    )
+    others = transitions - np.diag(doubling)
+    likelihoods = np.exp(-np.outer([weights.frame, 1], nats))
     return _forward_backward(posteriors, doubling, others, others.T.copy(), likelihoods)
 
 
 def _densest(slots: Ints, phones: Ints, shares: Floats, most: int) -> Ints:
-    """Which arcs to keep, in order. A slot that is left with no phone goes."""
+    """Return which arcs to keep, in order. A slot that is left with no phone goes."""
     by_share = np.lexsort((-shares, slots))
     priority = shares.copy()
     priority[by_share[np.diff(slots[by_share], prepend=-1) > 0]] = np.inf
@@ -89,7 +90,8 @@ def _forward_backward(
     posteriors: Posteriors, doubling: Floats, others: Floats, backwards: Floats, likelihoods: Floats
 ) -> Floats:
     frames, count = posteriors.phones.shape
-    onsets, scales = np.empty((frames, count), np.float32), np.empty(frames)
+    onsets = np.empty((frames, count), np.float32)
+    scales = np.empty(frames)
     before, inside, after, blank, spike, flow = np.zeros((6, count))
     inside[0] = 1
     for t in range(frames):
@@ -113,7 +115,9 @@ def _forward_backward(
             inside[p] *= scales[t]
             after[p] *= scales[t]
     ending = 1 / (inside.sum() + after.sum())
-    before[:], inside[:], after[:] = 0, ending, ending
+    before[:] = 0
+    inside[:] = ending
+    after[:] = ending
     for t in range(frames - 1, -1, -1):
         _likelihoods(posteriors, t, likelihoods, blank, spike)
         flow[:] = 0
@@ -126,9 +130,11 @@ def _forward_backward(
             for p in range(count):
                 flow[p] += entering * backwards[q, p]
         for p in range(count):
-            entering, leaving = before[p] + inside[p], after[p] + flow[p]
+            entering = before[p] + inside[p]
+            leaving = after[p] + flow[p]
             inside[p] += leaving + before[p] * doubling[p]
-            before[p], after[p] = entering, leaving + entering * doubling[p]
+            before[p] = entering
+            after[p] = leaving + entering * doubling[p]
     return onsets
 
 
@@ -136,9 +142,13 @@ def _forward_backward(
 def _likelihoods(
     posteriors: Posteriors, t: int, likelihoods: Floats, blank: Floats, spike: Floats
 ) -> None:
-    """A phone with no spike has one state, or each of its paths would be counted many times."""
+    """Fill in one frame's likelihoods.
+
+    A phone with no spike has one state, or each of its paths would be counted many times.
+    """
     for phone in range(len(blank)):
-        blank[phone], spike[phone] = 0, likelihoods[0, posteriors.phones[t, phone]]
+        blank[phone] = 0
+        spike[phone] = likelihoods[0, posteriors.phones[t, phone]]
     if len(posteriors.spikes):
         for phone in range(len(blank)):
             blank[phone] = spike[phone] * likelihoods[1, posteriors.spikes[t, 0]]
@@ -148,7 +158,7 @@ def _likelihoods(
 
 @kernel
 def _pooled(onsets: Floats) -> tuple[Floats, Ints, Floats]:
-    """The mean time, phone and mass of each hill of a phone's posteriors."""
+    """Return the mean time, phone and mass of each hill of a phone's posteriors."""
     times, phones, masses = [], [], []
     for phone in range(1, onsets.shape[1]):
         mass = moment = last = 0.0
@@ -162,14 +172,20 @@ def _pooled(onsets: Floats) -> tuple[Floats, Ints, Floats]:
                 mass = moment = 0.0
             if value >= _FAINTEST:
                 is_falling = mass > 0 and value < last
-                mass, moment, last = mass + value, moment + t * value, value
+                mass = mass + value
+                moment = moment + t * value
+                last = value
     return np.array(times), np.array(phones), np.array(masses)
 
 
 @kernel
 def _slots(times: Floats, masses: Floats, order: Ints, frames: int) -> Ints:
-    """Each hypothesis, in ``order``, joins the nearest slot that has room, or founds one."""
-    slots, reach = np.empty(len(times), np.int64), int(_REACH * _SLOTS_PER_FRAME) + 1
+    """Return each hypothesis's slot.
+
+    Each hypothesis, in ``order``, joins the nearest slot that has room, or founds one.
+    """
+    slots = np.empty(len(times), np.int64)
+    reach = int(_REACH * _SLOTS_PER_FRAME) + 1
     filled = np.zeros((frames - 1) * _SLOTS_PER_FRAME + 1)
     for n in order:
         nearest = best = round(times[n] * _SLOTS_PER_FRAME)
@@ -181,7 +197,8 @@ def _slots(times: Floats, masses: Floats, order: Ints, frames: int) -> Ints:
             elif distance > _REACH or filled[slot] + masses[n] > _ROOM:
                 continue
             if distance < least:
-                best, least = slot, distance
+                best = slot
+                least = distance
         slots[n] = best
         filled[best] += masses[n]
     return slots

@@ -22,7 +22,10 @@ class Posteriors(NamedTuple):
     edges: Ints
 
     def edge_posteriors(self, edge: int, frames: Ints) -> Floats:
-        """That each frame's phone OPENS a word, or CLOSES one. 1 if the model cannot say."""
+        """Return the chance that each frame's phone OPENS a word, or CLOSES one.
+
+        It is 1 if the model cannot say.
+        """
         if len(self.edges) == 0:
             return np.ones(len(frames))
         rows = self.edges.take(frames, axis=0, mode="clip")

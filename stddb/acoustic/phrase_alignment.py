@@ -33,7 +33,10 @@ class PhraseGraph(NamedTuple):
     def of(
         cls, tokens: Sequence[Sequence[WordNumbers]], said: Sequence[Sequence[Ints]]
     ) -> "PhraseGraph":
-        """Each token may be read in several ways. ``said`` has each word's pronunciations."""
+        """Build a phrase's graph.
+
+        Each token may be read in several ways. ``said`` has each word's pronunciations.
+        """
         states: list[tuple[int, int, list[int]]] = []
 
         def after(ends: list[int], word: int) -> list[int]:
@@ -71,10 +74,12 @@ def align_phrase(posteriorgram: Ints, windows: Ints, graph: PhraseGraph) -> Word
     aligned = WordPlaces(np.full(shape, -1), np.full(shape, -1), np.zeros(shape))
     for n in range(len(windows)):
         gains = _gains(posteriorgram[windows[n, 0] : windows[n, 1]])
-        path, owed = _best_path(gains, graph), 0.0
+        path = _best_path(gains, graph)
+        owed = 0.0
         for t in range(len(path) - 1, -1, -1):
             if path[t] != START:
-                word, owed = graph.words[path[t]], owed + gains[t, graph.phones[path[t]]]
+                word = graph.words[path[t]]
+                owed = owed + gains[t, graph.phones[path[t]]]
                 if word >= 0:
                     aligned.firsts[n, word] = row = windows[n, 0] + t
                     aligned.lasts[n, word] = max(row, aligned.lasts[n, word])
@@ -99,21 +104,31 @@ def _gains(rows: Ints) -> Floats:
 @kernel
 def _best_path(gains: Floats, graph: PhraseGraph) -> Ints:
     """Return the state at each frame, and START outside the phrase."""
-    scores, best, last, state = np.full(len(graph.phones), -np.inf), -np.inf, -1, START
+    scores = np.full(len(graph.phones), -np.inf)
+    best = -np.inf
+    last = -1
+    state = START
     sources = np.empty((len(gains), len(scores)), np.int16)
     for t in range(len(gains)):
         for s in range(len(scores) - 1, -1, -1):
-            score, source = scores[s], s
+            score = scores[s]
+            source = s
             for k in range(graph.offsets[s], graph.offsets[s + 1]):
                 before = graph.predecessors[k]
                 entry = 0.0 if before == START else scores[before]
                 if entry > score:
-                    score, source = entry, before
-            scores[s], sources[t, s] = score + gains[t, graph.phones[s]], source
+                    score = entry
+                    source = before
+            scores[s] = score + gains[t, graph.phones[s]]
+            sources[t, s] = source
         for s in graph.finals:
             if scores[s] > best:
-                best, last, state = scores[s], t, s
+                best = scores[s]
+                last = t
+                state = s
     path = np.full(len(gains), START)
     while state != START:
-        path[last], state, last = state, int(sources[last, state]), last - 1
+        path[last] = state
+        state = int(sources[last, state])
+        last = last - 1
     return path

@@ -115,7 +115,8 @@ def _anchors(old: Sound, new: Sound) -> tuple[Floats, Floats]:
     seeds = firsts[:: 1 if len(firsts) * len(new.frames) < _MOST_COMPARISONS else 8]
     places, similarities = _best_places(old.windows(seeds), new)
     is_found = similarities >= _LEAST_SIMILARITY
-    seeds, places = seeds[is_found], places[is_found]
+    seeds = seeds[is_found]
+    places = places[is_found]
     if not len(seeds):
         return np.zeros(0), np.zeros(0)
     found = []
@@ -168,10 +169,12 @@ def _extended(
     room = min(way * (limit[0] - knot[0]), way * (limit[1] - knot[1]) / (1 + slope))
     steps = way * (np.arange(max(0, int(room))) + 0.5)
     rows = (knot[0] + steps).astype(int), (knot[1] + steps * (1 + slope)).astype(int)
-    first, second = old.frames[rows[0]], new.frames[rows[1]]
+    first = old.frames[rows[0]]
+    second = new.frames[rows[1]]
     norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
     cosines = np.einsum("fd,fd->f", first, second) / norms.clip(1e-6)
-    had_speech, has_speech = old.has_speech[rows[0]], new.has_speech[rows[1]]
+    had_speech = old.has_speech[rows[0]]
+    has_speech = new.has_speech[rows[1]]
     gains = np.where(had_speech & has_speech, cosines - _LEAST_FRAME_SIMILARITY, -1e-4)
     gains[~had_speech & ~has_speech] = 1e-6
     gains[had_speech & (np.diff(had_speech, prepend=True) != 0)] -= _GAP_COST

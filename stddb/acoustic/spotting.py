@@ -45,7 +45,7 @@ def spot(
     windows: Ints,
     weights: HeadWeights | None = None,
 ) -> Spots:
-    """The cheapest path of ``phones`` within each window; of equals, the longest.
+    """Return the cheapest path of ``phones`` within each window; of equals, the longest.
 
     Args:
         edges: per phone, OPENS and CLOSES as it begins or ends a word; empty if unknown. Silence
@@ -73,16 +73,19 @@ def _spot(
     weights: HeadWeights,
     found: Spots,
 ) -> None:
-    length, unit = len(phones), 16 * STEPS_PER_NAT
+    length = len(phones)
+    unit = 16 * STEPS_PER_NAT
     by_frame, by_edge = posteriors.phones, posteriors.edges
     spikes = posteriors.spikes if weights.spike else by_frame
-    use_edges, most = len(edges) > 0 and len(by_edge) > 0, weights.most_nats * unit
+    use_edges = len(edges) > 0 and len(by_edge) > 0
+    most = weights.most_nats * unit
     # Per phone: before its spike, in it, after it, and in a pause that follows it.
     before, inside, after, pause = np.empty((4, length), np.int64)
     for n in range(len(windows)):
         before[:] = inside[:] = after[:] = pause[:] = best = _NEVER
         for t in range(windows[n, 0], windows[n, 1]):
-            floor, edge_floor = np.int32(1 << 30), 255
+            floor = np.int32(1 << 30)
+            edge_floor = 255
             for phone in range(by_frame.shape[1]):
                 either = np.int32(weights.spike) * min(spikes[t, 0], spikes[t, phone])
                 floor = min(floor, np.int32(np.int32(weights.frame) * by_frame[t, phone] + either))
@@ -112,7 +115,8 @@ def _spot(
                 before[i] = min(before[i], entry) + resting
             whole = min(inside[-1], after[-1])
             if whole < _NEVER and whole >> _FRAME_BITS <= best >> _FRAME_BITS:
-                best, found.lasts[n] = whole, t
+                best = whole
+                found.lasts[n] = t
         if best < _NEVER:
             found.costs[n] = (best >> _FRAME_BITS) / unit
             found.firsts[n] = windows[n, 0] + (best & ((1 << _FRAME_BITS) - 1))

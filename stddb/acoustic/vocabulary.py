@@ -22,7 +22,8 @@ class Vocabulary:
 
     @classmethod
     def of(cls, speller: Speller) -> "Vocabulary":
-        (words, numbers, trigrams), tree = english_language_model(), english_tree(speller.phones)
+        (words, numbers, trigrams) = english_language_model()
+        tree = english_tree(speller.phones)
         if not speller.lexicon:
             return cls(words, numbers, WordArrays(tree, np.zeros(1, np.int64), trigrams))
         added = [word for word in speller.lexicon if word not in numbers]
@@ -36,7 +37,7 @@ class Vocabulary:
         return cls(words + added, numbers, WordArrays(tree.beside(extra), roots, trigrams))
 
     def spellings(self, phrase: list[str]) -> list[tuple[int, ...]]:
-        """The word numbers of a phrase, with or without apostrophes; as typed first."""
+        """Return the word numbers of a phrase, with or without apostrophes; as typed first."""
         whole = [(self.numbers[joined],)] if (joined := " ".join(phrase)) in self.numbers else []
         forms = (
             [self.numbers[form] for form in dict.fromkeys(_forms(word)) if form in self.numbers]

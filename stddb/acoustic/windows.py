@@ -27,12 +27,14 @@ def overlapping_windows(powers: Floats, longest: int, context: int) -> list[Fram
     frames = len(powers)
     count = max(1, -(-(frames - context) // longest))
     smooth = np.convolve(powers, np.ones(_PAUSE_FRAMES), "same")
-    reach, seams = int(_LEEWAY * frames / count), [0]
+    reach = int(_LEEWAY * frames / count)
+    seams = [0]
     for n in range(1, count):
         earliest = n * frames // count - reach
         seams.append(earliest + int(np.argmin(smooth[earliest : earliest + 2 * reach + 1])))
     windows = []
     for first, last in pairwise([*seams, frames]):
-        start, end = max(0, first - context), min(frames, last + context)
+        start = max(0, first - context)
+        end = min(frames, last + context)
         windows.append(FrameWindow(start, end, slice(first - start, last - start)))
     return windows

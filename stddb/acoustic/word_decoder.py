@@ -98,9 +98,14 @@ def decode_words(
     term: SoughtTerm,
     beam: Beam,
 ) -> Decoded:
-    """``windows``, and the term's ``places`` in them, are (n, 2) ranges of frames."""
-    costs, language_costs = np.full((len(windows), 2), np.inf), np.zeros((len(windows), 2))
-    tokens, words = np.zeros(_ROOM + 1, _TOKEN), [(0, 0, 0, 0)]
+    """Decode each window's words.
+
+    ``windows``, and the term's ``places`` in them, are (n, 2) ranges of frames.
+    """
+    costs = np.full((len(windows), 2), np.inf)
+    language_costs = np.zeros((len(windows), 2))
+    tokens = np.zeros(_ROOM + 1, _TOKEN)
+    words = [(0, 0, 0, 0)]
     frontier = _Frontier(
         np.zeros(_ROOM + 1, _TOKEN),
         np.empty(2 * _ROOM, np.int16),
@@ -109,7 +114,9 @@ def decode_words(
         np.zeros(beam.most_tokens + 1),
     )
     for n in range(len(windows)):
-        first, count, trace = windows[n, 0], 0, [(0, 0, 0, 0)]
+        first = windows[n, 0]
+        count = 0
+        trace = [(0, 0, 0, 0)]
         for t in range(first, windows[n, 1]):
             if t == first or t < min(first + _FREE_START, places[n, 0] - SLACK):
                 _begin(tokens[count], beam.skipped_frame * (t - first))
@@ -121,7 +128,8 @@ def decode_words(
             side = min(token.stage, 1)
             cost = token.cost + beam.broken_word * (token.node != _BETWEEN_WORDS)
             if token.stage != _IN_TERM and cost < costs[n, side]:
-                costs[n, side], language_costs[n, side] = cost, token.language_cost
+                costs[n, side] = cost
+                language_costs[n, side] = token.language_cost
                 row = row if side else token.trace
         while row:
             word, start, end, row = trace[row]
@@ -131,9 +139,15 @@ def decode_words(
 
 @inner_kernel
 def _begin(token: Any, cost: float) -> None:
-    token.cost, token.language_cost, token.node, token.stage = cost, 0, _BETWEEN_WORDS, _RIVAL
-    token.previous, token.earlier, token.word = NO_WORD, NO_WORD, NO_WORD
-    token.phone, token.trace = 0, 0
+    token.cost = cost
+    token.language_cost = 0
+    token.node = _BETWEEN_WORDS
+    token.stage = _RIVAL
+    token.previous = NO_WORD
+    token.earlier = NO_WORD
+    token.word = NO_WORD
+    token.phone = 0
+    token.trace = 0
 
 
 @inner_kernel
@@ -147,23 +161,30 @@ def _advance(
     term: SoughtTerm,
     beam: Beam,
 ) -> None:
-    """Each token rests, or goes on with its spike, or begins another phone."""
-    spikes, most = posteriors.spikes[t], beam.most_nats * STEPS_PER_NAT
+    """Advance the tokens by one frame.
+
+    Each token rests, or goes on with its spike, or begins another phone.
+    """
+    spikes = posteriors.spikes[t]
+    most = beam.most_nats * STEPS_PER_NAT
     for slot in range(len(frontier.slots)):
         frontier.slots[slot] = -1
     frontier.size[0], frontier.bounds[0], frontier.bounds[1] = 0, np.inf, np.inf
-    is_near, cheapest = place[0] - SLACK <= t < place[1] + SLACK, most
+    is_near = place[0] - SLACK <= t < place[1] + SLACK
+    cheapest = most
     for phone in range(1, len(spikes)):
         cheapest = min(cheapest, spikes[phone])
     for k in range(len(tokens)):
-        side, rest = min(tokens[k].stage, 1), min(spikes[0], most) / STEPS_PER_NAT
+        side = min(tokens[k].stage, 1)
+        rest = min(spikes[0], most) / STEPS_PER_NAT
         if tokens[k].stage != _IN_TERM or is_near:
             frontier.bounds[side] = min(frontier.bounds[side], tokens[k].cost + rest + beam.width)
     for k in range(len(tokens)):
         if tokens[k].stage != _IN_TERM or is_near:
             for phone in range(0, tokens[k].phone + 1, max(1, tokens[k].phone)):
                 made = _copied(frontier, tokens, k)
-                made.cost, made.phone = made.cost + min(spikes[phone], most) / STEPS_PER_NAT, phone
+                made.cost = made.cost + min(spikes[phone], most) / STEPS_PER_NAT
+                made.phone = phone
                 _offer(frontier, beam)
     for k in range(len(tokens)):
         token = tokens[k]
@@ -193,7 +214,9 @@ def _extend_word(
     barred: Ints,
     beam: Beam,
 ) -> None:
-    token, tree, trigrams = tokens[k], vocabulary.tree, vocabulary.trigrams
+    token = tokens[k]
+    tree = vocabulary.tree
+    trigrams = vocabulary.trigrams
     room = frontier.bounds[min(token.stage, 1)] - token.cost
     reach = 255 if room > beam.most_nats else int(room * STEPS_PER_NAT)
     for child in range(tree.children[node], tree.children[node + 1]):
@@ -201,7 +224,8 @@ def _extend_word(
         if posteriors.spikes[t, phone] > reach or phone == token.phone:
             continue
         cost = token.cost + _onset(posteriors, t, phone, tree.edges[child], beam)
-        has_ngrams, added = 0 <= word < len(trigrams.costs), tree.lookahead[child]
+        has_ngrams = 0 <= word < len(trigrams.costs)
+        added = tree.lookahead[child]
         hope = beam.language * (added - tree.lookahead[node] - beam.context_gain * has_ngrams)
         if cost + max(0, hope) > frontier.bounds[min(token.stage, 1)]:
             continue
@@ -211,11 +235,15 @@ def _extend_word(
             added = word_cost(trigrams, word, token.previous, token.earlier)
         added -= tree.lookahead[node]
         made = _copied(frontier, tokens, k)
-        made.cost, made.language_cost = cost + beam.language * added, token.language_cost + added
-        made.node, made.phone = child, phone
+        made.cost = cost + beam.language * added
+        made.language_cost = token.language_cost + added
+        made.node = child
+        made.phone = phone
         made.start = t if token.node == _BETWEEN_WORDS else token.start
         if word != NO_WORD:
-            made.cost, made.node, made.word = made.cost - beam.word_bonus, _BETWEEN_WORDS, word
+            made.cost = made.cost - beam.word_bonus
+            made.node = _BETWEEN_WORDS
+            made.word = word
             made.earlier = token.previous if has_ngrams else NO_WORD
             made.previous = word if has_ngrams else NO_WORD
         _offer(frontier, beam)
@@ -233,10 +261,16 @@ def _extend_term(
     term: SoughtTerm,
     beam: Beam,
 ) -> None:
-    """Of the language model, the term takes only how well it suits its context, not its rarity."""
-    token, tree, trigrams = tokens[k], term.tree, vocabulary.trigrams
+    """Extend a token within the term.
+
+    Of the language model, the term takes only how well it suits its context, not its rarity.
+    """
+    token = tokens[k]
+    tree = term.tree
+    trigrams = vocabulary.trigrams
     for child in range(tree.children[node], tree.children[node + 1]):
-        phone, added = tree.phones[child], tree.lookahead[child] - tree.lookahead[node]
+        phone = tree.phones[child]
+        added = tree.lookahead[child] - tree.lookahead[node]
         cost = token.cost + _onset(posteriors, t, phone, tree.edges[child], beam)
         if phone == token.phone or cost > frontier.bounds[1]:
             continue
@@ -246,11 +280,16 @@ def _extend_term(
             added += word_cost(trigrams, term.first_word, token.previous, token.earlier)
             added -= trigrams.costs[term.first_word]
         made = _copied(frontier, tokens, k)
-        made.cost, made.language_cost = cost + beam.language * added, token.language_cost + added
-        made.node, made.phone, made.stage = child, phone, _IN_TERM
-        made.earlier, made.previous = NO_WORD, NO_WORD
+        made.cost = cost + beam.language * added
+        made.language_cost = token.language_cost + added
+        made.node = child
+        made.phone = phone
+        made.stage = _IN_TERM
+        made.earlier = NO_WORD
+        made.previous = NO_WORD
         if tree.words[child] != NO_WORD:
-            made.cost, made.node = made.cost - beam.word_bonus, _BETWEEN_WORDS
+            made.cost = made.cost - beam.word_bonus
+            made.node = _BETWEEN_WORDS
             made.stage = _AFTER_TERM
             if term.first_word != NO_WORD:
                 made.earlier, made.previous = term.endings[0, 1], term.endings[0, 2]
@@ -276,7 +315,7 @@ def _is_among(endings: Ints, earlier: int, previous: int, word: int) -> bool:
 
 @inner_kernel
 def _copied(frontier: _Frontier, tokens: Array, k: int) -> Any:
-    """A copy of a token in the frontier's next place, to be changed and then offered."""
+    """Return a copy of a token in the frontier's next place, to be changed and then offered."""
     frontier.tokens[frontier.size[0]] = tokens[k]
     return frontier.tokens[frontier.size[0]]
 
@@ -293,7 +332,8 @@ def _offer(frontier: _Frontier, beam: Beam) -> None:
     slot = made.node * 7919 + made.previous * 104_729 + made.earlier * 31 + made.phone * 613
     slot &= 2 * _ROOM - 1
     while frontier.slots[slot] >= 0:
-        held, slot = frontier.slots[slot], (slot + 1) & (2 * _ROOM - 1)
+        held = frontier.slots[slot]
+        slot = (slot + 1) & (2 * _ROOM - 1)
         twin = frontier.tokens[held]
         is_alike = twin.node == made.node and twin.phone == made.phone and twin.stage == made.stage
         if is_alike and twin.previous == made.previous and twin.earlier == made.earlier:
@@ -301,7 +341,8 @@ def _offer(frontier: _Frontier, beam: Beam) -> None:
                 frontier.tokens[held] = made
             return
     if count < _ROOM:
-        frontier.slots[slot], frontier.size[0] = count, count + 1
+        frontier.slots[slot] = count
+        frontier.size[0] = count + 1
 
 
 @kernel
@@ -309,7 +350,8 @@ def _prune(
     frontier: _Frontier, tokens: Array, trace: list[tuple[int, int, int, int]], t: int, beam: Beam
 ) -> int:
     """Move the best of the frontier to ``tokens``, tracing the words that they have just ended."""
-    made, count = frontier.tokens[: frontier.size[0]], 0
+    made = frontier.tokens[: frontier.size[0]]
+    count = 0
     for side in range(2 * (len(made) > beam.most_tokens)):
         frontier.bounds[side] = min(frontier.bounds[side], _last_cost(made, side, frontier.least))
     for k in range(len(made)):
@@ -317,20 +359,26 @@ def _prune(
         if token.cost <= frontier.bounds[min(token.stage, 1)] and count < _ROOM:
             if token.word != NO_WORD:
                 trace.append((int(token.word), int(token.start), t, int(token.trace)))
-                token.word, token.trace = NO_WORD, len(trace) - 1
-            tokens[count], count = token, count + 1
+                token.word = NO_WORD
+                token.trace = len(trace) - 1
+            tokens[count] = token
+            count = count + 1
     return count
 
 
 @inner_kernel
 def _last_cost(made: Array, side: int, least: Floats) -> float:
-    """The last of a side's ``len(least)`` least costs. ``np.partition`` takes 7 s to compile."""
+    """Return the last of a side's ``len(least)`` least costs.
+
+    ``np.partition`` takes 7 s to compile.
+    """
     for place in range(len(least)):
         least[place] = np.inf
     for token in made:
         place = len(least) - 1
         if min(token.stage, 1) == side and token.cost < least[place]:
             while place and token.cost < least[place - 1]:
-                least[place], place = least[place - 1], place - 1
+                least[place] = least[place - 1]
+                place = place - 1
             least[place] = token.cost
     return least[-1]

@@ -56,7 +56,10 @@ def part_count(hours: float) -> int:
 
 
 def _homes(catalogue: Catalogue, hours: list[float]) -> Iterator[str]:
-    """The parts are filled one after another to one level, so that neighbours stay together."""
+    """Yield the part for each new file.
+
+    The parts are filled one after another to one level, so that neighbours stay together.
+    """
     held = {
         name: entry.seconds / 3600
         for name, entry in catalogue.entries.items()
@@ -65,7 +68,8 @@ def _homes(catalogue: Catalogue, hours: list[float]) -> Iterator[str]:
     total = sum(held.values()) + sum(hours)
     unused = (name for n in count(1) if (name := f"part-{n:04}") not in catalogue.members)
     held |= {next(unused): 0.0 for _ in range(part_count(total) - len(held))}
-    level, names = total / len(held), sorted(held)
+    level = total / len(held)
+    names = sorted(held)
     for file_hours in hours:
         while len(names) > 1 and held[names[0]] and held[names[0]] + file_hours / 2 > level:
             names.pop(0)
@@ -80,7 +84,9 @@ def _hours(file: AudioPath) -> float:
 
 
 def _may_be(path: Path, former: str | None) -> bool:
-    """Whether it may be that file moved or copied, or the audio that a transcript waits for."""
+    """Return whether it may be that file moved or copied, or the audio that a
+    transcript waits for.
+    """
     with suppress(OSError):
         return former is None or Path(former).stat().st_size == path.stat().st_size
     return True

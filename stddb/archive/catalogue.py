@@ -51,7 +51,10 @@ class Catalogue(NamedTuple):
     searched: Collection[str] | None = None  # the members' names, if not all are
 
     def shares(self, among: Collection[str] | None) -> list[Share]:
-        """A plain id means that recording in every member that has one."""
+        """Return each member's share of those recordings.
+
+        A plain id means that recording in every member that has one.
+        """
         entries = [
             (name, entry)
             for name, entry in self.entries.items()
@@ -80,12 +83,13 @@ class Catalogue(NamedTuple):
         }
 
     def longest(self) -> Member:
-        """It speaks for the archive where only one model can."""
+        """Return the longest member. It speaks for the archive where only one model can."""
         return self.members[max(self.entries, key=lambda name: self.entries[name].seconds)]
 
     def locate(self, name: str) -> tuple[Member, str]:
-        """The one recording that has this full id, or else this plain id."""
-        name, entries = as_text(name), self.entries
+        """Return the one recording that has this full id, or else this plain id."""
+        name = as_text(name)
+        entries = self.entries
         found = [
             (database, key)
             for database, key in splits(name)
@@ -103,11 +107,12 @@ class Cataloguer:
     """Reads again only the members that have changed."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self._lock = folder, threading.Lock()
+        self.folder = folder
+        self._lock = threading.Lock()
         self._entries: dict[str, MemberEntry] = {}
 
     def members(self) -> tuple[dict[str, Member], list[str]]:
-        """With a line for each folder that could not be listed."""
+        """Return the members, and a line for each folder that could not be listed."""
         paths = list_members(self.folder, errors := list[OSError]())
         members = {
             name: Member(name, path, n, len(paths) > _FEW_MEMBERS)

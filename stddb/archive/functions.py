@@ -84,8 +84,12 @@ class Router:
         return table.sort_by("cost") if name == "suffix_search" else table
 
     def _rerank(self, given: Arguments) -> pa.Table:
-        """The SVM learns within each member, whose frames may be of its own model."""
-        name, by_member = "svm_rerank", dict[Member, list[Arguments]]()
+        """Answer ``svm_rerank``.
+
+        The SVM learns within each member, whose frames may be of its own model.
+        """
+        name = "svm_rerank"
+        by_member = dict[Member, list[Arguments]]()
         for hit in checked_hits(given["hits"]):
             named = full_id(hit.get(DATABASE), Span.parse(hit).recording_id)
             member, recording_id = self.catalogue.locate(named)

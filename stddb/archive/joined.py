@@ -70,9 +70,12 @@ class Part:
     """One member. ``borrow`` opens it, and refuses if it has changed since the snapshot."""
 
     def __init__(self, member: Member, snapshot: Snapshot, borrow: Borrow) -> None:
-        self.member, self.snapshot, self._borrow = member, snapshot, borrow
+        self.member = member
+        self.snapshot = snapshot
+        self._borrow = borrow
         self.arrays = ShardArrays(member.real_path(), borrow, caches_all=member.is_one_of_many)
-        self._copying, self._is_copied = threading.Lock(), not member.is_one_of_many
+        self._copying = threading.Lock()
+        self._is_copied = not member.is_one_of_many
 
     @contextmanager
     def borrow(self) -> Iterator[Connection]:
@@ -91,7 +94,9 @@ class Part:
             return self.arrays.get(headers, name)
 
     def _copy_if_small(self) -> None:
-        """Or each stage of the first search would open each of many small files again."""
+        """Copy a small archive into memory, or each stage of the first search would open each file
+        again.
+        """
         self._is_copied = True
         shards = [
             headers for b, headers in self.snapshot.layout.headers.items() if b.startswith("shard")
@@ -109,7 +114,7 @@ class Joined:
     """It stands in for a ``Reader``. Its ids are those of ``joined_id``."""
 
     def __init__(self, parts: Sequence[Part]) -> None:
-        """They are in the order of their names."""
+        """Join parts, which are in the order of their names."""
         self.parts = {part.member.name: part for part in parts}
         self.array_count = sum(
             len(headers) for p in parts for headers in p.snapshot.layout.headers.values()

@@ -46,7 +46,7 @@ class Runner(Protocol):
     def each(
         self, task: Callable[[Any, Any, Any], Answer], shared: Any, calls: Sequence[Call]
     ) -> Iterator[Answer | MemberError]:
-        """``task(reader, shared, argument)`` of each call, in order."""
+        """Yield ``task(reader, shared, argument)`` of each call, in order."""
 
 
 @dataclass
@@ -63,7 +63,8 @@ class _Kept:
         if self.reader is None or not self.is_open:
             file = DatabaseFile(path, read_only=True)
             self.reader = self.reader.attached(file) if self.reader else Reader(file)
-            self.stamp, self.is_open = now, True
+            self.stamp = now
+            self.is_open = True
         return self.reader
 
     def close(self, *, keeps_arrays: bool) -> None:
@@ -71,7 +72,8 @@ class _Kept:
             if self.reader and self.is_open:
                 self.reader.close(keeps_arrays=keeps_arrays)
                 self.reader.file.close()
-            self.reader, self.is_open = self.reader if keeps_arrays else None, False
+            self.reader = self.reader if keeps_arrays else None
+            self.is_open = False
 
 
 class Members:
@@ -81,18 +83,22 @@ class Members:
     """
 
     def __init__(self, most_kept: int | None = None, linger_s: float | None = None) -> None:
-        self._most_kept, self._linger_s = most_kept or MOST_KEPT, linger_s
+        self._most_kept = most_kept or MOST_KEPT
+        self._linger_s = linger_s
         self._kept: dict[Path, _Kept] = {}
         self._snapshots: dict[Path, Snapshot] = {}
         self._joined: dict[object, Joined] = {}
-        self._lock, self._users, self._last_use = threading.Lock(), 0, 0.0
+        self._lock = threading.Lock()
+        self._users = 0
+        self._last_use = 0.0
         self._timer: threading.Timer | None = None
 
     @contextmanager
     def reading(self, path: Path) -> Iterator[Reader]:
         with self._lock:
             self._kept[path] = kept = self._kept.pop(path, None) or _Kept()
-            self._users, kept.users = self._users + 1, kept.users + 1
+            self._users = self._users + 1
+            kept.users = kept.users + 1
             oldest = list(self._kept.items())[: -self._most_kept]
             gone = [self._kept.pop(key) for key, old in oldest if not old.users]
         try:
@@ -102,7 +108,8 @@ class Members:
                 yield kept.open(path)
         finally:
             with self._lock:
-                self._users, kept.users = self._users - 1, kept.users - 1
+                self._users = self._users - 1
+                kept.users = kept.users - 1
                 self._last_use = time.monotonic()
                 self._watch()
 
@@ -146,7 +153,8 @@ class Members:
         return joined
 
     def _snapshot(self, member: Member) -> Snapshot:
-        snapshot, now = self._snapshots.get(member.path), stamp(member.path)
+        snapshot = self._snapshots.get(member.path)
+        now = stamp(member.path)
         if snapshot is None or snapshot.stamp != now:
             if (snapshot := Snapshot.load(member.real_path(), now)) is None:
                 with (
@@ -182,7 +190,7 @@ class Members:
     def each(
         self, task: Callable[[Any, Any, Any], Answer], shared: Any, calls: Sequence[Call]
     ) -> Iterator[Answer | MemberError]:
-        """A file to a core; or, if there are too few for that, each file on every core."""
+        """Run a file on each core; or, if there are too few for that, each file on every core."""
         if len(calls) < 2 * core_count():
             yield from (self.run(task, shared, call) for call in calls)
             return

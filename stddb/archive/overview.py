@@ -18,8 +18,12 @@ _LISTED = ("format", "model", "recordings", "duration_s")
 
 
 def summary(catalogue: Catalogue, runner: Runner, fail: Callable[[str], None]) -> dict[str, Any]:
-    """The keys of one database's, and ``databases``. A setting that differs among them is None."""
-    calls, found = [Call(catalogue.members[name]) for name in catalogue.entries], {}
+    """Return the keys of one database's, and ``databases``.
+
+    A setting that differs among them is None.
+    """
+    calls = [Call(catalogue.members[name]) for name in catalogue.entries]
+    found = {}
     for name, facts in zip(catalogue.entries, runner.each(_summary, None, calls), strict=True):
         if isinstance(facts, StddbError):
             fail(str(facts))

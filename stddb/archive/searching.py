@@ -49,7 +49,9 @@ class ArchiveSearch:
     """One batch of requests. ``failures`` gets a line for each member that could not be read."""
 
     def __init__(self, catalogue: Catalogue, runner: Runner, requests: Sequence[Request]) -> None:
-        self._catalogue, self._runner, self.failures = catalogue, runner, list[str]()
+        self._catalogue = catalogue
+        self._runner = runner
+        self.failures = list[str]()
         self._requests, self._seconds = list[Request](), list[float]()  # every group is sent these
         self._orders: dict[Group, list[_Order]] = {}
         self._refusals: dict[int, dict[Path | None, StddbError]] = {}
@@ -61,7 +63,8 @@ class ArchiveSearch:
                 if isinstance(query, Spoken):
                     query = query._replace(takes=shared_takes(catalogue, runner, query.takes))
             except StddbError as error:
-                self._refusals[n], groups = {None: error}, []
+                self._refusals[n] = {None: error}
+                groups = []
             self._requests.append(Request(query, options | {"among": None}))
             self._seconds.append(seconds := sum(own_s for *_, own_s in groups))
             for group, among, own_s in groups:
@@ -129,10 +132,11 @@ class ArchiveSearch:
         task: Callable[[Joined, list[Request], list[_Order]], list[Answer]],
         wanted: Container[int],
     ) -> Iterator[tuple[Group, int, Answer]]:
-        """Each group's answer to each of the wanted requests, in the order of their names."""
+        """Yield each group's answer to each of the wanted requests, in the order of their names."""
         calls = []
         for group, orders in sorted(self._orders.items()):
-            chosen, step = [order for order in orders if order.number in wanted], _REQUESTS_AT_ONCE
+            chosen = [order for order in orders if order.number in wanted]
+            step = _REQUESTS_AT_ONCE
             calls += [
                 Call(readable, chosen[first : first + step], first // step)
                 for first in range(0, len(chosen), step)
@@ -155,17 +159,19 @@ class ArchiveSearch:
 
 
 def _bounded(shares: list[Share]) -> Iterator[list[Share]]:
-    first, hours = 0, 0.0
+    first = 0
+    hours = 0.0
     for n, share in enumerate(shares):
         hours += share.seconds / 3600
         if n > first and (hours > _MOST_JOINED_HOURS or n - first == _MOST_JOINED_MEMBERS):
             yield shares[first:n]
-            first, hours = n, share.seconds / 3600
+            first = n
+            hours = share.seconds / 3600
     yield shares[first:]
 
 
 def shared_takes(catalogue: Catalogue, runner: Runner, takes: Sequence[Take]) -> tuple[Take, ...]:
-    """In a form that any member can hear."""
+    """Return the takes in a form that any member can hear."""
     return tuple(_shared(catalogue, runner, take) for take in takes)
 
 

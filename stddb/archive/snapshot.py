@@ -37,7 +37,8 @@ class Snapshot(NamedTuple):
     @classmethod
     def read(cls, connection: Connection, stamp: object) -> "Snapshot":
         with transaction(connection):
-            layout, judgments = Layout.read(connection), read_judgments(connection)
+            layout = Layout.read(connection)
+            judgments = read_judgments(connection)
             values = [settings.get(connection, name) for name in _SHARED_SETTINGS]
             recordings = connection.table("recordings").to_arrow_table()
         arrays = [sorted(layout.headers.get(bundle, {}).values()) for bundle in _SHARED_BUNDLES]

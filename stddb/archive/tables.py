@@ -48,7 +48,7 @@ class Stream:
 
 @cache
 def streamed_tables() -> dict[str, pa.Schema]:
-    """All but ``recordings``, with the columns that a new database has."""
+    """Return every table but ``recordings``, with the columns that a new database has."""
     with closing(duckdb.connect(":memory:")) as connection:
         migrate(connection)
         names = [name for (name,) in connection.sql("SHOW TABLES").fetchall()]
@@ -62,7 +62,9 @@ def schema_with_database(schema: pa.Schema) -> pa.Schema:
 
 
 def names_allowed_by(condition: str, names: list[str]) -> list[str] | None:
-    """None, unless the condition speaks of ``database`` and of nothing else."""
+    """Return the databases that a condition allows; None, unless it speaks of
+    ``database`` alone.
+    """
     if DATABASE not in condition.lower():
         return None
     with closing(duckdb.connect(":memory:")) as connection:

@@ -216,8 +216,14 @@ def _product(matrix: Matrix, inputs: Floats, outputs: Floats) -> None:
         outputs[n] = 0
     codes = matrix.codes
     for k in range(0, count, 4):
-        a, b, c, d = codes[rows[k]], codes[rows[k + 1]], codes[rows[k + 2]], codes[rows[k + 3]]
-        p, q, r, s = values[k], values[k + 1], values[k + 2], values[k + 3]
+        a = codes[rows[k]]
+        b = codes[rows[k + 1]]
+        c = codes[rows[k + 2]]
+        d = codes[rows[k + 3]]
+        p = values[k]
+        q = values[k + 1]
+        r = values[k + 2]
+        s = values[k + 3]
         for n in range(len(outputs)):
             outputs[n] += (p * a[n] + q * b[n]) + (r * c[n] + s * d[n])
     for n in range(len(outputs)):

@@ -49,7 +49,7 @@ class AudioFile:
     outruns_header: bool = False
 
     def blocks(self) -> Generator[Floats, None, None]:
-        """The whole sound as float32 blocks of shape (samples, channels), at 16 kHz."""
+        """Yield the whole sound as float32 blocks of shape (samples, channels), at 16 kHz."""
         resampler = soxr.ResampleStream(self.sample_rate, SAMPLE_RATE, self.channels)
         for block in self.native_blocks():
             yield block if self.sample_rate == SAMPLE_RATE else resampler.resample_chunk(block)
@@ -57,7 +57,7 @@ class AudioFile:
             yield resampler.resample_chunk(np.zeros((0, self.channels), np.float32), last=True)
 
     def native_blocks(self) -> Generator[Floats, None, None]:
-        """The same, at the file's own rate."""
+        """Yield the whole sound as ``blocks`` does, at the file's own rate."""
         for block in _ffmpeg_blocks(self) if self.needs_ffmpeg else _libsndfile_blocks(self):
             block[~(np.abs(block) <= _LOUDEST_SAMPLE)] = 0  # NaN too, or it would spread
             yield block
@@ -86,7 +86,7 @@ def open_audio(path: Path) -> AudioFile:
 
 
 def _is_chained(file: BinaryIO) -> bool:
-    """Whether another Ogg stream follows the first, at whose end libsndfile would stop."""
+    """Return whether another Ogg stream follows the first, at whose end libsndfile would stop."""
     with (
         suppress(OSError, ValueError),
         mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
@@ -96,7 +96,7 @@ def _is_chained(file: BinaryIO) -> bool:
 
 
 def open_sound_file(path: Path) -> soundfile.SoundFile:
-    """By name, since on Windows libsndfile may not share our file descriptors."""
+    """Open it by name, since on Windows libsndfile may not share our file descriptors."""
     return soundfile.SoundFile(str(path.absolute()) if os.name == "nt" else bytes(path.absolute()))
 
 
@@ -115,7 +115,10 @@ def _libsndfile_header(path: Path, head: bytes) -> AudioFile | None:
 
 
 def _libsndfile_blocks(audio: AudioFile) -> Iterator[Floats]:
-    """It gives up at the first damage, so FFmpeg takes over from there."""
+    """Yield the sound by libsndfile.
+
+    It gives up at the first damage, so FFmpeg takes over from there.
+    """
     done = 0
     try:
         with open_sound_file(audio.path) as sound:
@@ -147,7 +150,7 @@ def open_container(path: Path, *, to_the_end: bool = False) -> "InputContainer":
 
 
 def _default_track(container: "InputContainer") -> "AudioStream":
-    """The one that a player would choose."""
+    """Return the track that a player would choose."""
     from av.stream import Disposition
 
     return max(
@@ -173,7 +176,7 @@ def _ffmpeg_header(path: Path) -> AudioFile:
 
 
 def _ffmpeg_blocks(audio: AudioFile) -> Iterator[Floats]:
-    """With silence where the timestamps skip, so that times match a player's."""
+    """Yield the sound, with silence where the timestamps skip, so that times match a player's."""
     import av
 
     with open_container(audio.path, to_the_end=audio.outruns_header) as container:
@@ -202,9 +205,11 @@ def blocks_from(
     """Blocks that cover the span, and when they begin. Raises LookupError if it cannot say."""
     import av
 
-    track, origin_s = _default_track(container), (container.start_time or 0) / av.time_base
+    track = _default_track(container)
+    origin_s = (container.start_time or 0) / av.time_base
     container.seek(round((origin_s + start_s) / (track.time_base or 1)), stream=track)
-    queue, first_s = _FrameQueue(track.codec_context.layout, audio.sample_rate), None
+    queue = _FrameQueue(track.codec_context.layout, audio.sample_rate)
+    first_s = None
     blocks: list[Floats] = []
     for frame in _decoded_frames(container):
         if frame.time is None:
@@ -228,7 +233,9 @@ def _decoded_frames(container: "InputContainer") -> Iterator["AudioFrame"]:
                 rate = track.codec_context.sample_rate
                 samples = np.zeros((1, round(_AMR_FRAME_S * rate)), np.float32)
                 frame = av.AudioFrame.from_ndarray(samples, "fltp", "mono")
-                frame.sample_rate, frame.pts, frame.time_base = rate, packet.pts, packet.time_base
+                frame.sample_rate = rate
+                frame.pts = packet.pts
+                frame.time_base = packet.time_base
                 yield frame
             # After a damaged packet or a stray tag, the next timestamp mends the time.
             elif not isinstance(error, av.InvalidDataError):
@@ -239,7 +246,8 @@ class _FrameQueue:
     """Gathers a codec's small frames, since converting them one by one costs more than decoding."""
 
     def __init__(self, layout: "AudioLayout", rate: int) -> None:
-        self._layout, self._rate = layout, rate
+        self._layout = layout
+        self._rate = rate
         self._shape: tuple[str, str, int] | None = None
         self._fifo: AudioFifo | None = None
 
@@ -249,7 +257,8 @@ class _FrameQueue:
             import av
 
             yield from self.drain()
-            self._fifo, self._shape = av.AudioFifo(), shape
+            self._fifo = av.AudioFifo()
+            self._shape = shape
         frame.pts = None
         self._fifo.write(frame)
 

@@ -17,7 +17,7 @@ from stddb.runtime.arrays import Floats
 def read_excerpts(
     audio: AudioFile, spans_s: Sequence[tuple[float, float]]
 ) -> Iterator[tuple[int, Floats]]:
-    """Each span's number and its samples, (samples, channels) at the file's own rate."""
+    """Yield each span's number and its samples, (samples, channels) at the file's own rate."""
     bounds = np.rint(np.array(spans_s).reshape(-1, 2) * audio.sample_rate).astype(int)
     numbered = sorted(enumerate(bounds.tolist()), key=lambda pair: pair[1])
     cut = _by_decoding if audio.needs_ffmpeg else _by_seeking
@@ -25,7 +25,7 @@ def read_excerpts(
 
 
 def read_stretch(path: Path, start_s: float, end_s: float, channel: int) -> Floats:
-    """At the rate that models hear."""
+    """Read a stretch at the rate that models hear."""
     ((_, samples),) = read_excerpts(audio := open_audio(path), [(start_s, end_s)])
     mono = np.ascontiguousarray(samples[:, min(channel, audio.channels) - 1])
     return soxr.resample(mono, audio.sample_rate, SAMPLE_RATE)
@@ -54,11 +54,13 @@ def _by_seeking(
 def _by_decoding(
     audio: AudioFile, numbered: list[tuple[int, list[int]]]
 ) -> Iterator[tuple[int, Floats]]:
-    """From the beginning, since a seek in MP3 or AAC can land seconds away."""
-    window, first = np.zeros((0, audio.channels), np.float32), 0
+    """Decode from the beginning, since a seek in MP3 or AAC can land seconds away."""
+    window = np.zeros((0, audio.channels), np.float32)
+    first = 0
     with closing(audio.native_blocks()) as blocks:
         for n, (start, end) in numbered:
             while first + len(window) < end and (block := next(blocks, None)) is not None:
                 stale = min(start - first, len(window))
-                window, first = np.concatenate([window[stale:], block]), first + stale
+                window = np.concatenate([window[stale:], block])
+                first = first + stale
             yield n, window[start - first : end - first].copy()

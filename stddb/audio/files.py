@@ -31,7 +31,10 @@ def find_audio(folder: Path) -> Iterator[Path]:
 
 
 def find_files(folder: Path, on_error: Callable[[OSError], None] | None = None) -> Iterator[Path]:
-    """In name order, a folder's own files first. Links are followed; hidden names are not."""
+    """Yield files in name order, a folder's own files first.
+
+    Links are followed; hidden names are not.
+    """
     visited = set()
     for directory, subfolders, names in os.walk(folder, onerror=on_error, followlinks=True):
         if (real := os.path.realpath(directory)) in visited:
@@ -53,18 +56,18 @@ def is_audio(path: Path) -> bool:
 
 
 def plain_id(relative_path: Path) -> str:
-    """A file's path below the added folder, without its extension."""
+    """Return a file's path below the added folder, without its extension."""
     return as_text(relative_path.with_suffix("").as_posix())
 
 
 def as_text(name: str) -> str:
-    """A file name as it is stored: composed, as people type it, and valid Unicode."""
+    """Return a file name as it is stored: composed, as people type it, and valid Unicode."""
     valid = name.encode(errors="surrogateescape").decode(errors="backslashreplace")
     return unicodedata.normalize("NFC", valid)
 
 
 def is_valid_text(text: str) -> bool:
-    """False of a name or an argument whose bytes were not UTF-8."""
+    """Return False for a name or an argument whose bytes were not UTF-8."""
     return not re.search("[\ud800-\udfff]", text)
 
 
@@ -82,7 +85,7 @@ class NameMatcher:
                     ).add(form)
 
     def candidates(self, name: str) -> list[str]:
-        """No id if nothing matches, and several if the name is ambiguous."""
+        """Return no id if nothing matches, and several if the name is ambiguous."""
         if (exact := as_text(name)) in self._ids:
             return [exact]
         whole, *shorter = _endings(name)
@@ -105,7 +108,7 @@ def _without_extension(name: str) -> str:
 
 
 def audio_path(stored: str, audio_root: Path | None) -> Path:
-    """Under ``audio_root`` by the longest end of its old path, or else where it was."""
+    """Find a file under ``audio_root`` by the longest end of its old path, or else where it was."""
     parts = re.split(r"[/\\]", stored)
     moved = [audio_root.joinpath(*parts[n:]) for n in range(1, len(parts))] if audio_root else []
     if found := next((path for path in (*moved, Path(stored)) if path.is_file()), None):

@@ -17,12 +17,13 @@ class SeekableAudio:
     """FFmpeg scans an MP3 for its first seek, and keeps that index for as long as it is open."""
 
     def __init__(self, path: Path) -> None:
-        self.audio, self._lock = open_audio(path), threading.Lock()
+        self.audio = open_audio(path)
+        self._lock = threading.Lock()
         is_indexed = self.audio.needs_ffmpeg and not self.audio.outruns_header
         self._container = open_container(path) if is_indexed else None
 
     def read(self, start_s: float, end_s: float) -> Floats:
-        """Shape (samples, channels), at the file's own rate."""
+        """Return shape (samples, channels), at the file's own rate."""
         import av
 
         if self._container is not None and start_s > 2 * _RUN_UP_S:

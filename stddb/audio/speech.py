@@ -25,11 +25,6 @@ class Cut(NamedTuple):
     after: int
     samples: Floats
 
-    @property
-    def own_samples(self) -> Floats:
-        end = len(self.samples) - self.after * SAMPLES_PER_TICK
-        return self.samples[self.before * SAMPLES_PER_TICK : end]
-
 
 @dataclass(frozen=True)
 class Survey:
@@ -41,7 +36,9 @@ class Survey:
     kept_blocks: list[Floats] | None
 
     def cut(self, context: int = 0) -> Iterator[Cut]:
-        """Each segment's samples, with up to ``context`` ticks of any segment that it touches."""
+        """Yield each segment's samples, with up to ``context`` ticks of any segment that it
+        touches.
+        """
         blocks = iter(self.kept_blocks or self.audio.blocks())
         window = np.zeros((0, self.audio.channels), np.float32)
         window_start = 0
@@ -62,7 +59,7 @@ class Survey:
             yield Cut(segment, stretch, before, after, samples.copy())
 
     def stretches(self) -> list[Segment]:
-        """For each segment, the unbroken speech that it was cut from."""
+        """Return, for each segment, the unbroken speech that it was cut from."""
         starts: dict[tuple[int, int], int] = {}
         ends: dict[tuple[int, int], int] = {}
         for start, end, channel in self.segments:
@@ -99,7 +96,7 @@ def survey(
 
 
 def read_example(path: Path) -> Floats:
-    """The samples of a spoken query: its loudest channel, trimmed of the quiet around it."""
+    """Return the samples of a spoken query: its loudest channel, trimmed of the quiet around it."""
     audio = open_audio(path)
     too_long = StddbError(
         f"{path}: an example may last at most {LONGEST_EXAMPLE_S:g} s; cut it down to the term"

@@ -31,7 +31,7 @@ def placeholder_for(path: Path) -> Path | None:
 
 
 def unread_sound(paths: list[Path]) -> dict[Path, str]:
-    """Of files that were passed over for their names, return those that may hold sound."""
+    """Return those files that were passed over for their names, and may hold sound."""
     unread = {}
     for path in paths:
         causes = (cause for kinds, cause in _CAUSES.items() if path.suffix.lower() in kinds.split())

@@ -36,7 +36,7 @@ class Segment(NamedTuple):
 
 
 def tick_powers(blocks: Iterable[Floats], channels: int) -> Floats:
-    """The power of each whole tick of a stream, shape (ticks, channels)."""
+    """Return the power of each whole tick of a stream, shape (ticks, channels)."""
     rest = np.zeros((channels, 0), np.float32)
     powers = [rest]
     for block in blocks:
@@ -48,7 +48,7 @@ def tick_powers(blocks: Iterable[Floats], channels: int) -> Floats:
 
 
 def find_segments(powers: Floats, grid: int = 1) -> list[Segment]:
-    """The speech of every channel in time order, less what only repeats another channel.
+    """Return the speech of every channel in time order, less what only repeats another channel.
 
     Copies are judged segment by segment, so one remark on an otherwise doubled channel stays.
     Every edge is a multiple of ``grid`` ticks.
@@ -70,12 +70,13 @@ def find_segments(powers: Floats, grid: int = 1) -> list[Segment]:
 
 
 def trim_example(samples: Floats) -> Floats:
-    """A spoken query without the quiet around it; empty if it holds only silence or hum."""
+    """Return a spoken query without the quiet around it; empty if it holds only silence or hum."""
     power = tick_powers([samples[:, None]], 1)[:, 0]
     if len(power) < _SHORTEST_SPEECH:
         return samples[:0]
     level = _decibels(_smooth(power, _SMOOTHING))
-    peak, noise = level.max(), np.percentile(level, 10)
+    peak = level.max()
+    noise = np.percentile(level, 10)
     if peak < SILENCE_DB or peak - level.min() < _HUM_RANGE_DB:
         return samples[:0]
     floor = peak - _EXAMPLE_RANGE_DB
@@ -111,7 +112,7 @@ def _cut_at_pauses(power: Floats, start: int, end: int) -> Iterator[tuple[int, i
 
 
 def _is_copy(powers: Floats, covered: Bools, channel: int) -> bool:
-    """Whether a kept channel rises and falls with this one, whatever its gain or phase."""
+    """Return whether a kept channel rises and falls with this one, whatever its gain or phase."""
     envelopes = np.sqrt(powers)
     centred = envelopes - envelopes.mean(axis=0)
     norms = np.linalg.norm(centred, axis=0)

@@ -62,7 +62,8 @@ def _extract_on(
 ) -> Results:
     if (front_end := settings.front_end) is None:
         raise ValueError("nothing can be heard without a front end")
-    model, sent = front_end.model, [job._replace(path=job.path.absolute()) for job in jobs]
+    model = front_end.model
+    sent = [job._replace(path=job.path.absolute()) for job in jobs]
     check_access(workers, [job.path for job in sent])
     fingerprint, files = (model.fingerprint, model.files()) if model else (None, {})
     orders = workers.share(
@@ -86,7 +87,8 @@ def _groups(jobs: list[Job], most_bytes: int) -> Iterator[list[Job]]:
         size += job.size
         if size >= most_bytes or end == len(jobs):
             yield jobs[first:end]
-            first, size = end, 0
+            first = end
+            size = 0
 
 
 def prepare(choice: RecognizerChoice) -> None:
@@ -94,7 +96,7 @@ def prepare(choice: RecognizerChoice) -> None:
 
 
 def check_access(workers: Workers, paths: list[Path]) -> None:
-    """Of a few of them, which can be read here."""
+    """Check that workers can read a few of the files that can be read here."""
     sizes = {path: _size(path) for path in paths[:: len(paths) // _FILES_TRIED + 1]}
     workers.on_each(
         _check_sizes, {path: size for path, size in sizes.items() if isinstance(size, int)}
@@ -111,7 +113,7 @@ def _check_sizes(sizes: dict[Path, int]) -> None:
 
 
 def _size(path: Path) -> int | str:
-    """Or why it cannot be read."""
+    """Return a file's size, or why it cannot be read."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
             return "it is not a regular file"

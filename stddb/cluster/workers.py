@@ -23,17 +23,18 @@ _TASKS_AHEAD = 3  # for each thread; their results wait in memory for the earlie
 
 class Workers:
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+        self._client = client
+        self._address = address
 
     def threads(self) -> int:
         return sum(self._client.nthreads().values())
 
     def share(self, value: object) -> Any:
-        """An argument for many tasks. Unlike scattered data, it outlives any worker."""
+        """Return an argument for many tasks. Unlike scattered data, it outlives any worker."""
         return self._client.submit(tuple, [value], pure=False)
 
     def on_each(self, check: Callable[..., object], *arguments: Any) -> None:
-        """``check`` raises StddbError on a worker that is unfit."""
+        """Run a check on every worker. It raises StddbError on one that is unfit."""
         answers = self._client.run(_checked, _code(), check, *arguments, on_error="return")
         for worker, answer in sorted(answers.items()):
             if isinstance(answer, StddbError):
@@ -50,12 +51,15 @@ class Workers:
         calls: Iterable[tuple[Any, ...]],
         homes: Sequence[int] = (),
     ) -> Iterator[Result]:
-        """The scheduler runs a lost worker's tasks again elsewhere.
+        """Yield each call's result, in order.
+
+        The scheduler runs a lost worker's tasks again elsewhere.
 
         Calls that have the same number in ``homes`` go to the same worker, while it lives.
         """
         pending: deque[Any] = deque()
-        room, addresses = _TASKS_AHEAD * self.threads(), sorted(self._client.nthreads())
+        room = _TASKS_AHEAD * self.threads()
+        addresses = sorted(self._client.nthreads())
         for n, arguments in enumerate(calls):
             options: dict[str, Any] = {"pure": False}
             if homes and addresses:
@@ -125,5 +129,5 @@ def _checked(code: tuple[str, str], task: Callable[..., Result], *arguments: Any
 
 
 def _code() -> tuple[str, str]:
-    """The version, and a digest that tells apart two builds of it."""
+    """Return the version, and a digest that tells apart two builds of it."""
     return VERSION, package_digest()[:8]

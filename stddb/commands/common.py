@@ -69,14 +69,14 @@ AudioRootOption = Annotated[
 
 
 def open_existing(path: Path, *, writable: bool = False) -> "Database":
-    """A mistyped path must not leave an empty database behind."""
+    """Open a database that exists. A mistyped path must not leave an empty database behind."""
     from stddb.database import connect
 
     return connect(path, read_only=not (writable and path.exists()))
 
 
 def opened(path: Path, *, writable: bool = False) -> "closing[Engine]":
-    """The same, for a command that needs more than Python's public interface."""
+    """Open an existing engine, for a command that needs more than Python's public interface."""
     from stddb.engine.opening import open_engine
 
     return closing(open_engine(path, read_only=not (writable and path.exists())))

@@ -63,8 +63,9 @@ def _copy_corpus(folder: Path) -> None:
 
 
 def _program() -> list[str]:
-    """How to run this very installation, which "make demo" does not put on the path."""
-    found, script = shutil.which("stddb"), Path(sys.argv[0])
+    """Return how to run this very installation, which "make demo" does not put on the path."""
+    found = shutil.which("stddb")
+    script = Path(sys.argv[0])
     if found and Path(found).resolve() == script.resolve():
         return ["stddb"]
     return [str(script)] if script.name == "stddb" else [sys.executable, "-m", "stddb"]

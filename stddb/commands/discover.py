@@ -61,5 +61,5 @@ def discover(
 
 
 def _for_people(found: "DuckDBPyRelation", *, key_terms: bool) -> "DuckDBPyRelation":
-    """A line for each term. The other formats have every place."""
+    """Return a line for each term. The other formats have every place."""
     return found.select("* EXCLUDE (times_s)") if key_terms else found.aggregate(_TERMS).order("1")

@@ -72,7 +72,7 @@ def evaluate(
 
 
 def _opened(path: Path) -> "closing[Engine]":
-    """The figures need no more than reading."""
+    """Open a database for reading, which is all that the figures need."""
     try:
         return opened(path, writable=True)
     except StddbError as error:

@@ -103,7 +103,8 @@ def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(300_000)
     atexit.register(gc.freeze)
     log = logging.getLogger("stddb")
-    log.handlers, log.propagate = [_Messages()], False
+    log.handlers = [_Messages()]
+    log.propagate = False
     log.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
         encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"

@@ -24,7 +24,8 @@ from stddb.search.ranked import places_of
 from stddb.store.reader import Searchable
 from stddb.transcripts.reading import words_in
 
-_WORDS_A_SECOND, _LEAST_WORDS = 2.5, 250
+_WORDS_A_SECOND = 2.5
+_LEAST_WORDS = 250
 _SEEDS = 80  # of one recording
 _LEAST_WEIGHT = 0.15
 _COMMON_NATS = 7.6  # English words that are likelier than this, up to "people", say nothing alone
@@ -66,7 +67,10 @@ class _Background:
 
 
 def find_key_terms(reader: Searchable, corpus: Corpus, repeats: pa.Table, top_k: int) -> pa.Table:
-    """``repeats`` are the whole corpus's. They and a recording's own stand in for a transcript."""
+    """Return each recording's key terms.
+
+    ``repeats`` are the whole corpus's. They and a recording's own stand in for a transcript.
+    """
     text = PhoneText(corpus) if corpus.shards[Layer.PHONES] else None
     shared = grouped((row["recording_id"], row) for row in repeats.to_pylist())
     spans = list(map(Span.whole, corpus.durations_s))
@@ -121,7 +125,8 @@ def _best(said: list[Mention], words: float, background: _Background) -> Iterato
     is_english = sum(word in listed and len(word) > 2 for word in singles) > 0.6 * len(singles)
     terms = []
     for key, mentions in grouped((mention.key, mention) for mention in said).items():
-        term, count = _KeyTerm(0, sorted(mentions, key=lambda m: m.start_s)), len(mentions)
+        term = _KeyTerm(0, sorted(mentions, key=lambda m: m.start_s))
+        count = len(mentions)
         is_plain = any(background.is_common(w, is_english=is_english) for w in (key[0], key[-1]))
         if term.is_name or not (
             is_plain or (len(key) > 1 and count < 2 and mentions[0].source != SOUND)

@@ -34,7 +34,8 @@ _SEEDS_PER_TERM, _FEWEST_SEEDS = 2, 200  # so that a shorter list is the top of 
 _TAKES = _SPELT_PLACES = 3
 _LEAST_NEW_SHARE = 0.6  # of a term's places; with fewer, it is a piece of an earlier term
 _LEAST_STEM_NATS = 7.0  # so that "a part" stays apart
-_WHOLLY_SEARCHED_S, _PARTLY_SEARCHED_S = 4 * 3600, 3600
+_WHOLLY_SEARCHED_S = 4 * 3600
+_PARTLY_SEARCHED_S = 3600
 
 
 class Repeat(NamedTuple):
@@ -44,7 +45,7 @@ class Repeat(NamedTuple):
 
 
 def find_repeats(reader: Searchable, corpus: Corpus, top_k: int) -> pa.Table:
-    """``corpus`` has the chosen recordings alone."""
+    """Return the terms that recur. ``corpus`` has the chosen recordings alone."""
     seeds = list(islice(PhoneText(corpus).seeds(), max(_FEWEST_SEEDS, _SEEDS_PER_TERM * top_k)))
     step = 2 * core_count()
     batches = [seeds[n : n + step] for n in range(0, len(seeds), step)]
@@ -53,7 +54,8 @@ def find_repeats(reader: Searchable, corpus: Corpus, top_k: int) -> pa.Table:
     ]
     grown.sort(key=lambda r: -(max(0, r.places.scores.sum() - 1) ** COUNT_POWER) * r.nats)
     terms = distinct(grown)
-    names, spelt = corpus.settings.speller.phones, spellings(reader, corpus, terms)
+    names = corpus.settings.speller.phones
+    spelt = spellings(reader, corpus, terms)
     alike = grouped(
         (text or n, term) for n, (text, term) in enumerate(zip(spelt, terms, strict=True))
     )
@@ -73,7 +75,8 @@ def find_repeats(reader: Searchable, corpus: Corpus, top_k: int) -> pa.Table:
 
 def distinct(terms: Sequence[Repeat | Seed]) -> list[Repeat]:
     """Give each place to the first term that has it, and drop those that are left with little."""
-    kept, taken = list[Repeat](), Hits.joined([])
+    kept = list[Repeat]()
+    taken = Hits.joined([])
     for phones, places, nats in terms:
         is_new = places.best_overlapping(taken, -1) < 0
         if is_new.sum() > 1 and is_new.mean() >= _LEAST_NEW_SHARE:
@@ -94,15 +97,22 @@ def spellings(reader: Searchable, corpus: Corpus, terms: Sequence[Repeat]) -> li
 
 
 def _written(text: str) -> str:
-    """The decoder may write a compound apart, as "light house"."""
+    """Return a text's form for comparing.
+
+    The decoder may write a compound apart, as "light house".
+    """
     costs = list(map(english_cost, words := split_words(text)))
     is_compound = len(words) == 2 and english_cost("".join(words)) < min(UNLISTED_COST, sum(costs))
     return "".join(words) if is_compound and min(costs) > _LEAST_STEM_NATS else joined_words(words)
 
 
 def _grown(reader: Searchable, corpus: Corpus, seeds: Sequence[Seed]) -> list[Repeat]:
-    """A seed keeps its own sure places in the recordings that are not searched."""
-    requests, grown = [_request(corpus, seed) for seed in seeds], []
+    """Search for each seed.
+
+    A seed keeps its own sure places in the recordings that are not searched.
+    """
+    requests = [_request(corpus, seed) for seed in seeds]
+    grown = []
     for seed, request, ranked in zip(seeds, requests, plans.rank(reader, requests), strict=True):
         if isinstance(ranked, StddbError):
             raise ranked
@@ -116,7 +126,10 @@ def _grown(reader: Searchable, corpus: Corpus, seeds: Sequence[Seed]) -> list[Re
 
 
 def _request(corpus: Corpus, seed: Seed) -> Request:
-    """In a large corpus only the recordings where it is commonest are searched."""
+    """Return a seed's search.
+
+    In a large corpus only the recordings where it is commonest are searched.
+    """
     takes = tuple(
         Span(corpus.tracks[track][0], start_ms / 1000, end_ms / 1000, corpus.tracks[track][1])
         for track, start_ms, end_ms, _ in zip(*seed.places.take(slice(_TAKES)), strict=True)

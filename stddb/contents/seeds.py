@@ -15,9 +15,12 @@ from stddb.runtime.arrays import Floats, Ints, kernel, sums_by
 from stddb.scoring.hits import Hits
 
 _EDGES = "edge_posteriors"
-_FEWEST_PHONES, _MOST_PHONES = 4, 16
-_SHORTEST_MS, _LONGEST_MS = 330, 1500
-_LEAST_EDGE, _LEAST_WEIGHT = 0.3, 0.02
+_FEWEST_PHONES = 4
+_MOST_PHONES = 16
+_SHORTEST_MS = 330
+_LONGEST_MS = 1500
+_LEAST_EDGE = 0.3
+_LEAST_WEIGHT = 0.02
 _LEAST_LONE_WEIGHT = 0.2
 _PAUSE_MS = 270
 _FIRST_PHONE_NATS = 3.0
@@ -68,7 +71,9 @@ class PhoneText:
         _, firsts, sizes = np.unique(strings.hashes[order], return_index=True, return_counts=True)
         counts = sums_by(np.repeat(np.arange(len(sizes)), sizes), strings.weights[order], 0)
         is_kept = (sizes > 1) | (counts > _LEAST_LONE_WEIGHT if tracks is None else False)
-        firsts, counts, sizes = firsts[is_kept], counts[is_kept], sizes[is_kept]
+        firsts = firsts[is_kept]
+        counts = counts[is_kept]
+        sizes = sizes[is_kept]
         rows, lengths = strings.rows[order[firsts]], strings.lengths[order[firsts]]
         # By chance, a string is as likely as the corpus's own phone bigram makes it.
         costs = self._costs[rows + lengths - 1] - self._costs[rows] + _FIRST_PHONE_NATS
@@ -77,7 +82,8 @@ class PhoneText:
         ranking = np.lexsort((-nats, -(repeats.clip(0) ** COUNT_POWER) * nats))
         for n in ranking[nats[ranking] > 0]:
             chosen = order[firsts[n] : firsts[n] + min(sizes[n], MOST_PLACES)]
-            at, last = strings.rows[chosen], strings.rows[chosen] + lengths[n] - 1
+            at = strings.rows[chosen]
+            last = strings.rows[chosen] + lengths[n] - 1
             places = self.places.take(at)._replace(ends_ms=self.places.ends_ms[last])
             yield Seed(
                 self.phones[rows[n] : rows[n] + lengths[n]],
@@ -102,7 +108,8 @@ def _read(corpus: Corpus, shard: Shard) -> tuple[Ints, Ints, Ints, Ints, Floats]
     if _EDGES in corpus.settings.frame_kinds:
         middles_ms = (starts_ms + ends_ms) // 2
         excerpts = Excerpts(corpus, Hits(tracks, middles_ms, middles_ms + 1, edges), 0)
-        heard, at = posteriors({_EDGES: excerpts.frames(_EDGES)}), excerpts.windows[:, 0]
+        heard = posteriors({_EDGES: excerpts.frames(_EDGES)})
+        at = excerpts.windows[:, 0]
         edges = (
             heard.edge_posteriors(OPENS, at) + np.roll(heard.edge_posteriors(CLOSES, at), 1)
         ) / 2
@@ -117,13 +124,19 @@ def _read(corpus: Corpus, shard: Shard) -> tuple[Ints, Ints, Ints, Ints, Floats]
 def _strings(
     phones: Ints, starts_ms: Ints, ends_ms: Ints, edges: Floats
 ) -> tuple[Ints, Ints, Ints, Floats]:
-    """A string is weighed by the edges at its ends, and against those within it."""
+    """Return the candidate strings of phones.
+
+    A string is weighed by the edges at its ends, and against those within it.
+    """
     found = [(0, 0, 0, 0.0)]
     for first in range(len(phones)):
-        weight, code, kinds = edges[first], 0, 0
+        weight = edges[first]
+        code = 0
+        kinds = 0
         for last in range(first, min(first + _MOST_PHONES, len(phones)) * (weight > _LEAST_EDGE)):
             weight *= 1 - edges[last] if last > first else 1.0
-            length_ms, length = ends_ms[last] - starts_ms[first], last + 1 - first
+            length_ms = ends_ms[last] - starts_ms[first]
+            length = last + 1 - first
             if weight < _LEAST_WEIGHT or length_ms > _LONGEST_MS:
                 break
             code = code * 1_000_003 + int(phones[last])

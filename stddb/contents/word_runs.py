@@ -8,8 +8,10 @@ from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words, split_words
 
-TRANSCRIPT, SOUND = "transcript", "sound"
-_LONGEST_PHRASE, _LONGEST_PAUSE_S = 3, 0.6
+TRANSCRIPT = "transcript"
+SOUND = "sound"
+_LONGEST_PHRASE = 3
+_LONGEST_PAUSE_S = 0.6
 _EDGES = re.compile(r"^\W+|[.,;:!?…\"”’')\]»]+$")
 _SENTENCE_END = re.compile(r"[.?!…:][\"”’')]*$")
 _TITLE = re.compile(r"(Mrs?|Ms|Dr|St|Prof)\.")

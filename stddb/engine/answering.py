@@ -18,7 +18,8 @@ Rank = Callable[[Sequence[Request]], Rankings]
 Verify = Callable[[Sequence[Request], Rankings], Rankings]
 Keep = Callable[[Ranked, SearchOptions], Ranked]  # the hits of the speakers who were asked for
 
-_GROWTH, _DEEPEST = 3, 1_000_000
+_GROWTH = 3
+_DEEPEST = 1_000_000
 _MOST_NAMED = 3
 _ALWAYS_WHOLE_FROM = 0.1
 
@@ -51,7 +52,7 @@ def tell_of_hidden_hits(hidden: Mapping[str, Hidden]) -> None:
 
 
 def _shortened(name: str) -> str:
-    """The name of a spoken query is a path, whose end says most."""
+    """Shorten a query's name. The name of a spoken query is a path, whose end says most."""
     return name if len(name) <= 40 else f"{name[:16]}…{name[-23:]}"
 
 
@@ -71,7 +72,8 @@ def _ranked_deeply(asked: list[Request], rank: Rank, keep: Keep) -> tuple[list[R
     deep = [
         n for n, r in enumerate(asked) if r.options["top_k"] == UNCUT or is_by_speaker(r.options)
     ]
-    requests, depth = list(asked), WEIGHED
+    requests = list(asked)
+    depth = WEIGHED
     for n in deep:
         requests[n] = _to_depth(asked[n], depth)
     rankings = rank(requests)

@@ -45,7 +45,10 @@ class ArchiveEngine(Engine):
     id_column = FULL_ID
 
     def __init__(self, folder: Path, *, read_only: bool, linger_s: float | None = None) -> None:
-        """After ``linger_s`` without use, the files are let go so that others can write to them."""
+        """Open a folder.
+
+        After ``linger_s`` without use, the files are let go so that others can write to them.
+        """
         self.cataloguer = Cataloguer(folder)
         # A folder of recordings was surely not meant as the place for a new archive.
         if not self.cataloguer.members()[0] and (read_only or any(find_audio(folder))):

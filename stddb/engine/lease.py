@@ -98,7 +98,8 @@ class Lease:
                     self._release()
 
     def _release(self) -> None:
-        engine, self._engine = self._engine, None
+        engine = self._engine
+        self._engine = None
         if engine:
             engine.close(keeps_reader=True)
 
@@ -106,10 +107,12 @@ class Lease:
 class ArchiveLease:
     """An archive is only read, and lets go of its files by itself."""
 
-    read_only, is_wanted = True, False
+    read_only = True
+    is_wanted = False
 
     def __init__(self, path: Path) -> None:
-        self.path, self._engine = path, ArchiveEngine(path, read_only=True, linger_s=LINGER_S)
+        self.path = path
+        self._engine = ArchiveEngine(path, read_only=True, linger_s=LINGER_S)
 
     def engine(self, *, writable: bool = False) -> AbstractContextManager[Engine]:
         return nullcontext(self._engine)

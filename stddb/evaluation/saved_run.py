@@ -74,7 +74,7 @@ def score_run(
 
 
 def verdict_rows(card: Scorecard) -> Iterator[dict[str, Any]]:
-    """A row for each hit, and one for each occurrence that no hit found."""
+    """Yield a row for each hit, and one for each occurrence that no hit found."""
     for query, (hits, occurrences, partners) in card.queries.items():
         for hit, partner in zip(hits, partners, strict=True):
             verdict = [["rejected", "false_alarm"], ["miss", "correct"]][partner >= 0][hit.decision]

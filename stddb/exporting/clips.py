@@ -19,16 +19,15 @@ def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:
     """Write the clips. Return a line for each recording that could not be cut."""
 
     def save(clip: HitClip) -> tuple[str, float]:
-        hit, width = results.rows[clip.number], len(str(len(results.rows)))
+        hit = results.rows[clip.number]
+        width = len(str(len(results.rows)))
         parts = (
             f"{clip.number + 1:0{width}}",
             file_name(hit["query"]),
             file_name(hit["recording_id"]),
         )
-        encoded, name = (
-            io.BytesIO(),
-            "_".join(parts).encode()[:200].decode(errors="ignore") + ".wav",
-        )
+        encoded = io.BytesIO()
+        name = "_".join(parts).encode()[:200].decode(errors="ignore") + ".wav"
         soundfile.write(
             encoded, clip.samples / max(1, np.abs(clip.samples).max()), clip.rate, format="WAV"
         )

@@ -92,7 +92,7 @@ def _write_annotations(results: Results, out: Path, kind: str, *, overwrite: boo
 
 
 def _kwslist(results: Results) -> str:
-    """With no kwlist to give ids, each query is its own."""
+    """Return the hits as NIST's XML. With no kwlist to give ids, each query is its own."""
     ids = {name: recording.recording_id for name, recording in results.recordings.items()}
     short = {
         name: whole_id.rpartition("/")[2] for name, whole_id in ids.items()

@@ -31,7 +31,7 @@ class RecordingEntry(NamedTuple):
 
 
 def finding_aid_bytes(title: str, recordings: Sequence[RecordingEntry], out: Path) -> bytes:
-    """The name of ``out`` says whether it is for Word or the web."""
+    """Return the finding aid. The name of ``out`` says whether it is for Word or the web."""
     blocks = list(_blocks(title, recordings))
     if out.suffix.lower() in (".html", ".htm"):
         return _web_page(title, blocks).encode(errors="replace")

@@ -38,7 +38,7 @@ class Player:
 
 
 def report_html(results: Results, padding_s: float | None = None) -> tuple[str, list[str]]:
-    """The page, and a line for each recording whose sound it lacks."""
+    """Return the page, and a line for each recording whose sound it lacks."""
     if len(results.rows) > MOST_HITS:
         raise StddbError(
             f"a page holds at most {MOST_HITS:,} hits, not {len(results.rows):,}: lower --top-k, "
@@ -47,7 +47,8 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
     sounds, problems = with_clips(results, _PADDING_S if padding_s is None else padding_s, _sound)
     cards = hit_cards(results)
     cards["hits"] = [hit | sounds.get(n, {}) for n, hit in enumerate(cards["hits"])]
-    data, script = json.dumps(cards), _joined("card.js", "report.js")
+    data = json.dumps(cards)
+    script = _joined("card.js", "report.js")
     parts = {
         "style": _joined("card.css", "report.css"),
         "script": script,
@@ -58,7 +59,7 @@ def report_html(results: Results, padding_s: float | None = None) -> tuple[str, 
 
 
 def hit_cards(results: Results) -> dict[str, Any]:
-    """All that card.js shows of the hits, but for their sound."""
+    """Return all that card.js shows of the hits, but for their sound."""
     hits = [
         row | line._asdict() | {"mark": mark, "speaker": speaker}
         for row, line, mark, speaker in zip(
@@ -89,7 +90,7 @@ def _joined(*names: str) -> str:
 
 
 def _sound(clip: HitClip) -> dict[str, Any]:
-    """As MP3, which every browser plays, and at one loudness."""
+    """Return a clip as MP3, which every browser plays, and at one loudness."""
     samples = soxr.resample(np.ascontiguousarray(clip.samples), clip.rate, SAMPLE_RATE)
     samples = np.pad(samples, (0, max(0, _BARS - len(samples))))
     samples *= 0.9 / max(np.abs(samples).max(), 1e-6)

@@ -113,7 +113,8 @@ class Results:
         return self.hits.to_pylist()
 
     def _of_rows(self, read: Callable[[Reader, list[Row]], list[Value]]) -> list[Value]:
-        rows, values = self._plain_rows, dict[int, Value]()
+        rows = self._plain_rows
+        values = dict[int, Value]()
         by_database = grouped((row.get(DATABASE, ""), n) for n, row in enumerate(rows))
 
         def read_from(name: str) -> None:
@@ -147,7 +148,8 @@ def _durations(reader: Reader, rows: list[Row]) -> list[float | None]:
 
 def _metadata(reader: Reader, rows: list[Row]) -> list[dict[str, Any]]:
     with reader.borrow() as connection:
-        columns, names = read_columns(connection, set(_ids(rows))), metadata_columns(connection)
+        columns = read_columns(connection, set(_ids(rows)))
+        names = metadata_columns(connection)
     return [{name: columns[name].get(key) for name in names} for key in _ids(rows)]
 
 
@@ -191,7 +193,7 @@ def _are_probabilities(reader: Reader, rows: list[Row]) -> list[bool]:
 
 
 def as_hits(table: pa.Table, locate: Locator | None = None) -> pa.Table:
-    """With the columns of a search, from any table that gives places."""
+    """Return any table that gives places, with the columns of a search."""
     if missing := {"recording_id", "start_s", "end_s"} - set(table.column_names):
         raise StddbError(f"hits need a column {min(missing)!r}")
     defaults = {"query": "", "channel": 1, "score": 1.0, "decision": True}

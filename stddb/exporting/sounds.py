@@ -27,8 +27,9 @@ class HitClip(NamedTuple):
 def with_clips(
     results: Results, padding_s: float, use: Callable[[HitClip], Made]
 ) -> tuple[dict[int, Made], list[str]]:
-    """What ``use`` made of each hit that has sound, and a line for each file that failed."""
-    made, closed = dict[int, Made](), results.redactions
+    """Return what ``use`` made of each hit that has sound, and a line for each file that failed."""
+    made = dict[int, Made]()
+    closed = results.redactions
     numbers = grouped((row["recording_id"], n) for n, row in enumerate(results.rows))
 
     def cut(recording_id: str) -> str | None:

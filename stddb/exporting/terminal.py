@@ -9,7 +9,8 @@ from stddb.speakers.turns import tells_who
 from stddb.store.member_names import DATABASE
 
 _CONTEXT_CHARACTERS = 24
-_ROUGH, _CHECKED = "~", "+"
+_ROUGH = "~"
+_CHECKED = "+"
 
 
 def notes_above(results: Results) -> list[str]:
@@ -60,7 +61,7 @@ def table_for_people(results: Results) -> pa.Table:
 
 
 def _nearest(text: str) -> str:
-    """The whole words that it begins with."""
+    """Return the whole words that it begins with."""
     return (
         text
         if len(text) <= _CONTEXT_CHARACTERS

@@ -42,7 +42,7 @@ def _cue(row: Row) -> Cue:
 
 
 def _tiers(rows: Sequence[Row]) -> list[Tier]:
-    """A tier for each query and channel."""
+    """Return a tier for each query and channel."""
     has_channels = any(row["channel"] != 1 for row in rows)
     titles = (
         " ".join(row["query"].split()) + f" (channel {row['channel']})" * has_channels

@@ -22,7 +22,7 @@ class Codebook(NamedTuple):
         return len(self.levels).bit_length() - 1
 
     def pack(self, frames: Ints) -> Ints:
-        """From uint8 (frames, width) to uint8 (frames, bytes)."""
+        """Pack from uint8 (frames, width) to uint8 (frames, bytes)."""
         values = np.arange(256, dtype=np.uint8).view(np.uint8 if self.has_floor else np.int8)
         nearest = np.abs(values[:, None] - (levels := np.array(self.levels))).argmin(axis=1)
         size = self.has_floor + -(-frames.shape[1] * self.bits // 8)
@@ -31,7 +31,10 @@ class Codebook(NamedTuple):
         return codes
 
     def unpack(self, codes: Ints, moves: Ints, frames: Ints) -> None:
-        """Each move is a first row of ``codes``, a first row of ``frames``, and a count."""
+        """Unpack rows into ``frames``.
+
+        Each move is a first row of ``codes``, a first row of ``frames``, and a count.
+        """
         codes = codes.view()
         codes.flags.writeable = False  # as when it is mapped, so that the kernel compiles once
         _unpack(codes, _pairs(self.levels), self.bits, self.has_floor, moves, frames)
@@ -39,7 +42,7 @@ class Codebook(NamedTuple):
 
 @cache
 def _pairs(levels: tuple[int, ...]) -> Ints:
-    """The two bytes that each two codes stand for, so that one look does for both."""
+    """Return the two bytes that each two codes stand for, so that one look does for both."""
     values = np.array(levels).astype(np.uint8).astype(np.uint16)
     return (values[None, :] | values[:, None] << 8).ravel()
 
@@ -59,7 +62,9 @@ def _pack(
             held += bits
             if held >= 8:
                 codes[row, written] = waiting & 255
-                waiting, held, written = waiting >> 8, held - 8, written + 1
+                waiting = waiting >> 8
+                held = held - 8
+                written = written + 1
         if held:
             codes[row, written] = waiting
 
@@ -69,25 +74,33 @@ def _unpack(
     codes: Ints, pairs: Ints, bits: int, has_floor: bool, moves: Ints, frames: Ints
 ) -> None:
     # Unsigned throughout, or each index would be tested for being negative.
-    one, byte, step = np.uint64(1), np.uint64(8), np.uint64(2 * bits)
-    width, size, mask = np.uint64(frames.shape[1]), np.uint64(codes.shape[1]), (one << step) - one
-    source, target = codes.ravel(), frames.ravel()
+    one = np.uint64(1)
+    byte = np.uint64(8)
+    step = np.uint64(2 * bits)
+    width = np.uint64(frames.shape[1])
+    size = np.uint64(codes.shape[1])
+    mask = (one << step) - one
+    source = codes.ravel()
+    target = frames.ravel()
     for n in range(len(moves)):
         for row in range(moves[n, 2]):
-            read, written = (
-                np.uint64(moves[n, 0] + row) * size,
-                np.uint64(moves[n, 1] + row) * width,
-            )
-            last, waiting, held = read + size - one, np.uint64(0), np.uint64(0)
+            read = np.uint64(moves[n, 0] + row) * size
+            written = np.uint64(moves[n, 1] + row) * width
+            last = read + size - one
+            waiting = np.uint64(0)
+            held = np.uint64(0)
             floors = np.uint16(257 * source[read] if has_floor else 0)
             read += np.uint64(has_floor)
             for _ in range(width >> one):
                 while held < step:
                     waiting |= np.uint64(source[read]) << held
-                    read, held = read + one, held + byte
+                    read = read + one
+                    held = held + byte
                 pair = pairs[waiting & mask] + floors
                 target[written], target[written + one] = pair & 255, pair >> 8
-                waiting, held, written = waiting >> step, held - step, written + one + one
+                waiting = waiting >> step
+                held = held - step
+                written = written + one + one
             if width & one:
                 waiting |= np.uint64(source[last] if read == last else 0) << held
                 target[written] = (pairs[waiting & mask] + floors) & 255

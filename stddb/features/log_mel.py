@@ -13,7 +13,10 @@ _EDGES_HZ = (50.0, 7800.0)
 
 
 def log_mel(samples: Floats) -> Floats:
-    """Shape (ticks, BANDS), each window centred on its tick. The level is normalised away."""
+    """Return shape (ticks, BANDS), each window centred on its tick.
+
+    The level is normalised away.
+    """
     scaled = (samples - samples.mean()) / (samples.std() + 1e-9)
     emphasised = np.append(scaled[:1], scaled[1:] - 0.97 * scaled[:-1]).astype(np.float32)
     energies = band_energies(np.pad(emphasised, MARGIN, "reflect"), np.hanning(WINDOW), _filters())
@@ -31,6 +34,7 @@ def _corners_hz() -> Floats:
 
 @cache
 def _filters() -> Floats:
-    corners, bins = _corners_hz(), np.fft.rfftfreq(FFT_SIZE, 1 / SAMPLE_RATE)
+    corners = _corners_hz()
+    bins = np.fft.rfftfreq(FFT_SIZE, 1 / SAMPLE_RATE)
     triangles = [np.interp(bins, corners[band : band + 3], [0, 1, 0]) for band in range(BANDS)]
     return np.stack(triangles, axis=1).astype(np.float32)

@@ -29,7 +29,7 @@ class MfccSettings:
 
 
 def mfcc(samples: Floats, ticks_per_frame: int, settings: MfccSettings) -> Floats:
-    """Shape (frames, 39), with about zero mean and unit variance.
+    """Return shape (frames, 39), with about zero mean and unit variance.
 
     No statistic of the corpus is used, so frames indexed at different times are on one scale.
     """

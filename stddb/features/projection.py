@@ -9,7 +9,7 @@ _SHRINKAGE, _WHITENING = 0.3, 0.15  # chosen on the spoken examples of two dev s
 
 
 def principal_projection(frames: Floats) -> Floats:
-    """Shape (width + 1, dimensions): multiply by the first rows, then add the last."""
+    """Return shape (width + 1, dimensions): multiply by the first rows, then add the last."""
     mean = frames.mean(axis=0)
     centred = (frames - mean).astype(np.float64)
     axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1][:, :MOST_DIMENSIONS]
@@ -17,14 +17,15 @@ def principal_projection(frames: Floats) -> Floats:
 
 
 def discriminant_projection(frames: Floats, differences: Floats) -> Floats:
-    """The same, along the axes where speech varies most beside what should not matter.
+    """Return a projection along the axes where speech varies most beside what should not matter.
 
     ``differences`` are between frames of the same speech in another voice and channel.
     """
     from scipy.linalg import eigh
 
     mean = frames.mean(axis=0)
-    centred, nuisance = (frames - mean).astype(np.float64), np.cov(differences.T)
+    centred = (frames - mean).astype(np.float64)
+    nuisance = np.cov(differences.T)
     nuisance += _SHRINKAGE * (np.trace(nuisance) / len(nuisance) + 1e-9) * np.eye(len(nuisance))
     ratios, axes = (
         solved[..., ::-1][..., :MOST_DIMENSIONS] for solved in eigh(np.cov(centred.T), nuisance)

@@ -9,7 +9,7 @@ STEPS_PER_UNIT = 24
 
 
 def quantise_values(values: Floats) -> Ints:
-    """For values of about unit variance."""
+    """Quantise values of about unit variance."""
     return np.rint(values * STEPS_PER_UNIT).clip(-127, 127).astype(np.int8).view(np.uint8)
 
 

@@ -20,10 +20,11 @@ _LOG_STEP = np.log(6.4) / 27
 def band_energies(
     padded: Floats, taper: Floats, filters: Floats, hop: int = SAMPLES_PER_TICK
 ) -> Floats:
-    """Shape (windows, bands), for ``filters`` of shape (FFT bins, bands)."""
+    """Return shape (windows, bands), for ``filters`` of shape (FFT bins, bands)."""
     from scipy.fft import rfft
 
-    samples, taper = padded.astype(np.float32), taper.astype(np.float32)
+    samples = padded.astype(np.float32)
+    taper = taper.astype(np.float32)
     windows = np.lib.stride_tricks.sliding_window_view(samples, WINDOW)[::hop]
     energies = np.empty((len(windows), filters.shape[1]), np.float32)
     for start in range(0, len(windows), _TICKS_AT_ONCE):

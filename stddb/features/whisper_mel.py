@@ -14,13 +14,14 @@ _QUIET_SHARE, _MOST_GAIN = 0.2, 30.0  # of the loudest peak, to which quieter st
 
 
 def whisper_mel(samples: Floats, hop: int = SAMPLES_PER_TICK) -> Floats:
-    """Shape (ticks, BANDS). The level is normalised away.
+    """Return shape (ticks, BANDS). The level is normalised away.
 
     Another ``hop`` changes the tempo and not the pitch, which serves augmentation.
     """
     levelled = _levelled(samples - samples.mean())
     scaled = levelled * (LEVEL / (levelled.std() + 1e-9))
-    padded, taper = np.pad(scaled, WINDOW // 2, "reflect"), np.hanning(WINDOW + 1)[:-1]
+    padded = np.pad(scaled, WINDOW // 2, "reflect")
+    taper = np.hanning(WINDOW + 1)[:-1]
     filters = slaney_filters(BANDS, WINDOW)
     energies = band_energies(padded, taper, filters, hop)[: len(samples) // hop]
     logs = np.log10(energies.clip(1e-10))

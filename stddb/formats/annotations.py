@@ -46,7 +46,7 @@ Member = TypeVar("Member")
 
 
 def seconds(value: object, place: str) -> float:
-    """A time that a file gives as text or a number. Decimal commas are forgiven."""
+    """Return a time that a file gives as text or a number. Decimal commas are forgiven."""
     try:
         number = float(str(value).replace(",", "."))
     except ValueError:
@@ -64,7 +64,9 @@ def span(start: object, end: object, place: str) -> tuple[float, float]:
 
 
 def clock_seconds(written: str, place: str, unit_s: float = 1.0) -> float:
-    """From hours, minutes and seconds with colons between; or from a number of that unit."""
+    """Return seconds from hours, minutes and seconds with colons between; or from a number of that
+    unit.
+    """
     parts = written.strip().replace(",", ".").split(":")
     try:
         total = sum(float(part) * 60**power for power, part in enumerate(reversed(parts[-3:])))

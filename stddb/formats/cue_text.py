@@ -31,11 +31,13 @@ PAUSE_MARKS = frozenset(["sil", "sp", "spn", "SIL", "_sil_"])
 
 
 def spoken_cues(origin: object, cues: Sequence[Cue]) -> list[Cue]:
-    """With speakers' labels as their speakers, and with nothing in their text but speech.
+    """Return cues with speakers' labels as their speakers, and with nothing in their text but
+    speech.
 
     Square brackets hold a note, unless somebody else is speaking then: that marks overlap.
     """
-    cues, notes = list(labelled(cues)), list[str]()
+    cues = list(labelled(cues))
+    notes = list[str]()
     spoken = []
     for cue, is_overlapped in zip(cues, _overlapped(cues), strict=True):
         if text := _spoken(cue.text, is_overlapped, notes):
@@ -48,7 +50,8 @@ def spoken_cues(origin: object, cues: Sequence[Cue]) -> list[Cue]:
 
 def _spoken(text: str, is_overlapped: bool, notes: list[str]) -> str:
     def unbracketed(match: re.Match[str]) -> str:
-        opening, inside = match[0][0], match[0].strip("()[]{}*")
+        opening = match[0][0]
+        inside = match[0].strip("()[]{}*")
         is_speech = (opening == "(" and match[0][1] != "(") or (opening == "[" and is_overlapped)
         if opening == "*":  # stress, unless it names a sound
             is_speech = True
@@ -69,15 +72,20 @@ def _spoken(text: str, is_overlapped: bool, notes: list[str]) -> str:
 
 
 def _is_caption_of_a_sound(text: str) -> bool:
-    """Whether a whole cue is like "(clock ticking)", and not like "(I think so)" or "(uh)"."""
+    """Return whether a whole cue is like "(clock ticking)", and not like "(I think so)"
+    or "(uh)".
+    """
     words = text[1:-1].split() if re.fullmatch(r"\([^()\d?]*\)", text) else []
     is_described = any(len(word) > 4 and word.lower().endswith(("ing", "s")) for word in words)
     return is_described and len(words) < 7 and not _PERSONAL.intersection(map(str.lower, words))
 
 
 def _overlapped(cues: Sequence[Cue]) -> list[bool]:
-    """Whether each shares time with the cue of another speaker that begins before or after it."""
-    order, is_shared = np.argsort([cue.start_s for cue in cues], kind="stable"), [False] * len(cues)
+    """Return whether each shares time with the cue of another speaker that begins before or after
+    it.
+    """
+    order = np.argsort([cue.start_s for cue in cues], kind="stable")
+    is_shared = [False] * len(cues)
     longest = None
     for n in order.tolist():
         if longest is not None:

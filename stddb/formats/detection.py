@@ -92,7 +92,10 @@ class ReadingOptions:
 
 
 def read_recognised(path: Path, options: ReadingOptions, text: str | None = None) -> list[Said]:
-    """``text`` is the file's ``transcript_text``, if that has been read already."""
+    """Read a file in whatever format it has.
+
+    ``text`` is the file's ``transcript_text``, if that has been read already.
+    """
     folder = path.parent if path.name in kaldi_data.FILES and path.exists() else path
     if kaldi_data.is_data_folder(folder):
         found = kaldi_data.read_data_folder(folder)
@@ -216,7 +219,7 @@ def _from_xml(path: Path, root: Element, options: ReadingOptions) -> list[Said]:
 
 
 def _from_lattices(path: Path, text: str, options: ReadingOptions) -> list[Said]:
-    """Empty if it holds none."""
+    """Return what a file of lattices says; nothing, if it holds none."""
     if _SPHINX_NATIVE.search(head := text[:_HEAD]):
         raise StddbError(f"{path}: a lattice in Sphinx's own format; write it with -outlatfmt htk")
     if slf.SIGNATURE.search(head):
@@ -251,10 +254,14 @@ def _of_tiers(path: Path, tiers: list[Tier], media: list[str], options: ReadingO
 
 
 def _partly_timed(path: Path, cues: list[Cue], media: list[str]) -> Said:
-    """A cue with no times lies between its neighbours. If none has any, they must be found."""
+    """Give times to cues that lack them.
+
+    A cue with no times lies between its neighbours. If none has any, they must be found.
+    """
     if all(cue.is_untimed for cue in cues):
         return _beside(path, cues, media)._replace(is_timed=False)
-    following_s, placed = math.inf, list(cues)
+    following_s = math.inf
+    placed = list(cues)
     for n in reversed(range(len(cues))):
         if cues[n].is_untimed:
             placed[n] = cues[n]._replace(end_s=following_s)
@@ -298,7 +305,10 @@ def _from_json(path: Path, text: str) -> list[Said]:
 def _kaldi_lattices(
     path: Path, text: str, options: ReadingOptions
 ) -> Iterator[tuple[str, Hypothesis]]:
-    """``words.txt`` and ``segments`` are used if they lie beside the file."""
+    """Yield Kaldi's lattices.
+
+    ``words.txt`` and ``segments`` are used if they lie beside the file.
+    """
     if options.symbols and not options.symbols.is_file():
         raise StddbError(f"{options.symbols}: no such file")
     table = kaldi_data.read_map(options.symbols or path.with_name("words.txt"))

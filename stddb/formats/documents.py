@@ -27,7 +27,7 @@ def is_document(data: bytes) -> bool:
 
 
 def document_text(path: Path, data: bytes) -> str:
-    """A workbook gives its first sheet, as CSV."""
+    """Return a document's text. A workbook gives its first sheet, as CSV."""
     unseen: list[str] = []
     if data.startswith(b"%PDF"):
         return pdf_text(path, data)

@@ -11,7 +11,10 @@ Result = TypeVar("Result")
 
 
 def readable(read: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """What ``read`` makes of each item. If most fail, the file is not what it seemed, and fails."""
+    """Return what ``read`` makes of each item.
+
+    If most fail, the file is not what it seemed, and fails.
+    """
     results, faults = [], []
     for item in items:
         try:

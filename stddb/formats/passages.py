@@ -69,7 +69,10 @@ def read_passages(
 
 
 def _cut(said: Said) -> list[TrainingText]:
-    """A cue of several words is a passage. Single words are gathered into passages."""
+    """Cut cues into passages.
+
+    A cue of several words is a passage. Single words are gathered into passages.
+    """
     if not said.is_timed:
         return [
             TrainingText(
@@ -96,7 +99,10 @@ def _cut(said: Said) -> list[TrainingText]:
 
 
 def _from_words(recording: str, words: list[Word], margin_s: float) -> list[TrainingText]:
-    """The times only cut a long recording into passages; each is then aligned afresh."""
+    """Gather timed words into passages.
+
+    The times only cut a long recording into passages; each is then aligned afresh.
+    """
     groups: list[list[Word]] = []
     for word in sorted(words, key=lambda word: word[:3]):
         if (
@@ -109,7 +115,9 @@ def _from_words(recording: str, words: list[Word], margin_s: float) -> list[Trai
         groups[-1].append(word)
     passages = []
     for n, group in enumerate(groups):
-        channel, start, end = group[0].channel, group[0].start_s, group[-1].end_s
+        channel = group[0].channel
+        start = group[0].start_s
+        end = group[-1].end_s
         before = [g[-1].end_s for g in groups[max(0, n - 1) : n] if g[0].channel == channel]
         after = [g[0].start_s for g in groups[n + 1 : n + 2] if g[0].channel == channel]
         span = max(0, start - margin_s, *before), min([end + margin_s, *after])

@@ -29,7 +29,7 @@ _LONGEST_TITLE, _MOST_TITLES = 8, 6  # in words, and in lines
 
 
 def cues_of_rows(path: Path, rows: Iterable[Sequence[str]]) -> list[Cue]:
-    """A line of a document is a row of one cell."""
+    """Return the cues of a table or document. A line of a document is a row of one cell."""
     cues = [cue for cue in _cues(path, rows) if cue.text.strip()]
     first = next((n for n, cue in enumerate(cues[:_MOST_TITLES]) if _is_stamped(cue.text)), 0)
     first *= sum(_is_stamped(cue.text) for cue in cues[: first + _TWO_TURNS]) > 1
@@ -54,8 +54,9 @@ def _is_stamped(line: str) -> bool:
 
 
 def _cues(path: Path, rows: Iterable[Sequence[str]]) -> Iterator[Cue]:
-    """A row that names nobody goes on with the speaker of the row above."""
-    keys, speaker = list[str](), None
+    """Yield each row's cues. A row that names nobody goes on with the speaker of the row above."""
+    keys = list[str]()
+    speaker = None
     for row in rows:
         cells = [cell.strip() for cell in row]
         if is_header(cells):
@@ -67,7 +68,8 @@ def _cues(path: Path, rows: Iterable[Sequence[str]]) -> Iterator[Cue]:
         stamps = [s for s in map(stamp_seconds, cells) if s is not None] if len(cells) > 1 else []
         if len(cells) >= len(keys) > 0:
             names = [cell for key, cell in zip(keys, cells, strict=False) if key in SPEAKER_HEADERS]
-            name, text = next(filter(None, names), None), cells[keys.index(_text_key(keys))]
+            name = next(filter(None, names), None)
+            text = cells[keys.index(_text_key(keys))]
         else:
             name, text = _name_and_text(
                 [c for c in cells if not (stamps and stamp_seconds(c) is not None)]

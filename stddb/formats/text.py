@@ -67,7 +67,8 @@ def decode_text(path: Path, data: bytes, encoding: str | None = None) -> str:
 
 def _read_up_to(file: io.BufferedIOBase, most: int) -> bytes | None:
     """Return None if there is more. A pipe or a gzip stream does not say how long it is."""
-    parts, size = [], 0
+    parts = []
+    size = 0
     while part := file.read(1 << 20):
         if (size := size + len(part)) > most:
             return None

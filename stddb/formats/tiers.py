@@ -20,7 +20,9 @@ _IDENTIFIER = re.compile(r"[\w.-]*\d[a-z]?")
 
 
 def cues_of_tiers(origin: str, tiers: Sequence[Tier], patterns: Sequence[str]) -> list[Cue]:
-    """Of the tiers that were asked for; else of the word tiers; else of all that may be speech."""
+    """Return the cues of the tiers that were asked for; else of the word tiers; else of all that
+    may be speech.
+    """
     names = ", ".join(repr(name) for name in dict.fromkeys(tier.name for tier in tiers))
     filled = [tier for tier in tiers if any(cue.text.strip() for cue in tier.cues)]
     if not filled:
@@ -73,14 +75,15 @@ def _is_other_kind(tier: Tier) -> bool:
 
 
 def _kind_words(tier: Tier) -> list[str]:
-    """The words of its name, but for its speaker's, who may well be called Tone."""
+    """Return the words of its name, but for its speaker's, who may well be called Tone."""
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tier.name.partition("@")[0])
     speaker = re.findall(r"[^\W\d_]+", (tier.cues[0].speaker or "").casefold())
     return [word for word in re.findall(r"[^\W\d_]+", name.casefold()) if word not in speaker]
 
 
 def _is_named(tier: Tier, pattern: str) -> bool:
-    name, pattern = tier.name.strip().casefold(), pattern.strip().casefold()
+    name = tier.name.strip().casefold()
+    pattern = pattern.strip().casefold()
     return name == pattern or fnmatchcase(name, pattern)
 
 

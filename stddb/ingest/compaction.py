@@ -52,7 +52,7 @@ def compact(connection: Connection, settings: Settings, *, progress: bool = Fals
 
 
 def merge_full(connection: Connection, settings: Settings) -> None:
-    """In the course of a long ``add``: only the merges that will not have to be done again."""
+    """Do only the merges that will not have to be done again, in the course of a long ``add``."""
     for layer, sizes in shards.sizes_by_layer(connection).items():
         for group in _merge_groups(sizes, layer):
             is_full = (
@@ -78,15 +78,19 @@ def refit_gaussian(connection: Connection) -> None:
 
 
 def _is_worth_merging(group: list[ShardSize], layer: Layer) -> bool:
-    """A few tiny shards may wait, or each small ``add`` would spend most of its time here."""
+    """Return whether to merge a group now.
+
+    A few tiny shards may wait, or each small ``add`` would spend most of its time here.
+    """
     others = sum(size.live for size in group[:-1])
     return len(group) > _MOST_TINY or others > _ALWAYS_MERGED * shard_writer.MOST_ROWS[layer]
 
 
 def _merge_groups(sizes: list[ShardSize], layer: Layer) -> list[list[ShardSize]]:
-    """Each from its smallest to its largest."""
+    """Return the groups of shards to merge, each from its smallest to its largest."""
     groups: list[list[ShardSize]] = []
-    total, most = 0, shard_writer.MOST_ROWS[layer]
+    total = 0
+    most = shard_writer.MOST_ROWS[layer]
     for size in sorted(sizes, key=lambda size: size.live):
         is_alike = size.live <= max(_GROWTH * total, _ALWAYS_MERGED * most)
         if not (groups and is_alike and total + size.live <= most):
@@ -100,7 +104,8 @@ def _merge_groups(sizes: list[ShardSize], layer: Layer) -> list[list[ShardSize]]
 def _rewrite(
     connection: Connection, settings: Settings, layer: Layer, old: list[ShardSize]
 ) -> None:
-    shard_ids, (last_stale, _) = sorted(s.shard_id for s in old), unfinished_rebuild(connection)
+    shard_ids = sorted(s.shard_id for s in old)
+    (last_stale, _) = unfinished_rebuild(connection)
     with changing_index(connection):
         pieces = [piece for n in shard_ids for piece in shards.read_pieces(connection, layer, n)]
         shard_writer.write_shards(connection, settings, pieces)

@@ -58,7 +58,8 @@ def fitted(settings: Settings, model: Model | None, paths: list[Path]) -> Settin
 
     The projection is fitted once and then kept, so later audio stays on the same scale.
     """
-    front_end, silence = FrontEnd(model), np.zeros(SAMPLE_RATE, np.float32)
+    front_end = FrontEnd(model)
+    silence = np.zeros(SAMPLE_RATE, np.float32)
     if model and not model.description.centred and EMBEDDING in front_end.frames(silence):
         if not (sample := _sample_embeddings(front_end, paths[:: len(paths) // _SAMPLE_FILES + 1])):
             return None

@@ -64,13 +64,12 @@ def inside(path: Path, parts: Sequence[Part], name: str, duration_s: float | Non
 
 def _within(path: Path, parts: Sequence[Part], low: float, high: float, where: str) -> list[Part]:
     kept: list[Part] = []
-    lost, total = list[float](), 0
+    lost = list[float]()
+    total = 0
     for part in parts:
         spans = [part] if isinstance(part, Cue) else part.words
-        total, outside = (
-            total + len(spans),
-            [s for s in spans if s.end_s <= low or s.start_s >= high],
-        )
+        total = total + len(spans)
+        outside = [s for s in spans if s.end_s <= low or s.start_s >= high]
         lost += [span.start_s for span in outside]
         if not outside:
             kept.append(part)
@@ -87,7 +86,9 @@ def _within(path: Path, parts: Sequence[Part], low: float, high: float, where: s
 
 
 def one_after_another(cues: Sequence[Cue]) -> list[Cue]:
-    """A subtitle often stays on show into the next, but nobody says two things at once.
+    """End each cue where its speaker's next begins.
+
+    A subtitle often stays on show into the next, but nobody says two things at once.
 
     Each of a speaker's cues ends where the next begins, if that leaves it time to be said.
     Otherwise the two are joined.

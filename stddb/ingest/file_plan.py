@@ -136,7 +136,8 @@ def find_audio_paths(
             listed = list(
                 find_files(path, lambda error: fail(f"{error.filename}: {error.strerror}"))
             )
-            files, others = list(filter(is_audio, listed)), filterfalse(is_audio, listed)
+            files = list(filter(is_audio, listed))
+            others = filterfalse(is_audio, listed)
             tell_of_unread(unread_sound(list(filterfalse(is_ours, others))))
             if not files:
                 fail(f"{path}: no sound or video files in it")
@@ -153,7 +154,8 @@ def stored_path(path: Path) -> str:
 
 
 def _state_if_same(recording: Recording, path: Path) -> FileState | None:
-    old, status = recording.file, path.stat()
+    old = recording.file
+    status = path.stat()
     if not path.is_file():
         raise StddbError(f"{path}: not a regular file")
     return old._replace(modified_ns=status.st_mtime_ns) if old and old.describes(path) else None

@@ -23,7 +23,7 @@ Milliseconds = tuple[float, float]  # a start and an end
 
 class MachineTrack:
     def __init__(self, transcript: Transcript, spans: Sequence[TranscribedSpan]) -> None:
-        """``spans`` are those that it has heard, in order."""
+        """Take a transcript, and the spans that its recogniser has heard, in order."""
         self.transcript = transcript
         self.spans = list(spans)
         self._middles_ms = sorted(1000 * word.middle_s for word in transcript.words)

@@ -24,7 +24,8 @@ def matched_rows(
     """
     matcher = NameMatcher(known)
     rows: dict[str, int] = {}
-    unmatched, clashing = [], set()
+    unmatched = []
+    clashing = set()
     for row, key in enumerate(metadata.keys):
         names = matcher.candidates(key)
         if len(names) > 1:

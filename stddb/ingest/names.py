@@ -38,7 +38,8 @@ def find_names(
     reader: Reader, watched: Iterable[str], recording_ids: Collection[str]
 ) -> dict[tuple[str, int], list[NameHit]]:
     """Return, by track, the likely places of the terms that are watched, listed or marked."""
-    corpus, found = reader.corpus(), dict[tuple[str, int], list[NameHit]]()
+    corpus = reader.corpus()
+    found = dict[tuple[str, int], list[NameHit]]()
     marked = [mark.query for marks in corpus.judgments.values() for mark in marks if mark.correct]
     typed = [text.split("|")[0].strip() for text in watched]
     # Of several ways to write one name, the first is kept. A spoken query's name is no spelling.
@@ -53,7 +54,8 @@ def find_names(
     requests = [Request(Typed(text), options) for text in spellings.values()]
     for (query, *_), ranked in zip(requests, plans.rank(reader, requests), strict=True):
         if isinstance(ranked, Ranked) and len(ranked.hits):
-            term, logits = Term.typed(corpus, query.name), with_term_frequency(ranked.logits)
+            term = Term.typed(corpus, query.name)
+            logits = with_term_frequency(ranked.logits)
             for row, logit in zip(ranked.hits.to_pylist(), logits.tolist(), strict=False):
                 if logit > _LEAST_LOGIT:
                     hit = NameHit(row["start_s"], row["end_s"], logit, query.name, term)
@@ -72,7 +74,8 @@ def respelt(
             continue
         run = _best_run(name.term, written, speller, language)
         if _is_misspelt(name, run, speller, language):
-            first, written = words.index(run[0]), _spelt_as(name.spelling, run)
+            first = words.index(run[0])
+            written = _spelt_as(name.spelling, run)
             words = words[:first] + written + words[first + len(run) :]
         settled.update(written)
     return words

@@ -73,7 +73,8 @@ def _timed(corpus: Corpus, span: Span, old: Sequence[Word], texts: list[str]) ->
             cue = Cue(start_s, end_s, " ".join(new), speaker, span.channel or 1)
             yield from time_cue(corpus, span.recording_id, None, cue).words
         yield from old[n : n + 1]
-        last_old, last_new = n, k
+        last_old = n
+        last_new = k
 
 
 def _room(span: Span, before: Word | None, after: Word | None, count: int) -> Interval:

@@ -36,7 +36,7 @@ class RecordingMatcher:
         self._matcher = NameMatcher({name: recording.path for name, recording in known.items()})
 
     def recording_id(self, path: Path, name: str, media: Sequence[str] = ()) -> str:
-        """The name itself if it is no recording's."""
+        """Return the recording that a name means; or the name itself, if it is no recording's."""
         matches = [self._matcher.candidates(other) for other in (*media, name)]
         if sure := next((names[0] for names in matches if len(names) == 1), None):
             return sure
@@ -47,7 +47,10 @@ class RecordingMatcher:
     def hypotheses(
         self, path: Path, found: Sequence[Said], given: Sequence[str] = (), offset_s: float = 0.0
     ) -> list[tuple[str, Hypothesis]]:
-        """Each with its recording's id. The ``given`` recordings override the file."""
+        """Return each hypothesis with its recording's id.
+
+        The ``given`` recordings override the file.
+        """
         if given and len(found) > 1:
             names = a_few(said.name for said in found)
             raise StddbError(f"{path}: --recording names one recording, but it has {names}")
@@ -79,7 +82,8 @@ class RecordingMatcher:
         if given and len(found) + len(given) > 2:
             raise StddbError(f"{path}: --recording needs one id, and a file of one recording")
         alone = [path.stem] * (len(found) == 1)  # a diarizer may call its only input "waveform"
-        matched, strangers = {}, []
+        matched = {}
+        strangers = []
         for name, turns in found.items():
             ids = (self.recording_id(path, other) for other in given or [name, *alone])
             if (recording := next(filter(None, map(self._known.get, ids)), None)) is None:
@@ -105,7 +109,7 @@ class RecordingMatcher:
     def _untimed(
         self, path: Path, said: Said, given: Sequence[str]
     ) -> list[tuple[str, Hypothesis]]:
-        """In the recordings that it is named after; or, if there are none, in any."""
+        """Time a text in the recordings that it is named after; or, if there are none, in any."""
         names = [self.recording_id(path, name) for name in given]
         if strangers := [name for name in names if name not in self._known]:
             raise StddbError(f"{path}: it has no times, so 'stddb add' {a_few(strangers)} first")
@@ -119,7 +123,10 @@ class RecordingMatcher:
         )
 
     def _open_cues(self, path: Path, name: str, cues: list[Cue]) -> list[Cue]:
-        """A cue that reaches into a redaction goes whole: nothing says which of its words did."""
+        """Return the cues outside redactions.
+
+        A cue that reaches into a redaction goes whole: nothing says which of its words did.
+        """
         kept = [c for c in cues if not is_closed(c.start_s, c.end_s, self._closed.get(name, ()))]
         if count := len(cues) - len(kept):
             log.info("%s: left out %s at redactions of %r", path, counted(count, "passage"), name)

@@ -19,7 +19,7 @@ _REMADE_TABLES = ("phones", "segments", "stddb_index.arcs", "stddb_index.turns")
 
 
 def repair(connection: Connection, fail: Callable[[str], None], *, has_new_model: bool) -> bool:
-    """Whether anything was damaged."""
+    """Mend the index, and return whether anything was damaged."""
     seen: set[str] = set()
     # A second look, since tables are compared with the shards only once both can be read.
     for _ in range(2):
@@ -62,7 +62,7 @@ def _clear(
 
 
 def _whole_frames(connection: Connection, shard_id: int | None) -> list[Piece] | None:
-    """Those of a shard whose index alone is damaged. None if it had frames, and they are lost."""
+    """Return the frames of a shard whose index alone is damaged; None, if they are lost."""
     if all(size.shard_id != shard_id for size in shards.shard_sizes(connection, Layer.SOUND)):
         return []
     try:
@@ -74,7 +74,10 @@ def _whole_frames(connection: Connection, shard_id: int | None) -> list[Piece] |
 
 
 def _hashing(connection: Connection) -> Hashing:
-    """Its random choices are seeded, so their shapes are enough to make them again."""
+    """Make the hashing again.
+
+    Its random choices are seeded, so their shapes are enough to make them again.
+    """
     kind = settings.get(connection, "hashed_frames")
     width, permutations = settings.get(connection, "hashing_shape")
     return Hashing.draw(kind, width, permutations)

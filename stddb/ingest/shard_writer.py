@@ -63,7 +63,8 @@ def _shardfuls(pieces: Iterable[Piece]) -> Iterator[list[Piece]]:
         length = sum(map(len, track := list(of_track)))
         if group and total + length > MOST_ROWS[track[0].layer]:
             yield group
-            group, total = [], 0
+            group = []
+            total = 0
         group += track
         total += length
     if group:

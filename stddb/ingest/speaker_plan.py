@@ -46,10 +46,12 @@ def with_speakers(
     """Return the jobs that have work to do, each with what it is to do about speakers."""
     if not (jobs := list(jobs)):
         return []
-    is_asked, has_head = is_asked or asked is not None, can_diarize(settings)
+    is_asked = is_asked or asked is not None
+    has_head = can_diarize(settings)
     if is_asked and asked != 0 and not has_head:
         raise StddbError(NO_HEAD)
-    done, planned = read_speaker_counts(connection), []
+    done = read_speaker_counts(connection)
+    planned = []
     for job in jobs:
         name = job.recording.recording_id
         count = done.get(name) if asked is None else None if asked == "auto" else asked

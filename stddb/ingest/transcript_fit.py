@@ -22,7 +22,9 @@ def fits_the_sound(corpus: Corpus, recording_id: str, words: Sequence[Word]) -> 
 
     None means that there is too little to tell by.
     """
-    gained, total, in_order = 0, 0, sorted(words, key=lambda word: word.start_s)
+    gained = 0
+    total = 0
+    in_order = sorted(words, key=lambda word: word.start_s)
     tracks, language = corpus.tracks_of(recording_id), corpus.language_of(recording_id)
     for channel, said in grouped((word.channel, word) for word in in_order).items():
         heard, starts_ms = decoded_phones(
@@ -42,5 +44,6 @@ def fits_the_sound(corpus: Corpus, recording_id: str, words: Sequence[Word]) -> 
             forwards, backwards = (
                 LCSseq.similarity(list(map(int, phones)), near) for phones in (spelt, spelt[::-1])
             )
-            gained, total = gained + forwards - backwards, total + len(spelt)
+            gained = gained + forwards - backwards
+            total = total + len(spelt)
     return gained >= _LEAST_GAIN * total if total >= _LEAST_PHONES else None

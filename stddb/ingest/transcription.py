@@ -112,6 +112,8 @@ class Transcriber:
         with self._writing() as connection:
             compaction.compact(connection, self._reader.corpus().settings)
         self._tell_of_left()
+        for cause in self._router.unavailable.values() if self._left else ():
+            report._fail(f"{cause}; 'stddb transcribe' tries the other languages again")
         for listener in self._listeners.values():
             self._problems |= listener.problems
         for line in dict.fromkeys(self._problems.values()):

@@ -27,7 +27,8 @@ from stddb.transcripts.timing import TYPESCRIPT, place_text, tokens_of
 
 # Chosen on english-calls-dev and kichwa-dev, with a fifth of the passages swapped for others.
 _NEIGHBOURS = 5  # words, over which the fit is judged: one alone may fit by chance
-_OWN_WEIGHT, _LEAST_FIT = 0.15, 0.55
+_OWN_WEIGHT = 0.15
+_LEAST_FIT = 0.55
 _LEAST_SHARE = 0.25  # of the phones of the text, or of the speech if it has fewer
 _LEAST_PHONES = 10
 _GAP_WORDS, _GAP_S = 15, 20.0  # that are worth telling of
@@ -58,17 +59,19 @@ def time_untimed(
     *,
     are_required: bool,
 ) -> list[tuple[str, Hypothesis]]:
-    """The words that were found in those recordings. Unless all are required, one will do."""
+    """Return the words that were found in those recordings.
+
+    Unless all are required, one will do.
+    """
     if not corpus.shards[Layer.PHONES]:
         raise StddbError(
             f"{path}: it has no times, so 'stddb add' its recording first, with a model"
         )
     text = _spelt(corpus, cues, recording_ids)
-    index, count = anchors.TextIndex(text.phones), len(text.words)
-    best, owners = (
-        _Timing(np.zeros(count, int), np.zeros(count, int), np.zeros(count)),
-        np.full(count, -1),
-    )
+    index = anchors.TextIndex(text.phones)
+    count = len(text.words)
+    best = _Timing(np.zeros(count, int), np.zeros(count, int), np.zeros(count))
+    owners = np.full(count, -1)
     for name in recording_ids:
         if timings := _recording_timings(
             corpus, name, text, index, len(recording_ids) == 1 or are_required
@@ -84,7 +87,8 @@ def time_untimed(
         raise StddbError(
             f"{path}: this is not what is said in {a_few(recording_ids)}; nothing was stored"
         )
-    found, missing = [], _missing_runs(owners >= 0)
+    found = []
+    missing = _missing_runs(owners >= 0)
     for track in np.unique(owners[owners >= 0]).tolist():
         name, channel = corpus.tracks[track]
         rows = np.flatnonzero(owners == track)
@@ -116,10 +120,8 @@ def _missing_runs(is_found: Bools) -> Ints:
 def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) -> _Text:
     words = [(token, cue.speaker) for cue in cues for token in tokens_of(cue.text)]
     said = [ways[0] for ways in token_readings([token for token, _ in words])]
-    speller, hints = (
-        corpus.settings.speller,
-        set(map(corpus.language_of, recording_ids)) - {ENGLISH},
-    )
+    speller = corpus.settings.speller
+    hints = set(map(corpus.language_of, recording_ids)) - {ENGLISH}
     other = hints.pop() if len(hints) == 1 else None
 
     @cache
@@ -145,8 +147,12 @@ def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) ->
 def _recording_timings(
     corpus: Corpus, name: str, text: _Text, index: anchors.TextIndex, is_named: bool
 ) -> dict[int, _Timing]:
-    """By track; nothing, if too little of it fits. Each side of a call holds part of the text."""
-    timings, decoded_count = {}, 0
+    """Return timings by track; nothing, if too little of it fits.
+
+    Each side of a call holds part of the text.
+    """
+    timings = {}
+    decoded_count = 0
     for track in corpus.tracks_of(name).values():
         decoded, starts_ms = decoded_phones(corpus, track)
         decoded_count += len(decoded)
@@ -178,7 +184,9 @@ def _timing(corpus: Corpus, track: int, text: _Text, chain: Ints, starts_ms: Int
 
 
 def _confidences(placed: Placed, phone_counts: Ints) -> Floats:
-    """By the best of the runs of words that end with, surround and begin with each one."""
+    """Return each word's confidence, by the best of the runs of words that end with, surround and
+    begin with each one.
+    """
     fits = (placed.firsts >= 0) * (1 - placed.costs / TYPESCRIPT.filler).clip(0)
 
     def runs(values: Floats | Ints) -> Floats:
@@ -196,7 +204,8 @@ def _confidences(placed: Placed, phone_counts: Ints) -> Floats:
 def _tell(
     corpus: Corpus, path: Path, text: _Text, is_found: Bools, found: list[tuple[str, Hypothesis]]
 ) -> None:
-    names, total = dict.fromkeys(name for name, _ in found), len(is_found) + len(text.unspelt)
+    names = dict.fromkeys(name for name, _ in found)
+    total = len(is_found) + len(text.unspelt)
     log.info(
         "%s: timed %s of its %s words (%.0f%%), in %s",
         path, f"{is_found.sum():,}", f"{total:,}", 100 * is_found.sum() // total, a_few(names),

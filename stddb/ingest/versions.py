@@ -21,7 +21,7 @@ class Version(NamedTuple):
 
 
 def merit(found: Sequence[Said]) -> int:
-    """The more that a file itself says of times, the better."""
+    """Rate a version of a transcript. The more that a file itself says of times, the better."""
     parts = [part for said in found for part in said.parts]
     has_cues = any(isinstance(part, Cue) and " " in part.text for part in parts)
     has_lattice = any(isinstance(part, Hypothesis) and part.lattice for part in parts)

@@ -57,12 +57,14 @@ class Spans:
         return np.repeat(np.arange(len(sizes)) % 2 == 1, sizes)
 
     def holding(self, rows: Ints) -> Ints:
-        """The span of each row, or -1."""
+        """Return the span of each row, or -1."""
         before = np.searchsorted(self.firsts, rows, "right") - 1
         return np.where(rows < self.bounds[before, 1], before, -1)
 
     def of_tracks(self, tracks: Ints) -> tuple[Ints, Ints]:
-        """For each of the tracks and each of its spans: the former's number, and the bounds."""
+        """Return, for each of the tracks and each of its spans: the former's number, and the
+        bounds.
+        """
         sorted_tracks, bounds = self._by_track
         lows = sorted_tracks.searchsorted(tracks)
         counts = sorted_tracks.searchsorted(tracks, "right") - lows
@@ -95,7 +97,7 @@ class Timeline(NamedTuple):
     spans: Spans
 
     def before(self, tracks: Ints, times_ms: Ints) -> Ints:
-        """The last span to start by each time. It may be another track's."""
+        """Return the last span to start by each time. It may be another track's."""
         keys = tracks << _TRACK_SHIFT | times_ms
         return (np.searchsorted(self.keys, keys, "right") - 1).clip(0)
 

@@ -56,8 +56,9 @@ def shard_frames(corpus: Corpus, shard: Shard, kind: str) -> StoredFrames:
 
 
 def frame_hits(corpus: Corpus, shard: Shard, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
-    """Hits from ranges of a shard's live rows, each within one span."""
-    spans, frame_ms = shard.spans, front_end_of(corpus).frame_ms
+    """Return hits from ranges of a shard's live rows, each within one span."""
+    spans = shard.spans
+    frame_ms = front_end_of(corpus).frame_ms
     span = spans.holding(firsts)
     origins = spans.starts_ms[span] - spans.firsts[span] * frame_ms
     return Hits(
@@ -67,7 +68,8 @@ def frame_hits(corpus: Corpus, shard: Shard, firsts: Ints, lasts: Ints, scores: 
 
 def evenly_spaced(corpus: Corpus, count: int) -> Hits:
     """Moments spread over all of the sound, which no change of shards alters."""
-    spans, frame_ms = corpus.timeline.spans, front_end_of(corpus).frame_ms
+    spans = corpus.timeline.spans
+    frame_ms = front_end_of(corpus).frame_ms
     ends = np.cumsum(spans.lengths)
     frames = (2 * np.arange(count) + 1) * ends[-1] // (2 * count)
     span = np.searchsorted(ends, frames, "right")
@@ -84,9 +86,13 @@ class Excerpts:
     def __init__(
         self, corpus: Corpus, places: Hits, margin_ms: int, *, before_ms: int | None = None
     ) -> None:
-        """``before_ms`` is the margin before each place, if that differs."""
+        """Cut the frames around some places.
+
+        ``before_ms`` is the margin before each place, if that differs.
+        """
         before_ms = margin_ms if before_ms is None else before_ms
-        self._corpus, self._tracks = corpus, places.tracks
+        self._corpus = corpus
+        self._tracks = places.tracks
         self._frame_ms = front_end_of(corpus).frame_ms
         timeline = corpus.timeline
         span = timeline.before(places.tracks, (places.starts_ms + places.ends_ms) // 2)
@@ -98,9 +104,11 @@ class Excerpts:
         self._origins_ms = starts_ms + (lows - self.windows[:, 0]) * self._frame_ms
         moves = np.stack([firsts + lows, self.windows[:, 0], sizes], axis=1)
         order = np.argsort(owners := timeline.shards[span], kind="stable")
-        moves, edges = moves[order], np.append(0, np.cumsum(np.bincount(owners))).tolist()
+        moves = moves[order]
+        edges = np.append(0, np.cumsum(np.bincount(owners))).tolist()
         self._moves = [(n, moves[a:b]) for n, (a, b) in enumerate(pairwise(edges)) if a < b]
-        self._row_count, self._copied = int(sizes.sum()), dict[str, Ints]()
+        self._row_count = int(sizes.sum())
+        self._copied = dict[str, Ints]()
 
     def frames(self, kind: str) -> Ints:
         if kind not in self._copied:
@@ -130,12 +138,12 @@ class Excerpts:
         return origins_ms + np.arange(len(origins_ms)) * self._frame_ms
 
     def rows_of(self, hits: Hits) -> tuple[Ints, Ints]:
-        """The inverse of ``hits``."""
+        """Return each hit's rows. It is the inverse of ``hits``."""
         firsts, ends = ((ms - self._origins_ms) // self._frame_ms for ms in hits[1:3])
         return firsts, ends - 1
 
     def hits(self, firsts: Ints, lasts: Ints, scores: Floats) -> Hits:
-        """From one range of rows in each window."""
+        """Return hits from one range of rows in each window."""
         starts_ms, ends_ms = (
             self._origins_ms + row * self._frame_ms for row in (firsts, lasts + 1)
         )

@@ -14,7 +14,8 @@ from stddb.features.bit_packing import Codebook
 from stddb.layers.front_end import LETTER_POSTERIORS, MFCC, POSTERIORS, Frames
 from stddb.runtime.arrays import Array, Ints, kernel
 
-_CODES, _CODEBOOK = "_codes", "_codebook"
+_CODES = "_codes"
+_CODEBOOK = "_codebook"
 
 
 def _values(*sizes: int) -> Codebook:
@@ -22,7 +23,10 @@ def _values(*sizes: int) -> Codebook:
 
 
 def _costs(count: int, step: int) -> Codebook:
-    """The best cost is kept exactly, since how sure the model is counts for much in a score."""
+    """Return a codebook of costs.
+
+    The best cost is kept exactly, since how sure the model is counts for much in a score.
+    """
     return Codebook(tuple(range(0, count * step, step)), has_floor=True)
 
 
@@ -52,7 +56,10 @@ class StoredFrames(NamedTuple):
         return cls(array(kind + _CODES), width, Codebook(tuple(levels), bool(has_floor)))
 
     def copy(self, moves: Ints, frames: Ints) -> None:
-        """Each move is a first row here, a first row of ``frames``, and a count."""
+        """Copy rows into ``frames``.
+
+        Each move is a first row here, a first row of ``frames``, and a count.
+        """
         if self.codebook is None:
             (rows := self.rows.view()).flags.writeable = False  # so that it compiles once
             _copy_rows(rows, moves, frames)
@@ -60,9 +67,12 @@ class StoredFrames(NamedTuple):
             self.codebook.unpack(self.rows, moves, frames)
 
     def taken(self, bounds: Ints) -> tuple[Ints, Ints]:
-        """The frames of some ranges of rows, end to end; and the ranges that they have there."""
+        """Return the frames of some ranges of rows, end to end; and the ranges that they have
+        there.
+        """
         lengths = bounds[:, 1] - bounds[:, 0]
-        ends, frames = np.cumsum(lengths), np.empty((lengths.sum(), self.width), np.uint8)
+        ends = np.cumsum(lengths)
+        frames = np.empty((lengths.sum(), self.width), np.uint8)
         self.copy(np.stack([bounds[:, 0], ends - lengths, lengths], axis=1), frames)
         return frames, np.stack([ends - lengths, ends], axis=1)
 
@@ -71,7 +81,7 @@ class StoredFrames(NamedTuple):
 
 
 def coarsened(frames: Frames) -> Frames:
-    """As a shard will give them back. Doing it twice changes nothing more."""
+    """Return frames as a shard will give them back. Doing it twice changes nothing more."""
     return unpacked(packed(frames))
 
 
@@ -97,12 +107,12 @@ def unpacked(arrays: Mapping[str, Array]) -> Frames:
 
 
 def kind_of(name: str) -> str:
-    """The kind of frame that an array belongs to; or else its own name."""
+    """Return the kind of frame that an array belongs to; or else its own name."""
     return name.removesuffix(_CODES).removesuffix(_CODEBOOK)
 
 
 def stored_names(kind: str, names: Collection[str]) -> tuple[str, ...]:
-    """Of a kind's arrays in a shard that has these: first the one with a row for each frame."""
+    """Return a kind's arrays in a shard that has these: first the one with a row for each frame."""
     return (kind,) if kind in names else (kind + _CODES, kind + _CODEBOOK)
 
 
@@ -110,6 +120,7 @@ def stored_names(kind: str, names: Collection[str]) -> tuple[str, ...]:
 def _copy_rows(source: Ints, moves: Ints, target: Ints) -> None:
     for n in range(len(moves)):
         first, place, count = moves[n, 0], moves[n, 1], moves[n, 2]
-        rows, copy = source[first : first + count].ravel(), target[place : place + count].ravel()
+        rows = source[first : first + count].ravel()
+        copy = target[place : place + count].ravel()
         for k in range(len(rows)):
             copy[k] = rows[k]

@@ -18,7 +18,6 @@ from stddb.features.quantise import (
     STEPS_PER_NAT,
     quantise_logits,
     quantise_values,
-    restore_probabilities,
 )
 from stddb.layers.model import Model
 from stddb.methods.lattice.graph import Lattice
@@ -27,7 +26,8 @@ from stddb.runtime.arrays import Floats, Ints
 MFCC = "mfcc"
 PHONE_POSTERIORS = "phone_posteriors"
 POSTERIORS = PHONE_POSTERIORS, "spike_posteriors", "edge_posteriors"
-LETTER_POSTERIORS, ENGLISH_POSTERIORS = "letter_posteriors", "english_posteriors"
+LETTER_POSTERIORS = "letter_posteriors"
+ENGLISH_POSTERIORS = "english_posteriors"
 _TICKS_PER_FRAME_WITHOUT_A_MODEL = 3
 
 Frames = dict[str, Ints]  # by kind; each uint8, (frames, width)
@@ -100,7 +100,10 @@ class FrontEnd:
     def frames_and_voice(
         self, samples: Floats, before: int = 0, after: int = 0
     ) -> tuple[Frames, Floats | None]:
-        """The same, with the speaker head's vector for each frame. Those are never stored."""
+        """Return the frames, with the speaker head's vector for each.
+
+        Those vectors are never stored.
+        """
         size, count = self._frame_size_and_count(samples)
         samples = np.pad(samples, (0, max(0, count * size - len(samples))))[: count * size]
         kept = samples[before * size : (count - after) * size]
@@ -130,18 +133,6 @@ class FrontEnd:
         size = self.ticks_per_frame * SAMPLES_PER_TICK
         return size, max(1, round(len(samples) / size))
 
-    def english_odds(self, samples: Floats) -> float:
-        """That the speech in them is English; 1 if the model cannot say."""
-        if self.model is None or self.model.description.spelling != "universal":
-            return 1.0
-        frames = self.frames(samples)
-        if ENGLISH_POSTERIORS not in frames:
-            return 1.0
-        other, english = speech_weights(frames[PHONE_POSTERIORS]) @ restore_probabilities(
-            frames[ENGLISH_POSTERIORS]
-        )
-        return float(english / other)
-
     def outputs(self, samples: Floats) -> dict[str, Floats]:
         if self.model is None:
             return {}
@@ -150,7 +141,10 @@ class FrontEnd:
 
 
 def speech_weights(phone_posteriors: Ints) -> Floats:
-    """The English head learnt nothing of silence, whose frames therefore hardly count."""
+    """Return each frame's weight.
+
+    The English head learnt nothing of silence, whose frames therefore hardly count.
+    """
     return (phone_posteriors[:, 0] > STEPS_PER_NAT) + 1e-3
 
 

@@ -18,7 +18,9 @@ from stddb.methods.rails.signatures import SignatureIndex, draw_hyperplanes, dra
 from stddb.methods.suffix.index import SuffixIndex
 from stddb.runtime.arrays import Array, Floats, Ints
 
-SIGNATURES, SUFFIXES, BUCKETS = "signatures", "suffixes", "buckets"
+SIGNATURES = "signatures"
+SUFFIXES = "suffixes"
+BUCKETS = "buckets"
 ORDERS = "signature_orders"  # one row per permutation
 PERMUTATIONS = "signature_permutations"  # by which a shard of format 2 derives its orders
 INDEX_ARRAYS = (
@@ -57,7 +59,7 @@ class Hashing:
 def array_names(
     layer: Layer, frame_kinds: Sequence[str], present: Collection[str]
 ) -> tuple[Sequence[str], Sequence[str]]:
-    """That a shard should have: those with a row per entry, and the others.
+    """Return the arrays that a shard should have: those with a row per entry, and the others.
 
     Those that are ``present`` tell which format it has.
     """
@@ -96,5 +98,8 @@ def shard_arrays(pieces: list[Piece], hashing: Hashing | None, alphabet: int) ->
 
 
 def derived_orders(array: Callable[[str], Array]) -> Ints:
-    """They are as large as the embedding and quick to sort, so only the cache keeps them."""
+    """Return the sorted tables.
+
+    They are as large as the embedding and quick to sort, so only the cache keeps them.
+    """
     return SignatureIndex.build(array(SIGNATURES), array(PERMUTATIONS)).orders

@@ -15,7 +15,7 @@ _SAMPLE_REACH_MS = 600
 
 
 def english_posteriors(corpus: Corpus, excerpts: Excerpts) -> Floats:
-    """For each excerpt, the mean over its speech. All is English to a model that cannot say."""
+    """Return each excerpt's mean over its speech. All is English to a model that cannot say."""
     if ENGLISH_POSTERIORS not in corpus.settings.frame_kinds:
         return np.ones(len(excerpts.windows))
     weights = speech_weights(excerpts.frames(PHONE_POSTERIORS))
@@ -33,7 +33,7 @@ def english_of(excerpts: Excerpts, first: int, end: int) -> float:
 
 
 def spoken_language(corpus: Corpus, recording_id: str, excerpts: Excerpts) -> str | None:
-    """English, if most of the excerpts sound so; else any other language of the metadata."""
+    """Return English, if most of the excerpts sound so; else any other language of the metadata."""
     lengths = np.diff(excerpts.windows)[:, 0]
     if english_posteriors(corpus, excerpts) @ lengths >= lengths.sum() / 2:
         return ENGLISH
@@ -45,7 +45,7 @@ def window_sums(values: Floats, windows: Ints) -> Floats:
 
 
 def english_share(corpus: Corpus) -> float:
-    """Of places evenly spaced over the corpus; a half, if it has no sound."""
+    """Return the English share of evenly spaced places; a half, if the corpus has no sound."""
     if not corpus.shards[Layer.SOUND]:
         return 0.5
     if ENGLISH_POSTERIORS not in corpus.derived:

@@ -40,7 +40,7 @@ class TrackLattice(NamedTuple):
 def phone_lattices(
     front_end: FrontEnd, sound: Iterable[Piece], density: float
 ) -> Iterator[TrackLattice]:
-    """From pieces of sound that come track by track, in time order."""
+    """Yield lattices from pieces of sound that come track by track, in time order."""
     for track, pieces in groupby(sound, lambda piece: (piece.recording_id, piece.channel)):
         parts = parallel_map(
             lambda piece: front_end.lattice(piece.rows, density).later_by(piece.start_ms), pieces
@@ -59,10 +59,14 @@ def _codes(label: str, is_normalised: bool) -> list[int]:
 
 
 def _coded(lattice: Lattice, is_normalised: bool) -> Lattice:
-    """With codes for labels. A label of several words, like "twenty-one", becomes a chain."""
+    """Return it with codes for labels.
+
+    A label of several words, like "twenty-one", becomes a chain.
+    """
     codes = [_codes(label, is_normalised) for label in lattice.labels]
     counts = np.array(list(map(len, codes)))
-    arc, step = np.repeat(np.arange(len(codes)), counts), concatenated_ranges(0 * counts, counts)
+    arc = np.repeat(np.arange(len(codes)), counts)
+    step = concatenated_ranges(0 * counts, counts)
     added = np.append(0, np.cumsum(counts - 1))  # nodes, before those of each arc
     old = np.arange(len(lattice.times_ms))
     renamed = old + added[np.searchsorted(lattice.sources, old)]

@@ -35,7 +35,9 @@ class Model:
         self, origin: Path, read: Callable[[str], bytes | None], identity: Hashable = None
     ) -> None:
         """Models that have the same ``identity`` share one network, which is slow to load."""
-        self._origin, self.read, self.identity = origin, read, identity
+        self._origin = origin
+        self.read = read
+        self.identity = identity
         self._network: Network | None = None
 
     def __str__(self) -> str:
@@ -48,7 +50,8 @@ class Model:
             raise StddbError(f"{folder}: no such model folder; 'stddb models' lists the named ones")
         files = {}
         for name in (*model_files.FILES, model_files.HEADS):
-            path, is_text = folder / name, name.endswith((".json", ".txt"))
+            path = folder / name
+            is_text = name.endswith((".json", ".txt"))
             if path.exists():
                 files[name] = (
                     read_text(path).encode() if is_text else read_bytes(path, _LARGEST_FILE)

@@ -17,7 +17,9 @@ from stddb.phonetics.words import split_words
 from stddb.runtime.arrays import Array, Ints, concatenated_ranges, kernel
 from stddb.runtime.parallel import parallel_map
 
-TEXT, STARTS, ENDS = "text", "starts_ms", "ends_ms"
+TEXT = "text"
+STARTS = "starts_ms"
+ENDS = "ends_ms"
 EDGES, SPELLINGS, UNCERTAINTIES = "edges", "spellings", "doubts"  # for words only
 MOST_UNCERTAINTY = 255
 
@@ -37,11 +39,13 @@ def lay_out(phones: Ints, starts_ms: Ints, ends_ms: Ints, **others: Array) -> di
 def phones_within(
     text: Ints, starts_ms: Ints, ends_ms: Ints, bounds: Ints, froms_ms: Ints, tos_ms: Ints
 ) -> tuple[Ints, Ints]:
-    """Within each pair of ``bounds``, the phones that share half of the shorter time with a place.
+    """Return, within each pair of ``bounds``, the phones that share half of the shorter time with a
+    place.
 
     Returns them end to end, and how many each place has.
     """
-    phones, counts = [text[0]], np.zeros(len(bounds), np.int64)
+    phones = [text[0]]
+    counts = np.zeros(len(bounds), np.int64)
     for n in range(len(bounds)):
         low, high = bounds[n, 0], bounds[n, 1]
         while low < high:
@@ -63,7 +67,7 @@ def phones_within(
 
 
 def phone_pieces(front_end: FrontEnd, sound: Iterable[Piece]) -> list[Piece]:
-    """From pieces of sound that come track by track, in time order."""
+    """Return phones from pieces of sound that come track by track, in time order."""
     return [
         Piece(Layer.PHONES, *track, NETWORK, 0, _decoded_phones(front_end, pieces))
         for track, pieces in groupby(sound, lambda piece: (piece.recording_id, piece.channel))
@@ -96,7 +100,10 @@ class WordSpeller:
         self._known: dict[tuple[str, bool], Ints] = {}
 
     def lay_out(self, words: Sequence[Word]) -> dict[str, Array]:
-        """A word's time is shared equally among its phones."""
+        """Return the arrays of some words' phones.
+
+        A word's time is shared equally among its phones.
+        """
         _, starts_s, ends_s, texts, confidences, _ = zip(*words, strict=True)
         is_english = [True] * len(texts)
         if self._speller.spelling == "universal":
@@ -106,7 +113,8 @@ class WordSpeller:
         counts = np.array([columns.shape[1] for columns in spelt])
         word = np.repeat(np.arange(len(words)), counts)
         place = concatenated_ranges(np.zeros_like(counts), counts)
-        onsets, steps = np.take(starts_s, word), np.subtract(ends_s, starts_s)[word] / counts[word]
+        onsets = np.take(starts_s, word)
+        steps = np.subtract(ends_s, starts_s)[word] / counts[word]
         starts, ends = (np.rint(1000 * (onsets + steps * (place + n))) for n in (0, 1))
         uncertainties = np.rint(
             (1 - np.nan_to_num(np.array(confidences, float), nan=1)) * MOST_UNCERTAINTY

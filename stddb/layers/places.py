@@ -85,7 +85,8 @@ def span_tracks(corpus: Corpus, span: Span) -> Hits:
 
 def speech_within(corpus: Corpus, track: int, start_ms: int, end_ms: int) -> Hits:
     """Return the stretches of speech in part of a track, scored by their length."""
-    timeline, start_ms = corpus.timeline, max(0, start_ms)
+    timeline = corpus.timeline
+    start_ms = max(0, start_ms)
     first, last = timeline.before(np.array(track), np.array([start_ms, end_ms]))
     _, lengths, tracks, starts = (column[first : last + 1] for column in timeline.spans)
     ends = (starts + lengths * front_end_of(corpus).frame_ms).clip(max=end_ms)

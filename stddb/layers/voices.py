@@ -15,7 +15,7 @@ _CONTEXT = 4  # words on each side of one that has another reading, so that phra
 
 
 def voices(words: Sequence[Word]) -> list[list[Word]]:
-    """A run for each speaker, so that another's word cannot break a phrase.
+    """Return a run for each speaker, so that another's word cannot break a phrase.
 
     A speaker whose own words overlap gets more. ``words`` are in time order.
     """
@@ -33,7 +33,7 @@ def voices(words: Sequence[Word]) -> list[list[Word]]:
 
 
 def as_said(words: Sequence[Word]) -> list[list[Word]]:
-    """The words in their usual reading; then runs that hold only the other readings."""
+    """Return the words in their usual reading; then runs that hold only the other readings."""
     choices = token_readings([word.text for word in words])
     runs = [[_read(word, ways[0]) for word, ways in zip(words, choices, strict=True)]]
     others = [_others(word, ways) for word, ways in zip(words, choices, strict=True)]

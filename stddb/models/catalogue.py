@@ -25,11 +25,13 @@ from stddb.runtime.atomic_write import replacing
 from stddb.runtime.user_cache import cached, cached_or_made
 
 FOLDER = Path(__file__).with_name("shipped")
-DEFAULT, BUNDLED = "base", "english"
+DEFAULT = "base"
+BUNDLED = "english"
 BUNDLED_FOLDER = FOLDER / BUNDLED
 WHISPERS = WHISPER_SMALL, WHISPER_BASE, WHISPER_TINY, WHISPER_TURBO
 PARAKEET_SOURCE = "parakeet"
-AUTO, NO_WORDS = "auto", "none"
+AUTO = "auto"
+NO_WORDS = "none"
 ADDED_WORDS = AUTO  # what ``add`` transcribes with, unless it is told
 SPEAKER_HEADS = Path(__file__).with_name("speaker_heads")
 

@@ -16,7 +16,8 @@ from stddb.runtime.arrays import Floats
 
 PROJECTION = "projection"  # of the embedding; its last row is added
 EMBEDDING_LAYER = 1  # blocks below it; later ones know only the phones that they were taught
-WINDOW_S, CONTEXT_S = 12.0, 0.9
+WINDOW_S = 12.0
+CONTEXT_S = 0.9
 _HEAD_NAMES = "frame_head", "spike_head", "edge_head", "letter_head", "english_head"
 
 HeadWeights = Mapping[str, Floats]  # named as in training/head_network.py
@@ -37,7 +38,7 @@ def load(file: Path | BinaryIO) -> tuple[Encoder, HeadWeights]:
 
 
 def network(encoder: Encoder, weights: HeadWeights) -> bytes:
-    """The ONNX file. The encoder's weights are fetched if need be."""
+    """Return the ONNX file. The encoder's weights are fetched if need be."""
     graph, features = encoder_graph(encoder.weights(), encoder.layers)
 
     def pair(name: str) -> tuple[Floats, Floats]:
@@ -51,7 +52,8 @@ def network(encoder: Encoder, weights: HeadWeights) -> bytes:
         expanded = graph.node("Relu", graph.int8_linear(normed, *pair(f"{block}.expand")))
         update = graph.int8_linear(expanded, *pair(f"{block}.contract"))
         layers.append(graph.node("Add", layers[-1], update))
-    hidden, projection = graph.layer_norm(layers[-1], *pair("exit_norm")), weights[PROJECTION]
+    hidden = graph.layer_norm(layers[-1], *pair("exit_norm"))
+    projection = weights[PROJECTION]
     inner = graph.standardised(layers[EMBEDDING_LAYER], len(projection) - 1)
     outputs = {EMBEDDING: graph.linear(inner, projection[:-1].T, projection[-1])}
     for output, name in zip(HEADS, _HEAD_NAMES, strict=True):
@@ -61,6 +63,7 @@ def network(encoder: Encoder, weights: HeadWeights) -> bytes:
 
 
 def _depthwise(graph: Graph, hidden: str, kernels: Floats, bias: Floats) -> str:
-    reach, columns = kernels.shape[2] // 2, graph.node("Transpose", hidden, perm=[0, 2, 1])
+    reach = kernels.shape[2] // 2
+    columns = graph.node("Transpose", hidden, perm=[0, 2, 1])
     mixed = graph.node("Conv", columns, kernels[..., 0], bias, group=len(bias), pads=[reach] * 2)
     return graph.node("Transpose", mixed, perm=[0, 2, 1])

@@ -16,7 +16,8 @@ from stddb.errors import StddbError, first_line
 from stddb.runtime.progress import Progress, StoppedError, log
 
 PATIENCE_S = 20.0  # for the hub's first answer
-_ATTEMPTS, _PAUSE_S = 4, 0.3
+_ATTEMPTS = 4
+_PAUSE_S = 0.3
 _LEAST_RESUMED_BYTES = 20_000_000
 Result = TypeVar("Result")
 
@@ -146,7 +147,7 @@ def _status(error: Exception) -> int:
 
 
 def _in_background(work: Callable[[], Result]) -> "Future[Result]":
-    """In a thread that nobody waits for on leaving."""
+    """Run it in a thread that nobody waits for on leaving."""
     future: Future[Result] = Future()
 
     def run() -> None:

@@ -11,19 +11,22 @@ from stddb.runtime.arrays import Array, Floats, Ints
 # onnxruntime's own operators
 _FUSED = "DynamicQuantizeMatMul", "Gelu", "MultiHeadAttention", "QuickGelu"
 _VENDOR = "com.microsoft"
-_OPSET, _IR_VERSION = 17, 8
+_OPSET = 17
+_IR_VERSION = 8
 
 
 class Graph:
     """Every value is float32 with shape (1, frames, width), unless a method says otherwise."""
 
     def __init__(self, input_name: str, input_width: int, prefix: str = "") -> None:
-        self.input, self._input_width, self._prefix = input_name, input_width, prefix
+        self.input = input_name
+        self._input_width = input_width
+        self._prefix = prefix
         self._nodes: list[NodeProto] = []
         self._constants: list[TensorProto] = []
 
     def node(self, operator: str, *inputs: str | Array, **attributes: Any) -> str:
-        """An array among the inputs becomes a constant."""
+        """Add a node. An array among the inputs becomes a constant."""
         names = [value if isinstance(value, str) else self._constant(value) for value in inputs]
         output = f"{self._prefix}{operator}_{len(self._nodes)}"
         domain = _VENDOR if operator in _FUSED else ""
@@ -31,7 +34,7 @@ class Graph:
         return output
 
     def linear(self, value: str, weight: Floats, bias: Floats) -> str:
-        """``weight`` is (outputs, inputs)."""
+        """Add a product in floats. ``weight`` is (outputs, inputs)."""
         return self.node("Add", self.node("MatMul", value, weight.T), bias)
 
     def int8_linear(self, value: str, weight: Floats, bias: Floats | None = None) -> str:
@@ -56,7 +59,7 @@ class Graph:
         return self.node("Concat", *values, axis=2)
 
     def serialised(self, outputs: Mapping[str, str]) -> bytes:
-        """``outputs`` gives the value that each output's name stands for."""
+        """Return the ONNX file. ``outputs`` gives the value that each output's name stands for."""
         opsets = [helper.make_opsetid("", _OPSET), helper.make_opsetid(_VENDOR, 1)]
         model = helper.make_model(
             self._described(outputs), opset_imports=opsets, ir_version=_IR_VERSION

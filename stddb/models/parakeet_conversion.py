@@ -152,7 +152,8 @@ def _position_scores(graph: Graph, queries: str, weights: Weights) -> str:
     shifted = graph.node("Add", queries, (weights["bias_v"] - weights["bias_u"]).ravel())
     shifted = graph.padded(shifted, 0, 1)
     frames = graph.node("Shape", queries, start=1, end=2)
-    first, step = np.array([MOST_FRAMES - 1]), np.array([len(distances) - 1])
+    first = np.array([MOST_FRAMES - 1])
+    step = np.array([len(distances) - 1])
     last = graph.node("Add", graph.node("Mul", frames, step), first)
     shape = graph.node("Concat", np.array([1, 1]), frames, step, axis=0)
     heads = []

@@ -33,7 +33,8 @@ class _Checkpoint:
             np.zeros_like(weight[:, 0]) if name.endswith("k_proj") else self.tensor(f"{name}.bias")
             for name, weight in zip(names, weights, strict=True)
         ]
-        layer.weight, layer.bias = np.concatenate(weights), np.concatenate(biases)
+        layer.weight = np.concatenate(weights)
+        layer.bias = np.concatenate(biases)
 
     def norm(self, layer: Any, name: str) -> None:
         layer.gamma, layer.beta = self.tensor(f"{name}.weight"), self.tensor(f"{name}.bias")

@@ -22,12 +22,15 @@ EncoderWeights = Mapping[str, Floats]  # named as in the Hugging Face checkpoint
 
 
 def encoder_graph(weights: EncoderWeights, layers: Sequence[int]) -> tuple[Graph, str]:
-    """The graph, and its value that joins those layers: each standardised, in frames of 30 ms.
+    """Return the graph, and its value that joins those layers: each standardised, in frames of 30
+    ms.
 
     Layers count from 1. Those above the highest are left out.
     """
-    graph, width = Graph(INPUT, BANDS), len(weights["conv1.bias"])
-    hidden, kept = _stem(graph, weights), []
+    graph = Graph(INPUT, BANDS)
+    width = len(weights["conv1.bias"])
+    hidden = _stem(graph, weights)
+    kept = []
     for layer in range(1, max(layers) + 1):
         hidden = _layer(graph, hidden, weights, layer)
         if layer in layers:
@@ -45,7 +48,10 @@ def whole_encoder(weights: EncoderWeights) -> bytes:
 
 
 def first_layer(graph: Graph, weights: EncoderWeights) -> str:
-    """Its value has the same name in every graph that begins with the encoder."""
+    """Add the first layer.
+
+    Its value has the same name in every graph that begins with the encoder.
+    """
     return _layer(graph, _stem(graph, weights), weights, 1)
 
 
@@ -55,10 +61,11 @@ def _layer(graph: Graph, hidden: str, weights: EncoderWeights, number: int) -> s
 
 
 def _stem(graph: Graph, weights: EncoderWeights) -> str:
-    """Two convolutions, as products with three rows side by side; then the positions."""
+    """Add two convolutions, as products with three rows side by side; then the positions."""
     hidden = graph.input
     for name, stride, linear in (("conv1", 1, graph.linear), ("conv2", 2, graph.int8_linear)):
-        padded, kernels = graph.padded(hidden, 1, 1), weights[f"{name}.weight"]
+        padded = graph.padded(hidden, 1, 1)
+        kernels = weights[f"{name}.weight"]
         taps = [graph.rows(padded, tap, tap - 2 or None, stride) for tap in range(3)]
         matrix = kernels.transpose(0, 2, 1).reshape(len(kernels), -1)
         hidden = graph.node("Gelu", linear(graph.joined(taps), matrix, weights[f"{name}.bias"]))
@@ -92,7 +99,7 @@ def _pair(weights: EncoderWeights, name: str) -> tuple[Floats, Floats]:
 
 
 def pooled(graph: Graph, rows: str, width: int) -> str:
-    """Each three rows of 20 ms become two of 30. Ticks must come in sixes."""
+    """Pool the rows. Each three rows of 20 ms become two of 30. Ticks must come in sixes."""
     threes = graph.node("Reshape", rows, np.array([-1, 3, width]))
     twos = graph.node("MatMul", np.array([[2, 1, 0], [0, 1, 2]]) / 3, threes)
     return graph.node("Reshape", twos, np.array([1, -1, width]))

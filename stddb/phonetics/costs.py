@@ -19,7 +19,7 @@ _PRIOR_ERRORS = 6.0  # errors' worth of weight that the features keep for each p
 
 @cache
 def feature_costs(phones: tuple[str, ...]) -> Costs:
-    """A constant plus the Hamming distance between distinctive features.
+    """Return a constant plus the Hamming distance between distinctive features.
 
     Phones outside ARPAbet have no known features: only a shared base letter makes them alike.
     """
@@ -53,7 +53,7 @@ def learn_costs(phones: tuple[str, ...], pairs: Iterable[tuple[list[int], list[i
 
 
 def _confusions(size: int, pairs: Iterable[tuple[list[int], list[int]]]) -> Floats:
-    """``counts[said, heard]``, with 0 for no phone."""
+    """Return ``counts[said, heard]``, with 0 for no phone."""
     from rapidfuzz.distance import Levenshtein
 
     counts = np.zeros((size, size))

@@ -44,7 +44,7 @@ class G2P:
         np.savez_compressed(path, **{f.name: getattr(self, f.name) for f in fields(self)})
 
     def guess(self, word: str, count: int) -> list[tuple[Pronunciation, float]]:
-        """Up to ``count`` pronunciations with their probabilities, the likeliest first."""
+        """Return up to ``count`` pronunciations with their probabilities, the likeliest first."""
         points = code_points(word)[::-1]
         letters = np.searchsorted(self.letters, points[np.isin(points, self.letters)])
         paths, costs = _beam_search(
@@ -77,12 +77,15 @@ def _beam_search(firsts: Ints, lasts: Ints, trie: tuple[Ints, ...]) -> tuple[Int
     """Return the best strings that take one graphone from each range, with their costs."""
     (root := np.full((1, ORDER + 1), -1, np.int32))[0, 0] = 0
     contexts, _ = _advance(root, BOUNDARY, BOUNDARY + 1, trie)
-    paths, costs = np.zeros((1, len(firsts)), np.int64), np.zeros(1)
+    paths = np.zeros((1, len(firsts)), np.int64)
+    costs = np.zeros(1)
     for position, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
         following, steps = _advance(contexts, first, last, trie)
         totals = costs.repeat(last - first) + steps
         best = totals.argsort(kind="stable")[:_BEAM]
-        paths, costs, contexts = paths[best // (last - first)], totals[best], following[best]
+        paths = paths[best // (last - first)]
+        costs = totals[best]
+        contexts = following[best]
         paths[:, position] = first + best % (last - first)
     return paths, costs + _advance(contexts, BOUNDARY, BOUNDARY + 1, trie)[1]
 
@@ -97,7 +100,8 @@ def _advance(contexts: Ints, first: int, last: int, trie: tuple[Ints, ...]) -> t
     following = np.full((len(contexts) * (last - first), ORDER + 1), -1, np.int32)
     steps = np.zeros(len(following))
     for n in range(len(following)):
-        graphone, following[n, 0] = first + n % (last - first), 0
+        graphone = first + n % (last - first)
+        following[n, 0] = 0
         for length in range(ORDER):
             node = contexts[n // (last - first), length]
             if node < 0:
@@ -105,7 +109,8 @@ def _advance(contexts: Ints, first: int, last: int, trie: tuple[Ints, ...]) -> t
             end = int(child_starts[node + 1])
             child = first_from(graphones, graphone, int(child_starts[node]), end)
             if child < end and graphones[child] == graphone:
-                steps[n], following[n, length + 1] = costs[child], child
+                steps[n] = costs[child]
+                following[n, length + 1] = child
             else:
                 steps[n] += backoffs[node]
     return following, steps

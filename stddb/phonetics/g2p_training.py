@@ -46,7 +46,9 @@ def train(entries: list[Entry]) -> G2P:
 def _align(
     letters: Ints, lengths: Ints, said: list[cmudict.Pronunciation], inventory: list[str]
 ) -> Ints:
-    """For each letter of each entry, the flat index of (letter, first phone, second phone)."""
+    """Return, for each letter of each entry, the flat index of (letter, first phone,
+    second phone).
+    """
     number = {phone: n for n, phone in enumerate(inventory)}
     phones = np.array([number[p] for pronunciation in said for p in pronunciation])
     bounds = np.cumsum([(0, 0), *zip(lengths, map(len, said), strict=True)], axis=0)
@@ -63,9 +65,10 @@ def _align(
 def _expected_counts(
     letters: Ints, phones: Ints, bounds: Ints, table: Floats, best_codes: Ints
 ) -> Floats:
-    """One round of forward-backward. Also writes each word's best alignment to ``best_codes``."""
+    """Run one round of forward-backward, and write each word's best alignment to ``best_codes``."""
     size = table.shape[1]
-    weights, counts = table.ravel(), np.zeros(table.size)
+    weights = table.ravel()
+    counts = np.zeros(table.size)
     for entry in range(len(bounds) - 1):
         word = letters[bounds[entry, 0] : bounds[entry + 1, 0]]
         said = phones[bounds[entry, 1] : bounds[entry + 1, 1]]
@@ -80,7 +83,8 @@ def _expected_counts(
                     forward[i + 1, j + n] += forward[i, j] * weight
                     # The margin makes doubled letters always split their sound the same way.
                     if best[i, j] * weight > best[i + 1, j + n] * 1.000001:
-                        best[i + 1, j + n], taken[i + 1, j + n] = best[i, j] * weight, n
+                        best[i + 1, j + n] = best[i, j] * weight
+                        taken[i + 1, j + n] = n
         end = len(said)
         for i in range(len(word) - 1, -1, -1):
             for j in range(len(said) + 1):
@@ -103,17 +107,20 @@ def _code(letter: int, said: Ints, start: int, count: int, size: int) -> int:
 
 
 def _kneser_ney(stream: Ints) -> tuple[Ints, ...]:
-    """The trie's arrays, for words that each have a boundary on both sides in ``stream``."""
+    """Return the trie's arrays, for words that each have a boundary on both sides in ``stream``."""
     kinds = int(stream.max()) + 1
     graphones, parents, shorter, counts = [np.zeros(1, int) for _ in range(4)]
     opens_word = np.zeros(1, bool)
     level_starts = [1]
-    ends, node_ending_at = np.arange(len(stream)), np.zeros(len(stream), int)
+    ends = np.arange(len(stream))
+    node_ending_at = np.zeros(len(stream), int)
     for length in range(1, ORDER + 1):
         keys = node_ending_at[ends - 1] * kinds + stream[ends]
         keys, first, inverse, seen = np.unique(keys, True, True, True)
-        graphones, parents = np.r_[graphones, keys % kinds], np.r_[parents, keys // kinds]
-        shorter, counts = np.r_[shorter, node_ending_at[ends[first]]], np.r_[counts, seen]
+        graphones = np.r_[graphones, keys % kinds]
+        parents = np.r_[parents, keys // kinds]
+        shorter = np.r_[shorter, node_ending_at[ends[first]]]
+        counts = np.r_[counts, seen]
         opens_word = np.r_[
             opens_word, (stream[ends[first] - length + 1] == BOUNDARY) & (length > 1)
         ]
@@ -124,9 +131,11 @@ def _kneser_ney(stream: Ints) -> tuple[Ints, ...]:
     # Below the top order an n-gram counts the graphones seen before it, where there can be any.
     continuations = np.bincount(shorter[1:], minlength=len(counts))
     counts = np.where(opens_word | (continuations == 0), counts, continuations)
-    probability, backoff = np.full(len(counts), 1 / kinds), np.ones(len(counts))
+    probability = np.full(len(counts), 1 / kinds)
+    backoff = np.ones(len(counts))
     for level in map(slice, level_starts, level_starts[1:]):
-        parent, discount = parents[level], _discounts(counts[level])
+        parent = parents[level]
+        discount = _discounts(counts[level])
         total = np.bincount(parent, counts[level])[parent]
         backoff[parent] = np.bincount(parent, discount)[parent] / total
         discounted = (counts[level] - discount) / total

@@ -55,7 +55,8 @@ def english_language_model() -> LanguageModel:
     if data[: len(_SIGNATURE)].tobytes() != _SIGNATURE:
         raise StddbError(f"{path}: it is not a trigram model; install pocketsphinx again")
     words, bigrams, trigrams = data[20:32].view("<u4").tolist()
-    word_bits, pointer_bits = words.bit_length(), trigrams.bit_length()
+    word_bits = words.bit_length()
+    pointer_bits = trigrams.bit_length()
     sizes = [
         36,
         3 * _CODES * 4,
@@ -85,7 +86,7 @@ def english_language_model() -> LanguageModel:
 
 @inner_kernel
 def word_cost(model: Trigrams, word: int, previous: int, earlier: int) -> float:
-    """-log P(word | earlier, previous). Either of those may be NO_WORD."""
+    """Return -log P(word | earlier, previous). Either of those may be NO_WORD."""
     if previous == NO_WORD:
         return model.costs[word]
     size = model.word_bits + 32 + model.pointer_bits
@@ -112,14 +113,15 @@ def word_cost(model: Trigrams, word: int, previous: int, earlier: int) -> float:
 
 @inner_kernel
 def _bigram(model: Trigrams, first: int, second: int) -> int:
-    low, high = model.bigram_starts[second], model.bigram_starts[second + 1]
+    low = model.bigram_starts[second]
+    high = model.bigram_starts[second + 1]
     size = model.word_bits + 32 + model.pointer_bits
     return _find(model.bigrams, size, model.word_bits, low, high, first)
 
 
 @inner_kernel
 def _find(entries: Ints, size: int, word_bits: int, low: int, high: int, word: int) -> int:
-    """The entry from ``low`` to ``high`` that begins with the word, or -1."""
+    """Return the entry from ``low`` to ``high`` that begins with the word, or -1."""
     while low < high:
         middle = (low + high) >> 1
         stored = _bits(entries, middle * size, word_bits)
@@ -134,8 +136,9 @@ def _find(entries: Ints, size: int, word_bits: int, low: int, high: int, word: i
 
 @inner_kernel
 def _bits(data: Ints, offset: int, count: int) -> int:
-    """At most 25 bits, the lowest first."""
-    at, value = np.uint64(offset >> 3), 0
+    """Return at most 25 bits, the lowest first."""
+    at = np.uint64(offset >> 3)
+    value = 0
     for byte in range(4):
         value |= int(data[at + np.uint64(byte)]) << 8 * byte
     return (value >> (offset & 7)) & ((1 << count) - 1)

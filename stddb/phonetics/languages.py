@@ -46,13 +46,16 @@ _WEAK_SCRIPTS = {
     },
 }
 # English words cost 7 nats on average, and those of other languages about 14.
-_FOREIGN_COST, _FOREIGN_UNLISTED_SHARE = 11.5, 0.25
+_FOREIGN_COST = 11.5
+_FOREIGN_UNLISTED_SHARE = 0.25
 _NEIGHBOURS = 13
 
 
 @cache
 def language_code(written: str) -> str | None:
-    """The shortest code of a language that is given by a code, a tag such as pt-BR, or its name."""
+    """Return the shortest code of a language that is given by a code, a tag such as pt-BR, or its
+    name.
+    """
     code = _USUAL_NAMES.get(written.strip().lower()) or re.split("[-_]", written.strip().lower())[0]
     if code in (ENGLISH, _CANTONESE) or code in orthographies():
         return code
@@ -86,7 +89,7 @@ def checked_language(written: object) -> str:
 
 
 def script_warning(word: str, languages: Sequence[str]) -> str | None:
-    """Why the word's spelling says too little of its sound, if it does."""
+    """Return why the word's spelling says too little of its sound, if it does."""
     scripts = set(map(script_of, word))
     if "zh" in languages:
         scripts.discard("CJK")
@@ -94,7 +97,9 @@ def script_warning(word: str, languages: Sequence[str]) -> str | None:
 
 
 def seem_english(words: Sequence[str]) -> Bools:
-    """For each word of a running text, by how common it and its neighbours are in English."""
+    """Return whether each word of a running text is English, by how common it and its neighbours
+    are.
+    """
     model = english_language_model()
     numbers = np.array(
         [model.numbers.get("one" if word[:1].isdigit() else word, -1) for word in words], int

@@ -22,7 +22,8 @@ from stddb.runtime.arrays import Ints
 Lexicon = Mapping[str, Sequence[Pronunciation]]
 Spelling = Literal["english", "letters", "lexicon", "universal"]
 Reading = Literal["english", "spelt", "any"]  # the speech that a pronunciation is meant for
-OPENS, CLOSES = 1, 2
+OPENS = 1
+CLOSES = 2
 _BREAK = " "  # between words, while their guesses are combined
 _MOST_WORDS_IN_AN_ENTRY = 4
 LONGEST_TERM = 1000  # characters, or phones
@@ -73,7 +74,7 @@ class Speller:
         return replace(self, acronyms=words) if words and self.reads_english else self
 
     def variants(self, term: str, languages: Sequence[str] = ()) -> list[Variant]:
-        """The likeliest pronunciations of a typed term, or an error that says what to do."""
+        """Return the likeliest pronunciations of a typed term, or an error that says what to do."""
         check_term(term)
         words = list(self._entries(term))
         if self.spelling != "universal" or all(word in self.lexicon for word in words):
@@ -93,7 +94,7 @@ class Speller:
         return variants
 
     def usual_words(self, text: str, language: str | None = ENGLISH) -> list[tuple[str, Ints]]:
-        """Each word of a transcript that can be pronounced, with its usual phones.
+        """Return each word of a transcript that can be pronounced, with its usual phones.
 
         The language matters to universal spelling alone. None is any but English.
         """
@@ -125,12 +126,14 @@ class Speller:
         return next((form for form in forms if form in self._number), "")
 
     def _entries(self, text: str) -> Iterator[str]:
-        """The words of a text, joined where the lexicon lists them together."""
-        words, start = split_words(text), 0
+        """Yield the words of a text, joined where the lexicon lists them together."""
+        words = split_words(text)
+        start = 0
         while start < len(words):
             ends = range(min(len(words), start + _MOST_WORDS_IN_AN_ENTRY), start + 1, -1)
             end = next((e for e in ends if " ".join(words[start:e]) in self.lexicon), start + 1)
-            entry, start = " ".join(words[start:end]), end
+            entry = " ".join(words[start:end])
+            start = end
             # Chinese is written without spaces, so the model learnt each syllable as a word.
             is_chinese = self.spelling == "universal" and script_of(entry) == "CJK"
             yield from entry if is_chinese and entry not in self.lexicon else [entry]
@@ -147,7 +150,10 @@ class Speller:
         return [self._variant(guess, reading) for guess in kept]
 
     def _guesses(self, word: str, languages: tuple[str, ...] | None) -> Sequence[Guess]:
-        """``languages`` are hints for reading the word as it is spelt. None asks for English."""
+        """Guess a word's pronunciations.
+
+        ``languages`` are hints for reading the word as it is spelt. None asks for English.
+        """
         if word in self.lexicon:
             return [Guess(phones, 0.0) for phones in self.lexicon[word]]
         if len(word) > LONGEST_TERM:  # no term could match it

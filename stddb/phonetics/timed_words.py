@@ -50,7 +50,7 @@ class Hypothesis(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice, channel: int = 1) -> "Hypothesis":
-        """The best path. A word's confidence counts all its arcs that cover its middle."""
+        """Return the best path. A word's confidence counts all its arcs that cover its middle."""
         starts, ends = lattice.times_ms[lattice.sources], lattice.times_ms[lattice.targets]
         arcs = (path := lattice.best_path())[lattice.is_spoken[path]]
         confidences = lattice.agreeing(arcs).clip(0, 1).round(9)
@@ -60,12 +60,15 @@ class Hypothesis(NamedTuple):
 
 
 def is_word(label: str) -> bool:
-    """False of the marks that recognisers write for silence, noise and the unknown."""
+    """Return False for the marks that recognisers write for silence, noise and the unknown."""
     return not _MARK.fullmatch(label)
 
 
 def one_path(words: Sequence[Word]) -> Lattice:
-    """A transcript as a lattice. Beside each word, a silent arc takes what its confidence lacks."""
+    """Return a transcript as a lattice.
+
+    Beside each word, a silent arc takes what its confidence lacks.
+    """
     _, starts_s, ends_s, texts, confidences, _ = zip(*words, strict=True)
     confidences = np.nan_to_num(np.array(confidences, float), nan=1).clip(0, 1)
     labels = np.full((len(words), 3), "", object)
@@ -80,18 +83,23 @@ def one_path(words: Sequence[Word]) -> Lattice:
 
 
 def rejoined(pieces: Sequence[Word], text: str) -> list[Word]:
-    """Whisper cuts "o'clock" and "3.5" in two. ``text`` is the sentence that the pieces are of."""
+    """Join the pieces of words.
+
+    Whisper cuts "o'clock" and "3.5" in two. ``text`` is the sentence that the pieces are of.
+    """
     words: list[Word] = []
     is_spaced = any(piece.text[:1].isspace() for piece in pieces)
     for piece in filter(lambda piece: piece.text.strip(), pieces):
-        before, bare = words[-1].text if words else "", piece.text.strip()
+        before = words[-1].text if words else ""
+        bare = piece.text.strip()
         # Where words are written with no spaces, each piece may be one.
         is_attached = before and not piece.text[0].isspace() and not UNSPACED.search(before + bare)
         # Some files strip the space from every word, so the text must show the two together.
         is_shown = before + bare in text and (is_spaced or f"{before} {bare}" not in text)
         if is_attached and (is_shown or (is_spaced and not (before[-1] + bare[0]).isalpha())):
             confidences = [c for c in (words[-1].confidence, piece.confidence) if c is not None]
-            end_s, confidence = max(words[-1].end_s, piece.end_s), min(confidences, default=None)
+            end_s = max(words[-1].end_s, piece.end_s)
+            confidence = min(confidences, default=None)
             words[-1] = words[-1]._replace(text=before + bare, end_s=end_s, confidence=confidence)
         else:
             words.append(piece._replace(text=bare))

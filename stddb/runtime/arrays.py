@@ -30,19 +30,22 @@ def kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """For one that kernels call very often. It may make no array, and so counts no references."""
+    """Compile a function that kernels call very often.
+
+    It may make no array, and so counts no references.
+    """
     return cast(Function, numba.njit(**_OPTIONS, forceinline=True, _nrt=False)(function))
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def popcount(typing_context: Any, value: Any) -> Any:
-    """For kernels: how many bits are set, as one instruction."""
+    """Count the bits that are set, as one instruction of a kernel."""
     return value(value), lambda context, builder, signature, values: builder.ctpop(values[0])
 
 
 @inner_kernel
 def first_from(values: Array, wanted: float, low: int, high: int) -> int:
-    """For kernels: the first place in a sorted range that has at least that; quick to compile."""
+    """Return the first place in a sorted range that has at least that. It is quick to compile."""
     while low < high:
         middle = (low + high) >> 1
         low, high = (middle + 1, high) if values[middle] < wanted else (low, middle)
@@ -51,24 +54,29 @@ def first_from(values: Array, wanted: float, low: int, high: int) -> int:
 
 @inner_kernel
 def copy_into(target: Array, source: Array) -> None:
-    """For kernels. ``target[:] = source`` takes seconds to compile, for its error message."""
+    """Copy within a kernel.
+
+    ``target[:] = source`` takes seconds to compile, for its error message.
+    """
     for n in range(len(source)):
         target[n] = source[n]
 
 
 def concatenated_ranges(starts: Ints, lengths: Ints) -> Ints:
-    """``arange(start, start + length)`` for each pair, end to end."""
+    """Return ``arange(start, start + length)`` for each pair, end to end."""
     firsts = np.cumsum(lengths) - lengths
     return np.repeat(starts - firsts, lengths) + np.arange(lengths.sum())
 
 
 def largest(values: Array, count: int) -> Ints:
-    """Where the ``count`` largest values are, and all that tie with the last, in order of place."""
+    """Return where the ``count`` largest values are, and all that tie with the last, in order of
+    place.
+    """
     if len(values) <= count:
         return np.arange(len(values))
     return np.flatnonzero(values >= np.partition(values, -count)[-count])
 
 
 def sums_by(groups: Ints, values: Floats, count: int) -> Floats:
-    """The sum of the values in each of at least ``count`` groups."""
+    """Return the sum of the values in each of at least ``count`` groups."""
     return np.bincount(groups, values, count).astype(float, copy=False)

@@ -26,6 +26,6 @@ def text_column(texts: Sequence[str | None]) -> pa.Array:
 
 
 def as_integers(column: pa.ChunkedArray) -> Array:
-    """Of a column with no nulls."""
+    """Return a column with no nulls as an array."""
     parts = (np.from_dlpack(chunk) for chunk in column.chunks if len(chunk))
     return np.concatenate([np.zeros(0, np.int64), *parts])

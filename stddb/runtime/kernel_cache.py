@@ -32,7 +32,9 @@ class _Specialisations:
     """Each has files of its own, so that two processes never rewrite one index."""
 
     def __init__(self, folder: str, name: str, source: Path) -> None:
-        self._folder, self._name, self._source = folder, name, source
+        self._folder = folder
+        self._name = name
+        self._source = source
 
     def load(self, key: object) -> Any:
         return self._file(key).load(key)

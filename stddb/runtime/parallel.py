@@ -23,7 +23,7 @@ _this_thread = threading.local()
 
 
 def core_count() -> int:
-    """The cores that this thread may use."""
+    """Return the cores that this thread may use."""
     return 1 if getattr(_this_thread, "has_one_core", False) else process_cores()
 
 
@@ -44,7 +44,8 @@ def _allowed_cores() -> int:
 
 @contextmanager
 def on_one_core() -> Iterator[None]:
-    before, _this_thread.has_one_core = getattr(_this_thread, "has_one_core", False), True
+    before = getattr(_this_thread, "has_one_core", False)
+    _this_thread.has_one_core = True
     try:
         yield
     finally:
@@ -52,12 +53,16 @@ def on_one_core() -> Iterator[None]:
 
 
 def parallel_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """``function`` of each item, in order. A call from within another runs on its own thread."""
+    """Return ``function`` of each item, in order.
+
+    A call from within another runs on its own thread.
+    """
     items = list(items)
     if (helpers := min(len(items), core_count()) - 1) < 1:
         return [function(item) for item in items]
     # The caller works too, and there is no future for each item: many take only microseconds.
-    waiting, results = deque(enumerate(items)), dict[int, Result]()
+    waiting = deque(enumerate(items))
+    results = dict[int, Result]()
 
     def work() -> None:
         try:
@@ -85,7 +90,7 @@ def _taken(waiting: deque[Item]) -> Item | None:
 
 
 def even_slices(length: int, parts: int) -> list[slice]:
-    """At most ``parts`` slices of nearly one size that cover ``range(length)``."""
+    """Return at most ``parts`` slices of nearly one size that cover ``range(length)``."""
     size = max(1, -(-length // parts))
     return [slice(start, start + size) for start in range(0, length, size)]
 
@@ -113,7 +118,8 @@ class _BlasLimit:
             libraries = _blas_libraries("scipy.linalg" in sys.modules)
             if libraries is not self._limited:
                 self._restore.enter_context(libraries.limit(limits=1, user_api="blas"))
-            self._holders, self._limited = self._holders + 1, libraries
+            self._holders = self._holders + 1
+            self._limited = libraries
         try:
             yield
         finally:

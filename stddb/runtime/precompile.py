@@ -38,7 +38,8 @@ def compiling_meanwhile(*, then_waits: bool) -> Iterator[None]:
     count = min(max(process_cores() - 1, int(not then_waits)), _MOST_HELPERS)
     with ExitStack() as stack:
         folder = tempfile.TemporaryDirectory(dir=marker.parent, ignore_cleanup_errors=True)
-        claims, helpers = Path(stack.enter_context(folder)), list[subprocess.Popen[bytes]]()
+        claims = Path(stack.enter_context(folder))
+        helpers = list[subprocess.Popen[bytes]]()
         with suppress(OSError):  # a Python that is embedded in another program cannot be started
             for _ in range(count):
                 helpers.append(stack.enter_context(_helper(claims)))

@@ -41,7 +41,9 @@ class Progress:
         from rich import progress as bars
         from rich.console import Console
 
-        self._title, self._total, self._done = title, max(total, 1e-9), 0.0
+        self._title = title
+        self._total = max(total, 1e-9)
+        self._done = 0.0
         self._observer = _observer.get() if shown else None
         shown = shown and not self._observer
         self._in_lines = shown and not sys.stderr.isatty()
@@ -71,7 +73,8 @@ class Progress:
 
     def advance(self, amount: float, note: str = "") -> None:
         with self._lock:
-            self._done, now = min(self._done + amount, self._total), time.monotonic()
+            self._done = min(self._done + amount, self._total)
+            now = time.monotonic()
             title = self._title + note
             self._bar.update(self._task, completed=self._done, description=title)
             if self._observer:
@@ -105,7 +108,9 @@ class Messages(list[tuple[int, str]]):
     @classmethod
     @contextmanager
     def captured(cls) -> Iterator["Messages"]:
-        buffered, thread, messages = BufferingHandler(1 << 30), threading.get_ident(), cls()
+        buffered = BufferingHandler(1 << 30)
+        thread = threading.get_ident()
+        messages = cls()
         buffered.addFilter(lambda record: record.thread == thread)
         log.setLevel(logging.INFO)
         log.addHandler(buffered)

@@ -17,8 +17,9 @@ def package_digest() -> str:
 
 @cache
 def module_digest(path: Path) -> str:
-    """Of a module, and of all of ours that it imports, however indirectly."""
-    seen, waiting = {path}, [path]
+    """Return the digest of a module, and of all of ours that it imports, however indirectly."""
+    seen = {path}
+    waiting = [path]
     while waiting:
         new = _imports(waiting.pop()) - seen
         seen |= new

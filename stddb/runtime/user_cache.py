@@ -16,7 +16,10 @@ def cache_folder() -> Path:
 
 
 def cached(name: str) -> bytes | None:
-    """A file's name ends with its checksum, so a damaged one is never used."""
+    """Return a cached file's bytes.
+
+    A file's name ends with its checksum, so a damaged one is never used.
+    """
     for path in cache_folder().glob(f"{name}.*"):
         with suppress(OSError):
             if path.suffix == _checksum(data := path.read_bytes()):

@@ -38,7 +38,7 @@ class Background(NamedTuple):
         ).narrowed(N_BEST)
 
     def narrowed(self, count: int) -> "Background":
-        """To each take's best places."""
+        """Narrow it to each take's best places."""
         first = next(iter(self.scores.values()))
         kept = np.unique(np.concatenate([largest(by_take, count) for by_take in first]))
         return self._replace(

@@ -22,8 +22,12 @@ _SIZE_WEIGHT = 0.7  # these three were chosen on the dev sets
 _FEWEST_HOURS = 0.5
 _LARGE_HOURS, _LARGE_SIZE_WEIGHT = 3.0, 0.2  # chosen on large corpora
 # Of the last correction; chosen by benchmarks/decisions.py and buried.py.
-_SLOPE, _SHIFT, _LOOK_ALIKES, _FREQUENT = 0.9, 0.15, 0.35, 40
-_TYPED_SIZE_WEIGHT, _SPOKEN_SIZE_WEIGHT = 0.2, 0.05
+_SLOPE = 0.9
+_SHIFT = 0.15
+_LOOK_ALIKES = 0.35
+_FREQUENT = 40
+_TYPED_SIZE_WEIGHT = 0.2
+_SPOKEN_SIZE_WEIGHT = 0.05
 _SUREST = 40.0
 _THRESHOLDS = (0.05, 0.9)
 _NEWTON_STEPS = 25
@@ -43,7 +47,8 @@ def dilution(seconds: float, share: float = 1.0) -> float:
     """
 
     def by_size(hours: float) -> float:
-        usual, beyond = np.log(min(hours, _LARGE_HOURS)), np.log(max(hours / _LARGE_HOURS, 1))
+        usual = np.log(min(hours, _LARGE_HOURS))
+        beyond = np.log(max(hours / _LARGE_HOURS, 1))
         return float(-_SIZE_WEIGHT * usual - _LARGE_SIZE_WEIGHT * beyond)
 
     hours = max(seconds, 1.0) / 3600
@@ -65,7 +70,7 @@ def probabilities(logits: Floats, seconds: float, *, is_spoken: bool) -> Floats:
 
 
 def with_term_frequency(logits: Floats) -> Floats:
-    """The log odds of each hit, with the term's rate integrated out.
+    """Return the log odds of each hit, with the term's rate integrated out.
 
     Occurrences are a Poisson process, so a rate n explains the hits by exp(-n) times the product
     of 1 + n * odds. Many good hits thus vouch for each other, and a lone fair one is doubted.
@@ -80,7 +85,7 @@ def with_term_frequency(logits: Floats) -> Floats:
 def decision_threshold(
     probabilities: Floats, seconds: float, cost_ratio: float, likely: float = 0.5
 ) -> float:
-    """Where a hit's expected gain in term-weighted value equals its expected loss.
+    """Return where a hit's expected gain in term-weighted value equals its expected loss.
 
     Only terms that occur count in that value, so one occurrence at least is assumed. The bounds
     keep a huge corpus from accepting anything, and a tiny one from refusing everything. A term may

@@ -38,7 +38,7 @@ class Hits(NamedTuple):
         return np.lexsort((self.ends_ms, self.starts_ms, self.tracks, -self.scores))
 
     def leaders(self) -> Ints:
-        """For each hit, the best unbeaten hit that it overlaps; itself if there is none."""
+        """Return, for each hit, the best unbeaten hit that it overlaps; itself if there is none."""
         by_time = np.lexsort((self.starts_ms, self.tracks))
         timed = self.take(by_time)
         leaders = np.empty(self.size, np.int64)
@@ -54,7 +54,7 @@ class Hits(NamedTuple):
         return (self.tracks == others.tracks) & (2 * shared >= shorter)
 
     def best_overlapping(self, others: "Hits", default: float) -> Floats:
-        """For each hit, the best score of those others that ``coincide`` with it."""
+        """Return, for each hit, the best score of those others that ``coincide`` with it."""
         by_time = others.take(np.lexsort((others.starts_ms, others.tracks)))
         keys, wanted = (hits.tracks.astype(np.int64) << 32 for hits in (by_time, self))
         longest = (others.ends_ms - others.starts_ms).max(initial=0)
@@ -68,15 +68,17 @@ class Hits(NamedTuple):
         return np.where(scores > -np.inf, scores, default)
 
     def top(self, count: int) -> "Hits":
-        """The best, with all that tie with the last, overlapping or not."""
+        """Return the best, with all that tie with the last, overlapping or not."""
         return self.take(largest(self.scores, count))
 
     def best(self, count: int | None = None) -> "Hits":
-        """In rank order, without those that overlap a better one or have no finite score."""
+        """Return them in rank order, without those that overlap a better one or have no finite
+        score.
+        """
         return self.take(self.best_numbers()[:count])
 
     def best_numbers(self) -> Ints:
-        """Which hits ``best`` gives."""
+        """Return which hits ``best`` gives."""
         finite = self.take(numbers := np.flatnonzero(np.isfinite(self.scores)))
         ranking = finite.ranking()
         return numbers[ranking[finite.leaders()[ranking] == ranking]]

@@ -95,20 +95,23 @@ def curves(trials: Sequence[Trial], seconds: float) -> Curves:
 
 
 def _totals(scores: Floats, steps: Floats) -> Floats:
-    """The sum of the steps at or above each distinct score, from the highest down."""
+    """Return the sum of the steps at or above each distinct score, from the highest down."""
     order = np.argsort(-scores, kind="stable")
     return np.cumsum(steps[order])[np.diff(scores[order], append=-np.inf) != 0]
 
 
 def _best_value(trial: Trial, gains: Floats, all_scores: Floats) -> float:
-    """Only an observed score is a threshold, so a term can stay silent only below another."""
+    """Return only an observed score is a threshold, so a term can stay silent only
+    below another.
+    """
     can_refuse = len(gains) == 0 or all_scores.max() > trial.scores[0]
     return float(_totals(trial.scores, gains).max(initial=0 if can_refuse else -np.inf))
 
 
 def _ranking(trial: Trial, seconds: float) -> tuple[float, float, float, float]:
     """Average precision, precision at N and at 10, and the figure of merit."""
-    ranks, count = np.flatnonzero(trial.right) + 1, trial.occurrences
+    ranks = np.flatnonzero(trial.right) + 1
+    count = trial.occurrences
     found = np.arange(1, len(ranks) + 1)
     # The mean recall over 0 to 10 false alarms an hour.
     allowed = max(_MOST_FALSE_ALARMS_AN_HOUR * seconds / 3600, 1e-9)

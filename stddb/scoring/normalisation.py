@@ -43,7 +43,7 @@ def sigmoid(logits: Floats) -> Floats:
 
 
 def logit(scores: Floats) -> Floats:
-    """The inverse of ``sigmoid``, kept finite."""
+    """Return the inverse of ``sigmoid``, kept finite."""
     inside = scores.clip(_NEAREST_EDGE, 1 - _NEAREST_EDGE)
     drawn_in = np.log(inside / (1 - inside))
     near = drawn_in.clip(-_TAIL, _TAIL)

@@ -20,7 +20,7 @@ class Fulfilments(NamedTuple):
 
     @classmethod
     def of_leaf(cls, places: Hits, numbers: Ints, recordings: Ints) -> "Fulfilments":
-        """``recordings`` has the recording of each track."""
+        """Return the places of one term. ``recordings`` has the recording of each track."""
         return cls(places, np.stack([numbers, numbers], axis=1), _anywhere(places, recordings))
 
 
@@ -50,12 +50,17 @@ def near(a: Fulfilments, b: Fulfilments, recordings: Ints, reach_ms: int) -> Ful
     sizes = np.searchsorted(starts, keys_a + a.places.ends_ms + reach_ms, "right") - lows
     if sizes.sum() > MOST_PAIRS:
         raise OverflowError
-    left, right = np.arange(a.places.size).repeat(sizes), order[concatenated_ranges(lows, sizes)]
-    one, other = a.places.take(left), b.places.take(right)
+    left = np.arange(a.places.size).repeat(sizes)
+    right = order[concatenated_ranges(lows, sizes)]
+    one = a.places.take(left)
+    other = b.places.take(right)
     kept = (one.starts_ms - other.ends_ms <= reach_ms) & ~one.coincide(
         other
     )  # one sound is not two words
-    left, right, one, other = left[kept], right[kept], one.take(kept), other.take(kept)
+    left = left[kept]
+    right = right[kept]
+    one = one.take(kept)
+    other = other.take(kept)
     is_first = one.starts_ms <= other.starts_ms
     parts = np.where(
         is_first[:, None],
@@ -79,9 +84,10 @@ def _given(a: Fulfilments, chances: Floats, recordings: Ints) -> Fulfilments:
 def _merged(
     a: Fulfilments, b: Fulfilments, holds: Floats, *, are_alternatives: bool
 ) -> Fulfilments:
-    """Where the two sides have one place, the likelier stands for both."""
+    """Merge two sides' places. Where the two sides have one place, the likelier stands for both."""
     twins = a.places.best_overlapping(b.places, -1), b.places.best_overlapping(a.places, -1)
-    places, rivals = Hits.joined([a.places, b.places]), np.concatenate(twins).clip(0)
+    places = Hits.joined([a.places, b.places])
+    rivals = np.concatenate(twins).clip(0)
     kept = np.append(a.places.scores >= twins[0], b.places.scores > twins[1])
     scores = 1 - (1 - places.scores) * (1 - rivals * are_alternatives)
     return Fulfilments(places.scored(scores).take(kept), np.vstack([a.parts, b.parts])[kept], holds)

@@ -19,7 +19,7 @@ class Scorer(NamedTuple):
 
     @classmethod
     def parse(cls, data: bytes) -> "Scorer":
-        """Raises ValueError with the cause."""
+        """Parse a scorer's file. Raises ValueError with the cause."""
         try:
             with np.load(io.BytesIO(data)) as arrays:
                 scorer = cls(**arrays)

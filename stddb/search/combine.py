@@ -24,10 +24,15 @@ MarksOf = Callable[[str, str], Sequence[Judgment]]  # of a query, in the databas
 def combined(
     query: Compound, found: Mapping[object, Scored], least_score: float, marks_of: MarksOf
 ) -> Scored:
-    """``found`` has each leaf's hits, by its key. Those below ``least_score`` are left out."""
-    trace, leaves = Trace(leaf.trace for leaf in found.values()), list(found.values())
+    """Combine the hits of a query's terms.
+
+    ``found`` has each leaf's hits, by its key. Those below ``least_score`` are left out.
+    """
+    trace = Trace(leaf.trace for leaf in found.values())
+    leaves = list(found.values())
     tables = [leaf.hits.slice(0, np.count_nonzero(leaf.scores >= least_score)) for leaf in leaves]
-    rows, bounds = pa.concat_tables(tables), np.cumsum([0, *map(len, tables)])
+    rows = pa.concat_tables(tables)
+    bounds = np.cumsum([0, *map(len, tables)])
     scores = np.concatenate([leaf.scores[: len(t)] for leaf, t in zip(leaves, tables, strict=True)])
     tracks, recordings = _numbered(rows)
     times_ms = (
@@ -63,7 +68,9 @@ def combined(
         _with_marks(query, rows.take(number_column(parts[:, 0])), result, marks_of)
     )
     ranking = result.ranking()[: np.count_nonzero(result.scores >= least_score)]
-    result, parts, texts = result.take(ranking), parts[ranking], rows["matched"].to_pylist()
+    result = result.take(ranking)
+    parts = parts[ranking]
+    texts = rows["matched"].to_pylist()
     columns = {
         "query": text_column([query.name] * result.size),
         "start_s": number_column(result.starts_ms / 1000),

@@ -52,7 +52,8 @@ class Decided(NamedTuple):
 
 
 def scored(request: Request, found: Ranked) -> Scored:
-    is_spoken, logits = isinstance(request.query, Spoken), found.logits
+    is_spoken = isinstance(request.query, Spoken)
+    logits = found.logits
     scores = (
         probabilities(np.append(logits, found.left_out), found.seconds, is_spoken=is_spoken)[
             : len(logits)
@@ -67,7 +68,8 @@ def scored(request: Request, found: Ranked) -> Scored:
 
 
 def decide(options: SearchOptions, found: Scored) -> Decided:
-    trace, threshold = Trace([found.trace]), options["threshold"]
+    trace = Trace([found.trace])
+    threshold = options["threshold"]
     if threshold is None and found.are_probabilities:
         likely = min(EVEN_ODDS, (ratio := options["cost_ratio"]) / (ratio + COST_RATIO))
         threshold = decision_threshold(found.scores, found.seconds, ratio, likely)

@@ -33,13 +33,15 @@ class Trace:
 
     def note(self, stage: str, taken: int, given: int) -> None:
         """Record a stage that began when the last one ended, or when this trace was made."""
-        before, self._since = self._since, time.perf_counter()
+        before = self._since
+        self._since = time.perf_counter()
         figures = np.array([taken, given, 1000 * (self._since - before)])
         self._totals[stage] = self._totals.get(stage, 0) + figures
 
     def run(self, stages: Iterable[Stage], search: Search, found: Candidates) -> Candidates:
         for stage in stages:
-            taken, found = found.size, stage(search, found)
+            taken = found.size
+            found = stage(search, found)
             self.note(stage.__name__, taken, found.size)
         return found
 

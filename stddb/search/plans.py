@@ -55,7 +55,7 @@ TYPED_PLANS = {
 
 
 def as_typed(search: Search, found: Candidates) -> Candidates:
-    """Also search for what the example says, as ``auto`` would if it were typed."""
+    """Search also for what the example says, as ``auto`` would if it were typed."""
     plan = TYPED_PLANS["auto"]
     return example_as_typed.fuse(
         search, found, lambda s: Trace().run(plan.stages_for(s), s, Candidates())
@@ -79,7 +79,9 @@ def rank(reader: Searchable, requests: Sequence[Request]) -> list[Ranked | Stddb
 
 
 def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
-    plan, options, trace = _plan_for(request), request.options, Trace()
+    plan = _plan_for(request)
+    options = request.options
+    trace = Trace()
     scope = Scope.of(file, request)
     reranks = plan.is_fused if options["rerank"] is None else options["rerank"]
     kept = max(request.depth, scope.effort(WEIGHED, _FEWEST_WEIGHED))
@@ -89,7 +91,8 @@ def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
     found = best_of(spellings, kept)
     trace.note("best", sum(table.size for table in spellings), found.size)
     found = trace.run([plan.rerank] if reranks else [], searches[0], found)
-    best, is_calibrated = found.places.take(slice(request.depth)), searches[0].is_calibrated
+    best = found.places.take(slice(request.depth))
+    is_calibrated = searches[0].is_calibrated
     ranked = Ranked(
         hit_rows(file, best, request),
         found.places.scores,
@@ -105,7 +108,8 @@ def _run(file: Corpus, request: Request) -> tuple[Ranked, MatchedText]:
 
 
 def _plan_for(request: Request) -> Plan:
-    method, is_spoken = request.options["method"], isinstance(request.query, Spoken)
+    method = request.options["method"]
+    is_spoken = isinstance(request.query, Spoken)
     plan = (SPOKEN_PLANS if is_spoken else TYPED_PLANS).get(method)
     if plan is None or (plan.counts_words and isinstance(request.query, Phonetic)):
         needed = "a typed term" if method in TYPED_PLANS else "a spoken example"
@@ -115,7 +119,9 @@ def _plan_for(request: Request) -> Plan:
 
 def _parsed(plan: Plan, request: Request, scope: Scope, count: int) -> list[Search]:
     """Hear a spoken query, or pronounce each spelling of a typed one."""
-    query, options, file = request.query, request.options, scope.file
+    query = request.query
+    options = request.options
+    file = scope.file
     search = Search(query.name, scope, options, count)
     if isinstance(query, Spoken):
         is_fused = plan.is_fused and options["features"] is None

@@ -37,7 +37,8 @@ def helper_count(reader: Reader, requests: Sequence[Request]) -> int:
 def rank(reader: Reader, requests: Sequence[Request], helpers: int) -> list[Ranked | StddbError]:
     from loky import ProcessPoolExecutor
 
-    caller, shared = threading.get_ident(), (reader.file.path, reader.identity())
+    caller = threading.get_ident()
+    shared = (reader.file.path, reader.identity())
     pool = ProcessPoolExecutor(
         helpers, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN)
     )
@@ -57,7 +58,7 @@ def rank(reader: Reader, requests: Sequence[Request], helpers: int) -> list[Rank
 
 
 def reply(path: Path, identity: object, requests: Sequence[Request]) -> Reply:
-    """In another process. The file is opened afresh, so that nobody is left holding it."""
+    """Answer in another process. The file is opened afresh, so that nobody is left holding it."""
     if not path.is_file():
         raise StddbError(f"it cannot see {path}; workers need the database at the same path")
     with (

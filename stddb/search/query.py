@@ -43,7 +43,7 @@ class Spoken(NamedTuple):
 
     @classmethod
     def parse(cls, example: Any, name: str | None = None) -> "Spoken":
-        """A file or a span, or a list of them that are takes of one term."""
+        """Parse a file or a span, or a list of them that are takes of one term."""
         takes: list[Take] = []
         for take in example if isinstance(example, list | tuple) else [example]:
             if isinstance(take, Mapping):

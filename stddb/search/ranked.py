@@ -70,7 +70,8 @@ class Ranked(NamedTuple):
 
 
 def hit_rows(corpus: Corpus, hits: Hits, request: Request) -> pa.Table:
-    query, method = request.query.name, request.options["method"]
+    query = request.query.name
+    method = request.options["method"]
     texts = [text_column([text] * hits.size) for text in (query, method)]
     columns = [texts[0], *place_columns(corpus, hits), texts[1]]
     return pa.Table.from_arrays(columns, ["query", *dict(PLACE), "method"])

@@ -21,7 +21,8 @@ from stddb.runtime.progress import log
 
 # The chance that a word is said in the manner of the other kind of speech.
 _ENGLISH_ELSEWHERE = 0.03
-_LISTED_AS_SPELT, _UNLISTED_AS_SPELT = 0.002, 0.3
+_LISTED_AS_SPELT = 0.002
+_UNLISTED_AS_SPELT = 0.3
 _MOST_COST = 4.0  # nats; a pronunciation less likely than this is not worth a search
 _MOST_HINTS = 3
 _MOST_READINGS = 3
@@ -51,12 +52,16 @@ class Term(NamedTuple):
         cls, file: Corpus, text: str, language: str | None = None, searched: Corpus | None = None
     ) -> "Term":
         """Pronounce a term. With no ``language``, the searched recordings' metadata gives hints."""
-        typed, speller, acronyms = text, file.settings.speller, frozenset[str]()
+        typed = text
+        speller = file.settings.speller
+        acronyms = frozenset[str]()
         if speller.reads_english and " ".join(split_words(text)) not in speller.lexicon:
             text, acronyms = with_acronyms(text)
         speller = speller.with_acronyms(acronyms)
         hints = [language] if language else (searched or file).languages[:_MOST_HINTS]
-        variants, words, phrases = speller.variants(text, hints), split_words(text), readings(text)
+        variants = speller.variants(text, hints)
+        words = split_words(text)
+        phrases = readings(text)
         if speller.reads_english and not set(words) & speller.lexicon.keys():
             variants = _with_readings(
                 speller, variants, [phrase for phrase in phrases if phrase != words], hints
@@ -85,7 +90,7 @@ class Term(NamedTuple):
         return term._weighed(speller)
 
     def variant_costs(self, english: Floats) -> Floats:
-        """Shape (variants, places), for places that are English with those probabilities."""
+        """Return shape (variants, places), for places that are English with those probabilities."""
         costs = np.array([[variant.cost] for variant in self.variants])
         return (
             costs - self.reading_costs(np.array([self.english_share])) + self.reading_costs(english)
@@ -102,7 +107,8 @@ class Term(NamedTuple):
     def word(self, corpus: Corpus, text: str) -> "Term":
         """Return one of its words as a term of its own."""
         speller = corpus.settings.speller.with_acronyms(self.acronyms)
-        variants, is_listed = speller.variants(text, self.hints), bool(cmudict.look_up(text))
+        variants = speller.variants(text, self.hints)
+        is_listed = bool(cmudict.look_up(text))
         readings = [[text], letter_by_letter([text], self.acronyms)]
         return self._replace(
             variants=variants,
@@ -145,7 +151,9 @@ class Term(NamedTuple):
 def _with_readings(
     speller: Speller, variants: list[Variant], phrases: list[list[str]], hints: list[str]
 ) -> list[Variant]:
-    """With the likeliest pronunciation of each other way to read it, as "saint" is of "St."."""
+    """Return variants with the likeliest pronunciation of each other way to read it, as "saint" is
+    of "St.".
+    """
     known = {variant.phones.tobytes() for variant in variants}
     for phrase in phrases[:_MOST_READINGS]:
         with suppress(StddbError):  # it may be too long

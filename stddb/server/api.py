@@ -64,7 +64,9 @@ def as_json(table: pa.Table, failures: Sequence[str] = ()) -> Response:
 
 
 def partial_header(failures: Sequence[str]) -> dict[str, str]:
-    """Why some files of an archive are missing from an answer, as a JSON list of the first few."""
+    """Return why some files of an archive are missing from an answer, as a JSON list of the first
+    few.
+    """
     return {"Stddb-Partial": json.dumps(failures[:_MOST_FAILURES_NAMED])} if failures else {}
 
 
@@ -84,7 +86,7 @@ def search(state: Reading, asked: Asked) -> Response:
 
 @router.get("/pronounce")
 def pronounce(state: Reading, term: str, language: str | None = None) -> Response:
-    """The pronunciations that a term is searched by, each with its weight."""
+    """Return the pronunciations that a term is searched by, each with its weight."""
     with state.lease.engine() as engine:
         given = {"term": term, "language": language}
         if isinstance(table := engine.answer("pronounce", [given])[0], StddbError):
@@ -102,7 +104,7 @@ async def examples(state: Reading, request: Request) -> dict[str, str]:
 def audio(
     state: Reading, recording_id: str, start_s: Seconds, end_s: Seconds, channel: int = 1
 ) -> Response:
-    """A stretch of a recording, as a WAV file."""
+    """Return a stretch of a recording, as a WAV file."""
     samples, rate = clip(state, recording_id, start_s, end_s, channel)
     soundfile.write(file := io.BytesIO(), samples.clip(-1, 1), rate, "PCM_16", format="WAV")
     return Response(file.getvalue(), media_type="audio/wav")
@@ -125,7 +127,7 @@ def sql(state: Reading, sql: Sql) -> Response:
 
 @router.get("/info")
 def info(state: Reading, response: Response) -> dict[str, Any]:
-    """What the database holds."""
+    """Return what the database holds."""
     with state.lease.engine() as engine:
         facts = engine.summary()
         response.headers.update(partial_header(engine.failures))

@@ -53,7 +53,10 @@ def serve(
     audio_root: Path | None,
     whisper_model: str | None,
 ) -> None:
-    """Until it is interrupted. ``announce`` is given the address once requests will be taken."""
+    """Serve until it is interrupted.
+
+    ``announce`` is given the address once requests will be taken.
+    """
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -124,6 +127,6 @@ async def _one_line(request: Request, error: Exception) -> Response:
 
 
 def _warm_up(state: State) -> None:
-    """So that the first search does not wait for kernels and dictionaries to load."""
+    """Load kernels and dictionaries, so that the first search does not wait for them."""
     with suppress(StddbError, duckdb.Error):
         hits_api.hits(state, Listing(term=["welcome"]))

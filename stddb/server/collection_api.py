@@ -24,7 +24,7 @@ def contents(state: Reading) -> dict[str, Any]:
 
 @router.get("/work")
 def work(state: Reading, recording_id: str) -> str:
-    """What people made that removing a recording would delete."""
+    """Return what people made that removing a recording would delete."""
     with state.lease.engine() as engine:
         return upkeep.work_in(engine, [recording_id])
 

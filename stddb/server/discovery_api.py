@@ -23,7 +23,7 @@ router = APIRouter(prefix="/page", include_in_schema=False)
 
 @router.get("/repeats")
 def repeats(state: Reading, insists: bool = False) -> dict[str, Any]:
-    """Each term with its surest place; or else how far the work on them has come."""
+    """Return each term with its surest place; or else how far the work on them has come."""
     with state.lease.engine() as engine:
         if not discovering.is_known(engine, "repeats"):
             return _begun(state, engine.summary()["duration_s"], "repeats", insists=insists)
@@ -80,7 +80,10 @@ def _whole_id(row: dict[str, Any]) -> str:
 
 
 def _begun(state: State, duration_s: float, function: str, *, insists: bool) -> dict[str, Any]:
-    """The work gives way to anything that writes, and begins again when it is next asked for."""
+    """Start the work, or say how far it is.
+
+    The work gives way to anything that writes, and begins again when it is next asked for.
+    """
 
     def work() -> str:
         with state.lease.engine() as engine:

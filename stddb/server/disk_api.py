@@ -135,13 +135,13 @@ def relocate(state: OnDisk, folder: Annotated[str, Body(embed=True)]) -> int:
 
 
 def _drives() -> list[str]:
-    """On Windows no folder holds them all."""
+    """Return Windows' drives, since no folder holds them all."""
     letters = string.ascii_uppercase if os.name == "nt" else ""
     return [f"{letter}:\\" for letter in letters if os.path.exists(f"{letter}:\\")]
 
 
 def _path(written: str) -> Path | None:
-    """People paste paths with the quotes that their file manager adds."""
+    """Return a typed path. People paste paths with the quotes that their file manager adds."""
     written = written.strip().strip("\"'")
     if "\0" in written:
         raise StddbError("that is not a path")

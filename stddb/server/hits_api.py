@@ -43,7 +43,7 @@ def hits(state: Reading, asked: Listed) -> dict[str, Any]:
 
 @router.post("/counts")
 def counts(state: Reading, asked: Listed, by: Text) -> list[tuple[str, float]]:
-    """The sum of the probabilities, for each value of a column or for each speaker."""
+    """Return the sum of the probabilities, for each value of a column or for each speaker."""
     others = [given for given in asked.filter if not given.startswith(f"{by}=")]
     changes: dict[str, Any] = {"top_k": None, "min_score": _LEAST_COUNTED}
     changes |= {_BY_SPEAKER: None} if by == _BY_SPEAKER else {}
@@ -109,8 +109,9 @@ def _kept(state: State, engine: Engine, asked: Listing, shown: list[Hit] | None)
 
 
 def _download(results: Results, kind: str) -> Response:
-    """What would be a folder comes as a zip file."""
-    ending, name = destinations.EXTENSIONS.get(kind, ""), file_name(results.title)
+    """Return what would be a folder comes as a zip file."""
+    ending = destinations.EXTENSIONS.get(kind, "")
+    name = file_name(results.title)
     if kind == "csv":
         return attachment(name + ending, spreadsheet_bytes(described_hits(results), kind, name))
     is_folder = kind == "clips" or kind in tiers.EXTENSIONS

@@ -17,27 +17,36 @@ class BackgroundJob(logging.Handler):
     def __init__(
         self, *, hears_helpers: bool = False, gives_way: Callable[[], bool] = bool
     ) -> None:
-        """With ``hears_helpers``, what the pools of threads say counts as this job's too.
+        """Make a job that is idle.
+
+        With ``hears_helpers``, what the pools of threads say counts as this job's too.
 
         It stops whenever ``gives_way`` returns true.
         """
         super().__init__()
         self._gives_way = gives_way
-        self._name, self._hears_helpers = f"stddb-job-{id(self)}", hears_helpers
+        self._name = f"stddb-job-{id(self)}"
+        self._hears_helpers = hears_helpers
         self._thread: threading.Thread | None = None
         self._stopping, self._starting = threading.Event(), threading.Lock()
         self.problems: list[str] = []  # all its warnings and failures
         self._messages: list[dict[str, Any]] = []
-        self._title, self._share, self._since, self._outcome = "", 0.0, 0.0, ""
+        self._title = ""
+        self._share = 0.0
+        self._since = 0.0
+        self._outcome = ""
 
     def start(self, work: Callable[[], str]) -> None:
-        """``work`` returns a sentence on what it did."""
+        """Begin some work, which returns a sentence on what it did."""
         with self._starting:
             if self.is_running:
                 raise StddbError("that is being done already; wait for it to end")
             self._stopping.clear()
             self.problems = []
-            self._messages, self._title, self._share, self._outcome = [], "Starting", 0.0, ""
+            self._messages = []
+            self._title = "Starting"
+            self._share = 0.0
+            self._outcome = ""
             self._thread = threading.Thread(target=self._run, args=(work,), name=self._name)
             self._thread.start()
 
@@ -89,7 +98,8 @@ class BackgroundJob(logging.Handler):
 
     def _advance(self, title: str, share: float) -> None:
         if title != self._title:
-            self._title, self._since = title, time.monotonic()
+            self._title = title
+            self._since = time.monotonic()
         self._share = share
         if self._stopping.is_set() or self._gives_way():
             raise StoppedError

@@ -27,13 +27,14 @@ class Listing(Parameters):
     spoken: str | None = None  # the name of a spoken query that is kept
 
     def results(self, state: State, engine: Engine, **changes: Any) -> tuple[Results, Hidden]:
-        """The filters apply to stored hits too, but nothing cuts those."""
+        """Return the hits to list. The filters apply to stored hits too, but nothing cuts those."""
         if not self.is_stored:
             answers = self.answers(state, engine, **changes)
             hidden = answers.hidden.values()
             total = Hidden(sum(n.likely for n in hidden), all(n.is_all for n in hidden))
             return engine.results_of(answers), total
-        stored, among = self._stored(state, engine), self.recordings(engine)
+        stored = self._stored(state, engine)
+        among = self.recordings(engine)
         given = self.model_dump(include={"said_by", "not_said_by"}) | changes
         is_kept = [
             is_allowed and (among is None or row["recording_id"] in among)
@@ -51,7 +52,8 @@ class Listing(Parameters):
         model = self.model_dump()["whisper_model"]
         if self.is_stored:
             return replace(self._stored(state, engine), hits=hits)
-        title, listener = shown[0].query if shown else "hits", model and state.listener(model)
+        title = shown[0].query if shown else "hits"
+        listener = model and state.listener(model)
         return Results(engine.reading, title, hits, None, state.audio_root, (), listener)
 
     @property

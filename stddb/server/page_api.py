@@ -72,7 +72,7 @@ def words(
     channel: int = 1,
     whisper_model: str | None = None,
 ) -> list[tuple[float, float, str, str, str]]:
-    """Each word's start and end, its text, its source, and the machine that wrote it."""
+    """Return each word's start and end, its text, its source, and the machine that wrote it."""
     span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
     state.open_recording = recording_id
     with state.lease.engine() as engine:

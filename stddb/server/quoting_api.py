@@ -10,7 +10,8 @@ from stddb.layers.places import Span
 from stddb.server.recognizer_api import AskedSpan
 from stddb.server.state import Reading, Writing
 
-_LONGEST_S, _MOST_CHARACTERS = 300, 10_000
+_LONGEST_S = 300
+_MOST_CHARACTERS = 10_000
 router = APIRouter(prefix="/page", include_in_schema=False)
 
 

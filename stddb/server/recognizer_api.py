@@ -19,7 +19,8 @@ from stddb.runtime.progress import counted
 from stddb.server.state import Reading, State, Writing
 from stddb.transcripts.listener import Listener, Texts
 
-_MOST_PLACES, _LONGEST_READ_S = 20, 120.0
+_MOST_PLACES = 20
+_LONGEST_READ_S = 120.0
 router = APIRouter(prefix="/page", include_in_schema=False)
 ModelName = Annotated[str, Body(embed=True)]
 
@@ -37,7 +38,9 @@ class AskedSpan(BaseModel):
 
 @router.get("/whisper")
 def offers(state: Reading) -> dict[str, Any]:
-    """The models that the page may use, the best first, and how the latest download is going."""
+    """Return the models that the page may use, the best first, and how the latest download is
+    going.
+    """
     sizes = {name: missing_mb(name) for name in state.whisper_models}
     return {
         "models": [
@@ -75,7 +78,7 @@ def check(
 
 @router.post("/read")
 def read(state: Reading, whisper_model: ModelName, span: AskedSpan) -> list[str]:
-    """The same, for the running speech of one span."""
+    """Hear the running speech of one span, and say what could not be heard."""
     listener = state.listener(whisper_model)
     with state.lease.engine() as engine:
         passages = verifying.passages_of(engine, span.span())

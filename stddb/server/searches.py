@@ -40,7 +40,10 @@ class Subject(BaseModel):
     def answers(
         self, state: State, engine: Engine, *, may_hear: bool = False, **changes: Any
     ) -> Answers:
-        """The page has its hits heard beforehand, so its searches never wait for that."""
+        """Run the search.
+
+        The page has its hits heard beforehand, so its searches never wait for that.
+        """
         options = self.model_dump(include=set(OPTIONS))
         options["audio_root"] = state.audio_root
         if options["verify"] and (

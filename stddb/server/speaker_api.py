@@ -37,7 +37,7 @@ def assign(state: Writing, span: AskedSpan, speaker: Annotated[str | None, Body(
 
 @router.post("/speakers/find")
 def diarize(state: Writing, recording_id: Text) -> str:
-    """For a recording that has no turns. It takes about as long as adding it did."""
+    """Find the turns of a recording that has none. It takes about as long as adding it did."""
     with state.lease.engine(writable=True) as engine:
         engine.check_known([recording_id])
         report = adding.diarize(engine, [recording_id], "auto", state.audio_root)

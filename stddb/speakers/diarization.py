@@ -12,7 +12,8 @@ from stddb.speakers.voice_units import VoiceUnits
 
 MOST_SPEAKERS = 32
 _SAME_PERSON, _DOUBT = 0.6, 4  # the cosine of two voiceprints; and a number of voices
-_LONGEST_PAUSE_S, _MARGIN_S = 2.0, 0.15
+_LONGEST_PAUSE_S = 2.0
+_MARGIN_S = 0.15
 
 
 class Voiceprint(NamedTuple):
@@ -56,12 +57,13 @@ def _unit(rows: Floats) -> Floats:
 
 
 def _turns(units: VoiceUnits, labels: Ints, names: dict[int, str]) -> Iterator[Turn]:
-    """A turn reaches a little way into the pauses around it."""
+    """Yield the turns. A turn reaches a little way into the pauses around it."""
     same_channel = np.diff(units.channels) == 0
     pauses_s = np.where(same_channel, units.starts_s[1:] - units.ends_s[:-1], np.inf)
     breaks = np.flatnonzero((np.diff(labels) != 0) | (pauses_s > _LONGEST_PAUSE_S))
     margins_s = np.pad(pauses_s[breaks] / 2, 1, constant_values=np.inf).clip(0, _MARGIN_S)
-    firsts, lasts = np.append(0, breaks + 1), np.append(breaks, len(labels) - 1)
+    firsts = np.append(0, breaks + 1)
+    lasts = np.append(breaks, len(labels) - 1)
     starts_s = (units.starts_s[firsts] - margins_s[:-1]).clip(0).round(3)
     ends_s = (units.ends_s[lasts] + margins_s[1:]).round(3)
     for first, start_s, end_s in zip(firsts, starts_s.tolist(), ends_s.tolist(), strict=True):

@@ -14,17 +14,26 @@ from stddb.speakers.voice_units import VoiceUnits
 
 _WINDOW_S = 1.5  # of speech; over this much, the head's noise has about unit variance
 _FIRST_VARIANCE, _VARIANCE_SLOPE = 16.0, -0.6  # of voices, by the head's dimension; as in training
-_MOST_SEEDING_WINDOWS, _WINDOWS_A_SEED, _MOST_SEEDS = 2000, 4, 40
+_MOST_SEEDING_WINDOWS = 2000
+_WINDOWS_A_SEED = 4
+_MOST_SEEDS = 40
 _FARTHEST = 1.3  # times the usual distance of a word from the mean
-_FIRST_ROUNDS, _ROUNDS, _PAIRS_TRIED = 12, 4, 2
+_FIRST_ROUNDS = 12
+_ROUNDS = 4
+_PAIRS_TRIED = 2
 # These were chosen by benchmarks/speakers.py. The first two are the paper's F_A and F_B.
-_ACOUSTIC_SCALE, _PRIOR_WEIGHT, _LEAST_PRIOR_WEIGHT = 0.6, 14.0, 0.1
+_ACOUSTIC_SCALE = 0.6
+_PRIOR_WEIGHT = 14.0
+_LEAST_PRIOR_WEIGHT = 0.1
 # In a long recording even the drift of one voice is significant, so the prior must grow with it.
-_USUAL_SPEECH_S, _PRIOR_GROWTH = 150.0, 0.75
+_USUAL_SPEECH_S = 150.0
+_PRIOR_GROWTH = 0.75
 _CHANGE, _PAUSE_S = 0.02, 0.1  # the chance of another speaker, which is higher after a pause
 _ONE_VOICE = 200.0  # the squared distance by which one voice varies, however long it speaks
 _MOST_CHANGES, _ENOUGH_SPEECH_S = 0.8, 20.0  # in mid-phrase, for each second of the lesser voice
-_LEAST_SPEECH_S, _SHORTEST_TURN_S, _SHARE_IN_TURNS = 2.5, 1.2, 0.6
+_LEAST_SPEECH_S = 2.5
+_SHORTEST_TURN_S = 1.2
+_SHARE_IN_TURNS = 0.6
 
 
 class _Clustering(NamedTuple):
@@ -114,7 +123,8 @@ def _inferred(
     pauses_s = np.append(np.inf, abs(units.starts_s[1:] - units.ends_s[:-1]))
     changes = (_CHANGE * (1 + (pauses_s / _PAUSE_S) ** 1.5)).clip(max=0.9)
     changes[np.diff(units.channels, prepend=-1) != 0] = 1
-    shares, evidence = np.ones(posteriors.shape[1]), -np.inf
+    shares = np.ones(posteriors.shape[1])
+    evidence = -np.inf
     for _ in range(rounds):
         weighted = posteriors * weights / prior_weight
         variances = 1 / (1 / prior + weighted.sum(axis=0)[:, None])
@@ -129,7 +139,8 @@ def _inferred(
         divergence = (squares / prior - np.log(variances / prior) - 1).sum() / 2
         evidence = total + best.sum() - prior_weight * divergence
         kept = np.unique(posteriors.argmax(axis=1))
-        posteriors, shares = posteriors[:, kept], entries[kept]
+        posteriors = posteriors[:, kept]
+        shares = entries[kept]
     return _Clustering(posteriors, evidence)
 
 
@@ -142,7 +153,9 @@ def forward_backward(
     At each word, with its chance in ``changes``, the speaker is drawn afresh by the ``shares``.
     """
     words, speakers = likelihoods.shape
-    posteriors, scales, total = np.zeros((words, speakers)), np.zeros(words), 0.0
+    posteriors = np.zeros((words, speakers))
+    scales = np.zeros(words)
+    total = 0.0
     for word in range(words):
         for n in range(speakers):
             before = posteriors[word - 1, n] if word else shares[n]

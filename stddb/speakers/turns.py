@@ -11,11 +11,15 @@ from typing import NamedTuple
 from stddb.phonetics.timed_words import Word
 
 # The sources, from the least trusted to the most.
-NETWORK, RTTM, TRANSCRIPT, PERSON = "network", "rttm", "transcript", "person"
+NETWORK = "network"
+RTTM = "rttm"
+TRANSCRIPT = "transcript"
+PERSON = "person"
 _UNNAMED = re.compile(r"(speaker|spk|s)?[\W_]*(\d+|[a-z])", re.IGNORECASE)
 _LONGEST_PAUSE_S = 2.0  # within one turn of a transcript
 _SHORTEST_REMNANT_S = {TRANSCRIPT: 1.0, PERSON: 0.05}  # of a turn that such a source cuts
-_MAJORITY, _LEAST_SHARED_S = 0.6, 1.0
+_MAJORITY = 0.6
+_LEAST_SHARED_S = 1.0
 _REACH_S = 1.0  # a time in a pause belongs to a turn that is this near
 
 Names = Mapping[tuple[str, str], str]  # by a source and its label
@@ -142,7 +146,8 @@ def shown_names(given: Sequence[Turn], names: Names) -> Names:
     labelled = [turn for turn in given if turn.source == TRANSCRIPT]
     shown = {(t.source, t.speaker): names.get((t.source, t.speaker), t.speaker) for t in labelled}
     voices = voice_turns(given)
-    lent, taken = majority_speakers(voices, renamed(labelled, names)), set(shown.values())
+    lent = majority_speakers(voices, renamed(labelled, names))
+    taken = set(shown.values())
     used = taken | {turn.speaker for turn in given} | set(names.values())
     free = (label for label in map(numbered, count(1)) if label not in used)
     for source, label in dict.fromkeys((turn.source, turn.speaker) for turn in voices):

@@ -32,7 +32,7 @@ class VoiceUnits(NamedTuple):
 def voice_units(
     posteriors: Posteriors, vectors: Floats, segment: Segment, ticks: int
 ) -> VoiceUnits:
-    """``ticks`` is the length of a frame."""
+    """Return the units of voice. ``ticks`` is the length of a frame."""
     frame_s = ticks / TICKS_PER_SECOND
     frames = np.flatnonzero(restore_probabilities(posteriors.phones[:, 0]) < 0.5)
     opens, closes = (posteriors.edge_posteriors(edge, frames) for edge in (OPENS, CLOSES))
@@ -43,7 +43,8 @@ def voice_units(
     begins |= (places - np.maximum.accumulate(places * begins)) % round(_LONGEST_S / frame_s) == 0
     bounds = np.append(np.flatnonzero(begins), len(frames))
     sums = np.pad(vectors[frames], ((1, 0), (0, 0))).cumsum(axis=0)[bounds]
-    counts, start_s = np.diff(bounds), segment.start / TICKS_PER_SECOND
+    counts = np.diff(bounds)
+    start_s = segment.start / TICKS_PER_SECOND
     return VoiceUnits(
         np.full(len(counts), segment.channel),
         start_s + frames[bounds[:-1]] * frame_s,

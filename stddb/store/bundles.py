@@ -52,7 +52,7 @@ class Header(NamedTuple):
         return self.shaped(data)
 
     def shaped(self, data: Array) -> Array:
-        """Read-only whatever its source, so that each kernel is compiled once."""
+        """Return the array, read-only whatever its source, so that each kernel is compiled once."""
         if self.dtype not in _NUMBERS or (
             np.prod(self.shape) * np.dtype(self.dtype).itemsize != len(data)
         ):
@@ -77,7 +77,7 @@ def write_bundle(
     arrays: Mapping[str, Array],
     derived: Collection[str] = (),
 ) -> None:
-    """Of the ``derived`` arrays, only the headers are kept."""
+    """Store some arrays. Of the ``derived`` arrays, only the headers are kept."""
     connection.execute(
         f"{_dropping(bundle)}; CREATE TABLE {_table(bundle)} "
         "(name VARCHAR, position INTEGER, data BLOB USING COMPRESSION uncompressed)"
@@ -105,7 +105,7 @@ def drop_bundle(connection: Connection, bundle: str) -> None:
 
 
 def read_headers(connection: Connection, bundle: str | None = None) -> dict[str, dict[str, Header]]:
-    """By bundle and name: all of them, or one bundle's."""
+    """Return headers by bundle and name: all of them, or one bundle's."""
     headers: dict[str, dict[str, Header]] = {}
     columns = f"COLUMNS('^({'|'.join(Header._fields)})$')"
     chosen = f"bundle = {literal(bundle)}" if bundle else "true"
@@ -120,7 +120,7 @@ def read_array(connection: Connection, header: Header) -> Array:
 
 
 def read_arrays(connection: Connection, headers: Sequence[Header]) -> dict[str, Array]:
-    """Some of one bundle, by one query."""
+    """Read some arrays of one bundle, by one query."""
     import pyarrow.compute as pc  # late, as searches do without it
 
     blobs = read_stored(connection, *headers)
@@ -131,7 +131,7 @@ def read_arrays(connection: Connection, headers: Sequence[Header]) -> dict[str, 
 
 
 def read_stored(connection: Connection, header: Header, *others: Header) -> pa.Table:
-    """The part of ``read_array`` that needs the connection."""
+    """Do the part of ``read_array`` that needs the connection."""
     names = ", ".join(literal(wanted.name) for wanted in (header, *others))
     query = f"FROM {_table(header.bundle)} WHERE name IN ({names})"
     try:
@@ -164,7 +164,8 @@ def _table(bundle: str) -> str:
 
 def _cut(name: str, data: Array) -> pa.Table:
     offsets = np.append(np.arange(0, len(data), _BLOB_BYTES, dtype=np.int64), len(data))
-    count, buffers = len(offsets) - 1, [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    count = len(offsets) - 1
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     blobs = pa.Array.from_buffers(pa.large_binary(), count, buffers)
     return pa.table({"name": pa.repeat(name, count), "position": np.arange(count), "data": blobs})
 

@@ -31,7 +31,8 @@ class ArrayCache:
     def get(self, header: Header, *, verify: bool = False) -> Array | None:
         for path in self._paths(header):
             with suppress(OSError):
-                stamp, data = _stamp(path), _mapped(path)
+                stamp = _stamp(path)
+                data = _mapped(path)
                 if len(data) == header.bytes and not verify and _noted_stamp(path) == stamp:
                     return header.shaped(data)
                 if header.matches(data):

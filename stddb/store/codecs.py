@@ -13,7 +13,7 @@ _TRIAL_BYTES = 1 << 18
 
 
 def compressed(data: Array, number_bytes: int) -> tuple[str, Array]:
-    """The codec that suits some bytes, and what to store."""
+    """Return the codec that suits some bytes, and what to store."""
 
     def squeezed(part: Array) -> Array:
         planes = np.ascontiguousarray(part.reshape(-1, number_bytes).T)
@@ -26,7 +26,7 @@ def compressed(data: Array, number_bytes: int) -> tuple[str, Array]:
 
 
 def restored(codec: str, stored: Array, size: int, number_bytes: int) -> Array:
-    """Raises ValueError or OSError if it is damaged."""
+    """Decompress an array. Raises ValueError or OSError if it is damaged."""
     if codec == RAW:
         return stored
     planes = np.frombuffer(pa.decompress(stored, size, ZSTD), np.uint8).reshape(number_bytes, -1)

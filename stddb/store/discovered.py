@@ -13,7 +13,7 @@ from stddb.store.cache import ArrayCache
 
 class DiscoveryCache:
     def __init__(self, database: Path, corpus: object) -> None:
-        """``corpus`` is anything whose text changes when the corpus does."""
+        """Find the cache's file. ``corpus`` is anything whose text changes when the corpus does."""
         self._folders = [folder / "discovered" for folder in ArrayCache(database).folders]
         self.prefix = _digest(corpus)
 

@@ -183,7 +183,9 @@ def _differing_words(connection: Connection) -> list[str]:
 
 
 def _agrees_by_any_rules(transcript: Transcript, pieces: list[Piece]) -> bool:
-    """Whether each plain word is in the index, and each word of the index is at a word's time."""
+    """Return whether each plain word is in the index, and each word of the index is at a word's
+    time.
+    """
     if not pieces:
         return False
     labels, starts_ms = (

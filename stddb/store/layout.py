@@ -72,7 +72,8 @@ class Layout(NamedTuple):
         borrow: Borrow,
     ) -> Corpus:
         """Arrays and transcripts are read only when a search asks for them."""
-        (owners, *columns), shards = self.spans, {layer: list[Shard]() for layer in Layer}
+        (owners, *columns) = self.spans
+        shards = {layer: list[Shard]() for layer in Layer}
         for shard_id, layer in self.shards:
             rows = slice(*np.searchsorted(owners, [shard_id, shard_id + 1]))
             if rows.start < rows.stop:

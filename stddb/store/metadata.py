@@ -11,7 +11,8 @@ from stddb.store import vacuum
 from stddb.store.connection import Connection, given, only, quoted, scalar, transaction
 from stddb.store.recordings import Recording
 
-LANGUAGE, DETECTED_LANGUAGE = "language", "detected_language"
+LANGUAGE = "language"
+DETECTED_LANGUAGE = "detected_language"
 _OUR_COLUMNS = (*Recording._fields[:-1], "rowid")
 
 
@@ -52,7 +53,7 @@ def drop_column(connection: Connection, name: str) -> None:
 def read_columns(
     connection: Connection, among: Iterable[str] | None = None, key: str = "recording_id"
 ) -> dict[str, dict[str, Any]]:
-    """Each column of ``recordings``, by recording, with the user's values as text."""
+    """Return each column of ``recordings``, by recording, with the user's values as text."""
     query = f"""
         SELECT * REPLACE ({key} AS recording_id)
         FROM (SELECT COLUMNS(*)::VARCHAR FROM recordings WHERE {only(among)})
@@ -65,7 +66,7 @@ def read_columns(
 
 
 def read_languages(connection: Connection) -> dict[str, str]:
-    """Of each recording that has one: the user's own word for it, or else what was detected."""
+    """Return each recording's language: the user's own word for it, or else what was detected."""
     present = {name.lower() for name in metadata_columns(connection)}
     columns = [f"{name}::VARCHAR" for name in (LANGUAGE, DETECTED_LANGUAGE) if name in present]
     query = f"SELECT recording_id, coalesce({', '.join(columns)}) AS own FROM recordings"
@@ -83,7 +84,8 @@ def text_columns(connection: Connection) -> set[str]:
 
 
 def _free_names(headers: list[str]) -> list[str]:
-    taken, names = set(_OUR_COLUMNS), []
+    taken = set(_OUR_COLUMNS)
+    names = []
     for number, header in enumerate(headers, 2):
         name = header.strip() or f"column_{number}"
         while name.lower() in taken:
@@ -98,7 +100,9 @@ def _free_names(headers: list[str]) -> list[str]:
 def _make_room(connection: Connection, rows: pa.Table) -> None:
     stored, new = column_types(connection, "recordings"), column_types(connection, "stddb_given")
     for name in rows.column_names[1:]:
-        old_type, new_type, column = stored.get(name.lower()), new[name.lower()], quoted(name)
+        old_type = stored.get(name.lower())
+        new_type = new[name.lower()]
+        column = quoted(name)
         if old_type is None:
             connection.execute(f"ALTER TABLE recordings ADD COLUMN {column} {new_type}")
         elif old_type != new_type and rows[name].null_count < len(rows):

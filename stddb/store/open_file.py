@@ -41,7 +41,10 @@ class Cursors:
 
 class OpenFile:
     def __init__(self, path: Path, *, read_only: bool, reader: Reader | None = None) -> None:
-        """``reader`` is one that an earlier opening of the file kept, with what it had read."""
+        """Open a file.
+
+        ``reader`` is one that an earlier opening of the file kept, with what it had read.
+        """
         self.file = DatabaseFile(path, read_only=read_only)
         self.reader = reader.attached(self.file) if reader else Reader(self.file)
         self.cursors = Cursors(self.file.connection)

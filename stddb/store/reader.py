@@ -48,9 +48,11 @@ class Reader:
     """Reads through a cursor of its own, since a SQL function runs while the caller's is busy."""
 
     def __init__(self, file: DatabaseFile) -> None:
-        self.file, self._cursor = file, quietened(file.connection.cursor())
+        self.file = file
+        self._cursor = quietened(file.connection.cursor())
         self._arrays = ShardArrays(file.path, self.borrow)
-        self._lock, self._is_checked = threading.RLock(), False
+        self._lock = threading.RLock()
+        self._is_checked = False
         self._cached: tuple[Version, Corpus] | None = None
 
     def close(self, *, keeps_arrays: bool = False) -> None:
@@ -63,7 +65,8 @@ class Reader:
     def attached(self, file: DatabaseFile) -> Self:
         """Attach to the same file, opened again. Anybody may have changed it meanwhile."""
         with self._lock:
-            self.file, self._cursor = file, quietened(file.connection.cursor())
+            self.file = file
+            self._cursor = quietened(file.connection.cursor())
             self._is_checked = False
             return self
 

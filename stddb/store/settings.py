@@ -37,7 +37,7 @@ def put(connection: Connection, name: str, value: Any) -> None:
 
 @contextmanager
 def changing_index(connection: Connection) -> Iterator[None]:
-    """A transaction after which searches drop what they have cached."""
+    """Give a transaction after which searches drop what they have cached."""
     with transaction(connection):
         connection.execute(
             "UPDATE stddb_index.settings SET value = value::BIGINT + 1 WHERE name = 'generation'"
@@ -51,12 +51,15 @@ def last_shard(connection: Connection) -> int:
 
 
 def begin_rebuild(connection: Connection, asked: Any = None) -> None:
-    """Every shard of sound so far is stale: what was made from its frames must be made again."""
+    """Note that a rebuild has begun.
+
+    Every shard of sound so far is stale: what was made from its frames must be made again.
+    """
     put(connection, "rebuild", {"through_shard": last_shard(connection), "asked": asked})
 
 
 def unfinished_rebuild(connection: Connection) -> tuple[int, Any]:
-    """The last stale shard, or 0; and what was asked."""
+    """Return the last stale shard, or 0; and what was asked."""
     rebuild = get(connection, "rebuild")
     return (rebuild["through_shard"], rebuild["asked"]) if rebuild else (0, None)
 
@@ -66,9 +69,13 @@ def end_rebuild(connection: Connection) -> None:
 
 
 def read_settings(connection: Connection, fetch_later: Fetch | None = None) -> Settings:
-    """The model's files are read when first needed, by ``fetch_later`` if it is given."""
+    """Read the settings.
+
+    The model's files are read when first needed, by ``fetch_later`` if it is given.
+    """
     rows = connection.execute("SELECT name, value FROM stddb_index.settings").fetchall()
-    values, headers = {name: json.loads(value) for name, value in rows}, read_headers(connection)
+    values = {name: json.loads(value) for name, value in rows}
+    headers = read_headers(connection)
 
     def array(bundle: str, name: str) -> Array | None:
         header = headers.get(bundle, {}).get(name)
@@ -95,7 +102,10 @@ def read_settings(connection: Connection, fetch_later: Fetch | None = None) -> S
 
 
 def write_sound_settings(connection: Connection, settings: Settings) -> None:
-    """Whatever was learnt from the frames of an earlier front end goes with it."""
+    """Store the settings of sound.
+
+    Whatever was learnt from the frames of an earlier front end goes with it.
+    """
     front_end, hashing = settings.front_end, settings.hashing
     if front_end is None or hashing is None:
         raise ValueError("the sound layer has no settings yet")

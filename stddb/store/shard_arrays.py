@@ -28,7 +28,9 @@ _Key = tuple[str, str, int]
 
 class ShardArrays:
     def __init__(self, database: Path, borrow: Borrow, *, caches_all: bool = False) -> None:
-        self.cache, self._borrow, self._caches_all = ArrayCache(database), borrow, caches_all
+        self.cache = ArrayCache(database)
+        self._borrow = borrow
+        self._caches_all = caches_all
         self._arrays: dict[_Key, Array] = {}
         self._loading: dict[_Key, threading.Lock] = {}
 

@@ -85,7 +85,7 @@ def shard_headers(connection: Connection, shard_id: int) -> dict[str, Header]:
 
 
 def read_pieces(connection: Connection, layer: Layer, shard_id: int) -> list[Piece]:
-    """The live contents of a shard, without its index."""
+    """Return the live contents of a shard, without its index."""
     query = """
         SELECT first_row, first_row + length, recording_id, channel, source, start_ms
         FROM stddb_index.spans WHERE shard_id = ? ORDER BY first_row
@@ -131,7 +131,9 @@ def pieces_of(connection: Connection, layer: Layer, among: Collection[str]) -> l
 
 
 def sample_frames(connection: Connection, kind: str, step: int) -> Array:
-    """Each ``step``-th frame of the corpus in time order, which no change of shards alters."""
+    """Return each ``step``-th frame of the corpus in time order, which no change of
+    shards alters.
+    """
     query = """
         WITH sound AS (
             SELECT shard_id, first_row, spans.length, (

@@ -30,7 +30,7 @@ class StateChain(NamedTuple):
 
 
 def align(scores: Floats, columns: Ints, optional: Bools) -> Ints | None:
-    """The best state for each frame, or None if the frames are too few for the states.
+    """Return the best state for each frame, or None if the frames are too few for the states.
 
     ``scores[t, columns[s]]`` is the log likelihood of state ``s`` at frame ``t``.
     """
@@ -44,23 +44,30 @@ def align(scores: Floats, columns: Ints, optional: Bools) -> Ints | None:
 def _viterbi(scores: Floats, columns: Ints, optional: Bools, band: int) -> Ints:
     frames, states = len(scores), len(columns)
     width = min(states, band)
-    moves, lows = np.zeros((frames, width), np.int8), np.zeros(frames, np.int64)
+    moves = np.zeros((frames, width), np.int8)
+    lows = np.zeros(frames, np.int64)
     # Two cells of padding stand before state 0; the path sets out from the second.
     best = np.full(states + 2, -np.inf)
     best[1] = 0.0
     low = 0
     for t in range(frames):
-        leader, lead = low, -np.inf
+        leader = low
+        lead = -np.inf
         for s in range(low + width - 1, low - 1, -1):
-            score, move = best[s + 2], 0
+            score = best[s + 2]
+            move = 0
             entry = best[s + 1] - (_PAUSE_PENALTY if optional[s] else 0.0)
             if entry > score:
-                score, move = entry, 1
+                score = entry
+                move = 1
             if s > 0 and optional[s - 1] and best[s] > score:
-                score, move = best[s], 2
-            best[s + 2], moves[t, s - low] = score + scores[t, columns[s]], move
+                score = best[s]
+                move = 2
+            best[s + 2] = score + scores[t, columns[s]]
+            moves[t, s - low] = move
             if best[s + 2] > lead:
-                leader, lead = s, best[s + 2]
+                leader = s
+                lead = best[s + 2]
         lows[t] = low
         best[low : low + 2] = -np.inf
         centred = max(leader - width // 2, states - width - 2 * (frames - 1 - t))

@@ -72,7 +72,10 @@ class TypedSearch(NamedTuple):
 
 
 def write_calibration(model: Path, held_out: list[Utterance], origin: Model | None) -> None:
-    """A model that started from another has little held-out speech, and leans on that one."""
+    """Fit and write a model's calibration.
+
+    A model that started from another has little held-out speech, and leans on that one.
+    """
     log.info("calibrating on the held-out speech")
     prior = origin.calibration if origin else {}
     tuning = (origin or Model.from_folder(model)).tuning  # which the weights will assume
@@ -106,7 +109,10 @@ def write_calibration(model: Path, held_out: list[Utterance], origin: Model | No
 
 
 def _halfway(weights: dict[str, float], prior: Weights) -> dict[str, float]:
-    """A few minutes hold too few look-alikes, so weights that are fitted on them trust too much."""
+    """Lean weights towards their prior.
+
+    A few minutes hold too few look-alikes, so weights that are fitted on them trust too much.
+    """
     return {
         name: round((weight + prior.get(name, weight)) / 2, 4) for name, weight in weights.items()
     }
@@ -123,7 +129,7 @@ def _write_scorer(
 
 
 def stacked(queries: Sequence[LabelledHits]) -> tuple[Features, Bools, Floats]:
-    """A feature that a query lacks is zero, as it is in a search."""
+    """Join the queries' hits. A feature that a query lacks is zero, as it is in a search."""
     queries = [query for query in queries if len(query.right)]
     features = {
         name: np.concatenate([q.features.get(name, np.zeros(len(q.right))) for q in queries])
@@ -134,7 +140,7 @@ def stacked(queries: Sequence[LabelledHits]) -> tuple[Features, Bools, Floats]:
 
 
 def fitted(queries: Sequence[LabelledHits], prior: Weights) -> dict[str, float] | None:
-    """None if too few hits are right to learn from."""
+    """Return fitted weights; None, if too few hits are right to learn from."""
     if sum(query.right.sum() for query in queries) < _FEWEST_RIGHT:
         return None
     return fit(*stacked(queries), prior, _PRIOR_COUNT if prior else 0.1)
@@ -156,7 +162,10 @@ def _spoken_searches(index: HeldOutIndex) -> list[LabelledHits]:
 
 
 def _spoken(index: HeldOutIndex, term: str) -> LabelledHits | None:
-    """The first occurrence is cut out as the example, and the other recordings are searched."""
+    """Search for a term by example.
+
+    The first occurrence is cut out as the example, and the other recordings are searched.
+    """
     (name, _, start_s, end_s), *others = index.occurrences(term)
     true = [place for place in others if place.recording_id != name]
     if not true or end_s - start_s < _SHORTEST_EXAMPLE_S:
@@ -170,14 +179,17 @@ def _spoken(index: HeldOutIndex, term: str) -> LabelledHits | None:
     soundfile.write(example, samples, SAMPLE_RATE, "FLOAT")
     with suppress(StddbError):  # the example is too faint
         # Corpora of every size, from a few recordings to all of them.
-        random, names = Random(term), sorted(index.texts)
+        random = Random(term)
+        names = sorted(index.texts)
         some = random.sample(names, round(len(names) ** min(1, random.uniform(0.4, 1.3))))
         rest = index.corpus.among({*some, *(place.recording_id for place in true)} - {name})
-        takes, scope = [take_frames(index.corpus, example)], Scope(index.corpus, rest)
+        takes = [take_frames(index.corpus, example)]
+        scope = Scope(index.corpus, rest)
         search = Search(term, scope, parse_options({}), WEIGHED, takes=takes, is_fused=True)
         stages = spoken.scan, spoken.sieve, spoken.dtw, spoken.fusion
         if (found := Trace().run(stages, search, Candidates())).size:
-            features, best = spoken.calibration_features(search, found), found.places.best_numbers()
+            features = spoken.calibration_features(search, found)
+            best = found.places.best_numbers()
             right = index.marked(found.places.take(best), true)
             return LabelledHits({n: v[best] for n, v in features.items()}, right, np.log(len(true)))
     return None

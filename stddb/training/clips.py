@@ -22,7 +22,7 @@ _TICKS_PER_QUERY = 800
 def encoded_copies(
     encoder: Encoder, utterances: Sequence[Utterance], copies: int, cache: Path
 ) -> dict[Utterance, list[Encoded]]:
-    """Each utterance, augmented that many times over; and some clips as short as a query."""
+    """Return each utterance, augmented that many times over; and some clips as short as a query."""
     long = [n for n, utterance in enumerate(utterances) if utterance.ticks > LONGEST_TICKS]
     clips = [
         [
@@ -63,7 +63,8 @@ def _pieces(utterance: int, ticks: int, copies: int) -> list[EncodedClip]:
 
 
 def _queries(utterances: Sequence[Utterance]) -> list[EncodedClip]:
-    random, clips = np.random.default_rng(0), []
+    random = np.random.default_rng(0)
+    clips = []
     for n, utterance in enumerate(utterances):
         for middle in _loud_ticks(utterance, random.poisson(utterance.ticks / _TICKS_PER_QUERY)):
             half = int(random.integers(*_QUERY_TICKS)) // 2

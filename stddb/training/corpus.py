@@ -27,7 +27,7 @@ _FAINTEST = 1e-3  # peak that float16 holds well
 def match_passages(
     transcripts: Path, folder: Path, tiers: Sequence[str] = ()
 ) -> dict[Path, list[TrainingText]]:
-    """The passages of each file. Files that the transcripts do not name are left out."""
+    """Return the passages of each file. Files that the transcripts do not name are left out."""
     if not folder.is_dir():
         raise StddbError(f"{folder}: no such folder")
     files = {path.relative_to(folder).as_posix(): path for path in find_audio(folder)}
@@ -36,7 +36,8 @@ def match_passages(
     by_id = {plain_id(Path(name)): path for name, path in files.items()}
     matcher = NameMatcher({name: str(path.resolve()) for name, path in files.items()})
     passages = read_passages(transcripts, tiers, lambda name: bool(matcher.candidates(name)))
-    matched, unmatched = defaultdict(list), dict[str, None]()
+    matched = defaultdict(list)
+    unmatched = dict[str, None]()
     for passage in passages:
         matches = map(matcher.candidates, (*passage.media, passage.recording))
         sure = next((files[names[0]] for names in matches if len(names) == 1), None)
@@ -77,7 +78,7 @@ def read_sound(path: Path) -> Floats:
 
 
 def passage_samples(sound: Floats, passage: TrainingText) -> Floats:
-    """Of the channel that is named; or else of their mix, unless they cancel."""
+    """Return the samples of the channel that is named; or else of their mix, unless they cancel."""
     end = None if passage.end_s is None else round(passage.end_s * SAMPLE_RATE)
     samples = sound[round(passage.start_s * SAMPLE_RATE) : end]
     if len(samples) == 0 or (passage.channel is not None and passage.channel <= samples.shape[1]):
@@ -87,7 +88,8 @@ def passage_samples(sound: Floats, passage: TrainingText) -> Floats:
 
 
 def _utterances(path: Path, passages: list[TrainingText], speller: Speller) -> list[Utterance]:
-    sound, utterances = read_sound(path), []
+    sound = read_sound(path)
+    utterances = []
     for passage in passages:
         if len(samples := passage_samples(sound, passage)) >= _SHORTEST_S * SAMPLE_RATE:
             said = _pronounced(passage, speller)
@@ -102,7 +104,9 @@ def language_of(passage: TrainingText) -> str:
 
 
 def _pronounced(passage: TrainingText, speller: Speller) -> list[tuple[str, Ints]]:
-    """Nothing, if it has numbers in a language whose number words are unknown."""
+    """Return its words' phones; nothing, if it has numbers in a language whose number words are
+    unknown.
+    """
     language = language_of(passage)
     if speller.spelling == "universal" and language != ENGLISH and re.search(r"\d", passage.text):
         return []

@@ -14,7 +14,8 @@ _SILENCE_KEPT = 25  # ticks on each side of an utterance's speech
 _LONG_CROP = 128
 _SHORT_CROPS = (16, 32)  # as long as a spoken query, which the network must hear alone
 _SHORT_SHARE = 0.15
-_SLOWEST, _FASTEST = 0.85, 1.18
+_SLOWEST = 0.85
+_FASTEST = 1.18
 
 
 class Batch(NamedTuple):
@@ -26,7 +27,7 @@ class Batch(NamedTuple):
 
 class Crops:
     def __init__(self, labelled: list[tuple[Floats, Labels]]) -> None:
-        """Each pair is an utterance's spectra and labels."""
+        """Take pairs of an utterance's spectra and labels."""
         spectra, rows = [], []
         for spectrogram, label in labelled:
             if len(spoken := np.flatnonzero(label.phones)):
@@ -39,7 +40,8 @@ class Crops:
     def draw(self, total_frames: int, random: np.random.Generator) -> Batch:
         """Random crops, each played at a random speed."""
         frames = int(random.choice(_SHORT_CROPS)) if random.random() < _SHORT_SHARE else _LONG_CROP
-        count, ticks = total_frames // frames, frames * TICKS_PER_FRAME
+        count = total_frames // frames
+        ticks = frames * TICKS_PER_FRAME
         speeds = np.exp(random.uniform(np.log(_SLOWEST), np.log(_FASTEST), (count, 1)))
         starts = random.integers(len(self._phones), size=(count, 1))
         places = starts + np.rint(np.arange(ticks) * speeds).astype(np.int64)

@@ -24,7 +24,8 @@ STEPS_PER_UNIT = 16  # of the stored int8, which is finer than the encoder's own
 LONGEST_TICKS = 2400  # with its lead-in, a slowed copy must still fit the encoder's 30 s
 _CLIPS_PER_FILE = 128
 _FIRST_COPY_STRENGTH = 0.3
-_SLOWEST, _FASTEST = 0.82, 1.3
+_SLOWEST = 0.82
+_FASTEST = 1.3
 _LEAD_IN_SHARE = 0.1
 _LONGEST_LEAD_IN = 250  # ticks
 
@@ -47,7 +48,10 @@ class Encoded(NamedTuple):
     speed: float
 
     def ticks(self) -> Ints:
-        """The utterance's tick at the middle of each frame. A lead-in lies before the clip."""
+        """Return the utterance's tick at the middle of each frame.
+
+        A lead-in lies before the clip.
+        """
         middles = (np.arange(len(self.features)) + 0.5) * TICKS_PER_FRAME
         return np.floor(self.origin + middles * self.speed).astype(np.int64)
 
@@ -55,7 +59,10 @@ class Encoded(NamedTuple):
 def encode_clips(
     encode: Encode, sounds: Sequence[Floats], lists: Sequence[Sequence[EncodedClip]], folder: Path
 ) -> list[Encoded]:
-    """``sounds`` are the samples of each utterance. ``folder`` must serve one encoder alone."""
+    """Encode the clips, or read them from the cache.
+
+    ``sounds`` are the samples of each utterance. ``folder`` must serve one encoder alone.
+    """
     folder.mkdir(parents=True, exist_ok=True)
 
     def encode_group(group: Sequence[EncodedClip]) -> list[Encoded]:
@@ -82,7 +89,10 @@ def encode_clips(
 def _encode(encode: Encode, sounds: Sequence[Floats], clip: EncodedClip) -> Encoded:
     random = np.random.default_rng(clip)
     samples = sounds[clip.utterance][clip.start * SAMPLES_PER_TICK : clip.end * SAMPLES_PER_TICK]
-    samples, pitch, hop, lead_in = samples.astype(np.float32), 1.0, SAMPLES_PER_TICK, 0
+    samples = samples.astype(np.float32)
+    pitch = 1.0
+    hop = SAMPLES_PER_TICK
+    lead_in = 0
     if clip.copy:
         samples, pitch = waveform_augment.another_voice(samples, random)
         hop = round(hop * np.exp(random.uniform(np.log(_SLOWEST), np.log(_FASTEST))) / pitch)

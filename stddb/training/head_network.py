@@ -23,7 +23,8 @@ class HeadNetwork(nn.Module):
 
     def __init__(self, encoder: Encoder, phone_count: int) -> None:
         super().__init__()
-        self.encoder, feature_width = encoder, encoder.width * len(encoder.layers)
+        self.encoder = encoder
+        feature_width = encoder.width * len(encoder.layers)
         self.register_buffer("mean", torch.zeros(feature_width))
         self.register_buffer("spread", torch.ones(feature_width))
         self.project = nn.Linear(feature_width, WIDTH)
@@ -42,7 +43,10 @@ class HeadNetwork(nn.Module):
         return [head(hidden)[0].float() for head in (*heads, self.english_head)]
 
     def layers(self, standardised: Tensor, is_sound: Tensor) -> list[Tensor]:
-        """``is_sound`` (frames, 1) is 0 between packed clips, so that each is heard alone."""
+        """Return each layer's output.
+
+        ``is_sound`` (frames, 1) is 0 between packed clips, so that each is heard alone.
+        """
         outputs = [self.entry_norm(self.project(standardised))]
         for block in self.blocks:
             outputs.append(block(outputs[-1] * is_sound))

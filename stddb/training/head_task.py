@@ -28,7 +28,8 @@ from stddb.training.task import ctc_loss, fast_arithmetic, frame_loss, phone_los
 from stddb.training.utterance import UNKNOWN, Labels, Utterance
 
 CHANNELS_DROPPED = 0.15
-_LETTER_WEIGHT, _ENGLISH_WEIGHT = 1.0, 0.1
+_LETTER_WEIGHT = 1.0
+_ENGLISH_WEIGHT = 0.1
 _SAMPLE_UTTERANCES = 600  # that statistics of the features are taken from
 _FEWEST_PAIRS = 5000  # of frames, to learn from what another voice changes
 
@@ -47,8 +48,9 @@ class HeadTask:
         *,
         is_universal: bool,
     ) -> None:
-        """Only a universal model has the letter and English heads."""
-        self.network, self._copies = network, copies
+        """Set up the task. Only a universal model has the letter and English heads."""
+        self.network = network
+        self._copies = copies
         self._is_universal = is_universal
         self._examples: list[_Example] = []
         self._waiting: list[int] = []
@@ -114,11 +116,11 @@ class HeadTask:
         }
 
     def _features(self, utterance: Utterance) -> Ints:
-        """With the utterance's own timing."""
+        """Return the features, with the utterance's own timing."""
         return np.concatenate([e.features for e in self._copies[utterance] if e.clip.copy == 0])
 
     def _draw(self, random: Generator) -> list[_Example]:
-        """Each example comes once before any comes again."""
+        """Draw a batch. Each example comes once before any comes again."""
         drawn: list[_Example] = []
         room = task.BATCH_FRAMES
         while True:
@@ -133,18 +135,24 @@ class HeadTask:
     def _packed(
         self, clips: Sequence[Ints], random: Generator | None = None
     ) -> tuple[Tensor, Tensor, list[slice]]:
-        """The network's two arguments, and each clip's rows. ``random`` drops some channels."""
+        """Return the network's two arguments, and each clip's rows.
+
+        ``random`` drops some channels.
+        """
         starts = np.cumsum([0, *(len(clip) + BLOCK_REACH for clip in clips)]).tolist()
         spans = [slice(at, at + len(clip)) for at, clip in zip(starts, clips, strict=False)]
         # Lengths are rounded up because each new shape makes torch build new kernels.
-        frames, spread = starts[-1] + -starts[-1] % 256, self.network.spread
-        packed, is_sound = torch.zeros(frames, len(spread)), torch.zeros(frames, 1)
+        frames = starts[-1] + -starts[-1] % 256
+        spread = self.network.spread
+        packed = torch.zeros(frames, len(spread))
+        is_sound = torch.zeros(frames, 1)
         for clip, span in zip(clips, spans, strict=True):
             gains = 1 / spread
             if random:
                 is_kept = torch.from_numpy(random.random(len(spread)) >= CHANNELS_DROPPED)
                 gains = gains * is_kept / (1 - CHANNELS_DROPPED)
-            packed.numpy()[span], is_sound[span] = clip, 1
+            packed.numpy()[span] = clip
+            is_sound[span] = 1
             packed[span].mul_(gains / STEPS_PER_UNIT).sub_(gains * self.network.mean)
         return packed[None], is_sound, spans
 
@@ -164,7 +172,9 @@ class HeadTask:
         return discriminant_projection(np.concatenate(speech), np.concatenate(differences))
 
     def _inner(self, features: Ints) -> tuple[Floats, Bools]:
-        """The layer that spoken queries are matched by, and which of its frames are speech."""
+        """Return the layer that spoken queries are matched by, and which of its frames
+        are speech.
+        """
         packed, is_sound, (span,) = self._packed([features])
         with torch.no_grad(), fast_arithmetic():
             layers = self.network.layers(packed, is_sound)
@@ -185,7 +195,7 @@ def _batches(clips: Sequence[Ints]) -> list[list[Ints]]:
 
 
 def _frame_targets(example: _Example) -> Ints:
-    """Rows of phones, word edges and languages. A lead-in is silence."""
+    """Return rows of phones, word edges and languages. A lead-in is silence."""
     encoded, utterance, labels = example
     ticks = encoded.ticks()
     is_speech = (ticks >= encoded.clip.start) & (labels.phones.take(ticks, mode="clip") > 0)

@@ -66,7 +66,9 @@ class HeldOutIndex:
         return list(map(place_of, self._reference.runs(term.split())))
 
     def terms(self, count: int) -> list[str]:
-        """Words and two-word phrases such as people look for: neither tiny nor everywhere."""
+        """Return words and two-word phrases such as people look for: neither tiny nor
+        everywhere.
+        """
         words = [token.text for token in self.tokens]
         phrases = [f"{first} {second}" for first, second in pairwise(words)]
         chosen = []
@@ -100,10 +102,12 @@ def held_out_index(
 ) -> Iterator[HeldOutIndex]:
     # Windows removes no file that is still mapped.
     with tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True) as scratch:
-        folder, texts = Path(scratch), dict[str, str]()
+        folder = Path(scratch)
+        texts = dict[str, str]()
         random = np.random.default_rng(0)
         for n, utterance in enumerate(held_out):
-            texts[str(n)], samples = utterance.passage.text, utterance.samples.astype(np.float32)
+            texts[str(n)] = utterance.passage.text
+            samples = utterance.samples.astype(np.float32)
             if is_degraded:
                 other = held_out[int(random.integers(len(held_out)))].samples.astype(np.float32)
                 samples = degrade(samples, other, random, 1.0)

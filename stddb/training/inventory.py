@@ -38,7 +38,10 @@ def _by_letters(words: list[str], transcripts: Path) -> Speller:
 
 
 def _by_lexicon(path: Path, words: list[str]) -> Speller:
-    """Words that the lexicon lacks are guessed by a model of the words that it has."""
+    """Return a speller by a lexicon.
+
+    Words that the lexicon lacks are guessed by a model of the words that it has.
+    """
     lexicon = read_lexicon(path)
     entries = [(word, phones) for word, said in lexicon.items() for phones in said]
     phones = sorted({phone for _, said in entries for phone in said})

@@ -27,7 +27,9 @@ def write_model(
     learnt: list[Utterance],
     held_out: list[Utterance],
 ) -> float:
-    """Returns the phone error rate on the held-out speech, whose confusions become the costs."""
+    """Write a model, and return its phone error rate on the held-out speech, whose confusions
+    become the costs.
+    """
     bigram = _bigram(learnt, len(speller.phones))
     pairs = []
     for utterance, heads in zip(held_out, task.log_posteriors(held_out), strict=True):
@@ -64,7 +66,10 @@ def _describe(folder: Path, task: Task, speller: Speller) -> None:
 
 
 def _bigram(utterances: list[Utterance], size: int) -> Floats:
-    """A pause may come between any two words, so each of those is counted both ways."""
+    """Return the phone bigram.
+
+    A pause may come between any two words, so each of those is counted both ways.
+    """
     counts = np.full((size, size), _BIGRAM_SMOOTHING)
     for utterance in (utterance for utterance in utterances if utterance.words):
         phones = [0, *utterance.phones, 0]

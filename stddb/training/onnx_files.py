@@ -50,7 +50,7 @@ def export(network: PhoneNetwork, projection: Floats) -> bytes:
 
 
 def read_weights(data: bytes) -> dict[str, Tensor]:
-    """Empty, if it is not a network that ``export`` wrote."""
+    """Return a network's weights; none, if ``export`` did not write it."""
     graph = onnx.load_from_string(data).graph
     arrays = {t.name.removesuffix(_HALF): numpy_helper.to_array(t) for t in graph.initializer}
     for node in graph.node:  # equal tensors are stored once
@@ -64,9 +64,13 @@ def read_weights(data: bytes) -> dict[str, Tensor]:
 
 
 def _halved(model: onnx.ModelProto) -> onnx.ModelProto:
-    """Every database keeps a copy, so weights are stored in 16 bits; loading widens them again."""
+    """Halve the weights' size.
+
+    Every database keeps a copy, so weights are stored in 16 bits; loading widens them again.
+    """
     for tensor in model.graph.initializer:
-        array, name = numpy_helper.to_array(tensor), tensor.name
+        array = numpy_helper.to_array(tensor)
+        name = tensor.name
         if array.dtype == np.float32 and array.size >= _SMALLEST_HALVED:
             tensor.CopyFrom(numpy_helper.from_array(array.astype(np.float16), name + _HALF))
             widen = helper.make_node("Cast", [name + _HALF], [name], to=onnx.TensorProto.FLOAT)

@@ -107,7 +107,7 @@ def train(
     minutes: float,
     cache: Path,
 ) -> None:
-    """``cache`` is a folder for the encoder's output."""
+    """Train a model into a folder. ``cache`` is a folder for the encoder's output."""
     torch.set_num_threads(core_count())
     learnt = [utterance for part in sets for utterance in part.learnt]
     held_out = [utterance for part in sets for utterance in part.held_out]

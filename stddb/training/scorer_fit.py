@@ -15,15 +15,17 @@ _STEPS = 200
 
 
 def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
-    """``offsets`` are added to the logits, and are not learnt."""
+    """Fit the scorer. ``offsets`` are added to the logits, and are not learnt."""
     rows = np.column_stack(list(features.values()))
-    mean, spread = rows.mean(axis=0), rows.std(axis=0).clip(1e-3)
+    mean = rows.mean(axis=0)
+    spread = rows.std(axis=0).clip(1e-3)
     inputs, targets, shifts = (
         torch.tensor(array, dtype=torch.float32)
         for array in ((rows - mean) / spread, right, offsets)
     )
     torch.manual_seed(0)
-    hidden, output = torch.nn.Linear(len(mean), UNITS), torch.nn.Linear(len(mean) + UNITS, 1)
+    hidden = torch.nn.Linear(len(mean), UNITS)
+    output = torch.nn.Linear(len(mean) + UNITS, 1)
     optimiser = torch.optim.LBFGS(
         [*hidden.parameters(), *output.parameters()], max_iter=_STEPS, line_search_fn="strong_wolfe"
     )
@@ -42,7 +44,8 @@ def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
         weight.detach().double().numpy() for weight in (*hidden.parameters(), *output.parameters())
     )
     # The standardising is folded into the weights.
-    weights, direct = weights / spread, last[0, : len(mean)] / spread
+    weights = weights / spread
+    direct = last[0, : len(mean)] / spread
     lows, highs = np.percentile(rows, [0.05, 99.95], axis=0)
     return Scorer(
         np.array(list(features)),

@@ -26,7 +26,8 @@ _PROJECTION_TICKS = 900  # of each
 
 class SpectrumTask:
     def __init__(self, network: PhoneNetwork) -> None:
-        self.network, self._spectra = network, cache(Utterance.spectra)
+        self.network = network
+        self._spectra = cache(Utterance.spectra)
 
     def use_labels(self, utterances: Sequence[Utterance], labels: Sequence[Labels | None]) -> None:
         pairs = sorted(zip(utterances, labels, strict=True), key=lambda pair: pair[0].speaker)
@@ -36,7 +37,8 @@ class SpectrumTask:
 
     def batch_loss(self, random: Generator) -> Tensor:
         batch = self._crops.draw(task.BATCH_FRAMES, random)
-        spectra, (crops, frames) = augment(batch.spectra), batch.frame_phones.shape
+        spectra = augment(batch.spectra)
+        (crops, frames) = batch.frame_phones.shape
         with fast_arithmetic():
             by_frame, spikes, edges = self.network(spectra)
         loss = phone_loss(
@@ -68,7 +70,9 @@ class SpectrumTask:
 
     def _projection(self, utterances: Sequence[Utterance]) -> Floats:
         """Fitted on speech alone, or the first axis would only tell it from silence."""
-        network, everything, speech = self.network, [], []
+        network = self.network
+        everything = []
+        speech = []
         for utterance in utterances[:: len(utterances) // _PROJECTION_UTTERANCES + 1]:
             ticks = min(_PROJECTION_TICKS, utterance.ticks // TICKS_PER_FRAME * TICKS_PER_FRAME)
             spectra = torch.from_numpy(self._spectra(utterance)[None, :ticks]).float()

@@ -59,7 +59,9 @@ def untrained_heads(encoder: Encoder, speller: Speller) -> StartingPoint:
 
 
 def _nearest_phones(old: tuple[str, ...], new: tuple[str, ...]) -> list[int | None]:
-    """For each new phone: itself among the old, or else the sound that it is likeliest to spell."""
+    """Return, for each new phone: itself among the old, or else the sound that it is likeliest to
+    spell.
+    """
 
     def nearest(phone: str) -> int | None:
         spelt = [guess.phones[-1] for guess in spelling_rules.readings(phone.casefold())]

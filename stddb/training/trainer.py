@@ -44,8 +44,12 @@ class Trainer:
         held_out: list[Utterance],
         checkpoint: Path,
     ) -> None:
-        self._task, self.network, self.state = task, task.network, TrainingState()
-        self._utterances, self._phone_count, self._checkpoint = utterances, phone_count, checkpoint
+        self._task = task
+        self.network = task.network
+        self.state = TrainingState()
+        self._utterances = utterances
+        self._phone_count = phone_count
+        self._checkpoint = checkpoint
         self._held_out = held_out[:: len(held_out) // _MOST_CHECKED + 1]
         self._optimisers = _optimisers(self.network)
         self._best_weights = _copy_weights(self.network)
@@ -71,7 +75,8 @@ class Trainer:
         self._task.use_labels(self._utterances, self._labels)
         torch.manual_seed(state.steps)
         random = np.random.default_rng(state.steps)
-        origin, checked_at = monotonic() - state.seconds, state.seconds
+        origin = monotonic() - state.seconds
+        checked_at = state.seconds
         while state.seconds < budget_s:
             share = state.seconds / budget_s
             if state.realignments < np.searchsorted(_REALIGN_AT, share):
@@ -121,7 +126,8 @@ class Trainer:
 
     def _load(self) -> None:
         saved = torch.load(self._checkpoint, weights_only=True)
-        self.state, self._best_weights = TrainingState(**saved["standing"]), saved["best_weights"]
+        self.state = TrainingState(**saved["standing"])
+        self._best_weights = saved["best_weights"]
         self.network.load_state_dict(saved["weights"])
         for optimiser, state in zip(self._optimisers, saved["optimisers"], strict=True):
             optimiser.load_state_dict(state)

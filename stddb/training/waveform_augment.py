@@ -68,14 +68,16 @@ def _colour(hertz: Floats, random: Generator, spread_db: float) -> Floats:
 
 
 def _noise(length: int, random: Generator) -> Floats:
-    white, slope = random.standard_normal(length, np.float32), random.uniform(0, 0.9)
+    white = random.standard_normal(length, np.float32)
+    slope = random.uniform(0, 0.9)
     coloured = _filtered(white, lambda hz: _colour(hz, random, 5) / hz.clip(60) ** slope)
     levels = np.exp(random.normal(0, random.uniform(0, 0.7), length // 8000 + 2))
     return coloured * np.interp(np.arange(length) / 8000, np.arange(len(levels)), levels)
 
 
 def _music(length: int, random: Generator) -> Floats:
-    sound, note = np.zeros(length), round(SAMPLE_RATE * random.uniform(0.12, 0.7))
+    sound = np.zeros(length)
+    note = round(SAMPLE_RATE * random.uniform(0.12, 0.7))
     seconds = np.arange(note, dtype=np.float32) / SAMPLE_RATE
     envelope = np.exp(-seconds * random.uniform(0, 8)) * (seconds * 200).clip(max=1)
     timbre = (random.random(6) / np.arange(1, 7)).astype(np.float32)
@@ -106,7 +108,8 @@ def _room(samples: Floats, random: Generator) -> Floats:
 
 def _tape(samples: Floats, random: Generator) -> Floats:
     """Wow, lost treble, hiss and mains hum."""
-    places, turn = np.arange(len(samples)), 2 * np.pi * random.uniform(0.5, 6) / SAMPLE_RATE
+    places = np.arange(len(samples))
+    turn = 2 * np.pi * random.uniform(0.5, 6) / SAMPLE_RATE
     wowed = np.interp(
         places + random.uniform(0.002, 0.02) / turn * np.sin(turn * places), places, samples
     )
@@ -130,7 +133,8 @@ def _telephone(samples: Floats, random: Generator) -> Floats:
     band = _filtered(samples, lambda hz: 1 / (1 + (low_hz / hz) ** 4 + (hz / high_hz) ** 24))
     narrow = soxr.resample(band, SAMPLE_RATE, _TELEPHONE_RATE, "MQ")
     narrow *= random.uniform(0.1, 0.9) / (np.abs(narrow).max() + 1e-9)
-    file, codec = io.BytesIO(), random.choice(["ULAW", "GSM610", "G721_32"])
+    file = io.BytesIO()
+    codec = random.choice(["ULAW", "GSM610", "G721_32"])
     soundfile.write(file, narrow, _TELEPHONE_RATE, codec, format="WAV")
     file.seek(0)
     decoded, _ = soundfile.read(file, len(narrow), dtype="float32")

@@ -25,7 +25,9 @@ from stddb.store.recordings import FileState
 
 REACH_MS = 1500
 _CONTEXT_MS = 12_000  # in which there is all but surely a cut
-_PAUSE_MS, _KEPT_SILENCE_MS, _LEAST_SPEECH_MS = 200, 210, 90
+_PAUSE_MS = 200
+_KEPT_SILENCE_MS = 210
+_LEAST_SPEECH_MS = 90
 _LONGEST_MS = 25_000
 _HEARD_PAUSE_MS = 1000
 _PHONE_IN_A_PAUSE = round(5 * STEPS_PER_NAT)  # as a cost
@@ -83,14 +85,17 @@ def passages_at(
     corpus: Corpus, places: Hits, file_of: Callable[[str], SoundFile | None]
 ) -> list[list[Passage]]:
     """Return those that each place overlaps. A place must lie within one stretch of speech."""
-    excerpts, frame_ms = Excerpts(corpus, places, _CONTEXT_MS), front_end_of(corpus).frame_ms
-    has_phones, times_ms = front_end_of(corpus).has_phones, excerpts.row_times_ms()
+    excerpts = Excerpts(corpus, places, _CONTEXT_MS)
+    frame_ms = front_end_of(corpus).frame_ms
+    has_phones = front_end_of(corpus).has_phones
+    times_ms = excerpts.row_times_ms()
     silence = _silence(excerpts, has_phones=has_phones)
     pauses = np.append(_pause_scores(excerpts, silence, times_ms, frame_ms), 0)
     pauses[excerpts.windows.ravel()] = _BEST_PAUSE
     cuts = _cuts(pauses, frame_ms)
     speech = np.flatnonzero(silence < 0.5) if has_phones else np.arange(len(silence))
-    found, english = list[list[Passage]](), english_posteriors(corpus, excerpts)
+    found = list[list[Passage]]()
+    english = english_posteriors(corpus, excerpts)
     tells_english = ENGLISH_POSTERIORS in corpus.settings.frame_kinds
     for n, (low, high) in enumerate(excerpts.windows.tolist()):
         found.append([])
@@ -149,7 +154,8 @@ def _silence(excerpts: Excerpts, *, has_phones: bool) -> Floats:
 def _pause_scores(excerpts: Excerpts, silence: Floats, times_ms: Ints, frame_ms: int) -> Ints:
     """Score a cut before each frame, in integers that do not depend on where the excerpt begins."""
     taper = np.bartlett(2 * (_PAUSE_MS // frame_ms) + 2)
-    rows, posteriors = np.arange(len(silence)), excerpts.posteriors()
+    rows = np.arange(len(silence))
+    posteriors = excerpts.posteriors()
     edges = posteriors.edge_posteriors(CLOSES, rows - 1) * posteriors.edge_posteriors(OPENS, rows)
     padded = np.append(np.rint(1000 * silence), 0)  # convolve refuses an empty array
     pauses = np.convolve(padded, np.rint(1000 * taper / taper.sum()))[len(taper) // 2 - 1 :]
@@ -179,7 +185,7 @@ def _trimmed(speech: Ints, first: int, end: int, frame_ms: int) -> tuple[int, in
 
 
 def _language(corpus: Corpus, recording_id: str, english: float) -> str | None:
-    """English, if the model hears that; else the metadata's, if there is one."""
+    """Return English, if the model hears that; else the metadata's, if there is one."""
     written = corpus.language_of(recording_id)
     if ENGLISH_POSTERIORS in corpus.settings.frame_kinds:
         return ENGLISH if english > 0.5 else written

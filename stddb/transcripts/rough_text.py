@@ -74,8 +74,10 @@ def _english_words(
     corpus: Corpus, excerpts: Excerpts, places: Hits, chosen: Ints
 ) -> Iterator[tuple[int, str, int, int]]:
     if len(chosen):
-        vocabulary, spans = corpus.settings.vocabulary, np.stack(excerpts.rows_of(places), axis=1)
-        posteriors, shares = excerpts.posteriors(), even_slices(len(chosen), core_count())
+        vocabulary = corpus.settings.vocabulary
+        spans = np.stack(excerpts.rows_of(places), axis=1)
+        posteriors = excerpts.posteriors()
+        shares = even_slices(len(chosen), core_count())
 
         def decoded(share: slice) -> Ints:
             given = excerpts.windows[chosen[share]], spans[chosen[share]], vocabulary.arrays

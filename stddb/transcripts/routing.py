@@ -16,6 +16,7 @@ from stddb.asr.protocol import RecognizerChoice
 from stddb.errors import StddbError
 from stddb.models.catalogue import PARAKEET_SOURCE
 from stddb.models.checkpoints import WHISPER_BASE
+from stddb.models.hub import UnavailableError
 from stddb.phonetics.languages import ENGLISH
 from stddb.store.passage_cache import PassageText
 from stddb.transcripts.listener import Listener
@@ -48,9 +49,10 @@ class Router:
         choices: Sequence[RecognizerChoice],
         listener_of: Callable[[RecognizerChoice], Listener],
     ) -> None:
-        """``choices`` are in order of preference."""
+        """Take the recognisers in order of preference."""
         self._choices = choices
         self._listener_of = listener_of
+        self.unavailable: dict[RecognizerChoice, str] = {}  # why each could not be fetched
 
     def routes(self, passages: list[Passage], given: str | None) -> list[Route]:
         """Divide one recording's passages. ``given`` is its language by the metadata."""
@@ -118,7 +120,8 @@ class Router:
 
     def _is_english(self, passages: list[Passage], least: float) -> bool:
         detector = _DETECTOR if self._prefers_parakeet else self._choices[0]
-        return self._languages(passages, detector)[ENGLISH] >= least
+        languages = self._languages(passages, detector)
+        return languages[ENGLISH] >= least if languages else least < 0.5  # with none, it stays
 
     def _unnamed(self, passages: list[Passage], choices: Sequence[RecognizerChoice]) -> Route:
         """Route passages of one language, which nobody has named."""
@@ -136,8 +139,9 @@ class Router:
                     is_accented = best == ENGLISH and share > 0.5 and seconds_of(passages) < SHORT_S
                     if is_accented or self._is_fluent(choice, _in(passages, best)):
                         return Route(choice, _in(passages, best))
-            elif max(rough.values()) >= _POSSIBLE:
-                ((best, share),) = self._languages(passages, choice).most_common(1)
+            elif max(rough.values(), default=0) >= _POSSIBLE:
+                languages = self._languages(passages, choice)
+                best, share = max(languages.items(), key=lambda own: own[1], default=("", 0))
                 if share >= _SURE_OF_LANGUAGE:
                     return Route(choice, _in(passages, best))
                 if not self._prefers_parakeet:
@@ -153,7 +157,14 @@ class Router:
 
     def _languages(self, passages: list[Passage], choice: RecognizerChoice) -> Counter[str]:
         listener = self._listener_of(choice)
-        return listener.language_posteriors(_probes(listener, _in(passages, None)))
+        if choice not in self.unavailable:
+            try:
+                return listener.language_posteriors(_probes(listener, _in(passages, None)))
+            except UnavailableError as error:
+                if choice == self._choices[0]:
+                    raise
+                self.unavailable[choice] = str(error)  # the first choice can go on without it
+        return Counter()
 
 
 def _probes(listener: Listener, passages: list[Passage]) -> list[list[Passage]]:

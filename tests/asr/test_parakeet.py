@@ -201,3 +201,16 @@ def test_a_model_of_english_leaves_a_french_transcript_alone(db, tmp_path, parro
     (line,) = db.transcribe(words="parrot").failures
     assert ("does not know the language 'fr'" in line, text_of(db)) == (True, before)
     assert before
+
+
+@needs_real_speech
+def test_english_is_written_though_whisper_cannot_be_fetched(db, tmp_path, monkeypatch):
+    def offline(self):
+        raise UnavailableError("cannot fetch it")
+
+    monkeypatch.setattr("stddb.asr.whisper.Whisper.load", offline)
+    path = save(
+        tmp_path / "a.wav", np.append(tape(sorted(sentences())[:8]), real("kichwa-dev/audio/*", 1))
+    )
+    assert db.add(path, model="base", words="auto").failures == []
+    assert "harvest" in text_of(db)

@@ -37,7 +37,7 @@ class _Arc(NamedTuple):
 def parse_lattices(
     origin: str, text: str, symbols: Mapping[str, str], frame_s: float, acoustic_scale: float
 ) -> Iterator[tuple[str, Lattice]]:
-    """Each lattice with its key. ``symbols`` gives the words of labels that are numbers."""
+    """Yield each lattice with its key. ``symbols`` gives the words of labels that are numbers."""
     untimed = []
     for key, arcs in _entries(origin, text).items():
         try:
@@ -52,7 +52,8 @@ def parse_lattices(
 
 def _entries(origin: str, text: str) -> dict[str, list[_Arc]]:
     entries: dict[str, list[_Arc]] = {}
-    arcs, follows_blank = None, True
+    arcs = None
+    follows_blank = True
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         row = _ROW.fullmatch(line)
         if line and follows_blank and (row is None or line.isdigit()):
@@ -71,7 +72,7 @@ def _entries(origin: str, text: str) -> dict[str, list[_Arc]]:
 def _arc(
     source: str, target: str | None, transition: str | None, label: str | None, weight: str | None
 ) -> _Arc | None:
-    """A final state gets an arc to one common end."""
+    """Return one line's arc. A final state gets an arc to one common end."""
     graph, acoustic, ids = [*(weight or "0,0").split(","), ""][:3]
     try:
         costs = float(graph), float(acoustic)
@@ -112,7 +113,7 @@ def _words(labels: tuple[str, ...], symbols: Mapping[str, str]) -> list[str]:
 
 
 def _whole_words(lattice: Lattice) -> Lattice:
-    """Where each arc is a frame, let a word's arc run on to wherever the next word begins."""
+    """Let a word's arc run on to wherever the next word begins, where each arc is a frame."""
     last = len(lattice.times_ms) - 1
     # From each node, by silent arcs alone: the chance of coming to each node that opens a word.
     onward: list[defaultdict[int, float]] = [defaultdict(float) for _ in lattice.times_ms]

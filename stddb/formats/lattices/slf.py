@@ -39,7 +39,7 @@ class _Graph:
 def parse_slf(
     origin: str, text: str, acoustic_scale: float | None = None
 ) -> Iterator[tuple[str | None, Lattice]]:
-    """Each lattice, with the name of its utterance if it has one."""
+    """Yield each lattice, with the name of its utterance if it has one."""
     is_sphinx = bool(_POCKETSPHINX.match(text))
     for graph in _graphs(origin, text):
         name = _unescaped(graph.header.get("U", "")) or None
@@ -111,15 +111,16 @@ def _times_ms(graph: _Graph) -> np.ndarray:
 
 
 def _has_posteriors(lattice: Lattice) -> bool:
-    """Whether they are all there, and as much flows out of each node as into it."""
+    """Return whether they are all there, and as much flows out of each node as into it."""
     inflow = np.bincount(lattice.targets, lattice.posteriors)
     inflow[0] = 1
     return bool((abs(inflow[:-1] - lattice.node_posteriors()[:-1]) < 0.5).all())
 
 
 def _scores(graph: _Graph) -> Floats:
-    """The natural log of each link's score, with its parts weighted as the header says."""
-    base, total = _number(graph.header, "base", math.e), np.zeros(len(graph.links))
+    """Return the natural log of each link's score, with its parts weighted as the header says."""
+    base = _number(graph.header, "base", math.e)
+    total = np.zeros(len(graph.links))
     if base < 0 or base == 1:
         raise ValueError(f"base={base:g} is no base for logarithms")
     for name, weight in (("a", "acscale"), ("l", "lmscale"), ("r", "prscale")):
@@ -134,7 +135,10 @@ def _penalty(header: Fields) -> float:
 
 
 def _with_outer_word(lattice: Lattice, word: str, is_last: bool) -> Lattice:
-    """The word on the first node, or on pocketsphinx's last, has no link to carry it."""
+    """Add a link for an outer word.
+
+    The word on the first node, or on pocketsphinx's last, has no link to carry it.
+    """
     if not word:
         return lattice
     end_ms = lattice.times_ms[-1]

@@ -25,7 +25,7 @@ _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL"}
 
 
 def decimal_mark(cells: list[str], delimiter: str) -> str | None:
-    """The table's own, if its cells or its delimiter show which it is."""
+    """Return the table's decimal mark, if its cells or its delimiter show which it is."""
     fractions = (_FRACTION.fullmatch(cell) for cell in cells if not _THOUSANDS.fullmatch(cell))
     marks = {fraction[1] for fraction in fractions if fraction}
     if delimiter == "," and not marks:
@@ -34,7 +34,10 @@ def decimal_mark(cells: list[str], delimiter: str) -> str | None:
 
 
 def typed_column(cells: list[str], place: str, mark: str | None) -> pa.Array:
-    """Empty cells are NULL; so are the usual marks for a missing value, except among text."""
+    """Return cells as a column of their type.
+
+    Empty cells are NULL; so are the usual marks for a missing value, except among text.
+    """
     values = ["" if cell in _MISSING else cell for cell in cells]
     return (
         _numbers(values, place, mark)
@@ -95,7 +98,10 @@ def _numbers(values: list[str], place: str, mark: str | None) -> pa.Array | None
 
 
 def _local_dates(values: list[str], place: str) -> pa.Array | None:
-    """With dots, the day comes first everywhere. Otherwise the column must show which does."""
+    """Parse dates in a local form.
+
+    With dots, the day comes first everywhere. Otherwise the column must show which does.
+    """
     if not (filled := list(filter(None, values))) or not all(map(_LOCAL_DATE.fullmatch, filled)):
         return None
 
@@ -106,7 +112,8 @@ def _local_dates(values: list[str], place: str) -> pa.Array | None:
 
         return _converted(values, ".*", convert, pa.date32())
 
-    day_first, month_first = read(0, 1), None if "." in filled[0] else read(1, 0)
+    day_first = read(0, 1)
+    month_first = None if "." in filled[0] else read(1, 0)
     if day_first and month_first and day_first != month_first:
         log.warning(
             "%s: %r may begin with the day or the month, so it is kept as text; write 2024-05-31",

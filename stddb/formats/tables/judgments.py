@@ -64,13 +64,14 @@ def verdict_at(marks: Sequence[Judgment], *place: Any) -> bool | None:
 
 
 def parse_judgments(path: Path, text: str) -> list[Judgment] | None:
-    """None if it is not such a table. Rows with no verdict are skipped."""
+    """Return a table's marks, or None if it is no such table. Rows with no verdict are skipped."""
     table = parse_table(path, text, {"correct"}) if "correct" in text[:2000].lower() else None
     if table is None or len(table.header) < 3 or table.column("query", "recording_id") is None:
         return None
     if missing := [name for name in _REQUIRED if table.column(name) is None]:
         raise StddbError(f"{path}: a table of judgments needs a column {missing[0]!r}")
-    judgments, columns = [], [table.column(name) for name in (*_REQUIRED, "channel")]
+    judgments = []
+    columns = [table.column(name) for name in (*_REQUIRED, "channel")]
     for line, cells in table.rows:
         query, name, start, end, verdict, channel = ("" if n is None else cells[n] for n in columns)
         place = f"{path}, line {line}"

@@ -27,7 +27,10 @@ class Metadata:
 
 
 def read_metadata(path: Path) -> Metadata:
-    """The recording is named by the first of ``KEY_HEADERS`` present, else the first column."""
+    """Read a table with a row for each recording.
+
+    The recording is named by the first of ``KEY_HEADERS`` present, else the first column.
+    """
     table = _read_any(path)
     if table.num_rows == 0 or table.num_columns == 0:
         raise StddbError(f"{path}: the table has no rows")
@@ -64,7 +67,8 @@ def _read_any(path: Path) -> pa.Table:
     if text.lstrip().startswith(("[", "{")):
         return _from_json(path, text)
     table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
-    key, columns = _key_column(table.header), []
+    key = _key_column(table.header)
+    columns = []
     # A row of units or of totals would otherwise decide the columns' types.
     if unnamed := {line for line, row in table.rows if not row[key] or _is_of_units(row)}:
         count = counted(len(unnamed), "row")

@@ -14,7 +14,10 @@ _THRESHOLD = re.compile(r"\s*/\s*[\d.]+(e[-+]?\d+)?\s*/$", re.IGNORECASE)
 
 
 def read_terms(path: Path) -> list[str]:
-    """One term a line, a table with a ``term`` column, or a NIST kwlist. Repeats count once."""
+    """Read one term a line, a table with a ``term`` column, or a NIST kwlist.
+
+    Repeats count once.
+    """
     text = read_text(path)
     if KWLIST_SIGNATURE.match(text):
         terms = [keyword.text for keyword in read_kwlist(path).keywords]
@@ -31,7 +34,7 @@ def keywords_in(path: Path) -> KeywordList | None:
 
 
 def read_term_facts(path: Path, queries: list[str]) -> dict[str, dict[str, str]]:
-    """Each column's value for each query, named under ``query``, ``example`` or ``term``."""
+    """Return each column's value for each query, named under ``query``, ``example`` or ``term``."""
     if keywords := keywords_in(path):
         rows = [{"term": text, "kwid": kwid, **facts} for kwid, text, facts in keywords.keywords]
     else:
@@ -53,7 +56,10 @@ def read_term_facts(path: Path, queries: list[str]) -> dict[str, dict[str, str]]
 
 
 def read_examples(folder: Path) -> dict[str, list[Path]]:
-    """Each file is a query named by its stem; each subfolder is one with several takes."""
+    """Return a folder's spoken queries.
+
+    Each file is a query named by its stem; each subfolder is one with several takes.
+    """
     if not folder.is_dir():
         raise StddbError(f"{folder}: no such folder")
     takes: dict[str, list[Path]] = {}

@@ -22,7 +22,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def first_sheet(path: Path, data: bytes) -> str:
-    """The first sheet that has anything in it, as CSV. Formulas give their saved values."""
+    """Return the first sheet that has anything in it, as CSV. Formulas give their saved values."""
     from python_calamine import CalamineError, CalamineWorkbook
 
     try:
@@ -49,14 +49,18 @@ def first_sheet(path: Path, data: bytes) -> str:
 
 
 def _check_size(path: Path, archive: zipfile.ZipFile) -> None:
-    """A sheet is read as a full rectangle, so one stray cell in a far corner could fill memory."""
+    """Refuse a sheet that is too large.
+
+    A sheet is read as a full rectangle, so one stray cell in a far corner could fill memory.
+    """
     if sum(member.file_size for member in archive.infolist()) > MOST_UNPACKED:
         raise StddbError(f"{path}: it unpacks to over {MOST_UNPACKED >> 20} MB; save it as CSV")
     for name in (name for name in archive.namelist() if "worksheets/" in name):
         rows = columns = 0
         for cell in _FILLED_CELL.finditer(archive.read(name)):
             column = sum((letter - 64) * 26**n for n, letter in enumerate(cell[1][::-1]))
-            rows, columns = max(rows, int(cell[2])), max(columns, column)
+            rows = max(rows, int(cell[2]))
+            columns = max(columns, column)
             if rows * columns > MOST_CELLS:
                 raise StddbError(
                     f"{path}: a sheet spans over {MOST_CELLS:,} cells, as far as "

@@ -76,7 +76,9 @@ _LAST_WORD_S = 0.6  # for a word that has only a start
 
 
 def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue]:
-    """The documents are the file's values, or the members of its one list."""
+    """Parse a recogniser's JSON. The documents are the file's values, or the members of its one
+    list.
+    """
     marked = (d for d in DIALECTS if any(any(_at(document, d.mark)) for document in documents))
     dialect = next(marked, DIALECTS[-1])
     segments = [segment for document in documents for segment in _at(document, dialect.segments)]
@@ -98,7 +100,8 @@ def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue
         worded = worded[-1:]  # it repeats all the words, with their speakers
 
     def read(n: int) -> Hypothesis | Cue:
-        (segment, words), place = worded[n], f"{path}, segment {n + 1}"
+        (segment, words) = worded[n]
+        place = f"{path}, segment {n + 1}"
         channel = _channel(dialect, segment, n)
         start, end = _times(segment, unit_s, place)
         if start is None and n and not words:
@@ -137,7 +140,10 @@ def _number(value: Any, default: int) -> int:
 def _hypothesis(
     segment: Fields, words: list[Fields], channel: int, unit_s: float, place: str
 ) -> Hypothesis:
-    """Words with no times, as WhisperX leaves numerals, share the gap that they lie in."""
+    """Return a segment's words.
+
+    Words with no times, as WhisperX leaves numerals, share the gap that they lie in.
+    """
     words = [w for w in words if is_word(_text(w).strip()) and w.get("type") not in _NOT_SPEECH]
     timed_words = readable(lambda word: (word, _times(word, unit_s, place)), words)
     first, last = _times(segment, unit_s, place) if words else (None, None)
@@ -187,7 +193,8 @@ def _captioned(
 
 def _unit_s(path: Path, dialect: Dialect, worded: list[tuple[Fields, list[Fields]]]) -> float:
     """Other programs borrow these keys, so the unit is checked against how long words last."""
-    lengths, are_whole = [], True
+    lengths = []
+    are_whole = True
     for fields in (word for segment, words in worded[:200] for word in words[:200] or [segment]):
         with suppress(StddbError):
             start, end = _times(fields, 0.001, "")
@@ -229,7 +236,8 @@ def _times(fields: Fields, unit_s: float, place: str) -> tuple[float | None, flo
 def _seconds(value: Any, unit_s: float, place: str) -> float:
     """Google writes "1.5s", or seconds and nanoseconds apart."""
     if isinstance(value, dict):
-        whole, nanos = value.get("seconds", 0), _seconds(value.get("nanos", 0), 1e-9, place)
+        whole = value.get("seconds", 0)
+        nanos = _seconds(value.get("nanos", 0), 1e-9, place)
         return seconds(whole, place) + nanos
     if isinstance(value, str) and (":" in value or value.endswith("s")):
         return clock_seconds(value.removesuffix("s"), place)

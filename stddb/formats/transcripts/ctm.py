@@ -15,7 +15,7 @@ _SHAPE = "expected 'recording channel start duration word'"
 
 
 def parse_ctm(path: Path, text: str) -> dict[str, list[Word]]:
-    """Each recording's words. Alternatives are all kept; marks such as ``<unk>`` are not."""
+    """Return each recording's words. Alternatives are all kept; marks such as ``<unk>`` are not."""
     lines = (
         (fields, f"{path}, line {number}")
         for number, line in enumerate(text.split("\n"), 1)

@@ -90,7 +90,9 @@ def has_words(text: str) -> bool:
 
 
 def rttm_text(turns: Mapping[str, Iterable[Turn]]) -> str:
-    """A field cannot hold a space, so one is written as in an address: ``%20``."""
+    """Return turns as RTTM. A field cannot hold a space, so one is written as in an address:
+    ``%20``.
+    """
 
     def field(text: str) -> str:
         return re.sub(r"\s|%(?=[0-9A-F]{2})", lambda match: quote(match[0]), text)
@@ -104,7 +106,7 @@ def rttm_text(turns: Mapping[str, Iterable[Turn]]) -> str:
 
 
 def _first_choice(text: str) -> str:
-    """Of alternatives written as ``{_a_/_b_c_}``."""
+    """Return the first of alternatives written as ``{_a_/_b_c_}``."""
     if text.startswith("{") and text.endswith("}"):
         return text[1:-1].split("/")[0].replace("_", " ").strip()
     return text

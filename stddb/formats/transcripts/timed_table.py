@@ -22,7 +22,7 @@ _FRAME_RATES = 25, 30, 50, 60, 100
 
 
 def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
-    """None if it is no such table."""
+    """Return a table's tiers, or None if it is no such table."""
     first = text.lstrip("\n").partition("\n")[0].split("\t")
     if len(first) > 4 and not _TIME.fullmatch(first[0]) and all(map(_TIME.fullmatch, first[2:4])):
         return _from_elan(path, text) if first[-1].strip() and not _is_ctm(first) else None
@@ -36,7 +36,10 @@ def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
 
 
 def _is_ctm(cells: list[str]) -> bool:
-    """Its fifth field is a word. ELAN's is a third time, unless the export left that out."""
+    """Return whether a row is of a CTM file.
+
+    Its fifth field is a word. ELAN's is a third time, unless the export left that out.
+    """
     has_duration = _TIME.fullmatch(cells[4]) and not _TIME.fullmatch(cells[-1])
     is_channel = re.fullmatch(r"\d{1,2}|[A-Ha-h]", cells[1])
     return bool(is_channel) and " " not in cells[4].strip() and not has_duration
@@ -64,10 +67,8 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
     )
     if start is None or end is None:
         return None
-    speaker, tier = (
-        table.column("speaker", "participant", *sorted(SPEAKER_HEADERS)),
-        table.column("tier"),
-    )
+    speaker = table.column("speaker", "participant", *sorted(SPEAKER_HEADERS))
+    tier = table.column("tier")
     # ELAN may give each tier a column of its own, after the times.
     others = [n for n, key in enumerate(keys) if n > end and not re.match("end|duration|file", key)]
     texts = others if (said := table.column(*TEXT_HEADERS)) is None else [said]
@@ -94,7 +95,7 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
 
 
 def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
-    """From rows of start, end, text, speaker and tier."""
+    """Return tiers from rows of start, end, text, speaker and tier."""
     whole = [cells for _, cells in rows if all(map(_WHOLE.fullmatch, cells[:2]))]
     lengths = [
         (float(end) - float(start)) / max(1, len(said.split())) for start, end, said, *_ in whole
@@ -114,7 +115,8 @@ def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
         return clock_seconds(written.strip("[]()"), place, unit_s)
 
     def read(row: Row) -> tuple[str, Cue]:
-        place, (start, end, said, speaker, tier) = f"{path}, line {row[0]}", row[1]
+        place = f"{path}, line {row[0]}"
+        (start, end, said, speaker, tier) = row[1]
         times = span(seconds(start, place), seconds(end, place), place)
         return tier, Cue(*times, said, speaker or None)
 

@@ -44,7 +44,9 @@ def parse_ttml(path: Path, root: Element) -> list[Cue]:
         return clock_seconds(clock, place) + seconds(frames, place) * frame_s
 
     def has_whole_times(lineage: list[Element]) -> bool:
-        """Whether a caption would begin after its parent has ended, unless its times are whole."""
+        """Return whether a caption would begin after its parent has ended, unless its times are
+        whole.
+        """
         timed = [given for given in map(local_attributes, lineage) if "begin" in given]
         with suppress(StddbError, KeyError, ValueError):
             *_, parent, innermost = timed
@@ -55,8 +57,14 @@ def parse_ttml(path: Path, root: Element) -> list[Cue]:
         return False
 
     def read(numbered: tuple[int, list[Element]]) -> Cue:
-        """By the standard, each element's times count from the beginning of its parent."""
-        start_s, end_s, place, agent = 0.0, math.inf, f"{path}, caption {numbered[0]}", None
+        """Return a caption as a cue.
+
+        By the standard, each element's times count from the beginning of its parent.
+        """
+        start_s = 0.0
+        end_s = math.inf
+        place = f"{path}, caption {numbered[0]}"
+        agent = None
         for given in map(local_attributes, numbered[1]):
             start_s = 0.0 if is_whole and "begin" in given else start_s
             if "end" in given:
@@ -87,7 +95,7 @@ def parse_youtube_xml(path: Path, root: Element) -> list[Cue]:
 
 
 def _captions(lineage: list[Element]) -> Iterator[list[Element]]:
-    """Each caption after its ancestors: a paragraph, or the timed spans of an untimed one."""
+    """Yield each caption after its ancestors: a paragraph, or the timed spans of an untimed one."""
     element = lineage[-1]
     is_timed = not {"begin", "end", "dur"}.isdisjoint(element.attrib)
     has_spans = any("begin" in child.attrib for child in element)

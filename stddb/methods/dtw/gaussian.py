@@ -27,13 +27,14 @@ def fit(frames: Floats) -> Floats:
 
 
 def logits(frames: Floats, weights: Floats) -> Floats:
-    """Their softmax is the posteriorgram."""
+    """Return each frame's logits, whose softmax is the posteriorgram."""
     return (np.hstack([frames, frames**2]) @ weights[:-1] + weights[-1]) / TEMPERATURE
 
 
 def _spread_out(frames: Floats, count: int) -> Floats:
-    """First means, by k-means++."""
-    random, chosen = np.random.default_rng(0), [0]
+    """Choose the first means, by k-means++."""
+    random = np.random.default_rng(0)
+    chosen = [0]
     distances = np.full(len(frames), np.inf)
     for _ in range(count - 1):
         distances = np.minimum(distances, ((frames - frames[chosen[-1]]) ** 2).sum(axis=1) + 1e-9)

@@ -36,7 +36,7 @@ class DtwMatches(NamedTuple):
 def align(
     queries: list[Ints], frames: Ints, windows: Ints, metric: Metric, *, best: int = 1
 ) -> DtwMatches:
-    """The ``best`` non-overlapping matches of each query within each window of the frames.
+    """Return the ``best`` non-overlapping matches of each query within each window of the frames.
 
     Args:
         queries, frames: uint8, shape (frames, dimensions).
@@ -59,7 +59,10 @@ def align(
 
 
 def lane_batches(windows: Ints, frames: float) -> list[Ints]:
-    """The windows' numbers, about that many frames at a time. Lanes of like length waste least."""
+    """Return the windows' numbers, about that many frames at a time.
+
+    Lanes of like length waste least.
+    """
     lengths = windows[:, 1] - windows[:, 0]
     order = np.argsort(lengths, kind="stable")
     batch_of_group = np.cumsum(lengths[order][::LANES]) * LANES // frames
@@ -76,7 +79,8 @@ def _align_all(
     metric: Metric,
     found: DtwMatches,
 ) -> None:
-    query_count, penalty = len(query_bounds) - 1, np.float32(metric.warp_penalty)
+    query_count = len(query_bounds) - 1
+    penalty = np.float32(metric.warp_penalty)
     rows = np.zeros(_COLUMNS_AT_ONCE * LANES, np.int64)
     decoded = np.empty((len(rows), frames.shape[1]), np.float32)
     distances = np.empty((len(queries), len(rows)), np.float32)
@@ -84,7 +88,8 @@ def _align_all(
     state = np.empty((2, len(queries), 3 * LANES), np.float32)
     for group in range(0, len(chosen), LANES):
         lanes = chosen[group : group + LANES]
-        lows, lengths = windows[lanes, 0], windows[lanes, 1] - windows[lanes, 0]
+        lows = windows[lanes, 0]
+        lengths = windows[lanes, 1] - windows[lanes, 0]
         ends = np.empty((query_count, lengths.max(), 3 * LANES), np.float32)
         state[1, :, :LANES], state[1, :, LANES:] = _FAR, 1
         for j in range(lengths.max()):
@@ -96,9 +101,11 @@ def _align_all(
                 _decode(frames, rows, metric, decoded)
                 np.dot(queries, decoded.T, distances)
                 _to_distances(distances.ravel(), metric.is_posterior)
-            before, now = state[(j + 1) % 2], state[j % 2]
+            before = state[(j + 1) % 2]
+            now = state[j % 2]
             for q in range(query_count):
-                top, bottom = query_bounds[q], query_bounds[q + 1]
+                top = query_bounds[q]
+                bottom = query_bounds[q + 1]
                 _advance(before, now, distances, column * LANES, top, bottom, j, penalty)
                 for n in range(3 * LANES):
                     ends[q, j, n] = now[bottom - 1, n]
@@ -124,25 +131,30 @@ def _advance(
         now[top, LANES + lane], now[top, 2 * LANES + lane] = one, j
     cell = np.empty(3 * LANES, np.float32)
     for i in range(top + 1, bottom):
-        diagonal, up, left = before[i - 1], now[i - 1], before[i]
+        diagonal = before[i - 1]
+        up = now[i - 1]
+        left = before[i]
         local = distances[i, offset : offset + LANES]
         for lane in range(LANES):
-            count, origin = LANES + lane, 2 * LANES + lane
-            total, length, first = (
-                diagonal[lane] + local[lane],
-                diagonal[count] + one,
-                diagonal[origin],
-            )
-            other, steps, start = up[lane] + local[lane] + penalty, up[count] + one, up[origin]
+            count = LANES + lane
+            origin = 2 * LANES + lane
+            total = diagonal[lane] + local[lane]
+            length = diagonal[count] + one
+            first = diagonal[origin]
+            other = up[lane] + local[lane] + penalty
+            steps = up[count] + one
+            start = up[origin]
             if other * length < total * steps:
-                total, length, first = other, steps, start
-            other, steps, start = (
-                left[lane] + local[lane] + penalty,
-                left[count] + one,
-                left[origin],
-            )
+                total = other
+                length = steps
+                first = start
+            other = left[lane] + local[lane] + penalty
+            steps = left[count] + one
+            start = left[origin]
             if other * length < total * steps:
-                total, length, first = other, steps, start
+                total = other
+                length = steps
+                first = start
             cell[lane], cell[count], cell[origin] = total, length, first
         for n in range(3 * LANES):
             now[i, n] = cell[n]
@@ -151,11 +163,13 @@ def _advance(
 @kernel
 def _keep_best(ends: Floats, lane: int, low: int, found: DtwMatches, q: int, window: int) -> None:
     for rank in range(found.distances.shape[2]):
-        least, last = np.inf, -1
+        least = np.inf
+        last = -1
         for j in range(len(ends)):
             mean = ends[j, lane] / ends[j, LANES + lane]
             if mean < least:
-                least, last = mean, j
+                least = mean
+                last = j
         if last < 0:
             return
         first = int(ends[last, 2 * LANES + lane])
@@ -170,7 +184,8 @@ def _keep_best(ends: Floats, lane: int, low: int, found: DtwMatches, q: int, win
 def _decode(frames: Ints, rows: Ints, metric: Metric, decoded: Floats) -> None:
     values = metric.values
     for n in range(len(rows)):
-        frame, out = frames[rows[n]], decoded[n]
+        frame = frames[rows[n]]
+        out = decoded[n]
         if metric.is_posterior:
             for d in range(len(frame)):
                 out[d] = values[frame[d]]

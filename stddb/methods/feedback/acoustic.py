@@ -9,7 +9,7 @@ _STATES = 3
 
 
 def acoustic_features(frames: Floats, windows: Ints, misfits: Floats, level: str) -> Floats:
-    """Shape (hits, parts x dimensions). A state is a third of its phone.
+    """Return shape (hits, parts x dimensions). A state is a third of its phone.
 
     Args:
         windows: (hits, 2), ranges of rows of ``frames``.
@@ -24,7 +24,9 @@ def acoustic_features(frames: Floats, windows: Ints, misfits: Floats, level: str
 
 @kernel
 def force_align(misfits: Floats, windows: Ints) -> Floats:
-    """The bounds of the phones in each window, (hits, phones + 1); even, if frames are too few."""
+    """Return the bounds of the phones in each window, (hits, phones + 1); even, if frames are too
+    few.
+    """
     phones = misfits.shape[1]
     bounds = np.empty((len(windows), phones + 1))
     for n in range(len(windows)):
@@ -33,7 +35,8 @@ def force_align(misfits: Floats, windows: Ints) -> Floats:
             bounds[n, phone] = low + phone * (high - low) / phones
         if high - low <= phones:
             continue
-        costs, begins = np.full(phones + 1, np.inf), np.zeros((high - low, phones), np.bool_)
+        costs = np.full(phones + 1, np.inf)
+        begins = np.zeros((high - low, phones), np.bool_)
         costs[0] = 0
         for t in range(low, high):
             for phone in range(phones - 1, -1, -1):
@@ -50,11 +53,12 @@ def force_align(misfits: Floats, windows: Ints) -> Floats:
 
 @kernel
 def _means(frames: Floats, bounds: Floats) -> Floats:
-    """A frame that a bound cuts is shared out."""
+    """Return the mean frame between bounds. A frame that a bound cuts is shared out."""
     means = np.zeros((len(bounds), bounds.shape[1] - 1, frames.shape[1]), np.float32)
     for n in range(len(bounds)):
         for part in range(bounds.shape[1] - 1):
-            low, high = bounds[n, part], bounds[n, part + 1]
+            low = bounds[n, part]
+            high = bounds[n, part + 1]
             for t in range(int(low), min(int(np.ceil(high)), len(frames)) if high > low else 0):
                 share = np.float32((min(high, t + 1) - max(low, t)) / (high - low))
                 for dimension in range(frames.shape[1]):

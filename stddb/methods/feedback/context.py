@@ -11,7 +11,8 @@ KINDS = ("adjacent", "segment", "sides", "all")
 SEGMENT_REACH_MS = 3000  # on each side, in place of the paper's utterance
 ADJACENT_REACH_MS = 1000  # the arcs that can touch a hit start within this of it
 FAINTEST = 0.05  # posterior that is worth a dimension
-_OVERLAP_MS, _GAP_MS = 50, 150
+_OVERLAP_MS = 50
+_GAP_MS = 150
 
 
 class Surroundings(NamedTuple):
@@ -25,9 +26,10 @@ class Surroundings(NamedTuple):
 
 
 def context_features(arcs: Surroundings, hits: int, kind: str) -> Floats:
-    """Shape (hits, labels x parts): summed posteriors, over the labels that occur."""
+    """Return shape (hits, labels x parts): summed posteriors, over the labels that occur."""
     vocabulary, labels = np.unique(arcs.labels, return_inverse=True)
-    cells, size = arcs.owners * len(vocabulary) + labels, hits * len(vocabulary)
+    cells = arcs.owners * len(vocabulary) + labels
+    size = hits * len(vocabulary)
     left, right = ((gaps > -_OVERLAP_MS) & (gaps <= _GAP_MS) for gaps in arcs[3:])
     parts: dict[str, list[np.ndarray | int]] = {
         "adjacent": [left | right],

@@ -15,30 +15,36 @@ _FLATTEST = 1e-12
 
 @kernel
 def fit_duals(similarities: Floats, bounds: Floats) -> Floats:
-    """The dual coefficients: an example's decision value is its similarities times them.
+    """Return the dual coefficients: an example's decision value is its similarities times them.
 
     Args:
         bounds: each example's penalty C, negated if it is of the negative class.
     """
     count = len(bounds)
     lows, highs = np.minimum(bounds, 0), np.maximum(bounds, 0)
-    duals, slopes = np.zeros(count), np.sign(bounds)
+    duals = np.zeros(count)
+    slopes = np.sign(bounds)
     for _ in range(_MOST_STEPS_PER_EXAMPLE * count):
         up = -1
         for n in range(count):
             if duals[n] < highs[n] and (up < 0 or slopes[n] > slopes[up]):
                 up = n
-        down, best_gain, step = -1, 0.0, 0.0
+        down = -1
+        best_gain = 0.0
+        step = 0.0
         for n in range(count if up >= 0 else 0):
             gap = slopes[up] - slopes[n]
             if duals[n] > lows[n] and gap > _TOLERANCE:
                 distance = similarities[up, up] + similarities[n, n] - 2 * similarities[up, n]
                 ideal = gap / max(distance, _FLATTEST)
                 if gap * ideal > best_gain:
-                    down, best_gain, step = n, gap * ideal, ideal
+                    down = n
+                    best_gain = gap * ideal
+                    step = ideal
         if down < 0:
             break
-        room_up, room_down = highs[up] - duals[up], duals[down] - lows[down]
+        room_up = highs[up] - duals[up]
+        room_down = duals[down] - lows[down]
         step = min(step, room_up, room_down)
         duals[up] = highs[up] if step == room_up else duals[up] + step
         duals[down] = lows[down] if step == room_down else duals[down] - step
@@ -49,13 +55,17 @@ def fit_duals(similarities: Floats, bounds: Floats) -> Floats:
 
 @kernel
 def _shared_among_copies(similarities: Floats, bounds: Floats, duals: Floats) -> Floats:
-    """Any split among equal examples is optimal, but only an even one keeps their scores equal."""
+    """Share each dual among equal examples.
+
+    Any split among equal examples is optimal, but only an even one keeps their scores equal.
+    """
     shared = np.empty_like(duals)
     for n in range(len(duals)):
         total = copies = 0.0
         for other in range(len(duals)):
             distance = similarities[n, n] + similarities[other, other] - 2 * similarities[n, other]
             if bounds[other] == bounds[n] and distance < _TOLERANCE:
-                total, copies = total + duals[other], copies + 1
+                total = total + duals[other]
+                copies = copies + 1
         shared[n] = total / copies
     return shared

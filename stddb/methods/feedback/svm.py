@@ -13,7 +13,8 @@ from stddb.methods.feedback.margin import fit_duals
 from stddb.runtime.arrays import Floats, Ints, kernel
 from stddb.scoring.normalisation import sigmoid
 
-RIGHT, WRONG = 1, -1
+RIGHT = 1
+WRONG = -1
 _LEAST_SPREAD = 1e-6  # below it the hits are all alike, and equation 2 is undefined
 _JUDGED_WRONG = 20.0  # pseudo-irrelevant hits that one verdict is worth
 _HALVINGS = 24
@@ -33,7 +34,9 @@ class Feedback(NamedTuple):
 
 
 def similarities(features: Floats) -> Floats:
-    """A linear kernel on centred vectors of unit length, so that no kind of feature dominates."""
+    """Return a linear kernel on centred vectors of unit length, so that no kind of feature
+    dominates.
+    """
     centred = features - features.mean(axis=0)
     unit = centred / np.linalg.norm(centred, axis=1, keepdims=True).clip(1e-9)
     return (unit @ unit.T).astype(float)
@@ -48,7 +51,8 @@ def rerank(
         verdicts: RIGHT or WRONG where it is known, and else 0.
         kernels: for each kind of feature, its weight and the ``similarities`` of the hits.
     """
-    ranked, is_open = logits, verdicts == 0
+    ranked = logits
+    is_open = verdicts == 0
     for _ in range(feedback.iterations if kernels else 0):
         votes = _votes(ranked, verdicts, feedback)
         if votes.min() >= 0 or votes.max() <= 0 or not is_open.any():
@@ -66,7 +70,7 @@ def has_relevant(logits: Floats, verdicts: Ints, feedback: Feedback) -> bool:
 
 
 def _votes(logits: Floats, verdicts: Ints, feedback: Feedback) -> Floats:
-    """Each hit's weight as an example: above 0 if relevant, below if not."""
+    """Return each hit's weight as an example: above 0 if relevant, below if not."""
     ranking = np.argsort(-logits, kind="stable")
     ranking = ranking[verdicts[ranking] == 0]
     count = min(int(np.sum(logits[ranking] > feedback.least_logit)), feedback.most_relevant)
@@ -94,12 +98,10 @@ def _confidences(alike: Floats, votes: Floats, feedback: Feedback) -> Floats:
 
 
 def _balance(logits: Floats, shifts: Floats) -> float:
-    """What to take from every shift, so that the probabilities keep their sum."""
-    low, high, total = (
-        float(shifts.min()),
-        float(shifts.max()),
-        _expected_hits(logits, 0 * shifts, 0.0),
-    )
+    """Return what to take from every shift, so that the probabilities keep their sum."""
+    low = float(shifts.min())
+    high = float(shifts.max())
+    total = _expected_hits(logits, 0 * shifts, 0.0)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         is_over = _expected_hits(logits, shifts, middle) > total

@@ -63,7 +63,7 @@ class _Moves(NamedTuple):
 def align(
     query: QueryLattice, arcs: Arcs, regrets: Regrets, windows: Ints, scoring: Scoring
 ) -> Alignments:
-    """For every node in the windows, the best match that ends there.
+    """Return, for every node in the windows, the best match that ends there.
 
     A match begins with a pair of phones. ``windows`` is (n, 2), ranges of rows.
     """
@@ -87,21 +87,27 @@ def _steps(nats: Floats) -> Ints:
 
 @kernel
 def _viterbi(moves: _Moves, arcs: Arcs, regrets: Regrets, windows: Ints) -> tuple[Ints, Ints, Ints]:
-    sources, targets, nodes = moves.sources, moves.targets, moves.targets.max() + 1
-    found, count, size = np.empty((3, (windows[:, 1] - windows[:, 0]).sum()), np.int64), 0, 2
+    sources = moves.sources
+    targets = moves.targets
+    nodes = moves.targets.max() + 1
+    found = np.empty((3, (windows[:, 1] - windows[:, 0]).sum()), np.int64)
+    count = 0
+    size = 2
     for low, high in windows:
         for row in range(low, high):
             size = max(size, arcs.jumps[row] + 1)
     mask = (1 << int(np.ceil(np.log2(size)))) - 1
     # A ring holds the nodes that some arc has reached; ``owners`` says whose each row is.
-    ring, owners = np.empty((mask + 1, nodes), np.int64), np.empty(mask + 1, np.int64)
+    ring = np.empty((mask + 1, nodes), np.int64)
+    owners = np.empty(mask + 1, np.int64)
     here, openings = np.full((2, nodes), _NEVER)
     openings[0] = 0  # the cost of the query's phones that go before the first pair
     for arc in range(len(sources)):
         skipped = openings[sources[arc]] + moves.skipping[arc]
         openings[targets[arc]] = min(openings[targets[arc]], skipped)
     for low, high in windows:
-        owners[:], here[:] = -1, _NEVER
+        owners[:] = -1
+        here[:] = _NEVER
         for row in range(low, high):
             if arcs.opens[row]:
                 for node in range(nodes):
@@ -113,13 +119,16 @@ def _viterbi(moves: _Moves, arcs: Arcs, regrets: Regrets, windows: Ints) -> tupl
                     found[0, count] = here[-1] & ((1 << _ROW_BITS) - 1)
                     found[1, count], found[2, count] = row, here[-1] >> _ROW_BITS
                     count += 1
-            phone, target = arcs.labels[row], row + arcs.jumps[row]
+            phone = arcs.labels[row]
+            target = row + arcs.jumps[row]
             is_long = arcs.ends_ms[row] - arcs.starts_ms[row] > LONGEST_PAUSE_MS
             if target == row or (phone == 0 and is_long):
                 continue
-            slot, regret = target & mask, np.int64(regrets.of_arcs[row]) << _ROW_BITS
+            slot = target & mask
+            regret = np.int64(regrets.of_arcs[row]) << _ROW_BITS
             if owners[slot] != target:
-                owners[slot], ring[slot] = target, _NEVER
+                owners[slot] = target
+                ring[slot] = _NEVER
             passing = regret + (moves.inserting[phone] if phone else 0)
             for node in range(nodes):
                 ring[slot, node] = min(ring[slot, node], here[node] + passing)

@@ -23,7 +23,8 @@ class Arcs(NamedTuple):
 
     @classmethod
     def of(cls, lattice: Lattice) -> "Arcs":
-        times, last = lattice.times_ms.astype(np.int32), len(lattice.times_ms) - 1
+        times = lattice.times_ms.astype(np.int32)
+        last = len(lattice.times_ms) - 1
         sources, targets = np.append(lattice.sources, last), np.append(lattice.targets, last)
         return cls(
             np.append(lattice.labels, np.zeros(1, lattice.labels.dtype)),
@@ -37,7 +38,7 @@ class Arcs(NamedTuple):
 
 @kernel
 def first_rows_from(starts_ms: Ints, bounds: Ints, times_ms: Ints) -> Ints:
-    """Within each pair of ``bounds``, the first row that starts at its time or later."""
+    """Return, within each pair of ``bounds``, the first row that starts at its time or later."""
     rows = np.empty(len(bounds), np.int64)
     for n in range(len(bounds)):
         rows[n] = first_from(starts_ms, times_ms[n], bounds[n, 0], bounds[n, 1])
@@ -46,11 +47,12 @@ def first_rows_from(starts_ms: Ints, bounds: Ints, times_ms: Ints) -> Ints:
 
 @kernel
 def spoken_rows(labels: Ints, posteriors: Floats, windows: Ints, least: float) -> tuple[Ints, Ints]:
-    """The rows of the ranges that say something and are not faint; and the range of each."""
+    """Return the rows of the ranges that say something and are not faint; and the range of each."""
     size = 0  # with ``sum``, loading this kernel would import SciPy
     for n in range(len(windows)):
         size += windows[n, 1] - windows[n, 0]
-    found, count = np.empty((2, size), np.int64), 0
+    found = np.empty((2, size), np.int64)
+    count = 0
     for n in range(len(windows)):
         for row in range(windows[n, 0], windows[n, 1]):
             found[0, count], found[1, count] = row, n

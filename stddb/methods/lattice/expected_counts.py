@@ -35,7 +35,7 @@ class Occurrences(NamedTuple):
 
 
 def occurrences(arcs: Arcs, index: InvertedIndex, labels: Sequence[int]) -> Occurrences:
-    """The posterior of all the paths that say ``labels`` from one arc to another."""
+    """Return the posterior of all the paths that say ``labels`` from one arc to another."""
     rows = index.rows(labels[0]).astype(np.int64)
     found = Occurrences(rows, rows, arcs.posteriors[rows].astype(float))
     for label in labels[1:]:
@@ -44,17 +44,19 @@ def occurrences(arcs: Arcs, index: InvertedIndex, labels: Sequence[int]) -> Occu
 
 
 def _extended(arcs: Arcs, index: InvertedIndex, found: Occurrences, label: int) -> Occurrences:
-    """By one more word, which may follow a pause."""
+    """Extend occurrences by one more word, which may follow a pause."""
     origins: Ints = np.arange(len(found.firsts))
     rows, masses = found.lasts, found.posteriors
     arrived = [Occurrences(origins[:0], origins[:0], masses[:0])]
     while len(origins):
         nodes = rows + arcs.jumps[rows]
         sizes = index.nodes[np.searchsorted(index.nodes, nodes.astype(np.int32), "right")] - nodes
-        rows, owners = concatenated_ranges(nodes, sizes), np.repeat(np.arange(len(nodes)), sizes)
+        rows = concatenated_ranges(nodes, sizes)
+        owners = np.repeat(np.arange(len(nodes)), sizes)
         posteriors = arcs.posteriors[rows].astype(float).clip(1e-30)
         masses = masses[owners] * posteriors / np.bincount(owners, posteriors)[owners]
-        origins, is_word = origins[owners], arcs.labels[rows] == label
+        origins = origins[owners]
+        is_word = arcs.labels[rows] == label
         arrived.append(Occurrences(found.firsts[origins[is_word]], rows[is_word], masses[is_word]))
         is_brief = arcs.ends_ms[rows] - arcs.ends_ms[found.lasts[origins]] <= LONGEST_BREATH_MS
         waits = (arcs.labels[rows] == 0) & (arcs.jumps[rows] > 0) & is_brief

@@ -79,7 +79,7 @@ class Lattice(NamedTuple):
         )
 
     def merged_by_time(self) -> "Lattice":
-        """With one node for each time, and one arc where several then say the same.
+        """Return it with one node for each time, and one arc where several then say the same.
 
         Every arc must take some time.
         """
@@ -147,7 +147,8 @@ class Lattice(NamedTuple):
 def joined(parts: Sequence[Lattice]) -> Lattice:
     """Put the lattices one after another, with a silent arc between each and the next."""
     silent = parts[0]._silence()
-    columns, first = [], 0
+    columns = []
+    first = 0
     for part in parts:
         last = first + len(part.times_ms) - 1
         columns.append(
@@ -166,26 +167,33 @@ def joined(parts: Sequence[Lattice]) -> Lattice:
 
 @kernel
 def _sweep(sources: Ints, targets: Ints, scores: Floats, summed: bool) -> tuple[Floats, Floats]:
-    """The log score of all paths, or of the best, up to each node and on from it."""
+    """Return the log score of all paths, or of the best, up to each node and on from it."""
     before, after = np.full((2, targets.max() + 1), -np.inf)
     before[0] = after[-1] = 0.0
     for arc in range(len(sources)):
-        old, new = before[targets[arc]], before[sources[arc]] + scores[arc]
+        old = before[targets[arc]]
+        new = before[sources[arc]] + scores[arc]
         before[targets[arc]] = np.logaddexp(old, new) if summed else max(old, new)
     for arc in range(len(sources) - 1, -1, -1):
-        old, new = after[sources[arc]], after[targets[arc]] + scores[arc]
+        old = after[sources[arc]]
+        new = after[targets[arc]] + scores[arc]
         after[sources[arc]] = np.logaddexp(old, new) if summed else max(old, new)
     return before, after
 
 
 @kernel
 def _follow(sources: Ints, targets: Ints, regrets: Floats) -> Ints:
-    path, length, node, best = np.empty(len(sources), np.int64), 0, 0, -1
+    path = np.empty(len(sources), np.int64)
+    length = 0
+    node = 0
+    best = -1
     for arc in range(len(sources)):
         if sources[arc] == node:
             if best < 0 or regrets[arc] < regrets[best]:
                 best = arc
             if arc + 1 == len(sources) or sources[arc + 1] != node:
-                path[length], node, best = best, targets[best], -1
+                path[length] = best
+                node = targets[best]
+                best = -1
                 length += 1
     return path[:length]

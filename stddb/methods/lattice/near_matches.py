@@ -11,26 +11,32 @@ from stddb.runtime.arrays import Ints, kernel, popcount
 
 MOST_PHONES = 10  # a longer term is looked for by its beginning
 _WORDS_AT_ONCE = 256
-_ONE, _LAST_BIT, _ALL = np.uint64(1), np.uint64(63), ~np.uint64(0)
+_ONE = np.uint64(1)
+_LAST_BIT = np.uint64(63)
+_ALL = ~np.uint64(0)
 
 
 def most_errors(phones: int) -> int:
-    """With more, a term matches nearly anywhere."""
+    """Return how many errors to allow. With more, a term matches nearly anywhere."""
     return max(0, min(phones, MOST_PHONES) - 2) // 2
 
 
 @kernel
 def match_bitmaps(bitmaps: Ints, phones: Ints, bounds: Ints, errors: int) -> tuple[Ints, Ints]:
-    """For each number of errors: the slots within ``bounds`` where a match ends, and how many."""
+    """Return, for each number of errors: the slots within ``bounds`` where a match ends, and how
+    many.
+    """
     found = np.zeros((errors + 1, bitmaps.shape[1]), np.uint64)
     rows = np.zeros((2, errors + 2, _WORDS_AT_ONCE + 2), np.uint64)
     for low, high in bounds:
         for start in range(low // 64, (high + 63) // 64, _WORDS_AT_ONCE):
             # One word more comes first, since a match spans fewer than 64 slots.
-            first, end = max(0, start - 1), min(start + _WORDS_AT_ONCE, (high + 63) // 64)
+            first = max(0, start - 1)
+            end = min(start + _WORDS_AT_ONCE, (high + 63) // 64)
             ends = _match_words(bitmaps, phones, first, end, rows)
             for k in range(errors + 1):
-                matched, target = ends[k + 1, start - first + 1 :], found[k, start:end]
+                matched = ends[k + 1, start - first + 1 :]
+                target = found[k, start:end]
                 if start == low // 64:
                     matched[0] &= _ALL << np.uint64(low % 64)
                 if end * 64 > high:
@@ -46,7 +52,8 @@ def match_bitmaps(bitmaps: Ints, phones: Ints, bounds: Ints, errors: int) -> tup
 
 @kernel
 def set_bits(bitmap: Ints, count: int) -> Ints:
-    places, done = np.empty(count, np.int64), 0
+    places = np.empty(count, np.int64)
+    done = 0
     for n in range(len(bitmap)):
         word = bitmap[n]
         while word:
@@ -59,14 +66,21 @@ def set_bits(bitmap: Ints, count: int) -> Ints:
 @kernel
 def _match_words(bitmaps: Ints, phones: Ints, first: int, end: int, rows: Ints) -> Ints:
     """Row k + 1 is for k errors, and column n + 1 for word n; row 0 and column 0 stay empty."""
-    silent, passable, size = bitmaps[0, first:end], bitmaps[-1, first:end], end - first
+    silent = bitmaps[0, first:end]
+    passable = bitmaps[-1, first:end]
+    size = end - first
     rows[0, 1:, : size + 1], rows[1, :, 0] = _ALL, 0
     spare = np.zeros((2, size + 1), np.uint64)
     paired, passed = spare[0], spare[1]
     for i in range(len(phones)):
-        before, now, said = rows[i % 2], rows[(i + 1) % 2], bitmaps[phones[i], first:end]
+        before = rows[i % 2]
+        now = rows[(i + 1) % 2]
+        said = bitmaps[phones[i], first:end]
         for k in range(1, rows.shape[1]):
-            same, fewer, inserted, out = before[k], before[k - 1], now[k - 1], now[k]
+            same = before[k]
+            fewer = before[k - 1]
+            inserted = now[k - 1]
+            out = now[k]
             if k > i + 1:  # all the phones so far may have been deleted
                 out[: size + 1] = _ALL
                 continue

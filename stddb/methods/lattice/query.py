@@ -23,7 +23,7 @@ class QueryLattice(NamedTuple):
 
     @classmethod
     def spelt(cls, pronunciations: Iterable[tuple[Ints, float]]) -> "QueryLattice":
-        """A prefix tree of (phones, cost) pairs."""
+        """Return a prefix tree of (phones, cost) pairs."""
         children: dict[tuple[int, int], int] = {}
         exits = []
         for phones, cost in pronunciations:
@@ -39,7 +39,8 @@ class QueryLattice(NamedTuple):
     def merged(cls, takes: Sequence["QueryLattice"]) -> "QueryLattice":
         """Side by side, between one start and one end."""
         end = sum(take.end - 1 for take in takes) + 1
-        parts, used = [], 0
+        parts = []
+        used = 0
         for take in takes:
             numbers = np.array([0, *range(used + 1, used + take.end), end])
             parts.append((numbers[take.sources], numbers[take.targets], *take[2:]))

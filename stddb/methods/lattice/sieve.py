@@ -50,7 +50,7 @@ class Ends(NamedTuple):
 
 
 def sift(sieve: Sieve, slots: Slots, bounds: Ints, count: int) -> Ends:
-    """The ``count`` best matches and all that tie with the last.
+    """Return the ``count`` best matches and all that tie with the last.
 
     ``bounds`` is (n, 2): ranges of slots that hold whole lattices.
     """
@@ -59,9 +59,10 @@ def sift(sieve: Sieve, slots: Slots, bounds: Ints, count: int) -> Ends:
 
 
 def sift_around(sieve: Sieve, slots: Slots, near: Ints, count: int) -> Ends:
-    """The same, looking only around the slots where ``near_matches`` end."""
+    """Sift only around the slots where ``near_matches`` end."""
     matched = min(sieve.phones, near_matches.MOST_PHONES)
-    before, after = 2 * matched, 2 * (min(sieve.phones, MOST_PHONES) - matched + 1)
+    before = 2 * matched
+    after = 2 * (min(sieve.phones, MOST_PHONES) - matched + 1)
     codes, origins = _excerpts(slots.slot_codes, near, before, after)
     codes.flags.writeable = False  # like a shard's, so that the kernels compile once
     ends, costs = _best_ends(sieve, codes, np.array([[0, len(codes)]]), count)
@@ -74,12 +75,16 @@ def _steps(nats: Floats) -> Ints:
 
 @kernel
 def _best_ends(sieve: Sieve, codes: Ints, bounds: Ints, count: int) -> tuple[Ints, Ints]:
-    ends, costs, tally = [0], [NEVER], np.zeros(NEVER, np.int64)
-    limit, kept = NEVER - 1, 0
+    ends = [0]
+    costs = [NEVER]
+    tally = np.zeros(NEVER, np.int64)
+    limit = NEVER - 1
+    kept = 0
     for low, high in bounds:
         column_ends = end_costs(sieve, codes[low:high])
         for start in range(0, high - low, _BLOCK):
-            block, lowest = column_ends[start : start + _BLOCK], np.uint8(NEVER)
+            block = column_ends[start : start + _BLOCK]
+            lowest = np.uint8(NEVER)
             for n in range(len(block)):
                 lowest = min(lowest, block[n])
             for n in range(start, start + len(block) if lowest <= limit else 0):
@@ -99,8 +104,9 @@ def _best_ends(sieve: Sieve, codes: Ints, bounds: Ints, count: int) -> tuple[Int
 
 @kernel
 def rows_covered(slots: Slots, ends: Ints, phones: int) -> tuple[Ints, Ints]:
-    """About where the matches of a term of so many phones lie: their first and last rows."""
-    behind, rows = min(phones, MOST_PHONES), np.empty((2, len(ends)), np.int64)
+    """Return about where the matches of a term of so many phones lie: their first and last rows."""
+    behind = min(phones, MOST_PHONES)
+    rows = np.empty((2, len(ends)), np.int64)
     ahead = (phones - behind) * 5 // 4  # with room for insertions
     for n, end in enumerate(ends):
         rows[0, n] = slots.slot_rows[_slot_past(slots.slot_codes, end + 1, behind, -1)]
@@ -110,11 +116,13 @@ def rows_covered(slots: Slots, ends: Ints, phones: int) -> tuple[Ints, Ints]:
 
 @kernel
 def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, Ints]:
-    """The slots around each of ``near``, with barriers between; and which slot each was."""
+    """Return the slots around each of ``near``, with barriers between; and which slot each was."""
     # In a loop of their own, the cache misses overlap.
     opened = [slot for slot in near if codes[slot, 0] != BARRIER]
     size = min(len(near) * (before + after + 1), len(codes)) + len(near) + 1
-    origins, count, done = np.empty(size, np.int64), 0, -1
+    origins = np.empty(size, np.int64)
+    count = 0
+    done = -1
     for slot in opened:
         first = end = slot
         while first > max(done, slot - before, 0) and codes[first - 1, 0] != BARRIER:
@@ -122,11 +130,14 @@ def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, I
         while end <= slot + after and codes[end, 0] != BARRIER:
             end += 1
         if first > done:
-            origins[count], count = len(codes) - 1, count + 1
+            origins[count] = len(codes) - 1
+            count = count + 1
         for nearby in range(max(first, done), end):
-            origins[count], count = nearby, count + 1
+            origins[count] = nearby
+            count = count + 1
         done = max(done, end)
-    origins[count], around = len(codes) - 1, np.empty((count + 1, ARCS_KEPT), np.uint16)
+    origins[count] = len(codes) - 1
+    around = np.empty((count + 1, ARCS_KEPT), np.uint16)
     for n in range(count + 1):
         for arc in range(ARCS_KEPT):
             around[n, arc] = codes[origins[n], arc]
@@ -135,8 +146,13 @@ def _excerpts(codes: Ints, near: Ints, before: int, after: int) -> tuple[Ints, I
 
 @kernel
 def end_costs(sieve: Sieve, codes: Ints) -> Ints:
-    """For each slot, the cost of the best match that ends with it. The last is a barrier."""
-    table, costs, final = sieve.table, np.empty(len(codes), np.uint8), len(codes) - 1
+    """Return, for each slot, the cost of the best match that ends with it.
+
+    The last is a barrier.
+    """
+    table = sieve.table
+    costs = np.empty(len(codes), np.uint8)
+    final = len(codes) - 1
     fixed = load(sieve.fixed, 0), load(sieve.fixed, 1), load(sieve.fixed, 2)
     # Four streams hide each other's latency. Each begins at a barrier, where all columns agree.
     starts = np.zeros(5, np.int64)

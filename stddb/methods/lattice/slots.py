@@ -38,7 +38,8 @@ class Slots(NamedTuple):
 @kernel
 def _best_codes(labels: Ints, regrets: Ints, edges: Ints) -> Ints:
     codes = np.full((len(edges) - 1, ARCS_KEPT), BARRIER, np.uint16)
-    best, per_level = np.empty(ARCS_KEPT, np.int64), STEPS_PER_NAT // LEVELS_PER_NAT
+    best = np.empty(ARCS_KEPT, np.int64)
+    per_level = STEPS_PER_NAT // LEVELS_PER_NAT
     for slot in range(len(codes)):
         best[:] = 256
         for row in range(edges[slot], edges[slot + 1]):

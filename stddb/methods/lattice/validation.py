@@ -21,7 +21,9 @@ class Ordered(NamedTuple):
 def ordered(
     names: Sequence[object], sources: Ints, targets: Ints, start: int | None, end: int | None
 ) -> Ordered:
-    """Raises ValueError, with a node's name, on a cycle, a dangling node or a lack of paths.
+    """Put a graph's nodes in order.
+
+    Raises ValueError, with a node's name, on a cycle, a dangling node or a lack of paths.
 
     A start or end that is not given is the first node with no way in, or the last with no way out.
     """
@@ -51,7 +53,10 @@ def ordered(
 
 
 def in_time_order(lattice: Lattice) -> Lattice:
-    """Some recognisers let an arc run a little back in time; its end is put off to its start."""
+    """Return it with rising times.
+
+    Some recognisers let an arc run a little back in time; its end is put off to its start.
+    """
     times_ms = _never_earlier(lattice.times_ms.copy(), lattice.sources, lattice.targets)
     nodes, arcs, sources, targets = _sorted_by(times_ms, lattice.sources, lattice.targets)
     return Lattice(
@@ -75,9 +80,10 @@ def _never_earlier(times: Ints, sources: Ints, targets: Ints) -> Ints:
 
 @kernel
 def _depths(firsts: Ints, successors: Ints, start: int) -> Ints:
-    """The most arcs on a path to each node."""
+    """Return the most arcs on a path to each node."""
     waiting = np.bincount(successors, minlength=len(firsts) - 1)
-    depths, ready = np.zeros(len(waiting), np.int64), [start]
+    depths = np.zeros(len(waiting), np.int64)
+    ready = [start]
     while ready:
         node = ready.pop()
         for successor in successors[firsts[node] : firsts[node + 1]]:

@@ -26,7 +26,10 @@ def sorted_keys(signatures: Ints, permutations: Ints) -> Ints:
 
 
 def beams_around(query: Ints, permutations: Ints, sample: Ints, step: int, width: int) -> Beams:
-    """``sample`` is the ``sorted_keys`` of every ``step``-th frame of the corpus."""
+    """Return each query frame's beams.
+
+    ``sample`` is the ``sorted_keys`` of every ``step``-th frame of the corpus.
+    """
     size = sample.shape[1]
     count = min(size, width if step == 1 else max(1, round(width / step)) + 1)
     lows, highs = np.empty((2, len(permutations), len(query)), np.uint64)
@@ -41,7 +44,7 @@ def beams_around(query: Ints, permutations: Ints, sample: Ints, step: int, width
 def neighbours(
     index: SignatureIndex, query: Ints, beams: Beams, most_bits: int, is_wanted: Bools
 ) -> Ints:
-    """The cells of the sparse similarity matrix, sorted along its diagonals.
+    """Return the cells of the sparse similarity matrix, sorted along its diagonals.
 
     With m query frames, query frame i against corpus frame j is ``(j - i + m) * m + i``. A cell
     that several permutations find is repeated. An empty ``is_wanted`` stands for every frame.
@@ -52,14 +55,14 @@ def neighbours(
 
 
 def all_neighbours(signatures: Ints, query: Ints, stretches: Ints, most_bits: int) -> Ints:
-    """The same without the lists, which is quicker for a small part of a shard."""
+    """Return the neighbours without the lists, which is quicker for a small part of a shard."""
     frames = concatenated_ranges(stretches[:, 0], stretches[:, 1] - stretches[:, 0])
     rows, near = np.nonzero(np.bitwise_count(query[:, None] ^ signatures[frames]) <= most_bits)
     return np.sort((frames[near] - rows + len(query)) * len(query) + rows)
 
 
 def cell_frames(cells: Ints, query_length: int) -> tuple[Ints, Ints]:
-    """The query frame and the corpus frame of each cell."""
+    """Return the query frame and the corpus frame of each cell."""
     diagonals, rows = np.divmod(cells, query_length)
     return rows, diagonals + rows - query_length
 
@@ -68,13 +71,13 @@ def cell_frames(cells: Ints, query_length: int) -> tuple[Ints, Ints]:
 def _probe(
     index: SignatureIndex, query: Ints, beams: Beams, most_bits: int, is_wanted: Bools
 ) -> Ints:
-    length, signatures = len(query), index.signatures
-    cells, count = np.empty(1024, np.int64), 0
+    length = len(query)
+    signatures = index.signatures
+    cells = np.empty(1024, np.int64)
+    count = 0
     for p in range(len(index.orders)):
-        firsts, ends = (
-            _ranks(index, p, beams.lows[p], False),
-            _ranks(index, p, beams.highs[p], True),
-        )
+        firsts = _ranks(index, p, beams.lows[p], False)
+        ends = _ranks(index, p, beams.highs[p], True)
         for i in range(length):
             beam = index.orders[p, firsts[i] : min(ends[i], firsts[i] + beams.most_read)]
             if count + len(beam) >= len(cells):
@@ -90,7 +93,9 @@ def _probe(
 def _ranks(index: SignatureIndex, p: int, keys: Ints, past_equals: bool) -> Ints:
     """Binary searches in step with each other, so that their cache misses overlap."""
     order, permutation = index.orders[p], index.permutations[p]
-    ranks, probed, size = np.zeros(len(keys), np.int64), np.empty_like(keys), len(order) + 1
+    ranks = np.zeros(len(keys), np.int64)
+    probed = np.empty_like(keys)
+    size = len(order) + 1
     while size > 1:
         half = size // 2
         for n in range(len(keys)):

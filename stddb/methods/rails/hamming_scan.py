@@ -22,7 +22,9 @@ class BlockBests(NamedTuple):
 
 
 def block_bests(signatures: Ints, query: Ints, bounds: Ints, stride: int = 1) -> BlockBests:
-    """``bounds`` is (n, 2), ranges of frames that no match leaves. Each starts a block.
+    """Return each block's best match.
+
+    ``bounds`` is (n, 2), ranges of frames that no match leaves. Each starts a block.
 
     A ``stride`` of 2 reads every other frame of each range and of the query: a quarter of the work.
     """
@@ -34,13 +36,17 @@ def block_bests(signatures: Ints, query: Ints, bounds: Ints, stride: int = 1) ->
 
 @kernel
 def _scan(signatures: Ints, query: Ints, bounds: Ints, stride: int, found: BlockBests) -> None:
-    reach, step, block = 2 * len(query), BLOCK * _BLOCKS_AT_ONCE, 0
+    reach = 2 * len(query)
+    step = BLOCK * _BLOCKS_AT_ONCE
+    block = 0
     rows = np.full((2, 2 + reach + step), _FAR, np.int32)  # two cells lie before the first frame
     copied = np.empty(reach + step, np.uint64)
     for n in range(len(bounds)):
-        origin, length = bounds[n, 0], (bounds[n, 1] - bounds[n, 0] + stride - 1) // stride
+        origin = bounds[n, 0]
+        length = (bounds[n, 1] - bounds[n, 0] + stride - 1) // stride
         for start in range(0, length, step):
-            low, high = max(0, start - reach), min(length, start + step)
+            low = max(0, start - reach)
+            high = min(length, start + step)
             frames = copied[: high - low]
             for j in range(high - low):
                 frames[j] = signatures[np.uint64(origin + (low + j) * stride)]
@@ -50,16 +56,21 @@ def _scan(signatures: Ints, query: Ints, bounds: Ints, stride: int, found: Block
                 rows[1, :2] = _FAR
             ends = rows[(len(query) - 1) % 2, 2 + start - low : 2 + high - low]
             for first in range(0, len(ends), BLOCK):
-                in_block, least = ends[first : first + BLOCK], _FAR * BLOCK
+                in_block = ends[first : first + BLOCK]
+                least = _FAR * BLOCK
                 for k in range(len(in_block)):
                     least = min(least, in_block[k] * BLOCK + k)
                 found.lasts[block] = origin + (start + first + least % BLOCK) * stride
-                found.bits[block], block = least // BLOCK, block + 1
+                found.bits[block] = least // BLOCK
+                block = block + 1
 
 
 @inner_kernel
 def _advance(before: Ints, now: Ints, frames: Ints, signature: int) -> None:
-    skipped, diagonal, same, cells = before, before[1:], before[2:], now[2:]
+    skipped = before
+    diagonal = before[1:]
+    same = before[2:]
+    cells = now[2:]
     for j in range(len(frames)):
         warped = np.int32(min(skipped[j], same[j]) + np.int32(WARP_BITS))
         cells[j] = min(diagonal[j], warped) + np.int32(popcount(frames[j] ^ signature))

@@ -40,13 +40,16 @@ def _filter(
     signatures: Ints, query: Ints, cells: Ints, most_bits: int, probe: int, width: int, needed: int
 ) -> tuple[Ints, Ints, Ints]:
     length = len(query)
-    pixels, set_before = np.zeros(length, np.int64), np.zeros(length + 1, np.int64)
+    pixels = np.zeros(length, np.int64)
+    set_before = np.zeros(length + 1, np.int64)
     lines = np.empty((3, min(len(cells), len(signatures) + length)), np.int64)
     count = cell = 0
     while cell < len(cells):
         base = cells[cell] // length * length
         diagonal = base // length - length
-        probed, limit, total = max(0, -diagonal), min(length, len(signatures) - diagonal), 0
+        probed = max(0, -diagonal)
+        limit = min(length, len(signatures) - diagonal)
+        total = 0
         low = max(probed, cells[cell] - base - probe)
         while cell < len(cells) and cells[cell] < base + length:
             row = cells[cell] - base
@@ -59,7 +62,8 @@ def _filter(
         if total < needed:
             continue
         # Only the probed part is looked at, so that a long query costs no more for each cell.
-        high, set_before[low] = min(limit, probed), 0
+        high = min(limit, probed)
+        set_before[low] = 0
         for i in range(low, high):
             set_before[i + 1] = set_before[i] + pixels[i]
         votes = run = longest = middle = 0
@@ -70,7 +74,8 @@ def _filter(
             run = run + 1 if passes else 0
             votes += run > 0
             if run > longest:
-                longest, middle = run, i - run // 2
+                longest = run
+                middle = i - run // 2
         if votes:
             lines[0, count], lines[1, count], lines[2, count] = diagonal, votes, middle
             count += 1
@@ -79,7 +84,7 @@ def _filter(
 
 @kernel
 def hough_peaks(diagonals: Ints, votes: Ints, sigma: float) -> tuple[Ints, Floats]:
-    """Which lines are peaks once smoothed across the diagonals, and their heights.
+    """Return which lines are peaks once smoothed across the diagonals, and their heights.
 
     Smoothing and projection are both linear, so smoothing the projection equals the paper's
     smoothing of the image.

@@ -38,7 +38,7 @@ class Peaks(NamedTuple):
 
 
 def find_peaks(signatures: Ints, query: Ints, cells: Ints, settings: RailsSettings) -> Peaks:
-    """From the cells that ``beam`` gives."""
+    """Find peaks from the cells that ``beam`` gives."""
     lines = filtered_lines(
         signatures,
         query,
@@ -55,5 +55,7 @@ def find_peaks(signatures: Ints, query: Ints, cells: Ints, settings: RailsSettin
 def matches(
     signatures: Ints, query: Ints, anchors: Ints, bounds: Ints
 ) -> tuple[Ints, Ints, Floats]:
-    """First frames, last frames and approximate similarity; each match keeps within its bounds."""
+    """Return first frames, last frames and approximate similarity; each match keeps within its
+    bounds.
+    """
     return grow(signatures, query, anchors, bounds, max(1, round(_DEVIATION * len(query))))

@@ -12,7 +12,8 @@ WARP_PENALTY = 0.1
 def grow(
     signatures: Ints, query: Ints, anchors: Ints, bounds: Ints, deviation: int
 ) -> tuple[Ints, Ints, Floats]:
-    """The best path through each anchor: its first and last corpus frame, and mean similarity.
+    """Return the best path through each anchor: its first and last corpus frame, and mean
+    similarity.
 
     Args:
         anchors: (n, 2), a query frame and a corpus frame.
@@ -27,19 +28,23 @@ def grow(
         low, high = bounds[n]
         back, behind = _extend(signatures[low : j + 1][::-1], query[: i + 1][::-1], rows)
         on, ahead = _extend(signatures[j:high][::1], query[i:][::1], rows)
-        firsts[n], lasts[n] = j - back, j + on
+        firsts[n] = j - back
+        lasts[n] = j + on
         similarities[n] = (behind + COSINES[hamming(query[i], signatures[j])] + ahead) / len(query)
     return firsts, lasts, similarities
 
 
 @kernel
 def _extend(corpus: Ints, query: Ints, rows: Floats) -> tuple[int, float]:
-    """From frame 0 of both to the query's end; each query frame takes 0, 1 or 2 corpus frames."""
+    """Extend a path from frame 0 of both to the query's end; each query frame takes 0, 1 or 2
+    corpus frames.
+    """
     centre = rows.shape[1] // 2
     rows[:] = -np.inf
     rows[0, centre] = 0
     for i in range(1, len(query)):
-        before, row = rows[(i - 1) % 2], rows[i % 2]
+        before = rows[(i - 1) % 2]
+        row = rows[i % 2]
         reach = min(i, centre - 1)
         for shift in range(-reach, reach + 1):
             k = centre + shift

@@ -27,7 +27,10 @@ class SignatureIndex(NamedTuple):
 
 
 def draw_hyperplanes(dimensions: int, random: np.random.Generator) -> Floats:
-    """Shape (dimensions, BITS). Made orthogonal in groups, they estimate angles more closely."""
+    """Return shape (dimensions, BITS).
+
+    Made orthogonal in groups, they estimate angles more closely.
+    """
     normals = random.standard_normal((-(-BITS // dimensions), dimensions, min(dimensions, BITS)))
     return np.hstack([np.linalg.qr(group)[0] for group in normals])[:, :BITS].astype(np.float32)
 
@@ -49,7 +52,7 @@ def sign(frames: Array, hyperplanes: Floats) -> Ints:
 
 
 def similarities(first: Ints, second: Ints) -> Floats:
-    """The cosines that pairs of signatures imply."""
+    """Return the cosines that pairs of signatures imply."""
     return COSINES[np.bitwise_count(first ^ second)]
 
 

@@ -22,7 +22,7 @@ class Matches(NamedTuple):
 
 
 def confirm(text: Ints, keyword: Keyword, threshold: int, regions: Regions) -> Matches:
-    """The matches within the threshold that start in the regions."""
+    """Return the matches within the threshold that start in the regions."""
     lows, highs = (np.clip(edge, 0, len(text)).astype(np.int64) for edge in regions)
     starts, distances = _scan(text, keyword, threshold, lows, highs)
     return Matches(starts[:0:-1], distances[:0:-1])
@@ -44,11 +44,14 @@ def _scan(
     for i in range(length - 1, -1, -1):
         unsaid[i] = unsaid[i + 1] + keyword.deletion[i]
         first_active -= unsaid[i] <= threshold
-    rest, active, position = unsaid.copy(), first_active, len(text)
+    rest = unsaid.copy()
+    active = first_active
+    position = len(text)
     starts, distances = [0], [0]
     for region in range(len(lows) - 1, -1, -1):
         if highs[region] + longest - 1 < position:
-            position, active = highs[region] + longest - 1, first_active
+            position = highs[region] + longest - 1
+            active = first_active
             copy_into(rest, unsaid)
         while position > lows[region]:
             position -= 1
@@ -58,7 +61,10 @@ def _scan(
                 active = first_active
                 continue
             insertion = keyword.insertion[phone]
-            cost, diagonal, distance, was_active = 0, 0, UNREACHABLE, active
+            cost = 0
+            diagonal = 0
+            distance = UNREACHABLE
+            was_active = active
             active = length
             for i in range(length - 1, -1, -1):
                 paired = diagonal + keyword.substitution[phone, i]
@@ -80,11 +86,12 @@ def _scan(
 def best_ends(
     text: Ints, keyword: Keyword, threshold: int, starts: Ints, end_penalties: Ints
 ) -> tuple[Ints, Ints]:
-    """Each match's last position and cost, when ending at a position costs its penalty too.
+    """Return each match's last position and cost, when ending at a position costs its penalty too.
 
     Only ends within the threshold are tried. ``end_penalties`` may be empty.
     """
-    ends, costs = starts.copy(), np.full(len(starts), UNREACHABLE)
+    ends = starts.copy()
+    costs = np.full(len(starts), UNREACHABLE)
     column = np.empty(len(keyword.deletion) + 1, np.int32)
     for n in range(len(starts)):
         position = starts[n]
@@ -92,7 +99,8 @@ def best_ends(
         while least <= threshold:
             cost = column[-1] + (end_penalties[position] if len(end_penalties) else 0)
             if column[-1] <= threshold and cost < costs[n]:
-                ends[n], costs[n] = position, cost
+                ends[n] = position
+                costs[n] = cost
             position += 1
             least = next_column(keyword, text[position], column, column)
     return ends, costs

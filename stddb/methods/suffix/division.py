@@ -14,7 +14,7 @@ GROWTH = 0.73
 
 
 def divide(length: int, parts: int) -> Ints:
-    """Where each of the sub-keywords starts, and where the last ends."""
+    """Return where each of the sub-keywords starts, and where the last ends."""
     return np.arange(parts + 1) * length // parts
 
 
@@ -51,7 +51,7 @@ def _whole_shares(weights: Floats, threshold: int) -> Ints:
 def filter_candidates(
     implied_starts: list[Ints], before: int, after: int, required: int
 ) -> Regions:
-    """Where at least ``required`` sub-keywords agree that the keyword could start.
+    """Return where at least ``required`` sub-keywords agree that the keyword could start.
 
     A candidate allows any start from ``before`` phones ahead of the one that it implies (for
     insertions) to ``after`` phones behind it (for deletions).

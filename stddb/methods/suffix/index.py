@@ -23,14 +23,18 @@ class SuffixIndex(NamedTuple):
         return cls(text, divsufsort(text).astype(np.int32), buckets)
 
     def bucket_depth(self, alphabet: int) -> int:
-        """How many phones a beginning has. They are the digits of its place in ``buckets``."""
+        """Return how many phones a beginning has.
+
+        They are the digits of its place in ``buckets``.
+        """
         return round(np.log(len(self.buckets) - 1) / np.log(alphabet))
 
 
 @kernel
 def _count_beginnings(text: Ints, alphabet: int, depth: int) -> Ints:
     counts = np.zeros(alphabet**depth, np.int64)
-    leading, code = alphabet ** (depth - 1), 0
+    leading = alphabet ** (depth - 1)
+    code = 0
     for position in range(len(text) - 1, -1, -1):
         code = code // alphabet + text[position] * leading
         counts[code] += 1

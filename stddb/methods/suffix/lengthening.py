@@ -41,7 +41,9 @@ class KeywordSearch:
         step_budget: int | None = None,
         ceiling: int = 0,
     ) -> None:
-        self._index, self._keyword, self._optimal = index, keyword, optimal
+        self._index = index
+        self._keyword = keyword
+        self._optimal = optimal
         parts = min(keyword.length, parts or max(1, round(keyword.length / _SUB_KEYWORD_LENGTH)))
         self._required = min(required, parts)
         self._offsets = division.divide(keyword.length, parts)

@@ -10,7 +10,9 @@ _FEW_SUFFIXES = 6  # quicker to follow one by one than to split by binary search
 
 
 def search_tree(index: SuffixIndex, keyword: Keyword, threshold: int, budget: int) -> Ints | None:
-    """Every match within the threshold, unordered; None if that takes over ``budget`` steps."""
+    """Return every match within the threshold, unordered; None if that takes over
+    ``budget`` steps.
+    """
     depth = index.bucket_depth(len(keyword.insertion))
     firsts, counts, finished = _walk(index, depth, keyword, threshold, budget)
     return index.suffixes[concatenated_ranges(firsts, counts)] if finished else None
@@ -18,8 +20,10 @@ def search_tree(index: SuffixIndex, keyword: Keyword, threshold: int, budget: in
 
 @kernel
 def first_column(keyword: Keyword, phone: int, column: Ints) -> int:
-    """The costs of each keyword prefix against one phone. Returns the least of them."""
-    skipped, cost, least = 0, UNREACHABLE, UNREACHABLE
+    """Fill in the costs of each keyword prefix against one phone, and return the least."""
+    skipped = 0
+    cost = UNREACHABLE
+    least = UNREACHABLE
     column[0] = UNREACHABLE
     for i in range(len(keyword.deletion)):
         cost = min(cost + keyword.deletion[i], skipped + keyword.substitution[phone, i])
@@ -31,15 +35,20 @@ def first_column(keyword: Keyword, phone: int, column: Ints) -> int:
 
 @kernel
 def next_column(keyword: Keyword, phone: int, before: Ints, column: Ints) -> int:
-    """The same after one more phone. ``column`` may be ``before`` itself."""
-    cost, least, diagonal = UNREACHABLE, UNREACHABLE, UNREACHABLE
+    """Return the least cost after one more phone, and fill ``column``, which may be ``before``
+    itself.
+    """
+    cost = UNREACHABLE
+    least = UNREACHABLE
+    diagonal = UNREACHABLE
     insertion = keyword.insertion[phone]
     column[0] = UNREACHABLE
     for i in range(len(keyword.deletion)):
         above = before[i + 1]
         paired = diagonal + keyword.substitution[phone, i]
         cost = min(cost + keyword.deletion[i], above + insertion, paired)
-        column[i + 1], diagonal = cost, above
+        column[i + 1] = cost
+        diagonal = above
         least = min(least, cost)
     return least
 
@@ -75,7 +84,8 @@ def _walk(
         if depth < bucket_depth:
             codes[depth + 1] = code = codes[depth] * alphabet + phone
             width = alphabet ** (bucket_depth - depth - 1)
-            low, high = index.buckets[code * width], index.buckets[(code + 1) * width]
+            low = index.buckets[code * width]
+            high = index.buckets[(code + 1) * width]
         else:
             low = _first_from(index, depth, phone, lows[depth], highs[depth])
             high = _first_from(index, depth, phone + 1, low, highs[depth])
@@ -86,7 +96,9 @@ def _walk(
             budget -= high - low
         elif high - low > _FEW_SUFFIXES:
             depth += 1
-            lows[depth], highs[depth], tried[depth] = low, high, 0
+            lows[depth] = low
+            highs[depth] = high
+            tried[depth] = 0
         else:
             for rank in range(low, high):
                 position = index.suffixes[rank] + depth + 1
@@ -112,7 +124,7 @@ def _first_from(index: SuffixIndex, depth: int, phone: int, low: int, high: int)
 def _follow(
     text: Ints, position: int, keyword: Keyword, threshold: int, column: Ints, scratch: Ints
 ) -> bool:
-    """Whether one suffix, matched up to ``position``, ends within the threshold."""
+    """Return whether one suffix, matched up to ``position``, ends within the threshold."""
     least = next_column(keyword, text[position], column, scratch)
     while least <= threshold < scratch[-1]:
         position += 1

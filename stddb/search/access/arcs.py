@@ -15,7 +15,9 @@ def shard_arcs(shard: Shard) -> Arcs:
 
 
 def rows_near(shard: Shard, places: Hits, margin_ms: int) -> tuple[Ints, Ints]:
-    """For each place and each lattice of its track: the place's number, and a range of rows."""
+    """Return, for each place and each lattice of its track: the place's number, and a range of
+    rows.
+    """
     owners, bounds = shard.spans.of_tracks(places.tracks)
     firsts, ends = (
         first_rows_from(shard.array("starts_ms"), bounds, times_ms[owners])

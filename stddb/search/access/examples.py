@@ -65,7 +65,7 @@ def _span_frames(corpus: Corpus, span: Span) -> Frames:
 
 
 def _without_silence(frames: Frames) -> Frames:
-    """The paper's speech detection. A network that hears almost no speech is not believed."""
+    """Drop silence, as the paper does. A network that hears almost no speech is not believed."""
     if PHONE_POSTERIORS not in frames:
         return frames
     is_speech = restore_probabilities(frames[PHONE_POSTERIORS][:, 0]) < _SILENCE_POSTERIOR

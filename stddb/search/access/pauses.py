@@ -23,8 +23,10 @@ class PauselessExcerpts(Excerpts):
 
     def __init__(self, corpus: Corpus, places: Hits, margin_ms: int) -> None:
         owners, pieces = _pieces(corpus, places)
-        self._pieces, self._corpus = Excerpts(corpus, pieces, margin_ms), corpus
-        self._tracks, self._frame_ms = places.tracks, front_end_of(corpus).frame_ms
+        self._pieces = Excerpts(corpus, pieces, margin_ms)
+        self._corpus = corpus
+        self._tracks = places.tracks
+        self._frame_ms = front_end_of(corpus).frame_ms
         owners = owners.repeat(np.diff(self._pieces.windows)[:, 0])
         is_silent = restore_probabilities(self._pieces.frames(PHONE_POSTERIORS)[:, 0]) > 0.5
         firsts = np.flatnonzero(np.diff(2 * owners + is_silent, prepend=-1, append=-1))
@@ -35,7 +37,8 @@ class PauselessExcerpts(Excerpts):
         self._times_ms = self._pieces.row_times_ms()[self._kept]
         self._keys = (owners[self._kept] << _PLACE_SHIFT) + self._times_ms
         bounds = np.searchsorted(owners[self._kept], np.arange(places.size + 1))
-        self.windows, self._copied = np.stack([bounds[:-1], bounds[1:]], axis=1), {}
+        self.windows = np.stack([bounds[:-1], bounds[1:]], axis=1)
+        self._copied = {}
 
     def row_times_ms(self) -> Ints:
         return self._times_ms
@@ -55,7 +58,8 @@ class PauselessExcerpts(Excerpts):
 
 def _pieces(corpus: Corpus, places: Hits) -> tuple[Ints, Hits]:
     """Cut the places where stretches of speech part. Return each piece's place, and the pieces."""
-    timeline, frame_ms = corpus.timeline, front_end_of(corpus).frame_ms
+    timeline = corpus.timeline
+    frame_ms = front_end_of(corpus).frame_ms
     firsts, lasts = (timeline.before(places.tracks, ms.clip(0)) for ms in places[1:3])
     owners = np.arange(places.size).repeat(lasts - firsts + 1)
     _, lengths, tracks, starts = (

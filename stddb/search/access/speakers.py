@@ -52,7 +52,8 @@ def are_allowed(speakers: Sequence[str | None], options: SearchOptions) -> list[
 
 def of_speakers(ranked: Ranked, options: SearchOptions, reading: Reading) -> Ranked:
     """Return the hits that the options allow. The others still vouch for the term."""
-    rows, is_kept = ranked.hits.to_pylist(), np.zeros(len(ranked.logits), bool)
+    rows = ranked.hits.to_pylist()
+    is_kept = np.zeros(len(ranked.logits), bool)
     for name, numbers in grouped((row.get(DATABASE, ""), n) for n, row in enumerate(rows)).items():
         with reading(name) as reader:
             is_kept[numbers] = are_allowed(speakers_at(reader, [rows[n] for n in numbers]), options)

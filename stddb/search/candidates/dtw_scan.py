@@ -23,17 +23,19 @@ _OVERLAPPING = 2  # windows can find the same match
 
 
 def scan(corpus: Corpus, takes: Sequence[Frames], kind: str, count: int) -> list[Hits]:
-    """For each take, its ``count`` best matches among the best five of every segment."""
+    """Return, for each take, its ``count`` best matches among the best five of every segment."""
     if not corpus.shards[Layer.SOUND]:
         return []
     queries = [take[kind] for take in takes]
     longest = LONGEST_SEGMENT // front_end_of(corpus).ticks_per_frame
-    metric, overlap = metric_of(corpus, kind), 2 * max(map(len, queries))
+    metric = metric_of(corpus, kind)
+    overlap = 2 * max(map(len, queries))
 
     def scan_windows(shard: Shard, stored: StoredFrames, windows: Ints) -> list[Hits]:
         frames, copied = stored.taken(windows)
         aligned = align(queries, frames, copied, metric, best=_BEST_PER_SEGMENT)
-        offsets, found = (windows - copied)[:, :1], []
+        offsets = (windows - copied)[:, :1]
+        found = []
         for distances, firsts, lasts in zip(*aligned, strict=True):
             real = np.isfinite(distances)
             rows = (firsts + offsets)[real], (lasts + offsets)[real]

@@ -33,16 +33,17 @@ class Probe:
     """One take's neighbours in the searched shards."""
 
     def __init__(self, scope: Scope, take: Frames, options: SearchOptions) -> None:
-        file, corpus, hashing = scope.file, scope.searched, hashing_of(scope.file, options)
-        self.query, self._permutations = (
-            hashing.signatures(take),
-            hashing.permutations[: options["permutations"]],
-        )
+        file = scope.file
+        corpus = scope.searched
+        hashing = hashing_of(scope.file, options)
+        self.query = hashing.signatures(take)
+        self._permutations = hashing.permutations[: options["permutations"]]
         frame_s = front_end_of(file).frame_ms / 1000
         self.settings = rails.RailsSettings(
             frame_s, options["min_similarity"], options["min_density"]
         )
-        chosen, total = max(1, corpus.rows(Layer.SOUND)), file.rows(Layer.SOUND)
+        chosen = max(1, corpus.rows(Layer.SOUND))
+        total = file.rows(Layer.SOUND)
         usual = min(round(_BEAMS[hashing.kind] * _growth(corpus)), _USUAL_CELLS // self.query.size)
         width = min(
             options["beam"] or usual, _MOST_CELLS // (len(self._permutations) * self.query.size)
@@ -50,11 +51,13 @@ class Probe:
         self._beams = None
         if chosen > min(total // _NARROW, _FEW_FRAMES_PER_BEAM * width):
             # Most neighbours lie outside a choice of recordings, so the beam widens to match.
-            sampled, wider = _sample(file, hashing), width * total // chosen
+            sampled = _sample(file, hashing)
+            wider = width * total // chosen
             self._beams = beam.beams_around(self.query, self._permutations, *sampled, wider)
 
     def cells(self, shard: Shard) -> Ints:
-        signatures, most_bits = shard.array(SIGNATURES), self.settings.most_bits
+        signatures = shard.array(SIGNATURES)
+        most_bits = self.settings.most_bits
         if self._beams is None:
             return beam.all_neighbours(signatures, self.query, shard.spans.runs, most_bits)
         # While a rebuild is unfinished, a shard may have fewer lists than the settings say.
@@ -67,8 +70,11 @@ class Probe:
 
 
 def look_up(scope: Scope, take: Frames, options: SearchOptions, count: int) -> Hits:
-    """At least the ``count`` best matches that RAILS finds, scored by their signatures alone."""
-    probe, corpus = Probe(scope, take, options), scope.searched
+    """Return at least the ``count`` best matches that RAILS finds, scored by their signatures
+    alone.
+    """
+    probe = Probe(scope, take, options)
+    corpus = scope.searched
     shards = corpus.shards[Layer.SOUND]
     lines = round(_LINES_PER_CANDIDATE * count * _growth(corpus))
     count = round(count * np.sqrt(_growth(corpus)))
@@ -96,7 +102,9 @@ def look_up(scope: Scope, take: Frames, options: SearchOptions, count: int) -> H
 
 
 def _growth(corpus: Corpus) -> float:
-    """How much wider to look in a large corpus, to keep the same share of the best matches."""
+    """Return how much wider to look in a large corpus, to keep the same share of the
+    best matches.
+    """
     return float(np.sqrt(max(1, corpus.rows(Layer.SOUND) / _USUAL_FRAMES)))
 
 
@@ -112,7 +120,9 @@ def hashing_of(corpus: Corpus, options: SearchOptions) -> Hashing:
 
 
 def _sample(file: Corpus, hashing: Hashing) -> tuple[Ints, int]:
-    """The sorted keys of evenly spaced frames, which no change of shards alters; and their step."""
+    """Return the sorted keys of evenly spaced frames, which no change of shards alters; and their
+    step.
+    """
     step = -(-file.rows(Layer.SOUND) // _SAMPLE_FRAMES)
     if SIGNATURES not in file.derived:
         _, owners, (firsts, lengths, *_) = file.timeline

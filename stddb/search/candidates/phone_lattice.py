@@ -43,15 +43,18 @@ def decoded_query(corpus: Corpus, takes: Sequence[Frames]) -> QueryLattice:
 
 def search_lattices(search: Search, query: QueryLattice, seeds: list[Variant]) -> Hits:
     """Return hits scored by logits. ``seeds`` are the query's likeliest paths, for the sieve."""
-    corpus, exhaustive = search.scope.searched, search.options["exhaustive"]
+    corpus = search.scope.searched
+    exhaustive = search.options["exhaustive"]
     if exhaustive is None:
         exhaustive = corpus.rows(Layer.PHONE_LATTICES) <= _MOST_ARCS_ALIGNED
-    count, ends = max(_CANDIDATES, search.count), _ENDS_PER_HIT * search.count
+    count = max(_CANDIDATES, search.count)
+    ends = _ENDS_PER_HIT * search.count
     places = None if exhaustive else sifted(corpus, seeds, count)
     scoring = scoring_of(corpus)
 
     def search_windows(shard: Shard, windows: Ints) -> Hits:
-        arcs, regrets = shard_arcs(shard), Regrets._make(map(shard.array, Regrets._fields))
+        arcs = shard_arcs(shard)
+        regrets = Regrets._make(map(shard.array, Regrets._fields))
         found = align(query, arcs, regrets, windows, scoring)
         best = largest(found.log_odds, ends)
         firsts, lasts, log_odds = found.firsts[best], found.lasts[best], found.log_odds[best]

@@ -23,7 +23,8 @@ _MARGIN_SHARE = 0.4  # of the query's length, on each side of where its diagonal
 def shortlist(corpus: Corpus, hashing: Hashing, take: Frames, count: int) -> Hits:
     """Nearly the ``count`` best that the exact scan of the hashed frames would give."""
     wanted = count * (_ALIGNED_PER_MFCC_HIT if hashing.kind == MFCC else _ALIGNED_PER_HIT)
-    ends, query = _best_ends(corpus, hashing.signatures(take), wanted), take[hashing.kind]
+    ends = _best_ends(corpus, hashing.signatures(take), wanted)
+    query = take[hashing.kind]
     length_ms = len(query) * (frame_ms := front_end_of(corpus).frame_ms)
     margin_ms = round(_MARGIN_SHARE * length_ms) + frame_ms
     excerpts = Excerpts(corpus, ends, margin_ms, before_ms=length_ms + margin_ms)
@@ -35,14 +36,15 @@ def shortlist(corpus: Corpus, hashing: Hashing, take: Frames, count: int) -> Hit
 
 
 def _best_ends(corpus: Corpus, query: Ints, count: int) -> Hits:
-    """The last frame of each match."""
+    """Return the last frame of each match."""
 
     def scan(task: tuple[Shard, Ints]) -> BlockBests:
         found = block_bests(task[0].array(SIGNATURES), query, task[1], stride)
         best = largest(-found.bits, count)
         return BlockBests(found.lasts[best], found.bits[best])
 
-    shards, stride = corpus.shards[Layer.SOUND], 1 + (corpus.rows(Layer.SOUND) > _MOST_READ_WHOLE)
+    shards = corpus.shards[Layer.SOUND]
+    stride = 1 + (corpus.rows(Layer.SOUND) > _MOST_READ_WHOLE)
     tasks = [
         (shard, shard.spans.bounds[share])
         for shard in shards

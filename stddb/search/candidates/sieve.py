@@ -30,8 +30,9 @@ def scoring_of(corpus: Corpus) -> Scoring:
 
 
 def sifted(corpus: Corpus, variants: list[Variant], count: int) -> Hits:
-    """About ``count`` places, the likeliest first, however the corpus is sharded."""
-    scoring, shards = scoring_of(corpus), corpus.shards[Layer.PHONE_LATTICES]
+    """Return about ``count`` places, the likeliest first, however the corpus is sharded."""
+    scoring = scoring_of(corpus)
+    shards = corpus.shards[Layer.PHONE_LATTICES]
     distinct = {v.phones.tobytes(): v for v in sorted(variants, key=lambda v: -v.cost)}.values()
     indexes = [Slots._make(map(shard.array, Slots._fields)) for shard in shards]
     parts = [
@@ -47,11 +48,13 @@ def sifted(corpus: Corpus, variants: list[Variant], count: int) -> Hits:
         )
     ]
     every_score = np.concatenate([np.zeros(0), *(scores for *_, scores in found)])
-    least, hits = every_score[largest(every_score, count)].min(initial=np.inf), []
+    least = every_score[largest(every_score, count)].min(initial=np.inf)
+    hits = []
     for shard, index, phones, slots, scores in found:
         if len(kept := np.flatnonzero(scores >= least)):
             firsts, lasts = rows_covered(index, slots[kept], phones)
-            starts_ms, ends_ms = shard.array("starts_ms")[firsts], shard.array("ends_ms")[lasts]
+            starts_ms = shard.array("starts_ms")[firsts]
+            ends_ms = shard.array("ends_ms")[lasts]
             tracks = shard.spans.tracks[shard.spans.holding(firsts)]
             hits.append(Hits(tracks, starts_ms, ends_ms, scores[kept]))
     return Hits.joined(hits).best(count * MOST_TIED)
@@ -72,8 +75,9 @@ def _sift(
 
 
 def _nearest_matches(parts: list[Part], phones: Ints, count: int) -> list[Part]:
-    """The ends of those with the fewest errors that make up ``count`` in all."""
-    used, most = phones[: near_matches.MOST_PHONES], near_matches.most_errors(len(phones))
+    """Return the ends of those with the fewest errors that make up ``count`` in all."""
+    used = phones[: near_matches.MOST_PHONES]
+    most = near_matches.most_errors(len(phones))
     found = parallel_map(
         lambda part: near_matches.match_bitmaps(part[0].slot_bitmaps, used, part[1], most), parts
     )

@@ -50,7 +50,8 @@ def require_phones(corpus: Corpus) -> None:
 
 def search_layers(corpus: Corpus, term: Term, max_cost: float, count: int) -> Hits:
     """Return the matches in the network's phones and in the words, scored by logits."""
-    phones, found = len(term.variants[0].phones), []
+    phones = len(term.variants[0].phones)
+    found = []
     for layer, (gain, loss, constant) in _EDIT_LOGITS.items():
         hits = search_layer(corpus, layer, term, max_cost, count).take(slice(count * MOST_TIED))
         found.append(hits.scored(phones * (gain + loss * hits.scores) + constant))
@@ -60,7 +61,7 @@ def search_layers(corpus: Corpus, term: Term, max_cost: float, count: int) -> Hi
 def search_layer(
     corpus: Corpus, layer: Layer, term: Term, max_cost: float, count: int | None
 ) -> Hits:
-    """The best places, scored by minus their cost a phone, where an unrelated phone costs 1.
+    """Return the best places, scored by minus their cost a phone, where an unrelated phone costs 1.
 
     The threshold rises until ``count`` are within it. With no count, it is ``max_cost`` at once.
     """
@@ -99,7 +100,9 @@ class _ShardSearch:
         costs: Costs,
         max_cost: float,
     ) -> None:
-        self._shard, self._variant, self._spellings = shard, variant, list(spellings)
+        self._shard = shard
+        self._variant = variant
+        self._spellings = list(spellings)
         self._knows_words = layer == Layer.WORDS and len(variant.edges) > 0
         self._keyword = Keyword.of(variant.phones, costs)
         index = SuffixIndex(*map(shard.array, (TEXT, SUFFIXES, BUCKETS)))
@@ -114,11 +117,9 @@ class _ShardSearch:
         return self._search.matches(self._threshold(limit)).starts
 
     def hits(self, starts: Ints, limit: float) -> Hits:
-        shard, unit, threshold = (
-            self._shard,
-            FULL_ERROR * self._keyword.length,
-            self._threshold(limit),
-        )
+        shard = self._shard
+        unit = FULL_ERROR * self._keyword.length
+        threshold = self._threshold(limit)
         ends, costs = best_ends(
             shard.array(TEXT), self._keyword, threshold, starts, self._end_costs()
         )
@@ -140,7 +141,10 @@ class _ShardSearch:
         return self._shard.derived["end_costs"]
 
     def _word_costs(self, starts: Ints, ends: Ints) -> Floats:
-        """A whole word outranks part of one, and the word itself outranks its homophone."""
+        """Return each match's cost as a word.
+
+        A whole word outranks part of one, and the word itself outranks its homophone.
+        """
         if not self._knows_words:
             return np.zeros(len(starts))
         edges, spellings, uncertainties = map(self._shard.array, (EDGES, SPELLINGS, UNCERTAINTIES))

@@ -55,7 +55,8 @@ def _counts(corpus: Corpus, phrases: Sequence[list[str]]) -> Hits:
 
 
 def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
-    arcs, index = shard_arcs(shard), _index(shard)
+    arcs = shard_arcs(shard)
+    index = _index(shard)
     found = [occurrences(arcs, index, phrase) for phrase in phrases]
     firsts, lasts, posteriors = Occurrences._make(map(np.concatenate, zip(*found, strict=True)))
     spans = shard.spans.holding(firsts)
@@ -69,7 +70,10 @@ def _shard_counts(shard: Shard, phrases: list[list[int]]) -> Hits:
 
 
 def _unknown_word(corpus: Corpus, phrase: Sequence[str]) -> str | None:
-    """Only pocketsphinx's vocabulary is known; another's is what its lattices hold."""
+    """Return a word that the recogniser cannot write.
+
+    Only pocketsphinx's vocabulary is known; another's is what its lattices hold.
+    """
     for word in phrase:
         shards = corpus.shards[Layer.WORD_LATTICES]
         is_written = any(len(_index(shard).rows(word_code(word))) for shard in shards)

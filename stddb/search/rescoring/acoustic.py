@@ -26,7 +26,8 @@ _MARGIN_MS = 180  # two phones, by which a lattice's times may be out
 _LETTER_MARGIN_MS = 90  # letters spike a little before or after their phones
 _BREAK_MARGIN_MS = 210
 _PAUSE_STEPS = 11  # of the cost of silence, at which it is as likely as not
-_LETTER_WEIGHTS, _NO_EDGES = HeadWeights(0, 16, 0, 12), np.zeros(0, np.uint8)
+_LETTER_WEIGHTS = HeadWeights(0, 16, 0, 12)
+_NO_EDGES = np.zeros(0, np.uint8)
 _BACKGROUND = 40, 60  # ranks that lie below most terms' true hits, and show what chance does
 _MOST_NATS = 80.0  # beyond which all is equally wrong; so that outliers do not bend the weights
 _FEWEST_ENGLISH = 0.2  # below this posterior, English words are no rivals
@@ -38,12 +39,13 @@ _VIEWS = {
 
 
 def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, Floats]:
-    """Each candidate, scored and timed afresh by Viterbi search.
+    """Return each candidate, scored and timed afresh by Viterbi search.
 
     With them come each one's best pronunciation, and the posterior that it is in English speech.
     """
     excerpts = excerpts_for(corpus, term, candidates, _MARGIN_MS)
-    posteriors, english = excerpts.posteriors(), english_posteriors(corpus, excerpts)
+    posteriors = excerpts.posteriors()
+    english = english_posteriors(corpus, excerpts)
     spots = [spot(posteriors, v.phones, v.edges, excerpts.windows) for v in term.variants]
     costs, firsts, lasts = map(np.array, zip(*spots, strict=True))
     scores = (
@@ -57,9 +59,13 @@ def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, F
 
 def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: float) -> Features:
     """Measure places that ``spotted`` timed. ``depth`` scales the ranks that show chance."""
-    hits, chosen, english = found.places, found.columns["variant"], found.columns["english"]
-    excerpts, bigram = excerpts_for(corpus, term, hits, 0), front_end_of(corpus).bigram
-    posteriors, (firsts, ends) = excerpts.posteriors(), excerpts.windows.T
+    hits = found.places
+    chosen = found.columns["variant"]
+    english = found.columns["english"]
+    excerpts = excerpts_for(corpus, term, hits, 0)
+    bigram = front_end_of(corpus).bigram
+    posteriors = excerpts.posteriors()
+    (firsts, ends) = excerpts.windows.T
     phones = _lengths(term)[chosen]
     variant_costs = term.variant_costs(english)[chosen, np.arange(hits.size)]
     costs = (corpus.settings.tuning.gain_per_phone * phones - variant_costs - hits.scores).clip(
@@ -67,7 +73,8 @@ def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: flo
     )
     bigram_costs = [bigram[np.append(0, v.phones[:-1]), v.phones].sum() for v in term.variants]
     edges = term.variants[0].edges
-    opens, closes = bool((edges[:1] & OPENS).any()), bool((edges[-1:] & CLOSES).any())
+    opens = bool((edges[:1] & OPENS).any())
+    closes = bool((edges[-1:] & CLOSES).any())
     features = {
         "cost": costs,
         "root_cost": np.sqrt(costs),
@@ -88,14 +95,15 @@ def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: flo
         features["spike_doubt"] = window_sums(doubts, excerpts.windows)
     for name, weights in _VIEWS.items() if len(posteriors.spikes) else ():
         for n in np.unique(chosen):
-            windows, variant = excerpts.windows[chosen == n], term.variants[n]
+            windows = excerpts.windows[chosen == n]
+            variant = term.variants[n]
             spots = spot(posteriors, variant.phones, variant.edges, windows, weights)
             features[name][chosen == n] = spots.costs.clip(0, _MOST_NATS)
     return features
 
 
 def word_features(corpus: Corpus, term: Term, hits: Hits, english: Floats) -> Features:
-    """What only whole words have: a spelling, and rivals among other words."""
+    """Return what only whole words have: a spelling, and rivals among other words."""
     lead, language_lead, is_english = *np.zeros((2, hits.size)), english > _FEWEST_ENGLISH
     if is_english.any():
         lead[is_english], language_lead[is_english] = rivals.leads(
@@ -115,7 +123,9 @@ def word_features(corpus: Corpus, term: Term, hits: Hits, english: Floats) -> Fe
 
 
 def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
-    """How well the letter head spells the term there: anywhere in a word, and between breaks."""
+    """Return how well the letter head spells the term there: anywhere in a word, and between
+    breaks.
+    """
     letters = letter_numbers(term.readings[0])
     features: dict[str, Floats] = {}
     for name, margin_ms, spelling in (
@@ -123,16 +133,15 @@ def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
         ("word_cost", _BREAK_MARGIN_MS, [WORD_BREAK, *letters, WORD_BREAK]),
     ):
         excerpts = excerpts_for(corpus, term, hits, margin_ms)
-        rows, (firsts, ends) = excerpts.frames(LETTER_POSTERIORS).copy(), excerpts.windows.T
+        rows = excerpts.frames(LETTER_POSTERIORS).copy()
+        (firsts, ends) = excerpts.windows.T
         doubts = rows.min(axis=1) / STEPS_PER_NAT
         # The head writes no break before the first word or after the last, and one in a pause.
         is_pause = excerpts.frames(PHONE_POSTERIORS)[:, 0] < _PAUSE_STEPS
         is_pause[firsts] = is_pause[ends - 1] = True
         rows[is_pause, WORD_BREAK] = rows[is_pause].min(axis=1)
-        spots, posteriors = (
-            Spots(np.zeros(hits.size), firsts, firsts),
-            Posteriors(rows, rows, rows[:0]),
-        )
+        spots = Spots(np.zeros(hits.size), firsts, firsts)
+        posteriors = Posteriors(rows, rows, rows[:0])
         if letters:
             spots = spot(
                 posteriors, np.array(spelling), _NO_EDGES, excerpts.windows, _LETTER_WEIGHTS
@@ -146,7 +155,7 @@ def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
 
 
 def _background(costs: Floats, depth: float) -> Floats:
-    """What chance alone achieves, for this term in a corpus of this size."""
+    """Return what chance alone achieves, for this term in a corpus of this size."""
     typical = np.sort(costs)[round(depth * _BACKGROUND[0]) : round(depth * _BACKGROUND[1])]
     return np.full(len(costs), min(40, typical.mean() if len(typical) else costs.max(initial=0)))
 

@@ -26,7 +26,7 @@ class Cohort:
         return np.split(self._excerpts.frames(kind), self._excerpts.windows[1:, 0])
 
     def fair(self, scores: Floats, places: Hits) -> Floats:
-        """Without the scores of snippets where they were themselves cut from."""
+        """Return the scores, without those of snippets where they were themselves cut from."""
         tracks, middles = self._places.tracks[:, None], self._places.starts_ms[:, None]
         is_near = (places.starts_ms - _SNIPPET_MS < middles) & (
             middles < places.ends_ms + _SNIPPET_MS
@@ -35,7 +35,7 @@ class Cohort:
 
 
 def thinned(corpus: Corpus, share: float) -> Corpus:
-    """That share of its sound, in pieces spread evenly over all of it."""
+    """Return that share of its sound, in pieces spread evenly over all of it."""
     kept_share, sample = corpus.derived.get("thinned", (None, corpus))
     if kept_share != share:  # only the latest is kept: in an archive, each ``among`` has its own
         sample = _thinned(corpus, share)

@@ -42,7 +42,8 @@ def best_text(
     language: str | None = None,
 ) -> str | None:
     """Return the text that best explains the takes. ``at_hits`` has texts with log odds."""
-    best_logit, votes = max((logit for _, logit in at_hits), default=0), dict[str, float]()
+    best_logit = max((logit for _, logit in at_hits), default=0)
+    votes = dict[str, float]()
     for text, logit in [*((text, -np.inf) for text in decoded), *at_hits]:
         plain = " ".join(split_words(text))
         votes[plain] = np.logaddexp(votes.get(plain, -np.inf), logit - best_logit)

@@ -55,7 +55,7 @@ def judged_places(corpus: Corpus, query: str) -> Hits:
 
 
 def rerank(corpus: Corpus, hits: Hits, judged: Hits, pattern: Pattern, reranker: Reranker) -> Hits:
-    """The same hits with new logits; then the judged places that are not among them.
+    """Return the same hits with new logits; then the judged places that are not among them.
 
     Past the best ``MOST_RERANKED``, hits keep their order below all the others.
     """
@@ -74,10 +74,12 @@ def rerank(corpus: Corpus, hits: Hits, judged: Hits, pattern: Pattern, reranker:
 
 
 def _with_verdicts(hits: Hits, judged: Hits) -> tuple[Hits, Ints]:
-    verdicts, is_new = np.zeros(hits.size, int), np.ones(judged.size, bool)
+    verdicts = np.zeros(hits.size, int)
+    is_new = np.ones(judged.size, bool)
     for n, verdict in enumerate(judged.scores):
         is_same = hits.coincide(judged.take(slice(n, n + 1)))
-        verdicts[is_same], is_new[n] = verdict, not is_same.any()
+        verdicts[is_same] = verdict
+        is_new[n] = not is_same.any()
     added = judged.take(is_new)
     added = added.take(np.unique(added.scored(np.arange(added.size, dtype=float)).leaders()))
     return Hits.joined([hits, added]), np.append(verdicts, added.scores).astype(int)
@@ -97,9 +99,11 @@ def _kernels(
 
 
 def _sounds(corpus: Corpus, hits: Hits, pattern: Pattern, level: str) -> Floats:
-    kind, excerpts = chosen_kinds(corpus, None)[0], Excerpts(corpus, hits, 0)
+    kind = chosen_kinds(corpus, None)[0]
+    excerpts = Excerpts(corpus, hits, 0)
     parts = [excerpts.frames(kind), *(take[kind] for take in pattern.takes)]
-    frames, ends = restore_values(np.concatenate(parts)), np.cumsum(list(map(len, parts)))
+    frames = restore_values(np.concatenate(parts))
+    ends = np.cumsum(list(map(len, parts)))
     windows = np.vstack([excerpts.windows, np.stack([ends[:-1], ends[1:]], axis=1)])
     if pattern.phones is not None and front_end_of(corpus).has_phones:
         misfits = excerpts.frames(PHONE_POSTERIORS)[:, pattern.phones].astype(np.float32)
@@ -115,7 +119,7 @@ def _sounds(corpus: Corpus, hits: Hits, pattern: Pattern, level: str) -> Floats:
 
 
 def _contexts(corpus: Corpus, hits: Hits, kind: str) -> Floats:
-    """Words if there are any, and else phones."""
+    """Return the contexts: words if there are any, and else phones."""
     reach_ms = context.SEGMENT_REACH_MS if kind in ("segment", "all") else context.ADJACENT_REACH_MS
     parts: list[tuple[Array, ...]] = []
     for shard in corpus.shards[Layer.WORD_LATTICES] or corpus.shards[Layer.PHONE_LATTICES]:

@@ -24,11 +24,18 @@ from stddb.search.term import Term
 from stddb.store.sources import WEAK_RANK
 from stddb.transcripts.rough_text import can_guess_words
 
-_MOST_READINGS, _MOST_PRONUNCIATIONS = 8, 4
+_MOST_READINGS = 8
+_MOST_PRONUNCIATIONS = 4
 # Chosen by benchmarks/phrases.py. Each pair is a word's prior, and the weight of its lead.
-_OF_A_NUMBER, _OF_A_WORD, _OF_A_SLIGHT_WORD = (0.5, 0.5), (3.5, 0.25), (9.0, 0.0)
-_SLIGHT_PHONES, _COMMON_NATS = 2, 7.0
-_GAIN_A_PHONE, _GAIN_WEIGHT, _MOST_FROM_GAIN, _SUREST = 1.5, 0.4, 3.0, 20.0
+_OF_A_NUMBER = (0.5, 0.5)
+_OF_A_WORD = (3.5, 0.25)
+_OF_A_SLIGHT_WORD = (9.0, 0.0)
+_SLIGHT_PHONES = 2
+_COMMON_NATS = 7.0
+_GAIN_A_PHONE = 1.5
+_GAIN_WEIGHT = 0.4
+_MOST_FROM_GAIN = 3.0
+_SUREST = 20.0
 _WRITTEN_NATS, _DENIED_NATS = 10.0, 2.0  # where a transcript has the word, or has another
 
 
@@ -39,7 +46,8 @@ class Phrase(NamedTuple):
 
     @classmethod
     def of(cls, corpus: Corpus, term: Term) -> "Phrase":
-        words, tokens = list[Term](), list[list[range]]()
+        words = list[Term]()
+        tokens = list[list[range]]()
         for readings in token_readings(term.text.split()):
             # Digits are kept among the readings for the sake of transcripts, and say nothing new.
             spoken = [r for r in readings if not any(map(str.isdigit, "".join(r)))] or readings
@@ -87,13 +95,16 @@ def timed_words_of(corpus: Corpus, phrase: Phrase, places: Hits, margin_ms: int)
 
 def word_logits(corpus: Corpus, phrase: Phrase, timed: TimedWords) -> Floats:
     """Return the log odds that each word is right if the rest are, shape (places, words)."""
-    logits, speller = np.full(timed.gains.shape, _SUREST), corpus.settings.speller
+    logits = np.full(timed.gains.shape, _SUREST)
+    speller = corpus.settings.speller
     has_rivals = (timed.english > 0.5) & can_guess_words(corpus) & speller.reads_english
-    spans, is_written = corpus.transcript_spans(), bool(corpus.shards[Layer.WORD_LATTICES])
+    spans = corpus.transcript_spans()
+    is_written = bool(corpus.shards[Layer.WORD_LATTICES])
     for n, word in enumerate(phrase.words):
         if not len(rows := np.flatnonzero(timed.ends_ms[:, n] > 0)):
             continue
-        places, (prior, lead_weight) = timed.of_word(n, rows), _weights(word)
+        places = timed.of_word(n, rows)
+        (prior, lead_weight) = _weights(word)
         gains = places.scores - _GAIN_A_PHONE * len(word.variants[0].phones)
         logits[rows, n] = prior + np.minimum(_GAIN_WEIGHT * gains, _MOST_FROM_GAIN)
         if lead_weight and (english := has_rivals[rows]).any():

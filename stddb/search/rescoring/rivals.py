@@ -19,10 +19,14 @@ _FEWEST_PER_THREAD = 8
 
 
 def leads(corpus: Corpus, term: Term, hits: Hits) -> tuple[Floats, Floats]:
-    """By how many nats the term beats its best rival at each hit; and the language model's part."""
-    excerpts, vocabulary = excerpts_for(corpus, term, hits, _CONTEXT_MS), corpus.settings.vocabulary
+    """Return by how many nats the term beats its best rival at each hit; and the language model's
+    part.
+    """
+    excerpts = excerpts_for(corpus, term, hits, _CONTEXT_MS)
+    vocabulary = corpus.settings.vocabulary
     firsts, lasts = excerpts.rows_of(hits)
-    posteriors, places = excerpts.posteriors(), np.stack([firsts, lasts + 1], axis=1)
+    posteriors = excerpts.posteriors()
+    places = np.stack([firsts, lasts + 1], axis=1)
     sought = _sought(corpus, term)
     parts = parallel_map(
         lambda share: decode_words(
@@ -38,7 +42,8 @@ def leads(corpus: Corpus, term: Term, hits: Hits) -> tuple[Floats, Floats]:
 
 
 def _sought(corpus: Corpus, term: Term) -> SoughtTerm:
-    vocabulary, costs = corpus.settings.vocabulary, term.variant_costs(np.ones(1))[:, 0]
+    vocabulary = corpus.settings.vocabulary
+    costs = term.variant_costs(np.ones(1))[:, 0]
     tree = LexiconTree.of(
         LexiconEntry(0, variant.phones.tolist(), variant.edges.tolist(), _TERM_COST + cost)
         for variant, cost in zip(term.variants, costs, strict=True)

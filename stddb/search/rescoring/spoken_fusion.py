@@ -22,7 +22,8 @@ from stddb.search.rescoring.subsystems import KINDS, familiarity, metric_of
 from stddb.search.scope import Scope
 
 PHONES = "decoded phones"
-_EDGES, _ADJUSTED = "word edges", " less the cohort"
+_EDGES = "word edges"
+_ADJUSTED = " less the cohort"
 _LEAST_WEIGHT = 0.1  # of a subsystem that a quick search uses
 _MARGIN_SHARE = 0.25  # of the query's length, on each side of a candidate
 
@@ -43,7 +44,9 @@ def rescore(scope: Scope, example: Example, places: Hits, *, quick: bool) -> Can
     """
     takes, kinds, decoded, longest_ms = example
     excerpts = Excerpts(scope.searched, places, round(_MARGIN_SHARE * longest_ms))
-    posteriors, cohort, scores = excerpts.posteriors(), Cohort(scope.file), RawScores()
+    posteriors = excerpts.posteriors()
+    cohort = Cohort(scope.file)
+    scores = RawScores()
     known, timed = familiarity(tuning := scope.file.settings.tuning, posteriors), places
     for n, kind in enumerate(kinds):
         if quick and n and tuning.weight(kind, known) <= _LEAST_WEIGHT:
@@ -74,7 +77,9 @@ def raw_scores(rescored: Candidates) -> RawScores:
 
 def fuse(rescored: Candidates, background: Background, tuning: Tuning) -> Floats:
     """Return the fused standard scores. Each is measured against the best of the background."""
-    norms, depth, standard = background.scores, background.depth, {}
+    norms = background.scores
+    depth = background.depth
+    standard = {}
     size = next(iter(norms.values())).shape[1]
     for name, scores in raw_scores(rescored).items():
         if name in norms and len(scores) == len(norms[name]):
@@ -91,7 +96,9 @@ def fuse(rescored: Candidates, background: Background, tuning: Tuning) -> Floats
 
 
 def _wholeness(posteriors: Posteriors, firsts: Ints, lasts: Ints) -> Floats:
-    """The log posterior, give or take a frame, that each match begins and ends as a word does."""
+    """Return the log posterior, give or take a frame, that each match begins and ends as a word
+    does.
+    """
     sides = ((OPENS, firsts, firsts + 1), (CLOSES, lasts, lasts - 1))
     edges = [
         np.maximum(*(posteriors.edge_posteriors(edge, rows) for rows in near))

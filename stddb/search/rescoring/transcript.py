@@ -36,7 +36,7 @@ class TranscriptMatches(NamedTuple):
         return cls(alike.take(slice(count * MOST_TIED)), exact.take(slice(count * MOST_TIED)))
 
     def places(self) -> Hits:
-        """Those of ``exact`` come first."""
+        """Return all the places. Those of ``exact`` come first."""
         return Hits.joined([self.exact.scored(self.exact.scores + 1), self.alike]).best()
 
 
@@ -68,10 +68,11 @@ def transcript_features(
 
 
 def _confidence(corpus: Corpus, hits: Hits) -> Floats:
-    """How sure the recogniser is of whatever it wrote at each place, from 0 to 1."""
+    """Return how sure the recogniser is of whatever it wrote at each place, from 0 to 1."""
     confidence = np.zeros(hits.size)
     for shard in corpus.shards[Layer.WORD_LATTICES]:
-        arcs, (owners, windows) = shard_arcs(shard), rows_near(shard, hits, _LONGEST_WORD_MS)
+        arcs = shard_arcs(shard)
+        (owners, windows) = rows_near(shard, hits, _LONGEST_WORD_MS)
         rows, window = spoken_rows(arcs.labels, arcs.posteriors, windows, 0.0)
         starts, ends = hits.starts_ms[owners[window]], hits.ends_ms[owners[window]]
         overlaps = np.minimum(ends, arcs.ends_ms[rows]) - np.maximum(starts, arcs.starts_ms[rows])

@@ -17,9 +17,14 @@ from stddb.search.stages.context import Search
 from stddb.search.term import Term
 from stddb.transcripts.rough_text import can_guess_words, rough_words
 
-_READ_HITS, _AGREEING_HITS, _CONTEXT_MS = 6, 3, 1000
+_READ_HITS = 6
+_AGREEING_HITS = 3
+_CONTEXT_MS = 1000
 # Chosen by benchmarks/buried.py. The typed search counts only if it finds the example's best hits.
-_TYPED_WEIGHT, _LEAST_TYPED_LOGIT, _AGREEING_LOGIT, _AGREEMENT_NATS = 0.5, -7.0, -6.0, 1.5
+_TYPED_WEIGHT = 0.5
+_LEAST_TYPED_LOGIT = -7.0
+_AGREEING_LOGIT = -6.0
+_AGREEMENT_NATS = 1.5
 
 
 def fuse(
@@ -42,7 +47,8 @@ def fuse(
 
 def _text(search: Search, hits: Hits) -> str | None:
     """Return what the example says, if its best hits are in English and the model can read that."""
-    corpus, best = search.scope.searched, hits.take(slice(_READ_HITS))
+    corpus = search.scope.searched
+    best = hits.take(slice(_READ_HITS))
     if not (
         can_guess_words(corpus)
         and corpus.settings.speller.reads_english
@@ -51,7 +57,8 @@ def _text(search: Search, hits: Hits) -> str | None:
         return None
     if english_posteriors(corpus, Excerpts(corpus, best, _CONTEXT_MS)).mean() <= 0.5:
         return None
-    takes, heard = list(map(posteriors, search.takes)), rough_words(corpus, best)
+    takes = list(map(posteriors, search.takes))
+    heard = rough_words(corpus, best)
     at_hits = [
         (" ".join(w.text for w in words), s) for words, s in zip(heard, best.scores, strict=True)
     ]

@@ -28,7 +28,8 @@ from stddb.search.term import Term
 _PLAIN_WEIGHTS = {"standard_score": 1.0, CONSTANT: -4.0}
 _LONGEST_MS = 1000  # that the calibration has seen
 _WIDER_FOR_MFCC = 3  # their signatures rank poorly
-_FARTHEST, _MOST_PHONE_COST = 1.5, 20.0
+_FARTHEST = 1.5
+_MOST_PHONE_COST = 20.0
 # In a large corpus the N best are all good, and no match stands out among them. So for the sake of
 # its probabilities, a fused search takes its norms from the N best of this much.
 _NORMING_FRAMES = 350_000
@@ -39,20 +40,24 @@ _BESIDE_THE_NORMS, _FEWEST_CANDIDATES = 300, 30  # where a sample gives the norm
 
 def suffix_array(search: Search, _: Candidates) -> Candidates:
     """Match the example's decoded phones with the best paths of phones and of words."""
-    term, corpus = Term(_required_phones(search)), search.scope.searched
+    term = Term(_required_phones(search))
+    corpus = search.scope.searched
     return Candidates(search_layers(corpus, term, search.options["max_cost"], search.count))
 
 
 def lattice_alignment(search: Search, _: Candidates) -> Candidates:
     """Align the example's own lattice with the phone lattices."""
     phone_lattice.require_lattices(file := search.scope.file)
-    seeds, query = _required_phones(search), phone_lattice.decoded_query(file, search.takes)
+    seeds = _required_phones(search)
+    query = phone_lattice.decoded_query(file, search.takes)
     return Candidates(phone_lattice.search_lattices(search, query, seeds))
 
 
 def dtw_scans(search: Search, _: Candidates) -> Candidates:
     """Scan all the sound exactly, by each kind of frame."""
-    corpus, kinds, count = search.scope.searched, search.once(_example).kinds, _count(search)
+    corpus = search.scope.searched
+    kinds = search.once(_example).kinds
+    count = _count(search)
     return _standardised(h for k in kinds for h in dtw_scan.scan(corpus, search.takes, k, count))
 
 
@@ -65,7 +70,9 @@ def signature_lookup(search: Search, _: Candidates) -> Candidates:
 
 def scan(search: Search, found: Candidates) -> Candidates:
     """Scan one kind of frame: exactly in a small corpus, and by its signatures in a large one."""
-    corpus, kind, count = search.scope.searched, search.once(_example).kinds[0], _count(search)
+    corpus = search.scope.searched
+    kind = search.once(_example).kinds[0]
+    count = _count(search)
     if corpus.rows(Layer.SOUND) <= _MOST_FRAMES_SCANNED:
         return _standardised(dtw_scan.scan(corpus, search.takes, kind, count))
     if not search.is_fused:
@@ -102,7 +109,8 @@ def calibration(search: Search, found: Candidates) -> Candidates:
     """Score by logistic regression, for a term that is said once in all the speech."""
     if not found.size:
         return found
-    settings, norms = search.scope.file.settings, _norms(search, found)
+    settings = search.scope.file.settings
+    norms = _norms(search, found)
     weights = settings.calibration.get("spoken") if search.options["features"] is None else None
     found = found.with_columns(calibration_features(search, found))
     found = found.take(found.places.best_numbers())
@@ -113,9 +121,12 @@ def calibration(search: Search, found: Candidates) -> Candidates:
 
 def calibration_features(search: Search, found: Candidates) -> Features:
     """Return the features of fused places. Each model's calibration stores their names."""
-    example, norms, scores = search.once(_example), _norms(search, found), found.places.scores
+    example = search.once(_example)
+    norms = _norms(search, found)
+    scores = found.places.scores
     nearest = np.sort(-norms.scores[example.kinds[0]].mean(axis=0))[: norms.depth]
-    nearest, phone_costs = nearest.clip(max=_FARTHEST), np.zeros(found.size)
+    nearest = nearest.clip(max=_FARTHEST)
+    phone_costs = np.zeros(found.size)
     if example.decoded:
         lengths = [len(variant.phones) for variant in example.decoded]
         phone_costs = -(found.columns[PHONES] / lengths).mean(axis=1)
@@ -134,15 +145,14 @@ def calibration_features(search: Search, found: Candidates) -> Features:
 
 def sample_background(search: Search) -> Background | None:
     """Return the best raw scores in this file's share of an even sample of all that is searched."""
-    scope, example = search.scope, search.once(_example)
+    scope = search.scope
+    example = search.once(_example)
     if not (frames := scope.searched.rows(Layer.SOUND)):
         return None
     share = _NORMING_FRAMES * scope.share / frames
     sample = thinned(scope.searched, share) if share < 1 else scope.searched
-    hashing, count = (
-        lsh.hashing_of(scope.file, search.options),
-        scope.effort(N_BEST, _FEWEST_CANDIDATES),
-    )
+    hashing = lsh.hashing_of(scope.file, search.options)
+    count = scope.effort(N_BEST, _FEWEST_CANDIDATES)
     found = _standardised(shortlist(sample, hashing, take, count) for take in example.takes)
     if not (places := found.places.best()).size:
         return None

@@ -24,7 +24,8 @@ FUSION_FILE = Path(__file__).parent.parent / "fusion.json"  # for a model with n
 # For a model with no calibration: a phone is worth a little more than a nat of cost.
 _PLAIN_WEIGHTS = {"cost": -0.45, "variant_cost": -0.45, "phones": 0.6, CONSTANT: -3.0}
 _SIEVED, _FEWEST_SIEVED = 500, 150  # benchmarks/scale.py shows how many of the best hits that keeps
-_SURELY_WRITTEN, _WRITTEN_LOGIT = 0.75, 2.5
+_SURELY_WRITTEN = 0.75
+_WRITTEN_LOGIT = 2.5
 _LEAST_DEPTH = 0.3  # higher ranks than that would often be true hits
 _FEWEST_DECODED = 5
 
@@ -32,7 +33,8 @@ _FEWEST_DECODED = 5
 def suffix_array(search: Search, _: Candidates) -> Candidates:
     """Match the pronunciations with the best paths of phones and of words."""
     require_phones(search.scope.file)
-    corpus, max_cost = search.scope.searched, search.options["max_cost"]
+    corpus = search.scope.searched
+    max_cost = search.options["max_cost"]
     return Candidates(search_layers(corpus, search.term, max_cost, search.count))
 
 
@@ -56,7 +58,8 @@ def transcript_matches(search: Search, _: Candidates) -> Candidates:
 
 def sieve(search: Search, found: Candidates) -> Candidates:
     """Add the places in the phone lattices that may hold the term. Writes ``in_transcript``."""
-    places, scope = found.places, search.scope
+    places = found.places
+    scope = search.scope
     if scope.searched.shards[Layer.PHONES]:
         count = max(2 * search.count, scope.effort(_SIEVED, _FEWEST_SIEVED))
         places = Hits.joined([places, sifted(scope.searched, search.term.variants, count)])
@@ -72,7 +75,8 @@ def viterbi(search: Search, found: Candidates) -> Candidates:
         return found.with_columns({"has_sound": False})
     aligned, variants, english = spotted(search.scope.searched, search.term, found.places)
     leaders, ranking = aligned.leaders(), aligned.ranking()
-    in_transcript, has_sound = found.columns["in_transcript"], np.isfinite(aligned.scores)
+    in_transcript = found.columns["in_transcript"]
+    has_sound = np.isfinite(aligned.scores)
     kept = np.union1d(ranking[leaders[ranking] == ranking][: search.count], leaders[in_transcript])
     kept = kept[has_sound[kept]]
     places = Hits.joined([aligned.take(kept), found.places.take(in_transcript & ~has_sound)])
@@ -116,7 +120,8 @@ def transcript(search: Search, found: Candidates) -> Candidates:
 
 def corpus_size(search: Search, found: Candidates) -> Candidates:
     """Correct the log odds for the amount of speech, since more of it has more look-alikes."""
-    depth, scope = _depth(search), search.scope
+    depth = _depth(search)
+    scope = search.scope
     offset = dilution(scope.searched.seconds() / depth, scope.share / depth)
     return found.scored(found.places.scores + offset) if search.is_calibrated else found
 
@@ -141,7 +146,8 @@ def rival_features(search: Search, found: Candidates) -> tuple[Ints, Features]:
 
 
 def fusion_features(search: Search, found: Candidates) -> Features:
-    matches, corpus = search.once(_matches), search.scope.searched
+    matches = search.once(_matches)
+    corpus = search.scope.searched
     written = transcript_features(corpus, search.term, matches, found.places)
     return {**written, "heard": found.places.scores}
 

@@ -75,7 +75,8 @@ def _queries(given: Arguments) -> list[Query]:
         raise StddbError("give one of term, example and phones")
     if subjects == ["example"]:
         return [Spoken.parse(given["example"])]
-    subject, is_typed = given[subjects[0]], subjects != ["phones"]
+    subject = given[subjects[0]]
+    is_typed = subjects != ["phones"]
     texts = [
         str(text)
         for text in (subject if isinstance(subject, list) else [subject])

@@ -147,7 +147,7 @@ def _vectorised(
 
 
 def _has_subject(given: Arguments) -> bool:
-    """As elsewhere in SQL, NULL in gives nothing out."""
+    """Return whether a row asks for anything. As elsewhere in SQL, NULL in gives nothing out."""
     subjects = [given[name] for name in SUBJECTS if name in given]
     if {"term", "example"} <= given.keys():  # explain_search takes any one of them
         subjects = [subject for subject in subjects if subject is not None] or [None]

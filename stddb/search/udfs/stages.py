@@ -49,9 +49,11 @@ class Stages:
         return pa.table([list(weights), list(weights.values())], schema=PRONUNCIATION_SCHEMA)
 
     def suffix_search(self, file: Corpus, given: Mapping[str, Any]) -> pa.Table:
-        term, options = Term.phonetic(file, given["phones"]), _options(given)
+        term = Term.phonetic(file, given["phones"])
+        options = _options(given)
         require_phones(file)
-        corpus, tables = file.among(chosen_recordings(options)), []
+        corpus = file.among(chosen_recordings(options))
+        tables = []
         for layer in (Layer.PHONES, Layer.WORDS):
             hits = search_layer(corpus, layer, term, options["max_cost"], None)
             columns = [
@@ -63,8 +65,10 @@ class Stages:
         return pa.concat_tables(tables).sort_by("cost")
 
     def lsh_probe(self, file: Corpus, given: Mapping[str, Any]) -> pa.Table:
-        options, frame_s = _options(given), front_end_of(file).frame_ms / 1000
-        corpus, tables = file.among(chosen_recordings(options)), [NEIGHBOUR_SCHEMA.empty_table()]
+        options = _options(given)
+        frame_s = front_end_of(file).frame_ms / 1000
+        corpus = file.among(chosen_recordings(options))
+        tables = [NEIGHBOUR_SCHEMA.empty_table()]
         for number, take in enumerate(self._takes(file, given), 1):
             probe = Probe(Scope(file, corpus), take, options)
             for shard in corpus.shards[Layer.SOUND]:
@@ -78,13 +82,16 @@ class Stages:
         return pa.concat_tables(tables)
 
     def dtw_score(self, corpus: Corpus, given: Mapping[str, Any]) -> float | None:
-        """exp(-distance), with the distance averaged over takes; NULL where there is no speech."""
+        """Return exp(-distance), with the distance averaged over takes; NULL where there is no
+        speech.
+        """
         takes = self._takes(corpus, given)
         kind = chosen_kinds(corpus, _options(given)["features"])[0]
         places: Hits = span_places(corpus, Span.parse(given["span"]))
         if places.size == 0:
             return None
-        excerpts, queries = Excerpts(corpus, places, 0), [take[kind] for take in takes]
+        excerpts = Excerpts(corpus, places, 0)
+        queries = [take[kind] for take in takes]
         aligned = align(queries, excerpts.frames(kind), excerpts.windows, metric_of(corpus, kind))
         return min(1.0, float(np.exp(-aligned.distances.min(axis=(1, 2)).mean())))
 

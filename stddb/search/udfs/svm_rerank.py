@@ -28,17 +28,16 @@ Row = Mapping[str, Any]
 
 def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
     listed = checked_hits(given["hits"])
-    reranker, threshold = (
-        _reranker(given),
-        parse_options({"threshold": given["threshold"]})["threshold"],
-    )
+    reranker = _reranker(given)
+    threshold = parse_options({"threshold": given["threshold"]})["threshold"]
     threshold = EVEN_ODDS if threshold is None else threshold
     by_query: dict[str, list[Row]] = {}
     for row in listed:
         by_query.setdefault(str(row.get("query") or row.get("term") or ""), []).append(row)
     rows = []
     for query, of_query in by_query.items():
-        hits, term = _places(corpus, of_query), of_query[0].get("term")
+        hits = _places(corpus, of_query)
+        term = of_query[0].get("term")
         pattern = Pattern(Term.typed(corpus, str(term)).variants[0].phones if term else None)
         judged = judged_places(corpus, query)
         hits = rerank(corpus, hits, judged, pattern, reranker).take(slice(len(of_query)))
@@ -55,7 +54,7 @@ def svm_rerank(corpus: Corpus, given: Row) -> pa.Table:
 
 
 def checked_hits(hits: Any) -> list[dict[str, Any]]:
-    """With their names in lower case."""
+    """Return hits with their names in lower case."""
     if not isinstance(hits, list) or not all(isinstance(hit, dict) for hit in hits):
         raise StddbError("svm_rerank takes a list of hits: (SELECT list(h) FROM search('x') h)")
     return [{name.lower(): value for name, value in hit.items()} for hit in hits]
@@ -64,7 +63,8 @@ def checked_hits(hits: Any) -> list[dict[str, Any]]:
 def _places(corpus: Corpus, rows: list[Row]) -> Hits:
     tracks, times = [], []
     for row in rows:
-        span, score = Span.parse(row), row.get("score")
+        span = Span.parse(row)
+        score = row.get("score")
         if not (isinstance(score, Real) and 0 <= float(score) <= 1):
             raise StddbError(f"{span}: a hit needs a score from 0 to 1, not {score!r}")
         channels = corpus.tracks_of(as_text(span.recording_id))

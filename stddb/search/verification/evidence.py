@@ -50,11 +50,13 @@ def words_near(words: Sequence[Word], start_s: float, end_s: float) -> list[Word
 def likeness(term: Term, words: Sequence[Word], speller: Speller, language: str) -> Likeness:
     spellings = {_letters(reading) for reading in term.readings}
     sounds = {variant.phones.tobytes() for variant in term.variants}
-    best, spelt = Likeness(0, 0, False, ()), dict[str, bytes]()
+    best = Likeness(0, 0, False, ())
+    spelt = dict[str, bytes]()
     for run in dict.fromkeys(_runs(words, max(map(len, term.readings), default=len(words)))):
         for word in set(run) - spelt.keys():
             spelt[word] = b"".join(p.tobytes() for _, p in speller.usual_words(word, language))
-        written, said = _letters(run), b"".join(map(spelt.__getitem__, run))
+        written = _letters(run)
+        said = b"".join(map(spelt.__getitem__, run))
         sound = max(_sound_likeness(term, phones, said) for phones in sounds)
         letters = max(
             (Levenshtein.normalized_similarity(s, written) for s in spellings), default=sound
@@ -66,10 +68,11 @@ def likeness(term: Term, words: Sequence[Word], speller: Speller, language: str)
 
 
 def has_other_forms(term: Term) -> bool:
-    """Whether English has a word that differs from the term's last only in its ending."""
+    """Return whether English has a word that differs from the term's last only in its ending."""
     if not term.readings:
         return False
-    word, known = term.readings[0][-1], english_language_model().numbers
+    word = term.readings[0][-1]
+    known = english_language_model().numbers
     stems = {word, *(word.removesuffix(ending) for ending in _ENDINGS), word[:-1]}
     forms = {stem + ending for stem in stems if len(stem) > 2 for ending in ("", *_ENDINGS)}
     return any(form in known for form in forms - {word})
@@ -80,8 +83,12 @@ def case_of(term: Term, language: str) -> str:
 
 
 def features(term: Term, alike: Likeness, words: Sequence[Word], logit: float) -> dict[str, float]:
-    """``logit`` is the first pass's, and ``words`` are a recogniser's at the hit."""
-    is_exact, confidence = alike.letters == 1, min(word.confidence or 0 for word in words)
+    """Return the evidence at one hit.
+
+    ``logit`` is the first pass's, and ``words`` are a recogniser's at the hit.
+    """
+    is_exact = alike.letters == 1
+    confidence = min(word.confidence or 0 for word in words)
     rarity = _rarity(term.readings[0]) if term.readings else 1.0
     otherwise = {
         "letters": alike.letters,
@@ -107,8 +114,10 @@ def verified_logit(
     term: Term, words: Sequence[Word], speller: Speller, language: str, logit: float
 ) -> float:
     """Return a hit's log odds, given what a recogniser wrote there."""
-    alike, case = likeness(term, words, speller, language), case_of(term, language)
-    weights, values = _weights()[case], features(term, alike, words, logit)
+    alike = likeness(term, words, speller, language)
+    case = case_of(term, language)
+    weights = _weights()[case]
+    values = features(term, alike, words, logit)
     change = weights[CONSTANT] + sum(weights[name] * value for name, value in values.items())
     return logit + max(change, 0.0 if alike.letters == 1 else -_MOST_LOSS[case])
 
@@ -126,7 +135,10 @@ def _letters(words: Sequence[str]) -> str:
 
 
 def _sound_likeness(term: Term, phones: bytes, said: bytes) -> float:
-    """Where the term need not begin or end a word, the rest of that word does not count."""
+    """Return how like two strings of phones are.
+
+    Where the term need not begin or end a word, the rest of that word does not count.
+    """
     edges = term.variants[0].edges
     if not len(edges) and len(said) > len(phones):
         return fuzz.partial_ratio(phones, said) / 100
@@ -138,7 +150,7 @@ def _sound_likeness(term: Term, phones: bytes, said: bytes) -> float:
 
 
 def _share_a_stem(first: str, second: str) -> bool:
-    """As "require" and "requiring" do."""
+    """Return whether they share one, as "require" and "requiring" do."""
     return Prefix.similarity(first, second) >= max(3, min(len(first), len(second)) - 1)
 
 

@@ -40,11 +40,13 @@ Reading = Callable[[str], AbstractContextManager[Reader]]  # of a database, by i
 _MARGIN_MS = 90  # a cut this near may have clipped the word, so both sides are heard
 _LANGUAGE_TOLD = 0.2  # about the chance that a recogniser is sure of a language which nobody gave
 _MISREAD = 0.05  # the chance that a spoken example does not say what it is taken to say
-_SUREST, _SUREST_OF_A_FORM = 0.99, 0.9
+_SUREST = 0.99
+_SUREST_OF_A_FORM = 0.9
 # The least that each window of each round must be worth; chosen by benchmarks/verification.py.
 _ROUNDS = (0.002, 0.02), (0.02, 0.02)
 # How far the first pass may overrate all the hits of one term: in nats, and as a deviation.
-_BIASES, _BIAS_SPREAD = np.linspace(-5, 3, 17), 1.2
+_BIASES = np.linspace(-5, 3, 17)
+_BIAS_SPREAD = 1.2
 
 
 class _Candidate(NamedTuple):
@@ -78,8 +80,11 @@ class Verification:
             is_asked: whether it is to hear a passage, whose text has that rank; 0, if it has none.
         """
         self._is_asked = is_asked
-        self._request, self._ranked, self._trace = request, ranked, Trace([ranked.trace])
-        self._logits, self._matched = ranked.logits.copy(), ranked.hits["matched"].to_pylist()
+        self._request = request
+        self._ranked = ranked
+        self._trace = Trace([ranked.trace])
+        self._logits = ranked.logits.copy()
+        self._matched = ranked.hits["matched"].to_pylist()
         self._waiting: list[_Candidate] = []
         self._checked: list[_Checked] = []
         self._example_terms: Callable[[Sequence[_Checked]], list[Term]] = lambda checked: []
@@ -133,7 +138,8 @@ class Verification:
             self._rescore()
 
     def result(self) -> Ranked:
-        ranked, shown = self._ranked, len(self._ranked.hits)
+        ranked = self._ranked
+        shown = len(self._ranked.hits)
         order = np.argsort(-self._logits[:shown], kind="stable")
         hits = ranked.hits.set_column(
             ranked.hits.column_names.index("matched"), "matched", text_column(self._matched)
@@ -148,7 +154,8 @@ class Verification:
 
     def _filled(self, waiting: list[_Candidate], full_s: float) -> list[_Candidate]:
         """Return the first of the candidates that fit in one window."""
-        taken, passages = [], list[Passage]()
+        taken = []
+        passages = list[Passage]()
         for candidate in waiting:
             new = [p for p in candidate.passages if p not in self._heard and p not in passages]
             if not passages or _seconds(passages + new) <= full_s + windows.GAP_S:
@@ -160,7 +167,8 @@ class Verification:
         """Return those that have sound, and that this recogniser is to hear."""
         if not (corpus := reader.corpus()).shards[Layer.SOUND]:
             return []
-        places, numbers = places_of(corpus, list(rows.values())), np.array(list(rows))
+        places = places_of(corpus, list(rows.values()))
+        numbers = np.array(list(rows))
         ranks = places.best_overlapping(corpus.transcript_spans(), 0)
         is_open = (
             (ranks < PERSON_RANK) & (places.tracks >= 0) & (abs(self._logits[numbers]) < MARKED)
@@ -193,7 +201,8 @@ class Verification:
     def _rescore(self) -> None:
         example_terms = self._example_terms(self._checked)
         for (row, start_s, end_s, passages, terms), words, language in self._checked:
-            speller, first = passages[0].file.speller, self._ranked.logits[row]
+            speller = passages[0].file.speller
+            first = self._ranked.logits[row]
             within = [word for word in words if word.is_in(start_s, end_s)]
             self._matched[row] = joined_words(word.text for word in within or words)
             fitting = terms or (example_terms if speller.reads_english else [])
@@ -202,7 +211,8 @@ class Verification:
                 default=first,
             )
             self._logits[row] = logit if terms else max(logit, first + np.log(_MISREAD))
-        rows, first_logits = [hit.candidate.row for hit in self._checked], self._ranked.logits
+        rows = [hit.candidate.row for hit in self._checked]
+        first_logits = self._ranked.logits
         unchecked = np.setdiff1d(np.flatnonzero(abs(first_logits) < MARKED), rows)
         changes = (self._logits - first_logits)[rows]
         self._logits[unchecked] = first_logits[unchecked] + _bias(
