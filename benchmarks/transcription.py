@@ -26,7 +26,7 @@ from benchmarks.scoring import read_reference
 from benchmarks.word_errors import errors, normalised
 from stddb.asr.parakeet import Parakeet
 from stddb.asr.protocol import Clip, RecognizerChoice
-from stddb.asr.transducer import Beam
+from stddb.asr.transducer import TokenBeam
 from stddb.asr.whisper import Whisper
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.formats.annotations import grouped
@@ -162,7 +162,7 @@ def greedy_text(samples: np.ndarray, language: str) -> str:
     pauses = np.flatnonzero(is_pause)
     while len(samples) - cuts[-1] > 30 * SAMPLE_RATE:
         cuts.append(pauses[pauses < cuts[-1] + 30 * SAMPLE_RATE].max())
-    with mock.patch.object(Parakeet, "beam", Beam(0.0, 1, 0.0)):
+    with mock.patch.object(Parakeet, "beam", TokenBeam(0.0, 1, 0.0)):
         clips = [Clip(piece, language) for piece in np.split(samples, cuts[1:])]
         return " ".join(w.text for own in PARAKEET.load().transcribe(clips) for w in own.words)
 

@@ -108,6 +108,11 @@ def no_words_by_default():
 
 
 @pytest.fixture
+def real_words(monkeypatch):
+    monkeypatch.setattr(catalogue, "ADDED_WORDS", catalogue.AUTO)
+
+
+@pytest.fixture
 def real_default(monkeypatch):
     monkeypatch.setattr(catalogue, "DEFAULT", DEFAULT_MODEL)
 

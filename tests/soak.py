@@ -163,7 +163,8 @@ class Soak:
                 assert len(indexing.call_args.args[2]) == 18 - (kept or 0)
             found, expected = contents(path), self.unbroken(case)[0]
         assert [name for name in expected if found[name] != expected[name]] == []
-        assert {other.name for other in path.parent.iterdir()} == {path.name}
+        cache = {f"{path.name}.cache"} if case == "redact" else set()  # it notes the time there
+        assert {other.name for other in path.parent.iterdir()} - cache == {path.name}
         shutil.rmtree(path.parent)
 
 

@@ -41,9 +41,9 @@ def newcomer(tmp_path, monkeypatch):
     Path("names.txt").write_text("Marrowick\n")
 
 
-def test_the_readme(run, newcomer):
+def test_the_readme(run, newcomer, real_words):
     examples = commands(PAGES[0])
-    assert [run(*command)[0] for command in examples] == [0] * 6
+    assert [run(*command)[0] for command in examples] == [0] * 7
     exec(*blocks(PAGES[0], "python"), found := {})
     assert len(found["hits"]) == 20
 

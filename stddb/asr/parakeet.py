@@ -12,7 +12,7 @@ import numpy as np
 
 from stddb.acoustic.network import open_session
 from stddb.asr.protocol import Clip, Recognition
-from stddb.asr.transducer import Beam, Matrix, Transducer, token_lattice
+from stddb.asr.transducer import Matrix, TokenBeam, Transducer, token_lattice
 from stddb.asr.word_lattice import word_lattice
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.errors import StddbError, first_line
@@ -34,7 +34,7 @@ _SHORTEST = SAMPLE_RATE // 2
 class Parakeet:
     max_seconds = 59.5  # it errs less with more context, but attention grows with the square
     only_language = None
-    beam = Beam()
+    beam = TokenBeam()
 
     def __init__(self, model: str, device: str) -> None:
         self._name = model

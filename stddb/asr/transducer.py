@@ -34,13 +34,13 @@ class Transducer(NamedTuple):
     joint: Matrix
 
 
-class Beam(NamedTuple):
+class TokenBeam(NamedTuple):
     nats: float = 4.0  # below the best hypothesis
     width: int = 4
     skip_cost: float = 0.25  # of a blank, in nats for each frame of speech that it passes over
 
 
-def token_lattice(model: Transducer, encoded: Floats, speech: Floats, beam: Beam) -> Lattice:
+def token_lattice(model: Transducer, encoded: Floats, speech: Floats, beam: TokenBeam) -> Lattice:
     """Decode one clip. Times are in frames, and a label is its token plus one, or 0 for a blank.
 
     Args:
@@ -63,7 +63,7 @@ def token_lattice(model: Transducer, encoded: Floats, speech: Floats, beam: Beam
 
 @kernel
 def _search(
-    model: Transducer, encoded: Floats, skip_costs: Floats, beam: Beam
+    model: Transducer, encoded: Floats, skip_costs: Floats, beam: TokenBeam
 ) -> tuple[Ints, Ints, Ints, Floats]:
     """Return the nodes that were expanded, all nodes' frames, the arcs, and their log scores."""
     blank = len(model.embeddings) - 1
@@ -116,7 +116,7 @@ def _search(
                     score -= skip_costs[key[0]] - skip_costs[frame]
                 way = totals[node] + score, history[0], history[1]
                 if token != blank:
-                    key = key[0], (context << _TOKEN_BITS | token) & _CONTEXT_MASK
+                    key = key[0], (context << _TOKEN_BITS | token + 1) & _CONTEXT_MASK
                     way = way[0], state, token
                 target = _reached(
                     (end, 0) if key[0] == end else key, way, waiting, keys, totals, ways

@@ -78,6 +78,17 @@ def transcribing(
     return Transcribing(choices, language, bool(whisper_model or language), progress, audio_root)
 
 
+def in_background(
+    choice: RecognizerChoice, audio_root: Path | None, urgent: Callable[[], str | None]
+) -> Transcribing:
+    """Return how the page transcribes: it fetches no model, and replaces no text."""
+    choices = [choice]
+    if choice.source == preferred_sources()[0]:
+        choices = list(map(RecognizerChoice.named, preferred_sources()))
+    how = Transcribing(choices, progress=True, audio_root=audio_root, urgent=urgent)
+    return how._replace(may_fetch=False, only_fills=True)
+
+
 def add(
     engine: Engine,
     paths: list[Path],

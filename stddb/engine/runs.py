@@ -13,7 +13,6 @@ from stddb.evaluation.scorecard import Scorecard
 from stddb.exporting import destinations
 from stddb.exporting.results import Results
 from stddb.formats.annotations import grouped
-from stddb.formats.detection import ReadingOptions
 from stddb.formats.nist import KeywordList, read_kwlist
 from stddb.runtime.progress import a_few
 from stddb.runtime.report import Report
@@ -79,7 +78,8 @@ def evaluate(
     engine: Engine, name: str, reference: Path, terms: Path | None, tiers: Sequence[str]
 ) -> Scorecard:
     """Score a saved run, and keep each hit's verdict unless the engine is read-only."""
-    from stddb.engine.importing import reference_words
+    from stddb.engine.importing import reference_words  # late, to spare a search
+    from stddb.formats.detection import ReadingOptions
 
     run = _read(engine, name)
     if DATABASE in run.hits.column_names:

@@ -110,7 +110,7 @@ def _run(engine: Engine, work: Callable[[Connection], Any]) -> Any:
     with _running, ExitStack() as stack:
         supplier = _Supplier(engine, stack)
         macros = lending.own_macros(engine.for_sql())
-        job = sandbox_process.Job(work, supplier.schemas(), macros, dict(engine.results))
+        job = sandbox_process.SqlJob(work, supplier.schemas(), macros, dict(engine.results))
         worker = _idle_worker()
         ended = threading.Event()
         watcher = threading.Thread(target=_watch, args=(worker, supplier, ended))
@@ -139,7 +139,7 @@ def _idle_worker() -> _Worker:
     return _Worker()
 
 
-def _result_of(job: sandbox_process.Job, worker: _Worker, supplier: _Supplier) -> Any:
+def _result_of(job: sandbox_process.SqlJob, worker: _Worker, supplier: _Supplier) -> Any:
     worker.pipe.send(job)
     while True:
         request, *arguments = worker.pipe.recv()

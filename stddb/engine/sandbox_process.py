@@ -23,7 +23,7 @@ _MOST_MB = 50
 _CONFINED = "autoinstall_known_extensions", "autoload_known_extensions", "enable_external_access"
 
 
-class Job(NamedTuple):
+class SqlJob(NamedTuple):
     work: Callable[[Connection], Any]
     tables: Mapping[tuple[str, str], pa.Schema]  # by schema and name
     macros: list[str]
@@ -92,7 +92,7 @@ def satisfying(condition: str, id_column: str, connection: Connection) -> list[s
     return select_recordings(connection, condition, id_column)
 
 
-def _done(job: Job, ask: Callable[..., Any]) -> Any:
+def _done(job: SqlJob, ask: Callable[..., Any]) -> Any:
     with closing(duckdb.connect(":memory:")) as connection:
         for number, (name, schema) in enumerate(job.tables.items()):
             connection.register(f"arrow_{number}", _RemoteTable(name, schema, ask))

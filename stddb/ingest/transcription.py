@@ -33,7 +33,7 @@ from stddb.store.passage_cache import PassageText
 from stddb.store.reader import Reader
 from stddb.transcripts.listener import Listener, Runner, Task, Texts
 from stddb.transcripts.passages import Passage, seconds_of, with_pauses
-from stddb.transcripts.routing import SHORT_S, Route, Router
+from stddb.transcripts.routing import SHORT_S, LanguageRouter, Route
 from stddb.transcripts.unwritten import is_covered, passages_of_recording
 from stddb.transcripts.windows import Window
 
@@ -85,7 +85,7 @@ class Transcriber:
         self._how = how
         self._run = run
         self._listeners: dict[RecognizerChoice, Listener] = {}
-        self._router = Router(how.choices, self._listener)
+        self._router = LanguageRouter(how.choices, self._listener)
         self._later: defaultdict[RecognizerChoice, list[Passage]] = defaultdict(list)
         self._left: list[Route] = []
         self._problems: dict[str, str] = {}

@@ -6,14 +6,12 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body
 from pydantic import BaseModel, Field
 
-from stddb.asr.protocol import RecognizerChoice
 from stddb.engine import adding, verifying
 from stddb.engine.watching import watched_sentences
 from stddb.errors import InUseError
 from stddb.formats.annotations import LATEST_S
-from stddb.ingest.transcription import Transcribing
 from stddb.layers.places import Span
-from stddb.models.catalogue import PARAKEET_SOURCE, missing_mb, preferred_sources
+from stddb.models.catalogue import missing_mb
 from stddb.phonetics.languages import checked_language
 from stddb.runtime.progress import counted
 from stddb.server.state import Reading, State, Writing
@@ -101,17 +99,7 @@ def transcribe(
 ) -> None:
     """Begin on one recording, or on all. Nothing is fetched: the page asks about that first."""
     choice = state.listener(whisper_model).choice
-    choices = [choice]
-    if choice.source == PARAKEET_SOURCE:
-        choices = list(map(RecognizerChoice.named, preferred_sources()))
-    how = Transcribing(
-        choices,
-        progress=True,
-        audio_root=state.audio_root,
-        may_fetch=False,
-        urgent=lambda: state.open_recording,
-        only_fills=True,
-    )
+    how = adding.in_background(choice, state.audio_root, lambda: state.open_recording)
     among = recording_id and [recording_id]
 
     def work() -> str:

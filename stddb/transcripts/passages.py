@@ -58,7 +58,7 @@ class Passage:
     file: SoundFile = field(compare=False, repr=False)
     posteriorgram: Ints | None = field(compare=False, repr=False)  # None if there are no phones
     pause: int = field(compare=False, repr=False)  # how good the cut before it is
-    english: float = field(compare=False, repr=False, default=1.0)  # its own probability of that
+    english: float = field(compare=False, repr=False, default=0.5)  # its chance; a half if untold
 
     @property
     def seconds(self) -> float:
@@ -111,7 +111,7 @@ def passages_at(
                 rows = excerpts.frames(PHONE_POSTERIORS)[first:end] if has_phones else None
                 place = file.state.sha256, channel, start_ms, end_ms
                 pause = int(pauses[bounds[0]])
-                own_english = english_of(excerpts, first, end) if tells_english else 1.0
+                own_english = english_of(excerpts, first, end) if tells_english else 0.5
                 found[n].append(Passage(*place, language, file, rows, pause, own_english))
     return found
 

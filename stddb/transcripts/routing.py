@@ -43,7 +43,7 @@ class Route(NamedTuple):
     doubt: str = ""  # why there is none
 
 
-class Router:
+class LanguageRouter:
     def __init__(
         self,
         choices: Sequence[RecognizerChoice],
@@ -60,7 +60,7 @@ class Router:
         english = np.average(
             [p.english > 0.5 for p in passages], weights=[p.seconds for p in passages]
         )
-        if only and english < 1 - _MOSTLY and not given:
+        if only and not given and all(p.english < 0.5 for p in passages):
             return [Route(None, passages, f"{self._choices[0].title} knows only English")]
         if only:
             return [self.given(passages, given or only)]
@@ -126,11 +126,8 @@ class Router:
     def _unnamed(self, passages: list[Passage], choices: Sequence[RecognizerChoice]) -> Route:
         """Route passages of one language, which nobody has named."""
         doubt = "no recogniser is sure of the language"
-        rough = (
-            self._languages(passages, _DETECTOR)
-            if self._prefers_parakeet
-            else Counter({ENGLISH: 1.0})
-        )
+        rough = self._languages(passages, _DETECTOR) if self._prefers_parakeet else None
+        rough = rough or Counter({ENGLISH: 0.5})  # with no detector, each choice is tried
         for choice in choices:
             if choice.source == PARAKEET_SOURCE:
                 own = Counter({c: p for c, p in rough.items() if choice.recognizer().knows(c)})
@@ -139,7 +136,7 @@ class Router:
                     is_accented = best == ENGLISH and share > 0.5 and seconds_of(passages) < SHORT_S
                     if is_accented or self._is_fluent(choice, _in(passages, best)):
                         return Route(choice, _in(passages, best))
-            elif max(rough.values(), default=0) >= _POSSIBLE:
+            elif max(rough.values()) >= _POSSIBLE:
                 languages = self._languages(passages, choice)
                 best, share = max(languages.items(), key=lambda own: own[1], default=("", 0))
                 if share >= _SURE_OF_LANGUAGE:

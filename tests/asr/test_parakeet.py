@@ -100,7 +100,7 @@ def test_skipped_speech_is_heard_again_and_a_made_up_word_is_doubted(db, tmp_pat
     db.add(save(tmp_path / "a.wav", tape()), model="base", words="auto")
     assert (len(calls), word_error(SAID, text_of(db)) < 0.08) == (2, True)
     chances = dict(db.sql("SELECT word, confidence FROM words").fetchall())
-    assert chances.get("xylophonists", 0) < 0.8 < np.median(list(chances.values()))
+    assert chances["xylophonists"] < np.quantile(list(chances.values()), 0.1)
 
 
 def test_music_and_noise_get_no_text(db, tmp_path):
@@ -129,7 +129,7 @@ def test_a_tape_that_changes_language(db, tmp_path, caplog):
     assert (text_of(db, "recording_id = 'b'"), "has no text" in caplog.text) == ("", True)
 
 
-def test_verifying_asks_the_first_recogniser_and_then_the_other(demo_copy, monkeypatch):
+def test_verifying_asks_the_first_recogniser_and_then_the_other(base_copy, monkeypatch):
     from stddb.asr.whisper import Whisper
 
     asked = []
@@ -140,7 +140,7 @@ def test_verifying_asks_the_first_recogniser_and_then_the_other(demo_copy, monke
 
     monkeypatch.setattr(Whisper, "load", lambda self: None)
     monkeypatch.setattr(Whisper, "transcribe", whisper)
-    with stddb.connect(demo_copy) as db:
+    with stddb.connect(base_copy) as db:
         db.search("harvests", among="farm/barley", verify=True)
         assert ("harvest" in text_of(db), asked) == (True, [])
         before = rows(db.sql("FROM words"))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit, log_softmax
 
-from stddb.asr.transducer import Beam, Matrix, Transducer, token_lattice
+from stddb.asr.transducer import Matrix, TokenBeam, Transducer, token_lattice
 from stddb.asr.word_lattice import word_lattice
 from stddb.methods.lattice.graph import Lattice
 
@@ -72,7 +72,7 @@ def test_a_wide_beam_gives_every_text_its_probability(seed):
     model = random_model(random)
     encoded, speech = random.normal(size=(4, WIDTH)).astype("f"), random.random(4)
     expected = every_text(model, encoded, 0.7 * speech)
-    found = texts_in(token_lattice(model, encoded, speech, Beam(25.0, 10_000, 0.7)))
+    found = texts_in(token_lattice(model, encoded, speech, TokenBeam(25.0, 10_000, 0.7)))
     for text, weight in expected.items():
         labels = tuple(token + 1 for token in text)
         assert found[labels] == pytest.approx(weight / expected.total(), abs=1e-4)
@@ -81,7 +81,7 @@ def test_a_wide_beam_gives_every_text_its_probability(seed):
 def test_a_model_that_never_moves_on_is_made_to():
     model = random_model(np.random.default_rng(0))
     model.joint.biases[:] = [60, 0, 0, 60, 0, 0]
-    lattice = token_lattice(model, np.zeros((3, WIDTH), "f"), np.zeros(3), Beam())
+    lattice = token_lattice(model, np.zeros((3, WIDTH), "f"), np.zeros(3), TokenBeam())
     assert (lattice.times_ms[-1], len(lattice.labels) < 100) == (3, True)
 
 

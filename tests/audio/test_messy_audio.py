@@ -2,6 +2,7 @@
 
 import gc
 import struct
+from functools import partial
 
 import av
 import numpy as np
@@ -88,8 +89,9 @@ USABLE = {
     "opposite.flac": lambda path: save(path, np.outer(SAID, [1, -1])),
     "cover.mp3": lambda path: encode(path, "mp3", [at_rate(44100)], 44100, cover=True),
     "really mp3.wav": lambda path: save(path, SAID, format="MP3"),
-    "really wav.MP3": lambda path: save(path, SAID, format="WAV"),
-    **{f"{name}.wav": lambda path: save(path, SAID) for name in NAMES},
+    "really wav.MP3": lambda path: save(path, SAID[:-1], format="WAV"),
+    # Their lengths differ, since an exact copy would be skipped.
+    **{f"{name}.wav": partial(save, samples=SAID[:-n]) for n, name in enumerate(NAMES, 2)},
 }
 
 

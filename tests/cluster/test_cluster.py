@@ -84,7 +84,7 @@ def test_adding_equals_a_local_run_though_a_worker_is_killed(
 
         def kill_and_save(*arguments):
             saved.append(doomed.kill())
-            save(*arguments)
+            return save(*arguments)
 
         monkeypatch.setattr(audio_files, "_save", kill_and_save)
         report = db.add("audio", metadata="recordings.csv", scheduler=address)

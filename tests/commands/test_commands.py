@@ -22,7 +22,7 @@ def in_another_process(*arguments):
     return subprocess.run(command, capture_output=True, check=False, cwd=CORPUS.parent.parent)
 
 
-def test_the_demo_prints_commands_that_can_be_repeated(run, tmp_path, real_default):
+def test_the_demo_prints_commands_that_can_be_repeated(run, tmp_path, real_default, real_words):
     status, output, _ = run("demo", tmp_path / "my demo")
     commands = [shlex.split(line) for line in output.splitlines() if line.startswith("$ ")]
     assert (status, len(commands)) == (0, 6)
@@ -30,10 +30,7 @@ def test_the_demo_prints_commands_that_can_be_repeated(run, tmp_path, real_defau
     assert commands[-1][-2:] == ["serve", str(tmp_path / "my demo" / "demo.stddb")]
     who, join = (run(*own[own.index("sql") :])[1] for own in commands[-3:-1])
     assert (who in output, join in output) == (True, True)
-    assert [line.split(None, 1)[1].strip() for line in who.splitlines()[2:]] == [
-        "Speaker 1",
-        "Speaker 2",
-    ]
+    assert all(said in who for said in ("Speaker 1", "Speaker 2", "The old lighthouse stands on"))
     assert join.count("farm ") == 3
     named = output.partition("# Say a word")[0]
     assert all(name in named for name in saying("Marrowick"))

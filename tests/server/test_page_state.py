@@ -37,7 +37,7 @@ def server(running, page):
 
 
 def marks(server):
-    rows = server.ask("/api/sql", {"query": "FROM judgments ORDER BY rowid"})[1]
+    rows = server.ask("/api/sql", {"query": "FROM judgments"})[1]
     return [(row["query"], row["recording_id"], row["correct"]) for row in rows]
 
 

@@ -35,8 +35,7 @@ def who(db, name="interview", sentences=INTERVIEW):
     return column(db.sql(query, [name, middles(sentences)]), "who")
 
 
-def kept_rows(db, name):
-    tables = "turns", "given_turns", "edits", "voiceprints"
+def kept_rows(db, name, tables=("turns", "given_turns", "edits", "voiceprints")):
     return sum(len(db.sql(f"FROM stddb_index.{t} WHERE recording_id = '{name}'")) for t in tables)
 
 
@@ -151,7 +150,8 @@ def test_rttm_goes_out_and_another_diarizers_comes_in(tapes, tmp_path):
     tapes.export_turns(out := tmp_path / "all.rttm")
     assert {len(line.split()) for line in out.read_text().splitlines()} == {10}
     tapes.diarize(speakers="none")
-    assert (who(tapes), kept_rows(tapes, "interview")) == ([None] * 6, 0)
+    of_voices = "turns", "given_turns", "voiceprints"  # the name was a person's work, and stays
+    assert (who(tapes), kept_rows(tapes, "interview", of_voices)) == ([None] * 6, 0)
     assert tapes.import_files(out).turns == len(out.read_text().splitlines())
     assert who(tapes) == before
     (other := tmp_path / "interview.rttm").write_text(

@@ -77,11 +77,11 @@ def test_words_go_to_their_own_passages_and_invented_ones_are_dropped(tape):
     n = NAMES.index("sea/keeper")
     said = f"{sentences()[NAMES[n]]} {sentences()[NAMES[0]]}"
     texts = passage_texts.texts_of(
-        sentence_passages(tape, n, 0), written(f"{said} Thank you for watching.")
+        sentence_passages(tape, n, 0), written(f"{said} Thank you for watching."), "whisper"
     )
     words = [word for text in texts for word in text.words]
     assert " ".join(word.text for word in words) == said
-    assert not any(text.is_skipped for text in texts)
+    assert not any(text.is_doubtful for text in texts)
     (word,) = (word for word in words if word.text == "lighthouse")
     hits = rows(tape[0].search("lighthouse"))
     assert min(abs(hit["start_s"] - word.start_s) for hit in hits) < 0.1
@@ -90,8 +90,8 @@ def test_words_go_to_their_own_passages_and_invented_ones_are_dropped(tape):
 
 def test_a_passage_that_whisper_passed_over_is_marked(tape):
     first, last = sentence_passages(tape, 0), sentence_passages(tape, 5)
-    texts = passage_texts.texts_of(first + last, written(sentences()[NAMES[5]]))
-    assert [text.is_skipped for text in texts] == [True] * len(first) + [False] * len(last)
+    texts = passage_texts.texts_of(first + last, written(sentences()[NAMES[5]]), "whisper")
+    assert [text.is_doubtful for text in texts] == [True] * len(first) + [False] * len(last)
 
 
 def test_what_whisper_writes_for_a_passage_does_not_depend_on_the_others_in_its_window():

@@ -183,5 +183,5 @@ def test_the_command_its_refusals_and_an_archive(run, demo_copy, archive_copy):
         assert set(column(db.sql("FROM transcript_spans"), "database")) == {"sea", "farm"}
     with stddb.connect(demo_copy) as db:
         db.sql("ALTER TABLE recordings ADD COLUMN language TEXT DEFAULT 'qu'")
-    status, _, messages = run("transcribe", demo_copy, "sea/keeper")
+    status, _, messages = run("transcribe", demo_copy, "sea/keeper", "--words", "whisper")
     assert (status, "does not know the language 'qu', so it was left" in messages) == (1, True)

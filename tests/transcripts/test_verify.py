@@ -116,7 +116,7 @@ def test_heard_and_the_command_line_show_whispers_sentences(base_copy, run):
             db.sql("FROM search('a', whisper_model := 'b')").fetchall()
     _, table, notes = run("search", base_copy, "lighthouse", "--verify", "--whisper-model", WHISPER)
     assert "+ The old [lighthouse] stands" in table
-    assert "+ marks Whisper's words" in notes
+    assert "+ marks a recogniser's words" in notes
 
 
 def test_removing_a_recording_forgets_what_whisper_heard(base_copy):
