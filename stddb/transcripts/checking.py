@@ -30,7 +30,9 @@ _LEAST_JUDGED_S = 1.0
 # were chosen on the clinic's interviews and the calls.
 _SLOPE = 0.72
 _SHIFT = 0.7
-_SOUNDLESS = 0.25  # the confidence below which a word with no speech under it is dropped
+# The posterior below which a word with no speech under it is dropped. The index takes a far
+# interviewer for silence, so its word alone is not enough.
+_SOUNDLESS = 0.5
 
 
 class Fit(NamedTuple):
@@ -107,7 +109,7 @@ def checked(passage: Passage, text: PassageText, source: str) -> PassageText:
     words = [
         word._replace(confidence=round(float(chance), 3))
         for word, chance, speech in zip(text.words, chances, fit.speech, strict=True)
-        if speech or chance >= _SOUNDLESS
+        if speech or (word.confidence or 0) >= _SOUNDLESS
     ]
     frames = fit.speech_s * 1000 / passage.file.frame_ms
     has_drifted = fit.speech_s >= _LEAST_JUDGED_S and fit.total > _DRIFTED * frames

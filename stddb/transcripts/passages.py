@@ -29,7 +29,8 @@ _PAUSE_MS = 200
 _KEPT_SILENCE_MS = 210
 _LEAST_SPEECH_MS = 90
 _LONGEST_MS = 25_000
-_HEARD_PAUSE_MS = 1000
+_HEARD_PAUSE_MS = 3000
+_LONGEST_HEARD_MS = 29_000
 _PHONE_IN_A_PAUSE = round(5 * STEPS_PER_NAT)  # as a cost
 _BEST_PAUSE = 1 << 40  # where a stretch of speech begins or ends
 _EDGE_WEIGHT = 0.3  # of the edge of a word, against a whole pause
@@ -132,7 +133,8 @@ def with_pauses(passages: Sequence[Passage], duration_s: float) -> list[Passage]
         after = [1000 * duration_s - end_ms]
         after += [(p.start_ms - end_ms) / 2 for p in near if p.start_ms > start_ms]
         after += [ms - end_ms for ms in closed_ms if ms > start_ms + frame_ms]
-        frames = [max(0, int(min(_HEARD_PAUSE_MS, *room) // frame_ms)) for room in (before, after)]
+        most_ms = min(_HEARD_PAUSE_MS, (_LONGEST_HEARD_MS - end_ms + start_ms) / 2)
+        frames = [max(0, int(min(most_ms, *room) // frame_ms)) for room in (before, after)]
         rows = passage.posteriorgram
         if rows is not None:
             silence = np.full((1, rows.shape[1]), _PHONE_IN_A_PAUSE, rows.dtype)

@@ -214,3 +214,9 @@ def test_english_is_written_though_whisper_cannot_be_fetched(db, tmp_path, monke
     )
     assert db.add(path, model="base", words="auto").failures == []
     assert "harvest" in text_of(db)
+
+
+@needs_real_speech
+def test_a_question_that_is_too_faint_for_the_index_is_written(db):
+    db.add(min(SPEECH.glob("oral-history-dev/audio/*")), model="base", words="auto")
+    assert "church was it that your family attended" in text_of(db)

@@ -30,7 +30,9 @@ def test_the_demo_prints_commands_that_can_be_repeated(run, tmp_path, real_defau
     assert commands[-1][-2:] == ["serve", str(tmp_path / "my demo" / "demo.stddb")]
     who, join = (run(*own[own.index("sql") :])[1] for own in commands[-3:-1])
     assert (who in output, join in output) == (True, True)
-    assert all(said in who for said in ("Speaker 1", "Speaker 2", "The old lighthouse stands on"))
+    assert all(
+        said in who for said in ("Speaker 1", "Speaker 2", "Let us begin with your childhood.")
+    )
     assert join.count("farm ") == 3
     named = output.partition("# Say a word")[0]
     assert all(name in named for name in saying("Marrowick"))
