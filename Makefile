@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 IN_PARALLEL = --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint pytest test-oldest
+.PHONY: demo test lint pytest test-slow test-oldest
 
 demo: .venv/has-stddb
 	$(BIN)/stddb demo
@@ -21,7 +21,11 @@ lint: .venv/has-tools
 	$(BIN)/deno check stddb/server/page/*.js
 
 pytest: .venv/has-tools
-	$(BIN)/pytest -q $(IN_PARALLEL)
+	$(BIN)/pytest -q $(IN_PARALLEL) -m "not slow"
+
+# More of the tests that kill a command, train a model or run a cluster.
+test-slow: .venv/has-tools
+	$(BIN)/pytest -q $(IN_PARALLEL) -m slow
 
 # The same tests, with each dependency at its lower bound.
 test-oldest:

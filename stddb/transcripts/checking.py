@@ -25,6 +25,8 @@ _WORD_REACH_S = 0.16  # within which speech counts as that word's
 _UNWRITTEN_S = 0.6  # of speech with no word, for a passage to be heard again
 _DRIFTED = 1.75  # nats a frame of speech, likewise; a right text costs about 0.7
 _CLEARLY_BETTER = 0.85
+_MOST_SHIFT_S = 0.4
+_WELL_PLACED = 2.0  # nats a frame
 _LEAST_JUDGED_S = 1.0
 # The weights come from read speech, and in talk a doubtful word is more often right. These two
 # were chosen on the clinic's interviews and the calls.
@@ -41,6 +43,7 @@ class Fit(NamedTuple):
     speech: Floats  # the share of each word's own time that is speech
     unwritten_s: float  # of speech that is in no word's own time
     speech_s: float
+    times_s: Floats  # (words, 2), by the aligner; NaN where it has no place
 
 
 def can_align(passage: Passage) -> bool:
@@ -60,12 +63,17 @@ def fit_of(passage: Passage, words: Sequence[Word]) -> Fit:
     costs = np.zeros(len(words))
     fillers = ((rows[:, 0] - rows.min(axis=1)) / STEPS_PER_NAT).clip(max=RECOGNISED.filler)
     skipped = 0
+    times_s = np.full((len(words), 2), np.nan)
     if sayable:
         phones = np.array([phone for word in spelt for phone in word], np.int64)
         starts = np.cumsum([0, *(len(spelt[n]) for n in sayable)])
         block = np.array([[0, len(sayable), 0, len(rows)]])
         placed = place_words(rows, phones, starts, block, RECOGNISED)
         costs[sayable] = np.where(placed.firsts < 0, np.nan, placed.costs)
+        bounds = np.stack([placed.firsts, placed.lasts + 1], axis=1)
+        times_s[sayable] = np.where(
+            bounds[:, :1] < 0, np.nan, passage.start_ms / 1000 + frame_s * bounds
+        )
         skipped = int((placed.firsts < 0).sum())
         for first, last, cost in zip(*placed, strict=True):
             fillers[max(first, 0) : last + 1] = cost
@@ -73,12 +81,13 @@ def fit_of(passage: Passage, words: Sequence[Word]) -> Fit:
     is_unwritten = is_speech.copy()
     speech = np.zeros(len(words))
     for n, word in enumerate(words):
-        times_s = np.array([word.start_s - _WORD_REACH_S, word.end_s + _WORD_REACH_S])
-        own = slice(*((times_s - passage.start_ms / 1000) / frame_s).clip(0).astype(int))
+        reach_s = np.array([word.start_s - _WORD_REACH_S, word.end_s + _WORD_REACH_S])
+        own = slice(*((reach_s - passage.start_ms / 1000) / frame_s).clip(0).astype(int))
         is_unwritten[own] = False
         speech[n] = is_speech[own].sum() / max(len(is_speech[own]), 1)
     total = float(fillers.sum()) + skipped * RECOGNISED.skip
-    return Fit(total, costs, speech, frame_s * is_unwritten.sum(), frame_s * is_speech.sum())
+    unwritten_s = frame_s * is_unwritten.sum()
+    return Fit(total, costs, speech, unwritten_s, frame_s * is_speech.sum(), times_s)
 
 
 def features(words: Sequence[Word], fit: Fit) -> Features:
@@ -106,6 +115,7 @@ def checked(passage: Passage, text: PassageText, source: str) -> PassageText:
     fit = fit_of(passage, text.words)
     logits = weighted(features(text.words, fit), weights) if text.words else np.zeros(0)
     chances = sigmoid(_SLOPE * logits + _SHIFT)
+    text = _retimed(passage, text, fit)
     words = [
         word._replace(confidence=round(float(chance), 3))
         for word, chance, speech in zip(text.words, chances, fit.speech, strict=True)
@@ -115,6 +125,34 @@ def checked(passage: Passage, text: PassageText, source: str) -> PassageText:
     has_drifted = fit.speech_s >= _LEAST_JUDGED_S and fit.total > _DRIFTED * frames
     is_doubtful = bool(has_drifted or fit.unwritten_s >= _UNWRITTEN_S)
     return PassageText(words, text.language, is_doubtful, text.lattice if words else None)
+
+
+def _retimed(passage: Passage, text: PassageText, fit: Fit) -> PassageText:
+    """Move the words and their lattice to the aligner's finer times, where it nearly agrees."""
+    own_s = np.array([word[1:3] for word in text.words]).reshape(-1, 2)
+    is_sure = (abs(fit.times_s - own_s) <= _MOST_SHIFT_S).all(axis=1) & (fit.costs < _WELL_PLACED)
+    if not is_sure.any():
+        return text
+    # A little within each word, since one word's end is often the next one's start.
+    old_s = (own_s[is_sure] + [0.001, -0.001]).ravel()
+    new_s = fit.times_s[is_sure].ravel()
+
+    def moved(times_s: Floats) -> Floats:
+        shifted_s = times_s + np.interp(times_s, old_s, new_s - old_s)
+        return shifted_s.clip(passage.start_ms / 1000, passage.end_ms / 1000).round(3)
+
+    times_s = np.where(is_sure[:, None], fit.times_s.round(3), moved(own_s))
+    if (np.diff(times_s.ravel()) < -0.01).any() or (np.diff(times_s) <= 0).any():
+        return text  # it would leave no room for a word that it could not place
+    words = [
+        w._replace(start_s=a, end_s=b)
+        for w, (a, b) in zip(text.words, times_s.tolist(), strict=True)
+    ]
+    lattice = text.lattice
+    if lattice:
+        nodes_ms = np.rint(1000 * moved(lattice.times_ms / 1000)).astype(int)
+        lattice = lattice._replace(times_ms=np.maximum.accumulate(nodes_ms))
+    return text._replace(words=words, lattice=lattice)
 
 
 def better(passage: Passage, first: PassageText, second: PassageText) -> PassageText:

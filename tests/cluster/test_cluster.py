@@ -103,6 +103,7 @@ def test_workers_recognise_words_and_report_bad_files(address, db, tmp_path):
     assert rows(db.search("rocks"))[0]["matched"] == "rocks"
 
 
+@pytest.mark.slow
 def test_a_list_of_terms_equals_a_local_run_though_a_worker_is_killed(
     run, client, address, demo_copy, tmp_path, monkeypatch
 ):
@@ -119,6 +120,7 @@ def test_a_list_of_terms_equals_a_local_run_though_a_worker_is_killed(
             db.search(TERMS, scheduler=address)
 
 
+@pytest.mark.slow
 def test_workers_write_an_archive_as_a_local_run_does_though_one_is_killed(
     client, address, tmp_path, monkeypatch
 ):
@@ -143,6 +145,7 @@ def test_workers_write_an_archive_as_a_local_run_does_though_one_is_killed(
         assert rows(there.search(TERMS[:3])) == rows(here.search(TERMS[:3]))
 
 
+@pytest.mark.slow
 def test_workers_keep_their_share_of_an_archive_open_and_one_may_be_killed(
     run, client, address, archive_copy, tmp_path, monkeypatch
 ):

@@ -20,6 +20,9 @@ from stddb.ingest.extraction import extract_locally
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="signals and limits are Linux's")
 
 
+ALWAYS_KILLED = "add", "format 3", "redact"
+
+
 @pytest.fixture(scope="module")
 def trial(tmp_path_factory):
     return soak.Soak(tmp_path_factory.mktemp("soak"))
@@ -27,7 +30,14 @@ def trial(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("case", "how"),
-    [*((case, "SIGKILL") for case in soak.COMMANDS), ("add", "SIGINT"), ("reindex", "SIGINT")],
+    [
+        ("add", "SIGINT"),
+        pytest.param("reindex", "SIGINT", marks=pytest.mark.slow),
+        *(
+            pytest.param(case, "SIGKILL", marks=() if case in ALWAYS_KILLED else pytest.mark.slow)
+            for case in soak.COMMANDS
+        ),
+    ],
 )
 def test_a_killed_command_leaves_a_whole_file_and_can_be_run_again(trial, case, how):
     trial.kill(case, getattr(signal, how), random.Random(case + how).uniform(0.2, 0.7))

@@ -119,6 +119,7 @@ def stepped_clock(monkeypatch):
     return steps
 
 
+@pytest.mark.slow
 def test_training_resumes_and_typed_search_works_in_that_orthography(
     run, db, tmp_path, greek_transcripts, stepped_clock
 ):
@@ -162,6 +163,7 @@ def test_training_starts_from_base_and_takes_elan_files(run, db, tmp_path, real_
     assert column(db.search("lighthouse".translate(GREEK)))[0] in saying("lighthouse")
 
 
+@pytest.mark.slow
 def test_training_with_a_lexicon_guesses_the_words_that_it_lacks(run, db, tmp_path):
     words = {word.strip(".,") for text in sentences().values() for word in text.lower().split()}
     lexicon = tmp_path / "lexicon.txt"
