@@ -226,3 +226,17 @@ def test_the_commands_and_their_refusals(run, demo_copy, archive_copy):
         pytest.raises(stddb.StddbError, match="only"),
     ):
         db.correct(KEEPER, 0, 1, "a")
+
+
+def test_a_span_that_is_redacted_while_it_is_heard_leaves_no_arc(tapes, parrot, monkeypatch):
+    transcribe = parrot.transcribe
+
+    def redacting(self, clips):
+        tapes.redact(KEEPER, 1.05, 2.1)
+        return transcribe(self, clips)
+
+    monkeypatch.setattr(parrot, "transcribe", redacting)
+    tapes.transcribe(KEEPER, words="parrot")
+    spans = tapes.sql("SELECT start_s, end_s FROM lattice_arcs WHERE label = 'squawk'").fetchall()
+    assert len(spans) > 2
+    assert [span for span in spans if 1.05 < sum(span) / 2 < 2.1] == []
