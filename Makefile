@@ -23,7 +23,7 @@ lint: .venv/has-tools
 pytest: .venv/has-tools
 	$(BIN)/pytest -q $(IN_PARALLEL) -m "not slow"
 
-# More of the tests that kill a command, train a model or run a cluster.
+# The longest tests, which would take "make test" beyond a quarter of an hour.
 test-slow: .venv/has-tools
 	$(BIN)/pytest -q $(IN_PARALLEL) -m slow
 

@@ -24,6 +24,7 @@ def listed():
     return precompile.KERNELS.read_text(encoding="utf-8").splitlines()
 
 
+@pytest.mark.slow
 def test_the_list_has_every_kernel_that_stddb_calls():
     """If not, run tests/kernel_tour.py."""
     called = python("import kernel_tour; print(*kernel_tour.kernels_called(), sep='\\n')")

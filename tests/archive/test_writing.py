@@ -51,6 +51,7 @@ def test_recordings_are_removed_and_the_rest_reindexed(archive):
     assert (len(archive.reindex().indexed), archive.check()) == (16, [])
 
 
+@pytest.mark.slow
 def test_discovery_takes_the_files_together(archive, demo, tmp_path):
     def places(db):
         found = rows(db.sql("FROM repeats(top_k := 8)"))

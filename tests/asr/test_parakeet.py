@@ -41,6 +41,7 @@ def word_error(said, written):
     return Levenshtein.distance(*map(split_words, (said, written))) / len(split_words(said))
 
 
+@pytest.mark.slow
 def test_it_agrees_with_the_float_model():
     import torch
     from transformers import ParakeetFeatureExtractor, ParakeetForTDT

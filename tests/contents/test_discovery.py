@@ -67,6 +67,7 @@ def test_nothing_repeated_and_what_is_refused(db, tmp_path, caplog):
         db.key_terms(0)
 
 
+@pytest.mark.slow
 def test_it_is_kept_until_the_corpus_changes(base_copy, monkeypatch):
     monkeypatch.setattr("stddb.engine.discovering._LEAST_KEPT_S", 0)
     with stddb.connect(base_copy, read_only=True) as db:
@@ -115,6 +116,7 @@ def test_key_terms_and_the_finding_aid(db, tmp_path):
 
 
 @needs_chromium
+@pytest.mark.slow
 def test_naming_a_term_in_the_page(page, base_copy):
     with serving(base_copy) as server:
         page.goto(server.address)

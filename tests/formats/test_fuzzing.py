@@ -88,6 +88,7 @@ def test_lists_and_tables(tmp_path, name):
 
 
 @pytest.mark.parametrize("name", TRANSCRIPTS)
+@pytest.mark.slow
 def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name):
     (tmp_path / "words.txt").write_text("".join(f"w{n} {n}\n" for n in range(20)))
     path, options = tmp_path / name.split("/")[-1], ReadingOptions()

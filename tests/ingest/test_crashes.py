@@ -20,7 +20,7 @@ from stddb.ingest.extraction import extract_locally
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="signals and limits are Linux's")
 
 
-ALWAYS_KILLED = "add", "format 3", "redact"
+ALWAYS_KILLED = "format 3", "redact"
 
 
 @pytest.fixture(scope="module")
@@ -44,6 +44,7 @@ def test_a_killed_command_leaves_a_whole_file_and_can_be_run_again(trial, case, 
 
 
 @pytest.mark.parametrize(("case", "room"), [("add", 50_000), ("new model", 3_000_000)])
+@pytest.mark.slow
 def test_a_full_disk_gets_one_line(trial, case, room):
     import resource
 

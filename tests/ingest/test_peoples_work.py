@@ -195,7 +195,7 @@ PEOPLE = ["correct", "mark", "assign", "redact", "undo_and_redo"]
 OTHERS = "import_again transcribe diarize reindex reopen cut pad change_speed convert".split()
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_in_any_order(seed, tmp_path, parrot):
     session = Session(seed, tmp_path)
     steps = [*PEOPLE, *OTHERS, "cut"]

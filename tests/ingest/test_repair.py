@@ -173,6 +173,7 @@ def test_words_and_phones_that_are_made_again_keep_the_users_values(db, tmp_path
     assert column(db.sql("FROM words ORDER BY start_s"), "note") == [None, "at 0.4"]
 
 
+@pytest.mark.slow
 def test_the_users_columns_in_our_tables_outlast_every_command(run, path, tmp_path):
     tables = "recordings", "words", "terms", "runs", "detections", "judgments"
     with stddb.connect(path) as db:

@@ -100,6 +100,7 @@ def offline(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it moves the cache by XDG_CACHE_HOME")
+@pytest.mark.slow
 def test_with_no_network_adding_stops_and_says_how_to_go_on(offline, tmp_path, base_file):
     sound, path = CORPUS / "example.flac", tmp_path / "a.stddb"
     failed = offline("add", path, sound, hangs=True)

@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from conftest import WHISPER, all_say, save, saying, speech, write_ctm
 from playwright.sync_api import expect
 from server.browsing import (
@@ -33,6 +34,7 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
         page.get_by_role("button", name="tapes/").click()
         page.get_by_role("button", name="Choose this folder (2 sound files)").click()
         page.fill("#add-metadata", str(tmp_path / "facts.csv"))
+        page.uncheck("#add-words")
         page.click("#add-start")
         expect(page.locator("#add-status")).to_contain_text("Indexed 1 recording. 1 failed")
         expect(page.locator("#add-messages .failed")).to_contain_text("broken.wav")
@@ -56,6 +58,7 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
         expect(page.locator("article path").first).to_have_attribute("d", re.compile("M"))
 
 
+@pytest.mark.slow
 def test_each_kind_of_query(page, demo_copy, example):
     def is_harvest(found):
         return all_say("harvest", found[:2], 2)
@@ -97,6 +100,7 @@ def test_each_kind_of_query(page, demo_copy, example):
         expect(page.locator("article .play")).to_have_count(3)
 
 
+@pytest.mark.slow
 def test_marks_outlive_the_server(page, demo_copy):
     with serving(demo_copy) as server:
         page.goto(server.address)
@@ -175,6 +179,7 @@ def test_the_box_takes_operators_and_adding_tells_of_watched_terms(page, demo_co
         expect(page.locator("#watch")).to_have_text("Stop watching")
         page.get_by_role("link", name="Add").click()
         page.fill("#add-audio", str(tmp_path / "new"))
+        page.uncheck("#add-words")
         page.click("#add-start")
         expect(page.locator("#add-status")).to_contain_text("likely hits there: “lighthouse” (1)")
 

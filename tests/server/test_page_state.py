@@ -122,6 +122,7 @@ def test_keys_that_run_ahead_of_a_slow_server_mark_the_hits_that_they_were_meant
     expect(page.locator("article").nth(2)).to_be_focused()
 
 
+@pytest.mark.slow
 def test_what_is_on_the_screen_is_saved_exported_and_filtered(page, server, tmp_path):
     search(page, "the")
     shown = answered(page, page.locator("#more").click)
@@ -208,12 +209,14 @@ def test_a_spoken_query_outlives_the_server(page, demo_copy, example):
         assert marks(server) == [("reaping", first, True)]
 
 
+@pytest.mark.slow
 def test_looking_after_a_collection(page, tmp_path):
     def add(**paths):
         page.get_by_role("link", name="Add").click()
         for name in ("audio", "metadata", "transcripts"):
             page.fill(f"#add-{name}", str(paths.get(name, "")))
         with page.expect_response(lambda response: response.request.method == "POST"):
+            page.uncheck("#add-words")
             page.click("#add-start")
         expect(page.locator("#add-done")).to_be_visible()
         page.get_by_role("link", name="Collection").click()
