@@ -48,7 +48,7 @@ def demo(
 
     show("Index and transcribe some synthetic speech", "add", db, audio, "--metadata", metadata)
     log.setLevel(logging.WARNING)  # the notes below each table would fill the screen
-    show("Type a name that no dictionary has", "search", db, "Marrowick", "--min-score", "0.5")
+    show("Type a name that no dictionary has", "search", db, "Marrowick", "--top-k", "5")
     show("Say a word", "search", db, "--audio", example, "--min-score", "0.5")
     show("Read who said what", "sql", db, _WHO)
     show("Join hits with your own metadata", "sql", db, _JOIN)
