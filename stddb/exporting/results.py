@@ -171,7 +171,9 @@ def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[L
         if listener is None:
             return concordance(reader, corpus, places)
         passages = passages_around(reader, corpus, places, listener)
-        return concordance(reader, corpus, places, cached_words(corpus, listener, passages))
+        unsaved = cached_words(corpus, listener, passages)
+        checkers = [own.source.name for own in listener.in_turn()]
+        return concordance(reader, corpus, places, unsaved, checkers)
 
     lines = reader.retrying(read)
     # A saved hit keeps its words, though its recording may have gone.

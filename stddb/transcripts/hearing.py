@@ -1,6 +1,6 @@
 """What is heard at some places of a corpus: their words, or else a guess at them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +35,7 @@ class Line(NamedTuple):
     within: str
     after: str
     is_rough: bool
-    is_checked: bool  # the words are a recogniser's, heard for this hit
+    is_checked: bool  # the words are those of a recogniser that was asked to check the hit
 
 
 NOTHING_UNSAVED = Unsaved({}, Hits.joined([]))
@@ -85,16 +85,23 @@ def heard_texts(
 
 
 def concordance(
-    reader: Searchable, corpus: Corpus, places: Hits, unsaved: Unsaved = NOTHING_UNSAVED
+    reader: Searchable,
+    corpus: Corpus,
+    places: Hits,
+    unsaved: Unsaved = NOTHING_UNSAVED,
+    checkers: Collection[str] = (),
 ) -> list[Line]:
-    """Return a line for each place. That of a track of -1 is empty."""
+    """Return a line for each place. That of a track of -1 is empty.
+
+    Args:
+        checkers: the names of the recognisers that were asked to check these places.
+    """
     numbers = np.flatnonzero(places.tracks >= 0)
     known = places.take(numbers)
     wide = known.widened(_CONTEXT_MS)
     sides = wide._replace(ends_ms=known.starts_ms), known, wide._replace(starts_ms=known.ends_ms)
     stand_ins = zip(*(_stand_ins(corpus, side) for side in sides), strict=True)
     around = heard_words(reader, corpus, wide, unsaved)
-    heard_now = {sourced for words in unsaved.words.values() for sourced in words}
     lines = [Line("", "", "", False, False)] * places.size
     for n, span, words, phones in zip(
         numbers, spans_of(corpus, known), around, stand_ins, strict=True
@@ -102,7 +109,7 @@ def concordance(
         by_side = grouped((_side_of(span, sourced), sourced) for sourced in words)
         texts = [text_of(by_side.get(side, ())) if words else phones[side] for side in range(3)]
         is_rough = any(source == ROUGH for _, source in words)
-        is_checked = not heard_now.isdisjoint(by_side.get(1, ()))
+        is_checked = any(source.name in checkers for _, source in by_side.get(1, ()))
         lines[n] = Line._make([*(text or "" for text in texts), is_rough, is_checked])
     return lines
 

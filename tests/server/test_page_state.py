@@ -78,7 +78,6 @@ def test_a_slow_answer_neither_takes_the_keys_nor_overwrites_a_later_one(page, s
     assert (marks(server), page.locator("#problem").text_content()) == ([], "")
 
 
-@pytest.mark.slow
 def test_back_keeps_the_place_and_undo_keeps_to_its_own_list(page, server):
     found = search(page, "harvest")
     page.keyboard.press("ArrowDown")
