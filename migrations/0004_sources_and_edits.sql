@@ -158,6 +158,17 @@ CREATE TABLE stddb_index.unplaced (
     stored_row VARCHAR NOT NULL
 );
 
+-- Where a name from a list is read in place of what a recogniser wrote. It can be made again.
+CREATE TABLE stddb_index.respellings (
+    recording_id VARCHAR NOT NULL,
+    channel INTEGER NOT NULL,
+    start_s DOUBLE NOT NULL,
+    end_s DOUBLE NOT NULL,
+    written VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    score DOUBLE NOT NULL
+);
+
 -- The files that people took out, so that adding their folder does not bring them back.
 CREATE TABLE stddb_index.removed (
     recording_id VARCHAR NOT NULL,

@@ -10,7 +10,17 @@ from typing import Any, Self, Unpack
 from duckdb import DuckDBPyRelation
 
 from stddb.audio.files import as_text
-from stddb.engine import adding, browsing, discovering, editing, importing, runs, upkeep, word_list
+from stddb.engine import (
+    adding,
+    browsing,
+    discovering,
+    editing,
+    importing,
+    respelling,
+    runs,
+    upkeep,
+    word_list,
+)
 from stddb.engine import speakers as voices
 from stddb.engine.answering import tell_of_hidden_hits
 from stddb.engine.opening import open_engine
@@ -293,6 +303,18 @@ class Database:
     ) -> None:
         """Put your own words in place of those of a span. An empty text deletes them."""
         editing.correct(self._engine, Span.checked(recording_id, start_s, end_s, channel), text)
+
+    def respell(self, columns: str | Iterable[str] = ()) -> int:
+        """Spell the names of the watch list and the lexicon your way, wherever they are likely.
+
+        Those ``columns`` of the metadata hold names too, from now on. The result is the number of
+        places, which the view ``respellings`` lists.
+        """
+        return respelling.respell(self._engine, _several(columns))
+
+    def undo_respelling(self) -> int:
+        """Take back all the respellings, and make none until ``respell`` is called again."""
+        return respelling.undo(self._engine)
 
     def undo(self, recording_id: str | None = None, *, audio_root: PathLike | None = None) -> str:
         """Take back the latest edit, of one recording or of any, and say what it was."""

@@ -16,6 +16,7 @@ class Parrot:
 
     max_seconds = 29.5
     only_language = "en"
+    tells_language = hears_pauses = False
     script = deque()  # noqa: RUF012
     heard = []  # noqa: RUF012
 

@@ -3,7 +3,7 @@
     python tools/fit_fusion.py SPEECH_FOLDER MODEL_FOLDER WHISPER_FOLDER
 
 It is fitted on the English speakers that tools/train_base.py held out, as pocketsphinx and that
-faster-whisper model transcribe them. With --fallback it remakes stddb/search/fusion.json,
+faster-whisper model transcribe them. With --fallback it remakes stddb/search/weights/fusion.json,
 which serves transcripts without sound and models that have no such weights of their own.
 """
 
@@ -21,7 +21,7 @@ from stddb.ingest.transcription import Transcribing
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import ENGLISH
 from stddb.runtime.parallel import parallel_map
-from stddb.search.stages import typed
+from stddb.search.stages import transcripts, typed
 from stddb.training.calibration import LabelledHits, TypedSearch, fitted, typed_searches
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
 
@@ -30,8 +30,11 @@ _EVERY = 3  # of the held-out utterances: recognisers are slow, and the weights 
 
 def labelled(typed_search: TypedSearch) -> LabelledHits:
     index, search, found = typed_search
-    found = typed.rivals(search, typed.acoustic(search, found))
-    features, has_sound = dict(typed.fusion_features(search, found)), found.columns["has_sound"]
+    found = typed.rivals(search, typed.acoustic(search, found).with_columns({"has_scorer": False}))
+    features, has_sound = (
+        dict(transcripts.fusion_features(search, found)),
+        found.columns["has_sound"],
+    )
     if not any("sphinx" in sources for sources in index.corpus.word_sources):
         # A transcript has no faint words to teach this weight, though an imported lattice will.
         del features["log_count"]
@@ -56,7 +59,7 @@ def main() -> None:
     given = parser.parse_args()
     sets = [training_set(given.speech / name) for name in COPIES if name.startswith("english")]
     held_out = [utterance for speech in sets for utterance in speech.held_out[::_EVERY]]
-    target = typed.FUSION_FILE if given.fallback else given.model / CALIBRATION
+    target = transcripts.FUSION_FILE if given.fallback else given.model / CALIBRATION
     weights = json.loads(target.read_text(encoding="utf-8"))
     for source, recogniser in (
         ("words", Transcribing([RecognizerChoice.named("whisper", given.whisper)], ENGLISH)),

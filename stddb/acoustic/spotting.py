@@ -4,14 +4,15 @@ The states are those of ``phone_states``. A path's cost and its first frame shar
 so that a single ``min`` chooses both.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from stddb.acoustic.phone_states import Posteriors
 from stddb.features.quantise import STEPS_PER_NAT
-from stddb.phonetics.speller import CLOSES
-from stddb.runtime.arrays import Floats, Ints, kernel
+from stddb.phonetics.speller import CLOSES, Variant
+from stddb.runtime.arrays import Array, Floats, Ints, kernel
 from stddb.runtime.parallel import core_count, even_slices, parallel_map
 
 _FRAME_BITS = 20
@@ -30,6 +31,30 @@ class HeadWeights(NamedTuple):
 
 WEIGHTS = HeadWeights()
 _WITHOUT_SPIKES = HeadWeights(frame=8, spike=0)
+
+
+class Pronunciations(NamedTuple):
+    """One for each of some places. Places may share one."""
+
+    phones: Ints  # end to end
+    edges: Ints  # as in a ``Variant``; empty if unknown
+    bounds: Ints  # (places, 2), into both
+
+    @classmethod
+    def of(cls, variants: Sequence[Variant], chosen: Ints) -> "Pronunciations":
+        ends = np.cumsum([0, *(len(variant.phones) for variant in variants)])
+        return cls(
+            np.concatenate([variant.phones for variant in variants]),
+            np.concatenate([variant.edges for variant in variants]),
+            np.stack([ends[chosen], ends[chosen + 1]], axis=1),
+        )
+
+    @property
+    def lengths(self) -> Ints:
+        return self.bounds[:, 1] - self.bounds[:, 0]
+
+    def take(self, rows: Array | slice) -> "Pronunciations":
+        return self._replace(bounds=self.bounds[rows])
 
 
 class Spots(NamedTuple):
@@ -52,37 +77,47 @@ def spot(
             may follow any phone that closes a word.
         windows: (n, 2), ranges of frames.
     """
+    bounds = np.tile([0, len(phones)], (len(windows), 1))
+    return spot_each(posteriors, Pronunciations(phones, edges, bounds), windows, weights)
+
+
+def spot_each(
+    posteriors: Posteriors, said: Pronunciations, windows: Ints, weights: HeadWeights | None = None
+) -> Spots:
+    """Do as ``spot`` does, with a pronunciation of its own for each window."""
     found = Spots(np.full(len(windows), np.inf), windows[:, 0].copy(), windows[:, 0].copy())
-    weights = weights or (WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES)
-    keyword = phones.astype(np.int64), edges.astype(np.int64)
-    parallel_map(
-        lambda share: _spot(
-            posteriors, *keyword, windows[share], weights, Spots._make(row[share] for row in found)
-        ),
-        even_slices(len(windows), min(core_count(), len(windows) // _FEWEST_PER_THREAD + 1)),
-    )
+    heads = weights or (WEIGHTS if len(posteriors.spikes) else _WITHOUT_SPIKES)
+    phones, edges, bounds = (array.astype(np.int64) for array in said)
+
+    def spot_some(share: slice) -> None:
+        own = Pronunciations(phones, edges, bounds[share])
+        _spot(posteriors, own, windows[share], heads, Spots._make(row[share] for row in found))
+
+    threads = min(core_count(), len(windows) // _FEWEST_PER_THREAD + 1)
+    parallel_map(spot_some, even_slices(len(windows), threads))
     return found
 
 
 @kernel
 def _spot(
-    posteriors: Posteriors,
-    phones: Ints,
-    edges: Ints,
-    windows: Ints,
-    weights: HeadWeights,
-    found: Spots,
+    posteriors: Posteriors, said: Pronunciations, windows: Ints, weights: HeadWeights, found: Spots
 ) -> None:
-    length = len(phones)
     unit = 16 * STEPS_PER_NAT
     by_frame, by_edge = posteriors.phones, posteriors.edges
     spikes = posteriors.spikes if weights.spike else by_frame
-    use_edges = len(edges) > 0 and len(by_edge) > 0
+    use_edges = len(said.edges) > 0 and len(by_edge) > 0
     most = weights.most_nats * unit
     # Per phone: before its spike, in it, after it, and in a pause that follows it.
-    before, inside, after, pause = np.empty((4, length), np.int64)
+    before, inside, after, pause = np.empty((4, len(said.phones)), np.int64)
     for n in range(len(windows)):
-        before[:] = inside[:] = after[:] = pause[:] = best = _NEVER
+        phones = said.phones[said.bounds[n, 0] : said.bounds[n, 1]]
+        edges = said.edges[said.bounds[n, 0] : said.bounds[n, 1]]
+        length = len(phones)
+        if length == 0:
+            continue
+        best = _NEVER
+        for i in range(length):
+            before[i] = inside[i] = after[i] = pause[i] = _NEVER
         for t in range(windows[n, 0], windows[n, 1]):
             floor = np.int32(1 << 30)
             edge_floor = 255
@@ -107,13 +142,13 @@ def _spot(
                     rested = min(after[i - 1], pause[i - 1])
                     entry = min(inside[i - 1], rested)
                     direct = rested if phones[i - 1] == phone else entry
-                said = min(inside[i], after[i])
+                spiked = min(inside[i], after[i])
                 if len(edges) == 0 or edges[i] & CLOSES:
-                    pause[i] = min(said, pause[i]) + silence
-                after[i] = said + resting
+                    pause[i] = min(spiked, pause[i]) + silence
+                after[i] = spiked + resting
                 inside[i] = min(inside[i], before[i], direct) + spiking
                 before[i] = min(before[i], entry) + resting
-            whole = min(inside[-1], after[-1])
+            whole = min(inside[length - 1], after[length - 1])
             if whole < _NEVER and whole >> _FRAME_BITS <= best >> _FRAME_BITS:
                 best = whole
                 found.lasts[n] = t

@@ -18,7 +18,7 @@ import pyarrow as pa
 from stddb.archive.snapshot import Snapshot
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.layers.corpus import Corpus, Shard, Spans
+from stddb.layers.corpus import Corpus, Shard, Spans, WordCount, summed_counts
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.runtime.arrays import Array
@@ -190,8 +190,8 @@ def _moved(shard: Shard, first_track: int) -> Shard:
     return replace(shard, spans=Spans(firsts, lengths, tracks + first_track, starts_ms))
 
 
-def _written_words(corpora: list[Corpus]) -> list[str]:
-    return sorted({word for corpus in corpora for word in corpus.written_words()})
+def _written_words(corpora: list[Corpus]) -> dict[str, WordCount]:
+    return summed_counts(own for corpus in corpora for own in corpus.written_words().items())
 
 
 def _transcript_spans(corpora: list[Corpus], firsts: list[int]) -> Hits:

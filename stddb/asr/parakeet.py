@@ -34,6 +34,8 @@ _SHORTEST = SAMPLE_RATE // 2
 class Parakeet:
     max_seconds = 59.5  # it errs less with more context, but attention grows with the square
     only_language = None
+    tells_language = False
+    hears_pauses = True
     beam = TokenBeam()
 
     def __init__(self, model: str, device: str) -> None:

@@ -38,6 +38,8 @@ class Recognizer(Protocol):
 
     max_seconds: float  # of the clips of one call together
     only_language: str | None  # if it knows just one
+    tells_language: bool  # if not, only its confidence shows whether it knows what it hears
+    hears_pauses: bool  # whether it can be given them without making up words
 
     def __init__(self, model: str, device: str) -> None: ...
 

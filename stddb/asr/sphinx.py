@@ -29,6 +29,8 @@ _decoding = threading.Lock()
 class Sphinx:
     max_seconds = 29.5
     only_language = ENGLISH
+    tells_language = False
+    hears_pauses = False
 
     def __init__(self, model: str, device: str) -> None:
         """Ignore both: pocketsphinx brings its one model, and runs on the processor."""

@@ -48,6 +48,8 @@ _SURE_LOG_PROBABILITY = -0.4
 
 class Whisper:
     max_seconds = 29.5
+    tells_language = True
+    hears_pauses = False
 
     def __init__(self, model: str, device: str) -> None:
         self.only_language = ENGLISH if model.endswith(".en") else None

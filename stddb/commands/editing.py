@@ -1,4 +1,4 @@
-"""``stddb correct``, ``stddb undo`` and ``stddb redo``."""
+"""``stddb correct``, ``stddb respell``, ``stddb undo`` and ``stddb redo``."""
 
 from typing import Annotated
 
@@ -30,6 +30,36 @@ def correct(
     with open_existing(db, writable=True) as database:
         database.correct(*place[:3], text, channel=channel)
     log.info("corrected %s; 'stddb undo' takes that back", place)
+
+
+def respell(
+    db: DatabaseOrArchive,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Of the metadata, that holds names too. May be repeated."),
+    ] = None,
+    undo: Annotated[bool, Option("--undo", help="Take them all back, and make no more.")] = False,
+) -> None:
+    """Spell the names of the watch list and the lexicon your way, and list the places.
+
+    Example: stddb respell corpus.stddb --column narrator
+    """
+    from stddb.audio.clock import clock
+    from stddb.runtime.progress import counted
+
+    if undo and column:
+        raise StddbError("--undo takes no --column")
+    with open_existing(db, writable=True) as database:
+        if undo:
+            log.info("took back %s", counted(database.undo_respelling(), "respelling"))
+            return
+        count = database.respell(column or ())
+        listed = database.sql(
+            "SELECT recording_id, start_s, written, name, score FROM respellings ORDER BY ALL"
+        )
+        for recording_id, start_s, written, name, score in listed.fetchall():
+            print(f"{recording_id}  {clock(start_s)}  {score:4.0%}  {written} -> {name}")
+    log.info("a name is respelt in %s; --undo takes them all back", counted(count, "place"))
 
 
 def undo(

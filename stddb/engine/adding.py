@@ -1,7 +1,7 @@
 """Add audio, and have it transcribed or diarized. Each database has its own writer."""
 
-from collections.abc import Callable, Collection, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from stddb.archive.members import blamed
 from stddb.asr.protocol import RecognizerChoice
 from stddb.audio.files import AudioPath
 from stddb.cluster.indexing import extractor_at, runner_at
+from stddb.engine import respelling
 from stddb.engine.archive import ArchiveEngine
 from stddb.engine.base import Engine
 from stddb.engine.files import Chosen, opened_file
@@ -35,7 +36,6 @@ from stddb.store.connection import delete_database
 from stddb.store.open_file import OpenFile
 from stddb.store.recordings import read_recordings, read_removed
 from stddb.store.settings import read_settings
-from stddb.store.terms import read_terms
 from stddb.store.vacuum import FREE_AFTER_ADDING, FREE_AFTER_UPKEEP
 from stddb.transcripts.listener import Runner, run_here
 
@@ -126,7 +126,7 @@ def add(
         if words and run:
             work = partial(_transcribe, how=words, run=run)
             report._include(in_each_file(engine, [own for own in added.values() if own.ids], work))
-    return with_watched_terms(engine, report)
+    return _with_names(engine, report, (name for name, own in added.items() if own.ids))
 
 
 def transcribe(
@@ -141,7 +141,9 @@ def transcribe(
         return Report()
     with _runner(how, scheduler) as run:
         work = partial(_transcribe, how=how, run=run)
-        return with_watched_terms(engine, in_each_file(engine, engine.chosen_in_each(among), work))
+        chosen = engine.chosen_in_each(among)
+        report = in_each_file(engine, chosen, work)
+    return _with_names(engine, report, (own.database for own in chosen))
 
 
 def diarize(
@@ -185,7 +187,15 @@ def in_each_file(
 
 def _transcribe(file: OpenFile, ids: list[str], how: Transcribing, run: Runner) -> Report:
     transcriber = Transcriber(file.reader, partial(file.writing, FREE_AFTER_ADDING), how, run)
-    return transcriber.run(ids, read_terms(file.cursors.own()))
+    return transcriber.run(ids)
+
+
+def _with_names(engine: Engine, report: Report, databases: Iterable[str]) -> Report:
+    """Spell the listed names in all of those databases, and tell of the watched terms."""
+    for database in databases:
+        with suppress(InUseError), engine.opened(database) as file:  # that has been reported
+            respelling.update(file)
+    return with_watched_terms(engine, report)
 
 
 def _runner(how: Transcribing, scheduler: str | None) -> AbstractContextManager[Runner]:

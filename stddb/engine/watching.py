@@ -1,5 +1,6 @@
 """Say which terms of the watch list are likely to be said in new material."""
 
+from stddb.engine import respelling
 from stddb.engine.base import Engine
 from stddb.formats.annotations import grouped
 from stddb.runtime.progress import a_few, counted, log
@@ -41,5 +42,7 @@ def watched_sentences(report: Report) -> list[str]:
 
 def set_watched(engine: Engine, term: str, *, is_watched: bool) -> None:
     for database in engine.databases():
-        with engine.writing(database) as (connection, _):
-            (watch if is_watched else unwatch)(connection, term)
+        with engine.opened(database) as file:
+            with file.writing() as connection:
+                (watch if is_watched else unwatch)(connection, term)
+            respelling.update(file, term)

@@ -43,7 +43,8 @@ def read_tracks(
 ) -> dict[int, Tracks]:
     """Return each channel's. Strong recognisers share one transcript; a weak one has its own."""
     stored = {t[:3]: t for t in read_transcripts(connection, [recording_id])}
-    spans = grouped((s[:3], s) for s in machine_words.read_transcribed(connection, recording_id))
+    heard = machine_words.read_transcribed(connection, recording_id, stored.values())
+    spans = grouped((span[:3], span) for span in heard)
     strong = [name for name, entry in RECOGNIZERS.items() if entry.rank > WEAK_RANK]
 
     def track(owner: tuple[str, int, str]) -> MachineTrack:
@@ -93,7 +94,7 @@ def _write_spans(
             emptied = {p: PassageText([], None, False) for p in own if other.has_heard(p)}
             changed += [other.written(emptied, claim.key, closed)] if emptied else []
     owners = {track.transcript[:3] for track in changed}
-    spans = [s for s in machine_words.read_transcribed(connection, name) if s[:3] not in owners]
+    spans = [s for s in machine_words.stored_spans(connection, name) if s[:3] not in owners]
     for track in changed:
         spans += machine_words.checksummed(track.spans, [track.transcript])
     machine_words.write_transcribed(connection, name, spans)

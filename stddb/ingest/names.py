@@ -1,137 +1,142 @@
-"""Give names their right spelling in a recogniser's text, where the index is sure of them."""
+"""Find the names of a collection's lists by sound and text, and spell them the user's way."""
 
 import re
-from collections.abc import Collection, Iterable
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
-from stddb.phonetics.speller import Speller
+from stddb.formats.annotations import grouped
+from stddb.layers.corpus import Corpus
+from stddb.layers.places import Span
+from stddb.phonetics.language_model import english_rarity
+from stddb.phonetics.languages import ENGLISH
+from stddb.phonetics.normalisation import plain_letters
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import split_words
-from stddb.scoring.calibration import with_term_frequency
 from stddb.search import plans
+from stddb.search.decide import EVEN_ODDS, scored
 from stddb.search.options import parse_options
 from stddb.search.query import Typed
-from stddb.search.ranked import Ranked
-from stddb.search.scope import MARKED, Request
+from stddb.search.ranked import Ranked, places_of
+from stddb.search.scope import Request
 from stddb.search.term import Term
 from stddb.search.verification import evidence
+from stddb.store import settings
+from stddb.store.connection import Connection
+from stddb.store.metadata import read_columns
 from stddb.store.reader import Reader
+from stddb.store.respellings import Respelling, word_parts
+from stddb.store.sources import PERSON_RANK, read_sources
+from stddb.store.terms import read_terms
+from stddb.store.transcripts import read_words_near
 
-_MOST_HITS = 2000
-_LEAST_LOGIT, _LEAST_VERIFIED_LOGIT = (
-    -1.5,
-    -1.0,
-)  # by the index alone, and given a recogniser's words
-_LEAST_LIKENESS = 0.55
-_ENDS = re.compile(r"(\W*)(.*?)((?:['’]s)?\W*)", re.DOTALL)
-
-
-class NameHit(NamedTuple):
-    start_s: float
-    end_s: float
-    logit: float
-    spelling: str
-    term: Term
+NAME_COLUMNS = "name_columns"  # the setting that says which columns of the metadata hold names
+_MOST_HITS = 500
+_MOST_WORDS = 5
+_LEAST_LIKENESS = 0.5
+_RARE = 0.6
 
 
-def find_names(
-    reader: Reader, watched: Iterable[str], recording_ids: Collection[str]
-) -> dict[tuple[str, int], list[NameHit]]:
-    """Return, by track, the likely places of the terms that are watched, listed or marked."""
+def listed_names(connection: Connection, corpus: Corpus) -> list[str]:
+    """Return those of the watch list, the metadata, the right marks and the lexicon."""
+    watched = (term.split("|")[0] for term in read_terms(connection))
+    columns = settings.get(connection, NAME_COLUMNS) or []
+    values = read_columns(connection) if columns else {}
+    described = (name for own in columns for name in _names_in(values.get(own, {}).values()))
+    marked = (mark.query for marks in corpus.judgments.values() for mark in marks if mark.correct)
+    names: dict[tuple[str, ...], str] = {}
+    for text in (*watched, *described, *marked, *corpus.settings.lexicon):
+        # A spoken query's name, a pattern or a number is no spelling.
+        if re.fullmatch(r"[^*|/\\:_\d]+", text) and 0 < len(split_words(text)) <= _MOST_WORDS:
+            names.setdefault(tuple(split_words(text)), " ".join(text.split()))
+    return list(names.values())
+
+
+def find_respellings(reader: Reader, names: Sequence[str]) -> list[Respelling]:
+    """Return the likely places of those names where a recogniser wrote something else like them."""
     corpus = reader.corpus()
-    found = dict[tuple[str, int], list[NameHit]]()
-    marked = [mark.query for marks in corpus.judgments.values() for mark in marks if mark.correct]
-    typed = [text.split("|")[0].strip() for text in watched]
-    # Of several ways to write one name, the first is kept. A spoken query's name is no spelling.
-    spellings = {
-        tuple(split_words(text)): text
-        for text in reversed([*typed, *marked, *corpus.settings.lexicon])
-        if re.fullmatch(r"[^*|/\\:_\d]+", text) and split_words(text)
-    }
-    if not (spellings and corpus.has_typed_calibration):
-        return {}
-    options = parse_options({"top_k": _MOST_HITS, "among": recording_ids})
-    requests = [Request(Typed(text), options) for text in spellings.values()]
-    for (query, *_), ranked in zip(requests, plans.rank(reader, requests), strict=True):
-        if isinstance(ranked, Ranked) and len(ranked.hits):
-            term = Term.typed(corpus, query.name)
-            logits = with_term_frequency(ranked.logits)
-            for row, logit in zip(ranked.hits.to_pylist(), logits.tolist(), strict=False):
-                if logit > _LEAST_LOGIT:
-                    hit = NameHit(row["start_s"], row["end_s"], logit, query.name, term)
-                    found.setdefault((row["recording_id"], row["channel"]), []).append(hit)
+    if not (names and any(corpus.word_sources) and corpus.has_typed_calibration):
+        return []
+    options = parse_options({"top_k": _MOST_HITS})
+    requests = [Request(Typed(name), options) for name in names]
+    found: list[Respelling] = []
+    for request, ranked in zip(requests, plans.rank(reader, requests), strict=True):
+        if isinstance(ranked, Ranked):
+            hits = zip(ranked.hits.to_pylist(), scored(request, ranked).scores, strict=False)
+            likely = [hit | {"score": float(score)} for hit, score in hits if score >= EVEN_ODDS]
+            found += _misspelt(reader, request.query.name, likely) if likely else ()
     return found
 
 
-def respelt(
-    words: list[Word], names: Iterable[NameHit], speller: Speller, language: str
-) -> list[Word]:
-    """Return one passage's words. Where names compete for a place, the likeliest has it."""
-    settled: set[Word] = set()
-    for name in sorted(names, key=lambda name: -name.logit):
-        written = evidence.words_near(words, name.start_s, name.end_s)
-        if not written or settled.intersection(written):
-            continue
-        run = _best_run(name.term, written, speller, language)
-        if _is_misspelt(name, run, speller, language):
-            first = words.index(run[0])
-            written = _spelt_as(name.spelling, run)
-            words = words[:first] + written + words[first + len(run) :]
-        settled.update(written)
-    return words
+def without_rivals(respellings: Iterable[Respelling]) -> list[Respelling]:
+    """Where names compete for a place, keep the one of more words, or else the likelier."""
+    kept = []
+    for rivals in grouped((own[:2], own) for own in respellings).values():
+        taken: list[Respelling] = []
+        for own in sorted(rivals, key=lambda own: (-len(own.name.split()), -own.score, own.name)):
+            if all(own.end_s <= other.start_s or other.end_s <= own.start_s for other in taken):
+                taken.append(own)
+        kept += taken
+    return sorted(kept)
 
 
-def _best_run(term: Term, words: list[Word], speller: Speller, language: str) -> list[Word]:
-    """Return the words that sound most like the term as a whole, since a hit may graze others."""
-    runs = [words[a:b] for a in range(len(words)) for b in range(a + 1, len(words) + 1)]
+def nearest_run(corpus: Corpus, term: Term, words: list[Word], span: Span) -> list[Word]:
+    """Return the words at a hit that are most like the term as a whole. It may graze others."""
+    near = evidence.words_near(words, span.start_s, span.end_s)
+    runs = [near[a:b] for a in range(len(near)) for b in range(a + 1, len(near) + 1)]
 
     def alike(run: list[Word]) -> tuple[float, int]:
-        found = evidence.likeness(term, _bare(run), speller, language)
+        found = _likeness(corpus, term, run, span.recording_id)
         return found.letters + found.sound, -len(run)
 
-    return max(runs, key=alike)
+    return max(runs, key=alike, default=[])
 
 
-def _is_misspelt(name: NameHit, run: list[Word], speller: Speller, language: str) -> bool:
-    alike = evidence.likeness(name.term, _bare(run), speller, language)
-    spelling, written = (" ".join(words) for words in (split_words(name.spelling), alike.words))
-    if max(alike.letters, alike.sound) < _LEAST_LIKENESS or written in (spelling, f"{spelling}s"):
+def _misspelt(reader: Reader, name: str, hits: list[dict]) -> Iterator[Respelling]:
+    corpus = reader.corpus()
+    term = Term.typed(corpus, name)
+    ranks = places_of(corpus, hits).best_overlapping(corpus.transcript_spans(), 0)
+    spans = list(map(Span.parse, hits))
+    with reader.borrow() as connection:
+        stored = read_words_near(connection, (span[:3] for span in spans))
+        sources = read_sources(connection)
+    for span, hit, rank in zip(spans, hits, ranks, strict=True):
+        words = [
+            word
+            for source, word in stored.get(span.recording_id, ())
+            if word.channel == span.channel and sources[source].rank == rank < PERSON_RANK
+        ]
+        run = nearest_run(corpus, term, words, span)
+        if run and _is_misspelt(name, term, run, _likeness(corpus, term, run, span.recording_id)):
+            place = span.recording_id, run[0].channel, run[0].start_s, run[-1].end_s
+            yield Respelling(*place, " ".join(w.text for w in run), name, round(hit["score"], 3))
+
+
+def _is_misspelt(name: str, term: Term, run: list[Word], alike: evidence.Likeness) -> bool:
+    spelling = split_words(name)
+    written = split_words(" ".join(word.text for word in _bare(run)))
+    if written == spelling or plain_letters(written) == f"{plain_letters(spelling)}s":
         return False
-    if name.logit > MARKED:
-        return True
+    if max(alike.letters, alike.sound) < _LEAST_LIKENESS:
+        return False
     # "Flour" on the watch list must not rewrite "flower", nor "harvest" rewrite "harvested".
-    is_proper = name.spelling[0].isupper() and run[0].text.lstrip("\"'“‘¿¡(")[:1].isupper()
-    if name.term.is_listed and not (is_proper and not alike.is_other_form):
-        return False
-    unknown = name.term._replace(is_listed=False)
-    return (
-        evidence.verified_logit(unknown, _bare(run), speller, language, name.logit)
-        > _LEAST_VERIFIED_LOGIT
-    )
+    is_rare = max(map(english_rarity, spelling)) > _RARE
+    is_proper = name[0].isupper() and (is_rare or word_parts(run[0].text)[1][:1].isupper())
+    return is_proper or not term.is_listed
+
+
+def _likeness(corpus: Corpus, term: Term, run: list[Word], recording_id: str) -> evidence.Likeness:
+    language = corpus.language_of(recording_id) or ENGLISH
+    return evidence.likeness(term, _bare(run), corpus.settings.speller, language)
+
+
+def _names_in(cells: Collection[str | None]) -> Iterator[str]:
+    """Yield each name of each cell; and its rare words, since a surname is often said alone."""
+    for cell in sorted(set(filter(None, cells))):
+        for name in re.split(r"[;,|&/()\n]", cell):
+            yield name
+            words = re.findall(r"\w[\w'’-]{3,}", name)
+            yield from (w for w in words if w[0].isupper() and english_rarity(w.lower()) > _RARE)
 
 
 def _bare(run: list[Word]) -> list[Word]:
     """Return the words without a possessive ending."""
-    return [*run[:-1], run[-1]._replace(text=_parts(run[-1].text)[1] or run[-1].text)]
-
-
-def _spelt_as(spelling: str, run: list[Word]) -> list[Word]:
-    """Return the name in the run's place, with the punctuation and the capital that it had."""
-    (opening, first, _), (_, _, closing) = _parts(run[0].text), _parts(run[-1].text)
-    texts = spelling.split()
-    if spelling.islower() and first[:1].isupper():
-        texts = [text[0].upper() + text[1:] for text in texts]
-    texts[0] = opening + texts[0]
-    texts[-1] += (
-        closing.removeprefix("'s").removeprefix("’s") if spelling.endswith("'s") else closing
-    )
-    step = (run[-1].end_s - run[0].start_s) / len(texts)
-    times = [round(run[0].start_s + n * step, 3) for n in range(len(texts) + 1)]
-    return [
-        run[0]._replace(start_s=times[n], end_s=times[n + 1], text=t) for n, t in enumerate(texts)
-    ]
-
-
-def _parts(text: str) -> tuple[str, ...]:
-    """Return the punctuation before a word, the word, and its possessive and punctuation."""
-    return found.groups() if (found := _ENDS.fullmatch(text)) else ("", text, "")
+    return [*run[:-1], run[-1]._replace(text=word_parts(run[-1].text)[1] or run[-1].text)]

@@ -4,46 +4,35 @@ import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from stddb.asr.protocol import RecognizerChoice
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
-from stddb.ingest import compaction, names
+from stddb.ingest import compaction
 from stddb.ingest.machine_texts import Claim, read_tracks, save_texts
 from stddb.layers.corpus import Corpus
-from stddb.models.catalogue import AUTO, PARAKEET_SOURCE, missing_mb
+from stddb.models.catalogue import AUTO, missing_mb
 from stddb.models.hub import UnavailableError
 from stddb.phonetics.languages import ENGLISH
-from stddb.phonetics.timed_words import one_path
 from stddb.runtime.progress import Progress, counted, log
 from stddb.runtime.report import Report
 from stddb.scoring.hits import Hits
 from stddb.store import sources
 from stddb.store.connection import Connection
-from stddb.store.corrected import spliced
 from stddb.store.metadata import DETECTED_LANGUAGE, write_column
-from stddb.store.passage_cache import PassageText
 from stddb.store.reader import Reader
 from stddb.transcripts.listener import Listener, Runner, Task, Texts
 from stddb.transcripts.passages import Passage, seconds_of, with_pauses
-from stddb.transcripts.routing import SHORT_S, LanguageRouter, Route
+from stddb.transcripts.routing import LanguageRouter, Route
 from stddb.transcripts.unwritten import is_covered, passages_of_recording
 from stddb.transcripts.windows import Window
 
 _LONGEST_UNSAVED_S = 20.0
 _MOST_TIME_SAVING = 0.05  # a long recording's words are all written again each time
-_SAMPLED_RECORDINGS = 30
-_FEWEST_SAMPLED = 8
-_MOSTLY_UNKNOWN = 0.6  # of short recordings, for the others to be taken as known by chance alone
-
-NameHits = dict[tuple[str, int], list[names.NameHit]]
 
 
 class Transcribing(NamedTuple):
@@ -91,20 +80,18 @@ class Transcriber:
         self._problems: dict[str, str] = {}
         self._detected: dict[str, str] = {}
         self._indexed: set[str] = set()
-        self._short_ones_are_unknown = cache(self._sample_short_recordings)
 
-    def run(self, recording_ids: Sequence[str], watched: Sequence[str]) -> Report:
+    def run(self, recording_ids: Sequence[str]) -> Report:
         total_s = sum(map(self._reader.corpus().durations_s.__getitem__, recording_ids))
-        find_names = cache(partial(names.find_names, self._reader, watched, recording_ids))
         first, *others = self._how.choices
         report = Report()
         with Progress("Transcribing", total_s, shown=self._how.progress) as bar:
             try:
-                lost = self._write(first, self._in_order(recording_ids, bar), find_names, bar)
+                lost = self._write(first, self._in_order(recording_ids, bar), bar)
                 for own in grouped((p.file.recording_id, p) for p in lost).values():
                     self._follow(self._router.rerouted(own))
                 for choice in filter(self._later.get, others):
-                    self._write(choice, self._later[choice], find_names, bar)
+                    self._write(choice, self._later[choice], bar)
             except UnavailableError as error:
                 if not self._how.is_automatic:
                     raise
@@ -140,7 +127,6 @@ class Transcriber:
         self,
         choice: RecognizerChoice,
         passages: Iterable[Passage],
-        find_names: Callable[[], NameHits],
         bar: Progress,
     ) -> list[Passage]:
         """Hear and save passages, and return those in which the recogniser was lost."""
@@ -158,13 +144,13 @@ class Transcriber:
                 bar.advance(seconds_of(texts))
                 began = time.monotonic()
                 if began > due:
-                    self._save(listener, unsaved, find_names())
+                    self._save(listener, unsaved)
                     unsaved = {}
                     spent_s = time.monotonic() - began
                     due = began + max(_LONGEST_UNSAVED_S, spent_s / _MOST_TIME_SAVING)
         finally:
             if unsaved:
-                self._save(listener, unsaved, find_names())
+                self._save(listener, unsaved)
         return lost
 
     def _in_order(self, recording_ids: Sequence[str], bar: Progress) -> Iterator[Passage]:
@@ -212,9 +198,7 @@ class Transcriber:
             tracks = read_tracks(connection, corpus, name, source)
             imported = _imported_spans(connection, corpus, name)
         passages = passages_of_recording(self._reader, corpus, name)
-        heard = passages
-        if source == PARAKEET_SOURCE:  # Whisper would make up words for the pauses
-            heard = with_pauses(passages, corpus.durations_s.get(name, 0))
+        heard = self._as_heard(corpus, name, passages)
         return [
             extended
             for passage, extended in zip(passages, heard, strict=True)
@@ -231,10 +215,7 @@ class Transcriber:
             log.warning("%s: %s, so its words may be poor", file.path, route.doubt)
             return [self._router.guessed(passages)]
         given = corpus.language_of(file.recording_id)
-        is_short = corpus.durations_s[file.recording_id] < SHORT_S
-        if is_short and not given and self._how.is_automatic and self._short_ones_are_unknown():
-            return [Route(None, passages, "no recogniser is sure of the language")]
-        routes = self._router.routes(passages, given)
+        routes = self._router.routes_in(corpus, passages, partial(self._all_passages, corpus))
         seconds: defaultdict[str | None, float] = defaultdict(float)
         for route in routes:
             if route.passages:
@@ -249,22 +230,12 @@ class Transcriber:
             self._detected[file.recording_id] = language
         return routes
 
-    def _sample_short_recordings(self) -> bool:
-        """Return whether most of those that have no language are in one that nobody knows."""
-        corpus = self._reader.corpus()
-        short = sorted(name for name, own_s in corpus.durations_s.items() if own_s < SHORT_S)
-        verdicts = []
-        for name in short[:: len(short) // _SAMPLED_RECORDINGS + 1] * (
-            len(short) >= _FEWEST_SAMPLED
-        ):
-            passages = passages_of_recording(self._reader, corpus, name)
-            if passages and self._listener(self._how.choices[0]).can_hear(
-                replace(passages[0], language=None)
-            ):
-                passages = with_pauses(passages, corpus.durations_s[name])
-                routes = self._router.routes(passages, corpus.language_of(name))
-                verdicts.append(not any(route.choice and route.passages for route in routes))
-        return len(verdicts) >= _FEWEST_SAMPLED and bool(np.mean(verdicts) > _MOSTLY_UNKNOWN)
+    def _as_heard(self, corpus: Corpus, name: str, passages: list[Passage]) -> list[Passage]:
+        hears_pauses = self._how.choices[0].recognizer().hears_pauses
+        return with_pauses(passages, corpus.durations_s.get(name, 0)) if hears_pauses else passages
+
+    def _all_passages(self, corpus: Corpus, name: str) -> list[Passage]:
+        return self._as_heard(corpus, name, passages_of_recording(self._reader, corpus, name))
 
     def _tell_of_left(self) -> None:
         for doubt, routes in grouped((route.doubt, route) for route in self._left).items():
@@ -279,11 +250,10 @@ class Transcriber:
                 first.file.path,
             )
 
-    def _save(self, listener: Listener, texts: Texts, name_hits: NameHits) -> None:
-        respelt = {passage: _respelt(passage, text, name_hits) for passage, text in texts.items()}
+    def _save(self, listener: Listener, texts: Texts) -> None:
         with self._writing() as connection:
             corpus = self._reader.corpus()
-            saved = save_texts(connection, corpus, listener.source, respelt, self._how.claim)
+            saved = save_texts(connection, corpus, listener.source, texts, self._how.claim)
             detected = {name: self._detected.pop(name) for name in self._detected.keys() & saved}
             write_column(connection, DETECTED_LANGUAGE, detected)
         self._indexed.update(saved)
@@ -295,18 +265,3 @@ def _imported_spans(connection: Connection, corpus: Corpus, name: str) -> dict[i
     spans = sources.read_spans(connection, {(name, channel): n for channel, n in tracks.items()})
     spans = spans.take(spans.scores == sources.PERSON_RANK)
     return {channel: spans.take(spans.tracks == n) for channel, n in tracks.items()}
-
-
-def _respelt(passage: Passage, text: PassageText, name_hits: NameHits) -> PassageText:
-    near = [
-        hit
-        for hit in name_hits.get((passage.file.recording_id, passage.channel), ())
-        if 1000 * hit.start_s < passage.end_ms and 1000 * hit.end_s > passage.start_ms
-    ]
-    words = names.respelt(text.words, near, passage.file.speller, text.language or ENGLISH)
-    if words == text.words:
-        return text
-    new = [word for word in words if word not in text.words]
-    spans_ms = [(1000 * word.start_s, 1000 * word.end_s) for word in new]
-    lattice = text.lattice and spliced(text.lattice, spans_ms, [one_path([w]) for w in new])
-    return text._replace(words=words, lattice=lattice)

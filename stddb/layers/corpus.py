@@ -13,6 +13,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from stddb.formats.tables.judgments import Judgment, query_key
 from stddb.layers.frame_codes import StoredFrames
@@ -23,6 +24,8 @@ from stddb.runtime.arrays import Array, Bools, Ints, concatenated_ranges
 from stddb.scoring.hits import Hits
 
 _TRACK_SHIFT = 32
+
+Remember = Callable[[object, Callable[[], pa.Table]], pa.Table]
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,19 @@ class Shard:
         return self.derived[kind]
 
 
+class WordCount(NamedTuple):
+    times: int
+    capitals: int  # how many of those begin with one
+
+
+def summed_counts(counts: Iterable[tuple[str, WordCount]]) -> dict[str, WordCount]:
+    sums: dict[str, WordCount] = {}
+    for word, own in counts:
+        earlier = sums.get(word)
+        sums[word] = WordCount(earlier[0] + own[0], earlier[1] + own[1]) if earlier else own
+    return sums
+
+
 class Timeline(NamedTuple):
     """All the spans of sound, by track and time."""
 
@@ -113,14 +129,17 @@ class Corpus:
     written_languages: dict[str, str] = field(
         default_factory=dict
     )  # of recordings, by the metadata
-    written_words: Callable[[], Collection[str]] = frozenset  # of all its transcripts, plainly
+    written_words: Callable[[], Mapping[str, WordCount]] = dict  # of all its transcripts, plainly
     transcript_spans: Callable[[], Hits] = lambda: Hits.joined([])  # scored by their source's merit
+    remembered: Remember = lambda question, answer: answer()  # in the cache, until it changes
 
     def judged_by(self, judgments: Iterable[Judgment]) -> "Corpus":
         by_words: dict[tuple[str, ...], list[Judgment]] = {}
         for judgment in judgments:
             by_words.setdefault(query_key(judgment.query), []).append(judgment)
-        return replace(self, judgments=by_words)
+        judged = replace(self, judgments=by_words)
+        vars(judged)["derived"] = self.derived  # none of which depends on marks
+        return judged
 
     def marks_of(self, query: str) -> list[Judgment]:
         return self.judgments.get(query_key(query), [])
@@ -169,7 +188,7 @@ class Corpus:
         return sum(shard.spans.row_count for shard in self.shards[layer])
 
     @cached_property
-    def derived(self) -> dict[str, Any]:
+    def derived(self) -> dict[object, Any]:
         """A cache for searches."""
         return {}
 

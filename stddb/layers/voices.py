@@ -7,7 +7,7 @@ from stddb.phonetics.timed_words import Word
 
 # Raise it whenever a transcript's words would be split or read otherwise. ``check`` can compare
 # the index exactly only with words that these very rules indexed.
-WORD_RULES = 1
+WORD_RULES = 2
 _MOST_LANES = 8
 _MOST_ALTERNATIVES = 6
 _ELISION = "..."  # a word that no query has, for those that a run leaves out
@@ -32,11 +32,18 @@ def voices(words: Sequence[Word]) -> list[list[Word]]:
     return [lane for lanes in by_speaker.values() for lane in lanes]
 
 
-def as_said(words: Sequence[Word]) -> list[list[Word]]:
-    """Return the words in their usual reading; then runs that hold only the other readings."""
+def as_said(words: Sequence[Word], *, for_a_lattice: bool = False) -> list[list[Word]]:
+    """Return the words in their usual reading; then runs that hold only the other readings.
+
+    Args:
+        for_a_lattice: whether words were read alone, so that "$5 million" lacks its usual reading.
+    """
     choices = token_readings([word.text for word in words])
     runs = [[_read(word, ways[0]) for word, ways in zip(words, choices, strict=True)]]
     others = [_others(word, ways) for word, ways in zip(words, choices, strict=True)]
+    for n in range(len(words) if for_a_lattice else 0):
+        if token_readings([words[n].text])[0][0] != choices[n][0]:
+            others[n].insert(0, runs[0][n])
     for rank in range(max(map(len, others), default=0)):
         changed = [n for n, ways in enumerate(others) if len(ways) > rank]
         near = {n + step for n in changed for step in range(-_CONTEXT, _CONTEXT + 1)}

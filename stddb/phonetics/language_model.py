@@ -15,6 +15,7 @@ from stddb.runtime.arrays import Floats, Ints, inner_kernel
 
 NO_WORD = -1
 UNLISTED_COST = 17.0  # about that of the rarest words that it has
+_COMMON_COST = 8.0
 _SIGNATURE = b"Trie Language Model\x03"
 _CODES = 1 << 16
 _NATS_PER_UNIT = -np.log(1.0001)  # the file's logarithms have that base
@@ -46,6 +47,11 @@ def english_cost(word: str) -> float:
     return (
         float(model.trigrams.costs[model.numbers[word]]) if word in model.numbers else UNLISTED_COST
     )
+
+
+def english_rarity(word: str) -> float:
+    """Return 0 for a common word, rising to 1 for one that English does not have."""
+    return min(1.0, max(0.0, english_cost(word) - _COMMON_COST) / (UNLISTED_COST - _COMMON_COST))
 
 
 @cache

@@ -63,6 +63,11 @@ def folded(reading: Sequence[str]) -> Reading:
     return tuple(filter(None, map(_folded, reading)))
 
 
+def plain_letters(words: Sequence[str]) -> str:
+    """Return them with no spaces, accents or apostrophes, for comparing spellings."""
+    return "".join(folded(words)).replace("'", "")
+
+
 @lru_cache(maxsize=1 << 16)
 def _folded(word: str) -> str:
     if word.isascii():

@@ -17,6 +17,9 @@ UNSPACED = re.compile(
 
 
 def split_words(text: str) -> list[str]:
+    bare = text.rstrip(".,?")
+    if bare.isascii() and bare.isalpha():  # most of a transcript's are, and the rest is slow
+        return [bare.lower()]
     folded = unicodedata.normalize("NFKC", text.translate(_APOSTROPHES)).casefold()
     return _WORD.findall("".join(map(_keep, unicodedata.normalize("NFC", folded))))
 

@@ -25,7 +25,7 @@ def text_column(texts: Sequence[str | None]) -> pa.Array:
     return pa.Array.from_buffers(pa.string(), len(texts), list(map(pa.py_buffer, buffers)))
 
 
-def as_integers(column: pa.ChunkedArray) -> Array:
+def as_numbers(column: pa.ChunkedArray) -> Array:
     """Return a column with no nulls as an array."""
     parts = (np.from_dlpack(chunk) for chunk in column.chunks if len(chunk))
     return np.concatenate([np.zeros(0, np.int64), *parts])

@@ -28,6 +28,9 @@ _LOOK_ALIKES = 0.35
 _FREQUENT = 40
 _TYPED_SIZE_WEIGHT = 0.2
 _SPOKEN_SIZE_WEIGHT = 0.05
+_LONE_RATE = 0.5  # that the prior expects, of a term with no other hit
+_DOUBTED_HITS = 2.0  # a hit does not vouch for itself, and the prior favours low rates
+_UNCORRECTED_HITS = 3.0
 _SUREST = 40.0
 _THRESHOLDS = (0.05, 0.9)
 _NEWTON_STEPS = 25
@@ -63,10 +66,45 @@ def probabilities(logits: Floats, seconds: float, *, is_spoken: bool) -> Floats:
     other forms too. And a larger corpus has more kinds of look-alike.
     """
     log_odds = with_term_frequency(logits)
-    size = np.log(max(seconds / 3600 / _LARGE_HOURS, 1))
-    doubt = _LOOK_ALIKES * np.log1p(min(sigmoid(log_odds).sum(), _FREQUENT))
-    doubt += size * (_SPOKEN_SIZE_WEIGHT if is_spoken else _TYPED_SIZE_WEIGHT)
+    doubt = _doubt(sigmoid(log_odds).sum(), seconds, is_spoken=is_spoken)
     return sigmoid(_SLOPE * log_odds + _SHIFT - doubt)
+
+
+def logits_that_give(log_odds: Floats, count: float, seconds: float) -> Floats:
+    """Return logits whose ``probabilities`` have at least those log odds, among so many hits."""
+    rate = max(_LONE_RATE, count - _DOUBTED_HITS)
+    return (log_odds - _SHIFT + _doubt(count + 1, seconds)) / _SLOPE - np.log(rate)
+
+
+def rate_offset(count: float, seconds: float) -> float:
+    """Return what ``dilution`` and ``probabilities`` add, for a term that is said so often."""
+    return float(_SLOPE * (np.log(count) + dilution(seconds)) + _SHIFT - _doubt(count, seconds))
+
+
+def fit_correction(features: Features, right: Bools, offsets: Floats) -> dict[str, float]:
+    """Return weights that replace the feature ``heard``, and that leave it be if there is no cause.
+
+    Args:
+        offsets: each hit's ``rate_offset``.
+    """
+    if not right.any():
+        return {"heard": 1.0}
+    weights = fit(features, right, offsets, {"heard": _SLOPE}, _UNCORRECTED_HITS)
+    return {name: weight / _SLOPE for name, weight in weights.items()}
+
+
+def text_offset(seconds: float, count: float) -> float:
+    """Return what takes the place of ``dilution``, for log odds that a transcript has a part in.
+
+    They are for a term that is said once an hour. And text tells the forms of a word apart.
+    """
+    return float(_doubt(count, 0) / _SLOPE - np.log(max(seconds / 3600, _FEWEST_HOURS)))
+
+
+def _doubt(count: float, seconds: float, *, is_spoken: bool = False) -> float:
+    size = np.log(max(seconds / 3600 / _LARGE_HOURS, 1))
+    size_weight = _SPOKEN_SIZE_WEIGHT if is_spoken else _TYPED_SIZE_WEIGHT
+    return float(_LOOK_ALIKES * np.log1p(min(count, _FREQUENT)) + size_weight * size)
 
 
 def with_term_frequency(logits: Floats) -> Floats:

@@ -67,6 +67,11 @@ class Hits(NamedTuple):
         np.maximum.at(scores, owners[is_same], theirs.scores[is_same])
         return np.where(scores > -np.inf, scores, default)
 
+    def overlaps_any(self, others: "Hits") -> Bools:
+        """Return whether ``best`` would merge each hit with one of those others."""
+        both = Hits.joined([others.scored(np.ones(others.size)), self.scored(np.zeros(self.size))])
+        return both.leaders()[others.size :] < others.size
+
     def top(self, count: int) -> "Hits":
         """Return the best, with all that tie with the last, overlapping or not."""
         return self.take(largest(self.scores, count))

@@ -22,8 +22,14 @@ _MOST_COMPLETIONS = 6  # of the dictionary's, the commonest; the rest are found 
 def terms_of(scope: Scope, text: str, language: str | None) -> list[Term]:
     """Pronounce each spelling, and each part of a word that a star stands beside."""
     written = _alternatives(scope.file, text)
-    terms = {word: Term.typed(scope.file, word, language, scope.searched) for word in written}
-    parts = [_part(scope.file, terms[part], part) for part in _spellings(text) if "*" in part]
+    plain = _spellings(text)
+    terms = {
+        word: Term.typed(scope.file, word, language, scope.searched)._replace(
+            has_star="*" in word or word not in plain
+        )
+        for word in written
+    }
+    parts = [_part(scope.file, terms[part], part) for part in plain if "*" in part]
     return [*terms.values(), *parts]
 
 

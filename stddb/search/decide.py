@@ -71,8 +71,11 @@ def decide(options: SearchOptions, found: Scored) -> Decided:
     trace = Trace([found.trace])
     threshold = options["threshold"]
     if threshold is None and found.are_probabilities:
-        likely = min(EVEN_ODDS, (ratio := options["cost_ratio"]) / (ratio + COST_RATIO))
-        threshold = decision_threshold(found.scores, found.seconds, ratio, likely)
+        ratio = options["cost_ratio"]
+        likely = ratio / (ratio + COST_RATIO)
+        threshold = decision_threshold(found.scores, found.seconds, ratio, min(EVEN_ODDS, likely))
+        # Nobody expects a no for a hit that is likelier than not, unless they asked for strictness.
+        threshold = min(threshold, max(EVEN_ODDS, likely))
     reaching = int(np.count_nonzero(found.scores >= (least := options["min_score"] or 0)))
     hits = found.hits.slice(0, min(reaching, options["top_k"]))
     scores, later = np.split(found.scores, [len(hits)])

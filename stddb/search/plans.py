@@ -19,8 +19,9 @@ from stddb.search.explain import Trace
 from stddb.search.query import Phonetic, Spoken
 from stddb.search.ranked import WEIGHED, Ranked, hit_rows, with_matched_text
 from stddb.search.scope import Request, Scope
-from stddb.search.stages import example_as_typed, phrases, spoken, typed
+from stddb.search.stages import example_as_typed, phrases, spoken, transcripts, typed
 from stddb.search.stages.context import Search, Stage
+from stddb.search.stages.own_calibration import own_calibration, with_own_spelling
 from stddb.search.stages.reranking import best_of, feedback, light_feedback
 from stddb.search.term import Term
 from stddb.store.reader import Searchable
@@ -42,10 +43,11 @@ class Plan(NamedTuple):
 
 
 _BY_DTW = [spoken.dtw, spoken.fusion, spoken.calibration]
-_CANDIDATES = [typed.transcript_matches, typed.sieve, phrases.anchors]
-_SCORING = [typed.viterbi, typed.acoustic, typed.rivals, typed.transcript]
+_CANDIDATES = [transcripts.transcript_matches, typed.sieve, phrases.anchors]
+_BY_SOUND = [typed.viterbi, typed.acoustic, transcripts.coverage, typed.rivals, own_calibration]
+_SCORING = [*_BY_SOUND, transcripts.transcript]
 _LONG_PHRASE = [phrases.transcript_phrase, phrases.anchors, phrases.phrase_alignment]
-_LAST = [typed.corpus_size, phrases.weakest_word]
+_LAST = [typed.corpus_size, phrases.weakest_word, transcripts.written_places]
 TYPED_PLANS = {
     "auto": Plan([*_CANDIDATES, *_SCORING, *_LAST], light_feedback, True, [*_LONG_PHRASE, *_LAST]),
     "suffix": Plan([typed.suffix_array]),
@@ -134,6 +136,7 @@ def _parsed(plan: Plan, request: Request, scope: Scope, count: int) -> list[Sear
         terms = [written_term(file, query.name)]
     else:
         terms = terms_of(scope, query.name, options["language"])
+        terms = [term if term.has_star else with_own_spelling(file, term) for term in terms]
     is_calibrated = plan.is_fused and file.has_typed_calibration
     return [replace(search, term=term, is_calibrated=is_calibrated) for term in terms]
 

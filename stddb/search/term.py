@@ -14,7 +14,7 @@ from stddb.phonetics import cmudict
 from stddb.phonetics.acronyms import letter_by_letter, with_acronyms
 from stddb.phonetics.languages import ENGLISH, script_warning
 from stddb.phonetics.normalisation import readings
-from stddb.phonetics.speller import CLOSES, OPENS, Speller, Variant
+from stddb.phonetics.speller import CLOSES, OPENS, Reading, Speller, Variant
 from stddb.phonetics.words import split_words
 from stddb.runtime.arrays import Floats
 from stddb.runtime.progress import log
@@ -41,6 +41,8 @@ class Term(NamedTuple):
     hints: Sequence[str] = ()  # the languages that it may be in
     acronyms: Collection[str] = ()
     completions: Sequence[list[str]] = ()  # of part of a word: the transcripts' words that have it
+    has_star: bool = False  # whether it stands for a spelling that has one
+    letter_states: Floats | None = None  # its sound, as a person's transcript has taught that
 
     @classmethod
     def phonetic(cls, corpus: Corpus, phones: str) -> "Term":
@@ -96,13 +98,14 @@ class Term(NamedTuple):
             costs - self.reading_costs(np.array([self.english_share])) + self.reading_costs(english)
         )
 
-    def reading_costs(self, english: Floats) -> Floats:
+    def reading_costs(self, english: Floats, readings: Sequence[Reading] = ()) -> Floats:
+        """Return shape (readings, places). Unless they are given, they are its variants'."""
         chances = {
             "english": english + _ENGLISH_ELSEWHERE * (1 - english),
             "spelt": 1 - english + self.as_spelt * english,
             "any": np.ones(len(english)),
         }
-        return -np.log([chances[variant.reading] for variant in self.variants])
+        return -np.log([chances[own] for own in readings or [v.reading for v in self.variants]])
 
     def word(self, corpus: Corpus, text: str) -> "Term":
         """Return one of its words as a term of its own."""

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Body
 
-from stddb.engine import editing, quoting
+from stddb.engine import editing, quoting, respelling
 from stddb.errors import StddbError
 from stddb.layers.places import Span
 from stddb.server.recognizer_api import AskedSpan
@@ -30,6 +30,12 @@ def correct(
 ) -> None:
     with state.lease.engine(writable=True) as engine:
         editing.correct(engine, _whole(span), words)
+
+
+@router.post("/spelling")
+def spell(state: Writing, span: AskedSpan, name: Annotated[str, Body()]) -> str:
+    with state.lease.engine(writable=True) as engine:
+        return respelling.spell_hit(engine, _whole(span), name)
 
 
 @router.post("/corrections/undo")

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from stddb.errors import StddbError, explain
 from stddb.runtime.arrays import Array
-from stddb.runtime.columns import as_integers
+from stddb.runtime.columns import as_numbers
 from stddb.runtime.parallel import parallel_map
 from stddb.store import codecs
 from stddb.store.connection import Connection, insert, literal, quoted
@@ -143,7 +143,7 @@ def read_stored(connection: Connection, header: Header, *others: Header) -> pa.T
 
 
 def decoded(header: Header, blobs: pa.Table) -> Array:
-    if (np.diff(as_integers(blobs["position"])) < 0).any():
+    if (np.diff(as_numbers(blobs["position"])) < 0).any():
         blobs = blobs.sort_by("position")
     parts = list(map(_joined, blobs["data"].chunks))
     is_copied_later = header.codec != codecs.RAW and len(parts) == 1

@@ -1,6 +1,7 @@
-"""Keep what discovery found in the cache, until the corpus changes."""
+"""Keep what discovery and trial searches found in the cache, until the corpus changes."""
 
 import hashlib
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -29,6 +30,13 @@ class DiscoveryCache:
                 with replacing(path) as file, pa.ipc.new_file(file, answer.schema) as writer:
                     writer.write_table(answer)
                 return
+
+    def remembered(self, question: object, answer: Callable[[], pa.Table]) -> pa.Table:
+        found = self.get(question)
+        if found is None:
+            found = answer()
+            self.put(question, found)
+        return found
 
     def _paths(self, question: object) -> list[Path]:
         return [folder / f"{self.prefix}-{_digest(question)}.arrow" for folder in self._folders]

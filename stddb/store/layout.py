@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.layers.corpus import Corpus, Shard, Spans
+from stddb.layers.corpus import Corpus, Shard, Spans, WordCount, summed_counts
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import AUDIO, NETWORK, Layer
 from stddb.phonetics.words import split_words
 from stddb.runtime.arrays import Array, Ints
-from stddb.runtime.columns import as_integers
+from stddb.runtime.columns import as_numbers
 from stddb.scoring.hits import Hits
 from stddb.store.bundles import Header, read_headers
 from stddb.store.connection import Connection
@@ -58,7 +58,7 @@ class Layout(NamedTuple):
         return cls(
             connection.execute(tracks).fetchall(),
             dict(connection.execute(sources).fetchall()) if has_words else {},
-            np.stack([as_integers(column) for column in columns.columns]),
+            np.stack([as_numbers(column) for column in columns.columns]),
             shards,
             read_headers(connection),
             read_durations(connection),
@@ -94,10 +94,14 @@ class Layout(NamedTuple):
             transcript_spans=cache(partial(self._transcript_spans, borrow)),
         )
 
-    def _written_words(self, borrow: Borrow) -> list[str]:
+    def _written_words(self, borrow: Borrow) -> dict[str, WordCount]:
         with borrow() as connection:
             texts = distinct_words(connection)
-        return sorted({word for text in texts for word in split_words(text)})
+        return summed_counts(
+            (word, WordCount(times, times * text[:1].isupper()))
+            for text, times in texts.items()
+            for word in split_words(text)
+        )
 
     def _transcript_spans(self, borrow: Borrow) -> Hits:
         if not self.word_sources:

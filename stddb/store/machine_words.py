@@ -24,10 +24,18 @@ class TranscribedSpan(NamedTuple):
     checksum: int  # of its words as they were written
 
 
-def read_transcribed(connection: Connection, recording_id: str) -> list[TranscribedSpan]:
-    """Return the spans in order. One whose words have changed has the checksum ``TOUCHED``."""
-    spans = _stored(connection, recording_id)
-    present = checksummed(spans, read_transcripts(connection, [recording_id]) if spans else [])
+def read_transcribed(
+    connection: Connection, recording_id: str, transcripts: Iterable[Transcript] | None = None
+) -> list[TranscribedSpan]:
+    """Return the spans in order. One whose words have changed has the checksum ``TOUCHED``.
+
+    Args:
+        transcripts: the recording's, if they have been read already.
+    """
+    spans = stored_spans(connection, recording_id)
+    if transcripts is None:
+        transcripts = read_transcripts(connection, [recording_id]) if spans else []
+    present = checksummed(spans, transcripts)
     return [
         span if span == now else span._replace(checksum=TOUCHED)
         for span, now in zip(spans, present, strict=True)
@@ -60,12 +68,12 @@ def keeping_checksums_true(connection: Connection, recording_id: str) -> Iterato
     """Let words be cut or moved, without taking that for a person's change."""
     write_transcribed(connection, recording_id, read_transcribed(connection, recording_id))
     yield
-    if spans := _stored(connection, recording_id):
+    if spans := stored_spans(connection, recording_id):
         transcripts = read_transcripts(connection, [recording_id])
         write_transcribed(connection, recording_id, checksummed(spans, transcripts))
 
 
-def _stored(connection: Connection, recording_id: str) -> list[TranscribedSpan]:
+def stored_spans(connection: Connection, recording_id: str) -> list[TranscribedSpan]:
     query = f"SELECT {', '.join(TranscribedSpan._fields)} FROM {_TABLE}"
     rows = connection.execute(f"{query} WHERE {only([recording_id])} ORDER BY ALL").fetchall()
     return list(map(TranscribedSpan._make, rows))

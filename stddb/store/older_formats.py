@@ -10,7 +10,13 @@ from stddb.store.connection import Connection, quoted, scalar, sql_files
 
 _OLDER_VIEW = re.compile(r"^CREATE TEMP VIEW older_(\w+) AS\n([^;]+);", re.MULTILINE)
 # The format that brought each table, and the oldest that has what its view older_* reads.
-_FORMATS = {"sources": (4, 1), "edits": (4, 3), "unplaced": (4, 4), "removed": (4, 4)}
+_FORMATS = {
+    "sources": (4, 1),
+    "edits": (4, 3),
+    "unplaced": (4, 4),
+    "removed": (4, 4),
+    "respellings": (4, 4),
+}
 _USUAL_FORMATS = 3, 3
 
 

@@ -43,6 +43,11 @@ VIEWS = {
             made_at AS created_at
         FROM {{edits}} WHERE kind = 'correction' AND undone_at IS NULL ORDER BY edit_id""",
     ),
+    "respellings": View(
+        "Where a listed name is read in place of what a recogniser wrote. See stddb respell.",
+        """SELECT recording_id, channel, start_s, end_s, written, name, score FROM {respellings}
+        ORDER BY ALL""",
+    ),
     "edits": View(
         "All that people did, in order. See stddb undo.",
         f"""SELECT step, kind, recording_id, channel, start_s, end_s, subject,

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Protocol, Self, TypeVar
 
 from stddb.layers.corpus import Corpus, Shard
@@ -116,8 +117,7 @@ class Reader:
     def discovered(self) -> DiscoveryCache:
         """Return the cache of discovery. Marks and pronunciations do not make it stale."""
         with self._lock:
-            generation_and_arrays, recordings, _ = self._version()
-        return DiscoveryCache(self.file.path, (generation_and_arrays.split()[1], recordings))
+            return self._discovered_at(self._version())
 
     def fill_cache(self, wanted: Iterable[tuple[Shard, str]]) -> None:
         """Put some arrays of some shards in the cache."""
@@ -148,9 +148,14 @@ class Reader:
     def _refreshed(self, version: Version) -> tuple[Version, Corpus]:
         judgments = read_judgments(self._cursor)
         if self._cached is None or self._cached[0][:2] != version[:2]:
-            return version, self._read_corpus().judged_by(judgments)
+            return version, self._read_corpus(version).judged_by(judgments)
         return version, self._cached[1].judged_by(judgments)
 
-    def _read_corpus(self) -> Corpus:
+    def _read_corpus(self, version: Version) -> Corpus:
         settings = read_settings(self._cursor, self._arrays.fetch)
-        return Layout.read(self._cursor).corpus(settings, self._arrays.get, self.borrow)
+        corpus = Layout.read(self._cursor).corpus(settings, self._arrays.get, self.borrow)
+        return replace(corpus, remembered=self._discovered_at(version).remembered)
+
+    def _discovered_at(self, version: Version) -> DiscoveryCache:
+        generation_and_arrays, recordings, _ = version
+        return DiscoveryCache(self.file.path, (generation_and_arrays.split()[1], recordings))

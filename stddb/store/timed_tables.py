@@ -231,6 +231,7 @@ TIMED_TABLES = {
     "stddb_index.spans": TimedTable(_remade, _cleared, _deleted),
     "stddb_index.arcs": TimedTable(_remade, _shifted_arcs, _deleted),
     "stddb_index.transcribed": TimedTable(_split, _shifted_spans, _deleted),
+    "stddb_index.respellings": TimedTable(_deleted_within, _shifted, _deleted),
     "stddb_index.untimed": TimedTable(_deleted_within, _shifted, _deleted),
     "stddb_index.given_turns": TimedTable(_split, _shifted_spans, _deleted),
     "stddb_index.turns": TimedTable(_remade, _cleared, _deleted),

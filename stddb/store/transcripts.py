@@ -35,12 +35,13 @@ class Transcript(NamedTuple):
         return TrackLattice(*self[:3], self.lattice or one_path(self.words))
 
     def lattice_pieces(self) -> list[Piece]:
-        """Return what expected counts come from: its lattice, or each reading of each voice."""
+        """Return what expected counts come from: any lattice, and each reading that it lacks."""
         track = self.as_lattice()
-        if self.lattice:
-            return [track.piece()]
-        runs = (run for voice in voices(self.words) for run in as_said(voice))
-        return [track._replace(lattice=one_path(run)).piece(is_normalised=True) for run in runs]
+        has_lattice = self.lattice is not None
+        said = (as_said(voice, for_a_lattice=has_lattice) for voice in voices(self.words))
+        runs = (run for own in said for run in own[has_lattice:])
+        others = [track._replace(lattice=one_path(run)).piece(is_normalised=True) for run in runs]
+        return [track.piece(), *others] if has_lattice else others
 
 
 def read_transcripts(
@@ -154,11 +155,11 @@ def read_words_near(
     return grouped((row[0], (row[1], Word._make(row[2:]))) for row in rows)
 
 
-def distinct_words(connection: Connection) -> list[str]:
-    """Return every word that a source wrote or a person typed."""
+def distinct_words(connection: Connection) -> dict[str, int]:
+    """Return every word that a source wrote or a person typed, and how often."""
     typed = f"SELECT text FROM ({view_sql(connection, 'corrections')})"
-    rows = connection.execute(f"SELECT DISTINCT word FROM words UNION {typed}").fetchall()
-    return [text for (text,) in rows]
+    every = f"SELECT word FROM words UNION ALL {typed}"
+    return dict(connection.execute(f"SELECT word, count(*) FROM ({every}) GROUP BY 1").fetchall())
 
 
 def count_words(connection: Connection) -> dict[str, dict[str, int]]:

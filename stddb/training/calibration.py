@@ -26,7 +26,7 @@ from stddb.search.explain import Trace
 from stddb.search.options import parse_options
 from stddb.search.ranked import WEIGHED
 from stddb.search.scope import Scope
-from stddb.search.stages import spoken, typed
+from stddb.search.stages import spoken, transcripts, typed
 from stddb.search.stages.context import Search
 from stddb.search.term import Term
 from stddb.training.held_out_index import HeldOutIndex, held_out_index
@@ -146,14 +146,15 @@ def fitted(queries: Sequence[LabelledHits], prior: Weights) -> dict[str, float] 
     return fit(*stacked(queries), prior, _PRIOR_COUNT if prior else 0.1)
 
 
-def typed_searches(index: HeldOutIndex) -> list[TypedSearch]:
+def typed_searches(index: HeldOutIndex, terms: Sequence[str] = ()) -> list[TypedSearch]:
     def search(text: str) -> TypedSearch:
         term = Term.typed(index.corpus, text)
-        search = Search(text, Scope(index.corpus, index.corpus), parse_options({}), WEIGHED, term)
-        stages = typed.transcript_matches, typed.sieve, typed.viterbi
+        scope = Scope(index.corpus, index.corpus)
+        search = Search(text, scope, parse_options({}), WEIGHED, term, is_calibrated=True)
+        stages = transcripts.transcript_matches, typed.sieve, typed.viterbi
         return TypedSearch(index, search, Trace().run(stages, search, Candidates()))
 
-    return parallel_map(search, index.terms(TYPED_TERMS))
+    return parallel_map(search, terms or index.terms(TYPED_TERMS))
 
 
 def _spoken_searches(index: HeldOutIndex) -> list[LabelledHits]:

@@ -43,20 +43,17 @@ class HeldOutIndex:
     corpus: Corpus
     reader: Reader
     folder: Path  # of a WAV file for each recording
-    texts: dict[str, str]
+    texts: dict[str, list[Cue]]
 
     @cached_property
     def tokens(self) -> list[Token]:
-        return [
-            Token(name, 1, None, word.start_s, word.end_s, word.text)
-            for name, text in self.texts.items()
-            for word in time_cue(
-                self.corpus,
-                name,
-                self.corpus.durations_s[name],
-                Cue(0, inf, " ".join(split_words(text))),
-            ).words
-        ]
+        tokens = []
+        for name, cues in self.texts.items():
+            for cue in cues:
+                plain = cue._replace(text=" ".join(split_words(cue.text)))
+                timed = time_cue(self.corpus, name, self.corpus.durations_s[name], plain)
+                tokens += [Token(name, 1, None, *word[1:4]) for word in timed.words]
+        return tokens
 
     @cached_property
     def _reference(self) -> Reference:
@@ -103,10 +100,10 @@ def held_out_index(
     # Windows removes no file that is still mapped.
     with tempfile.TemporaryDirectory(prefix="stddb-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
-        texts = dict[str, str]()
+        texts = dict[str, list[Cue]]()
         random = np.random.default_rng(0)
         for n, utterance in enumerate(held_out):
-            texts[str(n)] = utterance.passage.text
+            texts[str(n)] = [Cue(0, inf, utterance.passage.text)]
             samples = utterance.samples.astype(np.float32)
             if is_degraded:
                 other = held_out[int(random.integers(len(held_out)))].samples.astype(np.float32)
@@ -120,6 +117,6 @@ def held_out_index(
             audio_files.add(file.connection, list(find_audio_paths([folder], log.error)), indexing)
             if words:
                 Transcriber(reader, lambda: nullcontext(file.connection), words, run_here).run(
-                    sorted(texts), ()
+                    sorted(texts)
                 )
             yield HeldOutIndex(reader.corpus(), reader, folder, texts)

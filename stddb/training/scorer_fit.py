@@ -14,7 +14,7 @@ _LINEAR_DECAY = 0.5
 _STEPS = 200
 
 
-def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
+def fit_scorer(features: Features, right: Bools, offsets: Floats, units: int = UNITS) -> Scorer:
     """Fit the scorer. ``offsets`` are added to the logits, and are not learnt."""
     rows = np.column_stack(list(features.values()))
     mean = rows.mean(axis=0)
@@ -24,8 +24,8 @@ def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
         for array in ((rows - mean) / spread, right, offsets)
     )
     torch.manual_seed(0)
-    hidden = torch.nn.Linear(len(mean), UNITS)
-    output = torch.nn.Linear(len(mean) + UNITS, 1)
+    hidden = torch.nn.Linear(len(mean), units)
+    output = torch.nn.Linear(len(mean) + units, 1)
     optimiser = torch.optim.LBFGS(
         [*hidden.parameters(), *output.parameters()], max_iter=_STEPS, line_search_fn="strong_wolfe"
     )
@@ -34,7 +34,7 @@ def fit_scorer(features: Features, right: Bools, offsets: Floats) -> Scorer:
         optimiser.zero_grad()
         logits = output(torch.hstack([inputs, hidden(inputs).tanh()]))[:, 0] + shifts
         total = functional.binary_cross_entropy_with_logits(logits, targets, reduction="sum")
-        direct, through_units = output.weight[0].square().split([len(mean), UNITS])
+        direct, through_units = output.weight[0].square().split([len(mean), units])
         total += DECAY * (hidden.weight.square().sum() + through_units.sum() / 10)
         (total := total + _LINEAR_DECAY * direct.sum()).backward()
         return total

@@ -9,10 +9,11 @@ from stddb.formats.annotations import grouped
 from stddb.layers.places import Span
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
+from stddb.store import respellings
 from stddb.store.corrected import Correction, read_corrections, uncorrected
 from stddb.store.public_views import LONGEST_GAP_S
 from stddb.store.reader import Searchable
-from stddb.store.sources import CORRECTION, Source, read_sources
+from stddb.store.sources import CORRECTION, MACHINE, Source, read_sources
 from stddb.store.transcripts import read_words_near
 
 
@@ -39,9 +40,11 @@ def words_in(
             stored = read_words_near(connection, wanted)
             sources = read_sources(connection)
             corrections = read_corrections(connection, own_ids.values())
+            respelt = respellings.read_respellings(connection, own_ids.values())
         for name, own_id in own_ids.items():
             written = [SourcedWord(word, sources[by]) for by, word in stored.get(own_id, ())]
             best = _best_words(written, unsaved.get(name, ()))
+            best = _respelt(best, respelt[own_id]) if own_id in respelt else best
             lookups[name] = _WordLookup(_corrected(best, corrections.get(own_id, [])))
     return [lookups[span.recording_id].within(span) for span in spans]
 
@@ -63,6 +66,16 @@ def _best_words(written: list[SourcedWord], unsaved: Sequence[SourcedWord]) -> l
         if len(equals) < len(ranked):
             better.append(_Reach(word for word, _ in equals))
     return best
+
+
+def _respelt(words: list[SourcedWord], names: list[respellings.Respelling]) -> list[SourcedWord]:
+    """Put names in place of a machine's words. They keep its rank, under a source of their own."""
+    words = sorted(words, key=lambda sourced: (sourced.word.channel, sourced.word.middle_s))
+    for run, spelt in list(respellings.respelt_runs([word for word, _ in words], names))[::-1]:
+        source = words[run.start].source
+        if source.kind == MACHINE:
+            words[run] = [SourcedWord(w, source._replace(name=respellings.SOURCE)) for w in spelt]
+    return words
 
 
 def _corrected(words: list[SourcedWord], corrections: list[Correction]) -> list[SourcedWord]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from stddb.asr.protocol import RecognizerChoice
 from stddb.errors import StddbError
-from stddb.models.catalogue import PARAKEET_SOURCE
+from stddb.layers.corpus import Corpus
 from stddb.models.checkpoints import WHISPER_BASE
 from stddb.models.hub import UnavailableError
 from stddb.phonetics.languages import ENGLISH
@@ -22,7 +22,7 @@ from stddb.store.passage_cache import PassageText
 from stddb.transcripts.listener import Listener
 from stddb.transcripts.passages import Passage, seconds_of
 
-SHORT_S = 20.0  # of speech, which may sound like any language by chance
+_SHORT_S = 20.0  # of speech, which may sound like any language by chance
 _DETECTOR = RecognizerChoice("whisper", WHISPER_BASE.repository)  # the index has fetched it
 _PROBES = 3  # windows, so that an announcement or music at the start does not decide alone
 _MOSTLY = 0.8
@@ -35,6 +35,10 @@ _SURE_OF_LANGUAGE = 0.7
 _FLUENT = 0.68
 _LOST = 0.4
 _LEAST_JUDGED_WORDS = 12
+_SAMPLED_RECORDINGS = 30
+_FEWEST_SAMPLED = 8
+_MOSTLY_UNKNOWN = 0.6  # of short recordings, for the others to be taken as known by chance alone
+_UNSURE = "no recogniser is sure of the language"
 
 
 class Route(NamedTuple):
@@ -53,6 +57,7 @@ class LanguageRouter:
         self._choices = choices
         self._listener_of = listener_of
         self.unavailable: dict[RecognizerChoice, str] = {}  # why each could not be fetched
+        self._short_ones_are_unknown: bool | None = None
 
     def routes(self, passages: list[Passage], given: str | None) -> list[Route]:
         """Divide one recording's passages. ``given`` is its language by the metadata."""
@@ -77,7 +82,7 @@ class LanguageRouter:
         if (
             given
             and self.given(passages[:1], given).choice == self._choices[0]
-            and self._prefers_parakeet
+            and self._needs_detector
         ):
             strays = []  # it writes both, whichever it is told
         routes = [
@@ -89,6 +94,19 @@ class LanguageRouter:
                 0, self.given(others, given) if given else self._unnamed(others, self._choices)
             )
         return routes
+
+    def routes_in(
+        self, corpus: Corpus, passages: list[Passage], passages_of: Callable[[str], list[Passage]]
+    ) -> list[Route]:
+        """Do as ``routes`` does, but judge a short recording by the others of its corpus too."""
+        name = passages[0].file.recording_id
+        given = corpus.language_of(name)
+        if corpus.durations_s[name] < _SHORT_S and not given and len(self._choices) > 1:
+            if self._short_ones_are_unknown is None:
+                self._short_ones_are_unknown = self._are_mostly_unknown(corpus, passages_of)
+            if self._short_ones_are_unknown:
+                return [Route(None, passages, _UNSURE)]
+        return self.routes(passages, given)
 
     def given(self, passages: list[Passage], language: str) -> Route:
         """Route passages whose language is known."""
@@ -107,7 +125,7 @@ class LanguageRouter:
     def is_lost(self, choice: RecognizerChoice, texts: Iterable[PassageText]) -> bool:
         """Return whether Parakeet wrote nonsense in a window, as when a tape changes language."""
         chances = [w.confidence or 0 for t in texts if t.language != ENGLISH for w in t.words]
-        is_judged = choice.source == PARAKEET_SOURCE and len(chances) >= _LEAST_JUDGED_WORDS
+        is_judged = not choice.recognizer().tells_language and len(chances) >= _LEAST_JUDGED_WORDS
         return is_judged and bool(np.mean(chances) < _LOST)
 
     def rerouted(self, passages: list[Passage]) -> Route:
@@ -115,25 +133,42 @@ class LanguageRouter:
         return self._unnamed(passages, self._choices[1:])
 
     @property
-    def _prefers_parakeet(self) -> bool:
-        return self._choices[0].source == PARAKEET_SOURCE
+    def _needs_detector(self) -> bool:
+        return not self._choices[0].recognizer().tells_language
+
+    def _are_mostly_unknown(
+        self, corpus: Corpus, passages_of: Callable[[str], list[Passage]]
+    ) -> bool:
+        short = sorted(name for name, own_s in corpus.durations_s.items() if own_s < _SHORT_S)
+        if len(short) < _FEWEST_SAMPLED:
+            return False
+        listener = self._listener_of(self._choices[0])
+        verdicts = []
+        for name in short[:: len(short) // _SAMPLED_RECORDINGS + 1]:
+            passages = passages_of(name)
+            if passages and listener.can_hear(replace(passages[0], language=None)):
+                routes = self.routes(passages, corpus.language_of(name))
+                verdicts.append(not any(route.choice and route.passages for route in routes))
+        return len(verdicts) >= _FEWEST_SAMPLED and bool(np.mean(verdicts) > _MOSTLY_UNKNOWN)
 
     def _is_english(self, passages: list[Passage], least: float) -> bool:
-        detector = _DETECTOR if self._prefers_parakeet else self._choices[0]
+        detector = _DETECTOR if self._needs_detector else self._choices[0]
         languages = self._languages(passages, detector)
         return languages[ENGLISH] >= least if languages else least < 0.5  # with none, it stays
 
     def _unnamed(self, passages: list[Passage], choices: Sequence[RecognizerChoice]) -> Route:
         """Route passages of one language, which nobody has named."""
-        doubt = "no recogniser is sure of the language"
-        rough = self._languages(passages, _DETECTOR) if self._prefers_parakeet else None
+        doubt = _UNSURE
+        rough = self._languages(passages, _DETECTOR) if self._needs_detector else None
         rough = rough or Counter({ENGLISH: 0.5})  # with no detector, each choice is tried
         for choice in choices:
-            if choice.source == PARAKEET_SOURCE:
+            if not choice.recognizer().tells_language:
                 own = Counter({c: p for c, p in rough.items() if choice.recognizer().knows(c)})
                 if own.total() >= _POSSIBLE:
                     ((best, share),) = own.most_common(1)
-                    is_accented = best == ENGLISH and share > 0.5 and seconds_of(passages) < SHORT_S
+                    is_accented = (
+                        best == ENGLISH and share > 0.5 and seconds_of(passages) < _SHORT_S
+                    )
                     if is_accented or self._is_fluent(choice, _in(passages, best)):
                         return Route(choice, _in(passages, best))
             elif max(rough.values()) >= _POSSIBLE:
@@ -141,7 +176,7 @@ class LanguageRouter:
                 best, share = max(languages.items(), key=lambda own: own[1], default=("", 0))
                 if share >= _SURE_OF_LANGUAGE:
                     return Route(choice, _in(passages, best))
-                if not self._prefers_parakeet:
+                if not self._needs_detector:
                     doubt = f"{choice.title} takes it for {best!r}, but is only {share:.0%} sure"
         return Route(None, passages, doubt)
 

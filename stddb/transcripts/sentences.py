@@ -67,7 +67,7 @@ class Sentence(NamedTuple):
     def source(self) -> Source:
         """The least trusted of its words' sources."""
         written = (source for _, source in self.words if source != GAP)
-        return min(written, key=lambda source: source.rank, default=GAP)
+        return min(written, key=lambda source: (source.rank, source.name), default=GAP)
 
     @property
     def machine(self) -> str | None:

@@ -6,15 +6,15 @@ The features' names are stored in each model's calibration, and so cannot change
 import numpy as np
 
 from stddb.acoustic.phone_states import Posteriors
-from stddb.acoustic.spotting import HeadWeights, Spots, spot
+from stddb.acoustic.spotting import HeadWeights, Pronunciations, Spots, spot, spot_each
 from stddb.features.quantise import STEPS_PER_NAT
 from stddb.layers.corpus import Corpus
-from stddb.layers.excerpts import front_end_of
+from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import LETTER_POSTERIORS, PHONE_POSTERIORS
 from stddb.layers.language import english_posteriors, window_sums
 from stddb.phonetics.romanisation import WORD_BREAK, letter_numbers
 from stddb.phonetics.speller import CLOSES, OPENS
-from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.arrays import Floats, Ints, concatenated_ranges, sums_by
 from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
 from stddb.search.access.pauses import excerpts_for
@@ -22,7 +22,7 @@ from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring import rivals
 from stddb.search.term import Term
 
-_MARGIN_MS = 180  # two phones, by which a lattice's times may be out
+MARGIN_MS = 180  # two phones, by which a lattice's times may be out
 _LETTER_MARGIN_MS = 90  # letters spike a little before or after their phones
 _BREAK_MARGIN_MS = 210
 _PAUSE_STEPS = 11  # of the cost of silence, at which it is as likely as not
@@ -43,7 +43,7 @@ def spotted(corpus: Corpus, term: Term, candidates: Hits) -> tuple[Hits, Ints, F
 
     With them come each one's best pronunciation, and the posterior that it is in English speech.
     """
-    excerpts = excerpts_for(corpus, term, candidates, _MARGIN_MS)
+    excerpts = excerpts_for(corpus, term, candidates, MARGIN_MS)
     posteriors = excerpts.posteriors()
     english = english_posteriors(corpus, excerpts)
     spots = [spot(posteriors, v.phones, v.edges, excerpts.windows) for v in term.variants]
@@ -61,44 +61,48 @@ def posterior_features(corpus: Corpus, term: Term, found: Candidates, depth: flo
     """Measure places that ``spotted`` timed. ``depth`` scales the ranks that show chance."""
     hits = found.places
     chosen = found.columns["variant"]
-    english = found.columns["english"]
-    excerpts = excerpts_for(corpus, term, hits, 0)
-    bigram = front_end_of(corpus).bigram
+    said = Pronunciations.of(term.variants, chosen)
+    variant_costs = term.variant_costs(found.columns["english"])[chosen, np.arange(hits.size)]
+    costs = corpus.settings.tuning.gain_per_phone * said.lengths - variant_costs - hits.scores
+    features = sound_features(corpus, excerpts_for(corpus, term, hits, 0), said, costs)
+    background = _background(features["cost"], depth)
+    return {**features, "variant_cost": variant_costs, "background": background}
+
+
+def sound_features(
+    corpus: Corpus, excerpts: Excerpts, said: Pronunciations, costs: Floats
+) -> Features:
+    """Measure excerpts that each hold just one pronunciation, which costs that much there."""
     posteriors = excerpts.posteriors()
-    (firsts, ends) = excerpts.windows.T
-    phones = _lengths(term)[chosen]
-    variant_costs = term.variant_costs(english)[chosen, np.arange(hits.size)]
-    costs = (corpus.settings.tuning.gain_per_phone * phones - variant_costs - hits.scores).clip(
-        0, _MOST_NATS
-    )
-    bigram_costs = [bigram[np.append(0, v.phones[:-1]), v.phones].sum() for v in term.variants]
-    edges = term.variants[0].edges
-    opens = bool((edges[:1] & OPENS).any())
-    closes = bool((edges[-1:] & CLOSES).any())
+    firsts, ends = excerpts.windows.T
+    phones = said.lengths
+    costs = costs.clip(0, _MOST_NATS)
+    rows = concatenated_ranges(said.bounds[:, 0], phones)
+    owners = np.arange(len(phones)).repeat(phones)
+    before = np.where(rows == said.bounds[owners, 0], 0, said.phones[rows - 1])
+    surprises = sums_by(owners, front_end_of(corpus).bigram[before, said.phones[rows]], len(phones))
+    edges = said.edges if len(said.edges) else np.zeros_like(said.phones)
+    opens = edges[said.bounds[:, 0]] & OPENS > 0
+    closes = edges[said.bounds[:, 1] - 1] & CLOSES > 0
     features = {
         "cost": costs,
         "root_cost": np.sqrt(costs),
-        "phones": np.minimum(phones, 16),
+        "phones": np.minimum(phones, 16.0),
         "shortness": 1 / phones,
-        "variant_cost": variant_costs,
-        "surprise": np.minimum(bigram_costs, 50)[chosen],
+        "surprise": np.minimum(surprises, 50),
         "slowness": np.log((ends - firsts) / phones).clip(max=1.5),
         "doubt": window_sums(posteriors.phones.min(axis=1) / STEPS_PER_NAT, excerpts.windows),
-        "background": _background(costs, depth),
         "opens": opens * np.log(posteriors.edge_posteriors(OPENS, firsts) + 0.01),
         "closes": closes * np.log(posteriors.edge_posteriors(CLOSES, ends - 1) + 0.01),
     }
-    features |= {name: np.zeros(hits.size) for name in ("spike_doubt", *_VIEWS)}
-    if len(posteriors.spikes):
-        # Costs count from each frame's best phone, so unclear speech seems to match anything.
-        doubts = posteriors.spikes.min(axis=1) / STEPS_PER_NAT
-        features["spike_doubt"] = window_sums(doubts, excerpts.windows)
-    for name, weights in _VIEWS.items() if len(posteriors.spikes) else ():
-        for n in np.unique(chosen):
-            windows = excerpts.windows[chosen == n]
-            variant = term.variants[n]
-            spots = spot(posteriors, variant.phones, variant.edges, windows, weights)
-            features[name][chosen == n] = spots.costs.clip(0, _MOST_NATS)
+    if not len(posteriors.spikes):
+        return features | {name: np.zeros(len(phones)) for name in ("spike_doubt", *_VIEWS)}
+    # Costs count from each frame's best phone, so unclear speech seems to match anything.
+    doubts = posteriors.spikes.min(axis=1) / STEPS_PER_NAT
+    features["spike_doubt"] = window_sums(doubts, excerpts.windows)
+    for name, weights in _VIEWS.items():
+        spots = spot_each(posteriors, said, excerpts.windows, weights)
+        features[name] = spots.costs.clip(0, _MOST_NATS)
     return features
 
 
@@ -118,11 +122,11 @@ def word_features(corpus: Corpus, term: Term, hits: Hits, english: Floats) -> Fe
         "phrase": np.full(hits.size, float(len(term.readings[0]) > 1)),
     }
     if LETTER_POSTERIORS in corpus.settings.frame_kinds:
-        features |= _letter_features(corpus, term, hits)
+        features |= letter_features(corpus, term, hits)
     return features
 
 
-def _letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
+def letter_features(corpus: Corpus, term: Term, hits: Hits) -> Features:
     """Return how well the letter head spells the term there: anywhere in a word, and between
     breaks.
     """

@@ -18,6 +18,7 @@ from stddb.search.term import Term
 
 _UNLIKE = 0.7  # the cost a phone of a place that the transcript's search did not reach
 _OTHER_SPELLING = 0.15  # as the suffix search gives a word that the recogniser is unsure of
+_SURE = 0.9
 _FAINTEST = 1e-4
 _LONGEST_WORD_MS = 1000
 
@@ -25,15 +26,25 @@ _LONGEST_WORD_MS = 1000
 class TranscriptMatches(NamedTuple):
     alike: Hits  # by sound, scored by minus their cost a phone
     exact: Hits  # scored by their expected counts
+    total: float  # of those counts, with any that were left out
+    is_full: bool  # whether sure words alone make up all the hits that are wanted
 
     @classmethod
-    def search(cls, corpus: Corpus, term: Term, max_cost: float, count: int) -> "TranscriptMatches":
-        alike = search_layer(corpus, Layer.WORDS, term, max_cost, count)
-        if term.readings or term.completions:
-            exact = expected_counts(corpus, term.readings or term.completions).best()
-        else:  # phones were asked for, so any words that have them will do
+    def search(
+        cls, corpus: Corpus, term: Term, max_cost: float, count: int, alike_count: int
+    ) -> "TranscriptMatches":
+        """Look the words up in the inverted index. Only if that gives too few is more done."""
+        exact = expected_counts(corpus, term.readings or term.completions).best()
+        is_full = bool(np.count_nonzero(exact.scores >= _SURE) >= count)
+        alike = Hits.joined([])
+        if not is_full:
+            alike = search_layer(corpus, Layer.WORDS, term, max_cost, alike_count)
+        if not (term.readings or term.has_star):  # phones were asked for, so any words will do
             exact = alike.scored(1 + alike.scores).take(alike.scores == 0)
-        return cls(alike.take(slice(count * MOST_TIED)), exact.take(slice(count * MOST_TIED)))
+        total = float(exact.scores.clip(max=1).sum())
+        return cls(
+            alike.take(slice(alike_count * MOST_TIED)), exact.take(slice(count)), total, is_full
+        )
 
     def places(self) -> Hits:
         """Return all the places. Those of ``exact`` come first."""

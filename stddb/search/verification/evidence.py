@@ -10,9 +10,9 @@ import numpy as np
 from rapidfuzz import fuzz
 from rapidfuzz.distance import Levenshtein, Prefix
 
-from stddb.phonetics.language_model import UNLISTED_COST, english_cost, english_language_model
+from stddb.phonetics.language_model import english_language_model, english_rarity
 from stddb.phonetics.languages import ENGLISH
-from stddb.phonetics.normalisation import folded, readings
+from stddb.phonetics.normalisation import plain_letters, readings
 from stddb.phonetics.speller import CLOSES, OPENS, Speller
 from stddb.phonetics.timed_words import Word
 from stddb.scoring.calibration import CONSTANT, Weights
@@ -23,7 +23,6 @@ LISTED, UNLISTED, FOREIGN = "listed", "unlisted", "foreign"  # each has its own 
 # A recogniser cannot write a word that it does not know, so its silence counts only for so much.
 _MOST_LOSS = {LISTED: np.inf, UNLISTED: 1.0, FOREIGN: 1.5}
 _LEAST_OVERLAP = 0.3  # of a word or of the hit, whichever is shorter
-_COMMON_NATS = 8.0
 _ENDINGS = "s", "es", "d", "ed", "ing", "ly", "er"
 _FIRST_LOGITS = -10.0, 6.0
 
@@ -48,14 +47,14 @@ def words_near(words: Sequence[Word], start_s: float, end_s: float) -> list[Word
 
 
 def likeness(term: Term, words: Sequence[Word], speller: Speller, language: str) -> Likeness:
-    spellings = {_letters(reading) for reading in term.readings}
+    spellings = {plain_letters(reading) for reading in term.readings}
     sounds = {variant.phones.tobytes() for variant in term.variants}
     best = Likeness(0, 0, False, ())
     spelt = dict[str, bytes]()
     for run in dict.fromkeys(_runs(words, max(map(len, term.readings), default=len(words)))):
         for word in set(run) - spelt.keys():
             spelt[word] = b"".join(p.tobytes() for _, p in speller.usual_words(word, language))
-        written = _letters(run)
+        written = plain_letters(run)
         said = b"".join(map(spelt.__getitem__, run))
         sound = max(_sound_likeness(term, phones, said) for phones in sounds)
         letters = max(
@@ -130,10 +129,6 @@ def _runs(words: Sequence[Word], length: int) -> Iterator[tuple[str, ...]]:
                 yield tuple(reading[first:end])
 
 
-def _letters(words: Sequence[str]) -> str:
-    return "".join(folded(words)).replace("'", "")
-
-
 def _sound_likeness(term: Term, phones: bytes, said: bytes) -> float:
     """Return how like two strings of phones are.
 
@@ -156,9 +151,7 @@ def _share_a_stem(first: str, second: str) -> bool:
 
 def _rarity(words: Sequence[str]) -> float:
     """Return that of the rarest word in English: 0 if it is common, and 1 if it is unknown."""
-    return float(
-        np.interp(max(map(english_cost, words), default=0), [_COMMON_NATS, UNLISTED_COST], [0, 1])
-    )
+    return max(map(english_rarity, words), default=0.0)
 
 
 @cache

@@ -108,6 +108,7 @@ function makeCard(hit, facts) {
   const cite = button("Cite", () => copyCitation({ ...clipOf(hit), start_s: hit.start_s, end_s: hit.end_s }, cite), { className: "cite" });
   card.append(element("div", { className: "footer" }, partOf(hit, ".facts"), button("Open recording", () => openRecording(hit), { className: "open" }), clip, cite));
   cards.showMark(hit);
+  if (!state.overview.read_only) offerSpelling(hit);
   return card;
 }
 
@@ -160,8 +161,26 @@ function save(hit, verdict) {
     hit.mark = correct;
     list.marksMade++;
     cards.showMark(hit);
+    offerSpelling(hit);
     byId("improve").hidden = byId("search").hidden || isStoredList();
   }).catch((error) => showProblem(Object.assign(error, { message: `The mark was not saved. ${error.message}` })));
+}
+
+/** A right hit whose text has other words can take those that were sought. @param {Hit} hit */
+function offerSpelling(hit) {
+  hit.card.querySelector(".spell")?.remove();
+  /** @param {string} text */
+  const plain = (text) => text.normalize().toLowerCase().replace(/['’]s\b|[^\p{L}\p{M}\p{N} ]/gu, "").trim();
+  const isName = hit.query === state.address.get("term")?.trim() && !/[*|"\d]|\b(OR|AND|NOT|NEAR)\b/.test(hit.query);
+  if (!hit.mark || !isName || hit.is_rough || !hit.within || plain(hit.within).includes(plain(hit.query))) return;
+  const { recording_id, channel, start_s, end_s } = hit;
+  const spell = async () => {
+    hit.within = await json("/page/spelling", {}, { span: { recording_id, channel, start_s, end_s }, name: hit.query });
+    cards.showReading(hit);
+    offerSpelling(hit);
+    hit.card.focus({ preventScroll: true });
+  };
+  partOf(hit, ".heard").append(button(`Spell it “${hit.query}”`, () => marking.add(spell).catch(showProblem), { className: "spell" }));
 }
 
 /** It goes back at once, though that mark may not be saved yet, so that the next key meets the right hit. */

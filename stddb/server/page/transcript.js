@@ -12,10 +12,14 @@ const TEXT_S = 60;
 const WINDOW_S = 24; // with the passages that it cuts, about one window of sound
 const INTO_A_WORD_S = 0.08; // a word and its turn need not begin at quite the same time
 const REACH_S = 1; // a word in a pause belongs to a turn that is this near
+const NOTES = /** @type {Record<string, string>} */ ({
+  rough: "Words in italics are a rough guess from the sound, and no transcript.",
+  respelling: "Dotted names were spelt from your list, by the machine.",
+});
 /** @type {(source: string, machine: string) => string} */
 const noteOn = (source, machine) =>
-  source === "rough" ? "Words in italics are a rough guess from the sound, and no transcript." : `${machine} wrote these words: check them by ear before you quote.`;
-const STYLES = /** @type {Record<string, string>} */ ({ rough: "guess", gap: "gap" });
+  NOTES[source] ?? `${machine} wrote these words: check them by ear before you quote.`;
+const STYLES = /** @type {Record<string, string>} */ ({ rough: "guess", gap: "gap", respelling: "respelt" });
 const text = { minute: -1, span: { start_s: 0, end_s: 0 }, words: /** @type {Word[]} */ ([]) };
 const [minutes, loading] = [new Latest(), new Latest()];
 
