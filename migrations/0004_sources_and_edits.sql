@@ -84,8 +84,14 @@ WITH labelled AS (
 )
 SELECT row_number() OVER (ORDER BY stage, place, subject, value) AS edit_id, edit_id AS step, kind,
     made_at, NULL::TIMESTAMP AS undone_at, recording_id, channel, start_s, end_s, subject, value,
-    coalesce(parts, []) AS parts
+    [struct_insert(part, source := NULL::VARCHAR) FOR part IN coalesce(parts, [])] AS parts
 FROM made;
+
+CREATE TEMP VIEW older_untimed AS
+SELECT *, NULL::VARCHAR AS text FROM stddb_index.untimed;
+
+CREATE TEMP VIEW older_notices AS
+SELECT *, NULL::VARCHAR AS work FROM stddb_index.notices;
 
 -- Where transcripts overlap, that of the highest rank is read. A source with no row is a person's.
 CREATE TABLE stddb_index.sources (
@@ -110,8 +116,9 @@ CREATE TABLE stddb_index.edits (
     end_s DOUBLE,
     subject VARCHAR,
     value VARCHAR,
-    parts STRUCT(channel INTEGER, start_s DOUBLE, end_s DOUBLE, label VARCHAR, text VARCHAR)[]
-        NOT NULL
+    parts STRUCT(
+        channel INTEGER, start_s DOUBLE, end_s DOUBLE, label VARCHAR, text VARCHAR, source VARCHAR
+    )[] NOT NULL
 );
 INSERT INTO stddb_index.edits FROM older_edits;
 INSERT INTO stddb_index.settings SELECT 'last_edit', count(*) FROM stddb_index.edits;
@@ -133,6 +140,8 @@ DROP TABLE temp.corrected_words;
 DROP VIEW temp.older_edits;
 DROP VIEW temp.older_corrected_words;
 DROP VIEW temp.older_sources;
+DROP VIEW temp.older_untimed;
+DROP VIEW temp.older_notices;
 DROP TABLE stddb_index.corrections;
 DROP TABLE stddb_index.speaker_names;
 DELETE FROM stddb_index.given_turns WHERE source = 'person';
@@ -168,6 +177,25 @@ CREATE TABLE stddb_index.respellings (
     name VARCHAR NOT NULL,
     score DOUBLE NOT NULL
 );
+
+-- The words themselves, unless they may have been said in a redacted span.
+ALTER TABLE stddb_index.untimed ADD COLUMN text VARCHAR;
+
+-- The work that a notice is about. Doing that again makes the notice stale.
+ALTER TABLE stddb_index.notices ADD COLUMN work VARCHAR;
+
+-- A schema of its own, since a user may have a table of this name. stddb searches it after main.
+CREATE SCHEMA stddb_work;
+CREATE TABLE stddb_work.quotations (
+    recording_id VARCHAR NOT NULL,
+    channel INTEGER NOT NULL DEFAULT 1,
+    start_s DOUBLE NOT NULL,
+    end_s DOUBLE NOT NULL,
+    tags VARCHAR[] DEFAULT [],
+    note VARCHAR,
+    CHECK (0 <= start_s AND start_s < end_s AND end_s < 1e9)
+);
+COMMENT ON TABLE stddb_work.quotations IS 'The passages that people keep. cite() gives their words.';
 
 -- The files that people took out, so that adding their folder does not bring them back.
 CREATE TABLE stddb_index.removed (

@@ -16,10 +16,12 @@ from stddb.engine import (
     discovering,
     editing,
     importing,
+    quoting,
     respelling,
+    roles,
     runs,
+    sharing,
     upkeep,
-    word_list,
 )
 from stddb.engine import speakers as voices
 from stddb.engine.answering import tell_of_hidden_hits
@@ -36,7 +38,7 @@ from stddb.runtime.progress import log
 from stddb.runtime.report import Report
 from stddb.search.expression import parse_expression
 from stddb.search.options import COST_RATIO, OPTIONS, SearchOptions
-from stddb.search.query import Phonetic, Query, Spoken, Typed
+from stddb.search.query import Phonetic, Query, Spoken, Topic, Typed
 from stddb.search.udfs.among import with_guarded_among
 
 PathLike = str | os.PathLike[str]
@@ -113,6 +115,12 @@ class Database:
         """Find where a query holds, such as ``harvest NEAR/10 (barley OR oats)``."""
         return self._search(list(map(parse_expression, _several(query))), options)
 
+    def search_topic(
+        self, text: str | Iterable[str], **options: Unpack[SearchOptions]
+    ) -> DuckDBPyRelation:
+        """Find the passages that speak of a topic, in any words. Their scores only rank."""
+        return self._search(list(map(Topic.parse, _several(text))), options)
+
     def search_phones(
         self, phones: str | Iterable[str], **options: Unpack[SearchOptions]
     ) -> DuckDBPyRelation:
@@ -186,11 +194,19 @@ class Database:
         top_k: int = discovering.USUAL_KEY_TERMS,
         among: str | Iterable[str] | None = None,
         where: str | None = None,
+        names: PathLike | None = None,
         overwrite: bool = False,
     ) -> None:
-        """Describe the collection, with its key terms and names, in a .html or .docx file."""
+        """Describe the collection, with its key terms and names, in a .html or .docx file.
+
+        ``names`` is a list for its index, besides the watch list and the lexicon.
+        """
+        from stddb.engine.describing import finding_aid
+        from stddb.formats.tables.terms import read_terms
+
         refuse_existing([Path(out)], overwrite=overwrite)
-        data = word_list.finding_aid(self._engine, self._chosen(among, where), top_k, Path(out))
+        listed = read_terms(Path(names)) if names else []
+        data = finding_aid(self._engine, self._chosen(among, where), top_k, Path(out), listed)
         with replacing(Path(out)) as file:
             file.write(data)
 
@@ -278,6 +294,20 @@ class Database:
     def rename_speaker(self, recording_id: str, speaker: str, name: str) -> None:
         """Name a speaker of one recording. If another has that name, the two are merged."""
         editing.rename_speaker(self._engine, as_text(recording_id), speaker, name)
+
+    def name_role(
+        self,
+        name: str,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        who: str = "asks",
+        where: str | None = None,
+    ) -> Report:
+        """Give one name, in many recordings, to the unnamed speaker who "asks", "talks" or "opens".
+
+        Recordings where that is not clear are left alone, and are ``unchanged`` in the result.
+        """
+        return roles.name_role(self._engine, self._chosen(recording_ids, where), name, who)
 
     def assign_speaker(
         self,
@@ -378,7 +408,11 @@ class Database:
 
         Its last bytes leave the file when that is closed. The audio file is never changed.
         """
-        editing.redact(self._engine, Span.checked(recording_id, start_s, end_s), reason)
+        editing.redact(self._engine, [Span.checked(recording_id, start_s, end_s)], reason)
+
+    def redact_run(self, run: str, reason: str | None = None) -> int:
+        """Close the hits of a saved search that are likely or marked right. Return how many."""
+        return sharing.redact_run(self._engine, run, reason)
 
     def lift_redaction(
         self, recording_id: str, start_s: float, end_s: float, *, audio_root: PathLike | None = None
@@ -458,6 +492,49 @@ class Database:
         """Write transcripts as Word, text, SRT, WebVTT, ELAN or TextGrid, to a file or folder."""
         found = browsing.transcripts(self._engine, self._chosen(recording_ids, where))
         return Report(write_transcripts(found, Path(out), format, overwrite=overwrite))
+
+    def keep_quotation(
+        self,
+        recording_id: str,
+        start_s: float,
+        end_s: float,
+        tags: str | Iterable[str] | None = None,
+        note: str | None = None,
+        *,
+        channel: int | None = None,
+    ) -> None:
+        """Keep a span in the table ``quotations``; or change the tags or the note of one there."""
+        span = Span.checked(recording_id, start_s, end_s, channel)
+        quoting.keep(self._engine, span, None if tags is None else _several(tags), note)
+
+    def export_quotations(
+        self,
+        out: PathLike,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        tag: str | Iterable[str] = (),
+        where: str | None = None,
+        format: str | None = None,
+        audio_root: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> Report:
+        """Write the quotations for Word, as a workbook, as clips, or as a REFI-QDA project."""
+        asked = self._chosen(recording_ids, where), _several(tag), Path(out), format
+        return quoting.export(self._engine, *asked, _path(audio_root), overwrite=overwrite)
+
+    def export_sound(
+        self,
+        folder: PathLike,
+        recording_ids: str | Iterable[str] | None = None,
+        *,
+        where: str | None = None,
+        format: str | None = None,
+        audio_root: PathLike | None = None,
+        overwrite: bool = False,
+    ) -> Report:
+        """Write whole recordings as FLAC or WAV, with their closed spans silent and no tags."""
+        asked = self._chosen(recording_ids, where), Path(folder), format, _path(audio_root)
+        return sharing.export_sound(self._engine, *asked, overwrite=overwrite)
 
     def listen(self, hits: DuckDBPyRelation, *, audio_root: PathLike | None = None) -> Player:
         """Return a notebook's player for the hits of a search, or any rows that give places."""

@@ -11,13 +11,14 @@ from typing import NamedTuple
 
 import numpy as np
 import soundfile
-from faster_whisper import decode_audio
 
 from stddb.asr.parakeet import LANGUAGES
 from stddb.audio.clock import SAMPLE_RATE
+from stddb.audio.decode import open_audio
 from stddb.formats.annotations import Cue
 from stddb.phonetics.language_model import english_cost
 from stddb.phonetics.languages import language_code
+from stddb.runtime.arrays import Floats
 from stddb.training.waveform_augment import another_voice, degrade
 
 _TAPE_S = 45
@@ -45,12 +46,12 @@ RECIPES = {
 def write_tapes(speech: Path, recipe: Recipe, folder: Path) -> None:
     """Write the tapes, a sheet of their languages, and their sentences."""
     random = np.random.default_rng(0)
-    files = {path.stem: str(path) for path in (speech / recipe.speech_set / "audio").rglob("*.*")}
+    files = {path.stem: path for path in (speech / recipe.speech_set / "audio").rglob("*.*")}
     (folder / "audio").mkdir(parents=True, exist_ok=True)
     cues, languages = {}, {}
     other = random.standard_normal(SAMPLE_RATE, np.float32)
     for number, rows in enumerate(_tapes(speech, recipe, random)):
-        parts = [decode_audio(files[row["recording_id"]]) for row in rows]
+        parts = [_samples(files[row["recording_id"]]) for row in rows]
         clean = np.concatenate(parts)
         if random.random() < recipe.strength / 6:
             clean, _ = another_voice(clean, random)
@@ -74,6 +75,10 @@ def read_cues(folder: Path) -> dict[str, list[Cue]] | None:
         return None
     cues = json.loads((folder / _CUES).read_text(encoding="utf-8"))
     return {name: [Cue(*cue) for cue in own] for name, own in cues.items()}
+
+
+def _samples(path: Path) -> Floats:
+    return np.concatenate(list(open_audio(path).blocks()))[:, 0]
 
 
 def _tapes(speech: Path, recipe: Recipe, random: np.random.Generator) -> list[list[dict]]:

@@ -30,7 +30,7 @@ _EXAMPLE_FRAMES = 3.0  # likewise, against its sound in the very word
 _SURE_OF_A_HALF = 0.7
 
 
-class Frames(NamedTuple):
+class PlaceFrames(NamedTuple):
     """The sound of some places. The first columns are the roots of the phones' posteriors."""
 
     rows: Floats
@@ -53,7 +53,7 @@ class LetterSounds:
 
     @classmethod
     def learn(
-        cls, words: Sequence[str], frames: Frames, phones: int, guess: Callable[[str], Ints]
+        cls, words: Sequence[str], frames: PlaceFrames, phones: int, guess: Callable[[str], Ints]
     ) -> "LetterSounds":
         """Align each word within its window, and re-estimate. The frames are centred in place.
 
@@ -112,7 +112,7 @@ class LetterSounds:
             means.append(mean)
         return np.array(means) if means else None
 
-    def adapted(self, states: Floats, examples: Frames) -> Floats:
+    def adapted(self, states: Floats, examples: PlaceFrames) -> Floats:
         """Return the states, moved towards some places where the word is known to be said."""
         rows = examples.rows - self.centre
         path, _ = self._aligned(states, rows, examples.windows)
@@ -120,7 +120,7 @@ class LetterSounds:
         sums = state_sums(rows, aligned, path[aligned], len(states))
         return _refined(states, sums, _EXAMPLE_FRAMES)
 
-    def match(self, states: Floats, frames: Frames) -> Floats:
+    def match(self, states: Floats, frames: PlaceFrames) -> Floats:
         """Return each window's log ratio against any letters at all; -inf where they do not fit.
 
         Each letter adds its mean, so that all count alike however long they last.

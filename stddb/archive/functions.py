@@ -39,7 +39,7 @@ class Router:
     def answer(self, name: str, rows: list[Arguments]) -> list[Any]:
         if name == "pronounce":
             return self._ask(name, self.catalogue.longest(), rows)
-        if name in ("dtw_score", "heard", "speaker_at", "sentences"):
+        if name in ("dtw_score", "heard", "speaker_at", "sentences", "reply_to", "cite"):
             return self._at_spans(name, rows)
         return [
             self._rerank(given) if name == "svm_rerank" else self._in_all(name, given)

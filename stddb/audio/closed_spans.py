@@ -45,3 +45,14 @@ def remainder(span: Interval, others: Iterable[Interval]) -> list[Interval]:
             parts.append((start, min(low, end)))
         start = max(start, high)
     return [*parts, (start, end)] if start < end else parts
+
+
+def merged(spans: Iterable[Interval]) -> list[Interval]:
+    """Return the same time as spans that do not touch, in order."""
+    result: list[Interval] = []
+    for start, end in sorted(spans):
+        if result and start <= result[-1][1]:
+            result[-1] = result[-1][0], max(end, result[-1][1])
+        else:
+            result.append((start, end))
+    return result

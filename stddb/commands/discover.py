@@ -15,6 +15,7 @@ from stddb.commands.common import (
     open_existing,
     print_rows,
 )
+from stddb.errors import StddbError
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyRelation
@@ -34,6 +35,9 @@ def discover(
     finding_aid: Annotated[
         Path | None, Option(metavar="FILE", help="Describe the collection, in .html or .docx.")
     ] = None,
+    names: Annotated[
+        Path | None, Option(metavar="FILE", help="A list of names, for the finding aid's index.")
+    ] = None,
     top_k: Annotated[
         int | None, Option(metavar="N", help="Default: 100 terms, or 20 for each recording.")
     ] = None,
@@ -48,11 +52,13 @@ def discover(
 
     Example: stddb discover corpus.stddb
     """
+    if names and not finding_aid:
+        raise StddbError("--names goes with --finding-aid")
     chosen: dict[str, Any] = {"among": among or None, "where": where}
     chosen |= {} if top_k is None else {"top_k": top_k}
     with open_existing(db) as database:
         if finding_aid:
-            database.export_finding_aid(finding_aid, overwrite=overwrite, **chosen)
+            database.export_finding_aid(finding_aid, names=names, overwrite=overwrite, **chosen)
             return log.info("wrote %s", finding_aid)
         found = (database.key_terms if key_terms else database.repeats)(**chosen)
         if output_format == Format.TABLE:

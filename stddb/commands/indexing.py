@@ -164,7 +164,12 @@ def remove(
 
 def redact(
     db: DatabaseOrArchive,
-    spans: Annotated[list[str], typer.Argument(metavar="ID:START-END...", help="In seconds.")],
+    spans: Annotated[
+        list[str] | None, typer.Argument(metavar="[ID:START-END...]", help="In seconds.")
+    ] = None,
+    run: Annotated[
+        str | None, typer.Option(help="Close this saved search's hits that are likely or right.")
+    ] = None,
     reason: Annotated[str | None, typer.Option(help="Kept in the redactions table.")] = None,
     lift: Annotated[
         bool, typer.Option("--lift", help="Open what is closed there, and hear it again.")
@@ -178,17 +183,20 @@ def redact(
     from stddb.layers.places import Span
     from stddb.runtime.progress import counted
 
-    if reason and lift:
-        raise StddbError("--reason does not go with --lift")
-    places = [Span.checked(*Span.written(span, None))[:3] for span in spans]
+    if (reason or run is not None) and lift:
+        raise StddbError("--reason and --run do not go with --lift")
+    if bool(spans) == (run is not None):
+        raise StddbError("give either ID:START-END or --run RUN")
+    places = [Span.checked(*Span.written(span, None))[:3] for span in spans or ()]
     with open_existing(db, writable=True) as database:
+        count = len(places) if run is None else database.redact_run(run, reason)
         for place in places:
             if lift:
                 conclude(database.lift_redaction(*place, audio_root=audio_root), "heard again")
             else:
                 database.redact(*place, reason=reason)
     if not lift:
-        log.info("redacted %s; the audio files are unchanged", counted(len(places), "span"))
+        log.info("redacted %s; the audio files are unchanged", counted(count, "span"))
 
 
 def reindex(

@@ -35,10 +35,16 @@ ReportOption = Annotated[
 ExplainOption = Annotated[bool, Option("--explain", help="Print the stages, and not the hits.")]
 
 
+RepliesOption = Annotated[
+    bool, Option("--replies", help="Also print what another speaker says after each hit.")
+]
+
+
 class _Output(NamedTuple):
     kind: HitFormat
     report: Path | None
     explain: bool
+    replies: bool
     terms: Path | None = None  # the file that the queries came from
     keywords: "KeywordList | None" = None
 
@@ -48,6 +54,9 @@ def search(
     db: DatabaseOrArchive,
     term: Annotated[str | None, typer.Argument(metavar="[TERM]", help="A word or phrase.")] = None,
     terms: Annotated[Path | None, Option(metavar="FILE", help="A list of terms.")] = None,
+    topic: Annotated[
+        str | None, Option(metavar="TEXT", help="What is spoken of, in any words.")
+    ] = None,
     phones: Annotated[str | None, Option(help="Phones, with spaces between.")] = None,
     audio: Annotated[
         list[Path] | None,
@@ -63,17 +72,18 @@ def search(
     output_format: HitFormatOption = "table",
     report: ReportOption = None,
     explain: ExplainOption = False,
+    replies: RepliesOption = False,
     **options: Any,
 ) -> None:
-    """Find a typed or spoken term.
+    """Find a typed or spoken term, or a topic.
 
     Example: stddb search corpus.stddb "new york" --where "year = 2024"
     """
     from stddb.formats.tables.terms import keywords_in
 
-    queries = _queries(term, terms, phones, audio or None, examples, like, channel)
+    queries = _queries(term, terms, topic, phones, audio or None, examples, like, channel)
     keywords = keywords_in(terms) if terms else None
-    _answer(db, queries, options, _Output(output_format, report, explain, terms, keywords))
+    _answer(db, queries, options, _Output(output_format, report, explain, replies, terms, keywords))
 
 
 @with_search_options
@@ -83,6 +93,7 @@ def find(
     output_format: HitFormatOption = "table",
     report: ReportOption = None,
     explain: ExplainOption = False,
+    replies: RepliesOption = False,
     **options: Any,
 ) -> None:
     """Find where several terms are said together, or apart.
@@ -91,7 +102,9 @@ def find(
     """
     from stddb.search.expression import parse_expression
 
-    _answer(db, [parse_expression(query)], options, _Output(output_format, report, explain))
+    _answer(
+        db, [parse_expression(query)], options, _Output(output_format, report, explain, replies)
+    )
 
 
 def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _Output) -> None:
@@ -99,9 +112,10 @@ def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _
     from stddb.engine.runs import save_answers
     from stddb.runtime.progress import a_few
 
-    output_format, report, explain, terms, keywords = output
-    if explain and output_format not in set(Format):
-        raise StddbError(f"--explain goes with --format {', '.join(Format)}")
+    output_format, _, explain, replies, terms, keywords = output
+    if (explain or replies) and output_format not in set(Format):
+        flag = "--explain" if explain else "--replies"
+        raise StddbError(f"{flag} goes with --format {', '.join(Format)}")
     run = options["save"]
     is_local = options["scheduler"] is None  # workers can share only a file that is read-only
     with ExitStack() as held:
@@ -117,19 +131,19 @@ def _answer(db: Path, queries: "list[Query]", options: dict[str, Any], output: _
         title = run or a_few(query.name for query in queries)
         results = replace(engine.results_of(answers), title=title, keywords=keywords)
         steps = answers.trace.table() if explain else None
-        is_shown = len(problems) < len(queries) and _show(results, steps, output_format, report)
+        is_shown = len(problems) < len(queries) and _show(results, steps, output)
         tell_of_hidden_hits(answers.hidden)
         if problems or answers.failures or not is_shown:
             raise typer.Exit(1)
 
 
-def _show(
-    results: "Results", steps: "pa.Table | None", kind: HitFormat, report: Path | None
-) -> bool:
+def _show(results: "Results", steps: "pa.Table | None", output: _Output) -> bool:
     """Print the hits or the steps. Return whether the report, if any, has all its sound."""
     from stddb.exporting.destinations import export, print_hits
-    from stddb.exporting.terminal import notes_above, notes_below, table_for_people
+    from stddb.exporting.spreadsheets import reply_columns
+    from stddb.exporting.terminal import lines_for_people, notes_above, notes_below
 
+    kind, report = output.kind, output.report
     problems = (
         export(results, report, "html", None, overwrite=report.suffix.lower() in (".html", ".htm"))
         if report
@@ -141,9 +155,14 @@ def _show(
         print_rows(steps, Format(kind))
     elif kind == "table":
         sys.stdout.writelines(f"{note}\n" for note in notes_above(results))
-        print_rows(table_for_people(results), Format.TABLE)
+        sys.stdout.writelines(lines_for_people(results, with_replies=output.replies))
         for note in notes_below(results):
             log.info("%s", note)
+    elif output.replies:
+        hits = results.hits
+        for name, column in reply_columns(results).items():
+            hits = hits.append_column(name, column)
+        print_rows(hits, Format(kind))
     else:
         print_hits(results, kind, sys.stdout)
     return not problems
@@ -152,6 +171,7 @@ def _show(
 def _queries(
     term: str | None,
     terms: Path | None,
+    topic: str | None,
     phones: str | None,
     audio: list[Path] | None,
     examples: Path | None,
@@ -160,14 +180,17 @@ def _queries(
 ) -> "list[Query]":
     from stddb.formats.tables.terms import read_examples, read_terms
     from stddb.layers.places import Span
-    from stddb.search.query import Phonetic, Spoken, Typed
+    from stddb.search.query import Phonetic, Spoken, Topic, Typed
 
-    if sum(given is not None for given in (term, terms, phones, audio, examples, like)) != 1:
-        raise StddbError("give one of TERM, --terms, --phones, --audio, --examples or --like")
+    if [term, terms, topic, phones, audio, examples, like].count(None) != 6:
+        flags = "--terms, --topic, --phones, --audio, --examples or --like"
+        raise StddbError(f"give one of TERM, {flags}")
     if channel is not None and like is None:
         raise StddbError("--channel goes with --like")
     if terms is not None:
         return list(map(Typed, read_terms(terms)))
+    if topic is not None:
+        return [Topic.parse(topic)]
     if phones is not None:
         return [Phonetic(phones)]
     if audio is not None:

@@ -57,6 +57,13 @@ def speakers(
     ] = None,
     channel: Annotated[int | None, Option(metavar="N", help="For --assign.")] = None,
     accept: Annotated[bool, Option("--accept", help="Use the names that are suggested.")] = False,
+    role: Annotated[
+        str | None, Option(metavar="NAME", help="Give this name to one speaker of each recording.")
+    ] = None,
+    who: Annotated[
+        str | None,
+        Option(metavar="RULE", help="For --role: the one who asks (the default), talks or opens."),
+    ] = None,
     output_format: Annotated[Format, Option("--format", help="Of the list.")] = Format.TABLE,
 ) -> None:
     """List the speakers, with suggested names. Or name them, merge them and correct their turns.
@@ -67,7 +74,12 @@ def speakers(
         raise StddbError("--rename and --assign need one RECORDING_ID")
     if channel is not None and not assign:
         raise StddbError("--channel goes with --assign")
-    with open_existing(db, writable=bool(rename or assign or accept)) as database:
+    if who is not None and role is None:
+        raise StddbError("--who goes with --role")
+    is_changed = bool(rename or assign or accept) or role is not None
+    with open_existing(db, writable=is_changed) as database:
+        if role is not None:
+            database.name_role(role, recording_ids or None, who=who or "asks", where=where)
         if recording_ids and rename:
             database.rename_speaker(recording_ids[0], *rename)
         if recording_ids and assign:

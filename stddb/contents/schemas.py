@@ -26,4 +26,15 @@ KEY_TERM_SCHEMA = pa.schema(
         "times_s": pa.list_(pa.float64()),
     }
 )
+# With what tells the places of each term, which only the engine sees.
+PLACED_KEY_TERM_SCHEMA = pa.schema(
+    [
+        *KEY_TERM_SCHEMA,
+        ("channels", pa.list_(pa.int32())),
+        ("ends_s", pa.list_(pa.float64())),
+        ("phones", pa.string()),
+    ]
+)
+TRANSCRIPT = "transcript"  # as the source of a key term
+SOUND = "sound"
 RESULTS = {"repeats": REPEAT_SCHEMA, "key_terms": KEY_TERM_SCHEMA}

@@ -8,8 +8,6 @@ from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words, split_words
 
-TRANSCRIPT = "transcript"
-SOUND = "sound"
 _LONGEST_PHRASE = 3
 _LONGEST_PAUSE_S = 0.6
 _EDGES = re.compile(r"^\W+|[.,;:!?…\"”’')\]»]+$")
@@ -21,10 +19,12 @@ _MOST_CAPITALISED = 0.25  # of its words; with more, as in German, capitals do n
 class Mention(NamedTuple):
     key: tuple[str, ...]  # its words, whatever their capitals
     text: str
+    channel: int
     start_s: float
     end_s: float
-    is_name: bool  # it is a whole run of capitalised words, and not just a sentence's first
-    source: str = TRANSCRIPT
+    has_capitals: bool = False  # it is a whole run of capitalised words
+    opens_sentence: bool = False
+    phones: str | None = None  # of a stretch of sound that recurs
 
 
 def mentions_in(words: Sequence[Word]) -> Iterator[Mention]:
@@ -52,11 +52,10 @@ def _mentions(run: list[Word], *, opens_sentence: bool, marks_names: bool) -> It
             goes_on = has_capital[end : end + 1] == [True] or (
                 first > opens_sentence and has_capital[first - 1]
             )
-            is_name = all(has_capital[first:end]) and not (is_first or goes_on)
+            has_capitals = all(has_capital[first:end]) and not goes_on
             text = re.sub("['’]s$", "", joined_words(texts[first:end]))
-            yield Mention(
-                tuple(keys[first:end]), text, run[first].start_s, run[end - 1].end_s, is_name
-            )
+            place = run[first].channel, run[first].start_s, run[end - 1].end_s
+            yield Mention(tuple(keys[first:end]), text, *place, has_capitals, is_first)
 
 
 def _unbroken_runs(words: list[Word]) -> Iterator[list[Word]]:

@@ -319,6 +319,7 @@ def _describe(engine: Engine, sheet: Metadata, report: Report) -> None:
     for connection, _ in engine.each_connection():
         paths |= {name: own.path for name, own in read_recordings(connection).items()}
     rows = matched_rows(sheet, paths, report._fail)
+    report.described = list(rows)
     for database, ids in engine.chosen_in_each(rows):
         with engine.writing(database) as (connection, _):
             write_rows(connection, sheet, {name: rows[name] for name in ids if name in rows})

@@ -18,6 +18,7 @@ Rank = Callable[[Sequence[Request]], Rankings]
 Verify = Callable[[Sequence[Request], Rankings], Rankings]
 Keep = Callable[[Ranked, SearchOptions], Ranked]  # the hits of the speakers who were asked for
 
+AnswerAll = Callable[[Sequence[Request]], list[Decided | StddbError]]
 _GROWTH = 3
 _DEEPEST = 1_000_000
 _MOST_NAMED = 3

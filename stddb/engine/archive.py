@@ -43,6 +43,7 @@ _REFUSED_WRITE = re.compile("in system catalog|base table|is not an? table|only 
 class ArchiveEngine(Engine):
     results = functions.RESULTS
     id_column = FULL_ID
+    is_archive = True
 
     def __init__(self, folder: Path, *, read_only: bool, linger_s: float | None = None) -> None:
         """Open a folder.

@@ -14,7 +14,7 @@ import duckdb
 import pyarrow as pa
 
 from stddb.engine import discovering, verifying
-from stddb.engine.answering import Rank, Rankings, answer_all, tell_of_hidden_hits
+from stddb.engine.answering import AnswerAll, Rank, Rankings, answer_all, tell_of_hidden_hits
 from stddb.engine.files import Files
 from stddb.errors import StddbError, first_line
 from stddb.exporting.results import Results
@@ -23,8 +23,8 @@ from stddb.runtime.progress import a_few, log
 from stddb.search.access import speakers
 from stddb.search.decide import Decided, Hidden
 from stddb.search.explain import Trace
-from stddb.search.options import SearchOptions, parse_options
-from stddb.search.query import Query
+from stddb.search.options import SearchOptions, chosen_recordings, parse_options
+from stddb.search.query import Query, Topic
 from stddb.search.scope import Request
 from stddb.search.udfs.functions import Arguments, requests_of
 from stddb.search.udfs.register import SqlFunctions
@@ -35,7 +35,7 @@ from stddb.store.open_file import Cursors
 from stddb.store.recordings import distinct_ids, select_recordings
 from stddb.store.runs import check_unused
 
-_ASKS_FOR_SPEAKERS = re.compile(r"\b(FROM|JOIN)\s+turns\b|\bspeaker_at\s*\(", re.IGNORECASE)
+_ASKS_FOR_SPEAKERS = re.compile(r"\b(FROM|JOIN)\s+turns\b|\b(speaker_at|reply_to)\s*\(", re.I)
 
 
 class Searcher(NamedTuple):
@@ -147,7 +147,7 @@ class Engine(Files):
 
     def locator(self) -> Locator | None:
         """Return ``locate`` where hits name their database, and None for a file."""
-        return self.locate if DATABASE in self.id_column else None
+        return self.locate if self.is_archive else None
 
     @property
     def connection(self) -> Connection:
@@ -216,7 +216,23 @@ class Engine(Files):
             asked = {name for options in by_speaker for name in speakers.names_asked(options)}
             speakers.check_speakers(asked, self.databases(), self.reading)
         keep = partial(speakers.of_speakers, reading=self.reading)
-        return answer_all(requests, rank, keep, verify, self._marks_of)
+        answer = partial(answer_all, rank=rank, keep=keep, verify=verify, marks_of=self._marks_of)
+        plain = iter(answer([own for own in requests if not isinstance(own.query, Topic)]))
+        return [
+            self._topic(query, options, answer) if isinstance(query, Topic) else next(plain)
+            for query, options, *_ in requests
+        ]
+
+    def _topic(
+        self, topic: Topic, options: SearchOptions, answer: AnswerAll
+    ) -> Decided | StddbError:
+        from stddb.engine import topics  # late, to spare other searches
+
+        among = self.chosen(chosen_recordings(options), options["where"])
+        try:
+            return topics.answer(self, topic, options, among, answer)
+        except StddbError as error:
+            return error
 
     def _marks_of(self, query: str, database: str) -> list[Judgment]:
         with self.reading(database) as reader:
@@ -241,7 +257,7 @@ class Engine(Files):
         """Read a relation's first column; or an archive's ids, in the databases that it names."""
         if not isinstance(among, duckdb.DuckDBPyRelation):
             return among
-        has_ids = DATABASE in self.id_column and {DATABASE, "recording_id"} <= {*among.columns}
+        has_ids = self.is_archive and {DATABASE, "recording_id"} <= {*among.columns}
         return [row[0] for row in (among.select(self.id_column) if has_ids else among).fetchall()]
 
     def _satisfying(self, connection: Connection, where: str) -> frozenset[str]:

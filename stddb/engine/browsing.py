@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from stddb.audio.clock import Interval
-from stddb.engine import speakers, verifying
+from stddb.audio.files import audio_path
+from stddb.engine import speakers
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.exporting.transcripts import Document
@@ -25,9 +26,7 @@ from stddb.store.recordings import read_recordings, unchanged_audio
 from stddb.store.redactions import read_redactions
 from stddb.store.takes import spoken_queries
 from stddb.store.terms import read_terms
-from stddb.transcripts.listener import Listener
-from stddb.transcripts.reading import SourcedWord
-from stddb.transcripts.sentences import GAP, annotated, read_sentences
+from stddb.transcripts.sentences import GAP, read_sentences
 
 MOST_VALUES = 200  # of a column, to choose among
 
@@ -73,28 +72,33 @@ def audio_of(
     return unchanged_audio(stored, audio_root), closed
 
 
-def shown_words(engine: Engine, span: Span, listener: Listener | None) -> list[SourcedWord]:
-    """Return a span's words with their speakers, and with a sign wherever some are missing."""
-    words = verifying.words_of(engine, span, listener)
-    with engine.holding(span) as (reader, own):
-        return next(annotated(reader, [own], [words]))
+def described_columns(engine: Engine) -> list[str]:
+    return metadata_columns(engine.for_tables())
 
 
-def transcripts(engine: Engine, among: Collection[str] | None) -> list[Document]:
+def transcripts(
+    engine: Engine,
+    among: Collection[str] | None,
+    audio_root: Path | None = None,
+    even_without_text: Collection[str] = (),
+) -> list[Document]:
     """Return the transcripts of those recordings, or of all. It says which have none."""
     columns = engine.columns()
-    described = metadata_columns(engine.for_tables())
+    described = described_columns(engine)
     found = []
     lacking = []
     for reader, chosen in engine.each_file(among):
         for own_id, sentences in read_sentences(reader, chosen.ids, with_signs=True).items():
             name = chosen.full_id(own_id)
-            if all(sentence.source == GAP for sentence in sentences):
+            if name not in even_without_text and all(own.source == GAP for own in sentences):
                 lacking.append(name)
                 continue
             metadata = {column: columns[column][name] for column in described}
             duration_s = float(columns["duration_s"][name] or max(s.end_s for s in sentences))
-            found.append(Document(name, columns["path"][name], duration_s, metadata, sentences))
+            path = columns["path"][name]
+            if path and audio_root:
+                path = str(audio_path(path, audio_root).absolute())
+            found.append(Document(name, path, duration_s, metadata, sentences))
     if lacking:
         line = f"no transcript of {a_few(lacking)}; 'stddb transcribe' makes one"
         if not found:

@@ -1,5 +1,6 @@
 """Look after a collection: what it holds, what needs attention, and its spoken queries."""
 
+import os
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,11 +14,11 @@ from stddb.engine.upkeep import remove
 from stddb.errors import StddbError
 from stddb.ingest import upkeep
 from stddb.layers.places import Span
-from stddb.store import edits, metadata, notices, runs, settings, takes, unplaced, vacuum
+from stddb.store import edits, metadata, notices, runs, takes, unplaced, vacuum
 from stddb.store.connection import Connection, transaction
 from stddb.store.edits import EditKind
 from stddb.store.judgments import read_judgments
-from stddb.store.notices import UNFINISHED_ADD, Notice
+from stddb.store.notices import Addition, Notice
 from stddb.store.recordings import Recording, in_order_of_adding, read_recordings, unchanged_audio
 from stddb.store.redactions import select_redactions
 from stddb.store.sources import read_sources
@@ -26,11 +27,11 @@ from stddb.store.transcripts import count_words
 Kind = Literal["run", "recording", "transcript", "column", "spoken", "word", "unplaced"]
 
 
-def contents(engine: Engine, audio_root: Path | None) -> dict[str, Any]:
+def contents(engine: Engine, audio_root: Path | None, running: Addition | None) -> dict[str, Any]:
     found: dict[str, Any] = {
         key: [] for key in ("recordings", "redactions", "notices", "kept_words")
     }
-    found |= {"unfinished_add": None, "sources": {}}
+    found |= {"unfinished_adds": [], "sources": {}}
     for connection, chosen in engine.each_connection():
         for row in _recordings(connection, audio_root):
             found["recordings"].append(row | {"recording_id": chosen.full_id(row["recording_id"])})
@@ -38,11 +39,11 @@ def contents(engine: Engine, audio_root: Path | None) -> dict[str, Any]:
             {"recording_id": chosen.full_id(name), "start_s": a, "end_s": b, "reason": reason}
             for name, a, b, reason, *_ in select_redactions(connection, None)
         ]
-        found["notices"] += [notice._asdict() for notice in notices.read_notices(connection)]
+        found["notices"] += [notice._asdict() for notice in _standing_notices(connection)]
         kept = edits.read_edits(connection, None, EditKind.KEPT_WORD)
         found["kept_words"] += [{"word": edit.subject, "phones": edit.value} for edit in kept]
         found["sources"] |= {name: own.title for name, own in read_sources(connection).items()}
-        found["unfinished_add"] = settings.get(connection, UNFINISHED_ADD)
+        found["unfinished_adds"] += _stopped_adds(connection, running)
     return found | {"columns": metadata.metadata_columns(engine.for_tables())}
 
 
@@ -92,17 +93,47 @@ def delete(engine: Engine, kind: Kind, name: str, source: str = "") -> None:
                 takes.write_takes(connection, name, [], name)
 
 
-def count_notices(engine: Engine) -> int:
+def count_notices(engine: Engine, running: Addition | None) -> int:
     return sum(
-        len(notices.read_notices(connection)) + bool(settings.get(connection, UNFINISHED_ADD))
+        len(_standing_notices(connection)) + len(_stopped_adds(connection, running))
         for connection, _ in engine.each_connection()
     )
 
 
-def add_notices(engine: Engine, new: Collection[tuple[str, str | None]]) -> None:
+def _standing_notices(connection: Connection) -> list[Notice]:
+    stored = notices.read_notices(connection)
+    return [notice for notice in stored if not notice.path or os.path.exists(notice.path)]
+
+
+def _stopped_adds(connection: Connection, running: Addition | None) -> list[Addition]:
+    return [own for own in notices.unfinished_adds(connection) if own != running]
+
+
+def add_notices(engine: Engine, work: str, new: Collection[tuple[str, str | None]]) -> None:
     """Keep lines for the page, each perhaps with a transcript that waits for a yes."""
     with _first_writer(engine) as connection:
-        notices.add_notices(connection, list(map(Notice._make, new)))
+        notices.add_notices(connection, [Notice(*own, work) for own in new])
+
+
+def dismiss_stale(engine: Engine, work: str) -> None:
+    """Drop what some work said before, since it is about to say what still holds."""
+    with _first_writer(engine) as connection:
+        stored = notices.read_notices(connection)
+        notices.dismiss(connection, [notice.line for notice in stored if notice.work == work])
+
+
+def dismiss_mended(engine: Engine, paths: Collection[Path], since: Collection[str]) -> None:
+    """Drop the earlier notices about files that have now been added. ``since`` are the new ones."""
+    with _first_writer(engine) as connection:
+        known = {own.path for own in read_recordings(connection).values()}
+        stale = [
+            notice.line
+            for notice in notices.read_notices(connection)
+            if notice.line not in since and notice.path
+            if notice.path in paths
+            or (str(notice.path) in known and {*notice.path.parents} & {*paths})
+        ]
+        notices.dismiss(connection, stale)
 
 
 def dismiss(engine: Engine, lines: Collection[str]) -> None:
@@ -110,9 +141,9 @@ def dismiss(engine: Engine, lines: Collection[str]) -> None:
         notices.dismiss(connection, lines)
 
 
-def note_unfinished_add(engine: Engine, asked: dict[str, Any] | None) -> None:
+def note_unfinished_add(engine: Engine, asked: Addition, *, is_unfinished: bool) -> None:
     with _first_writer(engine) as connection:
-        settings.put(connection, UNFINISHED_ADD, asked)
+        notices.note_unfinished_add(connection, asked, is_unfinished=is_unfinished)
 
 
 def read_takes(engine: Engine, name: str) -> list[bytes]:

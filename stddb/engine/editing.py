@@ -1,10 +1,13 @@
 """What people do to a collection: correct, name, assign, mark, keep, redact, undo and redo."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
+from itertools import product
 from pathlib import Path
+from typing import NamedTuple
 
 from stddb.acoustic.same_sound import Sound, align, occurs
+from stddb.audio.closed_spans import merged
 from stddb.engine.files import Files
 from stddb.errors import StddbError
 from stddb.formats.annotations import grouped
@@ -20,7 +23,6 @@ from stddb.store import edits
 from stddb.store.edits import Edit, EditKind
 from stddb.store.recordings import Recording, read_recordings
 
-CORRECTIONS = (EditKind.CORRECTION,)
 _CONTEXT_S = 10.0  # around a redaction, by which its sound is known in other recordings
 
 
@@ -81,16 +83,16 @@ def forget_word(files: Files, word: str) -> None:
         raise StddbError(f"no word is kept as {word!r}: see the edits view")
 
 
-def redact(files: Files, span: Span, reason: str | None) -> None:
-    """Close a span, and the same sound in every other recording of any of the files."""
+def redact(files: Files, spans: Sequence[Span], reason: str | None) -> None:
+    """Close some spans, and the same sound in every other recording of any of the files."""
     files.check_writable()
-    places = _same_sound(files, span)
+    places = _same_sound(files, spans)
     others = {name for found in places.values() for name, *_ in found}
-    if sum(map(len, places.values())) > 1:
+    if sum(map(len, places.values())) > len(spans):
         log.info("the same sound is redacted in all of %s", a_few(sorted(others)))
-    for database, spans in places.items():
+    for database, own in places.items():
         with files.writing(database) as (connection, _):
-            editing.make(connection, [new_edits.redaction(connection, s, reason) for s in spans])
+            editing.make(connection, [new_edits.redaction(connection, s, reason) for s in own])
 
 
 def lift(files: Files, span: Span, audio_root: Path | None) -> Report:
@@ -110,23 +112,29 @@ def undo(
     kinds: Collection[EditKind] = (),
 ) -> str:
     """Take back the latest step, of one recording or of any. Return what it was."""
-    database, step = _latest(files, recording_id, kinds, is_undone=False)
+    database, step = latest_step(files, recording_id, kinds, is_undone=False)
     with files.writing(database) as (connection, _):
         _raise_failure(editing.undo(connection, step, audio_root))
     return _described(step)
 
 
-def redo(files: Files, recording_id: str | None, audio_root: Path | None = None) -> str:
+def redo(
+    files: Files,
+    recording_id: str | None,
+    audio_root: Path | None = None,
+    kinds: Collection[EditKind] = (),
+) -> str:
     """Make again the step that was undone last. Return what it was."""
-    database, step = _latest(files, recording_id, (), is_undone=True)
+    database, step = latest_step(files, recording_id, kinds, is_undone=True)
     with files.writing(database) as (connection, _):
         _raise_failure(editing.make(connection, step, audio_root))
     return _described(step)
 
 
-def _latest(
+def latest_step(
     files: Files, recording_id: str | None, kinds: Collection[EditKind], *, is_undone: bool
 ) -> tuple[str, list[Edit]]:
+    """Return the step that is next to be undone, or redone, with its database."""
     files.check_writable()
     located = None if recording_id is None else files.locate(recording_id)
     steps = {}
@@ -154,34 +162,59 @@ def _described(step: Sequence[Edit]) -> str:
     return f"the {first.kind.replace('_', ' ')} of {about}{more}"
 
 
-def _same_sound(files: Files, span: Span) -> dict[str, list[Span]]:
-    """Return the span, and every other place that has its sound, by their databases."""
-    with files.holding(span) as (reader, own), reader.borrow() as connection:
-        corpus = reader.corpus()
-        new_edits.within_recording(corpus, own)
-        known = read_recordings(connection, [own.recording_id])
-        sounds = dict(stored_sounds(connection, corpus.settings, known))
-    recording = known[own.recording_id]
-    home = files.locate(span.recording_id)[0]
-    whole = sounds.get(own.recording_id)
-    excerpt = whole and whole.within(span.start_s - _CONTEXT_S, span.end_s + _CONTEXT_S)
-    places = {home: [own]}
-    for reader, chosen in files.each_file():
-        settings = reader.corpus().settings
+class _Closing(NamedTuple):
+    """A span that is to be closed, with what tells its sound."""
+
+    database: str
+    span: Span  # by its id there
+    recording: Recording
+    excerpt: Sound | None
+
+
+def _same_sound(files: Files, spans: Sequence[Span]) -> dict[str, list[Span]]:
+    """Return the spans, and every other place that has their sound, by their databases."""
+    closings = [
+        closing
+        for name, own in grouped((span.recording_id, span) for span in spans).items()
+        for closing in _closings(files, name, own)
+    ]
+    places = grouped((closing.database, closing.span) for closing in closings)
+    for reader, (database, _) in files.each_file():
+        found = places.setdefault(database, [])
         with reader.borrow() as connection:
-            others = read_recordings(connection)
-            if chosen.database == home:
-                del others[own.recording_id]
-            copies = [name for name, other in others.items() if _is_copy(other, recording)]
-            found = [own._replace(recording_id=name) for name in copies]
-            rest = {name: other for name, other in others.items() if name not in copies}
-            for name, sound in stored_sounds(connection, settings, rest if excerpt else {}):
-                found += _found_in(excerpt or sound, span, name, sound)
-        if found:
-            places.setdefault(chosen.database, []).extend(found)
+            known = read_recordings(connection)
+            sought: dict[str, list[_Closing]] = {}
+            for (name, other), closing in product(known.items(), closings):
+                if (database, name) == (closing.database, closing.span.recording_id):
+                    continue
+                if _is_copy(other, closing.recording):
+                    found.append(closing.span._replace(recording_id=name))
+                elif closing.excerpt:
+                    sought.setdefault(name, []).append(closing)
+            rest = {name: known[name] for name in sought}
+            for name, sound in stored_sounds(connection, reader.corpus().settings, rest):
+                for _, span, _, excerpt in sought[name]:
+                    found += _found_in(excerpt or sound, span, name, sound)
     if files.failures:
         raise StddbError(f"{files.failures[0]}; it may hold the same sound, so nothing was done")
-    return places
+    return {database: _without_overlaps(found) for database, found in places.items() if found}
+
+
+def _closings(files: Files, recording_id: str, spans: Sequence[Span]) -> Iterator[_Closing]:
+    database, own_id = files.locate(recording_id)
+    with files.reading(database) as reader, reader.borrow() as connection:
+        corpus = reader.corpus()
+        known = read_recordings(connection, [own_id])
+        whole = dict(stored_sounds(connection, corpus.settings, known)).get(own_id)
+    for span in (span._replace(recording_id=own_id) for span in spans):
+        new_edits.within_recording(corpus, span)
+        excerpt = whole and whole.within(span.start_s - _CONTEXT_S, span.end_s + _CONTEXT_S)
+        yield _Closing(database, span, known[own_id], excerpt)
+
+
+def _without_overlaps(spans: Sequence[Span]) -> list[Span]:
+    by_name = grouped((name, (start_s, end_s)) for name, start_s, end_s, _ in spans)
+    return [Span(name, *times_s) for name, own in by_name.items() for times_s in merged(own)]
 
 
 def _found_in(excerpt: Sound, span: Span, name: str, sound: Sound) -> list[Span]:

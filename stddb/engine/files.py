@@ -36,6 +36,7 @@ class Files(ABC):
 
     name: Path
     read_only: bool
+    is_archive = False
     failures: list[str]  # of an archive's files, since the latest call began
 
     @abstractmethod

@@ -52,6 +52,10 @@ def saved(engine: Engine, name: str, audio_root: Path | None) -> Results:
     return Results(engine.reading, name, run.hits, run.keywords, audio_root, list(engine.failures))
 
 
+def queries_of(engine: Engine, name: str) -> list[str]:
+    return _read(engine, name).queries
+
+
 def export(
     engine: Engine,
     name: str,

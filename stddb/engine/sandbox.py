@@ -171,6 +171,6 @@ def _check_arguments(given: Arguments) -> None:
         raise StddbError("here an example must be a span of the corpus, and not a file")
     if given.get("verify"):
         raise StddbError("here SQL cannot verify, which would outlast its time limit")
-    lists = (given.get(name) for name in ("term", "phones", "expression"))
+    lists = (given.get(name) for name in ("term", "phones", "expression", "topic"))
     if any(isinstance(terms, list) and len(terms) > _MOST_TERMS for terms in lists):
         raise StddbError(f"here a list may have at most {_MOST_TERMS} terms")

@@ -17,6 +17,7 @@ from stddb.runtime.report import Report
 from stddb.store import edits, transcripts, unplaced
 from stddb.store.edits import EditKind
 from stddb.store.open_file import OpenFile
+from stddb.store.quotations import read_quotations
 from stddb.store.recordings import read_removed
 from stddb.store.sources import PERSON, read_sources
 from stddb.store.vacuum import FREE_AFTER_UPKEEP
@@ -50,6 +51,7 @@ def work_in(engine: Engine, recording_ids: Collection[str]) -> str:
                 kinds = (sources[source].kind for source in words.get(name, ()))
                 counts["imported transcript"] += PERSON in kinds
                 counts["unplaced item"] += unplaced.counts(connection)[name]
+            counts["quotation"] += len(read_quotations(connection, ids))
             made = edits.read_edits(connection, ids, *_REMOVED_EDITS)
             counts.update(_REMOVED_EDITS[kind] for _, kind in {(e.edit_id, e.kind) for e in made})
     parts = (counted(count, noun) for noun, count in sorted(counts.items()) if count)

@@ -15,8 +15,14 @@ from stddb.runtime.atomic_write import replacing, save_text
 MANIFEST = "manifest.csv"
 
 
-def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:
-    """Write the clips. Return a line for each recording that could not be cut."""
+def write_clips(
+    results: Results, folder: Path, padding_s: float, described: pa.Table | None = None
+) -> list[str]:
+    """Write the clips. Return a line for each recording that could not be cut.
+
+    Args:
+        described: more columns for the manifest.
+    """
 
     def save(clip: HitClip) -> tuple[str, float]:
         hit = results.rows[clip.number]
@@ -44,6 +50,8 @@ def write_clips(results: Results, folder: Path, padding_s: float) -> list[str]:
         manifest = manifest.append_column(
             "clip_start_s", pa.array([row[1] for row in rows], pa.float64())
         )
+        for name in described.column_names if described else ():
+            manifest = manifest.append_column(name, described[name])  # type: ignore[index]
         write_results(manifest, "csv", text := io.StringIO())
         save_text(folder / MANIFEST, text.getvalue())
     return problems

@@ -8,7 +8,7 @@ from stddb.errors import StddbError
 from stddb.exporting import tiers
 from stddb.exporting.clips import MANIFEST, write_clips
 from stddb.exporting.report import report_html
-from stddb.exporting.results import Results, distinct, file_name
+from stddb.exporting.results import Results, distinct_paths
 from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
 from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList, ListedKeyword, kwslist_text
@@ -80,11 +80,10 @@ def _write_annotations(results: Results, out: Path, kind: str, *, overwrite: boo
     """Write one file if its name and the hits allow it; else a folder, with a file a recording."""
     ending = tiers.EXTENSIONS[kind]
     rows = grouped((row["recording_id"], row) for row in results.rows)
-    names = distinct("/".join(map(file_name, name.split("/"))) for name in rows)
     is_file = out.suffix.lower() == ending.lower() and not out.is_dir()
     if is_file and len(rows) > 1:
         raise StddbError(f"{out}: {kind} holds one recording, not {len(rows)}; name a folder")
-    paths = [out if is_file else out / f"{name}{ending}" for name in names]
+    paths = [out if is_file else own for own in distinct_paths(out, rows, ending).values()]
     refuse_existing(paths, overwrite=overwrite)
     for (recording_id, hit_rows), path in zip(rows.items(), paths, strict=True):
         save_text(path, tiers.annotation_text(results, recording_id, hit_rows, kind, path.parent))

@@ -1,20 +1,23 @@
 """One document that describes a collection: each recording, its key terms, and an index."""
 
 import html
-import io
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stddb.audio.clock import Interval, clock
+from stddb.contents.schemas import SOUND
+from stddb.contents.telling_sentences import Telling
 from stddb.errors import StddbError
+from stddb.exporting.word_document import WordDocument
 from stddb.formats.annotations import grouped
-from stddb.formats.xml import legal_text
 from stddb.runtime.progress import counted
+from stddb.speakers.turns import tells_who
 
 _MOST_TIMES = 6  # that are given for one term
 _GUESSED = "*"
+_UNCHECKED = "machine transcript"
 _STYLE = (
     "body { max-width: 46rem; margin: 2rem auto; padding: 0 1rem; font: 1rem/1.45 Georgia, serif }"
 )
@@ -26,6 +29,7 @@ class RecordingEntry(NamedTuple):
     metadata: dict[str, Any]
     speakers: list[str]
     redactions: list[Interval]
+    sentences: list[Telling]
     terms: list[dict[str, Any]]  # rows of key_terms
     names: list[dict[str, Any]]  # likewise, and there may be more of these
 
@@ -46,8 +50,9 @@ def _blocks(title: str, recordings: Sequence[RecordingEntry]) -> Iterator[tuple[
     yield "h1", title
     yield "p", f"{counted(len(recordings), 'recording')}, lasting {_time(total_s)} in all."
     yield "p", (
-        f"A program chose the key terms. Those marked {_GUESSED} were guessed from the sound where "
-        "there is no transcript, so they may be misspelt, and said more often than is listed."
+        f"A program chose the quotations and the key terms. Terms marked {_GUESSED} were guessed "
+        "from the sound where there is no transcript, so they may be misspelt, and said more often "
+        "than is listed."
     )  # fmt: skip
     for recording in recordings:
         facts = {"Length": _time(recording.duration_s), **recording.metadata}
@@ -55,6 +60,8 @@ def _blocks(title: str, recordings: Sequence[RecordingEntry]) -> Iterator[tuple[
         facts["Closed"] = ", ".join(f"{_time(a)} to {_time(b)}" for a, b in recording.redactions)
         yield "h2", recording.recording_id
         yield "p", "; ".join(f"{name}: {value}" for name, value in facts.items() if value)
+        for telling in recording.sentences:
+            yield "blockquote", _quotation(telling, has_names=tells_who(recording.speakers))
         for term in recording.terms:
             yield "li", f"{_written(term)} ({term['count']}): {_times(term)}"
     names = [term for recording in recordings for term in recording.names]
@@ -67,8 +74,16 @@ def _blocks(title: str, recordings: Sequence[RecordingEntry]) -> Iterator[tuple[
         yield "li", f"{_written(same[0])}: {places}"
 
 
+def _quotation(telling: Telling, *, has_names: bool) -> str:
+    part, sentence = telling
+    title = f"{_time(part[0])} to {_time(part[1])}: " if part else ""
+    speaker = sentence.speaker if has_names else None
+    facts = speaker, _time(sentence.start_s), sentence.machine and _UNCHECKED
+    return f"{title}“{sentence.text}” ({', '.join(filter(None, facts))})"
+
+
 def _written(term: dict[str, Any]) -> str:
-    return term["term"] + _GUESSED * (term["source"] == "sound")
+    return term["term"] + _GUESSED * (term["source"] == SOUND)
 
 
 def _times(term: dict[str, Any]) -> str:
@@ -90,12 +105,8 @@ def _web_page(title: str, blocks: list[tuple[str, str]]) -> str:
 
 
 def _word_document(blocks: list[tuple[str, str]]) -> bytes:
-    import docx
-
-    styles = {"h1": "Title", "h2": "Heading 1", "p": None, "li": "List Bullet"}
-    written = docx.Document()
-    written.core_properties.author = written.core_properties.comments = ""
+    styles = {"h1": "Title", "h2": "Heading 1", "blockquote": "Quote", "li": "List Bullet"}
+    written = WordDocument()
     for tag, text in blocks:
-        written.add_paragraph(legal_text(text), styles[tag])
-    written.save(data := io.BytesIO())
-    return data.getvalue()
+        written.add(text, styles.get(tag))
+    return written.serialised()

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -23,6 +23,7 @@ from stddb.runtime.parallel import parallel_map
 from stddb.search.access.speakers import speakers_at
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.plans import gives_probabilities
+from stddb.search.query import TOPIC
 from stddb.search.ranked import HIT_SCHEMA, places_of
 from stddb.speakers.turns import Turn
 from stddb.store.member_names import DATABASE, Locator, full_id
@@ -33,12 +34,14 @@ from stddb.store.redactions import read_redactions
 from stddb.store.turns import read_turns
 from stddb.transcripts.hearing import Line, concordance
 from stddb.transcripts.listener import Listener
+from stddb.transcripts.replies import Moment, NextTurn, replies_to
 from stddb.transcripts.unwritten import cached_words, passages_around
 
 Row = dict[str, Any]
 Value = TypeVar("Value")
 
 _LONGEST_NAME = 60
+_INTO_A_WORD_S = 0.15
 _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -92,15 +95,24 @@ class Results:
         return self._of_rows(speakers_at)
 
     @cached_property
+    def replies(self) -> list[NextTurn | None]:
+        return self._of_rows(_replies)
+
+    @cached_property
     def marks(self) -> list[bool | None]:
         return self._of_rows(_marks)
 
     @cached_property
+    def tell_likely(self) -> list[bool]:
+        """Whether each hit's score is above a half just where the hit is likely."""
+        return self._of_rows(_tell_likely)
+
+    @cached_property
     def unlikely_queries(self) -> list[str]:
-        """Those whose scores are probabilities, and whose best hit is probably wrong."""
+        """Those whose scores say how likely a hit is, and whose best hit is probably wrong."""
         best: dict[str, float] = {}
-        for row, is_probability in zip(self.rows, self._of_rows(_are_probabilities), strict=True):
-            if is_probability:
+        for row, tells_likely in zip(self.rows, self.tell_likely, strict=True):
+            if tells_likely:
                 best[row["query"]] = max(row["score"], best.get(row["query"], 0.0))
         return [query for query, score in best.items() if score < EVEN_ODDS]
 
@@ -183,15 +195,22 @@ def _lines(listener: Listener | None, reader: Reader, rows: list[Row]) -> list[L
     ]
 
 
+def _replies(reader: Reader, rows: list[Row]) -> list[NextTurn | None]:
+    """Find the replies to the ends of the hits, since a passage may have several speakers."""
+    times_s = (max(row["start_s"], row["end_s"] - _INTO_A_WORD_S) for row in rows)
+    pairs = zip(rows, times_s, strict=True)
+    return replies_to(reader, [Moment(row["recording_id"], s, row["channel"]) for row, s in pairs])
+
+
 def _marks(reader: Reader, rows: list[Row]) -> list[bool | None]:
     corpus = reader.corpus()
     marks = {query: corpus.marks_of(query or "") for query in {row["query"] for row in rows}}
     return [verdict_at(marks[row["query"]], *list(row.values())[1:5]) for row in rows]
 
 
-def _are_probabilities(reader: Reader, rows: list[Row]) -> list[bool]:
+def _tell_likely(reader: Reader, rows: list[Row]) -> list[bool]:
     corpus = reader.corpus()
-    return [gives_probabilities(corpus, row["method"]) for row in rows]
+    return [row["method"] == TOPIC or gives_probabilities(corpus, row["method"]) for row in rows]
 
 
 def as_hits(table: pa.Table, locate: Locator | None = None) -> pa.Table:
@@ -227,6 +246,12 @@ def file_name(text: str) -> str:
         .strip(".-")
     )
     return f"_{name}" if not name or _RESERVED.fullmatch(name) else name
+
+
+def distinct_paths(folder: Path, recording_ids: Collection[str], ending: str) -> dict[str, Path]:
+    """Return a file of its own for each recording. An id's slashes make folders."""
+    names = distinct("/".join(map(file_name, name.split("/"))) for name in recording_ids)
+    return {own: folder / (name + ending) for own, name in zip(recording_ids, names, strict=True)}
 
 
 def distinct(names: Iterable[str]) -> list[str]:

@@ -10,6 +10,7 @@ from stddb.errors import StddbError
 from stddb.exporting.results import Results, distinct
 from stddb.formats.tables.results import as_text, plain_rows, write_results
 from stddb.runtime.columns import text_column
+from stddb.search.udfs.functions import REPLY_SCHEMA
 
 _MOST_ROWS, _LONGEST_CELL = 1_048_575, 32_767  # that Excel holds
 
@@ -35,8 +36,16 @@ def described_hits(results: Results) -> pa.Table:
         pa.array([results.metadata[row["recording_id"]].get(name) for row in rows], pa.string())
         for name in described
     ]
-    names = distinct([*results.hits.column_names, *added, *described])
-    return pa.table([*results.hits.columns, *added.values(), *facts], names=names)
+    replies = reply_columns(results)
+    names = distinct([*results.hits.column_names, *added, *described, *replies])
+    return pa.table([*results.hits.columns, *added.values(), *facts, *replies.values()], names)
+
+
+def reply_columns(results: Results) -> dict[str, pa.Array]:
+    return {
+        f"reply_{name}": pa.array([own and getattr(own, name) for own in results.replies], kind)
+        for name, kind in zip(REPLY_SCHEMA.names, REPLY_SCHEMA.types, strict=True)
+    }
 
 
 def spreadsheet_bytes(table: pa.Table, kind: str, name: Path | str) -> bytes:

@@ -1,14 +1,24 @@
 """Hits as a table for people: clock times, and the words around each."""
 
+import io
+import shutil
+import textwrap
+from collections.abc import Iterator
+
 import pyarrow as pa
 
 from stddb.audio.clock import clock
 from stddb.exporting.results import Results
+from stddb.formats.tables.results import write_results
 from stddb.runtime.columns import text_column
+from stddb.search.query import TOPIC
 from stddb.speakers.turns import tells_who
 from stddb.store.member_names import DATABASE
 
 _CONTEXT_CHARACTERS = 24
+_HEADING_LINES = 2
+_INDENT = " " * 6
+_WIDEST = 100
 _ROUGH = "~"
 _CHECKED = "+"
 
@@ -30,7 +40,32 @@ def notes_below(results: Results) -> list[str]:
     return notes
 
 
-def table_for_people(results: Results) -> pa.Table:
+def lines_for_people(results: Results, *, with_replies: bool) -> Iterator[str]:
+    """Yield the table. A passage's text, and a reply, stand in full under their row."""
+    is_topic = any(row["method"] == TOPIC for row in results.rows)
+    table = _table(results)
+    write_results(
+        table.drop_columns("heard") if is_topic else table, "table", text := io.StringIO()
+    )
+    lines = text.getvalue().splitlines(keepends=True)
+    yield from lines[:_HEADING_LINES]
+    for n, line in enumerate(lines[_HEADING_LINES:]):
+        yield line
+        if is_topic:
+            yield _indented(results.lines[n].within)
+        if with_replies and results.rows:
+            reply = results.replies[n]
+            said = f"{reply.speaker or 'Reply'}: {reply.text}" if reply else "(no reply)"
+            yield _indented(f"-> {said}")
+
+
+def _indented(text: str) -> str:
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    shown = "".join(letter if letter.isprintable() else " " for letter in text)
+    return textwrap.fill(shown, width, initial_indent=_INDENT, subsequent_indent=_INDENT) + "\n"
+
+
+def _table(results: Results) -> pa.Table:
     """Columns that would say the same on every row are left out."""
     hits = results.hits
     heard = [

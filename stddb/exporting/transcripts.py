@@ -1,6 +1,5 @@
 """Write transcripts for people and for other tools. A machine's text is always labelled so."""
 
-import io
 import textwrap
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -9,13 +8,13 @@ from typing import Any, NamedTuple
 
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.exporting.results import distinct, file_name
+from stddb.exporting.results import distinct_paths
 from stddb.exporting.tiers import without_overlaps
+from stddb.exporting.word_document import WordDocument
 from stddb.formats.annotations import Cue, Tier, grouped
 from stddb.formats.transcripts.elan import elan_text
 from stddb.formats.transcripts.subtitles import srt_text, vtt_text
 from stddb.formats.transcripts.textgrid import textgrid_text
-from stddb.formats.xml import legal_text
 from stddb.runtime.atomic_write import refuse_existing, replacing
 from stddb.runtime.progress import counted, log
 from stddb.speakers.turns import tells_who
@@ -68,8 +67,8 @@ def write_transcripts(
             )
         files = {out: documents}
     else:
-        names = distinct("/".join(map(file_name, d.recording_id.split("/"))) for d in documents)
-        files = {out / (n + EXTENSIONS[kind]): [d] for n, d in zip(names, documents, strict=True)}
+        paths = distinct_paths(out, [own.recording_id for own in documents], EXTENSIONS[kind])
+        files = {paths[own.recording_id]: [own] for own in documents}
     refuse_existing(files, overwrite=overwrite)
     for path, held in files.items():
         with replacing(path) as file:
@@ -91,7 +90,7 @@ def transcript_bytes(documents: Sequence[Document], kind: str, folder: Path) -> 
     return text.encode(errors="backslashreplace")
 
 
-def _notice(parts: Sequence[Sentence]) -> str:
+def machine_notice(parts: Sequence[Sentence]) -> str:
     if not (machines := " and ".join(sorted({p.machine for p in parts if p.machine}))):
         return ""
     if all(part.machine or part.text == REDACTED for part in parts):
@@ -104,37 +103,34 @@ def _details(document: Document) -> str:
     return "; ".join([f"Length: {clock(document.duration_s)[:-2]}", *facts])
 
 
-def _labelled(document: Document, parts: Sequence[Sentence]) -> Iterator[tuple[str, str]]:
-    """Yield the time and speaker of each paragraph, with its text."""
+def paragraph_labels(document: Document, parts: Sequence[Sentence]) -> Iterator[str]:
+    """Yield the time and speaker of each."""
     is_mixed = len({part.machine is None for part in parts if part.text != REDACTED}) > 1
     for part, name in zip(parts, document.speaker_names(parts), strict=True):
         mark = " (machine)" * (is_mixed and part.machine is not None)
         speaker = f" {name}:" if name else ""
-        yield f"[{clock(int(part.start_s))[:-2].zfill(8)}]{mark}{speaker}", part.text
+        yield f"[{clock(int(part.start_s))[:-2].zfill(8)}]{mark}{speaker}"
 
 
 def _plain_lines(document: Document) -> list[str]:
     parts = regrouped(document.sentences, PROSE)
-    heading = "\n".join(filter(None, [document.recording_id, _details(document), _notice(parts)]))
-    return [heading, *(f"{label} {text}" for label, text in _labelled(document, parts))]
+    heading = "\n".join(
+        filter(None, [document.recording_id, _details(document), machine_notice(parts)])
+    )
+    labelled = zip(paragraph_labels(document, parts), parts, strict=True)
+    return [heading, *(f"{label} {part.text}" for label, part in labelled)]
 
 
 def _word_document(documents: Sequence[Document]) -> bytes:
-    import docx
-
-    written = docx.Document()
-    written.core_properties.author = written.core_properties.comments = ""
+    written = WordDocument()
     for n, document in enumerate(documents):
         parts = regrouped(document.sentences, PROSE)
-        heading = written.add_heading(legal_text(document.recording_id))
-        heading.paragraph_format.page_break_before = n > 0
-        for note in filter(None, [_details(document), _notice(parts)]):
-            written.add_paragraph().add_run(legal_text(note)).italic = True
-        for label, text in _labelled(document, parts):
-            (paragraph := written.add_paragraph()).add_run(legal_text(label)).bold = True
-            paragraph.add_run(legal_text(f" {text}"))
-    written.save(data := io.BytesIO())
-    return data.getvalue()
+        written.add(document.recording_id, "Heading 1", opens_page=n > 0)
+        for note in filter(None, [_details(document), machine_notice(parts)]):
+            written.add(note, is_italic=True)
+        for part, label in zip(parts, paragraph_labels(document, parts), strict=True):
+            written.add(part.text, label=label)
+    return written.serialised()
 
 
 def _subtitles(document: Document, kind: str) -> str:
@@ -155,7 +151,9 @@ def _subtitles(document: Document, kind: str) -> str:
     return (
         srt_text(cues)
         if kind == "srt"
-        else vtt_text(cues, _notice(parts).replace("marked (machine)", "that no person wrote"))
+        else vtt_text(
+            cues, machine_notice(parts).replace("marked (machine)", "that no person wrote")
+        )
     )
 
 

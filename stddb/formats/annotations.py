@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 from stddb.errors import StddbError
 from stddb.phonetics.timed_words import Hypothesis
 
+NOT_TIMED = "not timed:"  # opens the brackets in which an export has words with no times
 LATEST_S = 2_000_000  # times are indexed as 32-bit milliseconds
 LONGEST_WORD_S = 30  # where most last longer, the times are milliseconds
 

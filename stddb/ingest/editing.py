@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment
 from stddb.ingest import compaction, redacting, word_index
 from stddb.ingest.audio_files import index_files
@@ -20,7 +21,7 @@ from stddb.store.settings import changing_index, read_settings, write_lexicon
 from stddb.store.transcripts import distinct_words
 
 _OF_SPEAKERS = EditKind.SPEAKER_NAME, EditKind.ASSIGNMENT
-_BESIDE_THE_INDEX = {*_OF_SPEAKERS, EditKind.MARK}
+_BESIDE_THE_INDEX = {*_OF_SPEAKERS, EditKind.MARK, EditKind.PARAGRAPH}
 
 
 def make(connection: Connection, step: Sequence[Edit], audio_root: Path | None = None) -> Report:
@@ -63,18 +64,20 @@ def _change(
 def take_effect(connection: Connection, step: Sequence[Edit], *, is_undone: bool = False) -> None:
     """Update the tables and indexes that follow from some edits. It needs a transaction."""
     _mark(connection, [edit for edit in step if edit.kind == EditKind.MARK], is_undone=is_undone)
-    for edit in step:
+    if corrected := {edit.recording_id for edit in step if edit.kind == EditKind.CORRECTION}:
+        word_index.index_words(connection, read_settings(connection), corrected)
+    closing = EditKind.LIFTING if is_undone else EditKind.REDACTION
+    for name, own in grouped((e.recording_id, e) for e in step if e.kind == closing).items():
+        parts = [part for edit in own for part in edit.parts]
+        when = own[0].made_at or edits.now()
+        redacting.close(connection, read_settings(connection), name, parts, when)
+    for edit in (edit for edit in step if edit.kind != closing):
         name = edit.recording_id
-        if edit.kind == EditKind.CORRECTION:
-            word_index.index_words(connection, read_settings(connection), [name])
-        elif edit.kind in _OF_SPEAKERS:
+        if edit.kind in _OF_SPEAKERS:
             turns.resolve_turns(connection, [name])
         elif edit.kind == EditKind.KEPT_WORD:
             _keep_word(connection, edit, is_undone=is_undone)
-        elif edit.kind == (EditKind.LIFTING if is_undone else EditKind.REDACTION):
-            when = edit.made_at or edits.now()
-            redacting.close(connection, read_settings(connection), name, edit.parts, when)
-        elif edit.kind != EditKind.MARK:
+        elif edit.kind in (EditKind.LIFTING, EditKind.REDACTION):
             redacting.reopen(connection, name, edit.parts)
             if unplaced.restore(connection, name):
                 word_index.index_words(connection, read_settings(connection), [name])

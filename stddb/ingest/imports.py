@@ -78,6 +78,10 @@ def import_parcels(
             if listed:
                 given_turns |= matching.turns(path, listed, *placing)
             timed = grouped(matching.hypotheses(path, said, *placing))
+            if how.hold and path in matching.unnamed:
+                cause = f"it is named after no recording, but its words fit {a_few(timed)}"
+                how.hold(path, f"{path}: {cause}")
+                continue
             versions += [(name, Version(path, merit(said), parts)) for name, parts in timed.items()]
         except StddbError as error:
             refuse(path, error)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from typing import Any
 
 from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
@@ -50,6 +51,11 @@ def listed_names(connection: Connection, corpus: Corpus) -> list[str]:
     return list(names.values())
 
 
+def is_a_proper_name(text: str) -> bool:
+    """Tell the names of a list from its ordinary words."""
+    return not text.islower() or max(map(english_rarity, split_words(text))) > _RARE
+
+
 def find_respellings(reader: Reader, names: Sequence[str]) -> list[Respelling]:
     """Return the likely places of those names where a recogniser wrote something else like them."""
     corpus = reader.corpus()
@@ -90,7 +96,7 @@ def nearest_run(corpus: Corpus, term: Term, words: list[Word], span: Span) -> li
     return max(runs, key=alike, default=[])
 
 
-def _misspelt(reader: Reader, name: str, hits: list[dict]) -> Iterator[Respelling]:
+def _misspelt(reader: Reader, name: str, hits: list[dict[str, Any]]) -> Iterator[Respelling]:
     corpus = reader.corpus()
     term = Term.typed(corpus, name)
     ranks = places_of(corpus, hits).best_overlapping(corpus.transcript_spans(), 0)

@@ -1,7 +1,6 @@
 """Check what a person asks for, and describe it as edits. Nothing is written here."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
 
 from rapidfuzz.distance import Indel
 
@@ -35,10 +34,7 @@ def correction(connection: Connection, reader: Reader, span: Span, text: str) ->
     name = span.recording_id
     if "\0" in text or not is_valid_text(text):
         raise StddbError(f"{span}: that is not text")
-    span = within_recording(corpus, span)
-    if span.channel is None:
-        busiest = heard_place(corpus, span).tracks
-        span = span._replace(channel=corpus.tracks[busiest[0]][1] if len(busiest) else 1)
+    span = with_channel(corpus, within_recording(corpus, span))
     if is_closed(span.start_s, span.end_s, read_redactions(connection, [name]).get(name, [])):
         raise StddbError(f"{span}: part of that span is redacted; choose only what is open")
     old = [word for word, _ in words_in(reader, [span])[0]]
@@ -48,9 +44,6 @@ def correction(connection: Connection, reader: Reader, span: Span, text: str) ->
         span = span._replace(start_s=min(span.start_s, old[0].middle_s))
         span = span._replace(end_s=max(span.end_s, *(word.middle_s for word in old)))
     typed = list(_timed(corpus, span, old, tokens_of(text)))
-    for n, (word, following) in enumerate(pairwise(typed)):  # or they would not be a phrase
-        if word.start_s < following.start_s < word.end_s:
-            typed[n] = word._replace(end_s=following.start_s)
     parts = [EditPart(*word[:3], word.speaker, word.text) for word in typed]
     return Edit(EditKind.CORRECTION, name, span.channel, span.start_s, span.end_s, parts=parts)
 
@@ -96,7 +89,7 @@ def speaker_name(connection: Connection, recording_id: str, old: str, new: str) 
     names = given_names(given, turns.read_speaker_edits(connection, among)[recording_id])
     shown = shown_names(given, names)
     named = (turn for turn in given if shown.get((turn.source, turn.speaker)) == old)
-    parts = list(map(EditPart._make, named))
+    parts = [EditPart(*turn) for turn in named]
     return Edit(EditKind.SPEAKER_NAME, recording_id, subject=old, value=_name(new), parts=parts)
 
 
@@ -159,6 +152,14 @@ def within_recording(corpus: Corpus, span: Span) -> Span:
     if not 0 <= span.start_s < duration_s:
         raise StddbError(f"{span}: the recording has no such span; it lasts {clock(duration_s)}")
     return span._replace(end_s=min(span.end_s, duration_s))
+
+
+def with_channel(corpus: Corpus, span: Span) -> Span:
+    """Give a span that has no channel the one with the most speech there."""
+    if span.channel is not None:
+        return span
+    busiest = heard_place(corpus, span).tracks
+    return span._replace(channel=corpus.tracks[busiest[0]][1] if len(busiest) else 1)
 
 
 def _verdict(mark: Judgment) -> str | None:

@@ -11,7 +11,7 @@ from stddb.audio.files import NameMatcher, as_text
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Said
 from stddb.ingest import cue_times
-from stddb.ingest.untimed import time_untimed
+from stddb.ingest.untimed import Choice, time_untimed
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.timed_words import Hypothesis
@@ -33,6 +33,7 @@ class RecordingMatcher:
         self._corpus = corpus
         self._known = known
         self._closed = closed
+        self.unnamed: set[Path] = set()  # the files that only their words tie to a recording
         self._matcher = NameMatcher({name: recording.path for name, recording in known.items()})
 
     def recording_id(self, path: Path, name: str, media: Sequence[str] = ()) -> str:
@@ -118,9 +119,10 @@ class RecordingMatcher:
             tapes = (tape for name in said.media for tape in tapes_of(name, self._known))
             names = list(dict.fromkeys([*next(filter(None, matches), []), *tapes]))
         cues = [part for part in said.parts if isinstance(part, Cue)]
-        return time_untimed(
-            self._corpus, path, cues, names or sorted(self._known), are_required=bool(given)
-        )
+        if not names:
+            self.unnamed.add(path)
+        choice = Choice(names or sorted(self._known), bool(given), is_guessed=not names)
+        return time_untimed(self._corpus, path, cues, choice)
 
     def _open_cues(self, path: Path, name: str, cues: list[Cue]) -> list[Cue]:
         """Return the cues outside redactions.

@@ -1,6 +1,6 @@
 """Time a transcript that has no times: anchor on long sure matches, then align between them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import ENGLISH, seem_english
 from stddb.phonetics.normalisation import token_readings
 from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.phonetics.words import joined_words
 from stddb.runtime.arrays import Bools, Floats, Ints
 from stddb.runtime.progress import a_few, log
 from stddb.transcripts.timing import TYPESCRIPT, place_text, tokens_of
@@ -31,6 +32,7 @@ _OWN_WEIGHT = 0.15
 _LEAST_FIT = 0.55
 _LEAST_SHARE = 0.25  # of the phones of the text, or of the speech if it has fewer
 _LEAST_PHONES = 10
+_MOST_SHARED = 0.2  # of one tape's words, with another's part of the text
 _GAP_WORDS, _GAP_S = 15, 20.0  # that are worth telling of
 
 
@@ -51,38 +53,41 @@ class _Timing(NamedTuple):
     confidences: Floats
 
 
-def time_untimed(
-    corpus: Corpus,
-    path: Path,
-    cues: Sequence[Cue],
-    recording_ids: Sequence[str],
-    *,
-    are_required: bool,
-) -> list[tuple[str, Hypothesis]]:
-    """Return the words that were found in those recordings.
+class Choice(NamedTuple):
+    """The recordings that a text may be of."""
 
-    Unless all are required, one will do.
-    """
+    recording_ids: Sequence[str]
+    are_required: bool  # or else one will do
+    is_guessed: bool = False  # the file is named after none of them
+
+
+def time_untimed(
+    corpus: Corpus, path: Path, cues: Sequence[Cue], choice: Choice
+) -> list[tuple[str, Hypothesis]]:
+    """Return the words that were found in those recordings."""
     if not corpus.shards[Layer.PHONES]:
         raise StddbError(
             f"{path}: it has no times, so 'stddb add' its recording first, with a model"
         )
+    recording_ids = choice.recording_ids
+    is_named = choice.are_required or len(recording_ids) == 1
     text = _spelt(corpus, cues, recording_ids)
     index = anchors.TextIndex(text.phones)
     count = len(text.words)
+    fitting = []
+    for name in recording_ids:
+        if timings := _recording_timings(corpus, name, text, index, is_named):
+            fitting.append(timings)
+        elif is_named:
+            raise StddbError(f"{path}: this is not what is said in {name!r}; nothing was stored")
     best = _Timing(np.zeros(count, int), np.zeros(count, int), np.zeros(count))
     owners = np.full(count, -1)
-    for name in recording_ids:
-        if timings := _recording_timings(
-            corpus, name, text, index, len(recording_ids) == 1 or are_required
-        ):
-            for track, timing in timings.items():
-                is_better = timing.confidences > best.confidences
-                owners[is_better] = track
-                for kept, new in zip(best, timing, strict=True):
-                    kept[is_better] = new[is_better]
-        elif are_required or len(recording_ids) == 1:
-            raise StddbError(f"{path}: this is not what is said in {name!r}; nothing was stored")
+    for timings in _of_separate_parts(fitting) if choice.is_guessed else fitting:
+        for track, timing in timings.items():
+            is_better = timing.confidences > best.confidences
+            owners[is_better] = track
+            for kept, new in zip(best, timing, strict=True):
+                kept[is_better] = new[is_better]
     if not (owners >= 0).any():
         raise StddbError(
             f"{path}: this is not what is said in {a_few(recording_ids)}; nothing was stored"
@@ -106,11 +111,33 @@ def time_untimed(
         # A run that was not found is noted after the word before it; or else before the first.
         beside = np.where(missing[:, 0] > 0, missing[:, 0] - 1, missing[:, 1])
         times_s = np.where(missing[:, 0] > 0, best.ends_ms[beside], best.starts_ms[beside]) / 1000
-        runs = zip(times_s.tolist(), np.diff(missing)[:, 0].tolist(), owners[beside], strict=True)
-        untimed = [(time_s, count) for time_s, count, owner in runs if owner == track]
+        runs = zip(times_s.tolist(), missing.tolist(), owners[beside], strict=True)
+        untimed = [
+            (time_s, end - first, joined_words(word for word, _ in text.words[first:end]))
+            for time_s, (first, end), owner in runs
+            if owner == track
+        ]
         found.append((name, Hypothesis(channel, words, None, untimed)))
     _tell(corpus, path, text, owners >= 0, found)
     return found
+
+
+def _of_separate_parts(fitting: list[dict[int, _Timing]]) -> Iterator[dict[int, _Timing]]:
+    """Yield the recording that fits best, and the others only if they have other parts of the text.
+
+    Tapes of one interview follow each other. A story that is told twice must not share one text.
+    """
+
+    def confidences(timings: dict[int, _Timing]) -> Floats:
+        return np.max([timing.confidences for timing in timings.values()], axis=0)
+
+    taken: list[Ints] = []
+    for timings in sorted(fitting, key=lambda own: -confidences(own).sum()):
+        found = np.flatnonzero(confidences(timings))
+        shared = sum(np.count_nonzero((own[0] <= found) & (found <= own[-1])) for own in taken)
+        if shared <= _MOST_SHARED * len(found):
+            taken.append(found)
+            yield timings
 
 
 def _missing_runs(is_found: Bools) -> Ints:
@@ -214,7 +241,9 @@ def _tell(
         log.info("%s: left out words that cannot be pronounced: %s", path, a_few(text.unspelt))
     if not is_found.all():
         lost = (text.words[n][0] for n in np.flatnonzero(~is_found))
-        log.info("%s: left out words that were not found in the sound: %s", path, a_few(lost))
+        log.info(
+            "%s: kept with no times, as they were not found in the sound: %s", path, a_few(lost)
+        )
     edges = _missing_runs(is_found)
     for first, end in edges[edges[:, 1] - edges[:, 0] >= _GAP_WORDS].tolist():
         opening = " ".join(word for word, _ in text.words[first : first + 6])

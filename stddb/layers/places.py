@@ -42,11 +42,17 @@ class Span(NamedTuple):
 
     @classmethod
     def written(cls, text: str, channel: int | None) -> "Span":
-        if not (parts := _SPAN.fullmatch(text)):
+        span = cls.matched(text)
+        if span is None:
             raise StddbError(
                 f"the span {text!r}: write ID:START-END in seconds, as in tape-07:61.2-61.9"
             )
-        return cls(parts[1], float(parts[2]), float(parts[3]), channel)
+        return span._replace(channel=channel)
+
+    @classmethod
+    def matched(cls, text: str) -> "Span | None":
+        parts = _SPAN.fullmatch(text)
+        return cls(parts[1], float(parts[2]), float(parts[3])) if parts else None
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> "Span":

@@ -52,12 +52,13 @@ def words_at(corpus: Corpus, places: Hits) -> tuple[WrittenWords, Ints]:
     A place has a group for each transcript and each voice of its track.
     """
     parts = []
-    owners = [np.zeros(0, np.int64)]
+    owners: list[Ints] = [np.zeros(0, np.int64)]
     for shard in corpus.shards[Layer.WORDS]:
         own, bounds = shard.spans.of_tracks(places.tracks)
         if len(own):
-            arrays = map(shard.array, (EDGES, STARTS, ENDS, TEXT))
-            ranges = word_rows(*arrays, bounds, places.starts_ms[own], places.ends_ms[own])
+            edges, starts_ms, ends_ms, text = map(shard.array, (EDGES, STARTS, ENDS, TEXT))
+            sought = places.starts_ms[own], places.ends_ms[own]
+            ranges = word_rows(edges, starts_ms, ends_ms, text, bounds, *sought)
             groups = sum(map(len, owners)) + np.arange(len(own))
             parts.append(_whole_words(shard, ranges, places.tracks[own], groups))
             owners.append(own)

@@ -12,6 +12,7 @@ from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.errors import StddbError
 from stddb.models.checkpoints import (
     CONVERTED,
+    GRANITE,
     PARAKEET,
     WHISPER_BASE,
     WHISPER_SMALL,
@@ -21,6 +22,7 @@ from stddb.models.checkpoints import (
     write_manifest,
 )
 from stddb.models.encoders import ENCODERS
+from stddb.models.text_encoder import converted_folder
 from stddb.runtime.atomic_write import replacing
 from stddb.runtime.user_cache import cached, cached_or_made
 
@@ -71,8 +73,9 @@ def preferred_sources() -> list[str]:
 
 
 def checkpoints() -> dict[str, Checkpoint]:
-    """Return the pinned models of all recognisers, by name."""
-    return {c.repository: c for entry in RECOGNIZERS.values() for c in entry.checkpoints}
+    """Return the pinned models of the recognisers and of topics, by name."""
+    pinned = (own for entry in RECOGNIZERS.values() for own in entry.checkpoints)
+    return {own.repository: own for own in (*pinned, GRANITE)}
 
 
 def missing_mb(model: str) -> int:
@@ -98,7 +101,8 @@ def fetch(name: str, folder: Path | None) -> None:
         raise StddbError(f"{folder}: it already holds a model; name another folder, or delete it")
     name = _full_name(name)
     if name not in MODELS:
-        converted = _recognizer_of(name).folder_of(name)
+        is_granite = name == GRANITE.repository
+        converted = converted_folder() if is_granite else _recognizer_of(name).folder_of(name)
         if folder:
             shutil.copytree(converted, folder, dirs_exist_ok=True)
             write_manifest(folder, name)
@@ -119,7 +123,9 @@ def install(name: str, folder: Path) -> None:
 
 
 def _full_name(name: str) -> str:
-    """Let a recogniser's name stand for its default model."""
+    """Let a recogniser's name stand for its default model, and "topics" for theirs."""
+    if name == "topics":
+        return GRANITE.repository
     pinned = RECOGNIZERS[name].checkpoints if name in RECOGNIZERS else ()
     return pinned[0].repository if pinned else name
 

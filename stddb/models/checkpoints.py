@@ -161,3 +161,12 @@ PARAKEET = Checkpoint(
     purpose="Transcribes 25 European languages. By NVIDIA, under CC BY 4.0.",
     small_files=("config.json", "tokenizer.json"),
 )
+GRANITE = Checkpoint(
+    "ibm-granite/granite-embedding-107m-multilingual",
+    "d6cffd338414d6a1c1f5decfad5fec62eebc90d5",
+    "ae6f20cc5dc433041118c900b652d87532e1335dade78c37765f0b94d1161283",
+    download_mb=214,
+    size_mb=155,
+    purpose="Finds topics, and ranks key terms. By IBM, under Apache 2.0.",
+    small_files=("config.json", "tokenizer.json"),
+)

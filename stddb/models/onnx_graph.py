@@ -18,7 +18,10 @@ _IR_VERSION = 8
 class Graph:
     """Every value is float32 with shape (1, frames, width), unless a method says otherwise."""
 
-    def __init__(self, input_name: str, input_width: int, prefix: str = "") -> None:
+    def __init__(
+        self, input_name: str, input_width: int, prefix: str = "", *, is_batched: bool = False
+    ) -> None:
+        self._batch: int | str = "batch" if is_batched else 1
         self.input = input_name
         self._input_width = input_width
         self._prefix = prefix
@@ -77,8 +80,8 @@ class Graph:
         return helper.make_graph(
             self._nodes + names,
             "stddb",
-            [described(self.input, TensorProto.FLOAT, [1, "ticks", self._input_width])],
-            [described(name, TensorProto.FLOAT, [1, "frames", None]) for name in outputs],
+            [described(self.input, TensorProto.FLOAT, [self._batch, "ticks", self._input_width])],
+            [described(name, TensorProto.FLOAT, [self._batch, "frames", None]) for name in outputs],
             self._constants,
         )
 

@@ -13,7 +13,7 @@ from stddb.runtime.arrays import Floats, Ints, kernel
 _VOWEL_SHARE = 0.6  # of the usual cost, since vowels are what local ways of saying a name change
 
 
-class Runs(NamedTuple):
+class NearestRuns(NamedTuple):
     costs: Floats  # of the edits that turn the term into all of the run
     firsts: Ints  # words
     ends: Ints
@@ -32,7 +32,7 @@ def name_costs(phones: tuple[str, ...]) -> Costs:
 @kernel
 def nearest_runs(
     phones: Ints, words: Ints, groups: Ints, term: Ints, variants: Ints, costs: Costs
-) -> Runs:
+) -> NearestRuns:
     """Return each group's run of words that is nearest to any of the term's pronunciations.
 
     Args:
@@ -40,7 +40,7 @@ def nearest_runs(
         groups: (groups, 2), ranges of ``words``.
         variants: (pronunciations, 2), ranges of ``term``.
     """
-    runs = Runs(np.full(len(groups), np.inf), groups[:, 0].copy(), groups[:, 0].copy())
+    runs = NearestRuns(np.full(len(groups), np.inf), groups[:, 0].copy(), groups[:, 0].copy())
     column = np.empty(len(term) + 1)
     for n in range(len(groups)):
         for variant in range(len(variants)):

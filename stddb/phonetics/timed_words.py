@@ -41,7 +41,7 @@ class Hypothesis(NamedTuple):
     channel: int
     words: list[Word]
     lattice: Lattice | None = None
-    untimed: Sequence[tuple[float, int]] = ()  # when words of its text are missing, and how many
+    untimed: Sequence[tuple[float, int, str]] = ()  # runs with no times: when, how many and which
 
     @classmethod
     def by_channel(cls, words: Sequence[Word]) -> list["Hypothesis"]:

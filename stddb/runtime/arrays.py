@@ -77,6 +77,6 @@ def largest(values: Array, count: int) -> Ints:
     return np.flatnonzero(values >= np.partition(values, -count)[-count])
 
 
-def sums_by(groups: Ints, values: Floats, count: int) -> Floats:
+def sums_by(groups: Ints, values: Floats | Ints, count: int) -> Floats:
     """Return the sum of the values in each of at least ``count`` groups."""
     return np.bincount(groups, values, count).astype(float, copy=False)

@@ -13,6 +13,7 @@ class Report:
     judgments: int = 0  # that were imported
     watched: dict[str, int] = field(default_factory=dict)  # likely hits in those indexed
     turns: int = 0  # that were imported
+    described: list[str] = field(default_factory=list)  # by a table of metadata
 
     def _fail(self, line: str) -> None:
         log.error("%s", line)

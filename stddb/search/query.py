@@ -1,4 +1,4 @@
-"""What can be asked: a typed term, phones, a spoken example, or terms joined by operators."""
+"""What can be asked: a typed term, phones, a spoken example, a topic, or terms with operators."""
 
 import os
 from collections.abc import Hashable, Mapping
@@ -12,6 +12,7 @@ from stddb.layers.front_end import Frames
 from stddb.layers.places import Span
 
 MOST_TAKES = 100
+TOPIC = "topic"  # as the method of a hit
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,21 @@ class Typed(NamedTuple):
 
 class Phonetic(NamedTuple):
     name: str  # the phones, with spaces between
+
+
+class Topic(NamedTuple):
+    """What is spoken of, in any words. Only the engine sees one."""
+
+    text: str  # or a span, as ID:START-END, which stands for its words
+
+    @property
+    def name(self) -> str:
+        """It differs from a term's, so that a passage and a word never share their marks."""
+        return f"{TOPIC}: {self.text}"
+
+    @classmethod
+    def parse(cls, text: str) -> "Topic":
+        return cls(" ".join(as_text(str(text)).removeprefix(f"{TOPIC}: ").split()))
 
 
 class Spoken(NamedTuple):
@@ -76,7 +92,7 @@ class Compound(NamedTuple):
 
 
 Node = Typed | Phonetic | Operation
-Query = Typed | Phonetic | Spoken | Compound
+Query = Typed | Phonetic | Spoken | Compound | Topic
 
 
 def key_of(node: Node) -> object:

@@ -14,6 +14,7 @@ from pydantic import BaseModel, Field
 
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.audio.closed_spans import silence
+from stddb.audio.tempo import at_speed
 from stddb.engine import browsing, editing, sandbox
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S
@@ -73,7 +74,7 @@ def partial_header(failures: Sequence[str]) -> dict[str, str]:
 @router.get("/find", response_model=list[Hit])
 @router.get("/search", response_model=list[Hit])
 def search(state: Reading, asked: Asked) -> Response:
-    """Find a typed term, phones, a spoken example or a span of the corpus; or answer a query."""
+    """Find a typed term, phones, a spoken example, a span or a topic; or answer a query."""
     with state.lease.engine() as engine:
         answers = asked.answers(state, engine, may_hear=True)
     response = as_json(answers.hits, answers.failures)
@@ -102,10 +103,16 @@ async def examples(state: Reading, request: Request) -> dict[str, str]:
 
 @router.get("/audio", response_class=Response)
 def audio(
-    state: Reading, recording_id: str, start_s: Seconds, end_s: Seconds, channel: int = 1
+    state: Reading,
+    recording_id: str,
+    start_s: Seconds,
+    end_s: Seconds,
+    channel: int = 1,
+    speed: Annotated[float, Query(ge=0.5, le=2)] = 1,
 ) -> Response:
     """Return a stretch of a recording, as a WAV file."""
     samples, rate = clip(state, recording_id, start_s, end_s, channel)
+    samples = samples if speed == 1 else at_speed(samples, rate, speed)
     soundfile.write(file := io.BytesIO(), samples.clip(-1, 1), rate, "PCM_16", format="WAV")
     return Response(file.getvalue(), media_type="audio/wav")
 

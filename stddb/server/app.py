@@ -28,10 +28,12 @@ from stddb.server import (
     quoting_api,
     recognizer_api,
     speaker_api,
+    transcript_api,
 )
 from stddb.server.guard import Guard, is_loopback
 from stddb.server.listings import Listing
 from stddb.server.state import State
+from stddb.server.wording import for_the_page
 from stddb.version import VERSION
 
 _FILES = {
@@ -99,6 +101,7 @@ def make_app(state: State, guard: Guard) -> FastAPI:
         recognizer_api,
         speaker_api,
         quoting_api,
+        transcript_api,
     ):
         app.include_router(part.router)
     for kind in (StddbError, duckdb.Error, OSError, RequestValidationError, UnicodeError):
@@ -120,6 +123,8 @@ async def _one_line(request: Request, error: Exception) -> Response:
         line = f"{'.'.join(map(str, fault['loc'][1:])) or 'the body'}: {fault['msg']}"
     else:
         line = explain(error) or first_line(error)
+    if not request.url.path.startswith("/api/") or "referer" in request.headers:
+        line = for_the_page(line)
     code = error.code if isinstance(error, StddbError) else StddbError.code
     return JSONResponse(
         {"detail": line, "code": code}, 503 if isinstance(error, InUseError) else 400

@@ -4,9 +4,8 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
 
-from stddb.engine import collection, editing, marks, upkeep
+from stddb.engine import collection, editing, marks, sharing, upkeep
 from stddb.errors import StddbError
-from stddb.layers.places import Span
 from stddb.server.recognizer_api import AskedSpan
 from stddb.server.state import Reading, Writing
 
@@ -18,8 +17,8 @@ Texts = Annotated[list[str], Body(embed=True)]
 @router.get("/collection")
 def contents(state: Reading) -> dict[str, Any]:
     with state.lease.engine() as engine:
-        found = collection.contents(engine, state.audio_root)
-    return found if state.sees_disk else found | {"notices": [], "unfinished_add": None}
+        found = collection.contents(engine, state.audio_root, state.addition())
+    return found if state.sees_disk else found | {"notices": [], "unfinished_adds": []}
 
 
 @router.get("/work")
@@ -38,23 +37,38 @@ def delete(
 
 
 @router.post("/dismiss")
-def dismiss(state: Writing, lines: Texts, unfinished_add: Annotated[bool, Body()] = False) -> None:
+def dismiss(
+    state: Writing, lines: Texts, addition: Annotated[dict[str, Any] | None, Body()] = None
+) -> None:
     with state.lease.engine(writable=True) as engine:
         collection.dismiss(engine, lines)
-        if unfinished_add:
-            collection.note_unfinished_add(engine, None)
+        if addition:
+            collection.note_unfinished_add(engine, addition, is_unfinished=False)
 
 
 @router.post("/redact")
 def redact(state: Writing, span: AskedSpan, reason: Text) -> None:
     with state.lease.engine(writable=True) as engine:
-        editing.redact(engine, Span.parse(span.model_dump()), reason.strip() or None)
+        editing.redact(engine, [span.whole()], reason.strip() or None)
+
+
+@router.get("/redact/run")
+def places_to_close(state: Reading, run: str) -> list[dict[str, Any]]:
+    with state.lease.engine() as engine:
+        places = sharing.places_to_close(engine, run)
+        return [span._asdict() | {"text": sharing.text_at(engine, span)} for span in places]
+
+
+@router.post("/redact/run")
+def redact_run(state: Writing, run: Text, reason: Text) -> int:
+    with state.lease.engine(writable=True) as engine:
+        return sharing.redact_run(engine, run, reason.strip() or None)
 
 
 @router.post("/redact/lift")
 def lift(state: Writing, span: Annotated[AskedSpan, Body(embed=True)]) -> list[str]:
     with state.lease.engine(writable=True) as engine:
-        closed = Span.parse(span.model_dump())
+        closed = span.whole()
         return editing.lift(engine, closed, state.audio_root).failures
 
 

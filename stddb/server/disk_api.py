@@ -18,7 +18,7 @@ from stddb.errors import StddbError
 from stddb.formats.detection import ReadingOptions
 from stddb.models.catalogue import DEFAULT as BEST_MODEL
 from stddb.runtime.progress import StoppedError, counted
-from stddb.server.state import OnDisk
+from stddb.server.state import OnDisk, State
 
 _MOST_ENTRIES = 2000
 router = APIRouter(prefix="/page", include_in_schema=False)
@@ -61,25 +61,33 @@ def add(state: OnDisk, addition: Addition) -> None:
     if not (audio or metadata or transcripts):
         raise StddbError("choose a folder of recordings first")
 
+    asked = addition.model_dump_json(exclude={"is_sure"})
+
     def work() -> str:
-        done = []
-        with state.noting(state.job) as engine, _remembering(engine, addition):
+        done: list[str] = []
+        held: list[tuple[str, str | None]] = []
+        with state.noting(state.job, asked) as engine, _remembering(state, engine, addition):
             if audio or metadata:
                 new = adding.add(engine, [audio] if audio else [], metadata=metadata, progress=True)
-                done += [f"Indexed {counted(len(new.indexed), 'recording')}."]
+                done += [f"Indexed {counted(len(new.indexed), 'recording')}."] * bool(audio)
                 done += [f"{len(new.unchanged):,} were there already."] * bool(new.unchanged)
+                done += [f"Described {counted(len(new.described), 'recording')}."] * bool(metadata)
                 done += watched_sentences(new)
             if transcripts:
-                done += _import(engine, transcripts, is_sure=addition.is_sure)
+                done += _import(engine, transcripts, held, is_sure=addition.is_sure)
+            paths = list(filter(None, (audio, metadata, transcripts)))
+            collection.dismiss_mended(engine, paths, state.job.problems)
+            collection.add_notices(engine, asked, held)
             return " ".join(dict.fromkeys(done))
 
     state.job.start(work)
 
 
 @contextmanager
-def _remembering(engine: Engine, addition: Addition) -> Iterator[None]:
+def _remembering(state: State, engine: Engine, addition: Addition) -> Iterator[None]:
     """Let the page offer to finish the work, if it is stopped or killed."""
-    collection.note_unfinished_add(engine, addition.model_dump())
+    asked = state.latest_addition = addition.model_dump()
+    collection.note_unfinished_add(engine, asked, is_unfinished=True)
     is_stopped = False
     try:
         yield
@@ -87,19 +95,20 @@ def _remembering(engine: Engine, addition: Addition) -> Iterator[None]:
         is_stopped = True
         raise
     finally:
-        if not is_stopped:
-            collection.note_unfinished_add(engine, None)
+        state.latest_addition = None
+        collection.note_unfinished_add(engine, asked, is_unfinished=is_stopped)
 
 
-def _import(engine: Engine, path: Path, *, is_sure: bool) -> list[str]:
-    held: list[tuple[str, str | None]] = []
+def _import(
+    engine: Engine, path: Path, held: list[tuple[str, str | None]], *, is_sure: bool
+) -> list[str]:
+    """Import transcripts. ``held`` gets those that are in doubt, each after its question."""
 
     def hold(transcript: Path, doubt: str) -> None:
         held.append((doubt, str(transcript)))
 
     options = ReadingOptions(insists=is_sure)
     report = importing.import_files(engine, [path], options, hold=None if is_sure else hold)
-    collection.add_notices(engine, held)
     done = [f"Imported the words of {counted(len(report.indexed), 'recording')}."]
     done += [f"Your answer is needed about {counted(len(held), 'transcript')}."] * bool(held)
     return done + watched_sentences(report)
@@ -110,7 +119,7 @@ def upgrade(state: OnDisk) -> None:
     """Hear every recording again with the default model."""
 
     def work() -> str:
-        with state.noting(state.job) as engine:
+        with state.noting(state.job, "upgrade") as engine:
             report = upkeep.reindex(engine, BEST_MODEL, progress=True)
         return f"Heard {counted(len(report.indexed), 'recording')} again with the full model."
 

@@ -4,11 +4,14 @@ import logging
 import shutil
 import tempfile
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
+import pyarrow as pa
 from fastapi import APIRouter, Body, Response
 
+from stddb.audio.closed_spans import is_closed
 from stddb.engine import browsing, runs, sandbox
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
@@ -19,10 +22,12 @@ from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
 from stddb.runtime.progress import Messages
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.options import OPTIONS, parse_options
+from stddb.search.query import TOPIC
 from stddb.server.api import Hit, as_json
 from stddb.server.listings import Listed, Listing
 from stddb.server.page_api import Text, attachment
 from stddb.server.state import Reading, State, Writing
+from stddb.server.wording import for_the_page
 
 _LEAST_COUNTED = 0.01
 _BY_SPEAKER = "said_by"
@@ -36,9 +41,30 @@ Shown = Annotated[list[Hit] | None, Body()]  # None means all the likely ones
 def hits(state: Reading, asked: Listed) -> dict[str, Any]:
     with state.lease.engine() as engine, Messages.captured() as messages:
         results, hidden = asked.results(state, engine)
-        cards = hit_cards(results)
-    warnings = [line for level, line in messages if level == logging.WARNING]
+        cards = _cards(results)
+    warnings = [for_the_page(line) for level, line in messages if level == logging.WARNING]
     return cards | {"hidden": str(hidden) * bool(hidden.likely), "warnings": warnings}
+
+
+@router.post("/cards")
+def cards(state: Reading, asked: Listed, shown: Annotated[list[Hit], Body(embed=True)]) -> Any:
+    """Return some hits as they now stand, in the same order. Those that have gone are left out."""
+    with state.lease.engine() as engine:
+        known = engine.named(hit.recording_id for hit in shown)
+        results = asked.of_shown(state, engine, [hit for hit in shown if hit.recording_id in known])
+        is_open = [
+            not is_closed(row["start_s"], row["end_s"], results.redactions[row["recording_id"]])
+            for row in results.rows
+        ]
+        return _cards(replace(results, hits=results.hits.filter(pa.array(is_open, pa.bool_()))))
+
+
+def _cards(results: Results) -> dict[str, Any]:
+    cards = hit_cards(results)
+    has_others = any(len({turn.speaker for turn in own}) > 1 for own in results.turns.values())
+    for hit, reply in zip(cards["hits"], results.replies if has_others else (), strict=has_others):
+        hit["reply"] = reply and reply._asdict()
+    return cards | {"tells_likely": all(results.tell_likely)}
 
 
 @router.post("/counts")
@@ -46,6 +72,7 @@ def counts(state: Reading, asked: Listed, by: Text) -> list[tuple[str, float]]:
     """Return the sum of the probabilities, for each value of a column or for each speaker."""
     others = [given for given in asked.filter if not given.startswith(f"{by}=")]
     changes: dict[str, Any] = {"top_k": None, "min_score": _LEAST_COUNTED}
+    changes |= {"min_score": EVEN_ODDS} if asked.topic else {}
     changes |= {_BY_SPEAKER: None} if by == _BY_SPEAKER else {}
     with state.lease.engine() as engine:
         if (values := {} if by == _BY_SPEAKER else engine.columns().get(by)) is None:
@@ -55,7 +82,8 @@ def counts(state: Reading, asked: Listed, by: Text) -> list[tuple[str, float]]:
         groups = found.speakers if by == _BY_SPEAKER else list(map(values.get, names))
     totals = defaultdict(float, dict.fromkeys((value or "" for value in values.values()), 0.0))
     for group, row in zip(groups, found.rows, strict=True):
-        totals[group or ""] += row["score"]
+        # A passage's score is no probability, so those that are found count as one each.
+        totals[group or ""] += row["decision"] if row["method"] == TOPIC else row["score"]
     return sorted(totals.items(), key=lambda pair: -pair[1])[: browsing.MOST_VALUES]
 
 
@@ -86,9 +114,7 @@ def sql(state: Reading, query: Text) -> dict[str, Any]:
         first = table.slice(0, _MOST_PLAYABLE)
         if is_playable and not any(first[name].null_count for name in places):
             found = as_hits(first, engine.locator())
-            return (
-                hit_cards(Results(engine.reading, "hits", found, None, state.audio_root)) | answer
-            )
+            return _cards(Results(engine.reading, "hits", found, None, state.audio_root)) | answer
         return answer
 
 

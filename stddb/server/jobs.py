@@ -8,6 +8,7 @@ from typing import Any
 
 from stddb.errors import StddbError, explain
 from stddb.runtime.progress import StoppedError, log, observing
+from stddb.server.wording import for_the_page
 
 _MOST_SHOWN = 500  # of the latest messages
 _NOT_HELPERS = "stddb-job-", "AnyIO"
@@ -78,10 +79,11 @@ class BackgroundJob(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         thread = record.threadName or ""
         if thread == self._name or (self._hears_helpers and not thread.startswith(_NOT_HELPERS)):
+            line = for_the_page(record.getMessage())
             if record.levelno >= logging.WARNING:
-                self.problems.append(record.getMessage())
+                self.problems.append(line)
             failed = record.levelno >= logging.ERROR
-            self._messages.append({"text": record.getMessage(), "failed": failed})
+            self._messages.append({"text": line, "failed": failed})
 
     def _run(self, work: Callable[[], str]) -> None:
         log.addHandler(self)

@@ -1,5 +1,6 @@
 """What the page asks for besides the public API: the overview, and a recording."""
 
+import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 from urllib.parse import quote
@@ -7,8 +8,9 @@ from urllib.parse import quote
 import numpy as np
 from fastapi import APIRouter, Body, Query, Response
 
-from stddb.engine import browsing, watching
+from stddb.engine import browsing, sharing, watching
 from stddb.engine.collection import count_notices
+from stddb.engine.lease import private_folder
 from stddb.errors import StddbError
 from stddb.exporting import destinations, transcripts
 from stddb.exporting.report import peaks
@@ -18,7 +20,6 @@ from stddb.server.api import Seconds, clip
 from stddb.server.state import Reading, Writing
 
 _TRUE_PEAKS_S = 60.0  # beyond it, the index's own loudness is drawn, which needs no decoding
-_LONGEST_TEXT_S = 300.0
 router = APIRouter(prefix="/page", include_in_schema=False)
 Text = Annotated[str, Body(embed=True)]
 
@@ -31,7 +32,8 @@ def overview(state: Reading) -> dict[str, Any]:
             "formats": destinations.FORMATS,
             "transcript_formats": list(transcripts.EXTENSIONS),
             "is_archive": state.lease.path.is_dir(),
-            "notices": count_notices(engine) if state.sees_disk else 0,
+            "identity": private_folder(state.lease.path).name,
+            "notices": count_notices(engine, state.addition()) if state.sees_disk else 0,
             "read_only": state.lease.read_only,
             "sees_disk": state.sees_disk,
         }
@@ -63,33 +65,6 @@ def waveform(
         )
 
 
-@router.get("/words")
-def words(
-    state: Reading,
-    recording_id: str,
-    start_s: Seconds,
-    end_s: Seconds,
-    channel: int = 1,
-    whisper_model: str | None = None,
-) -> list[tuple[float, float, str, str, str]]:
-    """Return each word's start and end, its text, its source, and the machine that wrote it."""
-    span = Span(recording_id, start_s, min(end_s, start_s + _LONGEST_TEXT_S), channel)
-    state.open_recording = recording_id
-    with state.lease.engine() as engine:
-        listener = state.listener(whisper_model) if whisper_model else None
-        found = browsing.shown_words(engine, span, listener)
-    return [
-        (
-            word.start_s,
-            word.end_s,
-            word.text,
-            source.name,
-            source.title * (source.kind == "machine"),
-        )
-        for word, source in found
-    ]
-
-
 @router.post("/transcript")
 def transcript(state: Reading, recording_id: Text, format: Text) -> Response:
     if format not in transcripts.EXTENSIONS:
@@ -100,6 +75,21 @@ def transcript(state: Reading, recording_id: Text, format: Text) -> Response:
             browsing.transcripts(engine, [recording_id]), format, Path.cwd()
         )
     return attachment(file_name(recording_id) + transcripts.EXTENSIONS[format], data)
+
+
+@router.post("/sound")
+def open_sound(state: Reading, recording_id: Text) -> Response:
+    """Return a whole recording, with its closed spans silent."""
+    with tempfile.TemporaryDirectory(prefix="stddb-") as scratch, state.lease.engine() as engine:
+        engine.check_known([recording_id])
+        asked = [recording_id], Path(scratch), None, state.audio_root
+        report = sharing.export_sound(engine, *asked, overwrite=True)
+        if not report.indexed:
+            raise StddbError(
+                next(iter(report.failures), f"no audio was added for {recording_id!r}")
+            )
+        data = next(Path(scratch).rglob("*.flac")).read_bytes()
+    return attachment(f"{file_name(recording_id)}.flac", data)
 
 
 @router.post("/terms")

@@ -29,6 +29,9 @@ class AskedSpan(BaseModel):
     start_s: float = Field(ge=0, le=LATEST_S)
     end_s: float = Field(ge=0, le=LATEST_S)
 
+    def whole(self) -> Span:
+        return Span.parse(self.model_dump())
+
     def span(self) -> Span:
         end_s = min(self.end_s, self.start_s + _LONGEST_READ_S)
         return Span.parse(self.model_dump() | {"end_s": end_s})
@@ -103,7 +106,7 @@ def transcribe(
     among = recording_id and [recording_id]
 
     def work() -> str:
-        with state.noting(state.transcribing) as engine:
+        with state.noting(state.transcribing, "transcribe") as engine:
             engine.check_known(among or ())
             report = adding.transcribe(engine, among or None, how)
             done = f"Transcribed {counted(len(report.indexed), 'recording')}."

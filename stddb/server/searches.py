@@ -9,21 +9,23 @@ from stddb.engine import sandbox
 from stddb.engine.base import Answers, Engine
 from stddb.errors import StddbError
 from stddb.layers.places import Span
+from stddb.models.checkpoints import GRANITE
 from stddb.search.expression import parse_expression
 from stddb.search.options import OPTIONS
-from stddb.search.query import Phonetic, Query, Spoken, Typed
+from stddb.search.query import Phonetic, Query, Spoken, Topic, Typed
 from stddb.server.state import State
 
 _MOST_TERMS = 200
 
 
 class Subject(BaseModel):
-    """Give one of term, query, phones, example and like. The options are those of every search."""
+    """Give one of term, query, topic, phones, example and like, with the options of any search."""
 
     model_config = ConfigDict(extra="forbid")
 
     term: list[str] = Field(default=[], description="A word or phrase; repeat it for several.")
     query: str | None = Field(default=None, description="Terms with OR, AND, NOT and NEAR.")
+    topic: str | None = Field(default=None, description="What is spoken of, in any words.")
     phones: str | None = Field(default=None, description="ARPAbet or IPA.")
     example: list[str] = Field(
         default=[], description="From POST /api/examples; repeat it for takes."
@@ -50,6 +52,7 @@ class Subject(BaseModel):
             options["whisper_model"] or state.named_model or not state.is_local
         ):
             options["whisper_model"] = state.whisper_model(options["whisper_model"])
+        state.check_topic_model(GRANITE.missing_mb() if self.topic else 0)
         among = self.recordings(engine)
         where = options.pop("where")
         unfiltered = engine.failures if where or self.filter else []
@@ -59,8 +62,9 @@ class Subject(BaseModel):
         return answers._replace(failures=list(dict.fromkeys(unfiltered + answers.failures)))
 
     def _queries(self, state: State, engine: Engine) -> list[Query]:
-        if sum(map(bool, (self.term, self.query, self.phones, self.example, self.like))) != 1:
-            raise StddbError("give one of term, query, phones, example and like")
+        subjects = self.term, self.query, self.topic, self.phones, self.example, self.like
+        if sum(map(bool, subjects)) != 1:
+            raise StddbError("give one of term, query, topic, phones, example and like")
         if len(self.term) > _MOST_TERMS:
             raise StddbError(f"give at most {_MOST_TERMS} terms at once")
         if self.example:
@@ -71,6 +75,8 @@ class Subject(BaseModel):
             ]
         if self.query:
             return [parse_expression(self.query)]
+        if self.topic:
+            return [Topic.parse(self.topic)]
         if self.like:
             return [Spoken.parse(Span.written(self.like, self.channel)._asdict())]
         return [Phonetic(self.phones)] if self.phones else list(map(Typed, self.term))

@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Body
 
-from stddb.engine import adding, editing, speakers
-from stddb.layers.places import Span
+from stddb.engine import adding, editing, roles, speakers
 from stddb.server.recognizer_api import AskedSpan
 from stddb.server.state import Reading, Writing
 
@@ -32,7 +31,14 @@ def rename(state: Writing, recording_id: Text, speaker: Text, name: Text) -> Non
 @router.post("/speakers/assign")
 def assign(state: Writing, span: AskedSpan, speaker: Annotated[str | None, Body()] = None) -> None:
     with state.lease.engine(writable=True) as engine:
-        editing.assign_speaker(engine, Span.parse(span.model_dump()), speaker)
+        editing.assign_speaker(engine, span.whole(), speaker)
+
+
+@router.post("/speakers/role")
+def name_role(state: Writing, name: Text, who: Text) -> dict[str, int]:
+    with state.lease.engine(writable=True) as engine:
+        report = roles.name_role(engine, None, name, who)
+    return {"named": len(report.indexed), "left": len(report.unchanged)}
 
 
 @router.post("/speakers/find")

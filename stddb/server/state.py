@@ -13,13 +13,14 @@ from fastapi import Depends, HTTPException, Request
 from stddb.asr.protocol import RecognizerChoice
 from stddb.audio.seeking import SeekableAudio
 from stddb.engine.base import Engine
-from stddb.engine.collection import add_notices
+from stddb.engine.collection import add_notices, dismiss_stale
 from stddb.engine.lease import ArchiveLease, Lease, private_folder
 from stddb.errors import StddbError, explain
 from stddb.models.catalogue import WHISPERS, missing_mb
 from stddb.models.checkpoints import PARAKEET
 from stddb.server.examples import Examples
 from stddb.server.jobs import BackgroundJob
+from stddb.server.wording import for_the_page
 from stddb.transcripts.listener import Listener
 
 _OPEN_FILES = 32
@@ -40,6 +41,8 @@ class State:
         self.fetching = BackgroundJob()
         self.transcribing = BackgroundJob()
         self.discovering = BackgroundJob(gives_way=lambda: lease.is_wanted)
+        self.embedding = BackgroundJob(gives_way=lambda: lease.is_wanted)
+        self.latest_addition: dict[str, object] | None = None
         self.is_local = is_local
         self.sees_disk = is_local and not lease.read_only
         self.whisper_models = [checkpoint.repository for checkpoint in (PARAKEET, *WHISPERS[:2])]
@@ -52,7 +55,7 @@ class State:
         self._opened = lru_cache(_OPEN_FILES)(lambda path, modified: SeekableAudio(path))
 
     def close(self) -> None:
-        for job in (self.job, self.fetching, self.transcribing, self.discovering):
+        for job in (self.job, self.fetching, self.transcribing, self.discovering, self.embedding):
             job.close()
         self.lease.close()
         self._held.close()
@@ -66,17 +69,25 @@ class State:
         return Path(self._held.enter_context(tempfile.TemporaryDirectory(prefix="stddb-")))
 
     @contextmanager
-    def noting(self, job: BackgroundJob) -> Iterator[Engine]:
-        """Give the job the database to write to, and keep its problems there afterwards."""
+    def noting(self, job: BackgroundJob, work: str) -> Iterator[Engine]:
+        """Give the job the database to write to, and keep its problems there afterwards.
+
+        They take the place of those that the same ``work`` had before.
+        """
         with self.lease.engine(writable=True) as engine:
+            dismiss_stale(engine, work)
             failure = []
             try:
                 yield engine
             except (StddbError, OSError) as error:
-                failure = [explain(error) or ""]
+                failure = [for_the_page(explain(error) or "")]
                 raise
             finally:
-                add_notices(engine, [(line, None) for line in job.problems + failure])
+                add_notices(engine, work, [(line, None) for line in job.problems + failure])
+
+    def addition(self) -> dict[str, object] | None:
+        """Return what is being added at this moment."""
+        return self.latest_addition if self.job.is_running else None
 
     def audio(self, path: Path) -> SeekableAudio:
         return self._opened(path, path.stat().st_mtime_ns)
@@ -88,6 +99,11 @@ class State:
         if not self.is_local and missing_mb(model := asked or self.whisper_models[0]):
             raise StddbError(f"{model} is not on the server; 'stddb models --fetch' gets it there")
         return asked or self.whisper_models[0]
+
+    def check_topic_model(self, download_mb: int) -> None:
+        """Refuse to fetch it for a visitor from elsewhere."""
+        if download_mb and not self.is_local:
+            raise StddbError("this needs a model; 'stddb models --fetch topics' gets it there")
 
     def listener(self, asked: str | None, language: str | None = None) -> Listener:
         choice = RecognizerChoice.of_model(self.whisper_model(asked))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from stddb.store import passage_cache
 from stddb.store.cache import SNAPSHOT, ArrayCache
+from stddb.store.table_cache import DISCOVERED, TOPICS
 
 
 class Current(NamedTuple):
@@ -20,6 +21,7 @@ class Current(NamedTuple):
     arrays: Collection[str]
     sounds: Collection[str]  # the checksums of the recordings' files
     corpus: str
+    texts: Callable[[], Collection[str]]  # which are slow to find
     cut_sounds: Collection[str] = ()  # of which a part has just been closed
 
 
@@ -37,7 +39,8 @@ CACHES: dict[str, Callable[[Path, Current], bool]] = {
     "[0-9a-f]" * 8 + "-*.*": _is_current_array,
     SNAPSHOT: lambda path, current: False,
     "passages/*.jsonl": _is_current_text,
-    "discovered/*.arrow": lambda path, current: path.name.startswith(current.corpus),
+    f"{DISCOVERED}/*.arrow": lambda path, current: path.name.startswith(current.corpus),
+    f"{TOPICS}/*.arrow": lambda path, current: path.name.partition("-")[0] in current.texts(),
 }
 
 
@@ -54,7 +57,7 @@ def sweep(database: Path, current: Current) -> list[OSError]:
                     continue
                 except OSError as error:
                     errors.append(error)
-        for emptied in (folder / "passages", folder / "discovered", folder):
+        for emptied in (folder / "passages", folder / DISCOVERED, folder / TOPICS, folder):
             with suppress(OSError):
                 emptied.rmdir()
     return errors

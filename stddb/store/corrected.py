@@ -1,6 +1,7 @@
 """Lay people's corrections over what a source wrote. The source's own rows are never changed."""
 
 from collections.abc import Collection, Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from stddb.formats.annotations import grouped
@@ -8,15 +9,17 @@ from stddb.methods.lattice.graph import Lattice, joined
 from stddb.phonetics.timed_words import Word, one_path
 from stddb.store.connection import Connection
 from stddb.store.edits import EditKind, read_edits
-from stddb.store.sources import CORRECTION
+from stddb.store.sources import CORRECTION, ROUGH
 from stddb.store.transcripts import Transcript, read_transcripts
+
+_UNCHECKED_CONFIDENCE = 0.9
 
 
 class Correction(NamedTuple):
     channel: int
     start_s: float
     end_s: float
-    words: list[Word]
+    words: dict[Word, str | None]  # each with its source, unless a person has checked it
 
     def replaces(self, word: Word) -> bool:
         return word.channel == self.channel and word.is_in(self.start_s, self.end_s)
@@ -28,12 +31,13 @@ def read_corrections(
     """Return each recording's, without the words that a later one replaced."""
     found: dict[str, list[Correction]] = {}
     for edit in read_edits(connection, among, EditKind.CORRECTION):
-        typed = [Word(*part[:3], part.text or "", None, part.label) for part in edit.parts]
+        typed = {Word(*p[:3], p.text or "", None, p.label): p.source for p in edit.parts}
         new = Correction(edit.channel or 1, *edit.span, typed)
         earlier = found.setdefault(edit.recording_id, [])
         for old in earlier:
             if old.start_s <= new.end_s and new.start_s <= old.end_s:
-                old.words[:] = [word for word in old.words if not new.replaces(word)]
+                for word in list(filter(new.replaces, old.words)):
+                    del old.words[word]
         earlier.append(new)
     return found
 
@@ -80,13 +84,26 @@ def corrected_transcripts(
 def _corrected(transcript: Transcript, corrections: list[Correction]) -> Transcript:
     is_left = uncorrected(transcript.words, corrections)
     words = [word for word, stands in zip(transcript.words, is_left, strict=True) if stands]
-    words += [word for correction in corrections for word in correction.words]
+    typed = [word for correction in corrections for word in _indexed(correction)]
+    words += typed
     lattice = transcript.lattice
     if lattice:
         spans_ms = [(1000 * c.start_s, 1000 * c.end_s) for c in corrections]
-        typed = [one_path([word]) for c in corrections for word in c.words]
-        lattice = spliced(lattice, spans_ms, typed)
+        lattice = spliced(lattice, spans_ms, [one_path([word]) for word in typed])
     return transcript._replace(words=sorted(words, key=lambda word: word[:3]), lattice=lattice)
+
+
+def _indexed(correction: Correction) -> list[Word]:
+    """Return its words, less any rough guess. They must not overlap, or they would be no phrase."""
+    words = [
+        word._replace(confidence=_UNCHECKED_CONFIDENCE if source else None)
+        for word, source in correction.words.items()
+        if source != ROUGH.name
+    ]
+    for n, (word, following) in enumerate(pairwise(words)):
+        if word.start_s < following.start_s < word.end_s and word.speaker == following.speaker:
+            words[n] = word._replace(end_s=following.start_s)
+    return words
 
 
 def spliced(

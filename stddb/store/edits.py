@@ -6,6 +6,7 @@ Kind          ``subject``    ``value``       ``parts``, with their ``label`` and
 correction                                   the typed words: speaker and word
 speaker_name  the old name   the new name    the turns that were named: label and source
 assignment                   the speaker     the stretch, in each channel
+paragraph                    true or false   (whether one begins at the word that is its span)
 mark          the query      the verdict     the marks that it replaced: query and verdict
 kept_word     the word       its phones
 redaction                    the reason      the spans that it closed, with no label: reason
@@ -32,6 +33,7 @@ class EditKind(StrEnum):
     CORRECTION = "correction"
     SPEAKER_NAME = "speaker_name"
     ASSIGNMENT = "assignment"
+    PARAGRAPH = "paragraph"
     MARK = "mark"
     KEPT_WORD = "kept_word"
     REDACTION = "redaction"
@@ -44,6 +46,7 @@ class EditPart(NamedTuple):
     end_s: float
     label: str | None = None
     text: str | None = None
+    source: str | None = None  # of a word that a correction carries along, and nobody has checked
 
 
 class Edit(NamedTuple):

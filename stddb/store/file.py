@@ -27,14 +27,14 @@ from stddb.store.connection import (
     sql_files,
     transaction,
 )
-from stddb.store.older_formats import format_of
+from stddb.store.older_formats import WORK_SCHEMA, format_of
 from stddb.store.vacuum import close_shrunk, copy_path, owed_share
 from stddb.store.waiting_writer import WaitingWriter
 
 PATIENCE_S = 2.0  # for a program that holds the file only for a moment, as the server does
 _PROMISED_S = 30.0  # for a server that has only its present requests to finish
 _MAGIC = slice(8, 12)
-_SCHEMAS = "stddb_index", public_views.SCHEMA
+_SCHEMAS = "stddb_index", public_views.SCHEMA, WORK_SCHEMA
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
 _LEDGER = """
     CREATE SCHEMA IF NOT EXISTS stddb_index;

@@ -58,3 +58,18 @@ def read_word_lattices(
         times_ms[sources], times_ms[targets] = starts, ends
         lattice = Lattice(times_ms, sources, targets, labels, posteriors)
         yield TrackLattice(name.as_py(), channel.as_py(), source.as_py(), lattice)
+
+
+def read_alternatives(
+    connection: Connection, recording_id: str, channel: int, start_s: float, end_s: float
+) -> list[tuple[str, float]]:
+    """Return the words of the arcs that mostly share a span, with their posteriors, best first."""
+    query = f"""
+        SELECT label, sum(posterior) FROM stddb_index.arcs
+        WHERE {only([recording_id])} AND channel = $channel AND source != '{NETWORK}'
+            AND 2 * (least(end_ms, $end) - greatest(start_ms, $start))
+                > greatest(end_ms - start_ms, $end - $start)
+        GROUP BY label ORDER BY 2 DESC, 1
+    """
+    given = {"channel": channel, "start": 1000 * start_s, "end": 1000 * end_s}
+    return connection.execute(query, given).fetchall()

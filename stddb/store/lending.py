@@ -18,7 +18,7 @@ def public_tables(connection: Connection) -> dict[tuple[str, str], str]:
     """Return a query for each table and view that is not private, by its schema and name."""
     return {
         (schema, name): f"FROM {'' if schema == 'main' else quoted(schema) + '.'}{quoted(name)}"
-        for schema, name in connection.execute(_TABLES).fetchall()
+        for schema, name in [*connection.execute(_TABLES).fetchall(), ("main", "quotations")]
     }
 
 

@@ -16,8 +16,12 @@ _FORMATS = {
     "unplaced": (4, 4),
     "removed": (4, 4),
     "respellings": (4, 4),
+    "quotations": (4, 4),
+    "untimed": (4, 3),
+    "notices": (4, 3),
 }
 _USUAL_FORMATS = 3, 3
+WORK_SCHEMA = "stddb_work"  # of the tables that people may write, and that format 3 did not have
 
 
 def format_of(connection: Connection) -> int:
@@ -28,13 +32,22 @@ def format_of(connection: Connection) -> int:
         return 0
 
 
+def has_work_schema(connection: Connection) -> bool:
+    query = "FROM duckdb_schemas() WHERE database_name = current_database() AND schema_name = "
+    return bool(scalar(connection, f"SELECT count(*) {query} '{WORK_SCHEMA}'"))
+
+
 def table_sql(connection: Connection, name: str) -> str:
     """Return what to select from for one of the private tables that format 1 did not have."""
     brought_by, derivable_from = _FORMATS.get(name, _USUAL_FORMATS)
     version = format_of(connection)
     if version >= brought_by:
-        return f"stddb_index.{name}"
+        return _full_name(name)
     return _derived(name) if version >= derivable_from else _empty(name)
+
+
+def _full_name(name: str) -> str:
+    return f"{WORK_SCHEMA if name == 'quotations' else 'stddb_index'}.{name}"
 
 
 @cache
@@ -53,6 +66,6 @@ def _empty(name: str) -> str:
         connection.execute("CREATE SCHEMA stddb_index")
         for path in sql_files("migrations"):
             connection.execute(path.read_text(encoding="utf-8"))
-        described = connection.execute(f"DESCRIBE stddb_index.{name}").fetchall()
+        described = connection.execute(f"DESCRIBE {_full_name(name)}").fetchall()
     columns = (f"NULL::{kind} AS {quoted(column)}" for column, kind, *_ in described)
     return f"(SELECT {', '.join(columns)} WHERE false)"

@@ -11,7 +11,7 @@ from stddb.store.connection import Connection, literal
 from stddb.store.older_formats import table_sql
 
 SCHEMA = "stddb_public"
-_ALSO_IN_MAIN = "turns", "redactions"
+_ALSO_ON_THE_PATH = "turns", "redactions", "quotations"
 LONGEST_GAP_S = 2.0  # between two words of one span of a transcript
 EDIT_TEXT = """CASE kind WHEN 'correction'
     THEN coalesce(array_to_string([part.text FOR part IN parts], ' '), '') ELSE value END"""
@@ -48,6 +48,10 @@ VIEWS = {
         """SELECT recording_id, channel, start_s, end_s, written, name, score FROM {respellings}
         ORDER BY ALL""",
     ),
+    "quotations": View(
+        "The passages that people keep. Write to stddb_work.quotations.",
+        "SELECT recording_id, channel, start_s, end_s, tags, note FROM {quotations}",
+    ),
     "edits": View(
         "All that people did, in order. See stddb undo.",
         f"""SELECT step, kind, recording_id, channel, start_s, end_s, subject,
@@ -83,7 +87,8 @@ VIEWS = {
         GROUP BY recording_id, channel, source, span
         UNION ALL
         SELECT recording_id, channel, start_s, end_s, kind FROM {{edits}}
-        WHERE kind = 'correction' AND undone_at IS NULL""",
+        WHERE kind = 'correction' AND undone_at IS NULL
+            AND (len(parts) = 0 OR list_bool_or([part.source IS NULL FOR part IN parts]))""",
     ),
 }
 
@@ -98,10 +103,12 @@ def create_views(connection: Connection, schema: str, database: str = "") -> Non
     shown = connection.execute("SHOW TABLES").fetchall()
     for name, view in VIEWS.items():
         query = view_sql(connection, name)
-        if database and name in _ALSO_IN_MAIN and (name,) in shown:
+        if database and name in _ALSO_ON_THE_PATH and (name,) in shown:
             continue
         if database:
-            query = re.sub(r"\b(stddb_index|main)\.", lambda own: f"{database}.{own[0]}", query)
+            query = re.sub(
+                r"\b(stddb_index|stddb_work|main)\.", lambda own: f"{database}.{own[0]}", query
+            )
         connection.execute(f"""
             CREATE OR REPLACE VIEW {schema}.{name} AS {query};
             COMMENT ON VIEW {schema}.{name} IS {literal(view.comment)}

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache
 from typing import Protocol, Self, TypeVar
 
 from stddb.layers.corpus import Corpus, Shard
@@ -11,13 +12,14 @@ from stddb.store import caches, vacuum
 from stddb.store.bundles import DamagedError, Header, read_headers
 from stddb.store.cache import stem_of
 from stddb.store.connection import Connection, transaction
-from stddb.store.discovered import DiscoveryCache
 from stddb.store.file import DatabaseFile, quietened
 from stddb.store.judgments import read_judgments
 from stddb.store.layout import Borrow, Layout
 from stddb.store.passage_cache import CHECKSUM_DIGITS, PassageCache
 from stddb.store.settings import read_settings
 from stddb.store.shard_arrays import ShardArrays, key_of
+from stddb.store.table_cache import DISCOVERED, TableCache, digest
+from stddb.store.text_versions import text_groups
 
 # The hashes notice what was changed in SQL.
 _VERSION = """
@@ -110,11 +112,12 @@ class Reader:
                 set(map(stem_of, headers)),
                 {sha256[:CHECKSUM_DIGITS] for (sha256,) in files},
                 self.discovered().prefix,
+                cache(lambda: {digest(own.version) for own in text_groups(self._cursor)}),
                 {sha256[:CHECKSUM_DIGITS] for sha256 in cut_sounds},
             )
             return caches.sweep(self.file.path, current)
 
-    def discovered(self) -> DiscoveryCache:
+    def discovered(self) -> TableCache:
         """Return the cache of discovery. Marks and pronunciations do not make it stale."""
         with self._lock:
             return self._discovered_at(self._version())
@@ -156,6 +159,7 @@ class Reader:
         corpus = Layout.read(self._cursor).corpus(settings, self._arrays.get, self.borrow)
         return replace(corpus, remembered=self._discovered_at(version).remembered)
 
-    def _discovered_at(self, version: Version) -> DiscoveryCache:
+    def _discovered_at(self, version: Version) -> TableCache:
         generation_and_arrays, recordings, _ = version
-        return DiscoveryCache(self.file.path, (generation_and_arrays.split()[1], recordings))
+        corpus = generation_and_arrays.split()[1], recordings
+        return TableCache(self.file.path, DISCOVERED, corpus)

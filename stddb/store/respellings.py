@@ -15,7 +15,6 @@ from stddb.store.connection import Connection, insert_rows, only
 from stddb.store.older_formats import table_sql
 
 TABLE = "stddb_index.respellings"
-SOURCE = "respelling"
 _ENDS = re.compile(r"(\W*)(.*?)((?:['’]s)?\W*)", re.DOTALL)
 
 

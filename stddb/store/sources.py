@@ -26,13 +26,17 @@ class Source(NamedTuple):
 
 
 CORRECTION = Source("correction", PERSON, 100, "a correction")
+ROUGH = Source("rough", MACHINE, 0, "a rough guess")
+RESPELLING = "respelling"
 
 
 class Sources(dict[str, Source]):
     """By name. One that a user made up in SQL is a person's, like an import."""
 
     def __missing__(self, name: str) -> Source:
-        return Source(name, PERSON, PERSON_RANK, name)
+        if name == RESPELLING:
+            return Source(name, MACHINE, WEAK_RANK + 1, "a recogniser")
+        return ROUGH if name == ROUGH.name else Source(name, PERSON, PERSON_RANK, name)
 
 
 def read_sources(connection: Connection) -> Sources:

@@ -13,7 +13,7 @@ from stddb.audio.clock import Interval
 from stddb.audio.closed_spans import is_closed, remainder
 from stddb.audio.time_map import TimeMap
 from stddb.layers.shard_rows import NETWORK
-from stddb.store import edits, machine_words, unplaced
+from stddb.store import edits, machine_words, quotations, unplaced, untimed
 from stddb.store.connection import Connection, given, only, scalar
 from stddb.store.edits import Edit, EditKind, EditPart
 
@@ -57,6 +57,16 @@ def _untimed(rows: Rows, change: object) -> None:
 
 def _deleted_within(rows: Rows, span: Interval) -> None:
     rows.delete(_reaching_into(rows, span))
+
+
+def _deleted_inside(rows: Rows, span: Interval) -> None:
+    """Delete only those that lie wholly within it. The others hold no words of their own."""
+    rows.delete(f"start_s >= {span[0]!r} AND end_s <= {span[1]!r}")
+
+
+def _cut_untimed(rows: Rows, span: Interval) -> None:
+    _deleted_within(rows, span)
+    untimed.withhold_near(rows.connection, rows.among, span)
 
 
 def _split(rows: Rows, span: Interval) -> None:
@@ -228,11 +238,12 @@ TIMED_TABLES = {
     "judgments": TimedTable(_deleted_within, _shifted, _kept),
     "detections": TimedTable(_deleted_within, _shifted, _kept_without_words),
     "verdicts": TimedTable(_deleted_within, _shifted, _kept),
+    quotations.TABLE: TimedTable(_deleted_inside, _shifted, _deleted),
     "stddb_index.spans": TimedTable(_remade, _cleared, _deleted),
     "stddb_index.arcs": TimedTable(_remade, _shifted_arcs, _deleted),
     "stddb_index.transcribed": TimedTable(_split, _shifted_spans, _deleted),
     "stddb_index.respellings": TimedTable(_deleted_within, _shifted, _deleted),
-    "stddb_index.untimed": TimedTable(_deleted_within, _shifted, _deleted),
+    "stddb_index.untimed": TimedTable(_cut_untimed, _shifted, _deleted),
     "stddb_index.given_turns": TimedTable(_split, _shifted_spans, _deleted),
     "stddb_index.turns": TimedTable(_remade, _cleared, _deleted),
     "stddb_index.voiceprints": TimedTable(_remade, _cleared, _deleted),

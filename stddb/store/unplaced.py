@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stddb.store import edits
+from stddb.store import edits, quotations
 from stddb.store.connection import Connection, literal, only, quoted, scalar
 from stddb.store.older_formats import table_sql
 from stddb.store.public_views import EDIT_TEXT
@@ -31,6 +31,7 @@ _HOMES = {
         f"source NOT IN (SELECT source FROM stddb_index.sources WHERE kind = '{MACHINE}')",
     ),
     "judgments": _Home("'mark'", "query || if(correct, ': right', ': wrong')"),
+    quotations.TABLE: _Home("'quotation'", "concat_ws(': ', array_to_string(tags, ', '), note)"),
     edits.TABLE: _Home(
         "kind",
         f"concat_ws(': ', subject, {EDIT_TEXT})",

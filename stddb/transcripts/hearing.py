@@ -13,11 +13,10 @@ from stddb.layers.places import Span, spans_of
 from stddb.layers.shard_rows import Layer
 from stddb.scoring.hits import Hits
 from stddb.store.reader import Searchable
-from stddb.store.sources import MACHINE, Source
+from stddb.store.sources import ROUGH
 from stddb.transcripts.reading import SourcedWord, text_of, words_in
 from stddb.transcripts.rough_text import can_guess_words, guessed_words
 
-ROUGH = Source("rough", MACHINE, 0, "a rough guess")
 _CONTEXT_MS = 1500
 
 

@@ -13,7 +13,7 @@ from stddb.store import respellings
 from stddb.store.corrected import Correction, read_corrections, uncorrected
 from stddb.store.public_views import LONGEST_GAP_S
 from stddb.store.reader import Searchable
-from stddb.store.sources import CORRECTION, MACHINE, Source, read_sources
+from stddb.store.sources import CORRECTION, MACHINE, RESPELLING, Source, Sources, read_sources
 from stddb.store.transcripts import read_words_near
 
 
@@ -45,7 +45,7 @@ def words_in(
             written = [SourcedWord(word, sources[by]) for by, word in stored.get(own_id, ())]
             best = _best_words(written, unsaved.get(name, ()))
             best = _respelt(best, respelt[own_id]) if own_id in respelt else best
-            lookups[name] = _WordLookup(_corrected(best, corrections.get(own_id, [])))
+            lookups[name] = _WordLookup(_corrected(best, corrections.get(own_id, []), sources))
     return [lookups[span.recording_id].within(span) for span in spans]
 
 
@@ -74,14 +74,20 @@ def _respelt(words: list[SourcedWord], names: list[respellings.Respelling]) -> l
     for run, spelt in list(respellings.respelt_runs([word for word, _ in words], names))[::-1]:
         source = words[run.start].source
         if source.kind == MACHINE:
-            words[run] = [SourcedWord(w, source._replace(name=respellings.SOURCE)) for w in spelt]
+            words[run] = [SourcedWord(w, source._replace(name=RESPELLING)) for w in spelt]
     return words
 
 
-def _corrected(words: list[SourcedWord], corrections: list[Correction]) -> list[SourcedWord]:
+def _corrected(
+    words: list[SourcedWord], corrections: list[Correction], sources: Sources
+) -> list[SourcedWord]:
     is_left = uncorrected([word for word, _ in words], corrections)
     standing = [word for word, stands in zip(words, is_left, strict=True) if stands]
-    return standing + [SourcedWord(word, CORRECTION) for c in corrections for word in c.words]
+    return standing + [
+        SourcedWord(word, sources[source] if source else CORRECTION)
+        for correction in corrections
+        for word, source in correction.words.items()
+    ]
 
 
 class _Reach:

@@ -1,21 +1,23 @@
 """The unit of reading: one speaker's sentence. Paragraphs and subtitles are made from these."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
+from stddb.formats.annotations import NOT_TIMED, grouped
 from stddb.layers.places import Span
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
 from stddb.runtime.progress import counted
 from stddb.speakers.turns import TurnLookup
+from stddb.store.edits import EditKind, read_edits
 from stddb.store.reader import Reader
 from stddb.store.redactions import read_redactions
 from stddb.store.sources import CORRECTION, MACHINE, PERSON, Source
 from stddb.store.turns import read_turns
-from stddb.store.untimed import read_untimed
+from stddb.store.untimed import UntimedRun, read_untimed
 from stddb.transcripts.reading import SourcedWord, words_in
 
 GAP = Source("gap", PERSON, 0, "a gap")  # of the signs that stand for missing words
@@ -42,6 +44,7 @@ class Sentence(NamedTuple):
     """Or any other run of one speaker's words."""
 
     words: list[SourcedWord]
+    opens_paragraph: bool = False  # as a person has said
 
     @property
     def channel(self) -> int:
@@ -85,11 +88,25 @@ def read_sentences(
     """
     spans = list(map(Span.whole, recording_ids))
     found = {}
+    breaks = paragraph_breaks(reader, recording_ids)
     for span, words in zip(spans, annotated(reader, spans, words_in(reader, spans)), strict=True):
         shown = (w for w in words if with_signs or w.source != GAP or w.word.text == REDACTED)
-        said = sentences_of(list(shown))
+        said = sentences_of(list(shown), breaks[span.recording_id])
         found[span.recording_id] = [own for own in said if with_signs or own.source != GAP]
     return found
+
+
+def paragraph_breaks(reader: Reader, recording_ids: Collection[str]) -> dict[str, list[Span]]:
+    """Return the places of the words at which people have begun paragraphs."""
+    with reader.borrow() as connection:
+        edits = read_edits(connection, recording_ids, EditKind.PARAGRAPH)
+    breaks: dict[str, list[Span]] = {name: [] for name in recording_ids}
+    for edit in edits:
+        span = Span(edit.recording_id, *edit.span, edit.channel)
+        word = Word(edit.channel or 1, *edit.span, "")
+        others = [old for old in breaks[span.recording_id] if not _is_at(word, old)]
+        breaks[span.recording_id] = others + [span] * (edit.value == "true")
+    return breaks
 
 
 def annotated(
@@ -105,9 +122,9 @@ def annotated(
         name = span.recording_id
         lookup = TurnLookup(turns.get(name, []))
         gaps = [
-            SourcedWord(Word(channel, time_s, time_s, f"[{counted(count, 'word')} not timed]"), GAP)
-            for channel, time_s, count in untimed.get(name, [])
-            if span.channel in (None, channel) and span.start_s <= time_s < span.end_s
+            SourcedWord(Word(run.channel, run.time_s, run.time_s, _untimed_sign(run)), GAP)
+            for run in untimed.get(name, [])
+            if span.channel in (None, run.channel) and span.start_s <= run.time_s < span.end_s
         ]
         shown = [
             SourcedWord(word._replace(speaker=lookup.speaker_of(word) or word.speaker), source)
@@ -121,24 +138,58 @@ def annotated(
         yield sorted(shown, key=lambda sourced: sourced.word.start_s)
 
 
-def sentences_of(words: Sequence[SourcedWord]) -> list[Sentence]:
+def _untimed_sign(run: UntimedRun) -> str:
+    return f"[{NOT_TIMED} {run.text}]" if run.text else f"[{counted(run.words, 'word')} not timed]"
+
+
+def sentences_of(words: Sequence[SourcedWord], breaks: Sequence[Span] = ()) -> list[Sentence]:
     """Keep each voice's sentences whole, or two who speak at once would alternate word by word."""
     sentences: list[Sentence] = []
     for _, section in groupby(words, lambda sourced: sourced.word.text == REDACTED):
         voices = grouped(((own.word.channel, own.word.speaker), own) for own in section)
         for voice in voices.values():
-            sentences += _runs(voice, SENTENCE)
+            openers = {_opener(voice, span) for span in breaks} - {None}
+            for first, end in pairwise(sorted({0, *filter(None, openers), len(voice)})):
+                opening, *rest = _runs(voice[first:end], SENTENCE)
+                sentences += [opening._replace(opens_paragraph=first in openers), *rest]
     return sorted(sentences, key=lambda sentence: (sentence.start_s, sentence.channel))
 
 
-def regrouped(sentences: Iterable[Sentence], shape: Shape) -> list[Sentence]:
-    """Return paragraphs or subtitles. A person's sentences and a machine's never share one."""
+def _opener(words: Sequence[SourcedWord], span: Span) -> int | None:
+    """Return the number of the first word that is at a paragraph's break."""
+    first = bisect_left(words, span.start_s - SENTENCE.pause_s, key=lambda own: own.word.start_s)
+    end = bisect_left(words, span.end_s, key=lambda own: own.word.start_s)
+    return next((n for n in range(first, end) if _is_at(words[n].word, span)), None)
 
-    def voice(sentence: Sentence) -> tuple[object, ...]:
-        return sentence.channel, sentence.speaker, sentence.machine, sentence.text == REDACTED
 
-    turns = ([word for own in turn for word in own.words] for _, turn in groupby(sentences, voice))
-    return [run for turn in turns for run in _runs(turn, shape)]
+def _is_at(word: Word, span: Span) -> bool:
+    has_time = word.start_s < word.end_s
+    return has_time and word.channel == span.channel and word.is_in(span.start_s, span.end_s)
+
+
+def regrouped(
+    sentences: Iterable[Sentence], shape: Shape, *, by_source: bool = True
+) -> list[Sentence]:
+    """Return paragraphs or subtitles.
+
+    Args:
+        by_source: whether to keep a person's sentences apart from a machine's.
+    """
+
+    def voice(own: Sentence) -> tuple[object, ...]:
+        return own.channel, own.speaker, by_source and own.machine, own.text == REDACTED
+
+    turns: list[Sentence] = []
+    for _, same_voice in groupby(sentences, voice):
+        for n, sentence in enumerate(same_voice):
+            if n == 0 or sentence.opens_paragraph:
+                turns.append(Sentence([], sentence.opens_paragraph))
+            turns[-1].words.extend(sentence.words)
+    return [
+        run._replace(opens_paragraph=turn.opens_paragraph and n == 0)
+        for turn in turns
+        for n, run in enumerate(_runs(turn.words, shape))
+    ]
 
 
 def _runs(words: Iterable[SourcedWord], shape: Shape) -> Iterator[Sentence]:

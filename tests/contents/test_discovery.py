@@ -13,7 +13,6 @@ from server.serving import serving
 
 import stddb
 from stddb.contents import repeats, seeds
-from stddb.store import discovered
 
 MARKUP = "<b>&"
 FILLER = "we went out and it was a long time before they came back so we had to wait"

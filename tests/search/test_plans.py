@@ -21,8 +21,8 @@ from stddb.search.candidates.table import Candidates
 from stddb.search.options import OPTIONS
 from stddb.server.searches import Parameters
 
-TYPED = "transcript_matches sieve anchors viterbi acoustic rivals transcript corpus_size".split()
-TYPED += ["weakest_word"]
+TYPED = "transcript_matches sieve anchors viterbi acoustic coverage rivals own_calibration".split()
+TYPED += ["transcript", "corpus_size", "weakest_word", "written_places"]
 ENDING = ["best", "light_feedback", "decide"]
 
 

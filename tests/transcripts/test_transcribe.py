@@ -163,7 +163,8 @@ def test_a_name_that_the_index_is_sure_of_is_spelt_rightly(
             )
             db.sql(f"{query} FROM search('Marrowick', among := ?, top_k := 1)", [name])
         db.transcribe(name, **TINY)
-        assert text_of(db) == (sentences()[name] if source else misspelt)
+        read = " ".join(column(db.sql("FROM sentences"), "text"))
+        assert (read, text_of(db)) == (sentences()[name] if source else misspelt, misspelt)
 
 
 def test_the_command_its_refusals_and_an_archive(run, demo_copy, archive_copy):

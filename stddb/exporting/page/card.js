@@ -12,6 +12,7 @@
  * @property {boolean} is_rough
  * @property {boolean} is_checked
  * @property {string | null} speaker
+ * @property {{ speaker: string | null, text: string } | null} [reply] What another speaker says next.
  */
 /**
  * @typedef {object} Shown
@@ -51,6 +52,7 @@ const CARD = `<article tabindex="-1">
   <p class="heard" dir="auto"><span class="before"></span> <mark></mark> <span class="after"></span>
     <small class="rough" title="Guessed from the sound. It is no transcript.">rough guess</small>
     <small class="checked" title="A recogniser listened to this hit. The words are its own.">checked by a recogniser</small></p>
+  <p class="reply" dir="auto" hidden></p>
   <p class="facts"></p>
 </article>`;
 
@@ -63,10 +65,10 @@ export function clock(seconds) {
 }
 
 /** @param {string[]} unlikely @param {string[]} failures */
-export function caveats(unlikely, failures) {
+export function caveats(unlikely, failures, hasHits = true) {
   const quoted = unlikely.map((query) => `“${query}”`).join(", ");
   const partial = failures.length ? `This result is partial. ${failures.slice(0, 3).join(". ")}. ` : "";
-  return partial + (quoted && `No likely hit for ${quoted}: only weak ones follow.`);
+  return partial + (quoted && `No likely hit for ${quoted}${hasHits ? ": only weak ones follow" : ""}.`);
 }
 
 export class Cards {
@@ -103,7 +105,10 @@ export class Cards {
 
   /** @param {Hit} hit */
   showReading(hit) {
-    const texts = { ".score": `${(100 * hit.score).toFixed(0)}%`, ".speaker": hit.speaker, ".before": hit.before, mark: hit.within, ".after": hit.after };
+    const isPassage = hit.method === "topic"; // whose score is no probability
+    hit.card.classList.toggle("passage", isPassage);
+    Object.assign(partOf(hit, ".reply"), { hidden: !hit.reply, textContent: hit.reply && `${hit.reply.speaker ?? "Reply"}: ${hit.reply.text}` });
+    const texts = { ".score": isPassage ? `fit ${hit.score.toFixed(2)}` : `${(100 * hit.score).toFixed(0)}%`, ".speaker": hit.speaker, ".before": hit.before, mark: hit.within, ".after": hit.after };
     for (const [selector, text] of Object.entries(texts)) partOf(hit, selector).textContent = text;
     const [place, facts] = [partOf(hit, ".place").textContent, partOf(hit, ".facts").textContent];
     hit.text = [hit.query, place, ...Object.values(texts), facts].join(" ").normalize().toLowerCase();

@@ -11,7 +11,7 @@ from stddb.formats.tables.delimited import parse_table
 from stddb.formats.tables.results import without_guard
 from stddb.phonetics.words import split_words
 
-_OPERATOR = re.compile(r"([*|()]|\b(?:OR|AND|NOT|NEAR)\b)")
+_OPERATOR = re.compile(r"(^topic:|[*|()]|\b(?:OR|AND|NOT|NEAR)\b)")
 _MOST_SHIFT_S = 0.2
 _REQUIRED = ("query", "recording_id", "start_s", "end_s", "correct")
 _VERDICTS = dict.fromkeys(["true", "yes", "right", "1"], True) | dict.fromkeys(

@@ -11,8 +11,9 @@ from stddb.formats.annotations import grouped
 from stddb.runtime.columns import number_column
 from stddb.runtime.progress import a_few, counted, log
 from stddb.search.options import SearchOptions
+from stddb.search.query import TOPIC
 from stddb.search.ranked import Ranked
-from stddb.speakers.turns import TurnLookup, composed
+from stddb.speakers.turns import Turn, TurnLookup, composed
 from stddb.store import turns
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
@@ -23,15 +24,20 @@ RUN_DIARIZE = "'stddb diarize DB' finds them"
 
 
 def speakers_at(reader: Reader, rows: Sequence[Row]) -> list[str | None]:
-    """Return who speaks in the middle of each place."""
+    """Return who speaks in the middle of each place; or, in a passage, for most of it."""
     names = {row["recording_id"] for row in rows}
     with reader.borrow() as connection:
         found = turns.read_turns(connection, names)
     lookups = {name: TurnLookup(found.get(name, [])) for name in names}
-    return [
-        lookups[row["recording_id"]].speaker_at(row["channel"], (row["start_s"] + row["end_s"]) / 2)
-        for row in rows
-    ]
+    return [_speaker_of(row, lookups[row["recording_id"]]) for row in rows]
+
+
+def _speaker_of(row: Row, lookup: TurnLookup) -> str | None:
+    place = Turn(row["channel"], row["start_s"], row["end_s"], "", "")
+    if row.get("method") != TOPIC:
+        return lookup.speaker_at(place.channel, (place.start_s + place.end_s) / 2)
+    seconds = lookup.seconds_by_speaker([place])
+    return max(seconds, key=seconds.__getitem__, default=None)
 
 
 def names_asked(options: SearchOptions) -> set[str]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.acoustic.letter_sounds import Frames, LetterSounds, letters_of
+from stddb.acoustic.letter_sounds import LetterSounds, PlaceFrames, letters_of
 from stddb.acoustic.network import EMBEDDING
 from stddb.features.quantise import STEPS_PER_NAT, restore_probabilities, restore_values
 from stddb.layers.corpus import Corpus
@@ -59,8 +59,8 @@ class KnownWords(NamedTuple):
         language = None
         if not is_english and len(tracks):
             languages = _languages(corpus, tracks)
-            language = Counter(own for own in languages if own != "en").most_common(1)
-            language = language[0][0] if language else None
+            commonest = Counter(own for own in languages if own != "en").most_common(1)
+            language = commonest[0][0] if commonest else None
             tracks = tracks[[own == language for own in languages]]
         words = sampled_words(corpus, tracks, _SAMPLED_PHONES)
         is_known = (words.places.scores >= _SURE) & (words.places.best_overlapping(spans, 0) > 0)
@@ -149,7 +149,7 @@ def _examples(corpus: Corpus, term: Term, letters: int) -> Hits:
     return examples.take(slice(None, None, examples.size // _MOST_EXAMPLES + 1))
 
 
-def _frames_at(corpus: Corpus, places: Hits, margin_ms: int) -> Frames:
+def _frames_at(corpus: Corpus, places: Hits, margin_ms: int) -> PlaceFrames:
     excerpts = Excerpts(corpus, places, margin_ms)
     phones, spikes, edges = map(excerpts.frames, POSTERIORS)
     costs = (phones, edges, excerpts.frames(LETTER_POSTERIORS))
@@ -162,7 +162,7 @@ def _frames_at(corpus: Corpus, places: Hits, margin_ms: int) -> Frames:
         restore_values(excerpts.frames(MFCC)),
         *(embedding[(rows + step).clip(lows, highs - 1)] for step in (0, *_NEIGHBOURS)),
     ]
-    return Frames(np.hstack(columns, dtype=np.float32), excerpts.windows)
+    return PlaceFrames(np.hstack(columns, dtype=np.float32), excerpts.windows)
 
 
 def _languages(corpus: Corpus, tracks: Ints) -> list[str | None]:

@@ -26,7 +26,7 @@ _MOST_VARIANTS = 5
 _GRAZE_MS = 20
 _MARGIN_MS = 240
 _MOST_NATS = 60.0
-_OF_A_SPELLING = "letters", "same_stem", "rival_rarity", "rival_capitals", "rival_rate"
+_OF_A_SPELLING = "same_letters", "same_stem", "rival_rarity", "rival_capitals", "rival_rate"
 _UNCOUNTED = WordCount(1, 0)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from stddb.acoustic.letter_sounds import LetterSounds
-from stddb.layers.corpus import Corpus
+from stddb.layers.corpus import Corpus, Shard
 from stddb.layers.language import english_share
 from stddb.layers.phone_text import spelling_code
 from stddb.layers.shard_rows import Layer
@@ -111,15 +111,15 @@ class OwnModel:
         is_judged = found.places.best_overlapping(self.corpus.transcript_spans(), 0) > WEAK_RANK
         is_judged &= ((counts > _WRITTEN) | (counts < _UNWRITTEN)) & self.suits(found)
         features = self.features(term, found.take(is_judged))
-        count = max(1, np.count_nonzero(written.scores > _WRITTEN))
-        columns = {
+        count = max(1, int(np.count_nonzero(written.scores > _WRITTEN)))
+        columns: dict[str, Array | float] = {
             **{name: features.get(name, 0.0) for name in _FEATURES},
             "has_total": "total" in features,
             "right": counts[is_judged] > _WRITTEN,
             "offset": rate_offset(count, scope.searched.seconds()),
             "code": spelling_code(text),
         }
-        size = np.count_nonzero(is_judged)
+        size = int(np.count_nonzero(is_judged))
         return {name: np.broadcast_to(values, size) for name, values in columns.items()}
 
     def suits(self, found: Candidates) -> Bools:
@@ -128,7 +128,7 @@ class OwnModel:
         return is_hopeful & self.known.in_their_language(self.corpus, found.places, english)
 
 
-_NO_WORDS = {Layer.WORDS: [], Layer.WORD_LATTICES: []}
+_NO_WORDS: dict[Layer, list[Shard]] = {Layer.WORDS: [], Layer.WORD_LATTICES: []}
 
 
 def own_calibration(search: Search, found: Candidates) -> Candidates:

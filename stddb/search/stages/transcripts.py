@@ -49,7 +49,8 @@ def coverage(search: Search, found: Candidates) -> Candidates:
     ranks = _ranks(corpus, found.places, is_written=~has_sound)
     has_scorer = (ranks == _PARAKEET_RANK) | (ranks >= PERSON_RANK)
     has_scorer &= has_sound & search.term.is_whole_words & search.is_calibrated
-    if (imported := np.flatnonzero(has_scorer & (ranks >= PERSON_RANK))).size:
+    imported = np.flatnonzero(has_scorer & (ranks >= PERSON_RANK))
+    if imported.size:
         # An import that has confidences was written by a recogniser.
         runs = WrittenRuns.at(corpus, search.term, found.places.take(imported))
         has_scorer[imported] = runs.confidences() == 1
@@ -66,13 +67,13 @@ def transcript(search: Search, found: Candidates) -> Candidates:
         found = found.scored(weighted(found.columns, weights)[rows], rows)
     if not found.columns["has_scorer"].any():
         return found
-    rows, features = scorer_features(search, found)
+    kept, features = scorer_features(search, found)
     has_scorer = found.columns["has_scorer"]
     found = found.scored(found.places.scores[has_scorer] - _HOPELESS_NATS, has_scorer)
-    by_person = found.columns["text_rank"][rows] >= PERSON_RANK
+    by_person = found.columns["text_rank"][kept] >= PERSON_RANK
     for source, own in ((PERSON, by_person), (PARAKEET_SOURCE, ~by_person)):
         if own.any():
-            found = found.scored(text_scorer(source).logits(features)[own], rows[own])
+            found = found.scored(text_scorer(source).logits(features)[own], kept[own])
     return found
 
 

@@ -1,5 +1,6 @@
 """What each SQL function answers, for one database. Each takes a batch of rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pyarrow as pa
@@ -15,18 +16,20 @@ from stddb.search.batch import answer_each, answer_each_in
 from stddb.search.explain import STEP_SCHEMA
 from stddb.search.expression import parse_expression
 from stddb.search.options import parse_options
-from stddb.search.query import Phonetic, Query, Spoken, Typed
+from stddb.search.query import Phonetic, Query, Spoken, Topic, Typed
 from stddb.search.ranked import HIT_SCHEMA
 from stddb.search.scope import Request
 from stddb.search.udfs import stages
 from stddb.search.udfs.svm_rerank import svm_rerank
 from stddb.store.reader import Reader
+from stddb.transcripts.citations import cited
 from stddb.transcripts.hearing import heard_texts
+from stddb.transcripts.replies import Moment, replies_to
 from stddb.transcripts.sentences import read_sentences
 
 Arguments = dict[str, Any]
 
-SUBJECTS = ("term", "expression", "phones", "example", "span", "hits")
+SUBJECTS = ("term", "expression", "topic", "phones", "example", "span", "hits")
 SENTENCE_SCHEMA = pa.schema(
     {
         "channel": pa.int32(),
@@ -36,6 +39,9 @@ SENTENCE_SCHEMA = pa.schema(
         "text": pa.string(),
         "source": pa.string(),
     }
+)
+REPLY_SCHEMA = pa.schema(
+    {"speaker": pa.string(), "start_s": pa.float64(), "end_s": pa.float64(), "text": pa.string()}
 )
 RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "search": HIT_SCHEMA,
@@ -48,6 +54,16 @@ RESULTS: dict[str, pa.Schema | pa.DataType] = {
     "heard": pa.string(),
     "speaker_at": pa.string(),
     "sentences": SENTENCE_SCHEMA,
+    "cite": pa.string(),
+    "reply_to": REPLY_SCHEMA,
+}
+
+
+_PARSERS: dict[str, Callable[[str], Query]] = {
+    "term": Typed,
+    "expression": parse_expression,
+    "topic": Topic.parse,
+    "phones": Phonetic,
 }
 
 
@@ -59,6 +75,10 @@ def answer(reader: Reader, name: str, rows: list[Arguments]) -> list[Any]:
         return _sentences(reader, [row["span"]["recording_id"] for row in rows])
     if name == "speaker_at":
         return speakers_at(reader, [Span.parse(row["span"])._asdict() for row in rows])
+    if name == "cite":
+        return answer_each(reader, lambda _, row: _citation(reader, row), rows)
+    if name == "reply_to":
+        return _replies(reader, [Span.parse(row["span"]) for row in rows])
     one = svm_rerank if name == "svm_rerank" else getattr(stages.Stages(), name)
     return answer_each(reader, one, rows)
 
@@ -85,8 +105,7 @@ def _queries(given: Arguments) -> list[Query]:
     kept = [text for text in texts if (split_words(text) if is_typed else text.strip())]
     if len(kept) < len(texts):
         log.warning("skipped the blank term %s", a_few(text for text in texts if text not in kept))
-    parse = parse_expression if subjects == ["expression"] else Typed if is_typed else Phonetic
-    return [parse(text) for text in kept]
+    return list(map(_PARSERS[subjects[0]], kept))
 
 
 def _heard(reader: Reader, corpus: Corpus, rows: list[Arguments]) -> list[Any]:
@@ -107,3 +126,16 @@ def _sentences(reader: Reader, recording_ids: list[str]) -> list[pa.Table]:
         named = [dict(zip(SENTENCE_SCHEMA.names, row, strict=True)) for row in rows]
         tables.append(pa.Table.from_pylist(named, SENTENCE_SCHEMA))
     return tables
+
+
+def _replies(reader: Reader, spans: list[Span]) -> list[pa.Table]:
+    moments = [Moment(span.recording_id, span.start_s, span.channel) for span in spans]
+    rows = ([reply._asdict()] if reply else [] for reply in replies_to(reader, moments))
+    return [pa.Table.from_pylist(own, REPLY_SCHEMA) for own in rows]
+
+
+def _citation(reader: Reader, row: Arguments) -> str:
+    span = Span.parse(row["span"])
+    if span.recording_id not in reader.corpus().durations_s:
+        raise StddbError(f"no recording {span.recording_id!r}: see the recordings table")
+    return cited(reader, span, row["title"], is_hit=False).citation

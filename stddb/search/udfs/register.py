@@ -22,6 +22,7 @@ from stddb.errors import StddbError
 from stddb.search.options import OPTIONS
 from stddb.search.udfs.functions import SUBJECTS, Arguments
 from stddb.store.connection import Connection, literal, quoted, scalar, sql_files
+from stddb.store.older_formats import WORK_SCHEMA, has_work_schema
 
 _UNWRAP = """
     CREATE MACRO stddb_{name}(arguments) AS list_transform(
@@ -67,15 +68,17 @@ class SqlFunctions:
         """
         own = quoted(scalar(connection, "SELECT current_database()"))
         ours = f"{self._catalog}.main"
+        theirs = f"{own}.main" + f",{own}.{WORK_SCHEMA}" * has_work_schema(connection)
         with self._lock:
             if not self._is_made:
                 connection.execute(f"ATTACH ':memory:' AS {self._catalog} (READ_WRITE)")
                 self._is_made = True
+                connection.execute(f"SET search_path = {literal(theirs)}")
                 if create_views:
                     create_views(connection, ours, own)
                 connection.execute(f"SET search_path = {literal(f'{ours},{own}.main')}")
                 self._make(connection, views)
-        connection.execute(f"SET search_path = {literal(f'{first}{own}.main,{ours}')}")
+        connection.execute(f"SET search_path = {literal(f'{first}{theirs},{ours}')}")
 
     def keep_on_path(self, connection: Connection) -> None:
         """Put them back on the search path, if a user's ``USE`` has replaced that."""

@@ -21,7 +21,7 @@ export async function showChart(signal) {
     const properties = { ariaPressed: state.address.has(name, filter), disabled: !filter, onclick: () => toggleFilter(name, filter) };
     return element("button", properties, element("span", {}, value || "(none)"), bar, count.toFixed(1));
   });
-  const measure = isStoredList() ? "How many of these hits are expected to be right" : "How often it is expected to be said";
+  const measure = state.address.has("topic") ? "How many passages fit well" : isStoredList() ? "How many of these hits are expected to be right" : "How often it is expected to be said";
   byId("chart-title").textContent = `${measure}, by ${by === BY_SPEAKER ? "who speaks" : by}. Choose a bar to filter.`;
   byId("chart-bars").replaceChildren(...bars);
   byId("chart").hidden = false;

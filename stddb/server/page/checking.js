@@ -2,7 +2,7 @@
 import { byId } from "./card.js";
 import { shownHits, updateHits } from "./hits.js";
 import { json, Latest } from "./server.js";
-import { isStoredList, listing, state } from "./store.js";
+import { listing, state } from "./store.js";
 
 const FIRST_BATCH = 4; // one window of sound, so that the best hits are soon checked
 const BATCH = 10;
@@ -15,7 +15,7 @@ const tell = (text) => (byId("checking").textContent = byId("checking").title = 
 export async function checkHits() {
   const signal = AbortSignal.any([checks.renew(), state.screen.signal]);
   const [whisper_model, rescoring, language] = [state.whisperModel, listing(), state.address.get("language")];
-  if (!whisper_model || isStoredList()) return tell("");
+  if (!rescoring.has("verify")) return tell("");
   const waiting = shownHits().filter((hit) => !hit.is_checked);
   const problems = [];
   rescoring.set("top_k", `${Math.max(FEWEST_RESCORED, 3 * shownHits().length)}`);

@@ -2,11 +2,11 @@
 import { startJob } from "./add.js";
 import { browse } from "./browse.js";
 import { byId, clock } from "./card.js";
-import { aside, button, counted, element, field, fillList, question } from "./dom.js";
+import { aside, button, counted, element, field, fillList, onSubmit, question } from "./dom.js";
 import { openRecording } from "./hits.js";
 import { deleteButton } from "./saved.js";
 import { ask, download, json, post } from "./server.js";
-import { announce, on, state } from "./store.js";
+import { announce, on, refreshOverview, state } from "./store.js";
 
 /**
  * @typedef {object} Recording
@@ -21,7 +21,7 @@ import { announce, on, state } from "./store.js";
  */
 /** @typedef {{ recording_id: string, start_s: number, end_s: number, reason: string | null }} Redaction */
 /** @typedef {{ line: string, held_transcript: string | null }} Notice */
-/** @typedef {{ recordings: Recording[], columns: string[], redactions: Redaction[], notices: Notice[], kept_words: { word: string, phones: string }[], sources: Record<string, string>, unfinished_add: Record<string, string> | null }} Contents */
+/** @typedef {{ recordings: Recording[], columns: string[], redactions: Redaction[], notices: Notice[], kept_words: { word: string, phones: string }[], sources: Record<string, string>, unfinished_adds: Record<string, string>[] }} Contents */
 
 const MOST_LISTED = 100;
 
@@ -37,20 +37,20 @@ export async function showCollection(signal) {
   /** @type {Contents} */
   const contents = await json("/page/collection", {}, undefined, signal);
   const lines = contents.notices.filter((notice) => !notice.held_transcript).map((notice) => notice.line);
-  fillList("attention", [...unfinished(contents), ...audioProblems(contents.recordings), ...contents.notices.map(noticeRow)], "Nothing does.");
+  fillList("attention", [...contents.unfinished_adds.map(unfinishedRow), ...audioProblems(contents.recordings), ...contents.notices.map(noticeRow)], "Nothing does.");
   Object.assign(byId("dismiss-all"), { hidden: lines.length < 2, onclick: () => dismiss({ lines }) });
   fillList("columns", contents.columns.map(columnRow), "Add a spreadsheet to describe the recordings.");
   fillList("redactions", contents.redactions.map(redactionRow), "To close a passage, open its recording and select it.");
   fillList("kept-words", contents.kept_words.map(wordRow), "To keep a word, open a repeated term and type its spelling.");
-  byId("recording-filter").oninput = () => showRecordings(contents);
-  showRecordings(contents);
+  const showRecordings = () => fillList("recordings", recordingRows(contents, field("recording-filter").value.toLowerCase()), "There are none.");
+  byId("recording-filter").oninput = showRecordings;
+  showRecordings();
 }
 
-/** @param {Contents} contents */
-function unfinished({ unfinished_add: addition }) {
-  if (!addition) return [];
+/** @param {Record<string, string>} addition */
+function unfinishedRow(addition) {
   const text = `Adding ${addition.audio || addition.transcripts || addition.metadata} has not been finished.`;
-  return [row(text, diskButton("Finish it", () => startJob(addition)), diskButton("Dismiss", () => dismiss({ unfinished_add: true })))];
+  return row(text, diskButton("Finish it", () => startJob(addition)), diskButton("Dismiss", () => dismiss({ addition })));
 }
 
 /** @param {Notice} notice */
@@ -103,9 +103,8 @@ function wordRow({ word, phones }) {
   return row(word, aside(phones), deleteButton({ kind: "word", name: word }, `“${word}” will lose this pronunciation, and its marks will go back to the term.`));
 }
 
-/** @param {Contents} contents */
-function showRecordings({ recordings, sources }) {
-  const wanted = field("recording-filter").value.toLowerCase();
+/** @param {Contents} contents @param {string} wanted Part of their names. */
+export function recordingRows({ recordings, sources }, wanted) {
   const matching = recordings.filter(({ recording_id }) => recording_id.toLowerCase().includes(wanted));
   const rows = matching.slice(0, MOST_LISTED).map((recording) => {
     const { recording_id: name, duration_s, words } = recording;
@@ -116,8 +115,8 @@ function showRecordings({ recordings, sources }) {
     const open = button(name, () => openRecording({ recording_id: name, channel: 1, start_s: 0 }), { className: "name" });
     return element("li", {}, open, aside(duration_s === null ? "no audio" : clock(duration_s).slice(0, -2)), ...transcripts, removal(recording));
   });
-  if (matching.length > MOST_LISTED) rows.push(row(`and ${(matching.length - MOST_LISTED).toLocaleString()} more; type part of a name to find one.`));
-  fillList("recordings", rows, "There are none.");
+  if (matching.length > MOST_LISTED) rows.push(row(`and ${(matching.length - MOST_LISTED).toLocaleString()} more; type part of a name under Collection to find one.`));
+  return rows;
 }
 
 /** @param {string} name */
@@ -139,4 +138,9 @@ function redactionRow({ reason, ...span }) {
   return row(place, aside(reason ?? ""), lifting);
 }
 
+onSubmit("role", async () => {
+  const { named, left } = await post("/page/speakers/role", { name: field("role-name").value, who: field("role-who").value });
+  byId("role-status").textContent = `Named in ${counted(named, "recording")}.${left ? ` In ${left} it is not clear who that is, or they have a name.` : ""}`;
+  await refreshOverview();
+});
 on("corpus", () => byId("collection").hidden || showCollection(state.screen.renew()));

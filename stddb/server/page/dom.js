@@ -50,13 +50,15 @@ export const fillList = (id, rows, whenEmpty) => byId(id).replaceChildren(...(ro
 
 /**
  * Resolves to what was typed, or to "yes" if there is no `input`; and to null for no.
- * @param {string} text @param {string} yes @param {{ label: string, value?: string }} [input]
+ * @param {string} text @param {string} yes @param {{ label: string, value?: string, choices?: string[] }} [input] @param {HTMLElement[]} [items]
  * @returns {Promise<string | null>}
  */
-export function question(text, yes, input) {
+export function question(text, yes, input, items = []) {
   byId("question-text").textContent = text;
   byId("question-yes").textContent = yes;
   Object.assign(field("answer"), { hidden: !input, value: input?.value ?? "", ariaLabel: input?.label, placeholder: input?.label });
+  byId("question-items").replaceChildren(...items);
+  byId("answers").replaceChildren(...(input?.choices ?? []).map((choice) => new Option(choice)));
   dialog("question").showModal();
   (input ? field("answer") : byId("question-no")).focus();
   field("answer").select();

@@ -4,17 +4,19 @@ import { byId } from "./card.js";
 import { showCollection } from "./collection.js";
 import { clearProblem, counted, dialog, showProblem } from "./dom.js";
 import { leaveList } from "./hits.js";
+import { sendLeftovers } from "./outbox.js";
 import * as player from "./player.js";
+import { showQuotations } from "./quotations.js";
 import { followAddress } from "./recording.js";
 import { showSaved } from "./saved.js";
 import { showSearch } from "./search.js";
 import { queryOf } from "./server.js";
 import { showSql } from "./sql.js";
 import { go, note, on, refreshOverview, state } from "./store.js";
-import { followTranscribing, prepareWhisper } from "./whisper.js";
+import { followTranscribing, prepareWhisper } from "./recognizers.js";
 
 /** @type {Record<string, (signal: AbortSignal) => Promise<unknown>>} */
-const VIEWS = { search: showSearch, saved: showSaved, sql: showSql, add: showAdd, collection: showCollection };
+const VIEWS = { search: showSearch, quotations: showQuotations, saved: showSaved, sql: showSql, add: showAdd, collection: showCollection };
 const WITHIN_A_SCREEN = ["at", "open", "open_channel", "open_s"];
 let shown = { screen: /** @type {string | null} */ (null), hasRecording: false };
 
@@ -26,7 +28,7 @@ async function route() {
   shown = { screen, hasRecording };
   player.stop();
   clearProblem();
-  for (const id of ["question", "browser"]) dialog(id).close();
+  for (const id of ["question", "browser", "quotation"]) dialog(id).close();
   await Promise.all([staysOnScreen || showView(), followAddress()]);
 }
 
@@ -49,7 +51,7 @@ function showOverview() {
   byId("notice-count").textContent = notices ? `${notices}` : "";
   byId("weak-model").hidden = !has_weak_model;
   byId("to-add").hidden = !sees_disk;
-  byId("to-collection").hidden = is_archive;
+  byId("read-only").textContent = !read_only ? "" : is_archive ? "An archive is read-only here. To mark or correct, serve one of its files." : "This server is read-only.";
   document.body.classList.toggle("empty", recordings === 0);
   document.body.classList.toggle("read-only", read_only);
   document.body.classList.toggle("no-disk", !sees_disk);
@@ -73,6 +75,7 @@ on("overview", showOverview);
 note("token", null); // the cookie holds it now, so an address can be shown or copied without it
 await Promise.all([refreshOverview(), prepareWhisper()]);
 if (state.overview.recordings === 0 && state.overview.sees_disk && !state.address.size) note("view", "add");
+await sendLeftovers();
 on("address", route);
 followTranscribing();
 route();

@@ -3,7 +3,7 @@ import { Latest } from "./server.js";
 
 /** @typedef {{ channel: number, start_s: number, end_s: number, speaker: string }} Turn */
 /** @typedef {{ speaker: string, speech_s: number, first_s: number, suggestion: string | null }} Speaker */
-/** @typedef {"opened" | "position" | "selection" | "turns" | "edited"} Topic */
+/** @typedef {"opened" | "position" | "selection" | "turns" | "speakers" | "edited" | "closed"} Topic */
 
 const COLOURS = ["#1f77b4", "#e08214", "#2ca02c", "#9467bd", "#d62728", "#17a2b8", "#8c564b", "#e377c2"];
 const changes = new EventTarget();

@@ -1,28 +1,36 @@
 // Opens and closes the recording that the address names.
-import { byId } from "./card.js";
-import { dialog, field, onChoice, options, question } from "./dom.js";
+import { byId, clock } from "./card.js";
+import "./doubts.js";
+import { dialog, element, field, onChoice, options, question } from "./dom.js";
 import { focusHits, shownHits } from "./hits.js";
-import { onRecording, opened, selectedSpan, update } from "./opened.js";
+import { bindKeys } from "./keys.js";
+import { onRecording, opened, selectedSpan, track, update } from "./opened.js";
+import { flushed } from "./outbox.js";
 import * as player from "./player.js";
+import { copyCitation, keepQuotation, linkToClip } from "./quoting.js";
 import { ask, download, json, post } from "./server.js";
 import "./speakers.js";
 import { announce, change, go, state } from "./store.js";
 import "./timeline.js";
-import "./transcript.js";
+import { wordsIn } from "./transcript.js";
 import { moveTo } from "./transport.js";
+import { currentWord } from "./typing.js";
 import "./waveform.js";
-import { transcribe } from "./whisper.js";
+import { transcribe } from "./recognizers.js";
 
 const SHORTEST_EXAMPLE_S = 0.1, LONGEST_EXAMPLE_S = 30;
+const SOUND = "sound";
 
 export async function followAddress() {
   const [recording_id, signal] = [state.address.get("open"), opened.requests.renew()];
   if (recording_id === null) {
     if (!dialog("recording").open && !opened.recording_id) return;
     dialog("recording").close();
-    opened.recording_id = "";
+    byId("listening-home").append(byId("listening"));
+    update("closed", { recording_id: "" });
     return focusHits();
   }
+  await flushed();
   /** @type {{ duration_s: number, channels: number[], redactions: number[][] }} */
   const { duration_s, channels, redactions } = await json("/page/recording", { recording_id }, undefined, signal);
   const channel = channels.find((n) => `${n}` === state.address.get("open_channel")) ?? channels[0];
@@ -32,7 +40,9 @@ export async function followAddress() {
   byId("channel").replaceChildren(...channels.map((n) => new Option(`Channel ${n}`, `${n}`, false, n === channel)));
   byId("channel").hidden = channels.length < 2;
   byId("next-hit").hidden = hits.length === 0;
-  options("export-transcript", "Save the transcript…", state.overview.transcript_formats);
+  options("export-transcript", "Save a copy…", state.overview.transcript_formats);
+  byId("export-transcript").append(new Option("the sound, with closed spans silent", SOUND));
+  byId("recording-progress").append(byId("listening"));
   if (!dialog("recording").open) dialog("recording").showModal();
   update("opened", { recording_id, channel, duration_s, position_s, hits, redactions, selection: null, turns: [], speakers: [] });
   update("selection");
@@ -59,9 +69,12 @@ byId("search-selection").onclick = () => {
 };
 byId("redact").onclick = async () => {
   const span = selectedSpan();
-  const text = "The words, hits and marks in the selection will be deleted, in every channel, and it will play as silence. The audio file is not changed.";
-  const reason = span && (await question(text, "Redact", { label: "The reason (optional)" }));
-  if (!span || reason === null) return;
+  if (!span) return;
+  const text = `From ${clock(span.start_s)} to ${clock(span.end_s)}, the words, hits and marks will be deleted, in every channel, and it will play as silence. The audio file is not changed.`;
+  const words = wordsIn(span).map(({ word }) => word.text).join(" ");
+  const reason = await question(text, "Redact", { label: "The reason (optional)" }, words ? [element("li", { dir: "auto" }, words)] : []);
+  if (reason === null) return;
+  await flushed();
   player.stop();
   field("redact").disabled = true;
   await post("/page/redact", { span, reason });
@@ -71,14 +84,27 @@ byId("redact").onclick = async () => {
   }
   announce("corpus");
 };
-byId("transcribe-recording").onclick = () => {
-  if (state.whisperModel) byId("recording-note").textContent = "All of it is being transcribed. You can go on working.";
-  transcribe(opened.recording_id);
-};
-onChoice("export-transcript", async (format) => download(await ask("/page/transcript", {}, { recording_id: opened.recording_id, format })));
+byId("transcribe-recording").onclick = () => transcribe(opened.recording_id);
+
+/** Acts on the selection; or else on the sentence at the caret. @param {typeof copyCitation} act @param {string} id */
+async function quote(act, id) {
+  const [span, word] = [selectedSpan(), currentWord()?.word];
+  if (span) await act(span, false, byId(id));
+  else if (word) await act({ ...track(), start_s: word.start_s, end_s: Math.max(word.end_s, word.start_s + 0.001) }, true, byId(id));
+}
+
+byId("cite-selection").onclick = () => quote(copyCitation, "cite-selection");
+byId("keep-selection").onclick = () => quote(keepQuotation, "keep-selection");
+bindKeys("#transcript, #wave", { f8: () => quote(keepQuotation, "keep-selection") });
+onChoice("export-transcript", async (format) => {
+  await flushed();
+  await download(await ask(format === SOUND ? "/page/sound" : "/page/transcript", {}, { recording_id: opened.recording_id, format }));
+});
 onRecording("selection", () => {
   const span = selectedSpan();
   const length_s = span ? span.end_s - span.start_s : 0;
   field("search-selection").disabled = length_s < SHORTEST_EXAMPLE_S || length_s > LONGEST_EXAMPLE_S;
   field("redact").disabled = !span;
+  if (span) linkToClip(byId("clip-selection"), span);
+  else byId("clip-selection").removeAttribute("href");
 });

@@ -1,6 +1,6 @@
 // The Saved view: the watch list, saved searches, spoken queries and all marks.
 import { aside, button, element, fillList, link, question } from "./dom.js";
-import { marking } from "./hits.js";
+import { flushed } from "./outbox.js";
 import { json, post } from "./server.js";
 import { announce, refreshOverview, state } from "./store.js";
 
@@ -22,7 +22,7 @@ const row = (...parts) => element("li", {}, ...parts);
 
 /** @param {AbortSignal} signal */
 export async function showSaved(signal) {
-  await marking.idle;
+  await flushed();
   /** @type {[{ query: string, right: number, all: number }[], unknown]} */
   const [tallies] = await Promise.all([json("/page/marks", {}, undefined, signal), refreshOverview()]);
   const { terms, runs, spoken } = state.overview;

@@ -72,18 +72,5 @@ export class Latest {
   }
 }
 
-/** Changes that must reach the disk in the order in which they were made. */
-export class Queue {
-  /** @type {Promise<unknown>} */
-  idle = Promise.resolve();
-
-  /** @param {() => Promise<unknown>} change */
-  add(change) {
-    const done = this.idle.then(change);
-    this.idle = done.catch(() => {});
-    return done;
-  }
-}
-
 /** @param {number} milliseconds */
 export const pause = (milliseconds) => new Promise((done) => setTimeout(done, milliseconds));

@@ -1,21 +1,19 @@
 // The speakers of the open recording: who they are, and giving them names and stretches.
 import { byId, clock } from "./card.js";
-import { aside, button, clearProblem, element, field, onSubmit, question } from "./dom.js";
-import { colourOf, onRecording, opened, selectedSpan, update } from "./opened.js";
-import { json, post, Queue } from "./server.js";
+import { aside, button, clearProblem, element, question } from "./dom.js";
+import { colourOf, onRecording, opened, update } from "./opened.js";
+import { send } from "./outbox.js";
+import { json } from "./server.js";
 import { announce, refreshOverview, state } from "./store.js";
 import { seek } from "./transport.js";
 
-const changes = new Queue();
 const nameBoxes = () => [...byId("speakers").querySelectorAll("input")];
 
 async function load() {
   update("turns", await json("/page/turns", { recording_id: opened.recording_id }, undefined, opened.requests.signal));
   const focused = nameBoxes().findIndex((box) => box === document.activeElement);
-  const names = new Set([...opened.speakers.map(({ speaker }) => speaker), ...state.overview.speakers]);
   byId("speakers").replaceChildren(...opened.speakers.map(row));
   nameBoxes()[focused]?.focus();
-  byId("speaker-names").replaceChildren(...[...names].map((name) => new Option(name)));
   byId("find-speakers").hidden = opened.speakers.length > 0;
 }
 
@@ -38,30 +36,19 @@ function row({ speaker, speech_s, first_s, suggestion }) {
 }
 
 /** The list shows a change only once it is on the disk. @param {string} action @param {object} body */
-function change(action, body) {
+async function change(action, body) {
   const { signal } = opened.requests;
   clearProblem();
-  return changes.add(async () => {
-    try {
-      const problem = await post(`/page/speakers/${action}`, body);
-      if (problem) throw new Error(problem);
-      await refreshOverview();
-      announce("words");
-    } finally {
-      if (!signal.aborted) await load();
-    }
-  });
+  try {
+    const problem = await send({ path: `/page/speakers/${action}`, body });
+    if (problem) throw new Error(problem);
+    await refreshOverview();
+    announce("words");
+  } finally {
+    if (!signal.aborted) await load();
+  }
 }
 
-/** @param {string | null} speaker */
-async function assign(speaker) {
-  const span = selectedSpan();
-  if (!span) throw new Error("First drag over the waveform to select a stretch.");
-  await change("assign", { span, speaker });
-}
-
-onSubmit("assigning", () => assign(field("assigned").value));
-byId("unassign").onclick = () => assign(null);
 byId("find-speakers").onclick = () => {
   const label = byId("find-speakers").textContent;
   Object.assign(byId("find-speakers"), { disabled: true, textContent: "Listening…" });
@@ -69,3 +56,4 @@ byId("find-speakers").onclick = () => {
 };
 onRecording("opened", () => (byId("speakers").replaceChildren(), load()));
 onRecording("edited", load);
+onRecording("speakers", load);

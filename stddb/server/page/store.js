@@ -4,6 +4,7 @@ import { json, Latest, queryOf } from "./server.js";
 /**
  * @typedef {object} Overview What the database holds.
  * @property {string} name
+ * @property {string} identity Of its file, among those that this browser has shown.
  * @property {number} recordings
  * @property {number} duration_s
  * @property {number} notices
@@ -22,17 +23,18 @@ import { json, Latest, queryOf } from "./server.js";
  */
 /**
  * `address` and `overview` are told when they change; `whisper` when another model is chosen;
- * `words` when transcripts or speakers change; and `corpus` when hits may have come or gone.
- * @typedef {"address" | "overview" | "whisper" | "words" | "corpus" | "added"} Topic
+ * `words` when transcripts or speakers change; `corpus` when hits may have come or gone;
+ * `outbox` when a change is sent or saved; and `place` when another hit is chosen.
+ * @typedef {"address" | "overview" | "whisper" | "words" | "corpus" | "added" | "outbox" | "place"} Topic
  */
 
-export const SUBJECTS = ["term", "phones", "example", "spoken", "like", "channel", "run", "marks", "repeat"];
+export const SUBJECTS = ["term", "topic", "phones", "example", "spoken", "like", "channel", "run", "marks", "repeat"];
 const OF_THE_SCREEN = ["view", "by", "token", "at", "open", "open_channel", "open_s"];
 
 export const state = {
   address: new URLSearchParams(location.search),
-  /** Whether Back or Forward led to it. */
-  isRevisit: false,
+  /** Whether Back, Forward or a reload led to it. */
+  isRevisit: true,
   overview: /** @type {Overview} */ ({}),
   /** The recogniser's model that may listen now. */
   whisperModel: /** @type {string | null} */ (null),
@@ -87,12 +89,18 @@ export function plainTerm() {
   return term && !other && !/\b(OR|AND|NOT|NEAR)\b|["“”„«»()]|(^|\s)\//.test(term) ? term : null;
 }
 
+/** The topic that is asked for, unless a passage stands for it. */
+export function typedTopic() {
+  const topic = state.address.get("topic");
+  return topic && !/:[\d.]+-[\d.]+$/.test(topic) ? topic : null;
+}
+
 /** The list as the server takes it. The box takes the language of `find`; several terms are plain ones. */
 export function listing() {
   const isOneTerm = state.address.getAll("term").length === 1;
   const pairs = [...state.address].filter(([name]) => !OF_THE_SCREEN.includes(name));
   const asked = queryOf(pairs.map(([name, value]) => [name === "term" && isOneTerm ? "query" : name, value]));
-  if (state.whisperModel && !isStoredList()) {
+  if (state.whisperModel && !isStoredList() && !state.address.has("topic")) {
     asked.set("verify", "true");
     asked.set("whisper_model", state.whisperModel);
   }

@@ -1,9 +1,9 @@
 // Spoken queries: recording takes, dropping files, and keeping them under a name.
 import { byId } from "./card.js";
 import { button, chip, field, question } from "./dom.js";
-import { marking } from "./hits.js";
-import { json, post } from "./server.js";
-import { refreshOverview, searchFor, state } from "./store.js";
+import { send as sendChange } from "./outbox.js";
+import { json } from "./server.js";
+import { refreshOverview, searchFor, state, typedTopic } from "./store.js";
 
 const MOST_RECORDING_MS = 15000;
 const current = {
@@ -18,7 +18,8 @@ const queryName = () => state.address.get("spoken") ?? `example ${current.takes[
 /** @param {AbortSignal} signal */
 export async function showTakes(signal) {
   const [spoken, marks] = [state.address.get("spoken"), state.address.get("marks")];
-  const titles = [state.address.get("like"), state.address.get("run"), spoken, marks === null ? null : marks ? `Marks of ${marks}` : "All marks"];
+  const passage = !typedTopic() && state.address.has("topic") && `Passages like ${state.address.get("topic")}`;
+  const titles = [passage, state.address.get("like"), state.address.get("run"), spoken, marks === null ? null : marks ? `Marks of ${marks}` : "All marks"];
   const subjects = titles.flatMap((title) => (title ? chip(title, () => searchFor([])) : []));
   byId("takes").replaceChildren(...subjects);
   const takes = (current.takes = spoken ? await json("/page/takes", { spoken }, undefined, signal) : state.address.getAll("example"));
@@ -38,7 +39,7 @@ async function use(takes) {
   else {
     // Until it has a name, a query's marks go by its first take.
     const [was_called, name] = [queryName(), `example ${takes[0]}`];
-    if (takes.length && current.takes.length && name !== was_called && !state.overview.read_only) await marking.add(() => post("/page/takes/follow", { name, was_called }));
+    if (takes.length && current.takes.length && name !== was_called && !state.overview.read_only) await sendChange({ path: "/page/takes/follow", body: { name, was_called } });
     searchFor(takes.map((take) => ["example", take]));
   }
 }
@@ -46,7 +47,7 @@ async function use(takes) {
 /** @param {string} name @param {string[]} examples */
 async function keep(name, examples) {
   const [was_called, { signal }] = [queryName(), state.screen];
-  await marking.add(() => post("/page/takes", { name, examples, was_called }));
+  await sendChange({ path: "/page/takes", body: { name, examples, was_called } });
   await refreshOverview();
   if (!signal.aborted) searchFor([["spoken", name]]);
 }

@@ -4,6 +4,7 @@ import { discovered } from "./contents.js";
 import { button, element } from "./dom.js";
 import { onRecording, opened } from "./opened.js";
 import { state } from "./store.js";
+import { prepareTopics } from "./topics.js";
 import { seek } from "./transport.js";
 
 const LEAD_S = 0.3;
@@ -11,6 +12,7 @@ const LEAD_S = 0.3;
 async function show() {
   byId("key-terms").replaceChildren();
   if (!(/** @type {HTMLDetailsElement} */ (byId("timeline")).open)) return;
+  if (!(await prepareTopics(byId("key-terms-status"), opened.requests.signal))) return;
   const asked = { recording_id: opened.recording_id, insists: true };
   /** @type {{ term: string, count: number, source: string, times_s: number[] }[]} */
   const terms = (await discovered("/page/key-terms", asked, byId("key-terms-status"), opened.requests.signal)) ?? [];

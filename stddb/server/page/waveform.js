@@ -83,7 +83,7 @@ canvas.onpointerdown = (/** @type {PointerEvent} */ down) => {
   canvas.onpointerup = canvas.onpointercancel = () => (canvas.onpointermove = null);
 };
 canvas.onwheel = (/** @type {WheelEvent} */ event) => (event.preventDefault(), zoom(Math.exp(event.deltaY / 400), secondsAt(event)));
-bindKeys("#wave, #recording, #transcript", {
+bindKeys("#wave, #recording", {
   " ": togglePlay,
   "+": () => zoom(0.5),
   "=": () => zoom(0.5),

@@ -1,4 +1,4 @@
-"""Keep what discovery and trial searches found in the cache, until the corpus changes."""
+"""Keep tables in the cache, each under the version of what it was made from."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,12 +11,15 @@ from stddb.errors import StddbError
 from stddb.runtime.atomic_write import replacing
 from stddb.store.cache import ArrayCache
 
+DISCOVERED = "discovered"  # by discovery and trial searches, of a whole corpus
+TOPICS = "topics"  # of the text of a group of recordings
 
-class DiscoveryCache:
-    def __init__(self, database: Path, corpus: object) -> None:
-        """Find the cache's file. ``corpus`` is anything whose text changes when the corpus does."""
-        self._folders = [folder / "discovered" for folder in ArrayCache(database).folders]
-        self.prefix = _digest(corpus)
+
+class TableCache:
+    def __init__(self, database: Path, kind: str, version: object) -> None:
+        """Find the cache's files. ``version`` is anything whose text changes with their source."""
+        self._folders = [folder / kind for folder in ArrayCache(database).folders]
+        self.prefix = digest(version)
 
     def get(self, question: object) -> pa.Table | None:
         for path in self._paths(question):
@@ -39,8 +42,8 @@ class DiscoveryCache:
         return found
 
     def _paths(self, question: object) -> list[Path]:
-        return [folder / f"{self.prefix}-{_digest(question)}.arrow" for folder in self._folders]
+        return [folder / f"{self.prefix}-{digest(question)}.arrow" for folder in self._folders]
 
 
-def _digest(value: object) -> str:
+def digest(value: object) -> str:
     return hashlib.sha256(repr(value).encode(errors="replace")).hexdigest()[:16]

@@ -63,10 +63,7 @@ async function fetchModel(name) {
 
 /** Transcribes one recording, or all of them. Searching and marking go on meanwhile. @param {string | null} recording_id */
 export async function transcribe(recording_id) {
-  if (!state.whisperModel) {
-    byId("whisper-offer").hidden = false;
-    throw new Error("Choose a recogniser first, at the top of the page.");
-  }
+  if (!(await hasRecognizer())) return;
   await post("/page/transcribe", { whisper_model: state.whisperModel, recording_id });
   await followTranscribing();
 }
@@ -80,7 +77,7 @@ async function hasRecognizer() {
   return Boolean(state.whisperModel);
 }
 
-on("added", async () => (await hasRecognizer()) && !whisper.isTranscribing && transcribe(null));
+on("added", () => whisper.isTranscribing || transcribe(null));
 
 export async function followTranscribing() {
   if (whisper.isTranscribing || state.overview.read_only) return;
@@ -89,13 +86,13 @@ export async function followTranscribing() {
   if (!job.running && !job.outcome) return;
   try {
     for (whisper.isTranscribing = true; job.running; job = await json("/page/transcribe")) {
-      byId("transcribe").textContent = "Stop transcribing";
+      Object.assign(byId("transcribe"), { textContent: "Stop transcribing", className: "writes running" });
       byId("transcribe-status").textContent = progressOf(job);
       await pause(POLLING_MS);
     }
   } finally {
     whisper.isTranscribing = false;
-    byId("transcribe").textContent = "Transcribe everything";
+    Object.assign(byId("transcribe"), { textContent: "Transcribe everything", className: "writes" });
   }
   byId("transcribe-status").textContent = job.outcome + (job.failures ? ` ${job.failures} failed, as Collection lists.` : "");
   await refreshOverview();
