@@ -93,6 +93,39 @@ SELECT *, NULL::VARCHAR AS text FROM stddb_index.untimed;
 CREATE TEMP VIEW older_notices AS
 SELECT *, NULL::VARCHAR AS work FROM stddb_index.notices;
 
+-- The same pairs of phones at the same times in two channels are the same speech.
+CREATE TEMP VIEW older_doubled AS
+WITH heard AS (
+    SELECT recording_id, channel, start_s, floor(start_s) AS second, phone,
+        lead(phone) OVER (PARTITION BY recording_id, channel ORDER BY start_s) AS following,
+        count(*) OVER (PARTITION BY recording_id) AS total
+    FROM phones WHERE source = 'network' AND recording_id IN (
+        SELECT recording_id FROM segments GROUP BY 1 HAVING count(DISTINCT channel) > 1
+    )
+)
+SELECT recording_id FROM heard a JOIN heard b USING (recording_id, second, phone, following)
+WHERE a.channel < b.channel AND abs(a.start_s - b.start_s) < 0.15
+GROUP BY 1 HAVING count(*) > 4 + 0.02 * max(a.total);
+
+-- The recordings that reindex must hear again, since some of their speech counts twice.
+CREATE TABLE stddb_index.doubled (recording_id VARCHAR NOT NULL);
+INSERT INTO stddb_index.doubled FROM older_doubled;
+
+-- The tiers of an imported ELAN or Praat file, as they were.
+CREATE TABLE stddb_index.annotations (
+    recording_id VARCHAR NOT NULL,
+    tier_number INTEGER NOT NULL,
+    tier VARCHAR NOT NULL,
+    is_main BOOLEAN NOT NULL,
+    parent VARCHAR NOT NULL,
+    is_speech BOOLEAN NOT NULL,
+    start_s DOUBLE NOT NULL,
+    end_s DOUBLE NOT NULL,
+    text VARCHAR NOT NULL,
+    speaker VARCHAR,
+    channel INTEGER NOT NULL
+);
+
 -- Where transcripts overlap, that of the highest rank is read. A source with no row is a person's.
 CREATE TABLE stddb_index.sources (
     source VARCHAR PRIMARY KEY,
@@ -140,6 +173,7 @@ DROP TABLE temp.corrected_words;
 DROP VIEW temp.older_edits;
 DROP VIEW temp.older_corrected_words;
 DROP VIEW temp.older_sources;
+DROP VIEW temp.older_doubled;
 DROP VIEW temp.older_untimed;
 DROP VIEW temp.older_notices;
 DROP TABLE stddb_index.corrections;

@@ -465,9 +465,13 @@ class Database:
         padding_s: float | None = None,
         audio_root: PathLike | None = None,
         kwlist: PathLike | None = None,
+        add_to: PathLike | None = None,
         overwrite: bool = False,
     ) -> Report:
-        """Write a saved run. Sound that cannot be had is among the ``failures`` of the result."""
+        """Write a saved run. Sound that cannot be had is among the ``failures`` of the result.
+
+        With ``add_to``, an ELAN or Praat file, ``out`` is a copy of that with the hits as tiers.
+        """
         return runs.export(
             self._engine,
             run,
@@ -477,6 +481,7 @@ class Database:
             padding_s=padding_s,
             audio_root=_path(audio_root),
             kwlist=_path(kwlist or None),
+            add_to=_path(add_to),
             overwrite=overwrite,
         )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from stddb.audio.clock import SAMPLE_RATE, SAMPLES_PER_TICK
 from stddb.audio.decode import AudioFile, open_audio
-from stddb.audio.vad import Segment, find_segments, tick_powers, trim_example
+from stddb.audio.vad import Levels, Segment, find_speech, trim_example
 from stddb.errors import StddbError
 from stddb.runtime.arrays import Floats
 
@@ -34,6 +34,7 @@ class Survey:
     duration_s: float
     segments: list[Segment]
     kept_blocks: list[Floats] | None
+    shared_powers: Floats | None = None  # (ticks, channels), if the channels hear each other
 
     def cut(self, context: int = 0) -> Iterator[Cut]:
         """Yield each segment's samples, with up to ``context`` ticks of any segment that it
@@ -89,10 +90,12 @@ def survey(
             on_block(len(block) / SAMPLE_RATE)
             yield block
 
-    powers = tick_powers(counted_blocks(), audio.channels)
+    levels = Levels.of(counted_blocks(), audio.channels)
     if length == 0:
         raise StddbError(f"{audio.path}: the file holds no samples")
-    return Survey(audio, length / SAMPLE_RATE, find_segments(powers, grid), kept or None)
+    segments, is_shared = find_speech(levels, grid)
+    powers = levels.powers if is_shared else None
+    return Survey(audio, length / SAMPLE_RATE, segments, kept or None, powers)
 
 
 def read_example(path: Path) -> Floats:

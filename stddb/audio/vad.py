@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.audio.clock import SAMPLES_PER_TICK, to_ticks
+from stddb.audio.shared_speech import BANDS, FRAME_SAMPLES, band_levels, kept_speech
 from stddb.runtime.arrays import Bools, Floats
 
 SILENCE_DB = -90.0
@@ -21,8 +22,7 @@ _SMOOTHING = to_ticks(0.05)
 _LONGEST_PAUSE = to_ticks(0.6)  # a phrase may pause for half a second and must stay whole
 _MARGIN = to_ticks(0.2)
 _SHORTEST_SPEECH = to_ticks(0.08)
-_COPY_CORRELATION = 0.97
-_FAINTER_CHANNEL_DB = 6.0
+_SHARED_SHARE = 0.1
 _EXAMPLE_RANGE_DB = 35.0
 _HUM_RANGE_DB = 2.0
 
@@ -35,43 +35,60 @@ class Segment(NamedTuple):
     channel: int
 
 
-def tick_powers(blocks: Iterable[Floats], channels: int) -> Floats:
-    """Return the power of each whole tick of a stream, shape (ticks, channels)."""
-    rest = np.zeros((channels, 0), np.float32)
-    powers = [rest]
-    for block in blocks:
-        samples = np.concatenate([rest, block.T], axis=1)
-        ticks = samples.shape[1] // SAMPLES_PER_TICK
-        whole, rest = np.split(samples, [ticks * SAMPLES_PER_TICK], axis=1)
-        powers.append(whole.reshape(channels, ticks, SAMPLES_PER_TICK).var(axis=2))
-    return np.concatenate(powers, axis=1).T
+class Levels(NamedTuple):
+    """How loud a recording is over time."""
+
+    powers: Floats  # (ticks, channels)
+    bands: Floats  # as ``band_levels`` gives them; of no frames, if there is one channel
+
+    @classmethod
+    def of(cls, blocks: Iterable[Floats], channels: int) -> "Levels":
+        rest = np.zeros((channels, 0), np.float32)
+        powers = []
+        bands: list[Floats] = [np.zeros((channels, BANDS, 0), np.float16)]
+        for block in blocks:
+            samples = np.concatenate([rest, block.T], axis=1)
+            whole, rest = np.split(samples, [samples.shape[1] // FRAME_SAMPLES * FRAME_SAMPLES], 1)
+            powers.append(_tick_powers(whole))
+            if channels > 1 and whole.size:
+                bands.append(band_levels(whole))
+        return cls(np.hstack([*powers, _tick_powers(rest)]).T, np.concatenate(bands, axis=2))
 
 
-def find_segments(powers: Floats, grid: int = 1) -> list[Segment]:
-    """Return the speech of every channel in time order, less what only repeats another channel.
+class Speech(NamedTuple):
+    segments: list[Segment]  # in time order
+    is_shared: bool = False  # whether one channel often repeated another
 
-    Copies are judged segment by segment, so one remark on an otherwise doubled channel stays.
+
+def find_speech(levels: Levels, grid: int = 1) -> Speech:
+    """Return the speech of every channel, less what only repeats another channel.
+
     Every edge is a multiple of ``grid`` ticks.
     """
-    if len(powers) == 0:
-        return []
+    if len(levels.powers) == 0:
+        return Speech([])
     # A very quiet recording is judged as if it had been turned up.
-    powers = powers * np.float32(np.clip(_FAINTEST_PEAK / max(powers.max(), 1e-30), 1, 1e12))
-    segments: list[Segment] = []
-    covered = np.zeros(powers.shape, bool)
-    levels = _decibels(powers.mean(axis=0))
-    for channel in np.argsort(levels < levels.max() - _FAINTER_CHANNEL_DB, kind="stable"):
-        for span in _speech_spans(powers[:, channel]):
-            start, end = (edge - edge % grid for edge in span)
-            if start < end and not _is_copy(powers[start:end], covered[start:end], channel):
-                segments.append(Segment(start, end, int(channel) + 1))
-                covered[start:end, channel] = True
-    return sorted(segments)
+    gain = np.clip(_FAINTEST_PEAK / max(levels.powers.max(), 1e-30), 1, 1e12)
+    powers = levels.powers * np.float32(gain)
+    is_speech = np.zeros(powers.shape, bool)
+    for channel, power in enumerate(powers.T):
+        for start, end in _speech_spans(power):
+            is_speech[start:end, channel] = True
+    is_kept = kept_speech(powers, levels.bands, is_speech)
+    segments = [
+        Segment(start - start % grid, end - end % grid, channel + 1)
+        for channel, power in enumerate(powers.T)
+        for first, last in zip(*_runs(is_kept[:, channel], bridging=0), strict=True)
+        if last - first > _MARGIN or len(powers) <= _MARGIN  # or else it is the margin of a copy
+        for start, end in _cut_at_pauses(power, int(first), int(last))
+    ]
+    is_shared = is_speech.sum() - is_kept.sum() > _SHARED_SHARE * is_kept.sum()
+    return Speech(sorted(own for own in segments if own.start < own.end), bool(is_shared))
 
 
 def trim_example(samples: Floats) -> Floats:
     """Return a spoken query without the quiet around it; empty if it holds only silence or hum."""
-    power = tick_powers([samples[:, None]], 1)[:, 0]
+    power = _tick_powers(samples[None])[0]
     if len(power) < _SHORTEST_SPEECH:
         return samples[:0]
     level = _decibels(_smooth(power, _SMOOTHING))
@@ -97,8 +114,7 @@ def _speech_spans(power: Floats) -> Iterator[tuple[int, int]]:
     active = level > np.maximum(noise + _ABOVE_NOISE_DB, peak - _BELOW_PEAK_DB).clip(SILENCE_DB)
     for start, end in zip(*_runs(active, bridging=_LONGEST_PAUSE), strict=True):
         if end - start >= _SHORTEST_SPEECH:
-            padded = max(0, int(start) - _MARGIN), min(len(power), int(end) + _MARGIN)
-            yield from _cut_at_pauses(power, *padded)
+            yield max(0, int(start) - _MARGIN), min(len(power), int(end) + _MARGIN)
 
 
 def _cut_at_pauses(power: Floats, start: int, end: int) -> Iterator[tuple[int, int]]:
@@ -111,14 +127,11 @@ def _cut_at_pauses(power: Floats, start: int, end: int) -> Iterator[tuple[int, i
     yield start, end
 
 
-def _is_copy(powers: Floats, covered: Bools, channel: int) -> bool:
-    """Return whether a kept channel rises and falls with this one, whatever its gain or phase."""
-    envelopes = np.sqrt(powers)
-    centred = envelopes - envelopes.mean(axis=0)
-    norms = np.linalg.norm(centred, axis=0)
-    alike = centred.T @ centred[:, channel] > _COPY_CORRELATION * norms * norms[channel]
-    mostly_kept = powers[:, channel] @ covered > 0.95 * powers[:, channel].sum()
-    return bool((alike & mostly_kept).any())
+def _tick_powers(samples: Floats) -> Floats:
+    """Return (channels, whole ticks)."""
+    ticks = samples.shape[1] // SAMPLES_PER_TICK
+    whole = samples[:, : ticks * SAMPLES_PER_TICK]
+    return whole.reshape(len(samples), ticks, SAMPLES_PER_TICK).var(axis=2)
 
 
 def _runs(active: Bools, *, bridging: int) -> tuple[np.ndarray, np.ndarray]:

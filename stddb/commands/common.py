@@ -106,7 +106,8 @@ def conclude(report: "Report", verb: str) -> None:
     others = {"judgment": report.judgments, "turn": report.turns}
     if imported := [f"imported {counted(count, kind)}" for kind, count in others.items() if count]:
         parts = [*parts[: len(report.indexed)], *imported]
-    parts += [f"described {len(report.described):,}"] if report.described else []
+    if report.described and not report.indexed:
+        parts[0] = f"described {counted(len(report.described), 'recording')}"
     parts += [f"{len(report.unchanged):,} unchanged"] if report.unchanged else []
     parts += [counted(len(report.failures), "problem")] if report.failures else []
     log.info("%s", "; ".join(parts))

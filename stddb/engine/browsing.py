@@ -21,6 +21,7 @@ from stddb.layers.places import Span, span_places
 from stddb.models.catalogue import BUNDLED
 from stddb.runtime.arrays import Floats
 from stddb.runtime.progress import a_few, log
+from stddb.store.imported_tiers import read_tiers
 from stddb.store.metadata import metadata_columns
 from stddb.store.recordings import read_recordings, unchanged_audio
 from stddb.store.redactions import read_redactions
@@ -88,6 +89,8 @@ def transcripts(
     found = []
     lacking = []
     for reader, chosen in engine.each_file(among):
+        with reader.borrow() as connection:
+            tiers = read_tiers(connection, chosen.ids)
         for own_id, sentences in read_sentences(reader, chosen.ids, with_signs=True).items():
             name = chosen.full_id(own_id)
             if name not in even_without_text and all(own.source == GAP for own in sentences):
@@ -98,7 +101,8 @@ def transcripts(
             path = columns["path"][name]
             if path and audio_root:
                 path = str(audio_path(path, audio_root).absolute())
-            found.append(Document(name, path, duration_s, metadata, sentences))
+            own_tiers = tiers.get(own_id, [])
+            found.append(Document(name, path, duration_s, metadata, sentences, own_tiers))
     if lacking:
         line = f"no transcript of {a_few(lacking)}; 'stddb transcribe' makes one"
         if not found:

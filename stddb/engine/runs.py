@@ -66,6 +66,7 @@ def export(
     padding_s: float | None,
     audio_root: Path | None,
     kwlist: Path | None,
+    add_to: Path | None,
     overwrite: bool,
 ) -> Report:
     results = saved(engine, name, audio_root)
@@ -73,6 +74,9 @@ def export(
     keywords = read_kwlist(kwlist) if kwlist else results.keywords
     results = replace(results, hits=hits, keywords=keywords)
     report = Report(failures=list(results.failures))
+    if add_to:
+        destinations.export_copy(results, add_to, out, overwrite=overwrite)
+        return report
     for problem in destinations.export(results, out, kind, padding_s, overwrite=overwrite):
         report._fail(problem)
     return report

@@ -62,6 +62,17 @@ def export(
     return []
 
 
+def export_copy(results: Results, own_file: Path, out: Path, *, overwrite: bool) -> None:
+    """Write a copy of someone's ELAN or Praat file, with the hits in its recording as tiers."""
+    if out.exists() and own_file.exists() and out.samefile(own_file):
+        raise StddbError(f"{out}: the hits go into a copy; give that another name")
+    refuse_existing([out], overwrite=overwrite)
+    kind, text = tiers.with_hits_added(results, own_file)
+    if out.suffix.lower() != tiers.EXTENSIONS[kind].lower():
+        raise StddbError(f"{out}: a copy of {own_file.name} must end in {tiers.EXTENSIONS[kind]}")
+    save_text(out, text)
+
+
 def print_hits(results: Results, kind: str, output: TextIO) -> None:
     if kind == "kwslist":
         output.write(_kwslist(results))

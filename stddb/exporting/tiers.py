@@ -5,13 +5,24 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from stddb.audio.files import NameMatcher
 from stddb.errors import StddbError
 from stddb.exporting.results import Results, distinct
 from stddb.formats.annotations import Cue, Tier, grouped
+from stddb.formats.own_marks import lane_name
+from stddb.formats.text import read_text
+from stddb.formats.transcript_files import names_of
 from stddb.formats.transcripts.audacity import labels_text
-from stddb.formats.transcripts.elan import elan_text
+from stddb.formats.transcripts.elan import elan_text, elan_with_tiers, parse_elan
 from stddb.formats.transcripts.subtitles import vtt_text
-from stddb.formats.transcripts.textgrid import textgrid_text
+from stddb.formats.transcripts.textgrid import (
+    SIGNATURE,
+    parse_textgrid,
+    textgrid_text,
+    textgrid_with_tiers,
+)
+from stddb.formats.xml import parse_xml
+from stddb.runtime.progress import a_few
 from stddb.speakers.turns import Turn, tells_who
 
 EXTENSIONS = {"textgrid": ".TextGrid", "elan": ".eaf", "audacity": ".txt", "vtt": ".vtt"}
@@ -33,6 +44,27 @@ def annotation_text(
     with suppress(StddbError):  # ELAN asks where a missing file is
         media = results.audio_path(recording_id)
     return elan_text(tiers, media, folder)
+
+
+def with_hits_added(results: Results, own_file: Path) -> tuple[str, str]:
+    """Return the format of someone's ELAN or Praat file, and its text with tiers of hits."""
+    text = read_text(own_file)
+    root = None if SIGNATURE.match(text) else parse_xml(own_file, text, "ANNOTATION_DOCUMENT")
+    old, media = (
+        (parse_textgrid(own_file, text), []) if root is None else parse_elan(own_file, root)
+    )
+    matcher = NameMatcher({name: own.path for name, own in results.recordings.items()})
+    matches = map(matcher.candidates, (*media, *names_of(own_file)))
+    name = next((names[0] for names in matches if len(names) == 1), None)
+    if name is None:
+        cause = f"it is of none of the recordings that have hits, {a_few(results.recordings)}"
+        raise StddbError(f"{own_file}: {cause}")
+    new = without_overlaps(_tiers([row for row in results.rows if row["recording_id"] == name]))
+    names = distinct([*(tier.name for tier in old), *(tier.name for tier in new)])[len(old) :]
+    new = [tier._replace(name=free) for tier, free in zip(new, names, strict=True)]
+    if root is None:
+        return "textgrid", textgrid_with_tiers(own_file, text, new)
+    return "elan", elan_with_tiers(own_file, root, new)
 
 
 def _cue(row: Row) -> Cue:
@@ -68,6 +100,9 @@ def without_overlaps(tiers: Sequence[Tier]) -> list[Tier]:
             ) is None:
                 lanes.append(lane := [])
             lane.append(cue)
-        parted += [Tier(tier.name, lane) for lane in lanes]
+        parted += [
+            tier._replace(name=lane_name(tier.name, n), cues=lane)
+            for n, lane in enumerate(lanes, 1)
+        ]
     names = distinct(tier.name for tier in parted)
     return [tier._replace(name=name) for tier, name in zip(parted, names, strict=True)]

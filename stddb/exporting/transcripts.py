@@ -2,7 +2,6 @@
 
 import textwrap
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +9,10 @@ from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.exporting.results import distinct_paths
 from stddb.exporting.tiers import without_overlaps
+from stddb.exporting.transcript_tiers import timed_cue, transcript_tiers
 from stddb.exporting.word_document import WordDocument
-from stddb.formats.annotations import Cue, Tier, grouped
+from stddb.formats import own_marks
+from stddb.formats.annotations import Tier
 from stddb.formats.transcripts.elan import elan_text
 from stddb.formats.transcripts.subtitles import srt_text, vtt_text
 from stddb.formats.transcripts.textgrid import textgrid_text
@@ -40,6 +41,7 @@ class Document(NamedTuple):
     duration_s: float
     metadata: dict[str, Any]
     sentences: list[Sentence]
+    tiers: Sequence[Tier] = ()  # that were imported
 
     def speaker_names(self, parts: Sequence[Sentence]) -> list[str | None]:
         """Return what to call each part's speaker. With no names, channels stand for them."""
@@ -47,7 +49,9 @@ class Document(NamedTuple):
         has_names = tells_who(sentence.speaker for sentence in said)
         has_channels = len({sentence.channel for sentence in said}) > 1
         names = (
-            (has_names and part.speaker) or (has_channels and f"Channel {part.channel}") or None
+            (has_names and part.speaker)
+            or (has_channels and own_marks.channel_label(part.channel))
+            or None
             for part in parts
         )
         return [None if p.text == REDACTED else name for p, name in zip(parts, names, strict=True)]
@@ -100,15 +104,16 @@ def machine_notice(parts: Sequence[Sentence]) -> str:
 
 def _details(document: Document) -> str:
     facts = (f"{name}: {value}" for name, value in document.metadata.items() if value is not None)
-    return "; ".join([f"Length: {clock(document.duration_s)[:-2]}", *facts])
+    facts = (" ".join(fact.split()) for fact in facts)
+    return "; ".join([f"{own_marks.LENGTH}: {clock(document.duration_s)[:-2]}", *facts])
 
 
 def paragraph_labels(document: Document, parts: Sequence[Sentence]) -> Iterator[str]:
     """Yield the time and speaker of each."""
     is_mixed = len({part.machine is None for part in parts if part.text != REDACTED}) > 1
     for part, name in zip(parts, document.speaker_names(parts), strict=True):
-        mark = " (machine)" * (is_mixed and part.machine is not None)
-        speaker = f" {name}:" if name else ""
+        mark = f" {own_marks.MACHINE}" * (is_mixed and part.machine is not None)
+        speaker = f" {own_marks.as_label(name)}:" if name else ""
         yield f"[{clock(int(part.start_s))[:-2].zfill(8)}]{mark}{speaker}"
 
 
@@ -134,9 +139,9 @@ def _word_document(documents: Sequence[Document]) -> bytes:
 
 
 def _subtitles(document: Document, kind: str) -> str:
-    parts = regrouped(document.sentences, SUBTITLE)
+    parts = sorted(regrouped(document.sentences, SUBTITLE), key=lambda part: part.start_s)
     cues = [
-        _cue(
+        timed_cue(
             p.start_s,
             p.end_s,
             textwrap.fill(p.text, _LINE_WIDTH, break_long_words=False, break_on_hyphens=False),
@@ -147,7 +152,7 @@ def _subtitles(document: Document, kind: str) -> str:
     # SRT has no comments, so each stretch of a machine's text says so in its first cue.
     for n, part in enumerate(parts if kind == "srt" else ()):
         if part.machine and not (n and parts[n - 1].machine):
-            cues[n] = cues[n]._replace(text=f"[machine transcript]\n{cues[n].text}")
+            cues[n] = cues[n]._replace(text=f"{own_marks.MACHINE_CUE}\n{cues[n].text}")
     return (
         srt_text(cues)
         if kind == "srt"
@@ -158,26 +163,10 @@ def _subtitles(document: Document, kind: str) -> str:
 
 
 def _annotation(document: Document, kind: str, folder: Path) -> str:
-    """Give each speaker a tier of sentences and a tier of words."""
-    tiers = []
-    speakers = zip(document.speaker_names(document.sentences), document.sentences, strict=True)
-    named = ((f"{name or 'speech'}{' (machine)' * bool(p.machine)}", p) for name, p in speakers)
-    for name, said in grouped(named).items():
-        words = [_cue(w.start_s, w.end_s, w.text) for part in said for w, _ in part.words]
-        for n, (word, following) in enumerate(pairwise(words)):
-            if word.start_s < following.start_s < word.end_s:  # recognisers let neighbours overlap
-                words[n] = word._replace(end_s=following.start_s)
-        tiers += [
-            Tier(name, [_cue(p.start_s, p.end_s, p.text) for p in said]),
-            Tier(f"{name} - words", words),
-        ]
-    tiers = without_overlaps(tiers)
+    speakers = document.speaker_names(document.sentences)
+    tiers = without_overlaps(transcript_tiers(document.sentences, speakers, document.tiers))
     if kind == "elan":
         return elan_text(tiers, Path(document.path) if document.path else None, folder, "speech")
     return textgrid_text(
-        tiers, round(max(document.duration_s, *(t.cues[-1].end_s for t in tiers)), 3)
+        tiers, max(round(document.duration_s, 3), *(t.cues[-1].end_s for t in tiers))
     )
-
-
-def _cue(start_s: float, end_s: float, text: str, speaker: str | None = None) -> Cue:
-    return Cue(round(start_s, 3), round(max(end_s, start_s + 0.001), 3), text, speaker)

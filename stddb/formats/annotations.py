@@ -7,7 +7,6 @@ from typing import NamedTuple, TypeVar
 from stddb.errors import StddbError
 from stddb.phonetics.timed_words import Hypothesis
 
-NOT_TIMED = "not timed:"  # opens the brackets in which an export has words with no times
 LATEST_S = 2_000_000  # times are indexed as 32-bit milliseconds
 LONGEST_WORD_S = 30  # where most last longer, the times are milliseconds
 
@@ -26,6 +25,14 @@ class Cue(NamedTuple):
         return self.start_s == 0 and math.isinf(self.end_s)
 
 
+class Tier(NamedTuple):
+    name: str
+    cues: list[Cue]
+    is_main: bool = True  # and not points, or a tier that hangs on another
+    parent: str = ""
+    is_speech: bool = False  # whether the transcript was read from it
+
+
 class Said(NamedTuple):
     """All that a file says about one recording."""
 
@@ -33,13 +40,7 @@ class Said(NamedTuple):
     parts: Sequence[Hypothesis | Cue]
     media: Sequence[str] = ()  # other names to know the recording by, the surest first
     is_timed: bool = True  # if not, its parts are cues to be found in the sound, in order
-
-
-class Tier(NamedTuple):
-    name: str
-    cues: list[Cue]
-    is_main: bool = True  # and not points, or a tier that hangs on another
-    parent: str = ""
+    tiers: Sequence[Tier] = ()  # as the file has them, to be given back
 
 
 Key = TypeVar("Key")

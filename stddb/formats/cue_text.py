@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from stddb.formats import own_marks
 from stddb.formats.annotations import Cue
 from stddb.formats.labels import CLOCK, labelled
 from stddb.phonetics.timed_words import is_word
@@ -25,6 +26,9 @@ _EVENT = re.compile(
     r"|tape (end|s)|\b(slams?|knocking|barking)\b|смех|músi|musi[kq]|笑",
     re.IGNORECASE,
 )
+_TAG = re.compile(r"</?[A-Za-z][\w-]*/?>")
+_SLASHED = re.compile(r"(?<![^\s(\[])/([^/\s][^/]{0,80})/(?!\w)")  # a guess or a note, in CORAAL
+_WITHHELD = re.compile(r"RD-[A-Z]+(-\d+)?|\?+")
 _FOOTNOTE = re.compile(r"(?<=[^\W\d]{3})[¹²³⁰-⁹]+|(?<=[.,;:?!”])[¹²³⁰-⁹]+")
 _PERSONAL = frozenset("i i'm you we he she it it's they was is something nothing anything".split())
 PAUSE_MARKS = frozenset(["sil", "sp", "spn", "SIL", "_sil_"])
@@ -40,12 +44,30 @@ def spoken_cues(origin: object, cues: Sequence[Cue]) -> list[Cue]:
     notes = list[str]()
     spoken = []
     for cue, is_overlapped in zip(cues, _overlapped(cues), strict=True):
-        if text := _spoken(cue.text, is_overlapped, notes):
-            spoken.append(cue._replace(text=text))
+        if text := _spoken_and_untimed(cue.text, is_overlapped, notes):
+            speaker, channel = own_marks.voice_of_label(cue.speaker)
+            spoken.append(cue._replace(text=text, speaker=speaker, channel=channel or cue.channel))
     if notes:
         count = counted(sum(len(note.split()) for note in notes), "word")
         log.info("%s: left out %s of notes: %s", origin, count, a_few({n[:40]: 0 for n in notes}))
     return spoken
+
+
+def spoken_text(text: str) -> str:
+    """Return what is surely speech in one cue that has no label."""
+    return _spoken_and_untimed(text, False, [])
+
+
+def _spoken_and_untimed(text: str, is_overlapped: bool, notes: list[str]) -> str:
+    """Leave an export's untimed words in their brackets."""
+    parts = own_marks.NOT_TIMED.split(" ".join(text.replace(own_marks.MACHINE_CUE, " ").split()))
+    if len(parts) == 1:
+        parts = [text.replace(own_marks.MACHINE_CUE, " ")]
+    kept = (
+        own_marks.not_timed(part) if n % 2 else _spoken(part, is_overlapped, notes)
+        for n, part in enumerate(parts)
+    )
+    return " ".join(filter(None, kept)).replace(own_marks.JOINER, "")
 
 
 def _spoken(text: str, is_overlapped: bool, notes: list[str]) -> str:
@@ -57,8 +79,15 @@ def _spoken(text: str, is_overlapped: bool, notes: list[str]) -> str:
             is_speech = True
         if not any(map(str.isalpha, inside)):
             return match[0] if opening == "(" and inside.isdigit() and len(inside) > 2 else " "
+        is_speech &= inside != "redacted" and not inside.endswith(" not timed")
         if is_speech and not (_EVENT.search(inside) and len(inside.split()) < 7):
             return inside
+        notes.append(match[0])
+        return " "
+
+    def unslashed(match: re.Match[str]) -> str:
+        if not (_WITHHELD.fullmatch(match[1]) or _EVENT.search(match[1])):
+            return match[1]
         notes.append(match[0])
         return " "
 
@@ -67,6 +96,9 @@ def _spoken(text: str, is_overlapped: bool, notes: list[str]) -> str:
     if _is_caption_of_a_sound(text.strip(" \n-")):
         notes.append(text.strip())
         return ""
+    if "</" in text:  # a pair of tags is around speech, where a lone one names a noise
+        text = _TAG.sub("", text)
+    text = _SLASHED.sub(unslashed, text)
     plain = _BRACKETED.sub(unbracketed, _FOOTNOTE.sub("", _TIME_CODE.sub(" ", text)))
     return " ".join(word for word in plain.split() if is_word(word) and split_words(word))
 

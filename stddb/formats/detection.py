@@ -14,7 +14,7 @@ from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped, span
 from stddb.formats.containers import web_page
 from stddb.formats.cue_text import spoken_cues
 from stddb.formats.lattices import kaldi, slf
-from stddb.formats.prose import TEXT_HEADERS, cues_of_rows, is_header
+from stddb.formats.prose import TEXT_HEADERS, cues_of_rows, exported_texts, is_header
 from stddb.formats.tables.delimited import parse_table
 from stddb.formats.text import decode_text, read_unpacked
 from stddb.formats.tiers import cues_of_tiers
@@ -30,6 +30,7 @@ from stddb.formats.transcripts import (
     kaldi_data,
     lhotse,
     ohms,
+    pangloss,
     rttm,
     stm,
     subtitles,
@@ -129,7 +130,8 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
     if textgrid.SIGNATURE.match(text):
         return [_of_tiers(path, textgrid.parse_textgrid(path, text), [], options)]
     if re.match(
-        r"\s*<(\?xml|!|ANNOTATION|[\w:-]+\s+[\w:]+=|(tt|Trans|ROOT|document|transcript)>)", text
+        r"\s*<(\?xml|!|ANNOTATION|[\w:-]+\s+[\w:]+=|(tt|Trans|ROOT|TEXT|WORDLIST|document|transcript)>)",
+        text,
     ):
         return _from_xml(path, parse_xml(path, text), options)
     if re.match(r'\s*(\[\s*)?\{\s*["}]|\s*\[\s*\]', text):
@@ -146,8 +148,8 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
         return rttm.parse_rttm(path, text)
     if lattices := _from_lattices(path, text, options):
         return lattices
-    if path.suffix.lower() != ".ctm" and (tiers := parse_timed_table(path, text)) is not None:
-        return [_of_tiers(path, tiers, [], options)]
+    if path.suffix.lower() != ".ctm" and (tables := parse_timed_table(path, text)):
+        return _from_table(path, tables, options)
     if path.suffix.lower() == ".lab" and _HTK_LABELS.match(text):
         return [_beside(path, audacity.parse_htk_labels(path, text))]
     is_delimited = (header := _header(head)) and (
@@ -168,7 +170,30 @@ def _parse(path: Path, text: str, options: ReadingOptions) -> list[Said]:
             f"{path}: it seems to be plain text or a table, with no times that stddb can read; "
             "if it is a transcript without times, name it .txt"
         )
+    if exported := exported_texts([line for line in text.split("\n") if line.strip()]):
+        found = {
+            name: _untimed(path, [[line] for line in own], []) for name, own in exported.items()
+        }
+        return _named(found)
     return [_from_lines(path, text, [])]
+
+
+def _from_table(path: Path, tables: dict[str, list[Tier]], options: ReadingOptions) -> list[Said]:
+    found = {
+        name: _beside(path, cues_of_tiers(str(path), tiers, options.tiers).cues)
+        for name, tiers in tables.items()
+    }
+    if "" in found and len(found) > 1:
+        raise StddbError(f"{path}: some of its rows name no recording")
+    return [found[""]] if "" in found else _named(found)
+
+
+def _named(found: dict[str, Said]) -> list[Said]:
+    """Give each its recording's name. A file of one recording may also be named after that."""
+    return [
+        said._replace(name=name, media=[name, *(said.media if len(found) == 1 else ())])
+        for name, said in found.items()
+    ]
 
 
 def _header(head: str) -> str:
@@ -211,6 +236,8 @@ def _from_xml(path: Path, root: Element, options: ReadingOptions) -> list[Said]:
             return [_beside(path, *transcriber.parse_transcriber(path, root))]
         case "ROOT":
             return [_partly_timed(path, *ohms.parse_ohms(path, root))]
+        case "TEXT" | "WORDLIST":
+            return [_partly_timed(path, *pangloss.parse_pangloss(path, root))]
         case "document" if texts := root.findall("interlinear-text"):
             return [_partly_timed(path, *flex.parse_flex(path, text)) for text in texts]
     raise StddbError(
@@ -250,7 +277,8 @@ def _with_composed_speaker(text: _Text) -> _Text:
 
 
 def _of_tiers(path: Path, tiers: list[Tier], media: list[str], options: ReadingOptions) -> Said:
-    return _beside(path, cues_of_tiers(str(path), tiers, options.tiers), media)
+    read = cues_of_tiers(str(path), tiers, options.tiers)
+    return _beside(path, read.cues, media)._replace(tiers=read.kept)
 
 
 def _partly_timed(path: Path, cues: list[Cue], media: list[str]) -> Said:

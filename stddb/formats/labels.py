@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from stddb.formats import own_marks
 from stddb.formats.annotations import Cue
 
 CLOCK = r"\d{1,3}:\d\d(?::\d\d)?(?:[.,:;-]\d{1,6}(?!\d*:))?"
@@ -18,6 +19,11 @@ _BETWEEN = r"\s*(?:[-–—|·•,:]\s*)?"
 STAMP = re.compile(rf"\s*{_STAMP}\s*")
 _OPENING_STAMP = re.compile(rf"\s*{_STAMP}(?:\s*[-–—|:](?=\s))?(?:\s+|$|(?<=[)\]]))")
 _LABEL = re.compile(rf"{_TURN}\**(?P<name>{_NAME}) ?(?:{_STAMP} ?)?\**(?::\**(?:\s+|$)|：)")
+_ANY_LABEL = re.compile(r"\s*#?(?P<name>(?:[^\s:]|:(?=\S)| (?=\S)){1,60}):\s+")
+_ENCLOSED_LABEL = re.compile(r"\s*(?:\[(?P<name>[^\[\]]{1,60})\]|\{([^{}]{1,60})\}):?\s+(?=\S)")
+_NOTE_ALONE = re.compile(r"\s*(\[[^\[\]]*\])?\s*")
+_LONGEST_NAME = 8  # words
+_USUAL_SHARE = 0.9  # of a file's lines, that must be labelled for any words to pass as a label
 _NUMBERED = re.compile(
     rf"{_TURN}[(\[]?(?P<name>speaker[ _]?(?:\d+|\?))[)\]]?:?\s*(?:{_STAMP}\s*$)?", re.IGNORECASE
 )
@@ -58,6 +64,7 @@ def labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
     A label holds for the cues that follow, until another or a dash marks a change.
     """
     lines = [_parse(_ODD_SPACE.sub(" ", cue.text), is_prose=cue.is_untimed) for cue in cues]
+    lines = _by_habit(cues, lines)
     speaker, stamp_s = None, 0.0
     for cue, line, is_label in zip(cues, lines, _are_labels(cues, lines), strict=True):
         text = line.rest if is_label else line.text
@@ -82,7 +89,7 @@ def _parse(text: str, *, is_prose: bool = True) -> _Line:
         # Alone, "10:30 was the time" is speech.
         is_marked = not stamp.replace(":", "", 1).isdigit() or not rest or _LABEL.match(rest)
         if is_marked or (is_prose and not rest[0].islower()):
-            text, stamp_s = rest, _seconds(opening)
+            text, stamp_s = rest.removeprefix(f"{own_marks.MACHINE} "), _seconds(opening)
     if is_prose and (zoom := _ZOOM_HEADING.fullmatch(text)):
         return _Line(text, None, zoom["name"], is_sure=True)
     first, newline, rest = text.strip().partition("\n")
@@ -94,6 +101,35 @@ def _parse(text: str, *, is_prose: bool = True) -> _Line:
     if (is_prose or newline) and (bare := _BARE_NAME.fullmatch(first)):
         return _Line(text, stamp_s, bare["name"], rest, is_bare=True)
     return _Line(text, stamp_s)
+
+
+def _by_habit(cues: Sequence[Cue], lines: list[_Line]) -> list[_Line]:
+    """Take any opening of one form for a label, if nearly all the file's lines have one."""
+    said = [n for n, line in enumerate(lines) if not _NOTE_ALONE.fullmatch(line.text)]
+    if any(cue.speaker for cue in cues) or not said:
+        return lines
+    for form in (_ANY_LABEL, _ENCLOSED_LABEL):
+        found = {n: label for n in said if (label := form.match(lines[n].text))}
+        names = {n: label["name"] or label[2] for n, label in found.items()}
+        names = {n: name for n, name in names.items() if _may_be_a_name(name, form)}
+        is_evident = len(names) > 1 or any(lines[n].stamp_s is not None for n in names)
+        is_evident |= any(own_marks.MACHINE_CUE in lines[n].text for n in names)
+        if is_evident and len(names) >= _USUAL_SHARE * len(said):
+            lines = list(lines)
+            for n, name in names.items():
+                rest = lines[n].text[found[n].end() :]
+                # The stricter reading takes a stamp, a dash or bold type off the name.
+                is_read = lines[n].name and lines[n].rest == rest
+                lines[n] = lines[n] if is_read else lines[n]._replace(name=name, rest=rest)
+                lines[n] = lines[n]._replace(is_sure=True, is_bare=False)
+            break
+    return lines
+
+
+def _may_be_a_name(text: str, form: re.Pattern[str]) -> bool:
+    if form is _ENCLOSED_LABEL:  # where "[laughs]" and "[MUSIC]" are notes
+        return looks_like_a_name(text) and not text.isupper()
+    return len(text.split()) <= _LONGEST_NAME and not STAMP.fullmatch(text)
 
 
 def _are_labels(cues: Sequence[Cue], lines: list[_Line]) -> Iterator[bool]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Said
 from stddb.formats.detection import ReadingOptions, read_recognised
+from stddb.formats.own_marks import with_all_words
 from stddb.formats.tables.delimited import parse_table
 from stddb.formats.tables.metadata import KEY_HEADERS
 from stddb.formats.text import read_text
@@ -76,14 +77,15 @@ def _cut(said: Said) -> list[TrainingText]:
     if not said.is_timed:
         return [
             TrainingText(
-                said.name, " ".join(cue.text for cue in said.parts if isinstance(cue, Cue))
+                said.name,
+                " ".join(with_all_words(cue.text) for cue in said.parts if isinstance(cue, Cue)),
             )
         ]
     passages, words = [], []
     for part in said.parts:
         if not isinstance(part, Cue):
             words += part.words
-        elif len((text := part.text).split()) > 1 or math.isinf(part.end_s):
+        elif len((text := with_all_words(part.text)).split()) > 1 or math.isinf(part.end_s):
             end_s = None if math.isinf(part.end_s) else part.end_s
             channel = part.channel if part.channel > 1 else None
             passages.append(

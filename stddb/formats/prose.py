@@ -3,15 +3,19 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from stddb.audio.clock import clock
+from stddb.formats import own_marks
 from stddb.formats.annotations import Cue
 from stddb.formats.labels import is_heading, looks_like_a_name, stamp_seconds
 from stddb.formats.tables.delimited import header_key
 from stddb.runtime.progress import a_few, log
 
-SPEAKER_HEADERS = frozenset("speaker speaker_name speakers participant name who voice".split())
+SPEAKER_HEADERS = frozenset(
+    "speaker speaker_name speakers participant name who voice spkr spk talker".split()
+)
 TIME_HEADERS = frozenset(
     "time timestamp time_stamp timecode time_code start start_time in tc".split()
 )
@@ -42,6 +46,20 @@ def cues_of_rows(path: Path, rows: Iterable[Sequence[str]]) -> list[Cue]:
         titles = (cues[n].text.strip()[:40] for n in sorted(left))
         log.info("%s: left out titles and a program's own lines: %s", path, a_few(titles))
     return [cue for n, cue in enumerate(cues) if n not in left]
+
+
+def exported_texts(lines: Sequence[str]) -> dict[str, list[str]]:
+    """Return the lines of each recording, if stddb wrote the document; and else nothing."""
+    is_heading_line = [bool(own_marks.HEADING_LINE.fullmatch(line.strip())) for line in lines]
+    titles = [
+        n - 1 for n in range(1, len(lines)) if is_heading_line[n] and not is_heading_line[n - 1]
+    ]
+    if titles[:1] != [0]:
+        return {}
+    return {
+        lines[title].strip(): [lines[n] for n in range(title + 1, end) if not is_heading_line[n]]
+        for title, end in pairwise([*titles, len(lines)])
+    }
 
 
 def is_header(cells: Sequence[str]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S, Cue, Said, grouped
+from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped
 from stddb.phonetics.timed_words import Hypothesis
 from stddb.runtime.progress import log
 
@@ -36,6 +36,16 @@ def shifted(path: Path, parts: Sequence[Part], offset_s: float) -> list[Part]:
 
     kept = _within(path, parts, -offset_s, math.inf, "before the start, once moved")
     return list(map(shift, kept))
+
+
+def shifted_tiers(tiers: Sequence[Tier], offset_s: float) -> list[Tier]:
+    def shift(cue: Cue) -> Cue:
+        return cue._replace(start_s=max(0, cue.start_s + offset_s), end_s=cue.end_s + offset_s)
+
+    return [
+        tier._replace(cues=[shift(cue) for cue in tier.cues if cue.end_s + offset_s >= 0])
+        for tier in tiers
+    ]
 
 
 def by_stamps(said: Said) -> Said:

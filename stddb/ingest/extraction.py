@@ -129,7 +129,8 @@ class _Extraction:
         layers = self._layers(recording.recording_id, frames)
         head = self._front_end.speaker_head if job.needs_turns and job.speakers != 0 else None
         if head:
-            turns = diarize(units, job.speakers)._replace(head=head.fingerprint)
+            turns = diarize(units, job.speakers, speech.shared_powers)
+            turns = turns._replace(head=head.fingerprint)
         return Extracted(job, recording, speech.segments, *layers, turns)
 
     def _frames(

@@ -22,6 +22,7 @@ from stddb.runtime.report import Report
 from stddb.speakers.turns import RTTM, Turn
 from stddb.store import edits, recordings, timed_tables, transcripts, turns
 from stddb.store.connection import Connection
+from stddb.store.imported_tiers import write_tiers
 from stddb.store.recordings import Recording
 from stddb.store.redactions import read_redactions
 from stddb.store.settings import changing_index, write_lexicon
@@ -88,10 +89,15 @@ def import_parcels(
     report = Report(turns=sum(map(len, given_turns.values())))
     is_insisted = how.options.insists or bool(how.given_ids)
     doubts = _Doubts(connection, corpus, known, is_insisted=is_insisted)
-    chosen = {
-        name: [part for version in kept for part in version.hypotheses]
+    allowed = {
+        name: kept
         for name, kept in best_versions(versions)
         if doubts.allow(name, kept, how.hold, report._fail)
+    }
+    chosen = {name: [p for own in kept for p in own.hypotheses] for name, kept in allowed.items()}
+    tiers = {
+        name: [tier for own in kept for tier in matching.tiers.get((own.path, name), ())]
+        for name, kept in allowed.items()
     }
     written = [t for name in chosen for t in transcripts.by_channel(name, IMPORTED, chosen[name])]
     report.indexed = list(dict.fromkeys(transcript.recording_id for transcript in written))
@@ -114,6 +120,7 @@ def import_parcels(
             write_lexicon(connection, settings.lexicon)
             word_index.respell_words(connection, settings)
         write_untimed(connection, chosen)
+        write_tiers(connection, tiers)
         turns.write_given(connection, RTTM, given_turns)
         turns.resolve_turns(connection, {*report.indexed, *given_turns})
     compaction.compact(connection, settings)

@@ -39,7 +39,10 @@ def matched_rows(
     if clashing:
         fail(f"{metadata.path}: rows disagree about {a_few(sorted(clashing))}, so none was used")
     if unmatched and not rows and known:
-        fail(f"{metadata.path}: no row matches: it has {a_few(unmatched)}, not {a_few(known)}")
+        fail(
+            f"{metadata.path}: no row matches: it has {a_few(unmatched)}, not {a_few(known)}; "
+            "head the column of the files' names 'file'"
+        )
     elif unmatched:
         count = counted(len(unmatched), "row")
         log.warning("%s: no recording for %s: %s", metadata.path, count, a_few(unmatched))

@@ -9,8 +9,9 @@ from stddb.audio.clock import Interval
 from stddb.audio.closed_spans import is_closed
 from stddb.audio.files import NameMatcher, as_text
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, Said
+from stddb.formats.annotations import Cue, Said, Tier
 from stddb.ingest import cue_times
+from stddb.ingest.cue_channels import on_their_channels
 from stddb.ingest.untimed import Choice, time_untimed
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
@@ -34,6 +35,7 @@ class RecordingMatcher:
         self._known = known
         self._closed = closed
         self.unnamed: set[Path] = set()  # the files that only their words tie to a recording
+        self.tiers: dict[tuple[Path, str], list[Tier]] = {}  # by file and recording
         self._matcher = NameMatcher({name: recording.path for name, recording in known.items()})
 
     def recording_id(self, path: Path, name: str, media: Sequence[str] = ()) -> str:
@@ -71,6 +73,9 @@ class RecordingMatcher:
             # One side of a call, split off into its own file, keeps its letter in the transcript.
             if recording.channels == 1 and len({part.channel for part in placed}) == 1:
                 placed = list(map(_on_first_channel, placed))
+            elif (recording.channels or 0) > 1:
+                placed = on_their_channels(self._corpus, name, placed)
+            self.tiers[path, name] = cue_times.shifted_tiers(said.tiers, offset_s)
             cues = cue_times.one_after_another([part for part in placed if isinstance(part, Cue)])
             parts += [(name, part) for part in placed if isinstance(part, Hypothesis)]
             parts += [(name, cue) for cue in self._open_cues(path, name, cues)]

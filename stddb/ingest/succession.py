@@ -22,7 +22,7 @@ from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.runtime.arrays import Floats, Ints
 from stddb.runtime.progress import counted, log
-from stddb.store import edits, shards, timed_tables, turns, unplaced
+from stddb.store import channels, edits, shards, timed_tables, turns, unplaced
 from stddb.store.connection import Connection
 from stddb.store.recordings import Recording, read_recordings
 from stddb.store.redactions import Redaction, select_redactions, write_redactions
@@ -191,9 +191,16 @@ def carrying_work(
     yield
     for name in moved:
         unplaced.restore(connection, name)
-    if moved:
-        word_index.index_words(connection, settings, moved)
-        turns.resolve_turns(connection, moved)
+    heard_again = [
+        extracted.recording.recording_id
+        for extracted, moving, *_ in successions
+        if extracted.job.needs_sound
+        and (moving or (extracted.job.recording.file and extracted.recording.channels != 1))
+    ]
+    changed = {*moved, *(n for n in heard_again if channels.follow_the_speech(connection, n))}
+    if changed:
+        word_index.index_words(connection, settings, changed)
+        turns.resolve_turns(connection, changed)
 
 
 def _carried(

@@ -12,6 +12,7 @@ from stddb.acoustic.loose_alignment import Placed
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
 from stddb.formats.annotations import LATEST_S, Cue
+from stddb.formats.own_marks import with_all_words
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS
@@ -145,7 +146,7 @@ def _missing_runs(is_found: Bools) -> Ints:
 
 
 def _spelt(corpus: Corpus, cues: Sequence[Cue], recording_ids: Sequence[str]) -> _Text:
-    words = [(token, cue.speaker) for cue in cues for token in tokens_of(cue.text)]
+    words = [(token, cue.speaker) for cue in cues for token in tokens_of(with_all_words(cue.text))]
     said = [ways[0] for ways in token_readings([token for token, _ in words])]
     speller = corpus.settings.speller
     hints = set(map(corpus.language_of, recording_ids)) - {ENGLISH}

@@ -20,7 +20,9 @@ from stddb.runtime.report import Report
 from stddb.search.options import MOST_PERMUTATIONS
 from stddb.store import recordings, timed_tables, vacuum
 from stddb.store import settings as stored
+from stddb.store.channels import doubled_recordings
 from stddb.store.connection import Connection
+from stddb.store.imported_tiers import write_tiers
 from stddb.store.machine_words import read_transcribed, write_transcribed
 from stddb.store.redactions import select_redactions, write_redactions
 from stddb.store.settings import changing_index, read_settings
@@ -57,6 +59,7 @@ def remove_transcript(connection: Connection, recording_id: str, source: str) ->
         )
         if source == IMPORTED:
             write_untimed(connection, {recording_id: []})
+            write_tiers(connection, {recording_id: []})
         resolve_turns(connection, [recording_id])
         vacuum.owe_purging(connection)
     compaction.compact(connection, settings)
@@ -89,7 +92,7 @@ def relocate(connection: Connection, folder: Path) -> int:
 
 
 def reindex(connection: Connection, changes: Indexing, permutations: int | None) -> Report:
-    """Rebuild from what is stored. Only a change of model, or lost sound, needs the audio."""
+    """Rebuild from what is stored. Only a new model, or lost or doubled sound, needs the audio."""
     lattice_density = changes.lattice_density
     if permutations is not None and not 1 <= permutations <= MOST_PERMUTATIONS:
         raise StddbError(f"permutations must be from 1 to {MOST_PERMUTATIONS}, not {permutations}")
@@ -114,6 +117,7 @@ def reindex(connection: Connection, changes: Indexing, permutations: int | None)
             stored.begin_rebuild(connection, asked)
         stored.write_lexicon(connection, settings.lexicon)
         word_index.respell_words(connection, settings)
+        recordings.forget_sound(connection, _doubled_with_audio(connection, report))
     known = recordings.read_recordings(connection)
     unindexed = {name: r.path for name, r in known.items() if r.file and not r.file.has_sound}
     plan = plan_files(map(Path, filter(None, unindexed.values())), known, report._fail)
@@ -123,6 +127,18 @@ def reindex(connection: Connection, changes: Indexing, permutations: int | None)
         resolve_turns(connection, known)
     report.indexed = sorted(known.keys() - unindexed.keys() | set(report.indexed))
     return report
+
+
+def _doubled_with_audio(connection: Connection, report: Report) -> list[str]:
+    names = []
+    for name, own in recordings.read_recordings(connection, doubled_recordings(connection)).items():
+        try:
+            recordings.unchanged_audio(own, None)
+        except StddbError as error:
+            report._fail(f"{name!r} still counts its two channels twice: {error}")
+        else:
+            names.append(name)
+    return names
 
 
 def _begin(connection: Connection, settings: Settings, *, is_new_model: bool) -> None:

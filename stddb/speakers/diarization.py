@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stddb.audio.clock import TICKS_PER_SECOND
+from stddb.audio.shared_speech import relative_levels
 from stddb.runtime.arrays import Floats, Ints
 from stddb.speakers.speaker_clustering import mean_vectors, speakers_of
 from stddb.speakers.turns import NETWORK, Turn, numbered
@@ -28,14 +30,20 @@ class Diarization(NamedTuple):
     head: str = ""  # the fingerprint of the speaker head
 
 
-def diarize(parts: Sequence[VoiceUnits], count: int | None) -> Diarization:
-    """Find that many speakers, or as many as there seem to be."""
+def diarize(
+    parts: Sequence[VoiceUnits], count: int | None, shared_powers: Floats | None = None
+) -> Diarization:
+    """Find that many speakers, or as many as there seem to be.
+
+    Args:
+        shared_powers: (ticks, channels), of microphones that hear each other's speakers.
+    """
     if not sum(len(part.starts_s) for part in parts):
         return Diarization([], {}, count)
     joined = VoiceUnits(*map(np.concatenate, zip(*parts, strict=True)))
     order = np.lexsort((joined.starts_s, joined.channels))
     units = joined.take(order)
-    labels = speakers_of(units, count)
+    labels = speakers_of(units, count, _balances(units, shared_powers))
     by_first_word = dict.fromkeys(labels[np.argsort(units.starts_s, kind="stable")].tolist())
     names = {label: numbered(n) for n, label in enumerate(by_first_word, 1)}
     seconds, means = mean_vectors(units, labels)
@@ -50,6 +58,16 @@ def same_voices(embeddings: Floats, others: Floats) -> list[tuple[int, int]]:
     cosines = _unit(embeddings - shared) @ _unit(others - shared).T
     pairs = np.argwhere(cosines >= _SAME_PERSON)
     return pairs[np.argsort(-cosines[*pairs.T], kind="stable")].tolist()
+
+
+def _balances(units: VoiceUnits, powers: Floats | None) -> Floats:
+    """Return how loud each word is in each microphone, against the others."""
+    if powers is None:
+        return np.zeros((len(units.starts_s), 0))
+    sums = np.pad(powers, ((1, 0), (0, 0))).cumsum(axis=0, dtype=float)
+    ticks = (np.stack([units.starts_s, units.ends_s]) * TICKS_PER_SECOND).round().astype(int)
+    firsts, ends = ticks.clip(0, len(powers))
+    return relative_levels((sums[ends] - sums[firsts]).clip(0))
 
 
 def _unit(rows: Floats) -> Floats:

@@ -34,6 +34,8 @@ _MOST_CHANGES, _ENOUGH_SPEECH_S = 0.8, 20.0  # in mid-phrase, for each second of
 _LEAST_SPEECH_S = 2.5
 _SHORTEST_TURN_S = 1.2
 _SHARE_IN_TURNS = 0.6
+_OTHER_SEAT_DB = 3.0  # by which each microphone must differ, for a voice to be somebody else
+_SIDE_WEIGHT = 5.0
 
 
 class _Clustering(NamedTuple):
@@ -49,12 +51,21 @@ class _Clustering(NamedTuple):
         return self.posteriors.shape[1]
 
 
-def speakers_of(units: VoiceUnits, count: int | None) -> Ints:
-    """Return each word's speaker, from 0. The words are in order of channel and time."""
+def speakers_of(units: VoiceUnits, count: int | None, balances: Floats) -> Ints:
+    """Return each word's speaker, from 0. The words are in order of channel and time.
+
+    Args:
+        balances: each word's decibels in each microphone. It has no columns unless they hear each
+            other's speakers.
+    """
     units = _normalised(units)
+    sides = _SIDE_WEIGHT * np.tanh((balances - np.median(balances, axis=0)) / _OTHER_SEAT_DB)
+    units = units._replace(vectors=np.hstack([sides, units.vectors], dtype=np.float32))
     found, prior_weight = _first_clustering(units, count or 1)
     while found.speakers > (count or 1):
-        pairs, is_one_voice = _pairs_to_merge(units, found.labels, across_channels=bool(count))
+        pairs, is_one_voice = _pairs_to_merge(
+            units, found.labels, balances, across_channels=bool(count)
+        )
         merged = [_merged(units, found, pair, prior_weight, count or 1) for pair in pairs]
         best = max(merged, key=lambda trial: trial.evidence, default=None)
         if best is None or not (count or is_one_voice or best.evidence > found.evidence):
@@ -179,7 +190,9 @@ def forward_backward(
     return posteriors, entries, total
 
 
-def _pairs_to_merge(units: VoiceUnits, labels: Ints, *, across_channels: bool) -> tuple[Ints, bool]:
+def _pairs_to_merge(
+    units: VoiceUnits, labels: Ints, balances: Floats, *, across_channels: bool
+) -> tuple[Ints, bool]:
     """Return the nearest pairs; or the one that must be merged, whatever the evidence says."""
     seconds, means = mean_vectors(units, labels)
     first, second = np.triu_indices(len(seconds), 1)
@@ -191,6 +204,9 @@ def _pairs_to_merge(units: VoiceUnits, labels: Ints, *, across_channels: bool) -
     is_no_voice = turns_s < np.maximum(_LEAST_SPEECH_S, _SHARE_IN_TURNS * seconds)
     speaks_in = _speaks_in(units, labels, len(seconds))
     is_near = (speaks_in.T @ speaks_in)[first, second]
+    if balances.size:  # one person may be clearer now in one channel and now in another
+        seats = mean_vectors(units._replace(vectors=balances), labels)[1]
+        is_near |= np.ptp(seats[first] - seats[second], axis=1) < 2 * _OTHER_SEAT_DB
     # The high and low notes of one voice take over from each other more often than people do.
     lesser_s = np.minimum(seconds[first], seconds[second]).clip(_ENOUGH_SPEECH_S)
     alternates = _changes_in_mid_phrase(units, labels)[first, second] > _MOST_CHANGES * lesser_s

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from bisect import bisect_right
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -58,6 +58,11 @@ def composed(speaker: str) -> str:
     return unicodedata.normalize("NFC", speaker)
 
 
+def speaker_key(speaker: str) -> str:
+    """Return what all the ways of writing one name have in common."""
+    return composed(" ".join(speaker.split())).casefold()
+
+
 def is_a_name(speaker: str) -> bool:
     """Return whether it could mean the same person in another recording."""
     return not _UNNAMED.fullmatch(speaker)
@@ -68,9 +73,11 @@ def turns_of_words(words: Iterable[Word]) -> list[Turn]:
     turns: list[Turn] = []
     latest: dict[tuple[int, str], int] = {}  # the number of each speaker's last turn
     has_floor: dict[int, str] = {}
+    spellings: dict[str, str] = {}
     for channel, start_s, end_s, _, _, speaker in words:
         if not speaker or end_s <= start_s:
             continue
+        speaker = spellings.setdefault(speaker_key(speaker), speaker)
         before = latest.get((channel, speaker))
         pause_s = _LONGEST_PAUSE_S if has_floor.get(channel) == speaker else 0.1
         if before is not None and start_s - turns[before].end_s <= pause_s:
@@ -89,7 +96,15 @@ def resolved(given: Sequence[Turn], edits: Sequence[SpeakerEdit]) -> list[Turn]:
     voices = renamed(voice_turns(given), shown_names(given, names))
     for upper, source in ((labelled, TRANSCRIPT), (_assigned(edits), PERSON)):
         voices = [*outside(voices, upper, _SHORTEST_REMNANT_S[source]), *upper]
-    return sorted(voices, key=lambda turn: (turn.start_s, turn))
+    return _spelt_alike(sorted(voices, key=lambda turn: (turn.start_s, turn)))
+
+
+def _spelt_alike(turns: list[Turn]) -> list[Turn]:
+    """Give "Doctor" and "doctor" one spelling: a person's own, or else the commonest."""
+    ranked = Counter(turn.speaker for turn in turns if turn.source != PERSON).most_common()
+    names = [name for name, _ in ranked[::-1]] + [t.speaker for t in turns if t.source == PERSON]
+    spellings = {speaker_key(name): name for name in names}
+    return [turn._replace(speaker=spellings[speaker_key(turn.speaker)]) for turn in turns]
 
 
 def given_names(given: Sequence[Turn], edits: Sequence[SpeakerEdit]) -> Names:
@@ -229,7 +244,8 @@ class TurnLookup:
         """Return who says a word. Where two speak at once, it is still its own speaker's."""
         middle_s = word.middle_s
         present = {turn.speaker for turn in self.overlapping(word.channel, middle_s, middle_s)}
-        return word.speaker if word.speaker in present else self.speaker_at(word.channel, middle_s)
+        own = (name for name in present if speaker_key(name) == speaker_key(word.speaker or ""))
+        return next(own, None) or self.speaker_at(word.channel, middle_s)
 
 
 def outside_spans(turns: Sequence[Turn], spans: Sequence[tuple[float, float]]) -> list[Turn]:

@@ -17,6 +17,8 @@ _FORMATS = {
     "removed": (4, 4),
     "respellings": (4, 4),
     "quotations": (4, 4),
+    "annotations": (4, 4),
+    "doubled": (4, 1),
     "untimed": (4, 3),
     "notices": (4, 3),
 }

@@ -13,7 +13,7 @@ from stddb.audio.clock import Interval
 from stddb.audio.closed_spans import is_closed, remainder
 from stddb.audio.time_map import TimeMap
 from stddb.layers.shard_rows import NETWORK
-from stddb.store import edits, machine_words, quotations, unplaced, untimed
+from stddb.store import edits, imported_tiers, machine_words, quotations, unplaced, untimed
 from stddb.store.connection import Connection, given, only, scalar
 from stddb.store.edits import Edit, EditKind, EditPart
 
@@ -244,6 +244,8 @@ TIMED_TABLES = {
     "stddb_index.transcribed": TimedTable(_split, _shifted_spans, _deleted),
     "stddb_index.respellings": TimedTable(_deleted_within, _shifted, _deleted),
     "stddb_index.untimed": TimedTable(_cut_untimed, _shifted, _deleted),
+    imported_tiers.TABLE: TimedTable(_deleted_within, _shifted, _deleted),
+    "stddb_index.doubled": TimedTable(_untimed, _cleared, _deleted),
     "stddb_index.given_turns": TimedTable(_split, _shifted_spans, _deleted),
     "stddb_index.turns": TimedTable(_remade, _cleared, _deleted),
     "stddb_index.voiceprints": TimedTable(_remade, _cleared, _deleted),

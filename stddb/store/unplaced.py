@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from stddb.store import edits, quotations
+from stddb.store import edits, imported_tiers, quotations
 from stddb.store.connection import Connection, literal, only, quoted, scalar
 from stddb.store.older_formats import table_sql
 from stddb.store.public_views import EDIT_TEXT
@@ -32,6 +32,7 @@ _HOMES = {
     ),
     "judgments": _Home("'mark'", "query || if(correct, ': right', ': wrong')"),
     quotations.TABLE: _Home("'quotation'", "concat_ws(': ', array_to_string(tags, ', '), note)"),
+    imported_tiers.TABLE: _Home("'annotation'", "tier || ': ' || text"),
     edits.TABLE: _Home(
         "kind",
         f"concat_ws(': ', subject, {EDIT_TEXT})",

@@ -1,18 +1,21 @@
 """The unit of reading: one speaker's sentence. Paragraphs and subtitles are made from these."""
 
+import math
 import re
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from stddb.formats.annotations import NOT_TIMED, grouped
+from stddb.formats.annotations import Cue, grouped
+from stddb.formats.own_marks import not_timed
 from stddb.layers.places import Span
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
 from stddb.runtime.progress import counted
 from stddb.speakers.turns import TurnLookup
 from stddb.store.edits import EditKind, read_edits
+from stddb.store.imported_tiers import read_tiers
 from stddb.store.reader import Reader
 from stddb.store.redactions import read_redactions
 from stddb.store.sources import CORRECTION, MACHINE, PERSON, Source
@@ -89,9 +92,10 @@ def read_sentences(
     spans = list(map(Span.whole, recording_ids))
     found = {}
     breaks = paragraph_breaks(reader, recording_ids)
+    units = own_sentences(reader, recording_ids)
     for span, words in zip(spans, annotated(reader, spans, words_in(reader, spans)), strict=True):
         shown = (w for w in words if with_signs or w.source != GAP or w.word.text == REDACTED)
-        said = sentences_of(list(shown), breaks[span.recording_id])
+        said = sentences_of(list(shown), breaks[span.recording_id], units[span.recording_id])
         found[span.recording_id] = [own for own in said if with_signs or own.source != GAP]
     return found
 
@@ -107,6 +111,18 @@ def paragraph_breaks(reader: Reader, recording_ids: Collection[str]) -> dict[str
         others = [old for old in breaks[span.recording_id] if not _is_at(word, old)]
         breaks[span.recording_id] = others + [span] * (edit.value == "true")
     return breaks
+
+
+def own_sentences(reader: Reader, recording_ids: Collection[str]) -> dict[str, list[Cue]]:
+    """Return the annotations that words were imported from, unless those were single words."""
+    with reader.borrow() as connection:
+        tiers = read_tiers(connection, recording_ids)
+    found: dict[str, list[Cue]] = {name: [] for name in recording_ids}
+    for name, own in tiers.items():
+        for tier in own:
+            if tier.is_speech and 2 * sum(" " in cue.text for cue in tier.cues) >= len(tier.cues):
+                found[name] += tier.cues
+    return found
 
 
 def annotated(
@@ -139,20 +155,39 @@ def annotated(
 
 
 def _untimed_sign(run: UntimedRun) -> str:
-    return f"[{NOT_TIMED} {run.text}]" if run.text else f"[{counted(run.words, 'word')} not timed]"
+    return not_timed(run.text) if run.text else f"[{counted(run.words, 'word')} not timed]"
 
 
-def sentences_of(words: Sequence[SourcedWord], breaks: Sequence[Span] = ()) -> list[Sentence]:
-    """Keep each voice's sentences whole, or two who speak at once would alternate word by word."""
+def sentences_of(
+    words: Sequence[SourcedWord], breaks: Sequence[Span] = (), units: Sequence[Cue] = ()
+) -> list[Sentence]:
+    """Keep each voice's sentences whole, or two who speak at once would alternate word by word.
+
+    Args:
+        units: the sentences as a person's transcript had them.
+    """
     sentences: list[Sentence] = []
     for _, section in groupby(words, lambda sourced: sourced.word.text == REDACTED):
         voices = grouped(((own.word.channel, own.word.speaker), own) for own in section)
         for voice in voices.values():
             openers = {_opener(voice, span) for span in breaks} - {None}
             for first, end in pairwise(sorted({0, *filter(None, openers), len(voice)})):
-                opening, *rest = _runs(voice[first:end], SENTENCE)
+                opening, *rest = _in_units(voice[first:end], units)
                 sentences += [opening._replace(opens_paragraph=first in openers), *rest]
     return sorted(sentences, key=lambda sentence: (sentence.start_s, sentence.channel))
+
+
+def _in_units(words: Sequence[SourcedWord], units: Sequence[Cue]) -> Iterator[Sentence]:
+    """Yield one voice's sentences: a person's own where there are some, and else by their shape."""
+    own = [cue for cue in units if cue.speaker == words[0].word.speaker] or units
+    spans = sorted((cue.start_s, cue.end_s) for cue in own)
+
+    def unit_of(sourced: SourcedWord) -> int | None:
+        n = bisect_left(spans, (sourced.word.middle_s, math.inf)) - 1
+        return n if n >= 0 and sourced.word.middle_s <= spans[n][1] else None
+
+    for unit, run in groupby(words, unit_of) if spans else [(None, iter(words))]:
+        yield from _runs(run, SENTENCE) if unit is None else [Sentence(list(run))]
 
 
 def _opener(words: Sequence[SourcedWord], span: Span) -> int | None:

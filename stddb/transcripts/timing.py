@@ -11,6 +11,7 @@ from stddb.acoustic import anchors
 from stddb.acoustic.loose_alignment import Penalties, Placed, place_words
 from stddb.features.quantise import restore_probabilities
 from stddb.formats.annotations import LATEST_S, Cue
+from stddb.formats.own_marks import NOT_TIMED
 from stddb.layers.corpus import Corpus
 from stddb.layers.excerpts import Excerpts, front_end_of
 from stddb.layers.front_end import PHONE_POSTERIORS
@@ -102,7 +103,8 @@ def place_text(
 
 def time_cue(corpus: Corpus, recording_id: str, duration_s: float | None, cue: Cue) -> Hypothesis:
     """Time all the words of a cue within it: by the sound, or else by their lengths."""
-    texts = tokens_of(cue.text)
+    parts = NOT_TIMED.split(cue.text)
+    texts = tokens_of(" ".join(parts[::2]))
     end_s = min(cue.end_s, max(duration_s or math.inf, cue.start_s))
     if math.isinf(end_s):
         end_s = min(cue.start_s + _GUESSED_WORD_S * len(texts), LATEST_S)
@@ -116,7 +118,12 @@ def time_cue(corpus: Corpus, recording_id: str, duration_s: float | None, cue: C
         Word(cue.channel, start, end, text, None, cue.speaker)
         for (start, end), text in zip(times_s.round(3).tolist(), texts, strict=True)
     ]
-    return Hypothesis(cue.channel, words)
+    ends_s = [cue.start_s, *(word.end_s for word in words)]
+    before = np.cumsum([len(tokens_of(part)) for part in parts[::2]])
+    untimed = [
+        (ends_s[n], len(tokens_of(run)), run) for n, run in zip(before, parts[1::2], strict=False)
+    ]
+    return Hypothesis(cue.channel, words, None, untimed)
 
 
 def _aligned(corpus: Corpus, span: Span, texts: list[str]) -> Floats | None:

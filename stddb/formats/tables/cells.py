@@ -3,11 +3,12 @@
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 import pyarrow as pa
 
+from stddb.formats.tables.delimited import header_key
 from stddb.runtime.progress import log
 
 # No leading zeros or plus signs, and no more digits than the type holds: such values are codes.
@@ -21,6 +22,10 @@ _SPACED = re.compile(r"-?[1-9][0-9]{0,2}(\s[0-9]{3})+([.,][0-9]+)?")
 _MONTHS = (
     "january february march april may june july august september october november december".split()
 )
+_NARROW = str.maketrans("０１２３４５６７８９．，－／：", "0123456789.,-/:")
+_DATE_WORDS = re.compile(r"(?<![a-z])(date|datum|fecha|data|day|recorded|born)(?![a-z])|дата|日")
+_SERIAL_ZERO = date(1899, 12, 30)
+_SERIALS = range(3_000, 60_000)  # from 1908, above any year, to 2064
 _MISSING = {"NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL"}
 
 
@@ -38,7 +43,7 @@ def typed_column(cells: list[str], place: str, mark: str | None) -> pa.Array:
 
     Empty cells are NULL; so are the usual marks for a missing value, except among text.
     """
-    values = ["" if cell in _MISSING else cell for cell in cells]
+    values = ["" if cell in _MISSING else cell.translate(_NARROW) for cell in cells]
     return (
         _numbers(values, place, mark)
         or _converted(values, "(?i:true|false)", lambda cell: cell.lower() == "true", pa.bool_())
@@ -48,9 +53,22 @@ def typed_column(cells: list[str], place: str, mark: str | None) -> pa.Array:
     )
 
 
+def serial_dates(name: str, column: pa.Array, place: str) -> pa.Array | None:
+    """Return the dates of a column that is headed as one, and holds Excel's counts of days."""
+    if not (pa.types.is_integer(column.type) and _DATE_WORDS.search(header_key(name))):
+        return None
+    days = column.to_pylist()
+    if not all(own in _SERIALS for own in days if own is not None):
+        return None
+    dates = [None if own is None else _SERIAL_ZERO + timedelta(own) for own in days]
+    serial, first = next(pair for pair in zip(days, dates, strict=True) if pair[0])
+    log.info("%s: its numbers are read as Excel's dates, so that %d is %s", place, serial, first)
+    return pa.array(dates, pa.date32())
+
+
 def reworded_column(cells: list[str]) -> pa.Array | None:
     """Dates such as 2024/05/21 and 21 May 2024, and numbers with spaces between their thousands."""
-    values = ["" if cell in _MISSING else cell for cell in cells]
+    values = ["" if cell in _MISSING else cell.translate(_NARROW) for cell in cells]
     if any(map(_SPACED.fullmatch, values)):
         joined = [re.sub(r"\s", "", v) if _SPACED.fullmatch(v) else v for v in values]
         return _numbers(joined, "", "," if any("," in value for value in joined) else ".")

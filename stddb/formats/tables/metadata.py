@@ -1,15 +1,24 @@
 """The user's own facts about recordings: CSV, TSV, JSON, JSON Lines, Parquet or Excel."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
+from stddb.audio.files import is_audio
 from stddb.errors import StddbError, first_line
 from stddb.formats.json_values import parse_values
-from stddb.formats.tables.cells import decimal_mark, iso_times, reworded_column, typed_column
+from stddb.formats.tables.cells import (
+    decimal_mark,
+    iso_times,
+    reworded_column,
+    serial_dates,
+    typed_column,
+)
 from stddb.formats.tables.delimited import guess_table, header_key, parse_table
 from stddb.formats.tables.workbook import MOST_CELLS, first_sheet, is_workbook
 from stddb.formats.text import decode_text, read_unpacked
@@ -29,12 +38,13 @@ class Metadata:
 def read_metadata(path: Path) -> Metadata:
     """Read a table with a row for each recording.
 
-    The recording is named by the first of ``KEY_HEADERS`` present, else the first column.
+    The recording is named by the first of ``KEY_HEADERS`` present; else by a column of sound files'
+    names; else by the first column. An empty column is passed over.
     """
     table = _read_any(path)
     if table.num_rows == 0 or table.num_columns == 0:
         raise StddbError(f"{path}: the table has no rows")
-    key = _key_column(table.column_names)
+    key = _key_column(table.column_names, [own.to_pylist() for own in table.slice(0, 50).columns])
     keys = ["" if value is None else str(value).strip() for value in table[key].to_pylist()]
     as_text = columns = table.remove_column(key)
     for n, column in enumerate(as_text.columns):
@@ -44,9 +54,12 @@ def read_metadata(path: Path) -> Metadata:
     return Metadata(path, keys, columns, as_text)
 
 
-def _key_column(names: list[str]) -> int:
-    keys = list(map(header_key, names))
-    return next((keys.index(name) for name in KEY_HEADERS if name in keys), 0)
+def _key_column(names: list[str], columns: Sequence[Sequence[object]]) -> int:
+    filled = [n for n, cells in enumerate(columns) if any(cell not in (None, "") for cell in cells)]
+    keys = {header_key(names[n]): n for n in reversed(filled)}
+    headed = (keys[name] for name in KEY_HEADERS if name in keys)
+    of_files = (n for n in filled if all(is_audio(Path(str(c))) for c in columns[n] if c))
+    return next(chain(headed, of_files, filled), 0)
 
 
 def _read_any(path: Path) -> pa.Table:
@@ -67,7 +80,7 @@ def _read_any(path: Path) -> pa.Table:
     if text.lstrip().startswith(("[", "{")):
         return _from_json(path, text)
     table = parse_table(path, text, KEY_HEADERS) or guess_table(path, text)
-    key = _key_column(table.header)
+    key = _key_column(table.header, list(zip(*(row for _, row in table.rows), strict=True)))
     columns = []
     # A row of units or of totals would otherwise decide the columns' types.
     if unnamed := {line for line, row in table.rows if not row[key] or _is_of_units(row)}:
@@ -82,7 +95,9 @@ def _read_any(path: Path) -> pa.Table:
         if n == key:
             columns.append((name, pa.array(cells, pa.string())))
         elif name or any(cells):
-            columns.append((name, typed_column(cells, f"{path}, column {name!r}", mark)))
+            place = f"{path}, column {name!r}"
+            typed = typed_column(cells, place, mark)
+            columns.append((name, serial_dates(name, typed, place) or typed))
     return pa.Table.from_arrays([values for _, values in columns], [name for name, _ in columns])
 
 

@@ -44,25 +44,27 @@ DIALECTS = (
     Dialect("YouTube", "events.segs", "events", "segs", 0.001),
     Dialect("aeneas", "fragments.begin", "fragments", "words"),
     Dialect("AssemblyAI", "audio_duration", "", "words", 0.001),
+    Dialect("parakeet-mlx", "sentences.tokens", "sentences", "tokens"),
     Dialect("Whisper", "segments.words", "segments", "words"),
     Dialect("WhisperX", "word_segments", "", "word_segments"),
     Dialect("words", "words", "", "words"),
     Dialect("Whisper", "segments", "segments", "words"),
+    Dialect("sentences", "sentences", "sentences", "words"),
     Dialect("utterances", "utterances", "utterances", "words"),
     Dialect("segment", "", "", "words"),
 )
 # Every dialect's names for each field, the best first.
 _TEXT = (
-    "punctuated_word word text content value body utf8 name transcript sentence "
+    "punctuated_word word text content value body utf8 name transcript sentence w token "
     "alternatives.0.content alternatives.0.transcript"
 ).split()
 _START = (
     "start start_time startTime startOffset start_offset ts time begin tStartMs offsets.from "
-    "timestamp.0"
+    "timestamp.0 s"
 ).split()
 _END = (
     "end stop end_time endTime endOffset end_offset end_ts offsets.to timestamp.1 resultEndTime "
-    "resultEndOffset"
+    "resultEndOffset e"
 ).split()
 _DURATION = "duration", "dDurationMs", "dur"
 _CONFIDENCE = "probability", "score", "confidence", "conf", "p", "alternatives.0.confidence"
@@ -95,6 +97,15 @@ def parse_asr_json(path: Path, documents: list[Fields]) -> list[Hypothesis | Cue
         raise StddbError(
             f"{path}: this JSON has no timed text that stddb knows; it holds {keys[:80]}"
         )
+    words = [word for _, own in worded for word in own]
+    if (
+        words
+        and not any(map(_text, words))
+        and "lines" not in words[0]
+        and dialect.name != "YouTube"
+    ):
+        keys = ", ".join(key for key in words[0] if key != "channel")
+        raise StddbError(f"{path}: its words have no text that stddb knows; they hold {keys[:80]}")
     unit_s = _unit_s(path, dialect, worded)
     if dialect.name == "Google" and len(worded) > 1 and worded[-1][1] and not _text(worded[-1][0]):
         worded = worded[-1:]  # it repeats all the words, with their speakers

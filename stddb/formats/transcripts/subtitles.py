@@ -11,6 +11,8 @@ from typing import NamedTuple
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, clock_seconds, seconds, span
 from stddb.formats.faults import readable
+from stddb.formats.own_marks import JOINER, as_label
+from stddb.phonetics.words import UNSPACED
 
 _TIME = r"-?(?:\d{1,4}:)?\d{1,2}:\d{1,2}(?:[.,]\d+)?"
 _SBV = re.compile(r"^[ \t]*(\d+:\d\d:\d\d\.\d+),(\d+:\d\d:\d\d\.\d+)[ \t]*$", re.MULTILINE)
@@ -95,11 +97,20 @@ def _highlights_once(blocks: list[_Block]) -> Iterator[_Block]:
             yield from run
             continue
         done = 0
+        pieces: list[_Block] = []
         for block, found in ((block, found) for block, found in marked if found):
             # With it go any words that were never highlighted, such as a speaker's label.
             so_far = _MARKUP.sub("", found.string[: found.end()])
-            yield block._replace(lines=[so_far[done:]])
+            new = so_far[done:]
+            is_rest = (
+                pieces and new[:1].strip() and not UNSPACED.search(so_far[done - 1 : done + 1])
+            )
+            if is_rest and so_far[done - 1].strip():  # the highlight has moved within a word
+                pieces[-1] = _Block(pieces[-1].start_s, block.end_s, [pieces[-1].lines[0] + new])
+            else:
+                pieces.append(block._replace(lines=[new]))
             done = max(done, len(so_far))
+        yield from pieces
 
 
 def _pieces(start_s: float, end_s: float, text: str) -> Iterator[Cue]:
@@ -144,8 +155,9 @@ def vtt_text(cues: Iterable[Cue], note: str = "") -> str:
 
 def srt_text(cues: Iterable[Cue]) -> str:
     def spoken(cue: Cue) -> str:
-        label = f"{' '.join(cue.speaker.split())}: " if cue.speaker else ""
-        return (label + cue.text).replace("-->", "->").replace("<", "‹")  # SRT has no escapes
+        label = f"{as_label(cue.speaker)}: " if cue.speaker else ""
+        # SRT has no escapes, so an unseen character parts what would be markup.
+        return re.sub(r"--(?=>)|<|&(?=#?\w+;)|\{(?=\\)", rf"\g<0>{JOINER}", label + cue.text)
 
     blocks = (f"{n}\n{_timing(c).replace('.', ',')}\n{spoken(c)}\n" for n, c in enumerate(cues, 1))
     return "\n".join(blocks)

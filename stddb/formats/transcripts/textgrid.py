@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 
 from stddb.errors import StddbError
@@ -69,23 +69,56 @@ def _tier(tokens: _Tokens) -> Tier:
 
 def textgrid_text(tiers: Sequence[Tier], duration_s: float) -> str:
     """In the long form. A tier's cues are in order and apart; the gaps are filled."""
-    whole = ["xmin = 0", f"xmax = {duration_s:.3f}"]
-    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *whole]
+    lines = ['File type = "ooTextFile"', 'Object class = "TextGrid"', "", *_domain(0, duration_s)]
     lines += ["tiers? <exists>", f"size = {len(tiers)}", "item []:"]
     for number, tier in enumerate(tiers, 1):
-        texts = {cue.start_s: cue.text for cue in tier.cues}
-        times = sorted({0, duration_s, *texts, *(cue.end_s for cue in tier.cues)})
-        heading = ['class = "IntervalTier"', f"name = {_quoted(tier.name)}", *whole]
-        lines += [f"    item [{number}]:", *(f"        {line}" for line in heading)]
-        lines.append(f"        intervals: size = {len(times) - 1}")
-        for n, (start, end) in enumerate(pairwise(times), 1):
-            fields = (
-                f"xmin = {start:.3f}",
-                f"xmax = {end:.3f}",
-                f"text = {_quoted(texts.get(start, ''))}",
-            )
-            lines += [f"        intervals [{n}]:", *(f"            {field}" for field in fields)]
+        lines += _tier_lines(number, tier, 0, duration_s)
     return "\n".join(lines) + "\n"
+
+
+def textgrid_with_tiers(path: Path, text: str, tiers: Sequence[Tier]) -> str:
+    """Return someone's own TextGrid with more tiers, in the form that it has."""
+    _, _, start, end, size = islice((own for own in _TOKEN.finditer(text) if own.lastindex), 5)
+    start_s, end_s = float(start[0]), float(end[0])
+    if any(cue.start_s < start_s or cue.start_s >= end_s for tier in tiers for cue in tier.cues):
+        raise StddbError(f"{path}: it runs from {start_s:g} to {end_s:g} s, and some hits do not")
+    lines = []
+    for number, tier in enumerate(tiers, int(size[0]) + 1):
+        within = [cue._replace(end_s=min(cue.end_s, end_s)) for cue in tier.cues]
+        lines += _tier_lines(number, tier._replace(cues=within), start_s, end_s)
+    if "xmin" not in text[: start.start()]:
+        lines = [line.partition(" = ")[2] for line in lines if " = " in line]
+    counted = f"{text[: size.start()]}{int(size[0]) + len(tiers)}{text[size.end() :]}"
+    return "\n".join([counted.rstrip("\n"), *lines]) + "\n"
+
+
+def _tier_lines(number: int, tier: Tier, start_s: float, end_s: float) -> list[str]:
+    if all(cue.start_s == cue.end_s for cue in tier.cues):
+        kind, noun = "TextTier", "points"
+        entries = [
+            [f"number = {_number(c.start_s)}", f"mark = {_quoted(c.text)}"] for c in tier.cues
+        ]
+    else:
+        kind, noun = "IntervalTier", "intervals"
+        texts = {cue.start_s: cue.text for cue in tier.cues}
+        times = sorted({start_s, end_s, *texts, *(cue.end_s for cue in tier.cues)})
+        entries = [
+            [*_domain(low, high), f"text = {_quoted(texts.get(low, ''))}"]
+            for low, high in pairwise(times)
+        ]
+    lines = [f'class = "{kind}"', f"name = {_quoted(tier.name)}", *_domain(start_s, end_s)]
+    lines.append(f"{noun}: size = {len(entries)}")
+    for n, fields in enumerate(entries, 1):
+        lines += [f"{noun} [{n}]:", *(f"    {field}" for field in fields)]
+    return [f"    item [{number}]:", *(f"        {line}" for line in lines)]
+
+
+def _domain(start_s: float, end_s: float) -> list[str]:
+    return [f"xmin = {_number(start_s)}", f"xmax = {_number(end_s)}"]
+
+
+def _number(time_s: float) -> str:
+    return f"{time_s:.3f}" if round(time_s, 3) == time_s else repr(time_s)
 
 
 def _quoted(text: str) -> str:

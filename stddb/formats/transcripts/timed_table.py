@@ -15,13 +15,16 @@ from stddb.runtime.progress import log
 _TIME = re.compile(r"\d[\d:.,]*")
 _WHOLE = re.compile(r"\d{1,10}(\.0+|(\.\d+)?[eE]\+?\d{1,2})?")  # as a spreadsheet may write one
 _UNIT = r"(_?time(_?code|_?stamp)?)?(_?\W*(s|secs?|seconds|ms|msec|ss\.msec|hh:mm:ss\.ms)\W*)?"
-_START = re.compile(rf"(start|begin|from|in|tc_in){_UNIT}")
-_END = re.compile(rf"(end|stop|to|out|tc_out){_UNIT}")
+_START = re.compile(rf"(start|st|begin|beg|onset|from|in|tc_in){_UNIT}")
+_END = re.compile(rf"(end|en|stop|offset|to|out|tc_out){_UNIT}")
 _FRAMES = re.compile(r"(\d+)[:;](\d\d)[:;](\d\d)[:;](\d\d)")
 _FRAME_RATES = 25, 30, 50, 60, 100
+_RECORDING_HEADERS = "recording_id", "recording", "file", "filename", "file_name", "audio", "path"
+
+Tiers = dict[str, list[Tier]]  # by the recording that the rows name, or else under ""
 
 
-def parse_timed_table(path: Path, text: str) -> list[Tier] | None:
+def parse_timed_table(path: Path, text: str) -> Tiers | None:
     """Return a table's tiers, or None if it is no such table."""
     first = text.lstrip("\n").partition("\n")[0].split("\t")
     if len(first) > 4 and not _TIME.fullmatch(first[0]) and all(map(_TIME.fullmatch, first[2:4])):
@@ -45,7 +48,7 @@ def _is_ctm(cells: list[str]) -> bool:
     return bool(is_channel) and " " not in cells[4].strip() and not has_duration
 
 
-def _from_elan(path: Path, text: str) -> list[Tier]:
+def _from_elan(path: Path, text: str) -> Tiers:
     """Tier, participant, begin, end, perhaps duration, and text. Each time may be in many forms."""
     rows = []
     for number, line in enumerate(text.split("\n"), 1):
@@ -56,11 +59,11 @@ def _from_elan(path: Path, text: str) -> list[Tier]:
                 count -= 1
             forms = count // 3 if count % 3 == 0 else count // 2
             cells = [*rest, "", ""]
-            rows.append((number, [cells[0], cells[forms], cells[count], speaker, tier]))
+            rows.append((number, [cells[0], cells[forms], cells[count], speaker, tier, "", ""]))
     return _tiers(path, rows)
 
 
-def _from_headers(path: Path, table: Table) -> list[Tier] | None:
+def _from_headers(path: Path, table: Table) -> Tiers | None:
     keys = list(map(header_key, table.header))
     start, end = (
         next((n for n, k in enumerate(keys) if p.fullmatch(k)), None) for p in (_START, _END)
@@ -69,6 +72,7 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
         return None
     speaker = table.column("speaker", "participant", *sorted(SPEAKER_HEADERS))
     tier = table.column("tier")
+    recording, channel = table.column(*_RECORDING_HEADERS), table.column("channel")
     # ELAN may give each tier a column of its own, after the times.
     others = [n for n, key in enumerate(keys) if n > end and not re.match("end|duration|file", key)]
     texts = others if (said := table.column(*TEXT_HEADERS)) is None else [said]
@@ -85,6 +89,8 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
                 cells[n],
                 "" if speaker is None else cells[speaker],
                 table.header[n] if tier is None else cells[tier],
+                "" if recording is None else cells[recording],
+                "" if channel is None else cells[channel],
             ],
         )
         for n in texts
@@ -94,8 +100,8 @@ def _from_headers(path: Path, table: Table) -> list[Tier] | None:
     return _tiers(path, rows)
 
 
-def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
-    """Return tiers from rows of start, end, text, speaker and tier."""
+def _tiers(path: Path, rows: list[Row]) -> Tiers:
+    """Return tiers from rows of start, end, text, speaker, tier, recording and channel."""
     whole = [cells for _, cells in rows if all(map(_WHOLE.fullmatch, cells[:2]))]
     lengths = [
         (float(end) - float(start)) / max(1, len(said.split())) for start, end, said, *_ in whole
@@ -114,10 +120,14 @@ def _tiers(path: Path, rows: list[Row]) -> list[Tier]:
             return clock_seconds(":".join(code.groups()[:3]), place) + int(code[4]) / rate
         return clock_seconds(written.strip("[]()"), place, unit_s)
 
-    def read(row: Row) -> tuple[str, Cue]:
+    def read(row: Row) -> tuple[str, tuple[str, Cue]]:
         place = f"{path}, line {row[0]}"
-        (start, end, said, speaker, tier) = row[1]
+        start, end, said, speaker, tier, recording, channel = row[1]
         times = span(seconds(start, place), seconds(end, place), place)
-        return tier, Cue(*times, said, speaker or None)
+        number = int(channel) if re.fullmatch("[1-9][0-9]?", channel) else 1
+        return recording, (tier, Cue(*times, said, speaker or None, number))
 
-    return [Tier(name, cues) for name, cues in grouped(readable(read, rows)).items()]
+    return {
+        recording: [Tier(name, cues) for name, cues in grouped(own).items()]
+        for recording, own in grouped(readable(read, rows)).items()
+    } or {"": []}

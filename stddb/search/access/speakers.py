@@ -13,7 +13,7 @@ from stddb.runtime.progress import a_few, counted, log
 from stddb.search.options import SearchOptions
 from stddb.search.query import TOPIC
 from stddb.search.ranked import Ranked
-from stddb.speakers.turns import Turn, TurnLookup, composed
+from stddb.speakers.turns import Turn, TurnLookup, speaker_key
 from stddb.store import turns
 from stddb.store.member_names import DATABASE
 from stddb.store.reader import Reader
@@ -52,7 +52,7 @@ def are_allowed(speakers: Sequence[str | None], options: SearchOptions) -> list[
     wanted, unwanted = (
         _keys(names or ()) for names in (options["said_by"], options["not_said_by"])
     )
-    keys = (_key(speaker or "") for speaker in speakers)
+    keys = (speaker_key(speaker or "") for speaker in speakers)
     return [key not in unwanted and (options["said_by"] is None or key in wanted) for key in keys]
 
 
@@ -78,7 +78,7 @@ def check_speakers(asked: Collection[str], databases: Sequence[str], reading: Re
             known.update(turns.read_speakers(connection))
     if not known:
         raise StddbError(f"no speakers are known in this database; {RUN_DIARIZE}")
-    if strangers := sorted(name for name in asked if _key(name) not in _keys(known)):
+    if strangers := sorted(name for name in asked if speaker_key(name) not in _keys(known)):
         raise StddbError(f"nobody is called {strangers[0]!r}; there are {a_few(sorted(known))}")
     warn_of_unknown_speakers(databases, reading)
 
@@ -96,9 +96,5 @@ def count_without_speakers(databases: Sequence[str], reading: Reading) -> int:
     return count
 
 
-def _key(name: str) -> str:
-    return composed(" ".join(name.split())).casefold()
-
-
 def _keys(names: Iterable[str]) -> set[str]:
-    return set(map(_key, names))
+    return set(map(speaker_key, names))
