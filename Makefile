@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN = .venv/bin
 IN_PARALLEL = --numprocesses 2 --dist loadfile
+ON_WINDOWS = tests/test_windows.py tests/ingest/test_redaction.py tests/commands/test_commands.py
 
-.PHONY: demo test lint pytest test-slow test-oldest
+.PHONY: demo test lint pytest test-slow test-oldest test-windows check-wheels
 
 demo: .venv/has-stddb
 	$(BIN)/stddb demo
@@ -34,6 +35,19 @@ test-oldest:
 	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/bounds.txt \
 		--editable '.[dev]'
 	NUMBA_CACHE_DIR="$(CURDIR)/.venv-oldest/kernels" .venv-oldest/bin/pytest -q $(IN_PARALLEL)
+
+# The tests that files, processes and text matter to, by Windows' own Python under Wine.
+test-windows: .venv/has-uv
+	PATH="$(CURDIR)/$(BIN):$$PATH" tools/wine_python.sh .venv-windows
+	.venv-windows/python -m pytest -q $(ON_WINDOWS)
+
+check-wheels: .venv/has-uv
+	$(BIN)/python tools/check_wheels.py
+
+.venv/has-uv:
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet uv
+	touch $@
 
 .venv/has-stddb: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -4,7 +4,7 @@ import re
 from importlib.util import find_spec
 
 _DAMAGE = re.compile("not read (enough|all) bytes|not a valid DuckDB", re.IGNORECASE)
-_EXTRAS = {"cluster": ["distributed"], "train": ["torch"]}
+_EXTRAS = {"cluster": ["distributed"], "plot": ["matplotlib"], "train": ["torch"]}
 
 
 class StddbError(Exception):
@@ -57,6 +57,12 @@ def explain(error: BaseException) -> str | None:
         gist = str(error).split("\n\nLINE ")[0].removeprefix("Invalid Input Error: ")
         return " ".join(gist.split())
     return "out of memory" if isinstance(error, MemoryError) else None
+
+
+class NoCollectionError(StddbError):
+    """A server was started with no database, and none has been chosen yet."""
+
+    code = "no_collection"
 
 
 class InUseError(StddbError):

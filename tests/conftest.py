@@ -140,6 +140,23 @@ def demo(demo_file):
 
 
 @pytest.fixture(scope="session")
+def transcribed_file(tmp_path_factory):
+    """Three tapes with several voices, as the default ``add`` leaves them."""
+    from speakers.interviews import write_tapes
+
+    def make(path):
+        with stddb.connect(path) as db:
+            db.add(write_tapes(path.parent / "tapes"), model="base", words="auto")
+
+    return made_once(tmp_path_factory, "transcribed/tapes.stddb", make)
+
+
+@pytest.fixture
+def transcribed_copy(transcribed_file, tmp_path):
+    return Path(shutil.copy(transcribed_file, tmp_path / "tapes.stddb"))
+
+
+@pytest.fixture(scope="session")
 def archive_folder(tmp_path_factory):
     from archive.archives import write_archive
 

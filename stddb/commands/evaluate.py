@@ -48,11 +48,11 @@ def evaluate(
     """
     from stddb.engine import runs
     from stddb.evaluation import kwseval
-    from stddb.evaluation.plot import check_plot_name
+    from stddb.evaluation.plot import check_plot
     from stddb.evaluation.plot import plot as draw
 
     if plot:
-        check_plot_name(plot)
+        check_plot(plot)
     if db and run is not None and not (kwslist or ecf or kwlist):
         with _opened(db) as engine:
             card = runs.evaluate(engine, run, reference, terms, tier or ())

@@ -107,9 +107,10 @@ def main(arguments: list[str] | None = None) -> None:
     log.handlers = [_Messages()]
     log.propagate = False
     log.setLevel(logging.INFO)
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        encoding = sys.stdout.encoding if sys.stdout.isatty() else "utf-8"
-        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # on Windows, a pipe would get an old code page
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         # On Windows, typer would expand * and %NAME% in terms and SQL too.
         app(arguments, prog_name="stddb", windows_expand_args=False)

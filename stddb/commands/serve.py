@@ -1,14 +1,18 @@
 """``stddb serve``."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from stddb.commands.common import AudioRootOption, DatabaseOrArchive, WhisperModelOption, log
+from stddb.commands.common import AudioRootOption, WhisperModelOption, log
 
 
 def serve(
-    db: DatabaseOrArchive,
+    db: Annotated[
+        Path | None,
+        Argument(metavar="[DB]", help="A database or a folder of them. Without it, the page asks."),
+    ] = None,
     port: Annotated[int, Option(min=0, max=65535, help="0 picks a free one.")] = 8765,
     host: Annotated[str, Option(help="0.0.0.0 lets other computers in.")] = "127.0.0.1",
     browser: Annotated[bool, Option(help="Open the page in your browser.")] = True,

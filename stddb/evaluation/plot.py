@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from stddb.errors import StddbError
+from stddb.errors import StddbError, require_extra
 from stddb.runtime.atomic_write import replacing
 from stddb.scoring.metrics import Curves
 
@@ -13,7 +13,8 @@ _FALSE_ALARM_TICKS = np.array([1e-4, 1e-3, 0.01, 0.1, 1])  # per cent
 _MISS_TICKS = np.array([1, 2, 5, 10, 20, 40, 60, 80, 95])
 
 
-def check_plot_name(path: Path) -> None:
+def check_plot(path: Path) -> None:
+    require_extra("plot", "--plot")
     if path.suffix.lower() not in _KINDS:
         raise StddbError(f"{path}: a plot's name must end in {', '.join(_KINDS)}")
 

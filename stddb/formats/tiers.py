@@ -86,7 +86,7 @@ def _exported_pairs(tiers: list[Tier]) -> dict[str, list[Cue]]:
 
 
 def _as_corrected(origin: str, words: list[Cue], sentences: list[Cue]) -> list[Cue]:
-    """Return the words; but a sentence, where that says something else and so has been corrected."""
+    """Return the words; but a sentence that says something else, since it has been corrected."""
     voice = words[0]
     words = sorted(words, key=_middle_s)
     changed = []

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from difflib import SequenceMatcher
+from itertools import chain
 
 import numpy as np
 
@@ -62,13 +63,13 @@ def _fits(corpus: Corpus, recording_id: str, said: Sequence[Cue | Word]) -> list
     if len(tracks) == 1 or not (corpus.settings.front_end and corpus.settings.front_end.has_phones):
         return fits
     language = corpus.language_of(recording_id)
-    spelt = [
-        sum(spelt_out(tokens_of(own.text), corpus.settings.speller, language), []) for own in said
-    ]
+    words = (spelt_out(tokens_of(own.text), corpus.settings.speller, language) for own in said)
+    spelt = [list(chain.from_iterable(own)) for own in words]
     spans_ms = 1000 * np.array([(own.start_s, own.end_s) for own in said]).reshape(-1, 2)
+    spans_ms[:, 0] -= _MARGIN_MS
     for channel, track in tracks.items():
         phones, starts_ms = decoded_phones(corpus, track)
-        bounds = np.searchsorted(starts_ms, spans_ms + [-_MARGIN_MS, 0]).tolist()
+        bounds = np.searchsorted(starts_ms, spans_ms).tolist()
         for fit, own, (low, high) in zip(fits, spelt, bounds, strict=True):
             if low < high:
                 matcher = SequenceMatcher(None, own, phones[low:high].tolist(), autojunk=False)

@@ -3,17 +3,19 @@
 import hashlib
 import pkgutil
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from stddb.acoustic import model_files
 from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.errors import StddbError
+from stddb.models import hub
 from stddb.models.checkpoints import (
     CONVERTED,
     GRANITE,
     PARAKEET,
+    WEIGHTS,
     WHISPER_BASE,
     WHISPER_SMALL,
     WHISPER_TINY,
@@ -24,7 +26,7 @@ from stddb.models.checkpoints import (
 from stddb.models.encoders import ENCODERS
 from stddb.models.text_encoder import converted_folder
 from stddb.runtime.atomic_write import replacing
-from stddb.runtime.user_cache import cached, cached_or_made
+from stddb.runtime.user_cache import cache_folder, cached, cached_or_made
 
 FOLDER = Path(__file__).with_name("shipped")
 DEFAULT = "base"
@@ -84,15 +86,56 @@ def missing_mb(model: str) -> int:
 
 
 def listing() -> list[dict[str, object]]:
+    """Describe each model. ``spare_mb`` is the part of ``disk_mb`` that is only its download."""
     rows: list[tuple[object, ...]] = []
+    downloads_mb = hub.cached_mb()
     for name, (encoder, size_mb, purpose) in MODELS.items():
         download_mb = ENCODERS[encoder].checkpoint.download_mb if encoder else 0
-        rows.append((name, size_mb, download_mb, is_ready(name), purpose))
+        disk_mb = _megabytes(cache_folder().glob(f"{name}-*"))
+        rows.append((name, size_mb, download_mb, is_ready(name), purpose, disk_mb, 0))
     for name, own in checkpoints().items():
-        if own.purpose:
-            rows.append((name, own.size_mb, own.download_mb, not own.missing_mb(), own.purpose))
-    columns = "name", "size_mb", "download_mb", "ready", "purpose"
+        spare_mb = downloads_mb.get(own.revision or "", 0)
+        disk_mb = _megabytes(own.folder.glob("*")) + spare_mb
+        if own.purpose or disk_mb:
+            facts = own.size_mb, own.download_mb, not own.missing_mb(), own.purpose
+            rows.append((name, *facts, disk_mb, spare_mb))
+    columns = "name", "size_mb", "download_mb", "ready", "purpose", "disk_mb", "spare_mb"
     return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _megabytes(files: Iterable[Path]) -> int:
+    return round(sum(path.stat().st_size for path in files) / 1e6)
+
+
+def free_downloads() -> int:
+    """Delete the downloads, once all that can be made of them is made. Return their megabytes."""
+    downloads_mb = hub.cached_mb()
+    freed_mb = 0
+    for name, own in checkpoints().items():
+        if own.revision and hub.cached_file(name, WEIGHTS, own.revision):
+            built = (n for n, model in MODELS.items() if model.encoder == Path(name).name)
+            for made in (name, *built):
+                fetch(made, None)
+            hub.delete(own.revision)
+            freed_mb += downloads_mb[own.revision]
+    return freed_mb
+
+
+def delete(name: str) -> None:
+    """Take a model off this computer. It is fetched again when it is next needed."""
+    name = _full_name(name)
+    if name in checkpoints():
+        own = checkpoints()[name]
+        if own.folder.exists():
+            shutil.rmtree(own.folder)
+        if own.revision and own.revision in hub.cached_mb():
+            hub.delete(own.revision)
+    elif name in MODELS and name != BUNDLED:
+        for path in cache_folder().glob(f"{name}-*"):
+            path.unlink()
+    else:
+        names = (str(row["name"]) for row in listing() if row["name"] != BUNDLED)
+        raise StddbError(f"--delete takes one of {', '.join(names)}, not {name!r}")
 
 
 def fetch(name: str, folder: Path | None) -> None:

@@ -45,7 +45,7 @@ def download(repository: str, name: str, revision: str | None, *, again: bool = 
             "[0-9a-f]{64}", facts.etag or ""
         ):
             url = hf_hub_url(repository, name, revision=revision)
-            _fetch_blob(repository, url, facts, token, again=again)
+            _fetch_large(repository, name, url, facts, token, again=again)
             again = False
         fetch = partial(hf_hub_download, repository, name, revision=revision, token=token)
         with disable_progress_bars():
@@ -58,17 +58,44 @@ def download(repository: str, name: str, revision: str | None, *, again: bool = 
         ) from error
 
 
-def _fetch_blob(repository: str, url: str, facts: Any, token: bool | None, *, again: bool) -> None:
-    """Put a file where the hub's client looks for it. That client would not resume a later day."""
+def cached_mb() -> dict[str, int]:
+    """Return what Hugging Face's cache holds of each revision, by its hash."""
+    revisions = (own for repository in _repositories() for own in repository.revisions)
+    return {own.commit_hash: round(own.size_on_disk / 1e6) for own in revisions}
+
+
+def delete(revision: str) -> None:
+    from huggingface_hub import scan_cache_dir
+
+    scan_cache_dir().delete_revisions(revision).execute()
+
+
+def _repositories() -> frozenset[Any]:
+    from huggingface_hub import CacheNotFound, scan_cache_dir
+
+    try:
+        return scan_cache_dir().repos
+    except CacheNotFound:
+        return frozenset()
+
+
+def _fetch_large(
+    repository: str, name: str, url: str, facts: Any, token: bool | None, *, again: bool
+) -> None:
+    """Put a file where the hub's client looks for it.
+
+    That client would not resume on a later day, and with no symbolic links it would keep a copy.
+    """
     from filelock import FileLock
     from huggingface_hub import constants
 
-    blob = Path(
-        constants.HF_HUB_CACHE, f"models--{repository.replace('/', '--')}", "blobs", facts.etag
-    )
-    blob.parent.mkdir(parents=True, exist_ok=True)
+    home = Path(constants.HF_HUB_CACHE, f"models--{repository.replace('/', '--')}")
+    blob = home / "blobs" / facts.etag
+    target = home / "snapshots" / facts.commit_hash / name
+    for folder in (blob.parent, target.parent):
+        folder.mkdir(parents=True, exist_ok=True)
     with FileLock((part := blob.with_suffix(".part")).with_suffix(".lock")):
-        if blob.exists() and not again:
+        if (target.exists() or blob.exists()) and not again:
             return
         log.info("fetching %s from Hugging Face, once: %.0f MB", repository, facts.size / 1e6)
         with Progress(f"Fetching {repository}", facts.size) as bar, part.open("ab") as file:
@@ -86,7 +113,8 @@ def _fetch_blob(repository: str, url: str, facts: Any, token: bool | None, *, ag
         if not is_whole:
             part.unlink()
             raise OSError("it arrived damaged; try again")
-        part.replace(blob)
+        blob.unlink(missing_ok=True)  # a damaged one, which another program had fetched
+        part.replace(target)
 
 
 def _append(url: str, token: bool | None, file: BinaryIO, bar: Progress) -> None:

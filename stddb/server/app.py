@@ -23,11 +23,13 @@ from stddb.server import (
     collection_api,
     discovery_api,
     disk_api,
+    folder_api,
     hits_api,
     page_api,
     quoting_api,
     recognizer_api,
     speaker_api,
+    start_api,
     transcript_api,
 )
 from stddb.server.guard import Guard, is_loopback
@@ -45,7 +47,7 @@ _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 
 def serve(
-    path: Path,
+    path: Path | None,
     host: str,
     port: int,
     announce: Callable[[str], None],
@@ -57,8 +59,11 @@ def serve(
 ) -> None:
     """Serve until it is interrupted.
 
-    ``announce`` is given the address once requests will be taken.
+    With no ``path``, the page asks for one. ``announce`` is given the address once requests will
+    be taken.
     """
+    if path is None and (read_only or not is_loopback(host)):
+        raise StddbError("name the database, since this page could not look on the disk for one")
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -69,27 +74,35 @@ def serve(
         ) from error
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     with listener, ExitStack() as held:
-        lease = lease_of(path, read_only=read_only)
-        state = State(
-            lease, is_local=is_loopback(host), audio_root=audio_root, whisper_model=whisper_model
-        )
-        held.callback(state.close)
         guard = Guard(host, listener.getsockname()[1])
-        config = uvicorn.Config(
-            make_app(state, guard), log_level="error", timeout_graceful_shutdown=3
-        )
+        app = make_app(guard)
+
+        def open_collection(path: Path) -> None:
+            state = State(
+                lease_of(path, read_only=read_only),
+                is_local=is_loopback(host),
+                audio_root=audio_root,
+                whisper_model=whisper_model,
+            )
+            held.callback(state.close)
+            app.state.stddb = state
+            threading.Thread(target=_warm_up, args=(state,), daemon=True).start()
+
+        app.state.open_collection = open_collection
+        if path:
+            open_collection(path)
+        config = uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=3)
         announce(guard.address)
-        threading.Thread(target=_warm_up, args=(state,), daemon=True).start()
         if opens_browser:
             threading.Thread(target=webbrowser.open, args=(guard.address,), daemon=True).start()
         with compiling_meanwhile(then_waits=False):
             uvicorn.Server(config).run([listener])
 
 
-def make_app(state: State, guard: Guard) -> FastAPI:
+def make_app(guard: Guard) -> FastAPI:
     # FastAPI's own pages of documentation would fetch scripts from elsewhere.
     app = FastAPI(title="stddb", version=VERSION, docs_url=None, redoc_url=None)
-    app.state.stddb = state
+    app.state.stddb = None
     app.middleware("http")(guard.__call__)
     app.include_router(api.router, dependencies=[Depends(HTTPBearer(auto_error=False))])
     for part in (
@@ -100,6 +113,8 @@ def make_app(state: State, guard: Guard) -> FastAPI:
         disk_api,
         recognizer_api,
         speaker_api,
+        start_api,
+        folder_api,
         quoting_api,
         transcript_api,
     ):

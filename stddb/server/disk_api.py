@@ -1,7 +1,5 @@
-"""Choosing files on this computer, and adding them. It is closed unless the user sits at it."""
+"""Adding files that are on this computer. It is closed unless the user sits at it."""
 
-import os
-import string
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +8,6 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Body
 from pydantic import BaseModel
 
-from stddb.audio.files import as_text, is_audio
 from stddb.engine import adding, collection, importing, upkeep
 from stddb.engine.base import Engine
 from stddb.engine.watching import watched_sentences
@@ -18,9 +15,9 @@ from stddb.errors import StddbError
 from stddb.formats.detection import ReadingOptions
 from stddb.models.catalogue import DEFAULT as BEST_MODEL
 from stddb.runtime.progress import StoppedError, counted
+from stddb.server.folder_api import typed_path
 from stddb.server.state import OnDisk, State
 
-_MOST_ENTRIES = 2000
 router = APIRouter(prefix="/page", include_in_schema=False)
 
 
@@ -31,32 +28,10 @@ class Addition(BaseModel):
     is_sure: bool = False  # of transcripts that were held back
 
 
-@router.get("/folder")
-def folder(state: OnDisk, path: str = "") -> dict[str, Any]:
-    where = _path(path) or Path.cwd()
-    where = where if where.is_dir() else where.parent
-    entries = sorted(
-        (not entry.is_dir(), as_text(entry.name))
-        for entry in os.scandir(where)
-        if entry.name[0] != "."
-    )
-    return {
-        "path": as_text(str(where)),
-        "parent": as_text(str(where.parent)),
-        "drives": _drives(),
-        "unlisted": max(0, len(entries) - _MOST_ENTRIES),
-        "sounds": sum(is_file and is_audio(Path(name)) for is_file, name in entries),
-        "entries": [
-            {"name": name, "path": as_text(str(where / name)), "is_file": is_file}
-            for is_file, name in entries[:_MOST_ENTRIES]
-        ],
-    }
-
-
 @router.post("/add")
 def add(state: OnDisk, addition: Addition) -> None:
     audio, metadata, transcripts = map(
-        _path, (addition.audio, addition.metadata, addition.transcripts)
+        typed_path, (addition.audio, addition.metadata, addition.transcripts)
     )
     if not (audio or metadata or transcripts):
         raise StddbError("choose a folder of recordings first")
@@ -140,18 +115,4 @@ def stop(state: OnDisk) -> None:
 def relocate(state: OnDisk, folder: Annotated[str, Body(embed=True)]) -> int:
     """Look under a folder for the files that have gone. Nothing else in it is added."""
     with state.lease.engine(writable=True) as engine:
-        return upkeep.relocate(engine, _path(folder) or Path.cwd())
-
-
-def _drives() -> list[str]:
-    """Return Windows' drives, since no folder holds them all."""
-    letters = string.ascii_uppercase if os.name == "nt" else ""
-    return [f"{letter}:\\" for letter in letters if os.path.exists(f"{letter}:\\")]
-
-
-def _path(written: str) -> Path | None:
-    """Return a typed path. People paste paths with the quotes that their file manager adds."""
-    written = written.strip().strip("\"'")
-    if "\0" in written:
-        raise StddbError("that is not a path")
-    return Path(os.path.expanduser(written)).absolute() if written else None
+        return upkeep.relocate(engine, typed_path(folder) or Path.cwd())

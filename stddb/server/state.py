@@ -15,7 +15,7 @@ from stddb.audio.seeking import SeekableAudio
 from stddb.engine.base import Engine
 from stddb.engine.collection import add_notices, dismiss_stale
 from stddb.engine.lease import ArchiveLease, Lease, private_folder
-from stddb.errors import StddbError, explain
+from stddb.errors import NoCollectionError, StddbError, explain
 from stddb.models.catalogue import WHISPERS, missing_mb
 from stddb.models.checkpoints import PARAKEET
 from stddb.server.examples import Examples
@@ -111,6 +111,8 @@ class State:
 
 
 async def _state(request: Request) -> State:
+    if request.app.state.stddb is None:
+        raise NoCollectionError("no collection is open; choose one in the page")
     return request.app.state.stddb
 
 
@@ -124,6 +126,12 @@ def _on_disk(state: Annotated[State, Depends(_state)]) -> State:
     if not state.sees_disk:
         raise HTTPException(403, "this server is read-only or shared, so its disk is closed")
     return state
+
+
+def check_disk(request: Request) -> None:
+    """Refuse to show the disk to a visitor. A server that has no collection yet is the user's."""
+    if request.app.state.stddb is not None:
+        _on_disk(request.app.state.stddb)
 
 
 Reading = Annotated[State, Depends(_state)]

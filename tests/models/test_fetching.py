@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,7 @@ from stddb.acoustic.int8_overflow import shrunk
 from stddb.models.onnx_graph import Graph
 
 WEIGHTS = np.random.default_rng(0).bytes(21_000_000)
-FETCH = "from stddb.models.hub import download; print(download('a/b', 'w.bin', None))"
+FETCH = "from stddb.models.hub import download; print(download('a/b', 'w.bin', None, again={}))"
 
 
 class Hub(BaseHTTPRequestHandler):
@@ -41,9 +42,9 @@ class Hub(BaseHTTPRequestHandler):
 
 
 def test_it_retries_drops_a_stale_token_and_resumes_in_a_later_run(tmp_path):
-    def fetch(sends):
+    def fetch(sends, again=False):
         hub.sends = sends
-        command = [sys.executable, "-c", FETCH]
+        command = [sys.executable, "-c", FETCH.format(again)]
         return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=99)
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Hub) as hub:
@@ -53,15 +54,18 @@ def test_it_retries_drops_a_stale_token_and_resumes_in_a_later_run(tmp_path):
             "HF_HOME": str(tmp_path),
             "HF_HUB_CACHE": str(tmp_path / "hub"),
             "HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}",
+            "HF_HUB_DISABLE_SYMLINKS": "1",  # as for most users of Windows
             "HF_HUB_OFFLINE": "0",
             "HF_TOKEN": "hf_stale",
             "NO_PROXY": "127.0.0.1",
         }
         assert "cannot fetch a/b" in fetch(1).stderr
-        with open(fetch(2).stdout.strip(), "rb") as file:
-            assert file.read() == WEIGHTS
+        path = Path(fetch(2).stdout.strip())
+        assert (path.read_bytes() == WEIGHTS, hub.starts) == (True, [0, 8_000_000, 16_000_000])
+        path.write_bytes(b"damaged")
+        assert Path(fetch(3, again=True).stdout.strip()).read_bytes() == WEIGHTS
         hub.shutdown()
-    assert hub.starts == [0, 8_000_000, 16_000_000]
+    assert [own for own in tmp_path.rglob("*") if own.stat().st_size > 1e6] == [path]
 
 
 def test_int8_products_do_not_overflow(monkeypatch):

@@ -1,7 +1,9 @@
 """A real headless Chromium whose microphone plays a file, and ways to drive the page in it."""
 
 import os
+import re
 import shutil
+import time
 
 import numpy as np
 import pytest
@@ -60,6 +62,37 @@ def answered(page, action):
     expect(page.locator("#results")).to_have_attribute("aria-busy", "false")
     expect(page.locator("article")).to_have_count(len(hits))
     return [hit["recording_id"] for hit in hits]
+
+
+def hold(page, pattern):
+    """Return a list that gets the requests which are kept waiting."""
+    held = []
+    page.route(re.compile(pattern), lambda route: held.append(route))
+    return held
+
+
+def wait_for(page, condition):
+    deadline = time.monotonic() + PATIENCE_MS / 1000
+    while not condition():
+        assert time.monotonic() < deadline
+        page.wait_for_timeout(20)
+
+
+def middle_of(page, words):
+    """Where on the screen some words of the open transcript are."""
+    expect(page.locator("#transcript")).to_contain_text(words)
+    return page.evaluate(
+        """(words) => {
+            const paragraphs = [...document.querySelectorAll("#transcript p")];
+            const node = paragraphs.find((own) => own.textContent.includes(words)).firstChild;
+            const range = new Range();
+            range.setStart(node, node.data.indexOf(words));
+            range.setEnd(node, node.data.indexOf(words) + words.length);
+            const box = range.getClientRects()[0];
+            return [box.x + box.width / 2, box.y + box.height / 2];
+        }""",
+        words,
+    )
 
 
 def search(page, term):

@@ -32,7 +32,8 @@ class Server:
 @contextmanager
 def serving(path, *flags):
     program = "from stddb.commands.main import main; main()"
-    command = [sys.executable, "-c", program, "serve", path, "--port", "0", "--no-browser", *flags]
+    asked = "serve", *filter(None, [path]), "--port", "0", "--no-browser", *flags
+    command = [sys.executable, "-c", program, *asked]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
             yield Server(process)

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from conftest import WHISPER, all_say, save, saying, speech, write_ctm
+from conftest import WHISPER, all_say, save, saying, speech
 from playwright.sync_api import expect
 from server.browsing import (
     HARVEST,
@@ -58,6 +58,30 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
         expect(page.locator("article path").first).to_have_attribute("d", re.compile("M"))
 
 
+def test_with_no_argument_a_collection_is_made_and_then_reopened(page, tmp_path, monkeypatch):
+    for variable in ("XDG_DOCUMENTS_DIR", "XDG_STATE_HOME"):
+        monkeypatch.setenv(variable, str(tmp_path / variable))
+    with serving(None) as server:
+        page.goto(server.address)
+        expect(page.locator("#new-name")).to_be_focused()
+        assert server.ask("/api/info")[1]["code"] == "no_collection"
+        assert (
+            "no collection there"
+            in server.ask("/page/collections/open", {"path": str(tmp_path)})[1]["detail"]
+        )
+        page.fill("#new-folder", str(tmp_path / "shelf"))
+        page.fill("#new-name", "Mill workers")
+        page.keyboard.press("Enter")
+        expect(page.locator("#add")).to_be_visible()
+        other = {"folder": str(tmp_path), "name": "other"}
+        assert "open already" in server.ask("/page/collections/new", other)[1]["detail"]
+    with serving(None) as server:
+        page.goto(server.address)
+        page.get_by_role("button", name="Mill workers").click()
+        expect(page.locator("#name")).to_have_text("Mill workers.stddb")
+    assert [path.parent.name for path in tmp_path.rglob("*.stddb")] == ["shelf"]
+
+
 @pytest.mark.slow
 def test_each_kind_of_query(page, demo_copy, example):
     def is_harvest(found):
@@ -77,7 +101,7 @@ def test_each_kind_of_query(page, demo_copy, example):
         assert set(answered(page, bar.click)) == {HARVEST}
         answered(page, page.locator("#filters .chip").click)
 
-        page.keyboard.press("o")
+        page.keyboard.type(" o")
         expect(page.locator("#wave")).to_be_focused()
         for key in ["Shift+ArrowRight"] * 5:
             page.keyboard.press(key)
@@ -105,7 +129,7 @@ def test_marks_outlive_the_server(page, demo_copy):
     with serving(demo_copy) as server:
         page.goto(server.address)
         first = search(page, "harvest")[0]
-        for key in "rwz":
+        for key in " rwz":
             page.keyboard.press(key)
         expect(page.locator("article").nth(1)).to_be_focused()
         place = page.locator("article").nth(1).get_attribute("aria-label")
@@ -153,7 +177,7 @@ def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, ba
 
         page.get_by_role("button", name="Open recording").first.click()
         expect(page.locator("#recording-note")).to_contain_text("Whisper wrote these words")
-        expect(page.locator("#transcript .guess")).to_have_count(0)
+        page.wait_for_function("() => !CSS.highlights.get('guess')?.size")
         page.keyboard.press("Escape")
         page.click("#transcribe")
         page.get_by_role("button", name="Right").first.click()
@@ -193,16 +217,15 @@ def test_naming_speakers_and_searching_by_them(page, tmp_path):
         page.get_by_label("Name of Speaker 1").click()
         page.keyboard.press("Control+a")
         page.keyboard.type(f"{MARKUP}\n")
-        expect(page.locator("#transcript b").first).to_have_text(MARKUP)
-        page.click("#assigned")
-        page.keyboard.type("Visitor\n")
-        expect(page.locator("#recording-problem")).to_contain_text("First drag over the waveform")
+        expect(page.locator("#transcript p").first).to_have_attribute("data-speaker", MARKUP)
         box = page.locator("#wave").bounding_box()
         page.mouse.move(box["x"] + 0.9 * box["width"], box["y"] + 20)
         page.mouse.down()
         page.mouse.move(box["x"] + 0.99 * box["width"], box["y"] + 20)
         page.mouse.up()
-        page.get_by_role("button", name="Give it to them").click()
+        page.click("#change-speaker")
+        expect(page.locator("#answer")).to_be_focused()
+        page.keyboard.type("Visitor\n")
         expect(page.get_by_label("Name of Visitor")).to_be_visible()
         page.keyboard.press("Escape")
 
@@ -214,31 +237,3 @@ def test_naming_speakers_and_searching_by_them(page, tmp_path):
         page.get_by_role("button", name="Open it").click()
         page.get_by_role("button", name=f"Is this {MARKUP}?").click()
         expect(page.locator("#speakers input").nth(1)).to_have_value(MARKUP)
-
-
-def test_choosing_correcting_and_citing_words(page, demo_copy, tmp_path):
-    with stddb.connect(demo_copy) as db:
-        db.import_files(write_ctm(tmp_path / "a.ctm", keeper="The old lighthouse stands"))
-    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    with serving(demo_copy) as server:
-        page.goto(f"{server.address}&filter=recording_id%3Dsea/keeper")
-        page.get_by_role("button", name="Open it").click()
-        expect(page.locator("#cite-selection")).to_be_disabled()
-        first, last = (page.locator("#transcript span").nth(n).bounding_box() for n in (1, 2))
-        page.mouse.move(first["x"] + 4, first["y"] + 8)
-        page.mouse.down()
-        page.mouse.move(last["x"] + last["width"] - 4, last["y"] + 8, steps=4)
-        page.mouse.up()
-        expect(page.locator("#quoted")).to_have_value("old lighthouse")
-        expect(page.locator("#clip-selection")).to_have_attribute(
-            "href", re.compile("0.4&end_s=1.2")
-        )
-        page.click("#quoted")
-        page.keyboard.press("Home")
-        page.keyboard.type("b")
-        page.click("#cite-selection")
-        expect(page.locator("#cite-selection")).to_have_text("Copied")
-        assert page.evaluate("navigator.clipboard.readText()").startswith("“bold lighthouse” Rec")
-        expect(page.locator("#transcript")).to_contain_text("The bold lighthouse")
-        page.click("#undo-correction")
-        expect(page.locator("#transcript")).to_contain_text("The old lighthouse")

@@ -8,7 +8,17 @@ import openpyxl
 import pytest
 from conftest import CORPUS, save, sentences, speech
 from playwright.sync_api import expect
-from server.browsing import answered, browser, example, needs_chromium, page, search
+from server.browsing import (
+    answered,
+    browser,
+    example,
+    hold,
+    middle_of,
+    needs_chromium,
+    page,
+    search,
+    wait_for,
+)
 from server.serving import serving
 
 import stddb
@@ -41,18 +51,6 @@ def marks(server):
     return [(row["query"], row["recording_id"], row["correct"]) for row in rows]
 
 
-def hold(page, pattern):
-    """Return a list that gets the requests which are kept waiting."""
-    held = []
-    page.route(re.compile(pattern), lambda route: held.append(route))
-    return held
-
-
-def wait_for(page, condition):
-    while not condition():
-        page.wait_for_timeout(20)
-
-
 def pressed(page, texts):
     expect(page.locator("article [aria-pressed=true]")).to_have_text(texts)
 
@@ -61,6 +59,9 @@ def test_a_slow_answer_neither_takes_the_keys_nor_overwrites_a_later_one(page, s
     held = hold(page, "/page/hits.*query=(harvest|barley)")
     page.keyboard.type("harvest\n")
     expect(page.locator("#searching")).to_be_visible()
+    page.keyboard.type("rw")
+    expect(page.locator("#term")).to_have_value("harvest")
+    page.click("#term")
     page.keyboard.type(" ")
     wait_for(page, lambda: held)
     held.pop().continue_()
@@ -80,8 +81,8 @@ def test_a_slow_answer_neither_takes_the_keys_nor_overwrites_a_later_one(page, s
 
 def test_back_keeps_the_place_and_undo_keeps_to_its_own_list(page, server):
     found = search(page, "harvest")
-    page.keyboard.press("ArrowDown")
-    page.keyboard.press("o")
+    for key in ("ArrowDown", "ArrowDown", "o"):
+        page.keyboard.press(key)
     expect(page.locator("#wave")).to_be_focused()
     page.keyboard.press("w")
     page.go_back()
@@ -112,7 +113,7 @@ def test_back_keeps_the_place_and_undo_keeps_to_its_own_list(page, server):
 
 def test_keys_that_run_ahead_of_a_slow_server_mark_the_hits_that_they_were_meant_for(page, server):
     found, held = search(page, "harvest"), hold(page, "/api/judgments")
-    page.keyboard.type("rwzrwz")
+    page.keyboard.type(" rwzrwz")
     for _ in range(6):
         wait_for(page, lambda: held)
         with page.expect_response("**/api/judgments*"):
@@ -122,11 +123,51 @@ def test_keys_that_run_ahead_of_a_slow_server_mark_the_hits_that_they_were_meant
     expect(page.locator("article").nth(2)).to_be_focused()
 
 
+def test_marks_that_wait_for_the_server_outlive_a_reload_and_so_does_the_place(page, server):
+    found, held = search(page, "harvest"), hold(page, "/api/judgments")
+    page.on("dialog", lambda question: question.accept())
+    page.keyboard.type(" rrrwk")
+    wait_for(page, lambda: held)
+    page.unroute_all(behavior="ignoreErrors")
+    page.reload()
+    pressed(page, ["Right"] * 3 + ["Wrong"])
+    expect(page.locator("article").nth(3)).to_be_focused()
+    places = page.locator("article .place").all_text_contents()
+    assert [place.split()[0] for place in places] == found
+    assert sorted(marks(server)) == sorted(("harvest", found[n], n < 3) for n in range(4))
+
+
+def test_a_word_that_is_typed_over_the_list_marks_nothing(page, server):
+    search(page, "harvest")
+    for first_keys in ("", " "):
+        page.keyboard.type(f"{first_keys}woman")
+        expect(page.locator("#term")).to_have_value("woman")
+        expect(page.locator("#recording")).to_be_hidden()
+        pressed(page, [])
+        page.keyboard.press("Escape")
+    page.select_option("#filter-column", "topic")
+    answered(page, lambda: page.keyboard.type("farm\n"))
+    expect(page.locator("#term")).to_have_value("woman")
+    assert marks(server) == []
+
+
+def test_the_list_has_the_keys_after_an_export(page, server):
+    found = search(page, "harvest")
+    page.focus("#export")
+    with page.expect_download():
+        page.select_option("#export", "csv")
+    page.keyboard.type(" r")
+    wait_for(page, lambda: marks(server) == [("harvest", found[0], True)])
+    search(page, "zebra NEAR/2 lighthouse")
+    expect(page.locator("#unlikely")).to_contain_text("No likely hit")
+
+
 @pytest.mark.slow
 def test_what_is_on_the_screen_is_saved_exported_and_filtered(page, server, tmp_path):
     search(page, "the")
     shown = answered(page, page.locator("#more").click)
     assert len(shown) > 20
+    page.keyboard.press("ArrowDown")
     page.keyboard.press("r")
     pressed(page, ["Right"])
     if page.locator("#extent").is_visible():
@@ -191,16 +232,20 @@ def test_a_spoken_query_outlives_the_server(page, demo_copy, example):
         answered(page, lambda: page.set_input_files("#sound-file", CORPUS / "example.flac"))
         first = answered(page, lambda: page.set_input_files("#sound-file", example))[0]
         expect(page.locator("#takes .chip")).to_have_count(1)
-        page.keyboard.press("r")
+        page.keyboard.type(" r")
         pressed(page, ["Right"])
     with serving(demo_copy, "--port", str(server.port)) as server:
         page.locator("article .wrong").nth(1).click()
-        expect(page.locator("#problem")).to_contain_text("not saved. stddb has been started again")
+        expect(page.locator("#problem")).to_contain_text(
+            "not saved yet. stddb has been started again"
+        )
+        page.on("dialog", lambda question: question.accept())
         page.reload()
         expect(page.locator("h1")).to_have_text("stddb has been started again")
         page.request.get(server.address)  # as the tab that it opens does
-        answered(page, page.reload)
-        pressed(page, ["Right"])
+        page.reload()
+        pressed(page, ["Right", "Wrong"])
+        page.locator("article .wrong[aria-pressed=true]").click()
         page.get_by_role("button", name="Name and keep").click()
         answered(page, lambda: page.keyboard.type("reaping\n"))
         page.get_by_role("link", name="Saved").click()
@@ -250,11 +295,11 @@ def test_looking_after_a_collection(page, tmp_path):
         assert server.ask("/api/sql", {"query": words})[1] == [{"text": sentences()["sea/keeper"]}]
 
         page.get_by_role("button", name="one", exact=True).click()
-        page.locator("#transcript span", has_text="lighthouse").dblclick()
+        page.mouse.dblclick(*middle_of(page, "lighthouse"))
         page.click("#redact")
         page.keyboard.type("withdrawn\n")
         expect(page.locator("#transcript")).to_contain_text("old [redacted] stands")
-        page.keyboard.press("Escape")
+        page.get_by_role("button", name="Close").click()
         expect(page.locator("#redactions")).to_contain_text("withdrawn")
         delete("Delete narrator")
         assert not re.search(b"Xqzwkj|lighthouse", path.read_bytes())

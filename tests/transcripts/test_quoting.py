@@ -4,9 +4,7 @@ import pytest
 from conftest import WHISPER, column, rows, write_ctm
 
 import stddb
-from stddb.engine import quoting
 from stddb.errors import StddbError
-from stddb.layers.places import Span
 
 DETAILS = "Recording sea/keeper (voice: rms; topic: sea; year: 2023; text: "
 
@@ -18,7 +16,7 @@ def tapes(base_copy):
 
 
 def cited(db, start_s, end_s):
-    return quoting.quotation(db._engine, Span("sea/keeper", start_s, end_s, 1), None).citation
+    return db.sql("SELECT cite('sea/keeper', ?, ?)", [start_s, end_s]).fetchone()[0]
 
 
 def correct(db, start_s, end_s, text):
@@ -31,13 +29,14 @@ def written(db):
 
 def test_a_citation_has_the_words_of_its_span_and_never_a_guess(tapes, tmp_path):
     assert cited(tapes, 0.4, 1.2).startswith(f"[Not transcribed.] {DETAILS}")
-    tapes.import_files(write_ctm(tmp_path / "a.ctm", keeper="The old lighthouse stands"))
+    tapes.import_files(write_ctm(tmp_path / "a.ctm", keeper="The old lighthouse stands on the"))
     tapes.rename_speaker("sea/keeper", "Speaker 1", "Narrator")
     tapes.assign_speaker("sea/keeper", 0, 0.8, "Interviewer")
-    citation = cited(tapes, 0.4, 1.2)
-    assert citation.startswith(f"Interviewer: “old” Narrator: “lighthouse” {DETAILS}")
-    assert citation.endswith("), 0:00:00.4–0:00:01.2.")
-    assert "“lighthouse stands […]”" in cited(tapes, 0.8, 3.5)
+    citation = cited(tapes, 0.4, 2.4)
+    assert citation.startswith(f"Interviewer: “old” Narrator: “lighthouse stands on the” {DETAILS}")
+    assert citation.endswith("), 0:00:00.4–0:00:02.4.")
+    assert "“lighthouse stands on the […]”" in cited(tapes, 0.4, 3.9)
+    assert cited(tapes, 1.2, 1.6).startswith("Narrator: “lighthouse stands on the” ")
 
 
 def test_a_correction_is_searchable_survives_and_can_be_undone(tapes):
@@ -45,8 +44,11 @@ def test_a_correction_is_searchable_survives_and_can_be_undone(tapes):
     before = written(tapes)
     assert cited(tapes, 0, 1.2).endswith("Machine transcript, not checked by ear.")
     correct(tapes, 0, 1.2, "The bold whitehouse")
-    assert cited(tapes, 0, 1.2).startswith("“The bold whitehouse” Recording")
+    assert cited(tapes, 0, 1.2).startswith("“The bold whitehouse stands on the rocks")
+    assert cited(tapes, 0, 1.2).endswith("Machine transcript, not checked by ear.")
+    correct(tapes, 0, 4, "The bold whitehouse stands on the rocks north of Marrowick.")
     assert "Machine" not in cited(tapes, 0, 1.2)
+    tapes.undo("sea/keeper")
     assert column(tapes.search("whitehouse stands", method="words")) == ["sea/keeper"]
     tapes.transcribe("sea/keeper", whisper_model=WHISPER, language="en")
     tapes.reindex()

@@ -10,8 +10,9 @@ import { showQuotations } from "./quotations.js";
 import { followAddress } from "./recording.js";
 import { showSaved } from "./saved.js";
 import { showSearch } from "./search.js";
-import { queryOf } from "./server.js";
+import { codeOf, queryOf } from "./server.js";
 import { showSql } from "./sql.js";
+import { showStart } from "./start.js";
 import { go, note, on, refreshOverview, state } from "./store.js";
 import { followTranscribing, prepareWhisper } from "./recognizers.js";
 
@@ -73,9 +74,14 @@ byId("retry").onclick = () => location.reload();
 on("overview", showOverview);
 
 note("token", null); // the cookie holds it now, so an address can be shown or copied without it
-await Promise.all([refreshOverview(), prepareWhisper()]);
-if (state.overview.recordings === 0 && state.overview.sees_disk && !state.address.size) note("view", "add");
-await sendLeftovers();
-on("address", route);
-followTranscribing();
-route();
+try {
+  await Promise.all([refreshOverview(), prepareWhisper()]);
+  if (state.overview.recordings === 0 && state.overview.sees_disk && !state.address.size) note("view", "add");
+  await sendLeftovers();
+  on("address", route);
+  followTranscribing();
+  route();
+} catch (error) {
+  if (codeOf(error) !== "no_collection") throw error;
+  await showStart();
+}

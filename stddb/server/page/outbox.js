@@ -13,7 +13,7 @@ import { announce, state } from "./store.js";
 /** @typedef {Change & { key: string, isSent?: boolean, saved: (answer: any) => unknown, refused: (error: Error) => unknown }} Waiting */
 
 const RETRY_MS = 2000;
-const PASSING = ["no_server", "no_token", "in_use"];
+const PASSING = ["no_server", "no_token", "no_collection", "in_use"];
 /** @type {Waiting[]} */
 const waiting = [];
 let count = 0;
