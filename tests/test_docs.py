@@ -42,7 +42,7 @@ def newcomer(tmp_path, monkeypatch):
 
 
 def test_the_readme(run, newcomer, real_words):
-    examples = commands(PAGES[0])
+    examples = [command for command in commands(PAGES[0]) if command != ["serve"]]
     assert [run(*command)[0] for command in examples] == [0] * 7
     exec(*blocks(PAGES[0], "python"), found := {})
     assert len(found["hits"]) == 20

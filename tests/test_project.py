@@ -1,6 +1,7 @@
 """The layout and the manual."""
 
 import ast
+import inspect
 import re
 from collections import Counter
 from graphlib import TopologicalSorter
@@ -102,3 +103,16 @@ def test_only_the_store_has_sql_on_our_tables():
     paths = (path for path in (ROOT / "stddb").rglob("*.py") if "store" not in path.parts)
     having = {path.name for path in paths if pattern.search(path.read_text(encoding="utf-8"))}
     assert having == {"demo.py", "sql.py"}  # they show users SQL of their own
+
+
+def test_the_references_signatures_fit_the_methods():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").partition("## Python")[2]
+    shown = re.findall(r"`(\w+)\(([^`]*)\)`", text)
+    assert len(shown) > 30
+    for name, arguments in shown:
+        signature = inspect.signature(getattr(stddb.Database, name))
+        given = [own for own in arguments.split(", ") if own]
+        named = {own.removesuffix("="): None for own in given if own.endswith("=")}
+        placed = [own.partition("=")[0] for own in given if not own.endswith("=")]
+        bound = signature.bind("self", *placed, **named).arguments
+        assert [bound[own] for own in placed] == placed, name

@@ -146,7 +146,9 @@ class Cataloguer:
 
 
 def _entry(joined: Joined, shared: None, argument: None) -> MemberEntry:
-    ((own_stamp, kind, _, layout, recordings),) = (part.snapshot for part in joined.parts.values())
+    ((own_stamp, kind, _, layout, recordings, _),) = (
+        part.snapshot for part in joined.parts.values()
+    )
     return MemberEntry(
         own_stamp, kind, layout.durations_s, sum(layout.durations_s.values()), recordings
     )

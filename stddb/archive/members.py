@@ -13,9 +13,10 @@ from stddb.archive.joined import Joined, MemberFault, Part, blaming
 from stddb.archive.snapshot import Snapshot
 from stddb.errors import StddbError, explain
 from stddb.runtime.parallel import core_count, parallel_map
+from stddb.store.channels import warn_of_doubled
 from stddb.store.connection import Connection
 from stddb.store.file import DatabaseFile
-from stddb.store.member_names import Member, stamp
+from stddb.store.member_names import Member, full_id, stamp
 from stddb.store.reader import Reader
 
 MOST_KEPT = 24  # more than the files that the usual 20 hits can be in
@@ -165,6 +166,8 @@ class Members:
                     snapshot = Snapshot.read(connection, self._kept[member.path].stamp)
                     if member.is_one_of_many:
                         snapshot.save(member.real_path())
+            if member.path not in self._snapshots:
+                warn_of_doubled([full_id(member.name, name) for name in snapshot.doubled])
             self._snapshots[member.path] = snapshot
         return snapshot
 

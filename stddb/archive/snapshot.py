@@ -17,11 +17,12 @@ from stddb.runtime.atomic_write import replacing
 from stddb.store import settings
 from stddb.store.bundles import Header
 from stddb.store.cache import SNAPSHOT, ArrayCache
+from stddb.store.channels import doubled_recordings
 from stddb.store.connection import Connection, log_of, transaction
 from stddb.store.judgments import read_judgments
 from stddb.store.layout import Layout
 
-_VERSION = 2
+_VERSION = 3
 _SETTLED_S = 3.0  # some file systems keep times to two seconds, and would hide a second change
 _SHARED_SETTINGS = "front_end", "frame_kinds", "hashed_frames", "lexicon"
 _SHARED_BUNDLES = "model", "projection", "hashing"
@@ -33,6 +34,7 @@ class Snapshot(NamedTuple):
     judgments: list[Judgment]
     layout: Layout
     recordings: pa.Table
+    doubled: list[str]
 
     @classmethod
     def read(cls, connection: Connection, stamp: object) -> "Snapshot":
@@ -41,13 +43,14 @@ class Snapshot(NamedTuple):
             judgments = read_judgments(connection)
             values = [settings.get(connection, name) for name in _SHARED_SETTINGS]
             recordings = connection.table("recordings").to_arrow_table()
+            doubled = doubled_recordings(connection)
         arrays = [sorted(layout.headers.get(bundle, {}).values()) for bundle in _SHARED_BUNDLES]
         live = set(np.unique(layout.spans[0]).tolist())
         layers = sorted({layer for shard, layer in layout.shards if shard in live})
         model = values, [[h.crc32 for h in headers] for headers in arrays]
         digest = hashlib.sha256(json.dumps(model, sort_keys=True).encode()).hexdigest()
         kind = f"{digest} {layers} {'gaussian' in layout.headers}"
-        return cls(stamp, kind, judgments, layout, recordings)
+        return cls(stamp, kind, judgments, layout, recordings, doubled)
 
     @classmethod
     def load(cls, database: Path, stamp: object) -> "Snapshot | None":
@@ -66,7 +69,8 @@ class Snapshot(NamedTuple):
             return
         with pa.ipc.new_stream(stream := pa.BufferOutputStream(), self.recordings.schema) as writer:
             writer.write_table(self.recordings)
-        described = self.kind, self.judgments, self.layout._asdict() | {"spans": None}
+        layout = self.layout._asdict() | {"spans": None}
+        described = self.kind, self.judgments, layout, self.doubled
         for folder in ArrayCache(database).folders:
             with suppress(StddbError):
                 with replacing(folder / SNAPSHOT) as file, zipfile.ZipFile(file, "w") as saved:
@@ -78,7 +82,7 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def _parsed(cls, saved: zipfile.ZipFile, stamp: object) -> "Snapshot":
-        kind, judgments, described = json.loads(saved.read("described"))
+        kind, judgments, described, doubled = json.loads(saved.read("described"))
         listed = Layout(**described)
         layout = listed._replace(
             tracks=[(name, channel) for name, channel in listed.tracks],
@@ -90,4 +94,4 @@ class Snapshot(NamedTuple):
             },
         )
         recordings = pa.ipc.open_stream(saved.read("recordings")).read_all()
-        return cls(stamp, kind, list(map(Judgment._make, judgments)), layout, recordings)
+        return cls(stamp, kind, list(map(Judgment._make, judgments)), layout, recordings, doubled)

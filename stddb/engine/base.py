@@ -28,7 +28,7 @@ from stddb.search.query import Query, Topic
 from stddb.search.scope import Request
 from stddb.search.udfs.functions import Arguments, requests_of
 from stddb.search.udfs.register import SqlFunctions
-from stddb.store.channels import doubled_recordings
+from stddb.store.channels import doubled_recordings, warn_of_doubled
 from stddb.store.connection import Connection
 from stddb.store.member_names import DATABASE, Locator
 from stddb.store.metadata import read_columns
@@ -212,9 +212,10 @@ class Engine(Files):
         may_hear: bool = True,
         may_save: bool = False,
     ) -> list[Decided | StddbError]:
-        if not self._has_searched:
+        if not (self._has_searched or self.is_archive):  # whose files tell as they are first read
             self._has_searched = True
-            self._tell_of_doubles()
+            for connection, _ in self.each_connection():
+                warn_of_doubled(doubled_recordings(connection))
         verify = partial(verifying.verified, self, may_hear=may_hear, may_save=may_save)
         by_speaker = [r.options for r in requests if speakers.is_by_speaker(r.options)]
         if by_speaker:
@@ -227,19 +228,6 @@ class Engine(Files):
             self._topic(query, options, answer) if isinstance(query, Topic) else next(plain)
             for query, options, *_ in requests
         ]
-
-    def _tell_of_doubles(self) -> None:
-        names = [
-            chosen.full_id(name)
-            for connection, chosen in self.each_connection()
-            for name in doubled_recordings(connection)
-        ]
-        if names:
-            log.warning(
-                "two microphones heard the same speech in %s, which counts twice until "
-                "'stddb reindex' mends that",
-                a_few(names),
-            )
 
     def _topic(
         self, topic: Topic, options: SearchOptions, answer: AnswerAll

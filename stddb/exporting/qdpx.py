@@ -21,7 +21,7 @@ _NAMESPACE = "urn:QDA-XML:project:1.0"
 _UNTAGGED = "Quotation"
 
 
-class _Text(NamedTuple):
+class _PlainText(NamedTuple):
     """A transcript as plain text. Positions count its characters."""
 
     text: str
@@ -77,7 +77,7 @@ def project_bytes(title: str, documents: Sequence[Document], kept: Sequence[Kept
 def _add_text_source(
     parent: Element,
     document: Document,
-    text: _Text,
+    text: _PlainText,
     address: str,
     quoted: Sequence[Kept],
     codes: Mapping[str, Element],
@@ -94,7 +94,7 @@ def _add_text_source(
 def _add_audio_source(
     parent: Element,
     document: Document,
-    text: _Text,
+    text: _PlainText,
     address: str,
     quoted: Sequence[Kept],
     codes: Mapping[str, Element],
@@ -127,7 +127,7 @@ def _code(selection: Element, kept: Kept, codes: Mapping[str, Element]) -> None:
         SubElement(_added(selection, "Coding"), "CodeRef", targetGUID=codes[key].attrib["guid"])
 
 
-def _text_of(document: Document) -> _Text:
+def _text_of(document: Document) -> _PlainText:
     parts = regrouped(document.sentences, PROSE)
     lines = [f"{notice}\n" for notice in filter(None, [machine_notice(parts)])]
     length = sum(map(len, lines))
@@ -141,7 +141,7 @@ def _text_of(document: Document) -> _Text:
             words.append((word, length + len(line) - len(text), length + len(line)))
         lines.append(f"{line}\n")
         length += len(lines[-1])
-    return _Text(legal_text("".join(lines)), words, paragraphs)
+    return _PlainText(legal_text("".join(lines)), words, paragraphs)
 
 
 def _added(parent: Element, tag: str, **attributes: str) -> Element:

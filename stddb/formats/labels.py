@@ -32,6 +32,7 @@ _ZOOM_HEADING = re.compile(rf"\s*\[(?P<name>[^\[\]]{{1,60}})\] {CLOCK}\s*")  # a
 _BARE_NAME = re.compile(rf"\s*(?P<name>{_NAME})(?<![.-])\s*")
 _INTERRUPTION = re.compile(rf"//({_NAME}): (.*?)(?://|$)")
 _ODD_SPACE = re.compile("[\xa0\u2007\u2009\u202f]")  # word processors put these in names
+_DOTTED_STAMP = re.compile(r"^\s*\[(\d\d?)\.([0-5]\d)\.([0-5]\d)\]")
 _OPENING_WORDS = frozenset("yes yeah no okay ok right oh well so mhm sure thanks hello".split())
 
 
@@ -63,7 +64,7 @@ def labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
 
     A label holds for the cues that follow, until another or a dash marks a change.
     """
-    lines = [_parse(_ODD_SPACE.sub(" ", cue.text), is_prose=cue.is_untimed) for cue in cues]
+    lines = [_parse(_tidied(cue.text), is_prose=cue.is_untimed) for cue in cues]
     lines = _by_habit(cues, lines)
     speaker, stamp_s = None, 0.0
     for cue, line, is_label in zip(cues, lines, _are_labels(cues, lines), strict=True):
@@ -80,6 +81,10 @@ def labelled(cues: Sequence[Cue]) -> Iterator[Cue]:
         yield cue._replace(text=said, speaker=label or speaker)
         for name, said in _INTERRUPTION.findall(text):
             yield cue._replace(text=said, speaker=name)
+
+
+def _tidied(text: str) -> str:
+    return _DOTTED_STAMP.sub(r"[\1:\2:\3]", _ODD_SPACE.sub(" ", text))
 
 
 def _parse(text: str, *, is_prose: bool = True) -> _Line:

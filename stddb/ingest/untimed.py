@@ -34,6 +34,8 @@ _LEAST_FIT = 0.55
 _LEAST_SHARE = 0.25  # of the phones of the text, or of the speech if it has fewer
 _LEAST_PHONES = 10
 _MOST_SHARED = 0.2  # of one tape's words, with another's part of the text
+_MOST_SLIPPED, _SLIP_MS, _WORD_MS = 2, 1500, 80
+_SLIP_CONFIDENCE = 0.3
 _GAP_WORDS, _GAP_S = 15, 20.0  # that are worth telling of
 
 
@@ -93,6 +95,7 @@ def time_untimed(
         raise StddbError(
             f"{path}: this is not what is said in {a_few(recording_ids)}; nothing was stored"
         )
+    _bridge_slips(best, owners)
     found = []
     missing = _missing_runs(owners >= 0)
     for track in np.unique(owners[owners >= 0]).tolist():
@@ -139,6 +142,27 @@ def _of_separate_parts(fitting: list[dict[int, _Timing]]) -> Iterator[dict[int, 
         if shared <= _MOST_SHARED * len(found):
             taken.append(found)
             yield timings
+
+
+def _bridge_slips(timing: _Timing, owners: Ints) -> None:
+    """Time a word or two that were not heard between two that were, as when they are mumbled."""
+    starts_ms, ends_ms, confidences = timing
+    for first, end in _missing_runs(owners >= 0).tolist():
+        if first == 0 or end == len(owners) or end - first > _MOST_SLIPPED:
+            continue
+        if (
+            owners[first - 1] != owners[end]
+            or not 0 <= starts_ms[end] - ends_ms[first - 1] < _SLIP_MS
+        ):
+            continue
+        # They borrow from the words beside them, if those leave no room.
+        lacking_ms = max(0, _WORD_MS * (end - first) - starts_ms[end] + ends_ms[first - 1])
+        ends_ms[first - 1] -= min(lacking_ms, ends_ms[first - 1] - starts_ms[first - 1]) // 2
+        starts_ms[end] += min(lacking_ms, ends_ms[end] - starts_ms[end]) // 2
+        edges_ms = np.linspace(ends_ms[first - 1], starts_ms[end], end - first + 1)
+        starts_ms[first:end], ends_ms[first:end] = edges_ms[:-1], edges_ms[1:]
+        confidences[first:end] = _SLIP_CONFIDENCE
+        owners[first:end] = owners[end]
 
 
 def _missing_runs(is_found: Bools) -> Ints:

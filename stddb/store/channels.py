@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from stddb.audio.clock import to_seconds
+from stddb.runtime.progress import a_few, log
 from stddb.store import edits, machine_words, quotations
 from stddb.store.connection import Connection, given, only
 from stddb.store.older_formats import table_sql
@@ -28,6 +29,15 @@ def doubled_recordings(connection: Connection) -> list[str]:
     """Return those in which a format before 4 indexed the same speech twice."""
     query = f"SELECT recording_id FROM {table_sql(connection, 'doubled')} ORDER BY 1"
     return [name for (name,) in connection.execute(query).fetchall()]
+
+
+def warn_of_doubled(recording_ids: list[str]) -> None:
+    if recording_ids:
+        log.warning(
+            "two microphones heard the same speech in %s, which counts twice until "
+            "'stddb reindex' mends that",
+            a_few(recording_ids),
+        )
 
 
 def follow_the_speech(connection: Connection, recording_id: str) -> bool:

@@ -65,16 +65,16 @@ def test_decisions_are_those_of_one_file(archive, demo, term):
 def test_a_terms_rate_and_threshold_are_those_of_the_whole(tmp_path):
     def decisions(path):
         with stddb.connect(path, read_only=True) as db:
-            return set(column(db.search("ferry", method="words", top_k=1), "decision"))
+            return set(column(db.search("ferry", method="words", top_k=2), "decision"))
 
-    (tmp_path / "rare.ctm").write_text("a 1 1.0 0.5 ferry 0.6\n")
-    (tmp_path / "usual.ctm").write_text("".join(f"b 1 {n} 0.5 ferry 0.5\n" for n in range(100)))
+    (tmp_path / "rare.ctm").write_text("a 1 1.0 0.5 ferry 0.6\na 1 3.0 0.5 ferry 0.45\n")
+    (tmp_path / "usual.ctm").write_text("".join(f"b 1 {n} 0.5 ferry 0.4\n" for n in range(100)))
     (folder := tmp_path / "archive").mkdir()
     for name in ("rare", "usual"):
         with stddb.connect(folder / f"{name}.stddb") as db:
             db.import_files(tmp_path / f"{name}.ctm")
-    # In the least time that is allowed for, 1,800 s, one expected hit needs 0.36 and 50 need 0.9.
-    assert (decisions(folder / "rare.stddb"), decisions(folder)) == ({True}, {False})
+    # In the least time that is allowed for, 1,800 s, one expected hit needs 0.36 and 40 need 0.5.
+    assert (decisions(folder / "rare.stddb"), decisions(folder)) == ({True}, {True, False})
 
 
 def test_spoken_queries_reach_the_other_files(archive):

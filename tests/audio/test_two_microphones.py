@@ -2,6 +2,7 @@
 
 import itertools
 
+import duckdb
 import numpy as np
 import pytest
 from conftest import RATE, SHARED, column, rows, save, silence, speech
@@ -12,6 +13,7 @@ from stddb.audio import speech as surveying
 from stddb.audio import vad
 from stddb.audio.decode import open_audio
 from stddb.audio.shared_speech import cheapest_states
+from stddb.store.older_formats import _derived
 
 HOST, GUEST = ["sea/keeper", "sea/sand"], ["sea/storm", "sea/ferry"]  # by two voices
 
@@ -83,9 +85,12 @@ def test_a_real_hand_recorder_is_not_indexed_twice(path):
     assert (ticks > 0).mean() > 0.7
 
 
-def test_lapel_microphones_give_one_hit_and_two_speakers(db, tmp_path):
+def test_lapel_microphones_give_each_hit_once_and_two_speakers(db, tmp_path):
     db.add(save(tmp_path / "a.wav", recorded("lapels")))
-    assert column(db.search("lighthouse", min_score=0.5), "channel") == [1]
+    assert sorted(column(db.search("lighthouse", min_score=0.5), "channel")) == [
+        1,
+        2,
+    ]  # each says it
     assert db.sql("SELECT DISTINCT channel, speaker FROM turns ORDER BY 1").fetchall() == [
         (1, "Speaker 1"),
         (2, "Speaker 2"),
@@ -100,32 +105,28 @@ def test_reindex_mends_a_doubled_recording_and_keeps_the_work_on_both_channels(
         older.setattr(vad, "kept_speech", lambda powers, bands, is_speech: is_speech)
         db.add(save(tmp_path / "a.wav", recorded("hand recorder")))
         db.add(save(tmp_path / "call.wav", recorded("both at once")))
-        hit = rows(db.search("lighthouse", among="a", top_k=1))[0]
+        hit = rows(db.search("storm", among="a", top_k=1))[0]
         span = "a", hit["start_s"], hit["end_s"]
-        db.correct(*span, "Lighthouse", channel=2)
+        db.correct(*span, "Storm", channel=2)
         db.keep_quotation(*span, ["sea"], channel=2)
-        db.sql(f"INSERT INTO judgments VALUES ('tower', 'a', 2, {span[1]}, {span[2]}, true)")
+        db.sql("INSERT INTO judgments VALUES ('gale', ?, 2, ?, ?, true)", span)
     as_if_migrated(path)
     with stddb.connect(path) as db:
-        assert len(db.search("keeper", among="a", min_score=0.5)) == 2
-        db.search("keeper").fetchall()
+        assert len(db.search("children", among="a", min_score=0.5)) == 2
+        db.search("children").fetchall()
         assert caplog.text.count("the same speech in 'a', which counts twice") == 1
         db.reindex()
-        assert column(db.search("keeper", among="a", min_score=0.5), "channel") == [1]
+        assert column(db.search("children", among="a", min_score=0.5), "channel") == [1]
         for table in ("corrections", "quotations", "judgments"):
             assert db.sql(f"SELECT channel, start_s FROM {table}").fetchall() == [(1, span[1])]
         assert db.check() == []
     caplog.clear()
     with stddb.connect(path) as db:
-        db.search("keeper").fetchall()
+        db.search("children").fetchall()
     assert "twice" not in caplog.text
 
 
 def as_if_migrated(path):
-    import duckdb
-
-    from stddb.store.older_formats import _derived
-
     with duckdb.connect(path) as connection:
         connection.execute(f"INSERT INTO stddb_index.doubled FROM {_derived('doubled')}")
 

@@ -64,7 +64,7 @@ def test_a_topic_is_found_in_other_words_and_other_languages(accounts):
 def test_passages_follow_marks_corrections_redactions_and_removals(accounts, tmp_path):
     found = best(accounts, "poverty")
     place = [found[name] for name in ("query", "recording_id", "channel", "start_s", "end_s")]
-    accounts.sql("INSERT INTO judgments VALUES (?, ?, ?, ?, ?, false, DEFAULT)", place)
+    accounts.sql("INSERT INTO judgments VALUES (?, ?, ?, ?, ?, false)", place)
     assert column(accounts.search_topic("poverty"))[-1] == "wages"
     accounts.correct("dance", 0, 9, "We wrote software for the first computers in Fortran.")
     assert best(accounts, "computer programming")["decision"]

@@ -45,7 +45,7 @@ def test_a_document_by_tag_has_the_corrected_words_and_their_citations(kept, tmp
     assert [text for style, text in written if style == "Heading 1"] == ["Sea", "weather"]
     quotes = [text for style, text in written if style == "Quote"]
     assert ["the ships turned" in text for text in quotes] == [True, False, True]
-    (citation,) = kept.sql("SELECT cite('interview', ?, ?)", STORM).fetchone()
+    ((citation,),) = kept.sql("SELECT cite('interview', ?, ?)", STORM).fetchall()
     assert citation == f"{written[2][1]} {written[3][1]}"
     assert "Recording interview (year: 1974), 0:00:0" in citation
     kept.export_quotations(tmp_path / "one.docx", tag="WEATHER")

@@ -11,8 +11,8 @@ from conftest import RATE, made_once, save, sentences, speech
 import stddb
 from stddb.errors import StddbError
 from stddb.formats.annotations import Cue, Tier
-from stddb.formats.transcripts.elan import elan_text
-from stddb.formats.transcripts.textgrid import textgrid_text
+from stddb.formats.transcripts.elan import elan_text, parse_elan
+from stddb.formats.transcripts.textgrid import parse_textgrid, textgrid_text
 
 SAID = ["sea/keeper", "sea/storm", "sea/sand", "sea/ferry"]
 NAMES = [
@@ -125,10 +125,10 @@ def test_cues_are_in_time_order_and_elan_finds_the_sound(call, tmp_path):
 def test_a_sentence_that_was_corrected_in_its_own_tier_is_read(call, tmp_path):
     import_cues(call, tmp_path, spoken(NAMES[:4]))
     call.export_transcripts(out := tmp_path / "a.TextGrid")
-    out.write_text(out.read_text("utf-8").replace("lighthouse keeper", "lamp keeper"), "utf-8")
+    out.write_text(out.read_text("utf-8").replace("old lighthouse", "old lamp"), "utf-8")
     call.import_files(out, recording="é tape 1")
     words = [word for *_, word in stored(call)]
-    assert (words.count("lamp"), words.count("lighthouse"), words.count("keeper")) == (1, 0, 1)
+    assert (words.count("lamp"), words.count("lighthouse"), words.count("stands")) == (1, 1, 1)
 
 
 def own_tiers():
@@ -144,8 +144,6 @@ def own_tiers():
 
 
 def annotations(path):
-    from stddb.formats.transcripts.elan import parse_elan
-
     return [tier[:4] for tier in parse_elan(path, ElementTree.parse(path).getroot())[0]]
 
 
@@ -155,13 +153,13 @@ def test_a_linguists_tiers_come_back_with_corrections_and_without_what_is_closed
     assert len(call.sql("FROM sentences")) == 2
     call.export_transcripts(tmp_path / "same.eaf")
     assert annotations(tmp_path / "same.eaf") == [tier[:4] for tier in own_tiers()]
-    word = call.sql("SELECT start_s, end_s FROM words WHERE word = 'keeper'").fetchone()
-    call.correct("é tape 1", *word, "warden", channel=1)
+    (word,) = call.sql("SELECT start_s, end_s FROM words WHERE word = 'stands'").fetchall()
+    call.correct("é tape 1", *word, "leans", channel=1)
     call.redact("é tape 1", starts_s()[2] + 1, starts_s()[2] + 1.5)
     call.export_transcripts(tmp_path / "later.eaf")
     text = (tmp_path / "later.eaf").read_text("utf-8")
-    assert "lighthouse warden" in text
-    assert ("traduction 0" in text, "traduction 1" in text, "keeper" in text) == (
+    assert "lighthouse leans" in text
+    assert ("traduction 0" in text, "traduction 1" in text, "stands" in text) == (
         True,
         False,
         False,
@@ -170,8 +168,6 @@ def test_a_linguists_tiers_come_back_with_corrections_and_without_what_is_closed
 
 @pytest.mark.parametrize("ending", [".eaf", ".TextGrid"])
 def test_hits_are_added_to_a_copy_of_ones_own_file(call, tmp_path, ending):
-    from stddb.formats.transcripts.textgrid import parse_textgrid
-
     def read(path):
         return (
             annotations(path) if ending == ".eaf" else parse_textgrid(path, path.read_text("utf-8"))

@@ -88,7 +88,7 @@ def test_refusals(written, tmp_path, run):
     written.close()
     path, out = tmp_path / "new.stddb", tmp_path / "a.srt"
     for arguments, cause in (
-        ((), "one of --run RUN, --transcripts and --turns"),
+        ((), "one of --run RUN, --transcripts, --turns"),
         (("--transcripts",), "srt holds one recording, not 2"),
         (("--transcripts", "--recording", "c"), "no transcript of 'c'"),
         (("--transcripts", "--recording", "d"), "there is no recording 'd'"),

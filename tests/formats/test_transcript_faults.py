@@ -139,7 +139,7 @@ def test_the_tiers_that_hold_speech_are_read_and_the_others_named(tiers, chosen,
     caplog.set_level("INFO")
     pairs = [name.partition("<")[::2] for name in tiers]
     given = [Tier(name, [Cue(0, 1, name)], not parent, parent) for name, parent in pairs]
-    assert [cue.text for cue in cues_of_tiers("x", given, ())] == chosen
+    assert [cue.text for cue in cues_of_tiers("x", given, ()).cues] == chosen
     assert repr(pairs[-1][0]) in caplog.text.partition("leaving out")[2]
 
 

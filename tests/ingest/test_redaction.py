@@ -167,10 +167,10 @@ def test_a_file_whose_tags_were_edited_keeps_its_transcript(db, tmp_path, ctm):
     assert len(db.sql("FROM words")) == 0
 
 
-def test_words_that_could_not_be_timed_leave_a_sign(db, tape, tmp_path):
+def test_words_that_could_not_be_timed_are_shown_and_marked(db, tape, tmp_path):
     db.add(tape)
     preface = "Zebras juggle quickly while gigantic penguins applaud enthusiastically tonight."
     (text := tmp_path / "keeper.txt").write_text(f"{sentences()['sea/keeper']} {preface}")
     db.import_files(text)
     db.export_transcripts(tmp_path / "out.txt")
-    assert (tmp_path / "out.txt").read_text().endswith("[9 words not timed]\n")
+    assert (tmp_path / "out.txt").read_text().endswith(f"[not timed: {preface}]\n")

@@ -159,6 +159,7 @@ def test_everything_public_has_a_comment(demo):
         "key_terms",
         "turns",
         *"sentences sources corrections edits unplaced".split(),
+        *"respellings cite reply_to quotations search_topic".split(),
     }
 
 

@@ -7,9 +7,8 @@ import pytest
 from conftest import column, rows, sentences, write_ctm
 
 import stddb
-from stddb.engine import editing, quoting
+from stddb.engine import editing
 from stddb.formats.tables.judgments import Judgment
-from stddb.layers.places import Span
 from stddb.methods.lattice.graph import Lattice
 from stddb.phonetics.timed_words import Word, one_path
 from stddb.store.corrected import spliced
@@ -55,7 +54,7 @@ def test_a_corrected_word_stays_in_its_sentence_everywhere(tapes, parrot, tmp_pa
     ]
     assert rows(tapes.search("whitehouse", method="words")) == []
     assert "whitehouse" not in column(tapes.key_terms(among=KEEPER), "term")
-    citation = quoting.quotation(tapes._engine, Span(KEEPER, 0, 2, 1), None).citation
+    ((citation,),) = tapes.sql("SELECT cite(?, 0, 2)", [KEEPER]).fetchall()
     assert citation.endswith("Machine transcript, not checked by ear.")
 
 

@@ -16,7 +16,7 @@ def tapes(base_copy):
 
 
 def cited(db, start_s, end_s):
-    return db.sql("SELECT cite('sea/keeper', ?, ?)", [start_s, end_s]).fetchone()[0]
+    return db.sql("SELECT cite('sea/keeper', ?, ?)", [start_s, end_s]).fetchall()[0][0]
 
 
 def correct(db, start_s, end_s, text):

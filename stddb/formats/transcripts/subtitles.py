@@ -123,7 +123,9 @@ def _pieces(start_s: float, end_s: float, text: str) -> Iterator[Cue]:
         return
     total, done = sum(len(said) for _, said in turns) or 1, 0
     for speaker, said in turns:
-        low, high = (start_s + (end_s - start_s) * n / total for n in (done, done + len(said)))
+        low, high = (
+            round(start_s + (end_s - start_s) * n / total, 6) for n in (done, done + len(said))
+        )
         done += len(said)
         parts = _STAMP.split(re.sub(rf"(?<=\w)<{_TIME}>(?=\w)", "", said))
         times = sorted([low, *(min(max(_stamp(t), low), high) for t in parts[1::2]), high])
