@@ -82,7 +82,8 @@ def test_exported_names_suit_a_disk_that_ignores_case_and_reserves_some(db, tmp_
     assert len({PureWindowsPath(path) for path in written}) == len(names)
     for part in (part for path in written for part in path.parts):
         assert part.split(".")[0].lower() not in RESERVED
-        assert not (set(part) & set('<>:"\\|?*') or part.endswith((".", " ")))
+        assert not set(part) & set('<>:"\\|?*')
+        assert not part.endswith((".", " "))
 
 
 def test_a_message_in_a_pipe_keeps_its_letters(tmp_path):

@@ -7,9 +7,11 @@ but on some tapes Parakeet's, since people mishear too, and import what machines
 """
 
 import argparse
+import re
 import shutil
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from random import Random
@@ -22,6 +24,7 @@ from stddb.models.catalogue import PARAKEET_SOURCE
 from stddb.phonetics.language_model import english_rarity
 from stddb.runtime.parallel import parallel_map
 from stddb.search.explain import Trace
+from stddb.search.rescoring.written_rivals import SPELLING
 from stddb.search.stages import transcripts, typed
 from stddb.search.stages.own_calibration import own_calibration
 from stddb.store.sources import PERSON
@@ -34,6 +37,9 @@ _TERMS = {"rare": 600, "other": 450, "frequent": 30, "phrase": 120}  # of each c
 _MISHEARD_SHARE = 0.2  # of the tapes
 _FEWEST_PHONES = 2
 _UNITS = 16
+_RESPELT = 300  # of each collection
+_VOWELS = "aeiou"
+_LIKE_LETTERS = dict(zip("bpdtgkfvszmnlr", "pbtdkgvfzsnmrl", strict=True))
 
 
 def collections(speech: Path, work: Path) -> Iterator[tuple[str, HeldOutIndex]]:
@@ -86,13 +92,34 @@ def terms_of(index: HeldOutIndex) -> list[str]:
     return list(dict.fromkeys(chosen))
 
 
-def labelled(typed_search: TypedSearch) -> LabelledHits:
+def respelt_names(index: HeldOutIndex) -> dict[str, str]:
+    """Return rare words by spellings that are a letter or two off, as a local name's often is."""
+    said = {token.text for token in index.tokens}
+    random = Random(0)
+    rare = sorted(w for w in said if re.fullmatch("[a-z]{5,}", w) and english_rarity(w) > _RARE)
+    respelt = {}
+    for word in random.sample(rare, min(len(rare), _RESPELT)):
+        text = word
+        for _ in range(random.choice([1, 1, 2])):
+            n = random.randrange(1, len(text))
+            if text[n] in _VOWELS:
+                new = random.choice([*_VOWELS, text[n] + random.choice(_VOWELS)])
+            else:
+                new = random.choice(["", *_LIKE_LETTERS.get(text[n], "h"), text[n] + "t"])
+            text = text[:n] + new + text[n + 1 :]
+        if text not in said and english_rarity(text) == 1 and index.occurrences(word):
+            respelt[text] = word
+    return respelt
+
+
+def labelled(meant: Mapping[str, str], typed_search: TypedSearch) -> LabelledHits:
     index, search, found = typed_search
     stages = typed.acoustic, transcripts.coverage, own_calibration
     found = Trace().run(stages, search, found)
     found = found.with_columns(transcripts.fusion_features(search, found))
     rows, features = transcripts.scorer_features(search, found)
-    true = index.occurrences(search.name)
+    features = {name: values for name, values in features.items() if name != SPELLING}
+    true = index.occurrences(meant.get(search.name, search.name))
     offset = np.log(len(true) * 3600 / index.corpus.seconds())
     return LabelledHits(features, index.marked(found.places, true)[rows], offset)
 
@@ -104,8 +131,9 @@ def main() -> None:
     given = parser.parse_args()
     queries: dict[str, list[LabelledHits]] = {PARAKEET_SOURCE: [], PERSON: []}
     for source, index in collections(given.speech, given.work):
-        terms = terms_of(index)[:: 1 if source == PARAKEET_SOURCE else 2]
-        queries[source] += parallel_map(labelled, typed_searches(index, terms))
+        meant = respelt_names(index) if source == PARAKEET_SOURCE else {}
+        terms = [*terms_of(index)[:: 1 if source == PARAKEET_SOURCE else 2], *meant]
+        queries[source] += parallel_map(partial(labelled, meant), typed_searches(index, terms))
     for source, own in queries.items():
         scorer = fit_scorer(*stacked(own), _UNITS)
         (transcripts.WEIGHTS_FOLDER / f"{source}.npz").write_bytes(scorer.serialised())

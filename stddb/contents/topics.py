@@ -24,6 +24,8 @@ _WORDS_WEIGHT = 0.1
 _ALL_WORDS_WEIGHT = 0.15
 _EVEN_LEAD = 0.17
 _SLOPE = 25.0
+# A passage of a word or two resembles any short query, whatever it says.
+_SHORT_LEAD, _SHORT_WORDS = 0.25, 6
 _RIGHT_WEIGHT = 0.6  # Rocchio's, of the passages that were marked
 _WRONG_WEIGHT = 0.25
 _RARE = 0.6
@@ -93,7 +95,10 @@ def passage_scores(files: Sequence[Searched], text: str) -> list[Floats]:
     encoder = text_encoder()
     verdicts = [file.verdicts() for file in files]
     sought = _with_feedback(encoder.embed([text])[0], files, verdicts)
-    similarities = [file.passages.embeddings @ sought for file in files]
+    similarities = [
+        own.embeddings @ sought - _SHORT_LEAD * np.exp(-own.lengths / _SHORT_WORDS)
+        for own, *_ in files
+    ]
     unrelated = float(encoder.small_talk @ sought)
     if sum(map(len, similarities)) >= _PRIOR_PASSAGES:
         unrelated = max(unrelated, np.quantile(np.concatenate(similarities), _UNRELATED_SHARE))

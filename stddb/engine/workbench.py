@@ -11,6 +11,7 @@ from stddb.errors import StddbError
 from stddb.ingest import editing as steps
 from stddb.ingest import typed_text
 from stddb.layers.places import Span
+from stddb.phonetics.language_model import english_rarity
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import split_words
 from stddb.store.edits import Edit, EditKind
@@ -33,6 +34,7 @@ _UNDONE_HERE = EditKind.CORRECTION, EditKind.PARAGRAPH, EditKind.ASSIGNMENT, Edi
 _AROUND_S = 30
 _MOST_ALTERNATIVES = 6
 _FAINTEST = 0.002
+_RARE = 0.6
 ShownWord = tuple[float, float, str, str]  # its start, end, text and source
 
 
@@ -98,7 +100,8 @@ def alternatives(files: Files, word: Span, text: str) -> list[str]:
     found: dict[tuple[str, ...], str] = {}
     for label, posterior in labels:
         if posterior > _FAINTEST and split_words(label) not in ([], split_words(text)):
-            found.setdefault(tuple(split_words(label)), label)
+            is_name = text[:1].isupper() and english_rarity(label.lower()) > _RARE
+            found.setdefault(tuple(split_words(label)), label.capitalize() if is_name else label)
     return list(found.values())[:_MOST_ALTERNATIVES]
 
 

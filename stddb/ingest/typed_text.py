@@ -86,6 +86,9 @@ def retyped(
         hidden = [own for own in standing if own.word.is_in(span.start_s, span.end_s)]
         # A request that is sent twice finds its own words there.
         hidden = [own for own in hidden if own in shown or own.word.text not in change.texts]
+        # Whatever has taken the place of a shown word meanwhile is typed over too.
+        for gone, _ in {*replaced} - {*around}:
+            hidden = [own for own in hidden if own in shown or not own.word.is_in(*gone[1:3])]
         edits.append(correction_of(span, [*new, *hidden]))
         standing |= {*new}
         words[change.first : change.end] = new

@@ -35,7 +35,6 @@ _LEAST_SHARE = 0.25  # of the phones of the text, or of the speech if it has few
 _LEAST_PHONES = 10
 _MOST_SHARED = 0.2  # of one tape's words, with another's part of the text
 _MOST_SLIPPED, _SLIP_MS, _WORD_MS = 2, 1500, 80
-_SLIP_CONFIDENCE = 0.3
 _GAP_WORDS, _GAP_S = 15, 20.0  # that are worth telling of
 
 
@@ -161,7 +160,7 @@ def _bridge_slips(timing: _Timing, owners: Ints) -> None:
         starts_ms[end] += min(lacking_ms, ends_ms[end] - starts_ms[end]) // 2
         edges_ms = np.linspace(ends_ms[first - 1], starts_ms[end], end - first + 1)
         starts_ms[first:end], ends_ms[first:end] = edges_ms[:-1], edges_ms[1:]
-        confidences[first:end] = _SLIP_CONFIDENCE
+        confidences[first:end] = _LEAST_FIT
         owners[first:end] = owners[end]
 
 

@@ -38,10 +38,15 @@ VIEWS = {
         "SELECT source, kind, rank, title FROM {sources} ORDER BY rank",
     ),
     "corrections": View(
-        "The words that people typed, in the order of their typing. See stddb correct.",
+        "The words that people typed and have not typed over, in order. See stddb correct.",
         f"""SELECT recording_id, channel, start_s, end_s, {EDIT_TEXT} AS text,
             made_at AS created_at
-        FROM {{edits}} WHERE kind = 'correction' AND undone_at IS NULL ORDER BY edit_id""",
+        FROM {{edits}} own WHERE kind = 'correction' AND undone_at IS NULL AND NOT EXISTS (
+            FROM {{edits}} later WHERE later.kind = 'correction' AND later.undone_at IS NULL
+                AND (later.recording_id, later.channel) = (own.recording_id, own.channel)
+                AND later.edit_id > own.edit_id
+                AND later.start_s <= own.start_s AND own.end_s <= later.end_s
+        ) ORDER BY edit_id""",
     ),
     "respellings": View(
         "Where a listed name is read in place of what a recogniser wrote. See stddb respell.",

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from stddb.audio.clock import clock
 from stddb.layers.places import Span, heard_place
 from stddb.speakers.turns import TurnLookup, tells_who
-from stddb.store.metadata import metadata_columns, read_columns
+from stddb.store.metadata import DETECTED_LANGUAGE, metadata_columns, read_columns
 from stddb.store.reader import Reader
 from stddb.store.sources import MACHINE, ROUGH
 from stddb.store.turns import read_turns
@@ -56,7 +56,8 @@ def cited(
     with reader.borrow() as connection:
         turns = read_turns(connection, [span.recording_id]).get(span.recording_id, [])
         columns = read_columns(connection, {span.recording_id})
-        values = {n: columns[n].get(span.recording_id) for n in metadata_columns(connection)}
+        names = (name for name in metadata_columns(connection) if name != DETECTED_LANGUAGE)
+        values = {name: columns[name].get(span.recording_id) for name in names}
     has_names = tells_who(turn.speaker for turn in turns)
     runs = groupby(words, lambda sourced: sourced.word.speaker if has_names else None)
     parts = [(speaker, f"“{_text(list(run))}”") for speaker, run in runs]

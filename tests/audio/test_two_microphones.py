@@ -86,7 +86,7 @@ def test_a_real_hand_recorder_is_not_indexed_twice(path):
 
 
 def test_lapel_microphones_give_each_hit_once_and_two_speakers(db, tmp_path):
-    db.add(save(tmp_path / "a.wav", recorded("lapels")))
+    db.add(save(tmp_path / "a.wav", recorded("lapels")), model="base")
     assert sorted(column(db.search("lighthouse", min_score=0.5), "channel")) == [
         1,
         2,
@@ -112,17 +112,17 @@ def test_reindex_mends_a_doubled_recording_and_keeps_the_work_on_both_channels(
         db.sql("INSERT INTO judgments VALUES ('gale', ?, 2, ?, ?, true)", span)
     as_if_migrated(path)
     with stddb.connect(path) as db:
-        assert len(db.search("children", among="a", min_score=0.5)) == 2
-        db.search("children").fetchall()
+        assert len(db.search("boats turned back", among="a", min_score=0.5)) == 2
+        db.search("boats turned back").fetchall()
         assert caplog.text.count("the same speech in 'a', which counts twice") == 1
         db.reindex()
-        assert column(db.search("children", among="a", min_score=0.5), "channel") == [1]
+        assert column(db.search("boats turned back", among="a", min_score=0.5), "channel") == [1]
         for table in ("corrections", "quotations", "judgments"):
             assert db.sql(f"SELECT channel, start_s FROM {table}").fetchall() == [(1, span[1])]
         assert db.check() == []
     caplog.clear()
     with stddb.connect(path) as db:
-        db.search("children").fetchall()
+        db.search("boats turned back").fetchall()
     assert "twice" not in caplog.text
 
 

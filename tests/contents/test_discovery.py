@@ -13,6 +13,7 @@ from server.serving import serving
 
 import stddb
 from stddb.contents import repeats, seeds
+from stddb.models.text_encoder import converted_folder
 
 MARKUP = "<b>&"
 FILLER = "we went out and it was a long time before they came back so we had to wait"
@@ -117,6 +118,7 @@ def test_key_terms_and_the_finding_aid(db, tmp_path):
 @needs_chromium
 @pytest.mark.slow
 def test_naming_a_term_in_the_page(page, base_copy):
+    converted_folder()  # or the page would ask first
     with serving(base_copy) as server:
         page.goto(server.address)
         page.get_by_label("Play lighthouse").click()

@@ -61,6 +61,11 @@ def test_a_topic_is_found_in_other_words_and_other_languages(accounts):
     assert best(accounts, "boats:0-8")["recording_id"] == "boats"
 
 
+def test_a_passage_of_a_word_or_two_is_about_nothing(accounts, tmp_path):
+    accounts.import_files(write_ctm(tmp_path / "b.ctm", yes="Yes.", thanks="Thank you."))
+    assert not any(column(accounts.search_topic(["marriage", "software"]), "decision"))
+
+
 def test_passages_follow_marks_corrections_redactions_and_removals(accounts, tmp_path):
     found = best(accounts, "poverty")
     place = [found[name] for name in ("query", "recording_id", "channel", "start_s", "end_s")]
@@ -68,7 +73,7 @@ def test_passages_follow_marks_corrections_redactions_and_removals(accounts, tmp
     assert column(accounts.search_topic("poverty"))[-1] == "wages"
     accounts.correct("dance", 0, 9, "We wrote software for the first computers in Fortran.")
     assert best(accounts, "computer programming")["decision"]
-    accounts.redact("boats", 0, 12)
+    accounts.redact("boats", 0, 13)
     accounts.remove("fever")
     assert not any(column(accounts.search_topic(["fishing", "an epidemic"]), "decision"))
     assert "herring" not in " ".join(column(accounts.search_topic("fishing"), "matched"))

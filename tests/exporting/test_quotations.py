@@ -61,7 +61,11 @@ def test_a_workbook_and_clips(kept, transcribed_copy, tmp_path, run):
     assert run("export", transcribed_copy, tmp_path / "q.xlsx", "--quotations")[0] == 0
     header, first, _ = openpyxl.load_workbook(tmp_path / "q.xlsx").active.rows
     cells = {name.value: cell for name, cell in zip(header, first, strict=True)}
-    assert [cells[name].value for name in ("tags", "note", "year")] == ["Sea; weather", NOTE, 1974]
+    assert [cells[name].value for name in ("tags", "note", "year")] == [
+        "Sea; weather",
+        NOTE,
+        "1974",
+    ]
     assert cells["note"].data_type == "s"
     flags = "--quotations", "--format", "clips", "--tag", "weather"
     assert run("export", transcribed_copy, tmp_path / "clips", *flags)[0] == 0
@@ -112,19 +116,19 @@ def test_a_quotation_is_a_persons_work(db, tmp_path):
 
 def test_a_run_is_closed_as_its_marks_say(transcribed_copy, run):
     with stddb.connect(transcribed_copy) as db:
-        db.search("lighthouse", save="name")
+        db.search("harvest", save="name")
         db.sql("""
             INSERT INTO judgments BY NAME
             SELECT query, recording_id, channel, start_s, end_s, false AS correct
-            FROM detections WHERE recording_id = 'monologue' AND score > 0.5;
+            FROM detections WHERE recording_id = 'second' AND score > 0.5;
             INSERT INTO judgments (query, recording_id, channel, start_s, end_s, correct)
-            VALUES ('lighthouse', 'second', 1, 0.5, 0.9, true)
+            VALUES ('harvest', 'second', 1, 0.5, 0.9, true)
         """)
     assert run("redact", transcribed_copy, "--run", "name", "--reason", "asked")[0] == 0
     with stddb.connect(transcribed_copy) as db:
-        assert sorted(column(db.sql("FROM redactions"))) == ["interview", "interview", "second"]
-        assert column(db.sql("FROM sentences WHERE text LIKE '%lighthouse%'")) == ["monologue"]
-        assert "The old [redacted] stands" in " ".join(column(db.sql("FROM sentences"), "text"))
+        assert sorted(column(db.sql("FROM redactions"))) == ["interview", "monologue", "second"]
+        assert column(db.sql("FROM sentences WHERE text LIKE '%harvest%'")) == ["second"]
+        assert "year the [redacted] was" in " ".join(column(db.sql("FROM sentences"), "text"))
 
 
 def test_the_shared_sound_is_silent_where_it_is_closed_and_has_no_tags(db, tmp_path):

@@ -222,8 +222,8 @@ def test_an_archive_is_served_read_only_and_says_when_it_is_partial(archive_copy
         place = {"recording_id": cards["hits"][0]["recording_id"], "start_s": 0, "end_s": 2}
         assert (place["recording_id"], len(cards["failures"])) == ("farm:farm/supper", 1)
         assert own.ask("/api/audio", **place)[1].startswith(b"RIFF")
-        for path in ("peaks", "words", "recording", "overview"):
-            assert own.ask(f"/page/{path}", **place)[0] == 200
+        for path in ("peaks", "paragraphs", "recording", "overview", "quotations"):
+            assert own.ask(f"/page/{path}", **place, guessed_s=0)[0] == 200
         assert own.ask("/api/pronounce", term="ferry")[1][0]["phones"] == "F EH R IY"
         assert own.ask("/page/counts", {"by": "database"}, term="lighthouse")[1][0][0] == "sea"
         assert own.ask("/page/export", {"format": "clips"}, term="lighthouse")[0] == 200

@@ -36,7 +36,9 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
         page.fill("#add-metadata", str(tmp_path / "facts.csv"))
         page.uncheck("#add-words")
         page.click("#add-start")
-        expect(page.locator("#add-status")).to_contain_text("Indexed 1 recording. 1 failed")
+        expect(page.locator("#add-status")).to_contain_text(
+            "Indexed 1 recording. Described 1 recording. 1 failed"
+        )
         expect(page.locator("#add-messages .failed")).to_contain_text("broken.wav")
         page.click("#add-done")
         assert search(page, "harvest")[0] == "one"

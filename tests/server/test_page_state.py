@@ -298,7 +298,9 @@ def test_looking_after_a_collection(page, tmp_path):
         page.mouse.dblclick(*middle_of(page, "lighthouse"))
         page.click("#redact")
         page.keyboard.type("withdrawn\n")
-        expect(page.locator("#transcript")).to_contain_text("old [redacted] stands")
+        expect(page.locator("#transcript p")).to_contain_text(
+            ["The old", "[redacted]", "stands on"]
+        )
         page.get_by_role("button", name="Close").click()
         expect(page.locator("#redactions")).to_contain_text("withdrawn")
         delete("Delete narrator")

@@ -20,6 +20,7 @@ from server.browsing import (
 from server.serving import serving
 
 import stddb
+from stddb.models.text_encoder import converted_folder
 
 pytestmark = needs_chromium
 STORM = "When the storm came, the boats turned back toward the"
@@ -123,7 +124,8 @@ def test_the_next_doubtful_word_has_alternatives(page, server):
     page.keyboard.press("ArrowDown")
     page.keyboard.press("Enter")
     expect(page.locator("#saving")).to_have_text("Saved")
-    assert corrections(server) == [f"{other}."]
+    assert corrections(server) == [other]
+    assert other[0].isupper()
 
 
 def test_a_paragraph_is_split_and_given_to_someone_else(page, server):
@@ -164,7 +166,9 @@ def test_quotations_are_kept_by_tag_and_follow_corrections(page, server):
     search(page, "boats")
     page.keyboard.type(" q")
     expect(page.locator("#quotation-text")).to_contain_text(STORM)
-    page.keyboard.type("sea, weather\tA note")
+    page.keyboard.type("sea, weather")
+    page.keyboard.press("Tab")
+    page.keyboard.type("A note")
     page.click("#quotation-yes")
     page.get_by_role("link", name="Quotations").click()
     expect(page.locator("#kept-quotations h2")).to_have_text(
@@ -186,6 +190,7 @@ def test_a_phone_shows_the_hit_when_its_recording_opens(page, running):
     page.goto(running.address)
     search(page, "October")
     page.locator("article", has_text="interview at").get_by_text("Open recording").first.click()
+    expect(page.locator("#transcript")).to_be_visible()
     frame = page.locator("#transcript").bounding_box()
     bottom = min(640, frame["y"] + frame["height"])
     wait_for(page, lambda: frame["y"] < middle_of(page, "October")[1] < bottom)
@@ -193,12 +198,10 @@ def test_a_phone_shows_the_hit_when_its_recording_opens(page, running):
 
 @pytest.mark.slow
 def test_a_topic_and_more_like_it(page, running):
+    converted_folder()  # or the page would ask first
     page.goto(running.address)
     search(page, "raising livestock")
     page.click("#as-topic")
-    expect(page.locator("#question:visible, .passage").first).to_be_visible()
-    if page.locator("#question").is_visible():  # about the download
-        page.click("#question-yes")
     expect(page.locator(".passage").first).to_contain_text("hundred sheep")
     assert answered(page, page.get_by_text("More like this").first.click)[0] == "second"
 

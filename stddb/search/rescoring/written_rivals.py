@@ -19,6 +19,7 @@ from stddb.phonetics.normalisation import plain_letters
 from stddb.runtime.arrays import Floats, Ints, concatenated_ranges, sums_by
 from stddb.scoring.calibration import Features
 from stddb.scoring.hits import Hits
+from stddb.scoring.normalisation import sigmoid
 from stddb.search.access.pauses import excerpts_for
 from stddb.search.term import Term
 
@@ -28,6 +29,8 @@ _MARGIN_MS = 240
 _MOST_NATS = 60.0
 _OF_A_SPELLING = "same_letters", "same_stem", "rival_rarity", "rival_capitals", "rival_rate"
 _UNCOUNTED = WordCount(1, 0)
+_RARE, _RARE_RIVAL = 0.6, 0.5
+SPELLING = "spelling"  # a number for each, which no scorer weighs
 
 
 class WrittenRuns(NamedTuple):
@@ -108,10 +111,23 @@ def rival_features(corpus: Corpus, term: Term, places: Hits, runs: WrittenRuns) 
         "contained": shared_ms / written_ms.clip(1),
         "rival_cost": _sound_costs(corpus, term, places, words, lengths),
         # A recogniser tends to misspell a name in the same way each time.
+        SPELLING: alike,
         "heard_alike": (sums_by(alike, places.scores, 0) / np.bincount(alike))[alike],
         "count_alike": np.log(np.bincount(alike))[alike],
         **dict(zip(_OF_A_SPELLING, by_spelling[alike].T, strict=True)),
     }
+
+
+def pooled_by_spelling(logits: Floats, features: Features) -> Floats:
+    """Let a likely place of a name vouch for the others where it was misspelt in the same way."""
+    is_name = (features["rarity"] > _RARE) & (features["rival_rarity"] > _RARE_RIVAL)
+    rows = np.flatnonzero(is_name & (features["rival_capitals"] > 0.5) & (features["count"] < 0.5))
+    spellings = features[SPELLING][rows].astype(int)
+    best = np.full(len(logits), -np.inf)
+    np.maximum.at(best, spellings, logits[rows])
+    pooled = logits.copy()
+    pooled[rows] += sigmoid(2 * best[spellings]) * (best[spellings] - logits[rows])
+    return pooled
 
 
 def _sound_costs(

@@ -18,7 +18,7 @@ from stddb.scoring.scorer import Scorer
 from stddb.search.candidates.suffix_array import require_phones
 from stddb.search.candidates.table import Candidates
 from stddb.search.rescoring.transcript import TranscriptMatches, transcript_features
-from stddb.search.rescoring.written_rivals import WrittenRuns, rival_features
+from stddb.search.rescoring.written_rivals import WrittenRuns, pooled_by_spelling, rival_features
 from stddb.search.stages.context import Search
 from stddb.store.sources import PERSON, PERSON_RANK, WEAK_RANK
 
@@ -30,6 +30,7 @@ _OF_THE_SOUND = "cost", "phones", "opens", "closes", "doubt", "english", "slowne
 _HOPELESS_LOGIT = -11.0
 _HOPELESS_EDIT_COST = 0.4
 _HOPELESS_NATS = 4.0
+_SUREST = 40.0
 _SURELY_WRITTEN = 0.75
 _PERSONS_LOG_ODDS = 5.0
 _LEAST_LOG_ODDS = 0.2
@@ -73,7 +74,10 @@ def transcript(search: Search, found: Candidates) -> Candidates:
     by_person = found.columns["text_rank"][kept] >= PERSON_RANK
     for source, own in ((PERSON, by_person), (PARAKEET_SOURCE, ~by_person)):
         if own.any():
-            found = found.scored(text_scorer(source).logits(features)[own], kept[own])
+            logits = text_scorer(source).logits(features)
+            if source == PARAKEET_SOURCE:
+                logits = pooled_by_spelling(np.where(own, logits, -_SUREST), features)
+            found = found.scored(logits[own], kept[own])
     return found
 
 
