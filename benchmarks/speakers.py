@@ -22,7 +22,7 @@ from benchmarks.transcription import joined
 from stddb.audio.decode import open_audio
 from stddb.formats.annotations import grouped
 from stddb.formats.transcripts.rttm import parse_turns
-from stddb.speakers.turns import NETWORK, Turn
+from stddb.speakers.turns import NETWORK, Turn, TurnLookup, majority_speakers
 
 _TICKS_A_SECOND, _PEER_RATE, _MOST_PEER_SPEAKERS = 100, 4, 8
 _MONOLOGUES = 8
@@ -132,8 +132,25 @@ def show_suggestions(speech: SpeechSet) -> None:
     print(f"{wrong} wrong, among {len(offers)} voices", flush=True)
 
 
+def show_sentences(speech: SpeechSet) -> None:
+    """Count the reference's sentences of which most words have the right speaker."""
+    truth = parse_turns(speech.folder, (speech.folder / "turns.rttm").read_text(encoding="utf-8"))
+    with speech.indexed("transcribed", words="auto") as db:
+        turns = grouped((row[0], Turn(*row[1:])) for row in db.sql("FROM turns").fetchall())
+    names = {name: majority_speakers(own, truth[name]) for name, own in turns.items()}
+    right = []
+    for row in speech.table("sentences.tsv"):
+        name, span = row["recording_id"], (float(row["start_s"]), float(row["end_s"]))
+        shared_s = TurnLookup(turns[name]).seconds_by_speaker([Turn(1, *span, "", "")])
+        voice = max(shared_s, key=shared_s.__getitem__, default="")
+        right.append(names[name].get(voice) == row["speaker"])
+    print(f"sentences with the right speaker: {sum(right)} of {len(right)}", flush=True)
+
+
 def main() -> None:
-    real, books = speech_sets(__doc__, "conversations-dev", "english-dev")
+    names = "conversations-dev", "english-dev", "english-clinic-dev"
+    real, books, clinic = speech_sets(__doc__, *names)
+    show_sentences(clinic)
     show_suggestions(books)
     show_monologues(books, "one sitting", 2)
     show_monologues(books, "several sittings", 1)

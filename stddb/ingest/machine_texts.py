@@ -16,6 +16,7 @@ from stddb.store.redactions import read_redactions
 from stddb.store.settings import changing_index
 from stddb.store.sources import WEAK_RANK, Source
 from stddb.store.transcripts import Transcript, read_transcripts
+from stddb.store.turns import resolve_turns
 from stddb.transcripts.listener import Texts
 from stddb.transcripts.passages import Passage
 
@@ -71,6 +72,7 @@ def save_texts(
             own = {passage: texts[passage] for passage in by_name[name]}
             written += _write_spans(connection, corpus, name, source.name, own, claim)
         word_index.write_transcripts(connection, corpus.settings, written)
+        resolve_turns(connection, present)
     compaction.merge_full(connection, corpus.settings)
     return present
 

@@ -14,6 +14,9 @@ _WORD = re.compile(
 UNSPACED = re.compile(
     "[\u0e00-\u109f\u1780-\u17ff\u3005\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff\U00020000-\U0003ffff]"
 )
+_SENTENCE_END = re.compile(r"[.?!…。？！।؟][\"'”’»)]*$")
+_TITLES = {"Mr.", "Mrs.", "Ms.", "Dr.", "St.", "Prof."}
+_QUESTION = re.compile(r"[?？؟]\W*$")
 
 
 def split_words(text: str) -> list[str]:
@@ -54,3 +57,11 @@ def _keep(character: str) -> str:
     if category[0] in "LMN" or character in _KEPT_SIGNS:
         return character
     return "" if category == "Cf" else " "  # soft hyphens and joiners sit inside words
+
+
+def ends_a_sentence(text: str) -> bool:
+    return bool(_SENTENCE_END.search(text)) and text not in _TITLES
+
+
+def is_a_question(text: str) -> bool:
+    return bool(_QUESTION.search(text))

@@ -17,7 +17,7 @@ _FIRST_VARIANCE, _VARIANCE_SLOPE = 16.0, -0.6  # of voices, by the head's dimens
 _MOST_SEEDING_WINDOWS = 2000
 _WINDOWS_A_SEED = 4
 _MOST_SEEDS = 40
-_FARTHEST = 1.3  # times the usual distance of a word from the mean
+_FARTHEST = 3.0  # times the usual distance of a word from the mean
 _FIRST_ROUNDS = 12
 _ROUNDS = 4
 _PAIRS_TRIED = 2
@@ -26,10 +26,12 @@ _ACOUSTIC_SCALE = 0.6
 _PRIOR_WEIGHT = 14.0
 _LEAST_PRIOR_WEIGHT = 0.1
 # In a long recording even the drift of one voice is significant, so the prior must grow with it.
-_USUAL_SPEECH_S = 150.0
+_USUAL_SPEECH_S = 240.0
 _PRIOR_GROWTH = 0.75
 _CHANGE, _PAUSE_S = 0.02, 0.1  # the chance of another speaker, which is higher after a pause
 _ONE_VOICE = 200.0  # the squared distance by which one voice varies, however long it speaks
+_OTHER_VOICE = 300.0  # and that by which a brief one must differ
+_BRIEF_PRIOR_WEIGHT, _PHRASE_PAUSE_S = 7.0, 0.15
 _MOST_CHANGES, _ENOUGH_SPEECH_S = 0.8, 20.0  # in mid-phrase, for each second of the lesser voice
 _LEAST_SPEECH_S = 2.5
 _SHORTEST_TURN_S = 1.2
@@ -71,7 +73,7 @@ def speakers_of(units: VoiceUnits, count: int | None, balances: Floats) -> Ints:
         if best is None or not (count or is_one_voice or best.evidence > found.evidence):
             break
         found = best
-    return found.labels
+    return found.labels if count or found.speakers > 1 else _with_a_brief_voice(units)
 
 
 def mean_vectors(units: VoiceUnits, labels: Ints) -> tuple[Floats, Floats]:
@@ -81,6 +83,21 @@ def mean_vectors(units: VoiceUnits, labels: Ints) -> tuple[Floats, Floats]:
     seconds = np.bincount(labels, units.speech_s).astype(float)
     shares = (units.speech_s / seconds[labels]).astype(np.float32)
     return seconds, csr_array((shares, (labels, np.arange(len(labels))))) @ units.vectors
+
+
+def _with_a_brief_voice(units: VoiceUnits) -> Ints:
+    """Look again, in what seems one voice, for an interviewer who says only a sentence or two."""
+    phrases = np.append(0, units.starts_s[1:] - units.ends_s[:-1] > _PHRASE_PAUSE_S).cumsum()
+    seconds, means = mean_vectors(units, phrases)
+    noise = units.vectors.shape[1] * _WINDOW_S
+    oddness = ((means**2).sum(axis=1) - noise / seconds) * seconds.clip(max=_LEAST_SPEECH_S)
+    for seed in np.argsort(-oddness)[: _PAIRS_TRIED * (len(seconds) > 1)]:
+        found = _inferred(units, _one_hot((phrases == seed) * 1), _BRIEF_PRIOR_WEIGHT, _ROUNDS)
+        spoken_s, voices = mean_vectors(units, found.labels)
+        square = ((voices[0] - voices[-1]) ** 2).sum() - noise / spoken_s.min()
+        if square > _OTHER_VOICE and not _is_no_voice(units, found.labels).any():
+            return found.labels
+    return np.zeros(len(phrases), int)
 
 
 def _first_clustering(units: VoiceUnits, fewest: int) -> tuple[_Clustering, float]:
@@ -197,11 +214,7 @@ def _pairs_to_merge(
     seconds, means = mean_vectors(units, labels)
     first, second = np.triu_indices(len(seconds), 1)
     squares = ((means[first] - means[second]) ** 2).sum(axis=1)
-    # Breaths and drawn-out words resemble each other too, but never make a turn of any length.
-    runs = np.append(0, np.diff(labels) != 0).cumsum()
-    in_turns = np.bincount(runs, units.speech_s)[runs] >= _SHORTEST_TURN_S
-    turns_s = np.bincount(labels, units.speech_s * in_turns)
-    is_no_voice = turns_s < np.maximum(_LEAST_SPEECH_S, _SHARE_IN_TURNS * seconds)
+    is_no_voice = _is_no_voice(units, labels)
     speaks_in = _speaks_in(units, labels, len(seconds))
     is_near = (speaks_in.T @ speaks_in)[first, second]
     if balances.size:  # one person may be clearer now in one channel and now in another
@@ -216,6 +229,16 @@ def _pairs_to_merge(
     order = order[is_near[order] | (across_channels and not is_near.any())]
     pairs = np.stack([first, second], axis=1)[order[: 1 if is_one.any() else _PAIRS_TRIED]]
     return pairs, bool(is_one.any())
+
+
+def _is_no_voice(units: VoiceUnits, labels: Ints) -> Bools:
+    """Breaths and drawn-out words resemble each other too, but never make a turn of any length."""
+    runs = np.append(0, np.diff(labels) != 0).cumsum()
+    in_turns = np.bincount(runs, units.speech_s)[runs] >= _SHORTEST_TURN_S
+    turns_s = np.bincount(labels, units.speech_s * in_turns)
+    return turns_s < np.maximum(
+        _LEAST_SPEECH_S, _SHARE_IN_TURNS * np.bincount(labels, units.speech_s)
+    )
 
 
 def _changes_in_mid_phrase(units: VoiceUnits, labels: Ints) -> Floats:

@@ -12,9 +12,11 @@ from stddb.audio.clock import TICKS_PER_SECOND
 from stddb.audio.vad import Segment
 from stddb.features.quantise import restore_probabilities
 from stddb.phonetics.speller import CLOSES, OPENS
-from stddb.runtime.arrays import Array, Floats, Ints
+from stddb.runtime.arrays import Array, Bools, Floats, Ints
 
 _SHORTEST_PAUSE_S = 0.15  # a shorter one may be the closure of a stop
+_AROUND_S = 3.0
+_FEWEST_PHONES = 2.5  # a second; speech has over ten
 _LONGEST_S = 1.5  # of a unit, where no edge of a word is heard
 
 
@@ -34,7 +36,8 @@ def voice_units(
 ) -> VoiceUnits:
     """Return the units of voice. ``ticks`` is the length of a frame."""
     frame_s = ticks / TICKS_PER_SECOND
-    frames = np.flatnonzero(restore_probabilities(posteriors.phones[:, 0]) < 0.5)
+    is_speech = restore_probabilities(posteriors.phones[:, 0]) < 0.5
+    frames = np.flatnonzero(is_speech & ~_is_music(posteriors, is_speech, frame_s))
     opens, closes = (posteriors.edge_posteriors(edge, frames) for edge in (OPENS, CLOSES))
     begins = np.diff(frames, prepend=-len(vectors) - 99) * frame_s > _SHORTEST_PAUSE_S
     phones = posteriors.phones[frames].argmin(axis=1)
@@ -52,3 +55,14 @@ def voice_units(
         counts * frame_s,
         (np.diff(sums, axis=0) / counts[:, None]).astype(np.float32),
     )
+
+
+def _is_music(posteriors: Posteriors, is_speech: Bools, frame_s: float) -> Bools:
+    """A held note passes for a vowel, but it is not followed by other phones."""
+    from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+    width = round(_AROUND_S / frame_s)
+    phones = 1 - restore_probabilities(posteriors.spikes[:, 0])
+    spikes, sounding = (uniform_filter1d(own * 1.0, width) for own in (phones, is_speech))
+    is_held = (spikes < _FEWEST_PHONES * frame_s * sounding) & (sounding > 0.5)
+    return maximum_filter1d(is_held, width // 2)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
 from stddb.speakers.diarization import Diarization
+from stddb.speakers.sentence_turns import fitted_to_sentences
 from stddb.speakers.turns import (
     NETWORK,
     PERSON,
@@ -123,21 +124,42 @@ def resolve_turns(connection: Connection, among: Collection[str]) -> None:
         return
     given = read_given(connection, among)
     said = read_speaker_edits(connection, among)
-    turns = {name: resolved(given[name], said[name]) for name in among}
+    text = _unlabelled_words(connection, [name for name in among if given[name]])
+    turns = {}
+    for name, own in given.items():
+        heard = [turn for turn in own if turn.source == NETWORK]
+        others = [turn for turn in own if turn.source != NETWORK]
+        fitted = fitted_to_sentences(heard, text.get(name, []))
+        turns[name] = resolved([*fitted, *others], said[name])
     for name, spans in read_redactions(connection, among).items():
         turns[name] = outside_spans(turns[name], spans)
     connection.execute(f"DELETE FROM {_TURNS} WHERE {only(among)}")
     _insert_turns(connection, _TURNS, turns)
-    heard = {name: [turn for turn in given[name] if turn.source == NETWORK] for name in among}
-    speakers = {name: majority_speakers(heard[name], turns[name]) for name in among}
+    voices = {name: [turn for turn in given[name] if turn.source == NETWORK] for name in among}
+    speakers = {name: majority_speakers(voices[name], turns[name]) for name in among}
     query = f"SELECT recording_id, label, speaker FROM {_VOICEPRINTS} WHERE {only(among)}"
     for name, label, old in connection.execute(query).fetchall():
         voice = f"{only([name])} AND label = {literal(label)}"
         new = speakers[name].get(label, label)
-        if not any(turn.speaker == label for turn in heard[name]):  # a redaction took all of it
+        if not any(turn.speaker == label for turn in voices[name]):  # a redaction took all of it
             connection.execute(f"DELETE FROM {_VOICEPRINTS} WHERE {voice}")
         elif new != old:
             connection.execute(f"UPDATE {_VOICEPRINTS} SET speaker = ? WHERE {voice}", [new])
+
+
+def _unlabelled_words(connection: Connection, among: Collection[str]) -> dict[str, list[Word]]:
+    """Return each recording's, from the source that has the most sentences."""
+    query = f"""
+        WITH unlabelled AS (FROM words WHERE {only(among)} AND coalesce(speaker, '') = ''),
+        best AS (
+            SELECT recording_id, source FROM unlabelled GROUP BY 1, 2 QUALIFY row_number() OVER (
+                PARTITION BY recording_id ORDER BY count_if(word LIKE '%.') DESC, source
+            ) = 1
+        )
+        SELECT recording_id, channel, start_s, end_s, word
+        FROM unlabelled JOIN best USING (recording_id, source) ORDER BY start_s, end_s
+    """
+    return grouped((row[0], Word(*row[1:])) for row in connection.execute(query).fetchall())
 
 
 def _read(connection: Connection, table: str, among: Iterable[str] | None) -> dict[str, list[Turn]]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from stddb.layers.places import Span
-from stddb.phonetics.words import joined_words, split_words
+from stddb.phonetics.words import is_a_question, joined_words, split_words
 from stddb.store.reader import Reader
 from stddb.transcripts.reading import words_in
 from stddb.transcripts.sentences import REDACTED, Sentence, annotated, sentences_of
@@ -19,7 +19,6 @@ _BACKCHANNEL = re.compile(
     r"|ja|aha|oui|sí|sim|да|ага|угу"
 )
 _MOST_BACKCHANNEL_WORDS = 3
-_QUESTION = re.compile(r"[?？؟]\W*$")
 
 
 class NextTurn(NamedTuple):
@@ -71,7 +70,7 @@ def reply_among(sentences: Sequence[Sentence], moment: Moment) -> NextTurn | Non
 
 
 def is_question(sentence: Sentence) -> bool:
-    return bool(_QUESTION.search(sentence.text))
+    return is_a_question(sentence.text)
 
 
 def _turn(sentences: Sequence[Sentence]) -> NextTurn:

@@ -1,7 +1,6 @@
 """The unit of reading: one speaker's sentence. Paragraphs and subtitles are made from these."""
 
 import math
-import re
 from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
@@ -11,7 +10,7 @@ from stddb.formats.annotations import Cue, grouped
 from stddb.formats.own_marks import not_timed
 from stddb.layers.places import Span
 from stddb.phonetics.timed_words import Word
-from stddb.phonetics.words import joined_words
+from stddb.phonetics.words import ends_a_sentence, joined_words
 from stddb.runtime.progress import counted
 from stddb.speakers.turns import TurnLookup
 from stddb.store.edits import EditKind, read_edits
@@ -25,8 +24,6 @@ from stddb.transcripts.reading import SourcedWord, words_in
 
 GAP = Source("gap", PERSON, 0, "a gap")  # of the signs that stand for missing words
 REDACTED = "[redacted]"
-_SENTENCE_END = re.compile(r"[.?!…。？！।؟][\"'”’»)]*$")
-_TITLES = {"Mr.", "Mrs.", "Ms.", "Dr.", "St.", "Prof."}
 
 
 class Shape(NamedTuple):
@@ -236,7 +233,7 @@ def _runs(words: Iterable[SourcedWord], shape: Shape) -> Iterator[Sentence]:
         new_kind = kind if source in (CORRECTION, GAP) else source.kind
         if run and (
             word.start_s - run[-1].word.end_s > shape.pause_s
-            or (length > shape.long_characters and _ends_a_sentence(run[-1].word.text))
+            or (length > shape.long_characters and ends_a_sentence(run[-1].word.text))
             or length + len(word.text) > shape.most_characters
             or word.end_s - run[0].word.start_s > shape.most_s
             or kind not in (None, new_kind)
@@ -250,7 +247,3 @@ def _runs(words: Iterable[SourcedWord], shape: Shape) -> Iterator[Sentence]:
         kind = new_kind
     if run:
         yield Sentence(run)
-
-
-def _ends_a_sentence(text: str) -> bool:
-    return bool(_SENTENCE_END.search(text)) and text not in _TITLES
