@@ -69,7 +69,7 @@ def _likeness(first: Floats, second: Floats) -> Floats:
     """Return, around each frame, how the two channels' bands correlate at their usual delay."""
     changes = [np.stack([_changes(band) for band in own]) for own in (first, second)]
     delays = np.arange(-_LONGEST_DELAY, _LONGEST_DELAY + 1)
-    totals = np.array([_products(changes[0], changes[1], delay).sum() for delay in delays])
+    totals = np.array([_products(changes[0], changes[1], delay).sum() for delay in delays.tolist()])
     # Each of two people may come late in the other's channel.
     tried = {delays[side][totals[side].argmax()] for side in (delays <= 0, delays >= 0)}
     energies = [_mean(_products(own, own, 0), _PASSAGE).clip(0) + 1 for own in changes]

@@ -121,7 +121,8 @@ def rival_features(corpus: Corpus, term: Term, places: Hits, runs: WrittenRuns) 
 def pooled_by_spelling(logits: Floats, features: Features) -> Floats:
     """Let a likely place of a name vouch for the others where it was misspelt in the same way."""
     is_name = (features["rarity"] > _RARE) & (features["rival_rarity"] > _RARE_RIVAL)
-    rows = np.flatnonzero(is_name & (features["rival_capitals"] > 0.5) & (features["count"] < 0.5))
+    is_name &= (features["rival_capitals"] > 0.5) & (features["count"] < 0.5)
+    rows = np.flatnonzero(is_name & (features["contained"] > 0.5))
     spellings = features[SPELLING][rows].astype(int)
     best = np.full(len(logits), -np.inf)
     np.maximum.at(best, spellings, logits[rows])

@@ -106,7 +106,7 @@ function showStatus(keepsRoom = false) {
   const { hidden, tells_likely, failures = [], warnings = [] } = list.found ?? {};
   const [likely, count] = [cards.shown.filter((hit) => hit.score >= 0.5), cards.shown.length];
   const isTopic = count > 0 && cards.shown.every((hit) => hit.method === "topic");
-  const status = isTopic ? `${likely.length} of ${count} passages fit well. Their scores are no probabilities.` : `${likely.length} likely of ${count} hits${hidden ? `; ${hidden} more are likely` : ""}`;
+  const status = isTopic ? `${likely.length} of ${count} passages fit well. Their scores are not probabilities.` : `${likely.length} likely of ${count} hits${hidden ? `; ${hidden} more are likely` : ""}`;
   byId("status").textContent = byId("status").title = state.address.has("marks") ? `${likely.length} right of ${count} marked` : status;
   byId("extent").hidden = !hidden;
   byId("extent-shown").textContent = `Only these ${count}`;
