@@ -22,6 +22,7 @@ fi
 uv pip install --quiet --python-platform windows --python-version 3.13 --target "$libraries" \
     --requirements "$project/pyproject.toml" --extra plot --extra cluster \
     librosa openpyxl playwright polars praatio pympi-ling pytest pytest-xdist webvtt-py xmlschema
+printf 'Z:%s\n' "$project" >"$libraries/stddb.pth"
 
 # Debian's Wine has no ProcessPrng, which extensions in Rust call. An older function does the same.
 printf 'EXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$home/random.def"

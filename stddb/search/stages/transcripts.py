@@ -31,8 +31,11 @@ _HOPELESS_LOGIT = -11.0
 _HOPELESS_EDIT_COST = 0.4
 _HOPELESS_NATS = 4.0
 _SUREST = 40.0
+# Parakeet's own words are right more often than on the degraded tapes that its scorer learnt from.
+_UNDEGRADED_NATS = 2.0  # chosen on the dev sets
 _SURELY_WRITTEN = 0.75
 _PERSONS_LOG_ODDS = 5.0
+_MACHINES_DOUBT = 3.5  # nats, which leaves its surest word a chance of 0.8 against the sound
 _LEAST_LOG_ODDS = 0.2
 _COARSE_MS = 1500  # beyond the sound's own times, for a word to have only its sentence's
 
@@ -77,6 +80,7 @@ def transcript(search: Search, found: Candidates) -> Candidates:
             logits = text_scorer(source).logits(features)
             if source == PARAKEET_SOURCE:
                 logits = pooled_by_spelling(np.where(own, logits, -_SUREST), features)
+                logits += _UNDEGRADED_NATS * features["count"].clip(max=1)
             found = found.scored(logits[own], kept[own])
     return found
 
@@ -164,7 +168,8 @@ def _floors(search: Search) -> Hits:
     if not search.term.has_star:
         is_trusted &= confidences >= 0.5
         is_persons = (ranks >= PERSON_RANK) & (confidences > _SURELY_WRITTEN)
-        log_odds = np.where(is_persons, log_odds.clip(_LEAST_LOG_ODDS), _LEAST_LOG_ODDS)
+        doubted = (log_odds - _MACHINES_DOUBT).clip(min=_LEAST_LOG_ODDS)
+        log_odds = np.where(is_persons, log_odds.clip(_LEAST_LOG_ODDS), doubted)
     scope = search.scope
     count = min(search.once(matches).total, search.count)
     logits = logits_that_give(log_odds, count, corpus.seconds() / scope.share)
