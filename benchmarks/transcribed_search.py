@@ -6,9 +6,12 @@ Then half of a set in a language with no recogniser is imported, and the other h
 import shutil
 import statistics
 from collections import Counter, defaultdict
+from itertools import pairwise
 
 import stddb
+from benchmarks.buried import transcripts
 from benchmarks.common import Row, SpeechSet, as_rows, show, speech_sets
+from benchmarks.large_corpus import SETS
 from benchmarks.new_language import by_sentence, searched_part
 from stddb.phonetics.words import split_words
 
@@ -92,6 +95,54 @@ def half_imported(speech: SpeechSet) -> None:
             db.import_files(half)
 
 
+def half_transcribed(speech: SpeechSet) -> None:
+    """Search the recordings that have no text, with and without what the others teach."""
+    names = sorted(row["recording_id"] for row in speech.table("recordings.csv"))
+    part = searched_part(speech, set(names[1::2]))
+    for title, unwritten in (("no text", names), ("the other half transcribed", names[1::2])):
+        with stddb.connect(
+            shutil.copy(speech.database("transcribed"), speech.database("half"))
+        ) as db:
+            for table in ("words", "stddb_index.arcs"):
+                db.sql(
+                    f"DELETE FROM {table} WHERE recording_id IN ? AND source != 'network'",
+                    [unwritten],
+                )
+            db.reindex()
+            hits = db.search(part.terms(), among=names[1::2], top_k=100)
+            show(f"{speech.folder.name}, {title}", part.score(hits))
+
+
+def among_all(sets: list[SpeechSet]) -> None:
+    """Search every set as one archive. A hit in another set that has the term is left out."""
+    folder = sets[0].work / "all-transcribed"
+    folder.mkdir(exist_ok=True)
+    saying = defaultdict(set)
+    for speech in sets:
+        is_written = speech.folder.name.startswith(("english", "world-dev"))
+        label = "transcribed" if is_written else "default"
+        if not (copy := folder / f"{speech.folder.name}.stddb").exists():
+            with speech.indexed(label, words="auto" if is_written else "none"):
+                pass
+            shutil.copy(speech.database(label), copy)
+        for name, words in transcripts(speech).items():
+            for term in (*words, *map(" ".join, pairwise(words))):
+                saying[term].add((speech.folder.name, name))
+    with stddb.connect(folder, read_only=True) as db:
+        print(f"among {db.info()['duration_s'] / 3600:.1f} hours")
+        for speech in sets[:3]:
+            own, hits = speech.folder.name, []
+            for term in speech.terms():
+                found = as_rows(db.search(term, top_k=100 + 2 * len(saying[term])))
+                hits += [
+                    hit if hit["database"] == own else hit | {"recording_id": "elsewhere"}
+                    for hit in found
+                    if hit["database"] == own
+                    or (hit["database"], hit["recording_id"]) not in saying[term]
+                ]
+            show(own, speech.score(hits))
+
+
 def main() -> None:
     english = (f"english-{name}-dev" for name in _SETS)
     names = "oral-history-dev", "mboshi-dev", *english, "world-dev"
@@ -100,6 +151,13 @@ def main() -> None:
     for speech in others:
         beside_grep(speech)
     half_imported(mboshi)
+    half_transcribed(others[0])
+    among_all(
+        [
+            SpeechSet(mboshi.folder.with_name(name), mboshi.work)
+            for name in (*SETS, "english-clinic-dev")
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -29,6 +29,8 @@ printf 'EXPORTS\nProcessPrng = advapi32.SystemFunction036\n' >"$home/random.def"
 $linker --shared --entry 0 --output "$runtime/bcryptprimitives.dll" "$home/random.def"
 # Nor can it answer Python's questions about the system, which then asks in another way.
 rm -f "$runtime/DLLs/_wmi.pyd"
+# Nor has it CopyFile2, without which Python copies a file by reading it.
+echo 'import _winapi; del _winapi.CopyFile2' >"$libraries/wine.pth"
 
 cat >"$home/python" <<END
 #!/bin/sh

@@ -44,6 +44,7 @@ _WRITTEN, _UNWRITTEN = 0.5, 0.02  # expected counts; between them, nobody knows
 _HOPELESS_LOGIT = -14.0  # below which a place is not worth a closer look
 _LEAST_TOTAL = -30.0
 _LEAST_SHARE = 0.05  # of the speech, for a kind of it to be learnt
+_WHOLLY_WRITTEN = 0.9
 _FEATURES = "heard", "total", "letters"
 _COLUMNS = *_FEATURES, "has_total", "right", "offset", "code"
 
@@ -166,6 +167,8 @@ def own_model(corpus: Corpus, *, is_english: bool) -> OwnModel | None:
 def _learnt(corpus: Corpus, *, is_english: bool) -> OwnModel | None:
     if not (corpus.shards[Layer.WORDS] and "typed" in corpus.settings.calibration):
         return None
+    if is_english and _written_share(corpus) > _WHOLLY_WRITTEN:
+        return None  # the text's own scorer leaves it nothing to add
     share = english_share(corpus) if is_english else 1 - english_share(corpus)
     known = KnownWords.of(corpus, is_english=is_english) if share > _LEAST_SHARE else None
     if known is None:
@@ -184,6 +187,15 @@ def _learnt(corpus: Corpus, *, is_english: bool) -> OwnModel | None:
     model = OwnModel(corpus, known, terms, own_sounds.learn_sounds(corpus, known, set(terms)))
     model.weights(["heard"], ())  # now, so that other threads wait for the trials
     return model
+
+
+def _written_share(corpus: Corpus) -> float:
+    """Return the share of the recordings' length that is in recordings with a transcript."""
+    spans = corpus.transcript_spans()
+    names = {
+        corpus.tracks[n][0] for n in np.unique(spans.tracks[spans.scores > WEAK_RANK]).tolist()
+    }
+    return corpus.seconds(names) / max(corpus.seconds(), 1)
 
 
 def _trial_recordings(corpus: Corpus, known: KnownWords) -> set[str]:
