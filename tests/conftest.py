@@ -20,6 +20,7 @@ RATE = 16_000
 DEFAULT_MODEL = catalogue.DEFAULT
 WHISPER = "openai/whisper-tiny"  # a tenth of the default's cost
 SHARED = Path(__file__).parents[2] / "shared"  # samples that are not part of the project
+not_on_windows = partial(pytest.mark.skipif, os.name == "nt")
 
 
 def sentences():

@@ -36,6 +36,8 @@ cat >"$home/python" <<END
 #!/bin/sh
 export WINEPREFIX="$home/wine" WINEDEBUG=-all
 export WINEDLLOVERRIDES="ucrtbase=n,b;mscoree=;mshtml=;winedbg.exe=d"
+# OpenMP would ask which memory is near each core, which Wine cannot say.
+export KMP_AFFINITY=disabled
 export HF_HUB_DISABLE_SYMLINKS=1 HF_HUB_ETAG_TIMEOUT=60
 exec wine "$runtime/python.exe" "\$@"
 END

@@ -1,6 +1,7 @@
 """What every reader of transcripts gives."""
 
 import math
+import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -69,7 +70,7 @@ def clock_seconds(written: str, place: str, unit_s: float = 1.0) -> float:
     """Return seconds from hours, minutes and seconds with colons between; or from a number of that
     unit.
     """
-    parts = written.strip().replace(",", ".").split(":")
+    parts = unicodedata.normalize("NFKC", written).strip().replace(",", ".").split(":")
     try:
         total = sum(float(part) * 60**power for power, part in enumerate(reversed(parts[-3:])))
     except ValueError:

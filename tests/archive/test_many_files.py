@@ -5,7 +5,7 @@ import shutil
 import time
 
 import pytest
-from conftest import CORPUS, all_say, column, rows, saying, write_ctm
+from conftest import CORPUS, all_say, column, not_on_windows, rows, saying, write_ctm
 
 import stddb
 from stddb.archive import catalogue, searching
@@ -95,6 +95,7 @@ def test_transcripts_and_marks_of_every_file_count(many, tmp_path):
     ]
 
 
+@not_on_windows(reason="no open file can be replaced there")
 def test_a_file_that_is_replaced_during_a_search_is_read_afresh(many, monkeypatch, archive_folder):
     ranked = searching._ranked
 

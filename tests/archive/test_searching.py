@@ -5,11 +5,12 @@ import io
 import json
 import os
 import shutil
+import sys
 
 import duckdb
 import pytest
 from archive.archives import PARTS, locked, spoil
-from conftest import CORPUS, all_say, column, rows, saying, write_ctm
+from conftest import CORPUS, all_say, column, not_on_windows, rows, saying, write_ctm
 
 import stddb
 from stddb.archive import members
@@ -209,11 +210,14 @@ def test_damage_that_only_a_search_meets_is_named(archive_copy):
         db.sql("UPDATE stddb_index.arrays SET crc32 = 1 WHERE bundle LIKE 'shard%'")
     with stddb.connect(archive_copy) as db:
         assert set(column(db.search("harvest"), "database")) == {"farm", "town"}
-        assert [line.partition(": ")[0] for line in db.failures] == [f"{archive_copy}/sea.stddb"]
+        assert [line.partition(": ")[0] for line in db.failures] == [
+            str(archive_copy / "sea.stddb")
+        ]
         db.search("harvest", among="farm/rain")
         assert db.failures == []
 
 
+@not_on_windows(reason="no open file can be replaced there")
 def test_it_sees_files_come_change_and_go(tmp_path):
     with stddb.connect(folder := transcripts(tmp_path / "t", a="ferry", b="ferry")) as db:
         assert column(db.search("ferry"), "database") == ["a", "b"]
@@ -225,7 +229,7 @@ def test_it_sees_files_come_change_and_go(tmp_path):
         assert column(db.sql("FROM words"), "word") == ["bridge", "ferry"]
 
 
-@pytest.mark.skipif(not os.path.isdir("/proc/self/fd"), reason="it counts open files as Linux does")
+@pytest.mark.skipif(sys.platform != "linux", reason="it counts open files as Linux does")
 def test_few_files_are_open_however_many_there_are(tmp_path, monkeypatch):
     monkeypatch.setattr(members, "MOST_KEPT", 3)
     folder = transcripts(tmp_path / "t", a="ferry")

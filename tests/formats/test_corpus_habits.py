@@ -133,3 +133,8 @@ def test_a_name_in_other_capitals_is_the_same_speaker(db, tmp_path):
     db.import_files(path)
     speakers = db.sql("SELECT speaker FROM turns ORDER BY start_s").fetchall()
     assert speakers == [("Doctor",), ("Patient",), ("Doctor",)]
+
+
+def test_a_spreadsheets_channel_and_full_width_times(tmp_path):
+    (found,) = read(tmp_path, "a.csv", "start,end,text,channel\n０．５,２,hello,2.0\n")
+    assert found.parts == [Cue(0.5, 2, "hello", None, 2)]

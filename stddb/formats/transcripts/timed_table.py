@@ -124,7 +124,8 @@ def _tiers(path: Path, rows: list[Row]) -> Tiers:
         place = f"{path}, line {row[0]}"
         start, end, said, speaker, tier, recording, channel = row[1]
         times = span(seconds(start, place), seconds(end, place), place)
-        number = int(channel) if re.fullmatch("[1-9][0-9]?", channel) else 1
+        numbered = re.fullmatch(r"([1-9][0-9]?)([.,]0+)?", channel)
+        number = int(numbered[1]) if numbered else 1
         return recording, (tier, Cue(*times, said, speaker or None, number))
 
     return {
