@@ -15,7 +15,7 @@ import stddb
 from benchmarks.common import Row, SpeechSet, as_rows, speech_sets, timed
 from benchmarks.large_corpus import SETS, large_corpus
 from benchmarks.processes import STDDB, cost_of
-from stddb.formats.annotations import grouped
+from stddb.runtime.grouping import grouped
 
 
 def said_by_term(speech: SpeechSet, places: list[Row]) -> list[Counter[str]]:

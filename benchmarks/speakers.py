@@ -20,8 +20,8 @@ from benchmarks.common import SpeechSet, speech_sets
 from benchmarks.conversations import made_conversations
 from benchmarks.transcription import joined
 from stddb.audio.decode import open_audio
-from stddb.formats.annotations import grouped
 from stddb.formats.transcripts.rttm import parse_turns
+from stddb.runtime.grouping import grouped
 from stddb.speakers.turns import NETWORK, Turn, TurnLookup, majority_speakers
 
 _TICKS_A_SECOND, _PEER_RATE, _MOST_PEER_SPEAKERS = 100, 4, 8

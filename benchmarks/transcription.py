@@ -29,8 +29,8 @@ from stddb.asr.protocol import Clip, RecognizerChoice
 from stddb.asr.transducer import TokenBeam
 from stddb.asr.whisper import Whisper
 from stddb.audio.clock import SAMPLE_RATE
-from stddb.formats.annotations import grouped
 from stddb.models.checkpoints import WHISPER_SMALL
+from stddb.runtime.grouping import grouped
 from stddb.runtime.parallel import core_count
 
 _MINUTES, _PAUSE_S = 6, 0.3

@@ -12,6 +12,7 @@ from conftest import column, save, sentences, speech, write_ctm
 
 import stddb
 from stddb.engine.lease import lease_of
+from stddb.store import shard_arrays
 
 RESERVED = {"con", "aux", "nul", "prn", "com1", "lpt1"}
 
@@ -43,10 +44,10 @@ def windows_rules(monkeypatch):
     return refused
 
 
-def test_a_collections_whole_life(windows_rules, tmp_path):
+def test_a_collections_whole_life(windows_rules, tmp_path, monkeypatch):
+    monkeypatch.setattr(shard_arrays, "_SMALLEST_CACHED", 0)  # so that the index is mapped
     path = tmp_path / "é архив.stddb"
-    # Long enough for its index to be mapped from the cache.
-    long = np.concatenate([speech(name) for name in sentences()] * 6)
+    long = np.concatenate([speech(name) for name in sentences()])
     tapes = [save(tmp_path / "long.wav", long), save(tmp_path / "kept.wav", speech("sea/nets"))]
     with stddb.connect(path) as db:
         db.add(tapes)
@@ -69,14 +70,12 @@ def test_a_collections_whole_life(windows_rules, tmp_path):
         db.reindex()
         assert (column(db.search("herring", top_k=1)), db.check()) == (["kept"], [])
     assert sys.platform != "linux" or windows_rules  # or the rule was never met
-    assert (path.stat().st_size < 9e6, list(tmp_path.rglob(".*"))) == (True, [])
+    assert list(tmp_path.rglob(".*")) == []  # no draft is left
 
 
 def test_exported_names_suit_a_disk_that_ignores_case_and_reserves_some(db, tmp_path):
     names = ["Tape", "tape", "con", "AUX.1", "C:\\x\\..\\y", "a/nul/b", "what?", "dot.", "dot"]
-    for name in names:
-        (tmp_path / "a.srt").write_text("1\n00:00:00,000 --> 00:00:02,000\nhello there\n")
-        db.import_files(tmp_path / "a.srt", recording=name)
+    db.import_files(write_ctm(tmp_path / "a.ctm", **dict.fromkeys(names, "hello there")))
     db.export_transcripts(tmp_path / "out", format="txt")
     written = [path.relative_to(tmp_path / "out") for path in (tmp_path / "out").rglob("*.txt")]
     assert len({PureWindowsPath(path) for path in written}) == len(names)

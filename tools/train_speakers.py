@@ -23,12 +23,12 @@ from stddb.acoustic.network import VOICE, open_session
 from stddb.acoustic.speaker_head import SpeakerHead
 from stddb.audio.clock import SAMPLE_RATE
 from stddb.features.whisper_mel import BANDS, whisper_mel
-from stddb.formats.annotations import grouped
 from stddb.models import catalogue
 from stddb.models.encoders import ENCODERS
 from stddb.models.onnx_graph import Graph
 from stddb.models.whisper_encoder import INPUT, first_layer, pooled
 from stddb.runtime.arrays import Floats, Ints
+from stddb.runtime.grouping import grouped
 from stddb.runtime.parallel import parallel_map, single_threaded_blas
 
 _CONVERSATIONS, _PIECE = 1300, 3 * SAMPLE_RATE // 2

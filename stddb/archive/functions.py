@@ -12,8 +12,8 @@ from stddb.archive.members import Call, Members
 from stddb.archive.tables import schema_with_database
 from stddb.contents import schemas
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.layers.places import Span
+from stddb.runtime.grouping import grouped
 from stddb.search.options import chosen_recordings, parse_options
 from stddb.search.query import Spoken
 from stddb.search.udfs import functions

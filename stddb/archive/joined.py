@@ -17,12 +17,12 @@ import pyarrow as pa
 
 from stddb.archive.snapshot import Snapshot
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus, Shard, Spans, WordCount, summed_counts
 from stddb.layers.settings import Settings
 from stddb.layers.shard_rows import Layer
 from stddb.runtime.arrays import Array
 from stddb.runtime.columns import text_column
+from stddb.runtime.grouping import grouped
 from stddb.scoring.hits import Hits
 from stddb.store.bundles import Header
 from stddb.store.codecs import DERIVED

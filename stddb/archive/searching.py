@@ -16,8 +16,8 @@ from stddb.archive.joined import Joined, joined_id, with_own_ids
 from stddb.archive.members import Answer, Call, Group, MemberError, Runner
 from stddb.archive.tables import schema_with_database
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.layers.places import Span
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 from stddb.scoring.background import Background
 from stddb.search import plans

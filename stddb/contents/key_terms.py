@@ -18,13 +18,13 @@ from stddb.contents.schemas import PLACED_KEY_TERM_SCHEMA, SOUND, TRANSCRIPT
 from stddb.contents.seeds import PhoneText
 from stddb.contents.topic_passages import FILLER, stem_codes
 from stddb.contents.word_runs import Mention, mentions_in
-from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import Span
 from stddb.layers.shard_rows import Layer
 from stddb.models.text_encoder import text_encoder
 from stddb.phonetics.language_model import english_cost, english_language_model
 from stddb.runtime.arrays import Floats
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import tracked
 from stddb.scoring.hits import Hits
 from stddb.search.ranked import places_of

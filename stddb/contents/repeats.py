@@ -11,13 +11,13 @@ import pyarrow as pa
 from stddb.contents.schemas import REPEAT_SCHEMA
 from stddb.contents.seeds import COUNT_POWER, MOST_PLACES, PhoneText, Seed
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import Span
 from stddb.phonetics.language_model import UNLISTED_COST, english_cost
 from stddb.phonetics.words import joined_words, split_words
 from stddb.runtime.arrays import Ints
 from stddb.runtime.columns import number_column, text_column
+from stddb.runtime.grouping import grouped
 from stddb.runtime.parallel import core_count
 from stddb.runtime.progress import tracked
 from stddb.scoring.hits import Hits

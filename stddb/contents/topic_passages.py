@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import snowballstemmer
 
-from stddb.formats.annotations import grouped
 from stddb.phonetics.words import UNSPACED, joined_words, split_words
+from stddb.runtime.grouping import grouped
 from stddb.transcripts.sentences import GAP, REDACTED, Sentence
 
 PASSAGE_WORDS = 80

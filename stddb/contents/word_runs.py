@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words, split_words
+from stddb.runtime.grouping import grouped
 
 _LONGEST_PHRASE = 3
 _LONGEST_PAUSE_S = 0.6

@@ -22,8 +22,8 @@ from stddb.engine.answering import Rankings
 from stddb.engine.base import Engine, Searcher
 from stddb.engine.files import Chosen, opened_file
 from stddb.errors import StddbError, first_line
-from stddb.formats.annotations import grouped
 from stddb.layers.places import Span
+from stddb.runtime.grouping import grouped
 from stddb.runtime.parallel import process_cores
 from stddb.runtime.progress import log
 from stddb.search.options import SearchOptions, chosen_recordings

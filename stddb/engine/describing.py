@@ -10,8 +10,8 @@ from stddb.contents.topic_index import topic_index
 from stddb.engine import discovering, speakers
 from stddb.engine.base import Engine
 from stddb.exporting.finding_aid import RecordingEntry, finding_aid_bytes
-from stddb.formats.annotations import grouped
 from stddb.ingest.names import is_a_proper_name, listed_names
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 from stddb.search.decide import EVEN_ODDS
 from stddb.search.query import Typed

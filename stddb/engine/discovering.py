@@ -11,7 +11,6 @@ from stddb.archive.joined import joined_id
 from stddb.contents.schemas import KEY_TERM_SCHEMA, PLACED_KEY_TERM_SCHEMA, REPEAT_SCHEMA, SOUND
 from stddb.engine.files import Files
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment, verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
@@ -20,6 +19,7 @@ from stddb.models.hub import UnavailableError
 from stddb.models.text_encoder import converted_folder
 from stddb.runtime.arrays import Floats
 from stddb.runtime.columns import as_numbers, number_column
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 from stddb.runtime.source_digest import package_digest
 from stddb.search.options import checked_number, chosen_recordings, parse_options

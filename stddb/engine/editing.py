@@ -10,13 +10,13 @@ from stddb.acoustic.same_sound import Sound, align, occurs
 from stddb.audio.closed_spans import merged
 from stddb.engine.files import Files
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment
 from stddb.ingest import editing, new_edits
 from stddb.ingest.succession import stored_sounds
 from stddb.layers.places import Span
 from stddb.phonetics.speller import check_term
 from stddb.phonetics.words import split_words
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, log
 from stddb.runtime.report import Report
 from stddb.store import edits

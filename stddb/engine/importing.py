@@ -9,13 +9,13 @@ from stddb.audio.files import NameMatcher
 from stddb.engine.base import Engine
 from stddb.engine.watching import with_watched_terms
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.formats.detection import ReadingOptions, read_recognised
 from stddb.formats.tables.judgments import Judgment
 from stddb.formats.transcript_files import DOUBTFUL_EXTENSIONS, transcripts_in
 from stddb.ingest.imports import Hold, Importing, Parcel, import_parcels, read_parcel
 from stddb.ingest.recording_matcher import RecordingMatcher, tapes_of
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, log
 from stddb.runtime.report import Report
 from stddb.store.file import is_ours

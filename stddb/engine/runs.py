@@ -12,8 +12,8 @@ from stddb.evaluation.saved_run import score_run, verdict_rows
 from stddb.evaluation.scorecard import Scorecard
 from stddb.exporting import destinations
 from stddb.exporting.results import Results
-from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList, read_kwlist
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few
 from stddb.runtime.report import Report
 from stddb.search.options import OPTIONS, SearchOptions

@@ -9,10 +9,10 @@ from stddb.engine.base import Engine
 from stddb.errors import StddbError
 from stddb.exporting.open_sound import SOUND_FORMATS, write_open_sound
 from stddb.exporting.results import distinct_paths
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import standing
 from stddb.layers.places import Span
 from stddb.runtime.atomic_write import refuse_existing
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import Progress, a_few, counted, log
 from stddb.runtime.report import Report
 from stddb.search.decide import EVEN_ODDS

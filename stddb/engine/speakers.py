@@ -9,9 +9,9 @@ import pyarrow as pa
 
 from stddb.engine.base import Engine
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.formats.transcripts.rttm import rttm_text
 from stddb.runtime.atomic_write import replacing
+from stddb.runtime.grouping import grouped
 from stddb.search.access.speakers import RUN_DIARIZE, warn_of_unknown_speakers
 from stddb.speakers.diarization import same_voices
 from stddb.speakers.turns import Turn, is_a_name

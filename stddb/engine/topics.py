@@ -11,13 +11,13 @@ from stddb.contents.topics import Searched, TopicRow, best_rows, passage_scores,
 from stddb.engine.answering import AnswerAll
 from stddb.engine.files import Chosen, Files
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import standing
 from stddb.layers.places import Span
 from stddb.models.text_encoder import text_encoder
 from stddb.phonetics.words import split_words
 from stddb.runtime.arrays import Floats
 from stddb.runtime.columns import number_column, text_column
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import counted, log
 from stddb.search.access.speakers import is_by_speaker, of_speakers
 from stddb.search.decide import Decided, Scored, decide

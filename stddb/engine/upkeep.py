@@ -8,10 +8,10 @@ from stddb.engine.adding import in_each_file
 from stddb.engine.base import Engine
 from stddb.engine.files import Chosen
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.ingest import upkeep
 from stddb.ingest.audio_files import Indexing
 from stddb.layers.model_choice import ModelChoice
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, counted, log
 from stddb.runtime.report import Report
 from stddb.store import edits, transcripts, unplaced

@@ -9,9 +9,9 @@ from typing import Any
 from stddb.asr.protocol import RecognizerChoice
 from stddb.engine.files import Files
 from stddb.errors import InUseError, StddbError
-from stddb.formats.annotations import grouped
 from stddb.layers.places import Span, heard_place
 from stddb.models.catalogue import preferred_sources
+from stddb.runtime.grouping import grouped
 from stddb.search.options import SearchOptions
 from stddb.search.ranked import Ranked
 from stddb.search.scope import MOST_VERIFIED, Request

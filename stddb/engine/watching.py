@@ -2,7 +2,7 @@
 
 from stddb.engine import respelling
 from stddb.engine.base import Engine
-from stddb.formats.annotations import grouped
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, counted, log
 from stddb.runtime.report import Report
 from stddb.search.decide import EVEN_ODDS

@@ -6,10 +6,10 @@ from pathlib import Path
 from stddb.errors import StddbError
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
-from stddb.formats.annotations import grouped
 from stddb.formats.nist import Excerpt, read_ecf, read_kwlist, read_kwslist
 from stddb.formats.text import read_text
 from stddb.formats.transcripts.rttm import parse_lexemes
+from stddb.runtime.grouping import grouped
 
 
 def score_files(kwslist: Path, ecf: Path, kwlist: Path, reference: Path) -> Scorecard:

@@ -7,10 +7,10 @@ from typing import Any
 from stddb.errors import StddbError
 from stddb.evaluation.hit_alignment import Judged, Place, PutativeHit, Reference, Token, place_of
 from stddb.evaluation.scorecard import Scorecard
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.terms import read_term_facts
 from stddb.phonetics.normalisation import readings
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, counted, log
 from stddb.store.runs import Run
 

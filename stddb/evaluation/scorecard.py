@@ -8,8 +8,8 @@ import pyarrow as pa
 
 from stddb.errors import StddbError
 from stddb.evaluation.hit_alignment import Judged
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.delimited import header_key
+from stddb.runtime.grouping import grouped
 from stddb.scoring.metrics import Curves, Figures, curves, figures
 
 Facts = Mapping[str, Mapping[str, Any]]  # by column, and then by query or recording

@@ -10,10 +10,10 @@ from stddb.exporting.clips import MANIFEST, write_clips
 from stddb.exporting.report import report_html
 from stddb.exporting.results import Results, distinct_paths
 from stddb.exporting.spreadsheets import described_hits, spreadsheet_bytes
-from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList, ListedKeyword, kwslist_text
 from stddb.formats.tables.results import write_results
 from stddb.runtime.atomic_write import refuse_existing, replacing, save_text
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, counted, log
 
 EXTENSIONS = {

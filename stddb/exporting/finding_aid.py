@@ -11,7 +11,7 @@ from stddb.contents.schemas import SOUND
 from stddb.contents.telling_sentences import Telling
 from stddb.errors import StddbError
 from stddb.exporting.word_document import WordDocument
-from stddb.formats.annotations import grouped
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import counted
 from stddb.speakers.turns import tells_who
 

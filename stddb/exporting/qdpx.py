@@ -10,10 +10,10 @@ from xml.etree.ElementTree import Element, SubElement
 
 from stddb.exporting.quotations import Kept, by_tag, tag_key
 from stddb.exporting.transcripts import Document, machine_notice, paragraph_labels
-from stddb.formats.annotations import grouped
 from stddb.formats.xml import legal_text, xml_text
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
+from stddb.runtime.grouping import grouped
 from stddb.transcripts.sentences import PROSE, regrouped
 from stddb.version import VERSION
 

@@ -12,7 +12,7 @@ from stddb.exporting.clips import write_clips
 from stddb.exporting.results import Results, distinct
 from stddb.exporting.spreadsheets import spreadsheet_bytes
 from stddb.exporting.word_document import WordDocument
-from stddb.formats.annotations import grouped
+from stddb.runtime.grouping import grouped
 from stddb.speakers.turns import composed
 from stddb.store.quotations import Quotation
 from stddb.transcripts.citations import Cited

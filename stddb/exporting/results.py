@@ -14,11 +14,11 @@ import pyarrow as pa
 from stddb.audio.clock import Interval
 from stddb.audio.files import audio_path
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.formats.nist import KeywordList
 from stddb.formats.tables.judgments import verdict_at
 from stddb.layers.corpus import Corpus
 from stddb.runtime.columns import text_column
+from stddb.runtime.grouping import grouped
 from stddb.runtime.parallel import parallel_map
 from stddb.search.access.speakers import speakers_at
 from stddb.search.decide import EVEN_ODDS

@@ -8,8 +8,8 @@ from stddb.audio.decode import open_audio
 from stddb.audio.excerpts import read_excerpts
 from stddb.errors import StddbError
 from stddb.exporting.results import Results
-from stddb.formats.annotations import grouped
 from stddb.runtime.arrays import Floats
+from stddb.runtime.grouping import grouped
 from stddb.runtime.parallel import parallel_map
 from stddb.runtime.progress import a_few, counted, log
 from stddb.store.recordings import unchanged_audio

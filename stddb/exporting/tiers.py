@@ -8,7 +8,7 @@ from typing import Any
 from stddb.audio.files import NameMatcher
 from stddb.errors import StddbError
 from stddb.exporting.results import Results, distinct
-from stddb.formats.annotations import Cue, Tier, grouped
+from stddb.formats.annotations import Cue, Tier
 from stddb.formats.own_marks import lane_name
 from stddb.formats.text import read_text
 from stddb.formats.transcript_files import names_of
@@ -22,6 +22,7 @@ from stddb.formats.transcripts.textgrid import (
     textgrid_with_tiers,
 )
 from stddb.formats.xml import parse_xml
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few
 from stddb.speakers.turns import Turn, tells_who
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 from stddb.formats import own_marks
-from stddb.formats.annotations import Cue, Tier, grouped
+from stddb.formats.annotations import Cue, Tier
 from stddb.formats.own_marks import Voice
+from stddb.runtime.grouping import grouped
 from stddb.store.sources import IMPORTED
 from stddb.transcripts.reading import SourcedWord
 from stddb.transcripts.sentences import GAP, REDACTED, Sentence

@@ -2,8 +2,8 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from stddb.errors import StddbError
 from stddb.phonetics.timed_words import Hypothesis
@@ -44,10 +44,6 @@ class Said(NamedTuple):
     tiers: Sequence[Tier] = ()  # as the file has them, to be given back
 
 
-Key = TypeVar("Key")
-Member = TypeVar("Member")
-
-
 def seconds(value: object, place: str) -> float:
     """Return a time that a file gives as text or a number. Decimal commas are forgiven."""
     try:
@@ -79,10 +75,3 @@ def clock_seconds(written: str, place: str, unit_s: float = 1.0) -> float:
     if not 0 <= total <= LATEST_S or len(parts) > 3:
         raise StddbError(f"{place}: {written[:40]!r} is not a time from 0 to {LATEST_S} seconds")
     return round(total, 6)
-
-
-def grouped(pairs: Iterable[tuple[Key, Member]]) -> dict[Key, list[Member]]:
-    groups: dict[Key, list[Member]] = {}
-    for name, member in pairs:
-        groups.setdefault(name, []).append(member)
-    return groups

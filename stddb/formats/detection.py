@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 
 from stddb.errors import StddbError
 from stddb.formats import documents, json_values
-from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped, span
+from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, span
 from stddb.formats.containers import web_page
 from stddb.formats.cue_text import spoken_cues
 from stddb.formats.lattices import kaldi, slf
@@ -42,6 +42,7 @@ from stddb.formats.transcripts.ctm import parse_ctm
 from stddb.formats.transcripts.timed_table import parse_timed_table
 from stddb.formats.xml import local_name, parse_xml
 from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.runtime.grouping import grouped
 from stddb.speakers.turns import composed
 
 _FOREIGN = {

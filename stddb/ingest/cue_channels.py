@@ -7,11 +7,12 @@ from itertools import chain
 
 import numpy as np
 
-from stddb.formats.annotations import Cue, grouped
+from stddb.formats.annotations import Cue
 from stddb.ingest.cue_times import Part
 from stddb.ingest.untimed import decoded_phones
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.timed_words import Hypothesis, Word
+from stddb.runtime.grouping import grouped
 from stddb.transcripts.timing import spelt_out, tokens_of
 
 _MARGIN_MS = 60

@@ -8,8 +8,9 @@ import numpy as np
 
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.formats.annotations import LATEST_S, Cue, Said, Tier, grouped
+from stddb.formats.annotations import LATEST_S, Cue, Said, Tier
 from stddb.phonetics.timed_words import Hypothesis
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 
 _OVERSHOOT_S = 1.0  # that players and recognisers disagree by

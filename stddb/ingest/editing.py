@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment
 from stddb.ingest import compaction, redacting, word_index
 from stddb.ingest.audio_files import index_files
@@ -12,6 +11,7 @@ from stddb.ingest.configuration import with_kept_word
 from stddb.ingest.file_plan import Job
 from stddb.ingest.speaker_plan import with_speakers
 from stddb.phonetics.words import split_words
+from stddb.runtime.grouping import grouped
 from stddb.runtime.report import Report
 from stddb.store import edits, judgments, turns, unplaced
 from stddb.store.connection import Connection, transaction

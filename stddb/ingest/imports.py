@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Said, grouped
+from stddb.formats.annotations import Said
 from stddb.formats.detection import ReadingOptions, read_recognised, transcript_text
 from stddb.formats.tables.judgments import Judgment, parse_judgments
 from stddb.formats.transcript_files import names_of
@@ -17,6 +17,7 @@ from stddb.ingest.transcript_fit import fits_the_sound
 from stddb.ingest.versions import Version, best_versions, merit
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, counted, log, tracked
 from stddb.runtime.report import Report
 from stddb.speakers.turns import RTTM, Turn

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
 from stddb.ingest import compaction, word_index
 from stddb.ingest.machine_track import SPOT_CHECKED, MachineTrack
 from stddb.layers.corpus import Corpus
 from stddb.models.catalogue import RECOGNIZERS
+from stddb.runtime.grouping import grouped
 from stddb.store import machine_words, sources
 from stddb.store.connection import Connection
 from stddb.store.passage_cache import PassageText

@@ -4,7 +4,6 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import Any
 
-from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import Span
 from stddb.phonetics.language_model import english_rarity
@@ -12,6 +11,7 @@ from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.normalisation import plain_letters
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import split_words
+from stddb.runtime.grouping import grouped
 from stddb.search import plans
 from stddb.search.decide import EVEN_ODDS, scored
 from stddb.search.options import parse_options

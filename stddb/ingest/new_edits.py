@@ -8,11 +8,12 @@ from stddb.audio.clock import Interval, clock
 from stddb.audio.closed_spans import is_closed, remainder
 from stddb.audio.files import is_valid_text
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, grouped
+from stddb.formats.annotations import Cue
 from stddb.formats.tables.judgments import Judgment, query_key
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import Span, heard_place
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 from stddb.speakers.turns import composed, given_names, shown_names
 from stddb.store import turns

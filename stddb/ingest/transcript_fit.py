@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from rapidfuzz.distance import LCSseq
 
-from stddb.formats.annotations import grouped
 from stddb.ingest.untimed import decoded_phones
 from stddb.layers.corpus import Corpus
 from stddb.phonetics.normalisation import token_readings
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 
 _RUN_S, _MOST_RUNS = 5, 40  # how much is compared at once, and how often
 _SLACK_MS = 700  # by which subtitles are often out

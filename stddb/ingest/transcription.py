@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 from stddb.asr.protocol import RecognizerChoice
 from stddb.audio.clock import clock
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.ingest import compaction
 from stddb.ingest.machine_texts import Claim, read_tracks, save_texts
 from stddb.layers.corpus import Corpus
 from stddb.models.catalogue import AUTO, missing_mb
 from stddb.models.hub import UnavailableError
 from stddb.phonetics.languages import ENGLISH
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import Progress, counted, log
 from stddb.runtime.report import Report
 from stddb.scoring.hits import Hits

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from stddb.audio.files import find_files
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.ingest import compaction, configuration, word_index
 from stddb.ingest.audio_files import Indexing, index_files
 from stddb.ingest.file_plan import plan_files, stored_path
@@ -16,6 +15,7 @@ from stddb.ingest.speaker_plan import with_speakers
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model_choice import load_model
 from stddb.layers.settings import Settings
+from stddb.runtime.grouping import grouped
 from stddb.runtime.report import Report
 from stddb.search.options import MOST_PERMUTATIONS
 from stddb.store import recordings, timed_tables, vacuum

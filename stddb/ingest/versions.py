@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from stddb.formats.annotations import Cue, Said, grouped
+from stddb.formats.annotations import Cue, Said
 from stddb.phonetics.timed_words import Hypothesis
 from stddb.phonetics.words import split_words
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 
 _SAME_SHARE = 0.5  # of the shorter file's words

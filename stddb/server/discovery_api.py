@@ -11,9 +11,9 @@ from fastapi import APIRouter, Body, Response
 from stddb.engine import describing, discovering, editing, topics, word_list
 from stddb.errors import StddbError
 from stddb.exporting.results import file_name
-from stddb.formats.annotations import grouped
 from stddb.formats.tables.judgments import Judgment
 from stddb.models.text_encoder import converted_folder
+from stddb.runtime.grouping import grouped
 from stddb.server.api import Mark
 from stddb.server.page_api import Text, attachment
 from stddb.server.state import Reading, State, Writing

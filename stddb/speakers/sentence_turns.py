@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from stddb.audio.shared_speech import cheapest_states
-from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import ends_a_sentence, is_a_question
+from stddb.runtime.grouping import grouped
 from stddb.speakers.turns import Turn, TurnLookup, outside
 
 # What a change of speaker costs, in seconds of speech that is taken from the voice that was heard.
@@ -41,7 +41,13 @@ def fitted_to_sentences(turns: Sequence[Turn], words: Sequence[Word]) -> list[Tu
 
 def _moved(turns: Sequence[Turn], words: list[Word]) -> Iterator[Turn]:
     lookup = TurnLookup(turns)
-    heard = [lookup.speaker_at(word.channel, word.middle_s) for word in words]
+    nearest = [lookup.speaker_at(word.channel, word.middle_s) for word in words]
+    heard = [
+        voice
+        if lookup.overlapping(word.channel, word.start_s + 0.001, word.end_s - 0.001)
+        else None
+        for word, voice in zip(words, nearest, strict=True)
+    ]
     voices = sorted(set(filter(None, heard)))
     ends = np.array([ends_a_sentence(word.text) for word in words])
     if not voices or len(words) > _MOST_WORDS_A_SENTENCE * ends.sum():
@@ -58,7 +64,7 @@ def _moved(turns: Sequence[Turn], words: list[Word]) -> Iterator[Turn]:
         differs * (ends_s - starts_s).clip(0.05, _LONGEST_WORD_S)[:, None], switches
     )
     margins_s = np.append(pauses_s / 2, np.inf).clip(max=_MARGIN_S)
-    for n in (n for n, state in enumerate(states) if voices[state] != heard[n]):
+    for n in (n for n, state in enumerate(states) if voices[state] != nearest[n]):
         start_s, end_s = max(0, starts_s[n] - margins_s[n]), ends_s[n] + margins_s[n + 1]
         span = round(float(start_s), 3), round(float(end_s), 3)
         yield Turn(words[n].channel, *span, voices[states[n]], turns[0].source)

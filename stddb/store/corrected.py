@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.phonetics.timed_words import Word, one_path
+from stddb.runtime.grouping import grouped
 from stddb.store.connection import Connection
 from stddb.store.edits import EditKind, read_edits
 from stddb.store.sources import CORRECTION, ROUGH

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from stddb.audio.clock import Interval
-from stddb.formats.annotations import grouped
+from stddb.runtime.grouping import grouped
 from stddb.store.connection import Connection, insert_rows, only
 from stddb.store.older_formats import table_sql
 

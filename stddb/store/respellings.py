@@ -9,8 +9,8 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 from stddb.store.connection import Connection, insert_rows, only
 from stddb.store.older_formats import table_sql
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stddb.formats.annotations import grouped
 from stddb.layers.frame_codes import StoredFrames, coarsened, unpacked
 from stddb.layers.indexes import INDEX_ARRAYS, ORDERS
 from stddb.layers.shard_rows import Layer, Piece
 from stddb.runtime.arrays import Array
+from stddb.runtime.grouping import grouped
 from stddb.store import settings
 from stddb.store.bundles import (
     DamagedError,

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from stddb.formats.annotations import grouped
 from stddb.layers.lattices import TrackLattice
 from stddb.layers.phone_text import ENDS, STARTS, TEXT
 from stddb.layers.shard_rows import AUDIO, NETWORK, Piece
 from stddb.layers.voices import as_said, voices
 from stddb.methods.lattice.graph import Lattice, joined
 from stddb.phonetics.timed_words import Hypothesis, Word, one_path
+from stddb.runtime.grouping import grouped
 from stddb.store.connection import Connection, given, insert, insert_rows, literal, only, scalar
 from stddb.store.lattices import read_word_lattices, write_lattices
 from stddb.store.public_views import view_sql

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Word
+from stddb.runtime.grouping import grouped
 from stddb.speakers.diarization import Diarization
 from stddb.speakers.sentence_turns import fitted_to_sentences
 from stddb.speakers.turns import (

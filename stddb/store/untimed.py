@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from stddb.audio.clock import Interval
-from stddb.formats.annotations import grouped
 from stddb.phonetics.timed_words import Hypothesis
+from stddb.runtime.grouping import grouped
 from stddb.store.connection import Connection, insert_rows, only
 from stddb.store.older_formats import table_sql
 from stddb.store.redactions import read_redactions

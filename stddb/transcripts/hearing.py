@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stddb.audio.closed_spans import remainder
-from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.phone_text import ENDS, STARTS, TEXT, phones_within
 from stddb.layers.places import Span, spans_of
 from stddb.layers.shard_rows import Layer
+from stddb.runtime.grouping import grouped
 from stddb.scoring.hits import Hits
 from stddb.store.reader import Searchable
 from stddb.store.sources import ROUGH

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import accumulate, groupby
 from typing import NamedTuple
 
-from stddb.formats.annotations import grouped
 from stddb.layers.places import Span
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
+from stddb.runtime.grouping import grouped
 from stddb.store import respellings
 from stddb.store.corrected import Correction, read_corrections, uncorrected
 from stddb.store.public_views import LONGEST_GAP_S

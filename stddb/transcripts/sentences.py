@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from stddb.formats.annotations import Cue, grouped
+from stddb.formats.annotations import Cue
 from stddb.formats.own_marks import not_timed
 from stddb.layers.places import Span
 from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import ends_a_sentence, joined_words
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import counted
 from stddb.speakers.turns import TurnLookup
 from stddb.store.edits import EditKind, read_edits

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stddb.formats.annotations import LATEST_S, grouped
+from stddb.formats.annotations import LATEST_S
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import speech_within
 from stddb.layers.shard_rows import Layer
+from stddb.runtime.grouping import grouped
 from stddb.scoring.hits import Hits
 from stddb.store.reader import Reader
 from stddb.store.sources import PERSON_RANK, WEAK_RANK

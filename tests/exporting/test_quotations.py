@@ -128,7 +128,9 @@ def test_a_run_is_closed_as_its_marks_say(transcribed_copy, run):
     with stddb.connect(transcribed_copy) as db:
         assert sorted(column(db.sql("FROM redactions"))) == ["interview", "monologue", "second"]
         assert column(db.sql("FROM sentences WHERE text LIKE '%harvest%'")) == ["second"]
-        assert "year the [redacted] was" in " ".join(column(db.sql("FROM sentences"), "text"))
+        db.export_transcripts(text := transcribed_copy.with_name("a.txt"), "monologue")
+    assert "[redacted]" in text.read_text(encoding="utf-8")
+    assert "harvest" not in text.read_text(encoding="utf-8")
 
 
 def test_the_shared_sound_is_silent_where_it_is_closed_and_has_no_tags(db, tmp_path):

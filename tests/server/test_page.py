@@ -47,12 +47,13 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
         page.wait_for_function("() => document.querySelector('.cursor').width.baseVal.value > 9")
         assert "token" not in page.url
 
+        assert "broken.wav" in str(server.ask("/page/attention"))
         (tmp_path / "tapes").rename(tmp_path / "shelf")
         page.reload()
         expect(page.locator(".silent").first).to_have_text("The audio has moved")
         page.click("#relocate")
         expect(page.locator("#attention")).to_contain_text("The audio of 1 recording has moved")
-        expect(page.locator("#attention")).to_contain_text("broken.wav")
+        expect(page.locator("#attention")).not_to_contain_text("broken.wav")  # it has gone too
         save(tmp_path / "stranger.wav", speech("sea/keeper"))
         assert server.ask("/page/relocate", {"folder": str(tmp_path)}) == (200, 1)
         assert server.ask("/api/info")[1]["recordings"] == 1

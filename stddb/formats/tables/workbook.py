@@ -6,6 +6,7 @@ import re
 import zipfile
 import zlib
 from datetime import date, datetime, time
+from functools import partial
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
@@ -29,8 +30,9 @@ def first_sheet(path: Path, data: bytes) -> str:
         if data.startswith(_ZIP):
             _check_size(path, zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        filled = [name for name in book.sheet_names if book.get_sheet_by_name(name).height]
-        rows = book.get_sheet_by_name(filled[0]).to_python() if filled else []
+        sheet = partial(book.get_sheet_by_name, load_merged_cells=False)
+        filled = [name for name in book.sheet_names if sheet(name).height]
+        rows = sheet(filled[0]).to_python() if filled else []
     except (
         CalamineError,
         zipfile.BadZipFile,

@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from stddb.errors import StddbError, first_line
-from stddb.formats.annotations import Cue, grouped, span
+from stddb.formats.annotations import Cue, span
 from stddb.formats.faults import readable
+from stddb.runtime.grouping import grouped
 
 SIGNATURE = re.compile(r"\s*\[Script Info\]", re.IGNORECASE)
 

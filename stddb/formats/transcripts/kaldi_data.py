@@ -4,8 +4,9 @@ import math
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, Said, grouped, seconds, span
+from stddb.formats.annotations import Cue, Said, seconds, span
 from stddb.formats.text import read_text
+from stddb.runtime.grouping import grouped
 
 FILES = ("text", "wav.scp", "segments", "utt2spk")
 

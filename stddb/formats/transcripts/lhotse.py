@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, Said, grouped, seconds, span
+from stddb.formats.annotations import Cue, Said, seconds, span
 from stddb.formats.json_values import objects, parse_values
 from stddb.formats.text import read_text
+from stddb.runtime.grouping import grouped
 
 Item = dict[str, Any]
 

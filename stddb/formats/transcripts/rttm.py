@@ -7,9 +7,10 @@ from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Said, grouped, seconds
+from stddb.formats.annotations import Said, seconds
 from stddb.formats.transcripts.ctm import channel_numbers
 from stddb.phonetics.timed_words import Hypothesis, Word, is_word
+from stddb.runtime.grouping import grouped
 from stddb.speakers.turns import RTTM, Turn, composed
 
 SIGNATURE = re.compile(r"^[ \t]*(LEXEME|SPEAKER|SPKR-INFO)(\s+\S+){7}", re.MULTILINE)

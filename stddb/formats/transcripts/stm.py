@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import Cue, Said, grouped, span
+from stddb.formats.annotations import Cue, Said, span
 from stddb.formats.faults import readable
 from stddb.formats.transcripts.ctm import channel_numbers
+from stddb.runtime.grouping import grouped
 
 _ROW = re.compile(r"\s*(\S+)\s+(\S+)\s+(\S+)\s+([\d.]+)\s+([\d.]+)(?:\s+<[^<>]*>)?(?:\s+(.*))?")
 _NOT_SPEECH = re.compile(r"ignore_time_segment_in_scoring|\(\d\)|\(%\w+\)|%\w+", re.IGNORECASE)

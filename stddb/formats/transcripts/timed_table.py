@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import LONGEST_WORD_S, Cue, Tier, clock_seconds, grouped, span
+from stddb.formats.annotations import LONGEST_WORD_S, Cue, Tier, clock_seconds, span
 from stddb.formats.faults import readable
 from stddb.formats.prose import SPEAKER_HEADERS, TEXT_HEADERS
 from stddb.formats.tables.delimited import Row, Table, header_key, parse_table
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import log
 
 _TIME = re.compile(r"\d[\d:.,]*")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from stddb.errors import StddbError
-from stddb.formats.annotations import grouped
 from stddb.runtime.columns import number_column
+from stddb.runtime.grouping import grouped
 from stddb.runtime.progress import a_few, counted, log
 from stddb.search.options import SearchOptions
 from stddb.search.query import TOPIC

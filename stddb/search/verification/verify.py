@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stddb.formats.annotations import grouped
 from stddb.layers.corpus import Corpus
 from stddb.layers.shard_rows import Layer
 from stddb.phonetics.languages import ENGLISH
@@ -18,6 +17,7 @@ from stddb.phonetics.timed_words import Word
 from stddb.phonetics.words import joined_words
 from stddb.runtime.arrays import Floats
 from stddb.runtime.columns import number_column, text_column
+from stddb.runtime.grouping import grouped
 from stddb.scoring.calibration import with_term_frequency
 from stddb.scoring.normalisation import sigmoid
 from stddb.search.alternatives import terms_of
