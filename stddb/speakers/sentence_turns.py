@@ -42,10 +42,8 @@ def fitted_to_sentences(turns: Sequence[Turn], words: Sequence[Word]) -> list[Tu
 def _moved(turns: Sequence[Turn], words: list[Word]) -> Iterator[Turn]:
     lookup = TurnLookup(turns)
     nearest = [lookup.speaker_at(word.channel, word.middle_s) for word in words]
-    heard = [
-        voice
-        if lookup.overlapping(word.channel, word.start_s + 0.001, word.end_s - 0.001)
-        else None
+    heard = [  # a word outside every turn says nothing of who speaks
+        voice if lookup.overlapping(word.channel, word.middle_s, word.middle_s) else None
         for word, voice in zip(words, nearest, strict=True)
     ]
     voices = sorted(set(filter(None, heard)))

@@ -1,10 +1,10 @@
 """Read and write the settings of the layers, the model among them."""
 
 import json
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -83,7 +83,7 @@ def read_settings(connection: Connection, fetch_later: Fetch | None = None) -> S
 
     front_end = hashing = None
     if described := values.get("front_end"):
-        fetch = fetch_later or partial(read_array, connection)
+        fetch = fetch_later or _from_any_thread(connection)
         model = described["model"] and _model(described["model"], headers.get("model", {}), fetch)
         front_end = FrontEnd(
             model, MfccSettings(**described["mfcc"]), array("projection", "matrix")
@@ -156,6 +156,19 @@ def write_lattice_density(connection: Connection, density: float) -> None:
 
 def write_lexicon(connection: Connection, lexicon: Lexicon) -> None:
     put(connection, "lexicon", lexicon)
+
+
+def _from_any_thread(connection: Connection) -> Fetch:
+    """A connection refuses a second call at once, so other threads get one of their own."""
+    owner = threading.get_ident()
+
+    def fetch(header: Header) -> Array:
+        if threading.get_ident() == owner:
+            return read_array(connection, header)
+        with connection.cursor() as cursor:
+            return read_array(cursor, header)
+
+    return fetch
 
 
 def _model(fingerprint: str, headers: dict[str, Header], fetch: Fetch) -> Model:

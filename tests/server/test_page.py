@@ -47,7 +47,7 @@ def test_from_nothing_to_hearing_a_hit_and_finding_moved_audio(page, tmp_path):
         page.wait_for_function("() => document.querySelector('.cursor').width.baseVal.value > 9")
         assert "token" not in page.url
 
-        assert "broken.wav" in str(server.ask("/page/attention"))
+        assert "broken.wav" in str(server.ask("/page/collection"))
         (tmp_path / "tapes").rename(tmp_path / "shelf")
         page.reload()
         expect(page.locator(".silent").first).to_have_text("The audio has moved")

@@ -16,6 +16,7 @@ import stddb
 from stddb.ingest import shard_writer
 from stddb.layers.shard_rows import Layer
 from stddb.store import cache, shard_arrays
+from stddb.store.settings import read_settings
 
 
 @pytest.fixture
@@ -185,3 +186,13 @@ def test_indexing_starts_no_telemetry_and_leaves_nothing_at_home(tmp_path):
     ]
     subprocess.run([*command, "--model", "english"], env={**kept, "HOME": str(home)}, check=True)
     assert list(home.iterdir()) == []
+
+
+def test_threads_read_the_stored_model_while_its_connection_is_busy(demo_file):
+    expected = (Path(stddb.__file__).parent / "models/shipped/english/model.onnx").read_bytes()
+    with duckdb.connect(demo_file, read_only=True) as connection, ThreadPoolExecutor(4) as pool:
+        model = read_settings(connection).front_end.model
+        reads = [pool.submit(model.read, "model.onnx") for _ in range(12)]
+        while not all(read.done() for read in reads):
+            connection.execute("SELECT sum(range) FROM range(100_000)").fetchall()
+        assert [read.result() == expected for read in reads] == [True] * 12
