@@ -3,7 +3,9 @@
 import re
 from importlib.util import find_spec
 
-_DAMAGE = re.compile("not read (enough|all) bytes|not a valid DuckDB", re.IGNORECASE)
+_DAMAGE = re.compile(
+    "not read (enough|all) bytes|not a valid DuckDB|ReadFile.*end of (the )?file", re.IGNORECASE
+)
 _EXTRAS = {"cluster": ["distributed"], "plot": ["matplotlib"], "train": ["torch"]}
 
 
@@ -19,8 +21,8 @@ class StddbError(Exception):
 def require_extra(extra: str, purpose: str) -> None:
     if not all(map(find_spec, _EXTRAS[extra])):
         raise StddbError(
-            f'{purpose} needs the {extra!r} extra: pip install "stddb[{extra}]", or in a checkout '
-            f'pip install ".[{extra}]"'
+            f"{purpose} needs the {extra!r} extra: install stddb again with [{extra}] after the "
+            f'name of its wheel, or in a checkout by pip install ".[{extra}]"'
         )
 
 

@@ -99,7 +99,7 @@ class Soak:
     def __init__(self, folder):
         self.folder, self._unbroken = folder, {}
         last = file.sql_files("migrations")[-1]
-        (folder / last.name).write_text(last.read_text() + DELAY)
+        (folder / last.name).write_text(last.read_text(encoding="utf-8") + DELAY)
         (folder / "format-1.stddb").write_bytes(lzma.decompress(FORMAT_1.read_bytes()))
         packed = FORMAT_1.with_name("format-3-edited.stddb.xz")
         (folder / "format-3.stddb").write_bytes(lzma.decompress(packed.read_bytes()))

@@ -36,7 +36,7 @@ def newcomer(tmp_path, monkeypatch):
     shutil.copytree(CORPUS / "audio", "recordings")
     shutil.copy(CORPUS / "example.flac", "example.wav")
     Path("speakers.csv").write_text(
-        (CORPUS / "recordings.csv").read_text().replace("voice", "speaker")
+        (CORPUS / "recordings.csv").read_text(encoding="utf-8").replace("voice", "speaker")
     )
     Path("names.txt").write_text("Marrowick\n")
 

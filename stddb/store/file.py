@@ -36,6 +36,7 @@ _PROMISED_S = 30.0  # for a server that has only its present requests to finish
 _MAGIC = slice(8, 12)
 _SCHEMAS = "stddb_index", public_views.SCHEMA, WORK_SCHEMA
 _HOLDER = re.compile(r"(?:lock is held in|already open in)\s+(.*?\(PID \d+\))", re.DOTALL)
+_SHARING_VIOLATION = re.compile("Sharing violation|used by another process")  # on Windows
 _LEDGER = """
     CREATE SCHEMA IF NOT EXISTS stddb_index;
     CREATE TABLE IF NOT EXISTS stddb_index.migrations (
@@ -178,8 +179,10 @@ class DatabaseFile:
             cause = "this program already has it open in another mode; close that first"
             raise StddbError(f"{self.name}: {cause}") from error
         except (duckdb.Error, OSError) as error:
-            if holder := _HOLDER.search(str(error)):
-                cause = f"in use by {holder[1]}; try again when it ends"
+            holder = _HOLDER.search(str(error))
+            if holder or _SHARING_VIOLATION.search(str(error)):
+                who = holder[1] if holder else "another program"
+                cause = f"in use by {who}; try again when it ends"
                 raise InUseError(f"{self.name}: {cause}") from error
             cause = first_line(error) if isinstance(error, OSError) else explain(error) or ""
             raise StddbError(f"{self.name}: {cause}") from error

@@ -1,6 +1,7 @@
 """Sound as archives hold it: each file gives the right hit, or one line that says why not."""
 
 import gc
+import os
 import struct
 from functools import partial
 
@@ -17,7 +18,9 @@ from stddb.audio.seeking import SeekableAudio
 
 SAID = np.concatenate([silence(2), speech("sea/keeper"), silence(1), speech("farm/supper")])
 MINUTES = 6
-NAMES = ["a b", 'it\'s "so"', "[x] (y) {z}", "*", "50%_?", "-", "тест 录音 أ", "http:x", "a.b.c"]
+NAMES = ["a b", "it's", "[x] (y) {z}", "50%_", "-", "тест 录音 أ", "a.b.c"]
+if os.name != "nt":
+    NAMES += ['it\'s "so"', "*", "50%_?", "http:x"]
 
 
 def encode(path, codec, blocks, rate, *, cover=False):
@@ -105,8 +108,9 @@ def archive(tmp_path_factory):
     save(folder / "no samples.wav", silence(0))
     (folder / "empty.wav").touch()
     (folder / "._clean.wav").write_bytes(bytes(4096))
-    (folder / "loop").symlink_to(folder)
-    (folder / "itself.wav").symlink_to(folder / "itself.wav")
+    if os.name != "nt":
+        (folder / "loop").symlink_to(folder)
+        (folder / "itself.wav").symlink_to(folder / "itself.wav")
     with stddb.connect(folder / "archive.stddb") as db:
         report = db.add(folder)
         yield db, report, rows(db.search("lighthouse", top_k=500))
@@ -121,8 +125,8 @@ def test_the_word_is_found_once_at_its_time(archive, name):
 
 def test_the_rest_are_named_or_passed_over(archive):
     db, report, _ = archive
-    assert [line.rpartition("/")[2] for line in report.failures] == [
-        "itself.wav: Too many levels of symbolic links",
+    assert [line.rpartition(os.sep)[2] for line in report.failures] == [
+        *["itself.wav: Too many levels of symbolic links"] * (os.name != "nt"),
         "empty.wav: the file is empty",
         "no samples.wav: the file holds no samples",
     ]

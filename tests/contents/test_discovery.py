@@ -110,7 +110,7 @@ def test_key_terms_and_the_finding_aid(db, tmp_path):
         True,
         False,
     )
-    assert "note: &lt;b&gt;&amp;" in (tmp_path / "aid.html").read_text()
+    assert "note: &lt;b&gt;&amp;" in (tmp_path / "aid.html").read_text(encoding="utf-8")
     with pytest.raises(stddb.StddbError, match="it exists"):
         db.export_finding_aid(tmp_path / "aid.html")
 
@@ -141,4 +141,4 @@ def test_naming_a_term_in_the_page(page, base_copy):
             assert Counter(name[-3:] for name in words.namelist())["wav"] == len(found) - 1
         with page.expect_download() as download:
             page.select_option("#describe", "html")
-        assert "<h2 dir=auto>sea/keeper" in download.value.path().read_text()
+        assert "<h2 dir=auto>sea/keeper" in download.value.path().read_text(encoding="utf-8")

@@ -16,7 +16,7 @@ SAMPLES = SHARED / "formats"
 NIST_CASES = [
     pytest.param(table.parent, case, id=case["case"])
     for table in sorted(SAMPLES.glob("nist_kws*/EXPECTED.tsv"))
-    for case in csv.DictReader(table.read_text().splitlines(), delimiter="\t")
+    for case in csv.DictReader(table.read_text(encoding="utf-8").splitlines(), delimiter="\t")
 ]
 
 

@@ -69,10 +69,15 @@ def test_elan(run, saved):
 def test_subtitles_labels_and_tables(run, saved):
     cues = webvtt.read(export(run, saved, "a.vtt"))
     assert [(cue.start, html.unescape(cue.text)) for cue in cues][1] == ("00:00:00.800", LABEL)
-    labels = export(run, saved, "a.txt", "--confident").read_text().splitlines()
+    labels = export(run, saved, "a.txt", "--confident").read_text(encoding="utf-8").splitlines()
     assert labels == [f"0.500000\t1.000000\t{LABEL}", f"0.800000\t1.250000\t{LABEL}"]
-    assert json.loads(export(run, saved, "a.json").read_text())[0]["query"] == TERM
-    assert export(run, saved, "a.csv").read_text().splitlines()[1].startswith("\"'=<a>")
+    assert json.loads(export(run, saved, "a.json").read_text(encoding="utf-8"))[0]["query"] == TERM
+    assert (
+        export(run, saved, "a.csv")
+        .read_text(encoding="utf-8")
+        .splitlines()[1]
+        .startswith("\"'=<a>")
+    )
     assert pq.read_table(export(run, saved, "a.parquet"))["end_s"].to_pylist() == [1, 1.25, 1.5]
 
 
@@ -83,7 +88,7 @@ def test_a_kwslist_keeps_the_kwids_and_lets_no_no_outscore_a_yes(run, tmp_path):
     printed = run("search", database, "--terms", terms, "--save", "may", "--format", "kwslist")[1]
     run("sql", database, "UPDATE detections SET decision = NOT decision")
     run("export", database, out, "--run", "may")
-    for text in (printed, out.read_text()):
+    for text in (printed, out.read_text(encoding="utf-8")):
         (group,) = ElementTree.fromstring(text)
         scores = {hit.get("decision"): float(hit.get("score")) for hit in group}
         assert group.get("kwid") == "K1"
@@ -98,7 +103,9 @@ def test_clips_hold_the_very_samples_wherever_the_audio_has_gone(run, saved, tmp
     status, _, messages = run("export", saved, tmp_path / "clips", "--run", "may", *flags)
     assert (status, "--audio-root" in messages) == (1, True)
     folder = export(run, saved, "clips", *flags, "--audio-root", tmp_path / "moved")
-    manifest = list(csv.DictReader((folder / "manifest.csv").read_text().splitlines()))
+    manifest = list(
+        csv.DictReader((folder / "manifest.csv").read_text(encoding="utf-8").splitlines())
+    )
     whole = soundfile.read(tmp_path / "moved" / "in" / "tape.flac")[0]
     for row, (start, end) in zip(manifest, [(0, 1.6), (0.2, 1.85), (0.65, 2.1)], strict=True):
         assert (Path(row["file"]).name, float(row["clip_start_s"])) == (row["file"], start)

@@ -60,7 +60,7 @@ def test_subtitles(written, tmp_path):
     assert cues[2].plaintext == f"[machine transcript]\n{TEXTS[2]}"
     captions = webvtt.read(tmp_path / "tapes" / "a.vtt")
     assert [caption.voice for caption in captions] == ["Ann &lt;b&gt;", "007", None]
-    assert "NOTE Machine transcript" in (tmp_path / "b.vtt").read_text()
+    assert "NOTE Machine transcript" in (tmp_path / "b.vtt").read_text(encoding="utf-8")
 
 
 def test_each_speaker_has_tiers_and_they_can_be_imported_again(written, tmp_path):

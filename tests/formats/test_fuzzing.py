@@ -112,7 +112,7 @@ def test_transcripts_and_lattices_down_to_a_search(db, tmp_path, name):
 )
 def test_a_models_own_files(name, parse):
     """The model turns these two kinds of error into a line that names the file."""
-    text, refused = (BUNDLED_FOLDER / name).read_text(), 0
+    text, refused = (BUNDLED_FOLDER / name).read_text(encoding="utf-8"), 0
     for data in mutants(text):
         try:
             parse(data)

@@ -361,6 +361,10 @@ def test_no_export_replaces_a_file_unasked(run, demo_copy, tmp_path, flags):
     assert run("speakers", demo_copy, "sea/keeper", "--assign", 0, 1, "Keeper")[0] == 0
     (mine := tmp_path / "mine.eaf").write_text("my own work")
     status, _, said = run("export", demo_copy, mine, *flags)
-    assert (status, "--overwrite" in said, mine.read_text()) == (1, True, "my own work")
+    assert (status, "--overwrite" in said, mine.read_text(encoding="utf-8")) == (
+        1,
+        True,
+        "my own work",
+    )
     assert run("export", demo_copy, mine, *flags, "--overwrite")[0] == 0
-    assert mine.read_text() != "my own work"
+    assert mine.read_text(encoding="utf-8") != "my own work"

@@ -58,7 +58,7 @@ def test_nothing_is_left_and_nothing_brings_it_back(tmp_path, tape, ctm, run):
     with stddb.connect(path) as db:
         assert column(db.sql("FROM redactions"), "reason") == ["withdrawn"]
         db.export_transcripts(tmp_path / "out.txt")
-        assert "[redacted]" in (tmp_path / "out.txt").read_text()
+        assert "[redacted]" in (tmp_path / "out.txt").read_text(encoding="utf-8")
         for attempt in (
             lambda: db.import_files(ctm),
             lambda: db.import_files(subtitles),
@@ -173,4 +173,4 @@ def test_words_that_could_not_be_timed_are_shown_and_marked(db, tape, tmp_path):
     (text := tmp_path / "keeper.txt").write_text(f"{sentences()['sea/keeper']} {preface}")
     db.import_files(text)
     db.export_transcripts(tmp_path / "out.txt")
-    assert (tmp_path / "out.txt").read_text().endswith(f"[not timed: {preface}]\n")
+    assert (tmp_path / "out.txt").read_text(encoding="utf-8").endswith(f"[not timed: {preface}]\n")

@@ -143,6 +143,7 @@ def test_edited_words_are_noticed_and_then_indexed(path):
 
 def test_space_comes_back_and_the_copy_lacks_nothing(run, whole, path):
     path.chmod(0o640)
+    mode = 0o666 if os.name == "nt" else 0o640
     with stddb.connect(path) as db:
         db.add(CORPUS / "audio" / "sea")
         db.sql("CREATE TABLE large AS SELECT hash(n) FROM range(1_000_000) t(n); CHECKPOINT")
@@ -151,7 +152,7 @@ def test_space_comes_back_and_the_copy_lacks_nothing(run, whole, path):
     spoil(path, "DROP TABLE main.large; DELETE FROM mine.notes WHERE note = 'c'")
     assert run("remove", path, *added)[0] == run("reindex", path)[0] == 0
     assert path.stat().st_size <= 1.1 * whole[0].stat().st_size
-    assert (seen(path), path.stat().st_mode & 0o777) == (whole[1], 0o640)
+    assert (seen(path), path.stat().st_mode & 0o777) == (whole[1], mode)
     with stddb.connect(path) as db:
         db.sql("INSERT INTO mine.notes (note) VALUES ('d')")
         assert rows(db.sql("FROM mine.notes WHERE note = 'd'"))[0]["n"] > 3

@@ -141,18 +141,18 @@ def test_a_transcripts_labels_name_the_voices_in_the_rest(tapes, tmp_path):
     assert who(tapes) == NAMED
     tapes.rename_speaker("interview", "Interviewer", "Host")
     tapes.export_transcripts(tmp_path / "out.txt", "interview")
-    assert "Host: The old lighthouse" in (tmp_path / "out.txt").read_text()
+    assert "Host: The old lighthouse" in (tmp_path / "out.txt").read_text(encoding="utf-8")
 
 
 def test_rttm_goes_out_and_another_diarizers_comes_in(tapes, tmp_path):
     tapes.rename_speaker("interview", "Speaker 1", "The 100% 'host'")
     before = who(tapes)
     tapes.export_turns(out := tmp_path / "all.rttm")
-    assert {len(line.split()) for line in out.read_text().splitlines()} == {10}
+    assert {len(line.split()) for line in out.read_text(encoding="utf-8").splitlines()} == {10}
     tapes.diarize(speakers="none")
     of_voices = "turns", "given_turns", "voiceprints"  # the name was a person's work, and stays
     assert (who(tapes), kept_rows(tapes, "interview", of_voices)) == ([None] * 6, 0)
-    assert tapes.import_files(out).turns == len(out.read_text().splitlines())
+    assert tapes.import_files(out).turns == len(out.read_text(encoding="utf-8").splitlines())
     assert who(tapes) == before
     (other := tmp_path / "interview.rttm").write_text(
         "SPEAKER waveform 1 0 99 <NA> <NA> SPEAKER_00 <NA> <NA>\n"

@@ -106,7 +106,8 @@ def test_the_lock_outlasts_a_second_connection_and_a_shell_glob(demo_copy):
         command = [sys.executable, "-m", "stddb", "remove", demo_copy, "example"]
         rival = subprocess.run(command, capture_output=True, text=True)
     assert rival.returncode == 1
-    assert f"(PID {os.getpid()}); try again" in rival.stderr
+    holder = "" if os.name == "nt" else f"(PID {os.getpid()})"  # Wine cannot tell
+    assert f"{holder}; try again" in rival.stderr
     with stddb.connect(demo_copy) as db:
         assert {"example", "farm/rain"} & set(column(db.sql("FROM recordings"))) == {"example"}
 
@@ -123,6 +124,7 @@ def test_a_strangers_file_keeps_even_its_log(tmp_path):
 
 @pytest.mark.parametrize("name", ["temp.stddb", "main.csv", "it's [a] 50% тест?.stddb"])
 def test_a_database_may_have_any_name(demo_file, tmp_path, name):
+    name = name.replace("?", "") if os.name == "nt" else name
     with stddb.connect(path := shutil.copy(demo_file, tmp_path / name)) as db:
         db.reindex(model="english")
     assert hits(path) == hits(demo_file)
@@ -142,7 +144,8 @@ def test_the_cache_changes_no_hit_whatever_happens_to_it(demo_file, cached):
         status = file.stat()
         if n % 3:
             file.write_bytes(sound[n][::-1] if n % 3 == 1 else sound[n][:-1])
-            os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
+            if os.name != "nt":  # which keeps no other time of change
+                os.utime(file, ns=(status.st_atime_ns, status.st_mtime_ns))
         else:
             file.unlink()
     assert hits(cached) == expected
