@@ -204,9 +204,14 @@ def parrot(monkeypatch):
     return fakes.Parrot
 
 
+@pytest.fixture(scope="session")
+def empty_file(tmp_path_factory):
+    return made_once(tmp_path_factory, "empty/new.stddb", lambda path: stddb.connect(path).close())
+
+
 @pytest.fixture
-def db(tmp_path):
-    with stddb.connect(tmp_path / "new.stddb") as database:
+def db(empty_file, tmp_path):
+    with stddb.connect(Path(shutil.copy(empty_file, tmp_path))) as database:
         yield database
 
 

@@ -44,6 +44,7 @@ def test_a_run_is_saved_exported_and_scored(archive, tmp_path):
     assert column(archive.sql("FROM verdicts WHERE correct"), "database") == [best["database"]]
 
 
+@pytest.mark.slow
 def test_recordings_are_removed_and_the_rest_reindexed(archive):
     with pytest.raises(stddb.StddbError, match="nothing was removed"):
         archive.remove(["sea/keeper", "nobody"])

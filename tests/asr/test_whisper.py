@@ -53,7 +53,9 @@ def test_the_language_reaches_whisper_from_the_option_or_the_metadata(
     assert list(dict.fromkeys(asked)) == ["de", "es"]
 
 
+@pytest.mark.slow
 def test_our_conversion_has_the_weights_of_the_makers_own_converter(tmp_path):
+    pytest.importorskip("transformers")
     from ctranslate2.converters import TransformersConverter
 
     converter = TransformersConverter(WHISPER, revision=WHISPER_TINY.revision)

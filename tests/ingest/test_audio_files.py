@@ -109,6 +109,7 @@ def test_cutting_a_long_recording_leaves_no_seam(tmp_path, monkeypatch):
     assert len(whole & cut) > 0.98 * len(whole) > 150
 
 
+@pytest.mark.slow
 def test_small_adds_merge_and_search_like_one_large_add(demo, db, monkeypatch):
     monkeypatch.setitem(shard_writer.MOST_ROWS, Layer.SOUND, 900)
     monkeypatch.setitem(shard_writer.MOST_ROWS, Layer.PHONES, 300)

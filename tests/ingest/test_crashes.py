@@ -31,8 +31,7 @@ def trial(tmp_path_factory):
 @pytest.mark.parametrize(
     ("case", "how"),
     [
-        ("add", "SIGINT"),
-        pytest.param("reindex", "SIGINT", marks=pytest.mark.slow),
+        *(pytest.param(case, "SIGINT", marks=pytest.mark.slow) for case in ("add", "reindex")),
         *(
             pytest.param(case, "SIGKILL", marks=() if case in ALWAYS_KILLED else pytest.mark.slow)
             for case in soak.COMMANDS

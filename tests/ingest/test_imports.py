@@ -223,6 +223,7 @@ def test_metadata_can_be_a_workbook(tmp_path):
         "vtt/youtube_dl.vtt": "yeah what this will happen is I'm telling|",
     }.items(),
 )
+@pytest.mark.slow
 def test_public_samples(db, name, expected):
     failures = db.import_files(SAMPLES / name).failures
     words = column(db.sql("FROM words ORDER BY recording_id, start_s, rowid"), "word")

@@ -235,6 +235,7 @@ def test_an_archive_is_served_read_only_and_says_when_it_is_partial(archive_copy
         assert own.ask("/api/info")[1]["recordings"] == 11
 
 
+@pytest.mark.slow
 def test_the_api_verifies_with_the_servers_own_model_alone(base_copy):
     with serving(base_copy, "--read-only", "--whisper-model", WHISPER) as own:
         status, hits = own.ask("/api/search", term="lighthouse", verify=True, top_k=1)
@@ -274,6 +275,7 @@ def test_a_query_is_stopped_before_it_takes_all_the_memory(server):
     assert server.ask("/api/sql", {"query": dates})[0] == 200
 
 
+@pytest.mark.slow
 def test_clients_that_never_pause_do_not_lock_a_writer_out(demo_copy):
     def search():
         while not done.is_set():

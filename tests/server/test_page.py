@@ -158,6 +158,7 @@ def test_marks_outlive_the_server(page, demo_copy):
         assert db.sql("SELECT recording_id, correct FROM judgments").fetchall() == [(first, True)]
 
 
+@pytest.mark.slow
 def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, base_copy):
     def layout():
         cards = page.locator("article").all()[:3]
@@ -192,6 +193,7 @@ def test_whisper_checks_hits_where_they_stand_and_transcribes_meanwhile(page, ba
         assert "lighthouse" in download.value.path().read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_box_takes_operators_and_adding_tells_of_watched_terms(page, demo_copy, tmp_path):
     save(tmp_path / "new" / "again.wav", speech("sea/keeper"))
     with serving(demo_copy) as server:
@@ -211,6 +213,7 @@ def test_the_box_takes_operators_and_adding_tells_of_watched_terms(page, demo_co
         expect(page.locator("#add-status")).to_contain_text("likely hits there: “lighthouse” (1)")
 
 
+@pytest.mark.slow
 def test_naming_speakers_and_searching_by_them(page, tmp_path):
     with stddb.connect(path := tmp_path / "tapes.stddb") as db:
         db.add(write_tapes(tmp_path / "tapes"), model="base")

@@ -226,6 +226,7 @@ def test_the_microphone_is_let_go_when_the_screen_is_left(page, server):
     expect(page.locator("#sql")).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_spoken_query_outlives_the_server(page, demo_copy, example):
     with serving(demo_copy) as server:
         page.goto(server.address)
