@@ -2,12 +2,13 @@
 
 import zlib
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from stddb.phonetics.timed_words import Word
 from stddb.store.connection import Connection, insert_rows, only
+from stddb.store.older_formats import table_sql
 from stddb.store.transcripts import Transcript, read_transcripts
 
 _TABLE = "stddb_index.transcribed"
@@ -77,6 +78,13 @@ def stored_spans(connection: Connection, recording_id: str) -> list[TranscribedS
     query = f"SELECT {', '.join(TranscribedSpan._fields)} FROM {_TABLE}"
     rows = connection.execute(f"{query} WHERE {only([recording_id])} ORDER BY ALL").fetchall()
     return list(map(TranscribedSpan._make, rows))
+
+
+def heard_spans(connection: Connection, among: Collection[str]) -> list[tuple[str, int, int, int]]:
+    """Return the recording, channel and milliseconds of each, whether or not it had words."""
+    table = table_sql(connection, "transcribed")
+    query = f"SELECT recording_id, channel, start_ms, end_ms FROM {table} WHERE {only(among)}"
+    return connection.execute(query).fetchall()
 
 
 def _middle_ms(word: Word) -> float:

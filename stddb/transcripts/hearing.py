@@ -12,6 +12,7 @@ from stddb.layers.places import Span, spans_of
 from stddb.layers.shard_rows import Layer
 from stddb.runtime.grouping import grouped
 from stddb.scoring.hits import Hits
+from stddb.store.machine_words import heard_spans
 from stddb.store.reader import Searchable
 from stddb.store.sources import ROUGH
 from stddb.transcripts.reading import SourcedWord, text_of, words_in
@@ -48,7 +49,7 @@ def heard_words(
     *,
     fills_gaps: bool = False,
 ) -> list[list[SourcedWord]]:
-    """Return the words of each place. One that has none gets a rough guess.
+    """Return the words of each place. One that no recogniser heard gets a rough guess.
 
     Args:
         fills_gaps: whether a place that has some words gets a guess at the rest as well.
@@ -57,7 +58,8 @@ def heard_words(
     lacking = [n for n, words in enumerate(found) if fills_gaps or not words]
     if not (lacking and can_guess_words(corpus)):
         return found
-    written = Hits.joined([corpus.transcript_spans(), unsaved.places])
+    listened_to = _listened_to(reader, corpus, places.take(np.array(lacking)))
+    written = Hits.joined([corpus.transcript_spans(), unsaved.places, listened_to])
     owners, gaps = [], []
     for n in lacking:
         track, start_ms, end_ms, _ = (column[n] for column in places)
@@ -72,6 +74,17 @@ def heard_words(
     for n, words in zip(owners, guesses, strict=True):
         found[n] += [SourcedWord(word, ROUGH) for word in words]
     return [sorted(words, key=lambda sourced: sourced.word.start_s) for words in found]
+
+
+def _listened_to(reader: Searchable, corpus: Corpus, places: Hits) -> Hits:
+    """Return what recognisers heard of those recordings. Where they wrote nothing, it is noise."""
+    rows = []
+    for borrow, own_ids in reader.by_file({span.recording_id for span in spans_of(corpus, places)}):
+        names = {own_id: name for name, own_id in own_ids.items()}
+        with borrow() as connection:
+            for own_id, channel, *span in heard_spans(connection, names):
+                rows.append((corpus.tracks_of(names[own_id]).get(channel, -1), *span))
+    return Hits._make([*np.array(rows, np.int64).reshape(-1, 3).T, np.zeros(len(rows))])
 
 
 def heard_texts(

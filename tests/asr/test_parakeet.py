@@ -113,6 +113,8 @@ def test_music_and_noise_get_no_text(db, tmp_path):
     noise = random.normal(0, 0.1, 20 * RATE) * (np.arange(20 * RATE) // RATE % 2 + 0.05)
     files = [save(tmp_path / "a.wav", music), save(tmp_path / "b.wav", noise)]
     assert (db.add(files, model="base", words="auto").failures, text_of(db)) == ([], "")
+    guessed = db.sql("SELECT heard(recording_id, 0, duration_s) AS text FROM recordings")
+    assert column(guessed, "text") == ["", ""]
 
 
 def test_a_language_that_nobody_knows_gets_one_line(db, caplog):
