@@ -177,6 +177,7 @@ class Joined:
                 for plain_id, language in corpus.written_languages.items()
             },
             written_words=cache(partial(_written_words, corpora)),
+            respelt_words=cache(lambda: {w for own in corpora for w in own.respelt_words()}),
             transcript_spans=cache(partial(_transcript_spans, corpora, firsts)),
         ).judged_by(
             mark._replace(recording_id=joined_id(name, mark.recording_id))

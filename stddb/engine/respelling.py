@@ -46,7 +46,7 @@ def undo(files: Files) -> int:
     files.check_writable()
     count = 0
     for database in files.databases():
-        with files.writing(database) as (connection, _), transaction(connection):
+        with files.writing(database) as (connection, _), settings.changing_index(connection):
             count += sum(map(len, read_respellings(connection, None).values()))
             write_respellings(connection, [])
             settings.put(connection, names.NAME_COLUMNS, [])
@@ -70,7 +70,7 @@ def update(file: OpenFile, term: str | None = None) -> int:
     kept = [own for own in old if own.name in listed and own.name not in sought]
     new = names.without_rivals([*kept, *names.find_respellings(file.reader, sought)])
     if new != sorted(old):
-        with file.writing() as connection, transaction(connection):
+        with file.writing() as connection, settings.changing_index(connection):
             write_respellings(connection, new)
     if added := {own[:4] for own in new} - {own[:4] for own in old}:
         places = counted(len(added), "place")

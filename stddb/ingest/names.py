@@ -6,6 +6,7 @@ from typing import Any
 
 from stddb.layers.corpus import Corpus
 from stddb.layers.places import Span
+from stddb.phonetics import cmudict
 from stddb.phonetics.language_model import english_rarity
 from stddb.phonetics.languages import ENGLISH
 from stddb.phonetics.normalisation import plain_letters
@@ -33,6 +34,7 @@ NAME_COLUMNS = "name_columns"  # the setting that says which columns of the meta
 _MOST_HITS = 500
 _MOST_WORDS = 5
 _LEAST_LIKENESS = 0.5
+_LEAST_IF_MADE_UP = 1 / 3  # no dictionary has what was written, so little is lost with it
 _RARE = 0.6
 
 
@@ -121,7 +123,8 @@ def _is_misspelt(name: str, term: Term, run: list[Word], alike: evidence.Likenes
     written = split_words(" ".join(word.text for word in _bare(run)))
     if written == spelling or plain_letters(written) == f"{plain_letters(spelling)}s":
         return False
-    if max(alike.letters, alike.sound) < _LEAST_LIKENESS:
+    is_made_up = not any(map(cmudict.look_up, written))
+    if max(alike.letters, alike.sound) < (_LEAST_IF_MADE_UP if is_made_up else _LEAST_LIKENESS):
         return False
     # "Flour" on the watch list must not rewrite "flower", nor "harvest" rewrite "harvested".
     is_rare = max(map(english_rarity, spelling)) > _RARE

@@ -130,6 +130,7 @@ class Corpus:
         default_factory=dict
     )  # of recordings, by the metadata
     written_words: Callable[[], Mapping[str, WordCount]] = dict  # of all its transcripts, plainly
+    respelt_words: Callable[[], Collection[str]] = set  # of the listed names that lie over those
     transcript_spans: Callable[[], Hits] = lambda: Hits.joined([])  # scored by their source's merit
     remembered: Remember = lambda question, answer: answer()  # in the cache, until it changes
 

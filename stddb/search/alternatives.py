@@ -1,6 +1,7 @@
 """One term that stands for several: ``colour|color``, ``harvest*`` and ``*ness``."""
 
 import re
+from collections.abc import Collection
 from itertools import islice, product
 
 import numpy as np
@@ -21,8 +22,10 @@ _MOST_COMPLETIONS = 6  # of the dictionary's, the commonest; the rest are found 
 
 def terms_of(scope: Scope, text: str, language: str | None) -> list[Term]:
     """Pronounce each spelling, and each part of a word that a star stands beside."""
-    written = _alternatives(scope.file, text)
     plain = _spellings(text)
+    # The word index has only what the recogniser wrote, so a respelt name is sought by its sound.
+    plain += [name for part in plain for name in _respelt(scope.file, part)]
+    written = list(dict.fromkeys([*_alternatives(scope.file, text), *plain]))
     terms = {
         word: Term.typed(scope.file, word, language, scope.searched)._replace(
             has_star="*" in word or word not in plain
@@ -92,10 +95,22 @@ def _written(corpus: Corpus, spelling: str) -> list[list[str]]:
     """Return the ways that the transcripts' words complete a spelling with a star."""
     if "*" not in spelling or not corpus.shards[Layer.WORD_LATTICES]:
         return []
+    return _fitting(spelling, corpus.written_words())
+
+
+def _respelt(corpus: Corpus, spelling: str) -> list[str]:
+    """Return the ways that respelt names complete a spelling with a star."""
+    if "*" not in spelling or not corpus.shards[Layer.WORD_LATTICES]:
+        return []
+    names = corpus.respelt_words()
+    phrases = _fitting(spelling, sorted({*names, *split_words(spelling)}))
+    starred = [0] * spelling.startswith("*") + [-1] * spelling.endswith("*")
+    return [" ".join(phrase) for phrase in phrases if any(phrase[n] in names for n in starred)]
+
+
+def _fitting(spelling: str, words: Collection[str]) -> list[list[str]]:
     patterns = [re.escape(word) for word in split_words(spelling)]
     patterns[0] = ".*" * spelling.startswith("*") + patterns[0]
     patterns[-1] += ".*" * spelling.endswith("*")
-    choices = (
-        list(filter(re.compile(pattern).fullmatch, corpus.written_words())) for pattern in patterns
-    )
+    choices = (list(filter(re.compile(pattern).fullmatch, words)) for pattern in patterns)
     return list(map(list, islice(product(*choices), _MOST_WRITTEN)))

@@ -18,6 +18,7 @@ from stddb.store.bundles import Header, read_headers
 from stddb.store.connection import Connection
 from stddb.store.metadata import read_languages
 from stddb.store.recordings import read_durations
+from stddb.store.respellings import respelt_names
 from stddb.store.shards import bundle_of
 from stddb.store.sources import read_spans
 from stddb.store.transcripts import distinct_words
@@ -91,6 +92,7 @@ class Layout(NamedTuple):
             self.durations_s,
             written_languages=self.languages,
             written_words=cache(partial(self._written_words, borrow)),
+            respelt_words=cache(partial(self._respelt_words, borrow)),
             transcript_spans=cache(partial(self._transcript_spans, borrow)),
         )
 
@@ -102,6 +104,10 @@ class Layout(NamedTuple):
             for text, times in texts.items()
             for word in split_words(text)
         )
+
+    def _respelt_words(self, borrow: Borrow) -> set[str]:
+        with borrow() as connection:
+            return {word for name in respelt_names(connection) for word in split_words(name)}
 
     def _transcript_spans(self, borrow: Borrow) -> Hits:
         if not self.word_sources:

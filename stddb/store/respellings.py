@@ -36,6 +36,11 @@ def read_respellings(
     return grouped((row[0], Respelling._make(row)) for row in rows)
 
 
+def respelt_names(connection: Connection) -> list[str]:
+    query = f"SELECT DISTINCT name FROM {table_sql(connection, 'respellings')}"
+    return [name for (name,) in connection.execute(query).fetchall()]
+
+
 def write_respellings(connection: Connection, respellings: Sequence[Respelling]) -> None:
     """Replace them all."""
     connection.execute(f"DELETE FROM {TABLE}")

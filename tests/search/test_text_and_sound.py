@@ -83,6 +83,19 @@ def test_a_listed_name_is_respelt_listed_and_taken_back(misheard, run):
     assert misheard.check() == []
 
 
+def test_a_star_matches_a_respelt_name_until_that_is_undone(misheard):
+    def likely(term):
+        return set(column(misheard.search(term, min_score=0.5)))
+
+    misheard.sql("INSERT INTO terms VALUES ('Marrowick')")
+    assert likely("marrowi*") == set()
+    misheard.respell()
+    assert likely("marrowi*") == likely("*rrowick") == saying("Marrowick")
+    assert likely("north of marrowi*") == saying("north of Marrowick")
+    misheard.undo_respelling()
+    assert likely("marrowi*") == set()
+
+
 def test_a_correction_and_a_redaction_come_before_a_respelling(misheard):
     misheard.sql("INSERT INTO terms VALUES ('Marrowick')")
     count = misheard.respell()
