@@ -64,14 +64,15 @@ def _blocks(title: str, recordings: Sequence[RecordingEntry]) -> Iterator[tuple[
             yield "blockquote", _quotation(telling, has_names=tells_who(recording.speakers))
         for term in recording.terms:
             yield "li", f"{_written(term)} ({term['count']}): {_times(term)}"
-    names = [term for recording in recordings for term in recording.names]
+    names = [(own.recording_id, term) for own in recordings for term in own.names]
     yield "h2", "Index of names" if names else "Index of terms"
     if not names:
         yield "p", "Names are told by their capitals in a transcript, and none was found."
-    indexed = names or [term for recording in recordings for term in recording.terms]
-    for _, same in sorted(grouped((term["term"].casefold(), term) for term in indexed).items()):
-        places = "; ".join(f"{term['recording_id']} at {_times(term)}" for term in same)
-        yield "li", f"{_written(same[0])}: {places}"
+    indexed = names or [(own.recording_id, term) for own in recordings for term in own.terms]
+    by_term = grouped((term["term"].casefold(), (name, term)) for name, term in indexed)
+    for _, same in sorted(by_term.items()):
+        places = "; ".join(f"{name} at {_times(term)}" for name, term in same)
+        yield "li", f"{_written(same[0][1])}: {places}"
 
 
 def _quotation(telling: Telling, *, has_names: bool) -> str:

@@ -1,5 +1,6 @@
 """What is in a corpus, against the sentences that the demo's voices were given."""
 
+import re
 import zipfile
 from collections import Counter
 
@@ -113,6 +114,26 @@ def test_key_terms_and_the_finding_aid(db, tmp_path):
     assert "note: &lt;b&gt;&amp;" in (tmp_path / "aid.html").read_text(encoding="utf-8")
     with pytest.raises(stddb.StddbError, match="it exists"):
         db.export_finding_aid(tmp_path / "aid.html")
+
+
+def test_the_index_spells_listed_names_and_leaves_out_wrong_places(transcribed_copy, run, tmp_path):
+    def entry(source, *flags):
+        aid = tmp_path / "aid.docx"
+        assert run("discover", source, "--finding-aid", aid, "--overwrite", *flags)[0] == 0
+        (line,) = (p.text for p in docx.Document(aid).paragraphs if p.text.startswith("Marrowick:"))
+        return re.findall(r"(\S+) at ", line)
+
+    (names := tmp_path / "names.txt").write_text("Marrowick\n")
+    assert entry(transcribed_copy, "--names", names) == ["interview", "monologue", "second"]
+    with stddb.connect(transcribed_copy) as db:
+        db.sql("""
+            INSERT INTO terms VALUES ('Marrowick');
+            INSERT INTO judgments BY NAME
+            SELECT query, recording_id, channel, start_s, end_s, false AS correct
+            FROM search('Marrowick', min_score := 0.5) WHERE recording_id = 'second'
+        """)
+    assert entry(transcribed_copy) == ["interview", "monologue"]
+    assert entry(tmp_path) == ["tapes:interview", "tapes:monologue"]
 
 
 @needs_chromium
