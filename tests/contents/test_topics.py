@@ -1,6 +1,7 @@
 """Topics and replies, on short accounts whose subjects are known from their writing."""
 
 import json
+from itertools import pairwise
 
 import pytest
 from conftest import column, rows, save, speech, write_ctm
@@ -146,3 +147,14 @@ def test_one_command_names_whoever_asks(db, tmp_path, run):
     with stddb.connect(tmp_path / "new.stddb") as again:
         askers = again.sql("SELECT DISTINCT speaker FROM sentences WHERE text LIKE '%?'").fetchall()
     assert askers == [("Interviewer",)]
+
+
+def test_passages_that_overlap_are_one_row(db, tmp_path):
+    about_fish = " ".join([SAID["boats"]] * 6)
+    db.import_files(
+        write_ctm(tmp_path / "a.ctm", tape=f"{about_fish} {SAID['dance']} {SAID['wages']}")
+    )
+    found = rows(db.search_topic("catching herring with nets"))
+    spans = sorted((row["start_s"], row["end_s"]) for row in found)
+    assert all(end_s <= start_s for (_, end_s), (start_s, _) in pairwise(spans))
+    assert found[0]["matched"].count("herring") >= 3

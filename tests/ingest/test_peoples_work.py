@@ -259,6 +259,19 @@ def test_a_trim_into_a_redaction_keeps_the_rest_of_it_closed(db, tape):
     assert closed_spans(db) == [pytest.approx((0, 3), abs=0.1)]
 
 
+def test_a_file_that_is_converted_and_renamed_takes_over_the_work(db, tape):
+    db.correct("tape", 0.6, 1.2, "lantern")
+    db.redact("tape", 5, 7)
+    samples, rate = soundfile.read(tape.path)
+    tape.path.unlink()
+    save(tape.folder / "reel 7.flac", samples[rate // 4 :])
+    db.add(tape.folder)
+    (name,) = column(db.sql("FROM recordings"))
+    assert db.sql("SELECT recording_id, text FROM corrections").fetchall() == [(name, "lantern")]
+    assert closed_spans(db) == [pytest.approx((4.75, 6.75), abs=0.1)]
+    assert db.check() == []
+
+
 def test_a_removed_recording_that_returns_converted_stays_closed(db, tape):
     db.redact("tape", 1, 2)
     db.remove("tape")

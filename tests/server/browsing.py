@@ -80,7 +80,7 @@ def wait_for(page, condition):
 
 def middle_of(page, words):
     """Where on the screen some words of the open transcript are."""
-    expect(page.locator("#transcript")).to_contain_text(words)
+    expect(page.locator("#transcript p", has_text=words).first).to_be_visible()
     return page.evaluate(
         """(words) => {
             const paragraphs = [...document.querySelectorAll("#transcript p")];
