@@ -59,7 +59,10 @@ def respell(
         )
         for recording_id, start_s, written, name, score in listed.fetchall():
             print(f"{recording_id}  {clock(start_s)}  {score:4.0%}  {written} -> {name}")
-    log.info("a name is respelt in %s; --undo takes them all back", counted(count, "place"))
+    if count:
+        log.info("a name is respelt in %s; --undo takes them all back", counted(count, "place"))
+    else:
+        log.info("no name of the watch list, the lexicon or a --column was found misspelt")
 
 
 def undo(

@@ -126,7 +126,8 @@ def export(
         data = exporting.quotations_bytes(engine.name.stem, kept, tags, _facts(engine), kind, out)
     with replacing(out) as file:
         file.write(data)
-    log.info("wrote %s to %s", counted(len(kept), "quotation"), out)
+    others = "the transcripts and " * (kind == "qdpx")
+    log.info("wrote %s%s to %s", others, counted(len(kept), "quotation"), out)
     return report
 
 
