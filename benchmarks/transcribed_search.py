@@ -15,7 +15,7 @@ from benchmarks.large_corpus import SETS
 from benchmarks.new_language import by_sentence, searched_part
 from stddb.phonetics.words import split_words
 
-_SETS = "clinic", "calls", "learners", "wild"
+_SETS = "clinic-dev", "calls-dev", "learners-dev", "wild-dev", "dev"
 _FREQUENT = "that", "it's"
 _FEWEST_COUNTED = 5
 
@@ -68,6 +68,9 @@ def beside_grep(speech: SpeechSet) -> None:
             )
             print(f"  {group:12}", "   grep ".join(cells))
         count_errors(speech, db)
+        if (speech.folder / "examples").exists():
+            hits = db.search_audio(speech.examples(), top_k=300)
+            show("  one spoken example", speech.score(hits, examples=True))
 
 
 def count_errors(speech: SpeechSet, db: stddb.Database) -> None:
@@ -144,7 +147,7 @@ def among_all(sets: list[SpeechSet]) -> None:
 
 
 def main() -> None:
-    english = (f"english-{name}-dev" for name in _SETS)
+    english = (f"english-{name}" for name in _SETS)
     names = "oral-history-dev", "mboshi-dev", *english, "world-dev"
     oral_history, mboshi, *others = speech_sets(__doc__, *names)
     local_names(oral_history)
