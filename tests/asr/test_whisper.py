@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from conftest import RATE, WHISPER, column, rows, save, saying, silence, speech
+from conftest import CORPUS, RATE, WHISPER, column, rows, save, saying, silence, speech
 
 import stddb
 from stddb.asr.protocol import Recognition
@@ -135,3 +135,11 @@ def test_a_model_without_the_token_does_not_know_cantonese():
         False,
         False,
     ]
+
+
+@pytest.mark.slow
+def test_the_large_model_which_has_other_spectra_writes_a_sentence(db):
+    tape = CORPUS / "audio" / "sea" / "storm.ogg"
+    db.add(tape, words="whisper", whisper_model="openai/whisper-large-v3-turbo", language="en")
+    (text,) = column(db.sql("FROM sentences"), "text")
+    assert text.startswith("When the storm came, the boats turned back")

@@ -208,11 +208,14 @@ def test_an_unreachable_scheduler_gets_one_line_and_leaves_no_file(
     assert list(tmp_path.iterdir()) == []
 
 
-def test_workers_transcribe_as_this_computer_would(address, demo_file, tmp_path):
+@pytest.mark.parametrize(
+    "how", [{"whisper_model": WHISPER, "language": "en"}, pytest.param({}, marks=pytest.mark.slow)]
+)
+def test_workers_transcribe_as_this_computer_would(address, demo_file, tmp_path, how):
     written = []
     for n, scheduler in enumerate((address, None)):
         with stddb.connect(shutil.copy(demo_file, tmp_path / f"{n}.stddb")) as db:
-            options = {"whisper_model": WHISPER, "language": "en", "scheduler": scheduler}
+            options = how | {"scheduler": scheduler}
             assert len(db.transcribe(where="topic = 'sea'", **options).indexed) == 6
             written.append(rows(db.sql("FROM words ORDER BY ALL")))
     assert written[0] == written[1]
