@@ -143,7 +143,7 @@ def judged(said: str, rows: list[Row]) -> np.ndarray:
 
 def show_language(speech: SpeechSet, language: str) -> None:
     names = in_order(speech, language)
-    audio, said = joined(speech, names, language, _MINUTES / 2)
+    audio, said = joined(speech, names, language, 2 * _MINUTES)
     rows = ours([audio], language, speech.work)[0].get(audio.stem, [])
     texts = {"ours": text_of(rows)}
     if language != "rw":

@@ -15,6 +15,7 @@ from stddb.audio.seeking import SeekableAudio
 from stddb.errors import StddbError, explain, first_line
 from stddb.features.quantise import restore_probabilities
 from stddb.features.whisper_mel import LEVEL
+from stddb.phonetics.languages import ENGLISH
 from stddb.runtime.arrays import Floats
 from stddb.runtime.parallel import single_threaded_blas
 from stddb.transcripts.passages import Passage
@@ -22,6 +23,7 @@ from stddb.transcripts.passages import Passage
 GAP_S = 0.4  # of silence between passages that do not follow each other
 _TICK_MS = 10
 _FULL_ENOUGH = 0.68  # of a window, for it to end at its best pause
+_MOST_FOREIGN_S = 30.0  # in longer windows, Parakeet's other languages drift towards English
 
 
 class Stretch(NamedTuple):
@@ -68,11 +70,12 @@ def language_posteriors(choice: RecognizerChoice, window: Window) -> list[Mappin
     return choice.load().language_posteriors(clips)
 
 
-def packed(passages: Iterable[Passage], full_s: float) -> Iterator[list[Passage]]:
+def packed(passages: Iterable[Passage], most_s: float) -> Iterator[list[Passage]]:
     """Fill windows in order."""
     window: list[Passage] = []
     for passage in passages:
         window.append(passage)
+        full_s = most_s if passage.language in (None, ENGLISH) else min(most_s, _MOST_FOREIGN_S)
         while len(window) > 1 and offsets_s(window)[-1] + passage.seconds > full_s:
             # A recogniser would finish a sentence that is cut short in its own way.
             late = np.flatnonzero(offsets_s(window) > _FULL_ENOUGH * full_s).tolist()
