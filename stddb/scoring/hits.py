@@ -55,6 +55,7 @@ class Hits(NamedTuple):
 
     def best_overlapping(self, others: "Hits", default: float) -> Floats:
         """Return, for each hit, the best score of those others that ``coincide`` with it."""
+        others = others.take(np.isin(others.tracks, self.tracks))  # they may be a whole corpus's
         by_time = others.take(np.lexsort((others.starts_ms, others.tracks)))
         keys, wanted = (hits.tracks.astype(np.int64) << 32 for hits in (by_time, self))
         longest = (others.ends_ms - others.starts_ms).max(initial=0)

@@ -42,7 +42,10 @@ def misheard(misheard_file, tmp_path):
         yield db
 
 
-def test_a_rarity_with_nearly_its_sounds_counts_for_a_name(misheard):
+@pytest.mark.parametrize("is_large", [False, True])
+def test_a_rarity_with_nearly_its_sounds_counts_for_a_name(misheard, monkeypatch, is_large):
+    if is_large:
+        monkeypatch.setattr("stddb.search.stages.transcripts._LARGE_S", 0)
     hits = likely(misheard, "Marrowick")
     assert {hit["recording_id"] for hit in hits} == saying("Marrowick")
     assert all(MISSPELT in hit["matched"] and hit["decision"] for hit in hits)

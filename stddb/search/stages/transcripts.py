@@ -31,6 +31,11 @@ _HOPELESS_LOGIT = -11.0
 _HOPELESS_EDIT_COST = 0.4
 _HOPELESS_NATS = 4.0
 _SUREST = 40.0
+# Seeking what is only roughly like a term would take most of a large corpus's time, and the sound
+# finds those places too.
+_LARGE_S = 10 * 3600
+_MOST_LISTED_COST = 0.1
+_MOST_UNLISTED_COST = 0.25
 # Parakeet's own words are right more often than on the degraded tapes that its scorer learnt from.
 _UNDEGRADED_NATS = 2.0  # chosen on the dev sets
 _SURELY_WRITTEN = 0.75
@@ -111,8 +116,13 @@ def written_places(search: Search, found: Candidates) -> Candidates:
 
 def matches(search: Search) -> TranscriptMatches:
     corpus = search.scope.searched
-    alike = search.count // 4 if corpus.shards[Layer.PHONES] else search.count
+    has_sound = bool(corpus.shards[Layer.PHONES])
+    alike = search.count // 4 if has_sound else search.count
     max_cost = search.options["max_cost"]
+    if has_sound and corpus.seconds() / search.scope.share > _LARGE_S:
+        max_cost = min(
+            max_cost, _MOST_LISTED_COST if search.term.is_listed else _MOST_UNLISTED_COST
+        )
     return TranscriptMatches.search(corpus, search.term, max_cost, search.count, alike)
 
 
