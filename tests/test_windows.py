@@ -65,11 +65,13 @@ def test_a_collections_whole_life(windows_rules, tmp_path, monkeypatch):
             db.export_transcripts(tmp_path / "a.docx", "kept", overwrite=True)
     lease.close()
     with stddb.connect(path) as db:
+        inode = path.stat().st_ino
         db.search("harvest").fetchall()
         db.remove("long")
         db.reindex()
         assert (column(db.search("herring", top_k=1)), db.check()) == (["kept"], [])
     assert sys.platform != "linux" or windows_rules  # or the rule was never met
+    assert path.stat().st_ino != inode  # so the purged copy took its place
     assert list(tmp_path.rglob(".*")) == []  # no draft is left
 
 

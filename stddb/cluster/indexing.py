@@ -17,6 +17,7 @@ from stddb.ingest.file_plan import Job
 from stddb.layers.front_end import FrontEnd
 from stddb.layers.model import Model
 from stddb.layers.settings import Settings
+from stddb.runtime.parallel import single_threaded_blas
 from stddb.transcripts.listener import Runner, Task
 from stddb.transcripts.windows import Window
 
@@ -46,12 +47,18 @@ def runner_at(scheduler: str, needed: Sequence[RecognizerChoice]) -> Iterator[Ru
     """Have the workers run recognisers, and load the needed ones now. Words are stored here."""
 
     def run(task: Task, choice: RecognizerChoice, packed: Iterable[Window]) -> Iterator[Any]:
-        return workers.in_order(task, ((choice, window) for window in packed))
+        return workers.in_order(_hear, ((task, choice, window) for window in packed))
 
     with workers_at(scheduler) as workers:
         for choice in needed:
             workers.on_each(prepare, choice)
         yield run
+
+
+def _hear(task: Task, choice: RecognizerChoice, window: Window) -> Any:
+    """Run a task as ``run_here`` does, since BLAS rounds otherwise on several threads."""
+    with single_threaded_blas():
+        return task(choice, window)
 
 
 def _extract_on(

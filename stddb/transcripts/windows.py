@@ -17,7 +17,6 @@ from stddb.features.quantise import restore_probabilities
 from stddb.features.whisper_mel import LEVEL
 from stddb.phonetics.languages import ENGLISH
 from stddb.runtime.arrays import Floats
-from stddb.runtime.parallel import single_threaded_blas
 from stddb.transcripts.passages import Passage
 
 GAP_S = 0.4  # of silence between passages that do not follow each other
@@ -53,8 +52,7 @@ def transcribe(choice: RecognizerChoice, window: Window) -> list[Recognition | S
     clips = list(map(_clip, window))
     audible = [clip for clip in clips if isinstance(clip, Clip)]
     try:
-        with single_threaded_blas():  # on a cluster's worker too, or its sums would round otherwise
-            written = iter(recognizer.transcribe(audible) if audible else ())
+        written = iter(recognizer.transcribe(audible) if audible else ())
     except RuntimeError as error:
         cause = f"{choice.title} failed ({first_line(error)})"
         return [StddbError(f"{plan.stretches[0].path}: {cause}") for plan in window]

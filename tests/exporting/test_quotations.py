@@ -1,6 +1,7 @@
 """Quotations, their exports, and a copy of the sound that can be shared."""
 
 import csv
+import re
 import zipfile
 from xml.etree import ElementTree
 
@@ -129,8 +130,9 @@ def test_a_run_is_closed_as_its_marks_say(transcribed_copy, run):
         assert sorted(column(db.sql("FROM redactions"))) == ["interview", "monologue", "second"]
         assert column(db.sql("FROM sentences WHERE text LIKE '%harvest%'")) == ["second"]
         db.export_transcripts(text := transcribed_copy.with_name("a.txt"), "monologue")
-    assert "[redacted]" in text.read_text(encoding="utf-8")
-    assert "harvest" not in text.read_text(encoding="utf-8")
+    written = re.sub(r"\s+\[[\d:]+\]", "", text.read_text(encoding="utf-8"))  # less its times
+    assert "year the [redacted] was" in written
+    assert "harvest" not in written
 
 
 def test_the_shared_sound_is_silent_where_it_is_closed_and_has_no_tags(db, tmp_path):

@@ -87,16 +87,16 @@ def test_a_listed_name_is_respelt_listed_and_taken_back(misheard, run):
 
 
 def test_a_star_matches_a_respelt_name_until_that_is_undone(misheard):
-    def likely(term):
-        return set(column(misheard.search(term, min_score=0.5)))
+    def found(term):
+        return {hit["recording_id"] for hit in likely(misheard, term)}
 
     misheard.sql("INSERT INTO terms VALUES ('Marrowick')")
-    assert likely("marrowi*") == set()
+    assert found("marrowi*") == set()
     misheard.respell()
-    assert likely("marrowi*") == likely("*rrowick") == saying("Marrowick")
-    assert likely("north of marrowi*") == saying("north of Marrowick")
+    assert found("marrowi*") == found("*rrowick") == saying("Marrowick")
+    assert found("north of marrowi*") == saying("north of Marrowick")
     misheard.undo_respelling()
-    assert likely("marrowi*") == set()
+    assert found("marrowi*") == set()
 
 
 def test_a_correction_and_a_redaction_come_before_a_respelling(misheard):

@@ -15,6 +15,7 @@ from conftest import CORPUS, column, rows, saying
 import stddb
 from stddb.ingest import shard_writer
 from stddb.layers.shard_rows import Layer
+from stddb.models.catalogue import BUNDLED_FOLDER
 from stddb.store import cache, shard_arrays
 from stddb.store.settings import read_settings
 
@@ -192,7 +193,7 @@ def test_indexing_starts_no_telemetry_and_leaves_nothing_at_home(tmp_path):
 
 
 def test_threads_read_the_stored_model_while_its_connection_is_busy(demo_file):
-    expected = (Path(stddb.__file__).parent / "models/shipped/english/model.onnx").read_bytes()
+    expected = (BUNDLED_FOLDER / "model.onnx").read_bytes()
     with duckdb.connect(demo_file, read_only=True) as connection, ThreadPoolExecutor(4) as pool:
         model = read_settings(connection).front_end.model
         reads = [pool.submit(model.read, "model.onnx") for _ in range(12)]

@@ -44,14 +44,9 @@ def test_a_corrected_word_stays_in_its_sentence_everywhere(tapes, parrot, tmp_pa
     ]
     for kind in ("txt", "srt", "vtt", "eaf", "TextGrid"):
         tapes.export_transcripts(out := tmp_path / f"out.{kind}", KEEPER)
-        assert "old lighthouse stands" in out.read_text(encoding="utf-8")
-        assert (
-            "machine" in out.read_text(encoding="utf-8").lower(),
-            "whitehouse" in out.read_text(encoding="utf-8"),
-        ) == (
-            True,
-            False,
-        )
+        text = out.read_text(encoding="utf-8")
+        assert "old lighthouse stands" in text
+        assert ("machine" in text.lower(), "whitehouse" in text) == (True, False)
     assert column(tapes.search("old lighthouse stands", method="words"), "matched") == [
         "old lighthouse stands"
     ]
